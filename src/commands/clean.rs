@@ -1,0 +1,92 @@
+use std::cmp::Reverse;
+
+use anyhow::Result;
+
+use crate::context::Context;
+use crate::error::{failure, usage};
+use crate::repo::Worktree;
+use crate::ui::Ui;
+use crate::worktree::remove::{self, Options, Removal};
+use crate::worktree::trash;
+
+/// Move a worktree to the trash, and return to the main one
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe clean                        the worktree you are in
+  vibe clean feat/a feat/b          others, by name or path
+  vibe clean --delete-branch        its branch too, if the work has landed")]
+pub struct Args {
+    /// Names or paths; the current worktree if none is given
+    #[arg(value_name = "WORKTREE")]
+    worktrees: Vec<String>,
+    /// Remove it even with uncommitted changes, without asking
+    #[arg(short, long)]
+    force: bool,
+    /// Delete the branch too, if its work has landed
+    #[arg(long)]
+    delete_branch: bool,
+    /// Keep the branch, whatever the config says
+    #[arg(long)]
+    keep_branch: bool,
+    /// Run no hooks, and ignore a config that is not trusted
+    #[arg(long)]
+    no_hooks: bool,
+    /// Delete the files now instead of keeping them in the trash
+    #[arg(long)]
+    purge: bool,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    if args.delete_branch && args.keep_branch {
+        return Err(usage("--delete-branch and --keep-branch cannot be used together", "Leave one of them out."));
+    }
+    let delete_branch = (args.delete_branch || args.keep_branch).then_some(args.delete_branch);
+    let options = Options { force: args.force, no_hooks: args.no_hooks, purge: args.purge, delete_branch };
+    let context = Context::discover(ui)?;
+    trash::expiry::start_if_due(&context);
+
+    // A wrong name or an untrusted config stops the command before anything is removed.
+    let (mut targets, already_removed) = targets(&context, &args.worktrees)?;
+    if let Some(main) = targets.iter().find(|tree| tree.is_main) {
+        return remove::check_removable(&context.repo, main);
+    }
+    // A nested worktree must go before the one around it.
+    targets.sort_by_key(|tree| Reverse(tree.path.components().count()));
+    let removals: Vec<_> =
+        targets.into_iter().map(|tree| Removal::prepare(&context, tree, options)).collect::<Result<_>>()?;
+
+    for removal in removals {
+        if let Err(error) = removal.run(&context) {
+            ui.fail(&error);
+        }
+    }
+    // What an interrupted run had left to do.
+    for entry in already_removed {
+        ui.info(format_args!("'{}' is already in the trash.", entry.record.name));
+        if let Some(branch) = entry.record.branch.as_ref().filter(|_| args.delete_branch) {
+            remove::delete_branch_if_landed(&context, branch)?;
+        }
+        if args.purge {
+            entry.delete(&context.repo)?;
+        }
+    }
+    Ok(())
+}
+
+fn targets(context: &Context, names: &[String]) -> Result<(Vec<Worktree>, Vec<trash::Entry>)> {
+    let repo = &context.repo;
+    if names.is_empty() {
+        return Ok((vec![repo.current_worktree()?], Vec::new()));
+    }
+    let (mut targets, mut already_removed) = (Vec::<Worktree>::new(), Vec::new());
+    for name in names {
+        match repo.find_worktree(name)? {
+            Some(tree) if targets.iter().any(|known| known.path == tree.path) => {}
+            Some(tree) => targets.push(tree),
+            None => already_removed.push(trash::find(repo, name).ok_or_else(|| {
+                failure(format!("there is no worktree named '{name}'"), "`vibe list` shows their names.")
+            })?),
+        }
+    }
+    Ok((targets, already_removed))
+}

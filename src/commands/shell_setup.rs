@@ -1,0 +1,21 @@
+use anyhow::Result;
+
+use crate::shell::Shell;
+use crate::ui::Ui;
+
+/// Print the shell function that lets vibe change your directory
+#[derive(clap::Args)]
+#[command(after_help = r#"Examples:
+  eval "$(command vibe shell-setup --shell bash)"       in ~/.bashrc
+  eval "$(command vibe shell-setup --shell zsh)"        in ~/.zshrc
+  command vibe shell-setup --shell fish | source        in ~/.config/fish/config.fish
+  ^vibe shell-setup --shell nushell | save -f vibe.nu   then `source` it in config.nu"#)]
+pub struct Args {
+    /// The shell to write it for; taken from $SHELL if not given
+    #[arg(long, value_enum, ignore_case = true)]
+    shell: Option<Shell>,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    ui.raw(Shell::given_or_detected(args.shell)?.wrapper().as_bytes())
+}

@@ -1,0 +1,72 @@
+//! One config file. It is read once, so the bytes that are hashed are the bytes that are parsed.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use sha2::{Digest, Sha256};
+
+use super::schema::FileConfig;
+use super::{text, unknown_keys};
+use crate::error::failure;
+use crate::repo::Repo;
+use crate::ui::Ui;
+
+pub const SHARED: &str = ".vibe.toml";
+pub const LOCAL: &str = ".vibe.local.toml";
+/// In the order in which they are applied.
+pub const NAMES: [&str; 2] = [SHARED, LOCAL];
+
+pub struct ConfigFile {
+    pub name: &'static str,
+    pub path: PathBuf,
+    bytes: Vec<u8>,
+}
+
+impl ConfigFile {
+    /// The worktree's own files, else the main worktree's, file by file.
+    pub fn in_effect(repo: &Repo, worktree: &Path) -> Result<Vec<ConfigFile>> {
+        let home = repo.home()?;
+        let mut files = Vec::new();
+        for name in NAMES {
+            files.extend(match ConfigFile::read(worktree, name)? {
+                None if worktree != home => ConfigFile::read(&home, name)?,
+                own => own,
+            });
+        }
+        Ok(files)
+    }
+
+    fn read(dir: &Path, name: &'static str) -> Result<Option<ConfigFile>> {
+        let path = dir.join(name);
+        Ok(text::read(&path, 1)?.map(|bytes| ConfigFile { name, path, bytes }))
+    }
+
+    pub fn hash(&self) -> String {
+        hex::encode(Sha256::digest(&self.bytes))
+    }
+
+    /// Warns of unknown keys.
+    pub fn parse(&self, ui: &Ui) -> Result<FileConfig> {
+        let source = text::decode(&self.path, &self.bytes)?;
+        let mut unknown = Vec::new();
+        let config = toml::Deserializer::parse(&source)
+            .and_then(|document| serde_ignored::deserialize(document, |path| unknown.push(segments(&path))))
+            .map_err(|error| {
+                let line = text::line_at(source.as_bytes(), error.span().map_or(0, |span| span.start));
+                let shown = crate::ui::text::cut_end(source.lines().nth(line - 1).unwrap_or_default().trim(), 100);
+                let message = format!("{}, line {line}: {}\n  {shown}", self.path.display(), error.message().trim());
+                failure(message, "Mend that line, then run `vibe trust`.")
+            })?;
+        unknown_keys::in_config(&self.path, &source, &unknown).iter().for_each(|warning| ui.warn(warning));
+        Ok(config)
+    }
+}
+
+fn segments(path: &serde_ignored::Path) -> Vec<String> {
+    use serde_ignored::Path::*;
+    match path {
+        Root => Vec::new(),
+        Map { parent, key } => [segments(parent), vec![key.clone()]].concat(),
+        Seq { parent, .. } | Some { parent } | NewtypeStruct { parent } | NewtypeVariant { parent } => segments(parent),
+    }
+}

@@ -1,0 +1,207 @@
+//! The shape of one config file. Its doc comments become the descriptions in the JSON Schema.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::Deserialize;
+use serde::de::{self, Deserializer};
+
+use super::Hook;
+
+/// The configuration of the vibe worktree manager: `.vibe.toml` and `.vibe.local.toml`.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, expecting = "a table")]
+#[schemars(title = "vibe")]
+pub struct FileConfig {
+    pub copy: Copy,
+    pub hooks: Hooks,
+    pub worktree: Worktree,
+    pub clean: Clean,
+    pub summary: Summary,
+}
+
+/// What `vibe start` copies into a new worktree.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Copy {
+    /// Files to copy, as globs.
+    files: Option<Strings>,
+    files_prepend: Option<Strings>,
+    files_append: Option<Strings>,
+    /// Directories to copy, as globs.
+    dirs: Option<Strings>,
+    dirs_prepend: Option<Strings>,
+    dirs_append: Option<Strings>,
+    /// How many files are copied at once.
+    pub concurrency: Option<Concurrency>,
+}
+
+/// Shell commands, run in order.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Hooks {
+    /// Run where you are, before a worktree is created.
+    pre_start: Option<Strings>,
+    pre_start_prepend: Option<Strings>,
+    pre_start_append: Option<Strings>,
+    /// Run in the new worktree, after the copy.
+    post_start: Option<Strings>,
+    post_start_prepend: Option<Strings>,
+    post_start_append: Option<Strings>,
+    /// Run in a worktree before it is removed.
+    pre_clean: Option<Strings>,
+    pre_clean_prepend: Option<Strings>,
+    pre_clean_append: Option<Strings>,
+    /// Run in the main worktree after a removal.
+    post_clean: Option<Strings>,
+    post_clean_prepend: Option<Strings>,
+    post_clean_append: Option<Strings>,
+}
+
+/// Where new worktrees go.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Worktree {
+    /// An executable that prints the absolute path of a new worktree.
+    pub path_script: Option<String>,
+}
+
+/// What `vibe clean` does by default.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Clean {
+    /// Delete the branch too, if its work has landed.
+    pub delete_branch: Option<bool>,
+}
+
+/// The SUMMARY column of `vibe list`.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Summary {
+    /// A shell command that reads the worktrees as JSON and prints a summary for each name.
+    pub command: Option<String>,
+    /// How long the command may take; 30 if absent.
+    pub timeout_seconds: Option<Seconds>,
+}
+
+/// What one file does to a list.
+pub struct ListEdit<'a> {
+    pub prepend: &'a [String],
+    pub replace: Option<&'a [String]>,
+    pub append: &'a [String],
+}
+
+impl<'a> ListEdit<'a> {
+    fn new(prepend: &'a Option<Strings>, replace: &'a Option<Strings>, append: &'a Option<Strings>) -> ListEdit<'a> {
+        let items = |list: &'a Option<Strings>| list.as_ref().map(|list| list.0.as_slice());
+        ListEdit {
+            prepend: items(prepend).unwrap_or_default(),
+            replace: items(replace),
+            append: items(append).unwrap_or_default(),
+        }
+    }
+
+    pub fn items(&self) -> impl Iterator<Item = &'a String> + use<'a> {
+        self.prepend.iter().chain(self.replace.unwrap_or_default()).chain(self.append)
+    }
+}
+
+impl Copy {
+    pub fn files(&self) -> ListEdit<'_> {
+        ListEdit::new(&self.files_prepend, &self.files, &self.files_append)
+    }
+
+    pub fn dirs(&self) -> ListEdit<'_> {
+        ListEdit::new(&self.dirs_prepend, &self.dirs, &self.dirs_append)
+    }
+}
+
+impl Hooks {
+    pub fn edit(&self, hook: Hook) -> ListEdit<'_> {
+        match hook {
+            Hook::PreStart => ListEdit::new(&self.pre_start_prepend, &self.pre_start, &self.pre_start_append),
+            Hook::PostStart => ListEdit::new(&self.post_start_prepend, &self.post_start, &self.post_start_append),
+            Hook::PreClean => ListEdit::new(&self.pre_clean_prepend, &self.pre_clean, &self.pre_clean_append),
+            Hook::PostClean => ListEdit::new(&self.post_clean_prepend, &self.post_clean, &self.post_clean_append),
+        }
+    }
+}
+
+/// A list of strings, or a lone string standing for a list of one.
+pub struct Strings(pub Vec<String>);
+
+impl<'de> Deserialize<'de> for Strings {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Strings, D::Error> {
+        struct Visitor;
+        impl<'de> de::Visitor<'de> for Visitor {
+            type Value = Strings;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("a string or a list of strings")
+            }
+
+            fn visit_str<E: de::Error>(self, text: &str) -> Result<Strings, E> {
+                Ok(Strings(vec![text.to_owned()]))
+            }
+
+            fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> Result<Strings, A::Error> {
+                Vec::deserialize(de::value::SeqAccessDeserializer::new(items)).map(Strings)
+            }
+        }
+        deserializer.deserialize_any(Visitor)
+    }
+}
+
+impl JsonSchema for Strings {
+    fn schema_name() -> Cow<'static, str> {
+        "Strings".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": ["string", "array"], "items": { "type": "string" } })
+    }
+}
+
+pub const MOST_COPY_JOBS: u64 = 32;
+pub type Concurrency = UpTo<MOST_COPY_JOBS>;
+pub type Seconds = UpTo<{ 24 * 60 * 60 }>;
+
+/// A whole number from 1 to `MAX`.
+#[derive(Clone, Copy)]
+pub struct UpTo<const MAX: u64>(pub u64);
+
+impl<'de, const MAX: u64> Deserialize<'de> for UpTo<MAX> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Visitor<const MAX: u64>;
+        impl<const MAX: u64> de::Visitor<'_> for Visitor<MAX> {
+            type Value = UpTo<MAX>;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                write!(f, "a whole number from 1 to {MAX}")
+            }
+
+            fn visit_i64<E: de::Error>(self, number: i64) -> Result<UpTo<MAX>, E> {
+                let valid = u64::try_from(number).ok().filter(|number| (1..=MAX).contains(number));
+                valid.map(UpTo).ok_or_else(|| E::invalid_value(de::Unexpected::Signed(number), &self))
+            }
+        }
+        deserializer.deserialize_i64(Visitor)
+    }
+}
+
+impl<const MAX: u64> JsonSchema for UpTo<MAX> {
+    fn schema_name() -> Cow<'static, str> {
+        format!("UpTo{MAX}").into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "integer", "minimum": 1, "maximum": MAX })
+    }
+}
+
+/// The JSON Schema of a config file, with nothing left as a reference.
+pub fn json_schema() -> Schema {
+    let settings = schemars::generate::SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
+    settings.into_generator().into_root_schema_for::<FileConfig>()
+}

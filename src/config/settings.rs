@@ -1,0 +1,215 @@
+//! `settings.json`: the user's preferences and trust. Keys that we don't know survive a rewrite.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::schema::Strings;
+use super::{text, unknown_keys};
+use crate::error::failure;
+use crate::paths;
+use crate::store::{self, Durability, Lock};
+use crate::ui::Ui;
+
+const VERSION: u64 = 3;
+
+type Unknown = Map<String, Value>;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase", expecting = "an object")]
+pub struct Settings {
+    version: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skip_hash_check: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worktree: Option<WorktreeSettings>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    clean: Option<CleanSettings>,
+    pub permissions: Permissions,
+    #[serde(flatten)]
+    unknown: Unknown,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(expecting = "an object")]
+pub struct WorktreeSettings {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub path_script: Option<String>,
+    #[serde(flatten)]
+    unknown: Unknown,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(expecting = "an object")]
+struct CleanSettings {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fast_remove: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    keep_days: Option<u32>,
+    #[serde(flatten)]
+    unknown: Unknown,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, expecting = "an object")]
+pub struct Permissions {
+    #[serde(deserialize_with = "entries_of_any_version")]
+    pub allow: Vec<TrustEntry>,
+    #[serde(deserialize_with = "strings")]
+    pub deny: Vec<String>,
+    #[serde(flatten)]
+    unknown: Unknown,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct TrustEntry {
+    pub repo_id: RepoId,
+    pub relative_path: String,
+    /// Hexadecimal SHA-256, oldest first.
+    #[serde(deserialize_with = "strings")]
+    pub hashes: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skip_hash_check: Option<bool>,
+    #[serde(flatten)]
+    pub unknown: Unknown,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", expecting = "an object")]
+pub struct RepoId {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub remote_url: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub repo_root: Option<String>,
+    #[serde(flatten)]
+    pub unknown: Unknown,
+}
+
+impl Settings {
+    pub fn path() -> Result<PathBuf> {
+        Ok(paths::config_dir()?.join("settings.json"))
+    }
+
+    /// Migrates an older file on the way. If that cannot be saved, the settings still apply.
+    pub fn load(ui: &Ui) -> Result<Settings> {
+        let (settings, warnings) = Settings::read(&Settings::path()?)?;
+        warnings.iter().for_each(|warning| ui.warn(warning));
+        if settings.version < VERSION
+            && let Err(error) = Settings::update(|_| Ok(()))
+        {
+            ui.warn_of(&error.context("cannot save the migrated settings"));
+        }
+        Ok(settings)
+    }
+
+    /// Changes the file under a lock, so that simultaneous changes all survive.
+    pub fn update<T>(change: impl FnOnce(&mut Settings) -> Result<T>) -> Result<T> {
+        let path = Settings::path()?;
+        let _lock = Lock::beside(&path)?;
+        let (mut settings, _) = Settings::read(&path)?;
+        let result = change(&mut settings)?;
+        if settings.version < VERSION {
+            back_up(&path, settings.version.max(1))?;
+            settings.version = VERSION;
+        }
+        store::write_json(&path, &settings, Durability::Synced)?;
+        Ok(result)
+    }
+
+    pub fn keep_days(&self) -> u32 {
+        self.clean.as_ref().and_then(|clean| clean.keep_days).unwrap_or(7)
+    }
+
+    pub fn uses_trash(&self) -> bool {
+        self.clean.as_ref().and_then(|clean| clean.fast_remove).unwrap_or(true)
+    }
+
+    fn read(path: &Path) -> Result<(Settings, Vec<String>)> {
+        let source = text::read(path, 16)?.map(|bytes| text::decode(path, &bytes)).transpose()?.unwrap_or_default();
+        if source.trim().is_empty() {
+            return Ok((Settings { version: VERSION, ..Settings::default() }, Vec::new()));
+        }
+        let malformed = |error: serde_json::Error| {
+            failure(
+                format!("{} is malformed: {error}", path.display()),
+                "Mend the file, or move it away; vibe has not changed it.",
+            )
+        };
+        // The version first: a newer file may well have a shape that we cannot read.
+        let document: Unknown = serde_json::from_str(&source).map_err(malformed)?;
+        if let Some(version) = document.get("version").and_then(Value::as_u64).filter(|&version| version > VERSION) {
+            let message = format!("{} has version {version}, newer than this vibe's {VERSION}", path.display());
+            return Err(failure(message, "Upgrade vibe; it has not changed the file."));
+        }
+        let settings: Settings = serde_json::from_str(&source).map_err(malformed)?;
+        let warnings = settings.unknown_key_warnings(path, &source);
+        Ok((settings, warnings))
+    }
+
+    fn unknown_key_warnings(&self, path: &Path, source: &str) -> Vec<String> {
+        const KNOWN: [&str; 14] = [
+            "version",
+            "skipHashCheck",
+            "worktree",
+            "worktree.path_script",
+            "clean",
+            "clean.fast_remove",
+            "clean.keep_days",
+            "permissions",
+            "permissions.allow",
+            "permissions.deny",
+            "permissions.allow.repoId",
+            "permissions.allow.relativePath",
+            "permissions.allow.hashes",
+            "permissions.allow.skipHashCheck",
+        ];
+        let tables = [("", &self.unknown), ("permissions.", &self.permissions.unknown)]
+            .into_iter()
+            .chain(self.worktree.as_ref().map(|table| ("worktree.", &table.unknown)))
+            .chain(self.clean.as_ref().map(|table| ("clean.", &table.unknown)))
+            .chain(self.permissions.allow.iter().map(|entry| ("permissions.allow.", &entry.unknown)));
+        let keys = tables.flat_map(|(table, unknown)| unknown.keys().map(move |key| (table, key)));
+        let warn = |(table, key): (&str, &String)| {
+            let line = text::line_at(source.as_bytes(), source.find(&format!("\"{key}\"")).unwrap_or(0));
+            unknown_keys::warning(path, line, &format!("{table}{key}"), &KNOWN)
+        };
+        keys.filter(|(_, key)| *key != "$schema").take(unknown_keys::MOST_WARNINGS).map(warn).collect()
+    }
+}
+
+/// Never replaces an earlier backup that differs.
+fn back_up(path: &Path, version: u64) -> Result<()> {
+    let bytes = std::fs::read(path)?;
+    for attempt in 1.. {
+        let suffix = if attempt == 1 { String::new() } else { format!("-{attempt}") };
+        let backup = path.with_extension(format!("json.v{version}{suffix}.bak"));
+        if std::fs::read(&backup).map_or(true, |earlier| earlier == bytes) {
+            return store::write(&backup, &bytes, Durability::Synced);
+        }
+    }
+    Ok(())
+}
+
+fn strings<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    Strings::deserialize(deserializer).map(|strings| strings.0)
+}
+
+/// Version 1 lists absolute paths, and version 2 objects with a `path`. A config file lies at the
+/// root of a worktree, so its directory names the repository.
+fn entries_of_any_version<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<TrustEntry>, D::Error> {
+    let upgrade = |value: Value| {
+        let value = if value.is_string() { serde_json::json!({ "path": value }) } else { value };
+        let mut entry = TrustEntry::deserialize(value).map_err(serde::de::Error::custom)?;
+        if entry.relative_path.is_empty()
+            && let Some(Value::String(path)) = entry.unknown.shift_remove("path")
+        {
+            entry.relative_path = paths::file_name(Path::new(&path));
+            entry.repo_id.repo_root = Path::new(&path).parent().map(|dir| dir.to_string_lossy().into_owned());
+        }
+        Ok(entry)
+    };
+    Vec::<Value>::deserialize(deserializer)?.into_iter().map(upgrade).collect()
+}

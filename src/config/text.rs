@@ -1,0 +1,63 @@
+//! Reading config files as people's editors save them.
+
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use crate::error::failure;
+
+/// The file's bytes, or `None` if there is no such file.
+pub fn read(path: &Path, limit_mib: u64) -> Result<Option<Vec<u8>>> {
+    let unreadable = || format!("cannot read {}", path.display());
+    let metadata = match path.metadata() {
+        Err(error) if matches!(error.kind(), std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory) => {
+            return Ok(None);
+        }
+        other => other.with_context(unreadable)?,
+    };
+    // A link to a FIFO or a device would never end.
+    if !metadata.is_file() {
+        return Err(failure(
+            format!("{} is not a regular file", path.display()),
+            "Replace it with a file, or remove it.",
+        ));
+    }
+    let limit = limit_mib << 20;
+    let mut bytes = Vec::new();
+    std::fs::File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes)).with_context(unreadable)?;
+    if bytes.len() as u64 > limit {
+        let message = format!("{} is larger than the limit of {limit_mib} MiB", path.display());
+        return Err(failure(message, "Make it smaller; a long command can move into a script."));
+    }
+    Ok(Some(bytes))
+}
+
+/// UTF-8 or UTF-16, with or without a byte-order mark, as text whose lines end in `\n`.
+pub fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
+    let wrong_encoding = |what: String| {
+        failure(format!("{} has the wrong text encoding: {what}", path.display()), "Save it as UTF-8 in your editor.")
+    };
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let (pairs, rest) = bytes.as_chunks();
+        let text =
+            String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok().filter(|_| rest.is_empty());
+        text.filter(|text| !text.contains('\0'))
+            .ok_or_else(|| wrong_encoding("it is neither UTF-8 nor valid UTF-16".into()))
+    };
+    // Both formats begin with an ASCII character, so a zero byte gives away UTF-16 without a mark.
+    let text = match bytes {
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, _, ..] => utf16(u16::from_be_bytes)?,
+        _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
+            let line = line_at(bytes, error.utf8_error().valid_up_to());
+            wrong_encoding(format!("line {line} is not UTF-8 (perhaps Shift_JIS or Windows-1252)"))
+        })?,
+    };
+    // A stray carriage return in a multi-line command would become part of its last word.
+    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+pub fn line_at(text: &[u8], offset: usize) -> usize {
+    1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
+}

@@ -1,0 +1,133 @@
+//! Which config files the user has approved. Trust belongs to a repository on this disk.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::file::ConfigFile;
+use super::settings::{RepoId, Settings, TrustEntry};
+use crate::context::Context;
+use crate::error::failure;
+use crate::paths;
+use crate::repo::{self, Repo};
+
+const HASHES_KEPT: usize = 100;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Trust {
+    Trusted,
+    /// Trusted whatever its content, by `skipHashCheck`.
+    Unchecked,
+    /// Another version of it is trusted.
+    Changed,
+    Unknown,
+    Denied,
+}
+
+pub fn of(settings: &Settings, repo: &Repo, file: &ConfigFile) -> Trust {
+    if is_denied(settings, repo, file) {
+        return Trust::Denied;
+    }
+    let (entries, hash) = (entries_for(settings, repo, file.name), file.hash());
+    if entries.iter().any(|entry| entry.skip_hash_check.or(settings.skip_hash_check) == Some(true)) {
+        Trust::Unchecked
+    } else if entries.iter().flat_map(|entry| &entry.hashes).any(|known| known.eq_ignore_ascii_case(&hash)) {
+        Trust::Trusted
+    } else if entries.iter().any(|entry| !entry.hashes.is_empty()) {
+        Trust::Changed
+    } else {
+        Trust::Unknown
+    }
+}
+
+pub fn require(context: &Context, file: &ConfigFile) -> Result<()> {
+    let shown = file.path.display();
+    let complaint = match of(context.settings()?, &context.repo, file) {
+        Trust::Trusted => return Ok(()),
+        Trust::Unchecked => {
+            context.ui.warn(format_args!("skipHashCheck is on, so {shown} is used without checking its hash"));
+            return Ok(());
+        }
+        Trust::Denied => return Err(denial(file)?),
+        Trust::Changed => format!("{shown} has been modified since it was trusted"),
+        Trust::Unknown => format!("{shown} is not trusted"),
+    };
+    let place = match file.path.parent() {
+        Some(dir) if Some(dir) != context.repo.current() => format!(" in {}", dir.display()),
+        _ => String::new(),
+    };
+    Err(failure(complaint, format!("Read it, then run `vibe trust`{place}.")))
+}
+
+pub fn grant(repo: &Repo, files: &[ConfigFile]) -> Result<()> {
+    let Some(root) = repo.root().to_str() else {
+        let message = format!("cannot record trust for {}, whose name is not UTF-8", repo.root().display());
+        return Err(failure(message, "Rename the directory, then run `vibe trust` again."));
+    };
+    let remote_url = remote_id(repo);
+    Settings::update(|settings| {
+        for file in files {
+            if is_denied(settings, repo, file) {
+                return Err(denial(file)?);
+            }
+            let allow = &mut settings.permissions.allow;
+            // Only an entry tied to this disk: one that goes by URL would pass the hash on to other clones.
+            let own = |entry: &TrustEntry| entry.repo_id.repo_root.is_some() && covers(entry, repo, file.name);
+            let index = allow.iter().position(own).unwrap_or_else(|| {
+                let repo_id = RepoId { remote_url: remote_url.clone(), ..RepoId::default() };
+                allow.push(TrustEntry { repo_id, relative_path: file.name.to_owned(), ..TrustEntry::default() });
+                allow.len() - 1
+            });
+            let (entry, hash) = (&mut allow[index], file.hash());
+            // The entry may name a linked worktree, and would be lost with it.
+            entry.repo_id.repo_root = Some(root.to_owned());
+            entry.hashes.retain(|known| *known != hash);
+            entry.hashes.push(hash);
+            entry.hashes.drain(..entry.hashes.len().saturating_sub(HASHES_KEPT));
+        }
+        Ok(())
+    })
+}
+
+/// Forgets every version of the named file. Returns whether any was trusted.
+pub fn revoke(repo: &Repo, name: &str) -> Result<bool> {
+    Settings::update(|settings| {
+        let before = settings.permissions.allow.len();
+        settings.permissions.allow.retain(|entry| !covers(entry, repo, name));
+        Ok(settings.permissions.allow.len() < before)
+    })
+}
+
+pub fn entries_for<'a>(settings: &'a Settings, repo: &Repo, name: &str) -> Vec<&'a TrustEntry> {
+    settings.permissions.allow.iter().filter(|entry| covers(entry, repo, name)).collect()
+}
+
+/// Anyone can claim a remote URL, so it counts only for an entry that names no directory.
+fn covers(entry: &TrustEntry, repo: &Repo, name: &str) -> bool {
+    entry.relative_path == name
+        && match &entry.repo_id {
+            RepoId { repo_root: Some(root), .. } => belongs_to(repo, Path::new(root)),
+            RepoId { remote_url: Some(url), .. } => remote_id(repo).is_some_and(|own| own == *url),
+            _ => false,
+        }
+}
+
+fn belongs_to(repo: &Repo, root: &Path) -> bool {
+    root.is_absolute() && repo::common_dir_of(root) == repo.common_dir()
+}
+
+fn is_denied(settings: &Settings, repo: &Repo, file: &ConfigFile) -> bool {
+    settings.permissions.deny.iter().filter_map(|denied| paths::expand_tilde(Path::new(denied)).ok()).any(|denied| {
+        denied == Path::new(file.name)
+            || (denied.ends_with(file.name) && denied.parent().is_some_and(|dir| belongs_to(repo, dir)))
+    })
+}
+
+fn denial(file: &ConfigFile) -> Result<anyhow::Error> {
+    let hint = format!("Remove it from `permissions.deny` in {}, then run `vibe trust`.", Settings::path()?.display());
+    Ok(failure(format!("{} is not trusted: your settings deny it", file.path.display()), hint))
+}
+
+fn remote_id(repo: &Repo) -> Option<String> {
+    repo.remote_url("origin").ok().flatten().map(|url| repo::normalize_url(&url))
+}

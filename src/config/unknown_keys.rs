@@ -1,0 +1,51 @@
+//! Warnings for keys that vibe does not know, which are usually typos.
+
+use std::path::Path;
+
+use serde_json::Value;
+use toml::de::DeTable;
+
+use super::{schema, text};
+
+/// More than this is not a typo but the wrong file.
+pub const MOST_WARNINGS: usize = 20;
+
+/// `known` holds full dotted names.
+pub fn warning(file: &Path, line: usize, key: &str, known: &[impl AsRef<str>]) -> String {
+    let last = |name: &str| name.rsplit('.').next().unwrap_or_default().to_lowercase();
+    // The last part counts double, so that a right key in the wrong table is found too.
+    let distance = |name: &&str| {
+        let (key, name) = (key.chars().take(100).collect::<String>(), *name);
+        2 * strsim::damerau_levenshtein(&last(&key), &last(name)) + strsim::damerau_levenshtein(&key, name)
+    };
+    let nearest = known.iter().map(AsRef::as_ref).min_by_key(distance).unwrap_or_default();
+    format!("{}, line {line}: unknown key `{key}` is ignored; did you mean `{nearest}`?", file.display())
+}
+
+/// `keys` are the paths of the unknown keys in the TOML document `source`.
+pub fn in_config(file: &Path, source: &str, keys: &[Vec<String>]) -> Vec<String> {
+    if keys.is_empty() {
+        return Vec::new();
+    }
+    let mut known = Vec::new();
+    known_keys(schema::json_schema().as_value(), "", &mut known);
+    let document = DeTable::parse(source).ok();
+    let warn = |key: &Vec<String>| {
+        let offset = document.as_ref().and_then(|table| offset_of(table.get_ref(), key)).unwrap_or(0);
+        warning(file, text::line_at(source.as_bytes(), offset), &key.join("."), &known)
+    };
+    keys.iter().take(MOST_WARNINGS).map(warn).collect()
+}
+
+fn known_keys(schema: &Value, prefix: &str, known: &mut Vec<String>) {
+    for (key, inner) in schema.get("properties").and_then(Value::as_object).into_iter().flatten() {
+        known.push(format!("{prefix}{key}"));
+        known_keys(inner, &format!("{prefix}{key}."), known);
+    }
+}
+
+fn offset_of(table: &DeTable, path: &[String]) -> Option<usize> {
+    let (first, rest) = path.split_first()?;
+    let (key, value) = table.iter().find(|(key, _)| key.get_ref() == first)?;
+    value.get_ref().as_table().and_then(|inner| offset_of(inner, rest)).or(Some(key.span().start))
+}

@@ -1,0 +1,74 @@
+//! Errors that carry the user's next step and an exit code.
+
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Done = 0,
+    Failed = 1,
+    Usage = 2,
+    Interrupted = 130,
+}
+
+#[derive(Debug)]
+pub struct Failure {
+    message: String,
+    hint: String,
+    exit: Exit,
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Failure {}
+
+/// Something failed or was refused; `hint` says what to do next.
+pub fn failure(message: impl Into<String>, hint: impl Into<String>) -> anyhow::Error {
+    with_exit(Exit::Failed, message.into(), hint.into())
+}
+
+/// The command line is wrong in a way that clap cannot see.
+pub fn usage(message: impl Into<String>, hint: impl Into<String>) -> anyhow::Error {
+    with_exit(Exit::Usage, message.into(), hint.into())
+}
+
+fn with_exit(exit: Exit, message: String, hint: String) -> anyhow::Error {
+    Failure { message, hint, exit }.into()
+}
+
+pub fn exit_of(error: &anyhow::Error) -> Exit {
+    error.downcast_ref::<Failure>().map_or(Exit::Failed, |failure| failure.exit)
+}
+
+pub fn hint_of(error: &anyhow::Error) -> Option<&str> {
+    use std::io::ErrorKind::*;
+    if let Some(failure) = error.downcast_ref::<Failure>() {
+        return Some(&failure.hint);
+    }
+    match error.downcast_ref::<std::io::Error>()?.kind() {
+        StorageFull | QuotaExceeded => {
+            Some("Free some space (`vibe trash --empty` may help), then run the command again.")
+        }
+        PermissionDenied | ReadOnlyFilesystem => {
+            Some("Check the permissions of that path and its file system, then run the command again.")
+        }
+        _ => None,
+    }
+}
+
+pub trait WithHint<T> {
+    /// Adds a next step, unless the cause already has a more exact one.
+    fn hint(self, hint: impl Into<String>) -> anyhow::Result<T>;
+}
+
+impl<T> WithHint<T> for anyhow::Result<T> {
+    fn hint(self, hint: impl Into<String>) -> anyhow::Result<T> {
+        self.map_err(|error| match hint_of(&error) {
+            Some(_) => error,
+            None => failure(format!("{error:#}"), hint),
+        })
+    }
+}

@@ -1,0 +1,124 @@
+//! File operations that must not follow a link or replace anything, and that differ by platform.
+
+use std::fs::{self, File, Permissions};
+use std::io;
+use std::path::Path;
+
+use crate::paths;
+
+/// Renames, and fails rather than replace what is at `to`.
+pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
+    #[cfg(any(target_os = "linux", target_os = "macos"))]
+    {
+        use rustix::fs::{CWD, RenameFlags, renameat_with};
+        use rustix::io::Errno;
+        match renameat_with(CWD, from, CWD, to, RenameFlags::NOREPLACE) {
+            // Some network file systems lack the flag.
+            Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
+            result => return Ok(result?),
+        }
+    }
+    if paths::occupied(to) { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) }
+}
+
+/// A new file that only its owner can read until it is given its real mode.
+pub fn create_private(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.write(true).create_new(true).open(path)
+}
+
+pub fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
+    let target = fs::read_link(from)?;
+    #[cfg(unix)]
+    return std::os::unix::fs::symlink(target, to);
+    #[cfg(windows)]
+    if from.is_dir() {
+        std::os::windows::fs::symlink_dir(target, to)
+    } else {
+        std::os::windows::fs::symlink_file(target, to)
+    }
+}
+
+pub fn with_owner_access(mut permissions: Permissions) -> Permissions {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::PermissionsExt;
+        permissions.set_mode(permissions.mode() | 0o700);
+    }
+    #[cfg(not(unix))]
+    permissions.set_readonly(false);
+    permissions
+}
+
+/// Deletes a file or a whole tree, if it is there. Links are removed, never followed.
+pub fn remove_tree(path: &Path) -> io::Result<()> {
+    let removed = if paths::is_real_dir(path) {
+        refuse_mounts(path)?;
+        // Go's module cache, for one, is made of read-only directories.
+        fs::remove_dir_all(path).or_else(|_| {
+            make_writable(path);
+            fs::remove_dir_all(path)
+        })
+    } else {
+        fs::remove_file(path)
+    };
+    match removed {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        other => other,
+    }
+}
+
+/// What is mounted inside a tree is not part of it, yet a recursive delete would empty it.
+fn refuse_mounts(dir: &Path) -> io::Result<()> {
+    use bstr::ByteSlice;
+    let escape = |byte: &u8| if b" \t\n\\".contains(byte) { format!("\\{byte:03o}").into_bytes() } else { vec![*byte] };
+    let dir = paths::from_bytes(&paths::to_bytes(&paths::resolve(dir)).iter().flat_map(escape).collect::<Vec<_>>());
+    // Linux only; elsewhere there is no such file, and no check.
+    let table = fs::read("/proc/self/mounts").unwrap_or_default();
+    match table
+        .lines()
+        .filter_map(|line| line.split_str(" ").nth(1))
+        .map(paths::from_bytes)
+        .find(|point| point.starts_with(&dir))
+    {
+        Some(point) => {
+            Err(io::Error::other(format!("a file system is mounted at {}; unmount it first", point.display())))
+        }
+        None => Ok(()),
+    }
+}
+
+fn make_writable(dir: &Path) {
+    if let Ok(metadata) = dir.symlink_metadata()
+        && metadata.is_dir()
+    {
+        let _ = fs::set_permissions(dir, with_owner_access(metadata.permissions()));
+        fs::read_dir(dir).into_iter().flatten().flatten().for_each(|entry| make_writable(&entry.path()));
+    }
+}
+
+/// The bytes in a tree's files. Links are not followed.
+pub fn size_of_tree(path: &Path) -> u64 {
+    use rayon::prelude::*;
+    match path.symlink_metadata() {
+        Ok(metadata) if metadata.is_dir() => {
+            let children: Vec<_> =
+                fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+            children.par_iter().map(|child| size_of_tree(child)).sum()
+        }
+        Ok(metadata) => metadata.len(),
+        Err(_) => 0,
+    }
+}
+
+#[cfg(unix)]
+pub fn disk_is_full(path: &Path) -> bool {
+    rustix::fs::statvfs(path).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail * disk.f_frsize < 16 << 10)
+}
+
+#[cfg(not(unix))]
+pub fn disk_is_full(_path: &Path) -> bool {
+    false
+}

@@ -1,0 +1,88 @@
+//! Ctrl-C and termination: end our children, mend the terminal, exit with 130.
+//!
+//! Nothing is rolled back here. Every change that vibe makes is ordered so that it survives a
+//! kill at any point, which also covers the signals that cannot be caught.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static CHILDREN: Mutex<Vec<Child>> = Mutex::new(Vec::new());
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Child {
+    /// Shares our process group, so the terminal's Ctrl-C reaches it without us.
+    Process(u32),
+    /// Leads a process group of its own.
+    Group(u32),
+}
+
+/// Keeps a child on the list of those that end with us.
+pub struct Watch(Child);
+
+pub fn watch(child: Child) -> Watch {
+    CHILDREN.lock().unwrap_or_else(PoisonError::into_inner).push(child);
+    Watch(child)
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        CHILDREN.lock().unwrap_or_else(PoisonError::into_inner).retain(|child| *child != self.0);
+    }
+}
+
+/// Never returns once a signal has arrived. A child that died of the same Ctrl-C must not be
+/// reported as a failure while the handler is on its way to exit.
+pub fn stop_here_if_interrupted() {
+    while INTERRUPTED.load(Ordering::SeqCst) {
+        std::thread::park();
+    }
+}
+
+#[cfg(unix)]
+pub fn install(mend_terminal: fn()) {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+    const SIGNALS: [i32; 3] = [SIGINT, SIGTERM, SIGHUP];
+
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(SIGNALS) else { return };
+    for signal in SIGNALS {
+        let _ = signal_hook::flag::register(signal, Arc::clone(&INTERRUPTED));
+    }
+    std::thread::spawn(move || {
+        signals.forever().next();
+        let children = CHILDREN.lock().unwrap_or_else(PoisonError::into_inner);
+        end(&children);
+        mend_terminal();
+        std::process::exit(crate::error::Exit::Interrupted as i32);
+    });
+}
+
+#[cfg(not(unix))]
+pub fn install(_mend_terminal: fn()) {}
+
+/// Asks the children to stop, then kills the groups that are left.
+#[cfg(unix)]
+pub fn end(children: &[Child]) {
+    use rustix::process::{Pid, Signal, kill_process, kill_process_group};
+    let send = |child: Child, signal| {
+        let (Child::Process(id) | Child::Group(id)) = child;
+        let Some(pid) = Pid::from_raw(id as i32) else { return };
+        let _ = match child {
+            Child::Process(_) => kill_process(pid, signal),
+            Child::Group(_) => kill_process_group(pid, signal),
+        };
+    };
+    children.iter().for_each(|&child| send(child, Signal::TERM));
+    let groups: Vec<_> = children.iter().filter(|child| matches!(child, Child::Group(_))).collect();
+    if !groups.is_empty() {
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        groups.into_iter().for_each(|&group| send(group, Signal::KILL));
+    }
+}
+
+#[cfg(not(unix))]
+pub fn end(children: &[Child]) {
+    for &(Child::Process(id) | Child::Group(id)) in children {
+        let _ = std::process::Command::new("taskkill").args(["/F", "/T", "/PID", &id.to_string()]).output();
+    }
+}

@@ -1,0 +1,114 @@
+//! The rows of a listing: worktrees, cheap filters, status, sort and limit, in that order, so that
+//! no work is spent on a row that is already out.
+
+pub mod filter;
+pub mod output;
+
+use std::cmp::Reverse;
+use std::path::Path;
+
+use anyhow::Result;
+use chrono::{DateTime, FixedOffset, Utc};
+use rayon::prelude::*;
+
+use crate::context::Context;
+use crate::repo::{Base, Problem, Repo, Worktree, status};
+use crate::summary::Summary;
+use filter::{Selection, SortKey};
+
+pub struct Row {
+    pub worktree: Worktree,
+    pub committed: Option<DateTime<FixedOffset>>,
+    pub base: Option<Base>,
+    /// `None` for a worktree with a problem.
+    pub changes: Option<Changes>,
+    pub summary: Option<Summary>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Changes {
+    pub files: usize,
+    /// Of their content; present when [`Depth::Content`] was asked for.
+    pub digest: Option<u128>,
+}
+
+/// How closely uncommitted changes are looked at.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Depth {
+    Count,
+    Content,
+}
+
+pub fn rows(context: &Context, worktrees: Vec<Worktree>, selection: &Selection, depth: Depth) -> Result<Vec<Row>> {
+    let repo = &context.repo;
+    let times = repo.commit_times(&worktrees)?;
+    let new_row = |worktree: Worktree| {
+        let committed = worktree.head.as_ref().and_then(|head| times.get(head)).copied();
+        Row { worktree, committed, base: None, changes: None, summary: None }
+    };
+    let mut rows: Vec<_> = worktrees.into_iter().map(new_row).collect();
+
+    let now = Utc::now();
+    rows.retain(|row| selection.admits_age(row.committed, now));
+    if let Some(wanted) = &selection.base {
+        let wanted = [wanted.as_str(), repo.without_remote(wanted)?];
+        add_bases(repo, &mut rows)?;
+        rows.retain(|row| row.base.as_ref().is_some_and(|base| wanted.contains(&base.name.as_str())));
+    }
+
+    let limit = selection.limit.unwrap_or(usize::MAX);
+    sort(&mut rows, selection);
+    // Unless status decides the order, the first rows that pass are the answer.
+    let enough = if selection.sort == SortKey::Status { usize::MAX } else { limit };
+    let mut waiting = rows.into_iter();
+    let mut rows = Vec::new();
+    while rows.len() < enough && waiting.len() > 0 {
+        let missing = enough - rows.len();
+        let filtered = selection.dirty || selection.clean;
+        let mut batch: Vec<_> =
+            waiting.by_ref().take(if filtered { missing.max(rayon::current_num_threads()) } else { missing }).collect();
+        context.ui.spin("Checking worktrees", || batch.par_iter_mut().for_each(|row| add_changes(row, depth)));
+        rows.extend(batch.into_iter().filter(|row| selection.admits_changes(row.changes)));
+    }
+    sort(&mut rows, selection);
+    rows.truncate(limit);
+
+    if selection.base.is_none() {
+        add_bases(repo, &mut rows)?;
+    }
+    Ok(rows)
+}
+
+fn add_bases(repo: &Repo, rows: &mut [Row]) -> Result<()> {
+    let bases = repo.bases(&rows.iter().map(|row| &row.worktree).collect::<Vec<_>>())?;
+    rows.iter_mut().zip(bases).for_each(|(row, base)| row.base = base);
+    Ok(())
+}
+
+fn add_changes(row: &mut Row, depth: Depth) {
+    if row.worktree.problem.is_none() {
+        match changes_in(&row.worktree.path, depth) {
+            Ok(changes) => row.changes = Some(changes),
+            Err(error) => row.worktree.problem = Some(Problem::Unreadable(format!("{error:#}"))),
+        }
+    }
+}
+
+fn changes_in(path: &Path, depth: Depth) -> Result<Changes> {
+    let changes = status::of(path)?.changes;
+    Ok(Changes {
+        files: changes.len(),
+        digest: (depth == Depth::Content).then(|| status::content_digest(path, &changes)),
+    })
+}
+
+fn sort(rows: &mut [Row], selection: &Selection) {
+    rows.sort_by_cached_key(|row| {
+        let files = row.changes.map(|changes| changes.files).filter(|_| selection.sort == SortKey::Status);
+        let committed = row.committed.filter(|_| selection.sort != SortKey::Name);
+        (Reverse(files), Reverse(committed), row.worktree.name.clone())
+    });
+    if selection.reverse {
+        rows.reverse();
+    }
+}

@@ -1,0 +1,107 @@
+//! A listing as a table and as JSON.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use chrono::{SecondsFormat, Utc};
+use serde::Serialize;
+
+use super::Row;
+use super::filter::age_at;
+use crate::repo::{Oid, Operation, Problem};
+use crate::ui::table::{Cell, Fit, Table};
+use crate::ui::{Tone, text};
+
+/// Scripts depend on these fields: add to them, and never change one.
+#[derive(Serialize)]
+pub struct JsonRow<'a> {
+    name: &'a str,
+    path: Cow<'a, str>,
+    branch: Option<&'a str>,
+    base: Option<&'a str>,
+    head: Option<&'a Oid>,
+    last_commit_at: Option<String>,
+    status: Option<JsonStatus>,
+    dirty_files: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    summary: Option<&'a str>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    summary_stale: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    operation: Option<Operation>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    problem: Option<String>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+enum JsonStatus {
+    Clean,
+    Dirty,
+}
+
+pub fn json(rows: &[Row]) -> Vec<JsonRow<'_>> {
+    rows.iter().map(json_row).collect()
+}
+
+fn json_row(row: &Row) -> JsonRow<'_> {
+    let tree = &row.worktree;
+    JsonRow {
+        name: &tree.name,
+        path: tree.path.to_string_lossy(),
+        branch: tree.branch.as_deref(),
+        base: row.base.as_ref().map(|base| base.name.as_str()),
+        head: tree.head.as_ref(),
+        last_commit_at: row.committed.map(|time| time.to_rfc3339_opts(SecondsFormat::Secs, false)),
+        status: row.changes.map(|changes| if changes.files == 0 { JsonStatus::Clean } else { JsonStatus::Dirty }),
+        dirty_files: row.changes.map(|changes| changes.files),
+        summary: row.summary.as_ref().map(|summary| summary.text.as_str()),
+        summary_stale: row.summary.as_ref().is_some_and(|summary| summary.stale),
+        operation: tree.operation,
+        problem: tree.problem.as_ref().map(Problem::to_string),
+    }
+}
+
+pub fn table(rows: &[Row], current: Option<&Path>) -> Table {
+    let now = Utc::now();
+    let is_current = |row: &Row| Some(row.worktree.path.as_path()) == current;
+    let name = |row: &Row| Cell::new(&row.worktree.name, if is_current(row) { Tone::Accent } else { Tone::Plain });
+    let mut table = Table::default();
+    table.column("BRANCH", Fit::Name, rows.iter().map(name));
+    table.column("BASE", Fit::Name, rows.iter().map(|row| Cell::optional(row.base.as_ref().map(|base| &base.name))));
+    table.column(
+        "AGE",
+        Fit::Whole,
+        rows.iter().map(|row| Cell::optional(row.committed.map(|time| text::age(age_at(time, now))))),
+    );
+    table.column("STATUS", Fit::Whole, rows.iter().map(status_cell));
+    if rows.iter().any(|row| row.summary.is_some()) {
+        table.column("SUMMARY", Fit::Prose, rows.iter().map(summary_cell));
+    }
+    table.mark(rows.iter().position(is_current));
+    table
+}
+
+fn status_cell(row: &Row) -> Cell {
+    let (status, tone) = match (row.changes.map(|changes| changes.files), &row.worktree.problem) {
+        (Some(0), _) => ("clean".to_owned(), Tone::Good),
+        (Some(files), _) => (format!("M {files}"), Tone::Notice),
+        (None, Some(Problem::Missing)) => ("missing".to_owned(), Tone::Bad),
+        (None, Some(_)) => ("unreadable".to_owned(), Tone::Bad),
+        (None, None) => ("-".to_owned(), Tone::Faint),
+    };
+    match row.worktree.operation {
+        Some(operation) => Cell::new(format!("{status} ({operation})"), Tone::Bad),
+        None if row.worktree.detached => Cell::new(format!("{status} (detached)"), tone),
+        None => Cell::new(status, tone),
+    }
+}
+
+fn summary_cell(row: &Row) -> Cell {
+    match &row.summary {
+        // The mark comes first, where a narrow terminal cannot cut it off.
+        Some(summary) if summary.stale => Cell::new(format!("(stale) {}", summary.text), Tone::Notice),
+        Some(summary) => Cell::plain(&summary.text),
+        None => Cell::plain(""),
+    }
+}

@@ -1,0 +1,42 @@
+//! vibe: a git worktree manager.
+
+mod cli;
+mod commands;
+mod config;
+mod context;
+mod error;
+mod files;
+mod interrupt;
+mod listing;
+mod paths;
+mod process;
+mod repo;
+mod shell;
+mod store;
+mod summary;
+mod ui;
+mod worktree;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use cli::Cli;
+use ui::{Ui, Verbosity};
+
+fn main() -> ExitCode {
+    let parsed = Cli::try_parse();
+    let ui = Ui::new(parsed.as_ref().map_or(Verbosity::Normal, Cli::verbosity));
+    let result = match parsed {
+        Ok(cli) => {
+            interrupt::install(ui::mend_terminal);
+            cli.command.run(&ui)
+        }
+        Err(error) => ui.explain_usage(&error),
+    };
+    interrupt::stop_here_if_interrupted();
+    if let Err(error) = result {
+        ui.fail(&error);
+    }
+    ExitCode::from(ui.finish() as u8)
+}

@@ -1,0 +1,116 @@
+//! Where vibe keeps its files, and path helpers that the standard library lacks.
+
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::Result;
+use bstr::ByteSlice;
+use sha2::{Digest, Sha256};
+
+use crate::error::failure;
+
+pub fn home() -> Result<PathBuf> {
+    dirs::home_dir().ok_or_else(|| failure("cannot find your home directory", "Set HOME and run the command again."))
+}
+
+/// The XDG specification says to ignore empty and relative values.
+pub fn xdg(variable: &str) -> Option<PathBuf> {
+    std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute())
+}
+
+/// `~/.config/vibe` on every platform, since that is where existing users have their settings.
+pub fn config_dir() -> Result<PathBuf> {
+    let classic = home().map(|home| home.join(".config").join("vibe"));
+    let Some(preferred) = xdg("XDG_CONFIG_HOME").map(|dir| dir.join("vibe")) else { return classic };
+    let has_settings = |dir: &Path| dir.join("settings.json").exists();
+    match classic {
+        Ok(classic) if has_settings(&classic) && !has_settings(&preferred) => Ok(classic),
+        _ => Ok(preferred),
+    }
+}
+
+pub fn cache_dir() -> Option<PathBuf> {
+    Some(xdg("XDG_CACHE_HOME").or_else(|| Some(home().ok()?.join(".cache")))?.join("vibe"))
+}
+
+/// A short file name that stands for a path.
+pub fn file_key(path: &Path) -> String {
+    hex::encode(&Sha256::digest(to_bytes(path))[..8])
+}
+
+pub fn expand_tilde(path: &Path) -> Result<PathBuf> {
+    match path.strip_prefix("~") {
+        Ok(rest) => Ok(home()?.join(rest)),
+        Err(_) => Ok(path.to_owned()),
+    }
+}
+
+pub fn to_bytes(path: &Path) -> &[u8] {
+    path.as_os_str().as_encoded_bytes()
+}
+
+pub fn from_bytes(bytes: &[u8]) -> PathBuf {
+    bytes.to_path_lossy().into_owned()
+}
+
+/// One line of a program's output, as a path.
+pub fn from_line(bytes: &[u8]) -> PathBuf {
+    from_bytes(bytes.trim_end_with(|c| c == '\n' || c == '\r'))
+}
+
+pub fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+}
+
+/// True for anything at the path, a dangling link included.
+pub fn occupied(path: &Path) -> bool {
+    path.symlink_metadata().is_ok()
+}
+
+pub fn is_real_dir(path: &Path) -> bool {
+    path.symlink_metadata().is_ok_and(|metadata| metadata.is_dir())
+}
+
+pub fn is_empty_dir(path: &Path) -> bool {
+    is_real_dir(path) && path.read_dir().is_ok_and(|mut entries| entries.next().is_none())
+}
+
+/// Resolves links and `..` in an absolute path whose tail need not exist.
+pub fn resolve(path: &Path) -> PathBuf {
+    if let Ok(real) = dunce::canonicalize(path) {
+        return real;
+    }
+    let (Some(parent), Some(last)) = (path.parent(), path.components().next_back()) else { return path.to_owned() };
+    let mut resolved = resolve(parent);
+    match last {
+        Component::ParentDir => drop(resolved.pop()),
+        other => resolved.push(other),
+    }
+    resolved
+}
+
+/// Stores a path in JSON without loss: as text when it is UTF-8, else as an array of bytes.
+pub mod lossless {
+    use std::path::{Path, PathBuf};
+
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+        match path.to_str() {
+            Some(text) => serializer.serialize_str(text),
+            None => serializer.serialize_bytes(super::to_bytes(path)),
+        }
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PathBuf, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(untagged)]
+        enum Stored {
+            Text(PathBuf),
+            Bytes(Vec<u8>),
+        }
+        Ok(match Stored::deserialize(deserializer)? {
+            Stored::Text(path) => path,
+            Stored::Bytes(bytes) => super::from_bytes(&bytes),
+        })
+    }
+}

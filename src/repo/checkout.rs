@@ -1,0 +1,91 @@
+//! The half of `git worktree add` that takes time, done outside the lock: the checkout and git's hook.
+
+use std::ffi::OsString;
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::Result;
+
+use super::git::Git;
+use super::{Repo, Worktree, status};
+use crate::paths;
+use crate::store::Lock;
+
+pub fn is_done(worktree: &Worktree) -> bool {
+    // git writes the index last.
+    worktree.admin_dir.join("index").exists()
+}
+
+pub fn never_began(worktree: &Worktree) -> bool {
+    !is_done(worktree)
+        && fs::read_dir(&worktree.path).into_iter().flatten().flatten().all(|entry| entry.file_name() == ".git")
+}
+
+/// Makes an index from HEAD, and leaves the files alone.
+pub fn rebuild_index(worktree: &Path) -> Result<()> {
+    Git::at(worktree).args(["reset", "--quiet", "--mixed"]).run()
+}
+
+impl Repo {
+    /// Checks the files out, or finishes a checkout that was cut short.
+    pub fn check_out(&self, worktree: &Worktree, setup_lock: &Lock) -> Result<()> {
+        // The caller holds this worktree's set-up lock, so this is what a killed git left.
+        let _ = fs::remove_file(worktree.admin_dir.join("index.lock"));
+        if !never_began(worktree) {
+            return finish_checkout(worktree);
+        }
+        let mut git = Git::at(&worktree.path).holding(setup_lock);
+        if self.config()?.get("checkout.workers").is_none() {
+            git = git.setting("checkout.workers=0");
+        }
+        git.args(["reset", "--quiet", "--hard", "--no-recurse-submodules"]).run()
+    }
+
+    /// git's `post-checkout` hook as `git worktree add` would run it from `origin`, if there is one.
+    pub fn post_checkout_hook(&self, origin: &Path, worktree: &Worktree) -> Result<Option<Command>> {
+        let hooks = match self.config()?.get("core.hookspath") {
+            Some(configured) => origin.join(paths::expand_tilde(Path::new(configured))?),
+            None => self.common_dir.join("hooks"),
+        };
+        let Some(head) = worktree.head.as_ref().filter(|_| hooks.join("post-checkout").exists()) else {
+            return Ok(None);
+        };
+        let mut setting = OsString::from("core.hooksPath=");
+        setting.push(hooks);
+        let nothing = "0".repeat(head.as_str().len());
+        let arguments = ["hook", "run", "--ignore-missing", "post-checkout", "--", &nothing, head.as_str(), "1"];
+        Ok(Some(Git::at(&worktree.path).setting(setting).args(arguments).into_command()))
+    }
+}
+
+/// Writes the files that are absent or were cut off mid-write. Whatever the user has changed since stays.
+fn finish_checkout(worktree: &Worktree) -> Result<()> {
+    // A scratch index, so that the checkout counts as done only when it is.
+    let scratch = worktree.admin_dir.join("index.vibe");
+    let _ = fs::remove_file(scratch.with_extension("vibe.lock"));
+    let git = || Git::at(&worktree.path).env("GIT_INDEX_FILE", &scratch);
+    git().args(["reset", "--quiet", "--mixed"]).run()?;
+
+    let mut unfinished = Vec::new();
+    for change in status::read(git(), &[])?.changes {
+        let on_disk = worktree.path.join(&change.path);
+        let cut_off = || -> Result<bool> {
+            let mut object = OsString::from("HEAD:");
+            object.push(&change.path);
+            let (whole, written) = (git().args(["cat-file", "--filters"]).arg(object).bytes()?, fs::read(&on_disk)?);
+            Ok(written.len() < whole.len() && whole.starts_with(&written))
+        };
+        let absent = on_disk.symlink_metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
+        if (change.code == " D" && absent) || (change.code == " M" && cut_off().unwrap_or(false)) {
+            unfinished.extend(paths::to_bytes(&change.path).iter().chain(b"\0"));
+        }
+    }
+    git().args(["checkout-index", "--force", "--index", "-z", "--stdin"]).input(unfinished).run()?;
+    Ok(fs::rename(&scratch, worktree.admin_dir.join("index"))?)
+}
+
+/// Writes the files that the index names, for a worktree whose directory was lost.
+pub fn from_index(worktree: &Path) -> Result<()> {
+    Git::at(worktree).args(["checkout-index", "--all", "--index"]).run()
+}

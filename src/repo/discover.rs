@@ -1,0 +1,122 @@
+//! Finds the repository around a directory, and tells how it is laid out.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use bstr::ByteSlice;
+use git2::RepositoryOpenFlags;
+
+use super::git::Git;
+use super::git_config::GitConfig;
+use super::reader::Reader;
+use super::{Layout, Repo};
+use crate::error::{WithHint, failure};
+use crate::paths;
+
+struct Found {
+    reader: Reader,
+    git_dir: PathBuf,
+    common_dir: PathBuf,
+    /// `core.bare` and `core.worktree`, as they apply to the main worktree.
+    bare: bool,
+    configured_worktree: Option<PathBuf>,
+}
+
+impl Repo {
+    pub fn discover() -> Result<Repo> {
+        let cwd = std::env::current_dir()
+            .context("cannot read the current directory, which may have been removed")
+            .hint("`cd` to a worktree that exists, then run the command again.")?;
+        Repo::discover_from(&cwd)
+    }
+
+    pub fn discover_from(dir: &Path) -> Result<Repo> {
+        let cwd = paths::resolve(dir);
+        let start = repository_of_removed_worktree(&cwd).unwrap_or_else(|| cwd.clone());
+        let Found { reader, git_dir, common_dir, bare, configured_worktree } = match with_library(&start) {
+            Some(found) => found,
+            None => with_program(&start)?,
+        };
+
+        let leads_here = |dir: &&Path| git_dir_of(dir).is_some_and(|dir| dir == git_dir);
+        let checkout = start.ancestors().find(leads_here).filter(|_| !bare || git_dir != common_dir);
+        let holder = common_dir.parent().filter(|parent| git_dir_of(parent).is_some_and(|dir| dir == common_dir));
+        let main_checkout = checkout.filter(|_| git_dir == common_dir).or(holder);
+        let (layout, root) = match (configured_worktree, main_checkout) {
+            (_, Some(holder)) if bare => (Layout::Container, holder.to_owned()),
+            (Some(configured), _) if !bare => (Layout::Checkout, paths::resolve(&common_dir.join(configured))),
+            (_, Some(main)) => (Layout::Checkout, main.to_owned()),
+            // With `--separate-git-dir`, git itself cannot find the main worktree from a linked one.
+            (_, None) => (Layout::Bare, common_dir.clone()),
+        };
+        let current = checkout.map(Path::to_owned);
+        Ok(Repo { reader, layout, root, common_dir, cwd, current, config: Default::default() })
+    }
+}
+
+fn with_library(start: &Path) -> Option<Found> {
+    let ceilings = std::env::var_os("GIT_CEILING_DIRECTORIES").unwrap_or_default();
+    let repo =
+        git2::Repository::open_ext(start, RepositoryOpenFlags::empty(), std::env::split_paths(&ceilings)).ok()?;
+    let (git_dir, common_dir) = (paths::resolve(repo.path()), paths::resolve(repo.commondir()));
+    // The repository's own files only: a linked worktree's view of these two keys is not the main one's.
+    let files = ["config.worktree", "config"].map(|name| common_dir.join(name));
+    let configs: Vec<_> =
+        files.iter().filter(|file| file.exists()).filter_map(|file| git2::Config::open(file).ok()).collect();
+    let bare = configs.iter().find_map(|config| config.get_bool("core.bare").ok()).unwrap_or(false);
+    let configured_worktree = configs.iter().find_map(|config| config.get_path("core.worktree").ok());
+    Some(Found { reader: Reader::Library(repo), git_dir, common_dir, bare, configured_worktree })
+}
+
+fn with_program(start: &Path) -> Result<Found> {
+    let mut git = Git::at(start).env("LC_ALL", "C").args(["rev-parse", "--absolute-git-dir"]);
+    let output = git.attempt()?;
+    if output.stderr.contains_str("not a git repository (or any") {
+        let message = format!("{} is not in a git repository", start.display());
+        return Err(failure(message, "`cd` into a repository, or make one with `git init`."));
+    }
+    if !output.status.success() {
+        return Err(git.failed(&output)).hint("`git status` must work here first; `git worktree repair` may mend it.");
+    }
+    let git_dir = paths::resolve(&paths::from_line(&output.stdout));
+    let common_dir = shared_part(&git_dir);
+    let config = GitConfig::read(Git::for_git_dir(&common_dir))?;
+    let (bare, configured_worktree) = (config.is_on("core.bare"), config.get("core.worktree").map(PathBuf::from));
+    Ok(Found { reader: Reader::program(&common_dir), git_dir, common_dir, bare, configured_worktree })
+}
+
+/// A shell without the wrapper stays in a removed worktree and so travels with it into the trash,
+/// where `vibe restore` must still work. The `.git` file there names `<repository>/worktrees/<id>`.
+fn repository_of_removed_worktree(cwd: &Path) -> Option<PathBuf> {
+    let trashed = cwd.ancestors().find_map(|dir| match dir.parent()?.file_name()?.to_str()? {
+        ".vibe-trash" => Some(dir.to_owned()),
+        "trash" if dir.parent()?.ends_with("vibe/trash") => Some(dir.join("tree")),
+        _ => None,
+    })?;
+    let candidates =
+        [trashed.ancestors().nth(4).map(Path::to_owned), git_dir_of(&trashed).map(|dir| dir.join("../.."))];
+    candidates.into_iter().flatten().map(|dir| paths::resolve(&dir)).find(|dir| dir.join("vibe/trash").is_dir())
+}
+
+/// What `<worktree>/.git` is or points at. It need not exist.
+pub(super) fn git_dir_of(worktree: &Path) -> Option<PathBuf> {
+    let dot_git = worktree.join(".git");
+    let metadata = dot_git.metadata().ok()?;
+    if metadata.is_dir() {
+        return Some(paths::resolve(&dot_git));
+    }
+    let link = metadata.is_file().then(|| std::fs::read(&dot_git).ok())??;
+    Some(paths::resolve(&worktree.join(paths::from_line(link.strip_prefix(b"gitdir: ")?))))
+}
+
+fn shared_part(git_dir: &Path) -> PathBuf {
+    match std::fs::read(git_dir.join("commondir")) {
+        Ok(line) => paths::resolve(&git_dir.join(paths::from_line(&line))),
+        Err(_) => git_dir.to_owned(),
+    }
+}
+
+/// The repository that a worktree's root, or a bare git directory, says it belongs to.
+pub fn common_dir_of(root: &Path) -> PathBuf {
+    git_dir_of(root).map_or_else(|| paths::resolve(root), |git_dir| shared_part(&git_dir))
+}

@@ -1,0 +1,191 @@
+//! Runs the git program.
+
+use std::ffi::OsStr;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Output, Stdio};
+
+use anyhow::{Context, Result, anyhow};
+use bstr::ByteSlice;
+
+use crate::error::failure;
+use crate::store::Lock;
+use crate::{files, interrupt, process, ui};
+
+/// For `merge-tree --write-tree`, `hook run` and `worktree list -z`.
+const OLDEST_VERSION: (u32, u32) = (2, 38);
+
+pub struct Git {
+    command: Command,
+    dir: PathBuf,
+    /// The subcommand, for messages.
+    verb: Option<String>,
+    input: Option<Vec<u8>>,
+}
+
+impl Git {
+    /// git as if started in `dir`.
+    pub fn at(dir: &Path) -> Git {
+        let mut command = process::program("git");
+        // Reading must never rewrite an index, or get in the way of the user's own git.
+        command.arg("--no-optional-locks").arg("-C").arg(dir);
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        Git { command, dir: dir.to_owned(), verb: None, input: None }
+    }
+
+    pub fn for_git_dir(git_dir: &Path) -> Git {
+        let mut git = Git::at(git_dir);
+        git.command.arg("--git-dir").arg(git_dir);
+        git
+    }
+
+    /// A setting for this run alone. It must come before the subcommand.
+    pub fn setting(mut self, key_and_value: impl AsRef<OsStr>) -> Git {
+        self.command.arg("-c").arg(key_and_value);
+        self
+    }
+
+    /// Makes path arguments plain names, not patterns. It must come before the subcommand.
+    pub fn literal_paths(mut self) -> Git {
+        self.command.arg("--literal-pathspecs");
+        self
+    }
+
+    pub fn arg(mut self, arg: impl AsRef<OsStr>) -> Git {
+        self.verb.get_or_insert_with(|| arg.as_ref().to_string_lossy().into_owned());
+        self.command.arg(arg);
+        self
+    }
+
+    pub fn args(self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Git {
+        args.into_iter().fold(self, Git::arg)
+    }
+
+    pub fn env(mut self, key: &str, value: impl AsRef<OsStr>) -> Git {
+        self.command.env(key, value);
+        self
+    }
+
+    /// For the commits that only vibe ever reads, which must not depend on the user's set-up.
+    pub fn by_vibe(self) -> Git {
+        let identity = [("NAME", "vibe"), ("EMAIL", "vibe@localhost")];
+        identity.iter().fold(self, |git, (field, value)| {
+            git.env(&format!("GIT_AUTHOR_{field}"), value).env(&format!("GIT_COMMITTER_{field}"), value)
+        })
+    }
+
+    pub fn input(mut self, bytes: impl Into<Vec<u8>>) -> Git {
+        self.command.stdin(Stdio::piped());
+        self.input = Some(bytes.into());
+        self
+    }
+
+    /// Lets git finish a short change to shared metadata even if we are killed, still under the lock.
+    /// Cut short, it would leave `.lock` files that block every later git command.
+    pub fn uninterrupted(mut self, lock: &Lock) -> Git {
+        process::own_group(&mut self.command);
+        self.holding(lock)
+    }
+
+    /// Keeps the lock held for as long as git runs, even if we die first.
+    pub fn holding(mut self, lock: &Lock) -> Git {
+        if let Ok(handle) = lock.share() {
+            self.command.stdin(handle);
+        }
+        self
+    }
+
+    /// For a caller that decides where the output goes.
+    pub fn into_command(self) -> Command {
+        self.command
+    }
+
+    /// Starts git, for a caller that reads its output as it comes.
+    pub fn spawn(&mut self) -> Result<Child> {
+        ui::trace(|| {
+            let words: Vec<_> = self.command.get_args().skip(1).map(OsStr::to_string_lossy).collect();
+            format!("git {}", words.join(" "))
+        });
+        let mut child = self.command.spawn().map_err(|error| match error.kind() {
+            std::io::ErrorKind::NotFound => failure("cannot find git on your PATH", install_hint()),
+            _ => anyhow!(error).context("cannot run git"),
+        })?;
+        if let (Some(mut stdin), Some(input)) = (child.stdin.take(), self.input.take()) {
+            std::thread::spawn(move || stdin.write_all(&input));
+        }
+        Ok(child)
+    }
+
+    /// Runs git to its end, whatever its exit code.
+    pub fn attempt(&mut self) -> Result<Output> {
+        let output = self.spawn()?.wait_with_output().context("cannot read git's output")?;
+        interrupt::stop_here_if_interrupted();
+        Ok(output)
+    }
+
+    pub fn output(mut self) -> Result<Output> {
+        let output = self.attempt()?;
+        if output.status.success() { Ok(output) } else { Err(self.failed(&output)) }
+    }
+
+    pub fn bytes(self) -> Result<Vec<u8>> {
+        Ok(self.output()?.stdout)
+    }
+
+    pub fn text(self) -> Result<String> {
+        Ok(trimmed(&self.bytes()?))
+    }
+
+    pub fn run(self) -> Result<()> {
+        self.output().map(drop)
+    }
+
+    /// For the commands whose exit code 1 means "no" or "none".
+    pub fn optional(mut self) -> Result<Option<String>> {
+        let output = self.attempt()?;
+        match output.status.code() {
+            Some(0) => Ok(Some(trimmed(&output.stdout))),
+            Some(1) => Ok(None),
+            _ => Err(self.failed(&output)),
+        }
+    }
+
+    pub fn failed(&self, output: &Output) -> anyhow::Error {
+        // Asked only now, so that a run that works pays nothing for it.
+        if let Some(version) = too_old() {
+            return failure(format!("{version} is too old for vibe"), install_hint());
+        }
+        let stderr = trimmed(&output.stderr);
+        let reason = match stderr.strip_prefix("fatal: ").or(stderr.strip_prefix("error: ")) {
+            Some(reason) => reason.to_owned(),
+            None if stderr.is_empty() => process::describe_exit(output.status),
+            None => stderr,
+        };
+        let message = format!("git {}: {reason}", self.verb.as_deref().unwrap_or_default());
+        // git often reports a full disk as nothing more than "couldn't write".
+        match files::disk_is_full(&self.dir) {
+            true => anyhow!(std::io::Error::new(std::io::ErrorKind::StorageFull, "No space left on device"))
+                .context(message),
+            false => anyhow!(message),
+        }
+    }
+}
+
+/// The fields of `-z` output.
+pub fn records(output: &[u8]) -> impl Iterator<Item = &[u8]> {
+    output.split(|&byte| byte == 0).filter(|record| !record.is_empty())
+}
+
+fn trimmed(bytes: &[u8]) -> String {
+    bytes.trim_end_with(|c| c == '\n' || c == '\r').to_str_lossy().into_owned()
+}
+
+fn install_hint() -> String {
+    format!("Install git {}.{} or later.", OLDEST_VERSION.0, OLDEST_VERSION.1)
+}
+
+fn too_old() -> Option<String> {
+    let version = trimmed(&process::program("git").arg("--version").output().ok()?.stdout);
+    let mut numbers = version.strip_prefix("git version ")?.split('.').map(str::parse::<u32>);
+    ((numbers.next()?.ok()?, numbers.next()?.ok()?) < OLDEST_VERSION).then(|| version.clone())
+}

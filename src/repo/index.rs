@@ -1,0 +1,53 @@
+//! The entries of a worktree's index.
+
+use std::path::Path;
+
+use anyhow::Result;
+use bstr::ByteSlice;
+
+use super::git::{Git, records};
+
+pub struct Index(Vec<u8>);
+
+#[derive(Clone, Copy)]
+pub struct Entry<'a> {
+    tag: u8,
+    /// `<mode> <object> <stage>\t<path>`, the form that `update-index --index-info` takes.
+    pub info: &'a [u8],
+    pub path: &'a [u8],
+}
+
+impl Index {
+    pub fn read(worktree: &Path) -> Result<Index> {
+        Index::read_with(Git::at(worktree))
+    }
+
+    pub fn read_with(git: Git) -> Result<Index> {
+        git.args(["ls-files", "--stage", "-v", "-z"]).bytes().map(Index)
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
+        records(&self.0).filter_map(|record| {
+            let info = record.get(2..)?;
+            Some(Entry { tag: record[0], info, path: info.split_once_str("\t")?.1 })
+        })
+    }
+}
+
+impl<'a> Entry<'a> {
+    pub fn is_submodule(self) -> bool {
+        self.info.starts_with(b"160000")
+    }
+
+    pub fn skips_worktree(self) -> bool {
+        self.tag.eq_ignore_ascii_case(&b'S')
+    }
+
+    pub fn is_assumed_unchanged(self) -> bool {
+        self.tag.is_ascii_lowercase()
+    }
+
+    pub fn object(self) -> &'a [u8] {
+        self.info.split_str(" ").nth(1).unwrap_or_default()
+    }
+}

@@ -1,0 +1,140 @@
+//! Whether a branch's work is in its base, be it by merge, rebase or squash.
+//!
+//! The work has landed if, at some commit of the base, merging the branch would change nothing.
+//! git's merge is the judge; the rest of this file only picks the commits worth trying. A wrong
+//! pick can miss a landing, and can never invent one.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use bstr::ByteSlice;
+
+use super::git::{Git, records};
+use super::{Oid, Repo};
+use crate::paths;
+
+/// How many of the branch's files are followed through the base's history.
+const FILES_FOLLOWED: usize = 100;
+/// How many commits are tried, besides the base's tip.
+const COMMITS_TRIED: usize = 30;
+
+/// Lines added and removed, by path. A squashed or rebased commit usually keeps these.
+type Shape = BTreeMap<Vec<u8>, Vec<u8>>;
+
+/// Can be shared between threads, which [`Repo`] cannot.
+pub struct Judge {
+    common_dir: PathBuf,
+    merge_drivers: Vec<String>,
+    /// Trial merges write objects, which do not belong in the user's repository.
+    scratch: tempfile::TempDir,
+}
+
+impl Repo {
+    pub fn landing_judge(&self) -> Result<Judge> {
+        let merge_drivers = self.config()?.subsections("merge", "driver").into_iter().map(str::to_owned).collect();
+        let scratch = tempfile::tempdir()?;
+        std::fs::create_dir(scratch.path().join("info"))?;
+        std::fs::write(scratch.path().join("info/alternates"), paths::to_bytes(&self.common_dir.join("objects")))?;
+        Ok(Judge { common_dir: self.common_dir.clone(), merge_drivers, scratch })
+    }
+
+    /// Where work may have landed: its base and the default branch, here and on each remote.
+    pub fn landing_places(&self, branch: Option<&str>, tip: &Oid) -> Result<Vec<Oid>> {
+        let base = self.bases_of(&[(branch, Some(tip))])?.into_iter().flatten().next().map(|base| base.name);
+        let mut places = Vec::new();
+        for name in [base, self.default_branch()?].into_iter().flatten().filter(|name| Some(name.as_str()) != branch) {
+            for place in self.branch_tips(&name)? {
+                if !places.contains(&place) {
+                    places.push(place);
+                }
+            }
+        }
+        Ok(places)
+    }
+}
+
+impl Judge {
+    pub fn has_landed(&self, tip: &Oid, places: &[Oid]) -> Result<bool> {
+        let mut forks = Vec::new();
+        for place in places {
+            match self.git().args(["merge-base", tip.as_str(), place.as_str()]).optional()? {
+                Some(fork) if fork == tip.as_str() => return Ok(true),
+                Some(fork) if fork != place.as_str() => forks.push((fork, place)),
+                _ => {}
+            }
+        }
+        for (fork, place) in forks {
+            for commit in self.worth_trying(tip, &fork, place)? {
+                if self.merge_changes_nothing(&commit, tip)? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    fn git(&self) -> Git {
+        Git::for_git_dir(&self.common_dir)
+    }
+
+    fn worth_trying(&self, tip: &Oid, fork: &str, place: &Oid) -> Result<Vec<String>> {
+        let whole =
+            self.git().args(["diff-tree", "-r", "--numstat", "--no-renames", "-z", fork, tip.as_str()]).bytes()?;
+        let whole: Shape = records(&whole).filter_map(shape_line).take(FILES_FOLLOWED).collect();
+        // Commits that cancel out would "land" anywhere.
+        if whole.is_empty() {
+            return Ok(Vec::new());
+        }
+        let files: Vec<_> = whole.keys().map(|path| paths::from_bytes(path)).collect();
+        let last = self.shapes(&format!("{fork}..{tip}"), &files)?.pop().map(|(_, shape)| shape);
+
+        let (mut alike, mut others) = (Vec::new(), Vec::new());
+        let mut touched = BTreeSet::new();
+        for (commit, shape) in self.shapes(&format!("{fork}..{place}"), &files)? {
+            touched.extend(shape.keys().cloned());
+            if shape == whole || Some(&shape) == last.as_ref() {
+                alike.push(commit);
+            } else if touched.len() == whole.len() {
+                others.push(commit);
+            }
+        }
+        Ok(std::iter::once(place.to_string()).chain(alike.into_iter().chain(others).take(COMMITS_TRIED)).collect())
+    }
+
+    /// The commits of a range that touch `files`, oldest first.
+    fn shapes(&self, range: &str, files: &[impl AsRef<Path>]) -> Result<Vec<(String, Shape)>> {
+        let files = || files.iter().map(AsRef::as_ref);
+        let list = ["rev-list", "--reverse", "--no-merges", "--full-history", range, "--"];
+        let commits = self.git().literal_paths().args(list).args(files()).bytes()?;
+        let diff = ["diff-tree", "--stdin", "-r", "--numstat", "--no-renames", "-z", "--"];
+        let output = self.git().literal_paths().args(diff).args(files()).input(commits).bytes()?;
+        let mut shapes: Vec<(String, Shape)> = Vec::new();
+        for record in records(&output) {
+            match (shape_line(record), shapes.last_mut()) {
+                (Some((path, counts)), Some((_, shape))) => drop(shape.insert(path, counts)),
+                _ => shapes.push((record.trim().to_str_lossy().into_owned(), Shape::new())),
+            }
+        }
+        Ok(shapes)
+    }
+
+    fn merge_changes_nothing(&self, commit: &str, tip: &Oid) -> Result<bool> {
+        // A driver such as `merge=ours` would drop the branch's side and call that a clean merge.
+        let git = self
+            .merge_drivers
+            .iter()
+            .fold(self.git(), |git, driver| git.setting(format!("merge.{driver}.driver=false")));
+        let git = git.env("GIT_OBJECT_DIRECTORY", self.scratch.path());
+        let Some(merged) = git.args(["merge-tree", "--write-tree", commit, tip.as_str()]).optional()? else {
+            return Ok(false);
+        };
+        Ok(merged == self.git().args(["rev-parse", &format!("{commit}^{{tree}}")]).text()?)
+    }
+}
+
+/// Splits `<added>\t<removed>\t<path>`.
+fn shape_line(record: &[u8]) -> Option<(Vec<u8>, Vec<u8>)> {
+    let second_tab = record.find_iter("\t").nth(1)?;
+    Some((record[second_tab + 1..].to_vec(), record[..second_tab].to_vec()))
+}

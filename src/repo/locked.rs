@@ -1,0 +1,60 @@
+//! The lock around git's shared metadata. git's own locks fail rather than wait, so vibe's
+//! processes queue here instead. It is never held during a checkout, copy or hook.
+
+use std::ops::Deref;
+use std::time::Duration;
+
+use anyhow::Result;
+use bstr::ByteSlice;
+
+use super::Repo;
+use super::git::Git;
+use crate::store::Lock;
+
+pub struct Locked<'r> {
+    repo: &'r Repo,
+    lock: Lock,
+}
+
+impl Repo {
+    pub fn lock(&self) -> Result<Locked<'_>> {
+        let lock = Lock::acquire(&self.data_dir().join("lock"))?;
+        self.refresh();
+        Ok(Locked { repo: self, lock })
+    }
+}
+
+impl Deref for Locked<'_> {
+    type Target = Repo;
+
+    fn deref(&self) -> &Repo {
+        self.repo
+    }
+}
+
+impl Locked<'_> {
+    /// Runs a git command that changes shared metadata.
+    pub(super) fn change(&self, git: Git) -> Result<()> {
+        let result = git.uninterrupted(&self.lock).run();
+        self.refresh();
+        result
+    }
+
+    /// Runs `git config`, waiting out an editor or hook that is writing the file just now.
+    pub(super) fn configure(&self, args: &[&str]) -> Result<()> {
+        let mut tries_left = 40;
+        loop {
+            let mut git = self.git().env("LC_ALL", "C").arg("config").args(args).uninterrupted(&self.lock);
+            let output = git.attempt()?;
+            self.refresh();
+            if output.status.success() {
+                return Ok(());
+            }
+            if tries_left == 0 || !output.stderr.contains_str("File exists") {
+                return Err(git.failed(&output));
+            }
+            tries_left -= 1;
+            std::thread::sleep(Duration::from_millis(25));
+        }
+    }
+}

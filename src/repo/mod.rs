@@ -1,0 +1,204 @@
+//! The repository: worktrees, branches, bases and status. The only module that uses git2 or runs git.
+//!
+//! libgit2 answers the small questions in process. git judges what is changed, walks history and
+//! does all the writing, so that filters, LFS and git's own hooks work.
+
+mod admin;
+mod ancestry;
+mod base;
+mod branches;
+pub mod checkout;
+mod discover;
+mod git;
+mod git_config;
+mod index;
+mod landed;
+mod locked;
+mod pins;
+mod reader;
+pub mod status;
+pub mod unsaved;
+mod worktrees;
+
+use std::cell::RefCell;
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+pub use admin::Place;
+pub use base::Base;
+pub use branches::{BranchSettings, StartPoint, check_branch_name};
+pub use discover::common_dir_of;
+pub use locked::Locked;
+pub use worktrees::{Operation, Problem, Worktree};
+
+use crate::paths;
+use git::Git;
+use git_config::GitConfig;
+use reader::Reader;
+
+/// The full hexadecimal name of a git object, SHA-1 or SHA-256.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Oid(String);
+
+impl Oid {
+    /// `None` for anything else, git's all-zero name for "nothing" included.
+    pub fn parse(text: &str) -> Option<Oid> {
+        let valid = matches!(text.len(), 40 | 64) && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+        (valid && text.bytes().any(|byte| byte != b'0')).then(|| Oid(text.to_owned()))
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    pub fn short(&self) -> &str {
+        self.0.get(..7).unwrap_or(&self.0)
+    }
+}
+
+impl fmt::Display for Oid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Layout {
+    /// The root is the main worktree.
+    Checkout,
+    /// The root is the git directory itself, such as `repo.git`.
+    Bare,
+    /// The root holds a bare git directory, such as `.bare`, and the worktrees next to it.
+    Container,
+}
+
+pub struct Repo {
+    reader: Reader,
+    layout: Layout,
+    root: PathBuf,
+    common_dir: PathBuf,
+    cwd: PathBuf,
+    current: Option<PathBuf>,
+    config: RefCell<Option<Rc<GitConfig>>>,
+}
+
+impl Repo {
+    /// The main worktree, or what stands in for it in a bare layout.
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// The git directory that all the worktrees share, which identifies the repository on this disk.
+    pub fn common_dir(&self) -> &Path {
+        &self.common_dir
+    }
+
+    /// Where vibe keeps what belongs to this repository.
+    pub fn data_dir(&self) -> PathBuf {
+        self.common_dir.join("vibe")
+    }
+
+    pub fn cwd(&self) -> &Path {
+        &self.cwd
+    }
+
+    /// The worktree that the command was started in.
+    pub fn current(&self) -> Option<&Path> {
+        self.current.as_deref()
+    }
+
+    pub fn name(&self) -> String {
+        let name = paths::file_name(&self.root);
+        match name.strip_suffix(".git") {
+            Some(stem) if self.layout == Layout::Bare && !stem.is_empty() => stem.to_owned(),
+            _ => name,
+        }
+    }
+
+    /// Where a worktree with this directory name goes when nothing else is configured.
+    pub fn default_location(&self, name: &str) -> PathBuf {
+        match self.layout {
+            Layout::Container => self.root.join(name),
+            _ => self.root.with_file_name(format!("{}-{name}", self.name())),
+        }
+    }
+
+    /// The main worktree. A bare repository has none, so its default branch's worktree takes the part.
+    pub fn home(&self) -> Result<PathBuf> {
+        if self.layout == Layout::Checkout {
+            return Ok(self.root.clone());
+        }
+        let default = self.default_branch()?;
+        let on_default = |tree: &Worktree| tree.problem.is_none() && tree.branch.is_some() && tree.branch == default;
+        Ok(self.worktrees()?.into_iter().find(on_default).map_or_else(|| self.root.clone(), |tree| tree.path))
+    }
+
+    /// The current worktree, else [`Repo::home`].
+    pub fn origin(&self) -> Result<PathBuf> {
+        self.current.clone().map_or_else(|| self.home(), Ok)
+    }
+
+    /// Forgets what was read, after a hook or another process may have changed it.
+    pub fn refresh(&self) {
+        self.config.take();
+        self.reader.refresh();
+    }
+
+    /// git, for questions and changes that concern no single worktree.
+    fn git(&self) -> Git {
+        Git::for_git_dir(&self.common_dir)
+    }
+
+    fn config(&self) -> Result<Rc<GitConfig>> {
+        if let Some(config) = self.config.borrow().as_ref() {
+            return Ok(Rc::clone(config));
+        }
+        let config = Rc::new(GitConfig::read(self.git())?);
+        self.config.replace(Some(Rc::clone(&config)));
+        Ok(config)
+    }
+
+    pub fn remote_url(&self, remote: &str) -> Result<Option<String>> {
+        Ok(self.config()?.get(&format!("remote.{remote}.url")).map(str::to_owned))
+    }
+
+    /// Keeps a top-level file out of git in every worktree. Returns whether that was new.
+    pub fn exclude(&self, file_name: &str) -> Result<bool> {
+        use anyhow::Context;
+        use bstr::ByteSlice;
+        use std::io::Write;
+
+        let _locked = self.lock()?;
+        let path = self.common_dir.join("info").join("exclude");
+        let existing = std::fs::read(&path).unwrap_or_default();
+        if existing.lines().any(|line| line.trim().trim_start_with(|c| c == '/') == file_name.as_bytes()) {
+            return Ok(false);
+        }
+        let separator = if existing.is_empty() || existing.ends_with(b"\n") { "" } else { "\n" };
+        std::fs::create_dir_all(self.common_dir.join("info"))
+            .and_then(|()| std::fs::OpenOptions::new().append(true).create(true).open(&path))
+            .and_then(|mut file| file.write_all(format!("{separator}{file_name}\n").as_bytes()))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        Ok(true)
+    }
+}
+
+/// A remote's URL as `host/owner/repo`, without scheme, credentials, port or `.git`.
+pub fn normalize_url(url: &str) -> String {
+    let url = url.trim().trim_end_matches('/');
+    let url = url.strip_suffix(".git").unwrap_or(url);
+    let (authority, path) = match url.split_once("://") {
+        Some((_, rest)) => rest.split_once('/').unwrap_or((rest, "")),
+        None => match url.split_once(':') {
+            Some((authority, path)) if !authority.contains('/') => (authority, path),
+            _ => return url.to_owned(),
+        },
+    };
+    let host = authority.rsplit('@').next().and_then(|host| host.split(':').next()).unwrap_or_default();
+    format!("{host}/{}", path.trim_start_matches('/'))
+}

@@ -1,0 +1,131 @@
+//! Keeps the objects of a removed worktree from `git gc`.
+//!
+//! One commit holds them all, as a stash does: its tree has what was staged, and its parents are
+//! every commit that the worktree's HEAD, reflog, or unfinished rebase or merge still names.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use bstr::ByteSlice;
+
+use super::git::{Git, records};
+use super::index::Index;
+use super::{Locked, Oid, Repo, Worktree};
+
+const NAMESPACE: &str = "refs/vibe/trash";
+
+/// Keeps `commit-tree`'s command line within every system's limit.
+const PARENTS_PER_COMMIT: usize = 200;
+
+impl Repo {
+    pub fn index_is_unreadable(&self, worktree: &Worktree) -> bool {
+        Index::read_with(Git::for_git_dir(&worktree.admin_dir)).is_err()
+    }
+
+    /// Writes the holding commit. `staged` may be false only if the index is known to equal HEAD.
+    pub fn gather_objects(&self, worktree: &Worktree, staged: bool) -> Result<Oid> {
+        let git = || Git::for_git_dir(&worktree.admin_dir).env("GIT_NO_LAZY_FETCH", "1");
+        let tree = match &worktree.head {
+            Some(head) if !staged => format!("{head}^{{tree}}"),
+            _ => staged_tree(git)?,
+        };
+
+        let mut names = BTreeSet::new();
+        object_names_in(&worktree.admin_dir, &mut names);
+        names.extend(worktree.head.iter().map(Oid::to_string));
+        if worktree.admin_dir.join("reftable").is_dir() {
+            // Its refs and reflog are binary, so they must be asked for.
+            names.extend(
+                ["ORIG_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD", "REBASE_HEAD", "MERGE_AUTOSTASH"].map(String::from),
+            );
+            let own_refs = ["for-each-ref", "--format=%(objectname)", "refs/bisect", "refs/worktree", "refs/rewritten"];
+            let reflog = git().args(["rev-list", "--walk-reflogs", "HEAD", "--"]).text().unwrap_or_default();
+            names.extend(git().args(own_refs).text()?.lines().chain(reflog.lines()).map(str::to_owned));
+        }
+        let commits = match &worktree.head {
+            Some(head) if names.len() == 1 => head.to_string(),
+            _ => git()
+                .args(["rev-list", "--no-walk", "--ignore-missing", "--stdin"])
+                .input(names.iter().map(|name| format!("{name}\n")).collect::<String>())
+                .text()?,
+        };
+
+        let mut parents: Vec<_> = commits.lines().map(str::to_owned).collect();
+        loop {
+            let batch = parents.split_off(parents.len().saturating_sub(PARENTS_PER_COMMIT));
+            let holder = git()
+                .by_vibe()
+                .args(["commit-tree", "--no-gpg-sign", "-m", &format!("vibe trash: {}", worktree.name), &tree])
+                .args(batch.iter().flat_map(|parent| ["-p", parent]))
+                .text()?;
+            if parents.is_empty() {
+                return Oid::parse(&holder).context("git commit-tree gave no commit");
+            }
+            parents.push(holder);
+        }
+    }
+}
+
+/// A tree with everything in the index, which is left untouched.
+fn staged_tree(git: impl Fn() -> Git) -> Result<String> {
+    let scratch = tempfile::tempdir()?;
+    let copy = scratch.path().join("index");
+    let original =
+        crate::paths::from_line(&git().args(["rev-parse", "--path-format=absolute", "--git-path", "index"]).bytes()?);
+    if original.exists() {
+        fs::copy(&original, &copy).with_context(|| format!("cannot read {}", original.display()))?;
+    }
+    let git = || git().env("GIT_INDEX_FILE", &copy).setting("core.fsmonitor=false");
+    let mut listing = String::new();
+    match git().args(["write-tree", "--missing-ok"]).text() {
+        Ok(tree) => listing += &format!("040000 tree {tree}\tindex\n"),
+        // An index with conflicts makes no tree, but its blobs can still be listed in one.
+        Err(_) => {
+            let index = Index::read_with(git())?;
+            let present = |entry: &super::index::Entry| !entry.is_submodule() && !entry.skips_worktree();
+            listing += &blob_listing(index.entries().filter(present).map(|entry| entry.object()));
+        }
+    }
+    // The sides of resolved conflicts, which `git checkout -m` brings back.
+    let resolved = git().args(["ls-files", "--resolve-undo", "-z"]).bytes()?;
+    let sides = records(&resolved).filter(|record| !record.starts_with(b"160000"));
+    listing += &blob_listing(sides.filter_map(|record| record.split_str(" ").nth(1))).replace('\t', "\tresolved-");
+    git().args(["mktree", "--missing"]).input(listing).text()
+}
+
+fn blob_listing<'a>(blobs: impl Iterator<Item = &'a [u8]>) -> String {
+    let unique: BTreeSet<_> = blobs.map(ByteSlice::as_bstr).collect();
+    unique.iter().map(|blob| format!("100644 blob {blob}\t{blob}\n")).collect()
+}
+
+/// Collects whatever looks like an object name in git's state files, however git arranges them.
+fn object_names_in(dir: &Path, names: &mut BTreeSet<String>) {
+    const NOT_STATE: [&str; 6] = ["index", "sharedindex", "modules", "lfs", "reftable", "FETCH_HEAD"];
+    for entry in fs::read_dir(dir).into_iter().flatten().flatten() {
+        let name = entry.file_name();
+        if NOT_STATE.contains(&name.to_string_lossy().split('.').next().unwrap_or_default()) {
+            continue;
+        }
+        match entry.file_type() {
+            Ok(kind) if kind.is_dir() => object_names_in(&entry.path(), names),
+            Ok(kind) if kind.is_file() => {
+                let text = fs::read(entry.path()).unwrap_or_default();
+                let words = text.split(|byte| !byte.is_ascii_alphanumeric()).filter_map(|word| word.to_str().ok());
+                names.extend(words.filter_map(Oid::parse).map(|oid| oid.0));
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Locked<'_> {
+    pub fn pin(&self, id: &str, holder: &Oid) -> Result<()> {
+        self.change(self.git().args(["update-ref", &format!("{NAMESPACE}/{id}"), holder.as_str()]))
+    }
+
+    pub fn unpin(&self, id: &str) -> Result<()> {
+        self.change(self.git().args(["update-ref", "-d", &format!("{NAMESPACE}/{id}")]))
+    }
+}

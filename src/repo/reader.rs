@@ -1,0 +1,121 @@
+//! Reads refs and commits: through libgit2 where it can open the repository, else through git
+//! (reftable, SHA-256, and any extension that is newer than libgit2).
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashMap};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use anyhow::Result;
+use chrono::{DateTime, FixedOffset};
+
+use super::Oid;
+use super::git::Git;
+
+pub enum Reader {
+    Library(git2::Repository),
+    Program { common_dir: PathBuf, refs: RefCell<Option<Rc<Refs>>> },
+}
+
+type Refs = BTreeMap<String, RefEntry>;
+
+pub struct RefEntry {
+    oid: Oid,
+    symbolic_target: Option<String>,
+}
+
+impl Reader {
+    pub fn program(common_dir: &Path) -> Reader {
+        Reader::Program { common_dir: common_dir.to_owned(), refs: RefCell::default() }
+    }
+
+    pub fn refresh(&self) {
+        if let Reader::Program { refs, .. } = self {
+            refs.take();
+        }
+    }
+
+    /// The commit of a branch or remote-tracking branch, given its full name.
+    pub fn resolve(&self, name: &str) -> Result<Option<Oid>> {
+        Ok(match self {
+            Reader::Library(repo) => repo.refname_to_id(name).ok().map(|id| Oid(id.to_string())),
+            Reader::Program { common_dir, refs } => load(common_dir, refs)?.get(name).map(|entry| entry.oid.clone()),
+        })
+    }
+
+    pub fn symbolic_target(&self, name: &str) -> Result<Option<String>> {
+        Ok(match self {
+            Reader::Library(repo) => repo.find_reference(name).ok().and_then(|reference| {
+                reference.symbolic_target_bytes().map(|target| String::from_utf8_lossy(target).into_owned())
+            }),
+            Reader::Program { common_dir, refs } => {
+                load(common_dir, refs)?.get(name).and_then(|entry| entry.symbolic_target.clone())
+            }
+        })
+    }
+
+    /// Full names, sorted.
+    pub fn names_starting_with(&self, prefix: &str) -> Result<Vec<String>> {
+        let mut names: Vec<String> = match self {
+            Reader::Library(repo) => {
+                repo.references_glob(&format!("{prefix}*"))?.names().flatten().map(str::to_owned).collect()
+            }
+            Reader::Program { common_dir, refs } => {
+                load(common_dir, refs)?.keys().filter(|name| name.starts_with(prefix)).cloned().collect()
+            }
+        };
+        names.sort();
+        Ok(names)
+    }
+
+    /// Committer dates, each with its own offset. A commit that cannot be read is left out.
+    pub fn commit_times(&self, commits: &[&Oid]) -> Result<HashMap<Oid, DateTime<FixedOffset>>> {
+        match self {
+            Reader::Library(repo) => {
+                let time_of = |oid: &Oid| {
+                    let time = repo.find_commit(git2::Oid::from_str(oid.as_str()).ok()?).ok()?.time();
+                    let offset = FixedOffset::east_opt(time.offset_minutes() * 60)?;
+                    Some((oid.clone(), DateTime::from_timestamp(time.seconds(), 0)?.with_timezone(&offset)))
+                };
+                Ok(commits.iter().filter_map(|oid| time_of(oid)).collect())
+            }
+            Reader::Program { .. } if commits.is_empty() => Ok(HashMap::new()),
+            Reader::Program { common_dir, .. } => {
+                let lines = Git::for_git_dir(common_dir)
+                    .args([
+                        "rev-list",
+                        "--no-walk",
+                        "--ignore-missing",
+                        "--no-commit-header",
+                        "--format=%H %cI",
+                        "--stdin",
+                    ])
+                    .input(commits.iter().map(|oid| format!("{oid}\n")).collect::<String>())
+                    .text()?;
+                let parse = |line: &str| {
+                    let (oid, time) = line.split_once(' ')?;
+                    Some((Oid::parse(oid)?, DateTime::parse_from_rfc3339(time).ok()?))
+                };
+                Ok(lines.lines().filter_map(parse).collect())
+            }
+        }
+    }
+}
+
+fn load(common_dir: &Path, slot: &RefCell<Option<Rc<Refs>>>) -> Result<Rc<Refs>> {
+    if let Some(refs) = slot.borrow().as_ref() {
+        return Ok(Rc::clone(refs));
+    }
+    let lines = Git::for_git_dir(common_dir)
+        .args(["for-each-ref", "--format=%(refname) %(objectname) %(symref)", "refs/heads", "refs/remotes"])
+        .text()?;
+    let parse = |line: &str| {
+        let mut fields = line.split(' ');
+        let (name, oid) = (fields.next()?.to_owned(), Oid::parse(fields.next()?)?);
+        let symbolic_target = fields.next().filter(|target| !target.is_empty()).map(str::to_owned);
+        Some((name, RefEntry { oid, symbolic_target }))
+    };
+    let refs = Rc::new(lines.lines().filter_map(parse).collect());
+    slot.replace(Some(Rc::clone(&refs)));
+    Ok(refs)
+}

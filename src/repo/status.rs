@@ -1,0 +1,97 @@
+//! What is uncommitted in a worktree, as git sees it.
+
+use std::fmt;
+use std::fs;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use bstr::ByteSlice;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::git::{Git, records};
+use crate::paths;
+
+/// A larger file is identified by its size and time, since reading it would stall every listing.
+const LARGEST_HASHED: u64 = 64 << 20;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Change {
+    /// As in `git status --short`.
+    pub code: String,
+    pub path: PathBuf,
+    /// git's whole line, which names the staged content too.
+    record: Vec<u8>,
+}
+
+impl fmt::Display for Change {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.code, self.path.display())
+    }
+}
+
+pub struct Status {
+    pub changes: Vec<Change>,
+    /// Such as "could not open directory": the answer may be incomplete.
+    pub warnings: String,
+}
+
+/// Runs `git status` with further `options`.
+pub(super) fn read(git: Git, options: &[&str]) -> Result<Status> {
+    let output = git.args(["status", "--porcelain=v2", "-z", "--untracked-files=all"]).args(options).output()?;
+    let mut status = Status { changes: Vec::new(), warnings: output.stderr.trim().to_str_lossy().into_owned() };
+    let mut fields = records(&output.stdout);
+    while let Some(record) = fields.next() {
+        let fields_before_path = match record[0] {
+            b'1' => 8,
+            b'2' => 9,
+            b'u' => 10,
+            b'?' => 1,
+            _ => continue,
+        };
+        let path = paths::from_bytes(record.splitn_str(fields_before_path + 1, " ").last().unwrap_or_default());
+        let code = match record.get(2..4) {
+            Some(code) if record[0] != b'?' => code.to_str_lossy().replace('.', " "),
+            _ => "??".to_owned(),
+        };
+        // A rename is followed by the old path, which is no entry of its own.
+        let renamed_from = if record[0] == b'2' { fields.next().unwrap_or_default() } else { &[] };
+        status.changes.push(Change { code, path, record: [record, b"\0", renamed_from].concat() });
+    }
+    Ok(status)
+}
+
+pub fn of(worktree: &Path) -> Result<Status> {
+    read(Git::at(worktree), &[])
+}
+
+/// A digest of the content of everything uncommitted, so that a second edit to a modified file changes it.
+pub fn content_digest(worktree: &Path, changes: &[Change]) -> u128 {
+    let mut digest = Xxh3::new();
+    for change in changes {
+        digest.update(&change.record);
+        digest.update(&digest_of_path(&worktree.join(&change.path)).unwrap_or_default().to_le_bytes());
+    }
+    digest.digest128()
+}
+
+fn digest_of_path(path: &Path) -> Result<u128> {
+    let metadata = path.symlink_metadata()?;
+    let mut digest = Xxh3::new();
+    if metadata.is_symlink() {
+        digest.update(paths::to_bytes(&fs::read_link(path)?));
+    } else if metadata.is_dir() && paths::occupied(&path.join(".git")) {
+        digest.update(
+            Git::at(path).args(["rev-parse", "--verify", "--quiet", "HEAD"]).optional()?.unwrap_or_default().as_bytes(),
+        );
+        digest.update(&content_digest(path, &of(path)?.changes).to_le_bytes());
+    } else if metadata.is_file() && metadata.len() <= LARGEST_HASHED {
+        let (mut file, mut buffer) = (fs::File::open(path)?, [0; 32 << 10]);
+        while let count @ 1.. = file.read(&mut buffer)? {
+            digest.update(&buffer[..count]);
+        }
+    } else {
+        digest.update(format!("{} {:?}", metadata.len(), metadata.modified()?).as_bytes());
+    }
+    Ok(digest.digest128())
+}

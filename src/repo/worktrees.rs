@@ -1,0 +1,238 @@
+//! The registered worktrees, read from the files that gitrepository-layout(5) describes.
+
+use std::collections::{HashMap, HashSet};
+use std::fmt;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use bstr::ByteSlice;
+use chrono::{DateTime, FixedOffset};
+use serde::Serialize;
+
+use super::discover::git_dir_of;
+use super::git::records;
+use super::{Layout, Oid, Repo};
+use crate::error::failure;
+use crate::paths;
+
+#[derive(Clone, Debug)]
+pub struct Worktree {
+    /// The branch, else the directory's name; unique within the repository.
+    pub name: String,
+    pub path: PathBuf,
+    /// git's own directory for this worktree: HEAD, the index, and the state of a rebase.
+    pub admin_dir: PathBuf,
+    pub is_main: bool,
+    /// During a rebase or bisect, the branch that HEAD will return to.
+    pub branch: Option<String>,
+    /// `None` on a branch without commits.
+    pub head: Option<Oid>,
+    pub detached: bool,
+    pub operation: Option<Operation>,
+    /// The reason given to `git worktree lock`, which may be empty.
+    pub lock: Option<String>,
+    pub problem: Option<Problem>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Operation {
+    Rebase,
+    Am,
+    Merge,
+    CherryPick,
+    Revert,
+    Bisect,
+}
+
+impl fmt::Display for Operation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Problem {
+    Missing,
+    /// Without its `.git` file, git would answer for whichever repository lies above.
+    Unlinked,
+    /// The directory now belongs to another repository or worktree.
+    Foreign,
+    Unreadable(String),
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Problem::Missing => f.write_str("the directory is missing"),
+            Problem::Unlinked => f.write_str("its .git file is missing or broken"),
+            Problem::Foreign => f.write_str("the directory belongs to another repository or worktree"),
+            Problem::Unreadable(reason) => f.write_str(reason),
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+struct Head {
+    branch: Option<String>,
+    commit: Option<Oid>,
+}
+
+impl Repo {
+    /// The main worktree first, then the others by path.
+    pub fn worktrees(&self) -> Result<Vec<Worktree>> {
+        let mut places: Vec<_> = fs::read_dir(self.common_dir.join("worktrees"))
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter_map(|entry| Some((registered_path(&entry.path())?, entry.path())))
+            .collect();
+        places.sort();
+        if self.layout == Layout::Checkout {
+            places.insert(0, (self.root.clone(), self.common_dir.clone()));
+        }
+
+        let from_git = self.common_dir.join("reftable").is_dir().then(|| self.heads_from_git()).transpose()?;
+        let mut worktrees = Vec::new();
+        for (path, admin_dir) in places {
+            let is_main = admin_dir == self.common_dir;
+            let head = match &from_git {
+                Some(heads) => heads.get(&(!is_main).then(|| path.clone())).cloned().unwrap_or_default(),
+                None => self.head_from_file(&admin_dir)?,
+            };
+            worktrees.push(describe(path, admin_dir, is_main, head));
+        }
+        make_names_unique(&mut worktrees);
+        Ok(worktrees)
+    }
+
+    /// The worktree with this name or path, if there is one.
+    pub fn find_worktree(&self, wanted: &str) -> Result<Option<Worktree>> {
+        let mut worktrees = self.worktrees()?;
+        let path = paths::resolve(&self.cwd.join(wanted));
+        let same_directory_name: Vec<_> =
+            (0..worktrees.len()).filter(|&index| paths::file_name(&worktrees[index].path) == wanted).collect();
+        let index = worktrees.iter().position(|tree| tree.name == wanted);
+        let index = index.or_else(|| worktrees.iter().position(|tree| tree.path == path));
+        let index = index.or(same_directory_name.first().copied().filter(|_| same_directory_name.len() == 1));
+        Ok(index.map(|index| worktrees.swap_remove(index)))
+    }
+
+    pub fn worktree_at(&self, path: &Path) -> Result<Option<Worktree>> {
+        Ok(self.worktrees()?.into_iter().find(|tree| tree.path == path))
+    }
+
+    pub fn current_worktree(&self) -> Result<Worktree> {
+        let Some(current) = &self.current else {
+            let message = format!("{} is not inside a worktree", self.cwd.display());
+            return Err(failure(message, "`cd` into one; `vibe list` shows them."));
+        };
+        self.worktree_at(current)?.ok_or_else(|| {
+            let message = format!("git has the worktree {} registered at another path", current.display());
+            failure(message, "If it was moved by hand, run `git worktree repair` in it.")
+        })
+    }
+
+    pub fn commit_times(&self, worktrees: &[Worktree]) -> Result<HashMap<Oid, DateTime<FixedOffset>>> {
+        self.reader.commit_times(&worktrees.iter().filter_map(|tree| tree.head.as_ref()).collect::<Vec<_>>())
+    }
+
+    fn head_from_file(&self, admin_dir: &Path) -> Result<Head> {
+        let line = read_line(&admin_dir.join("HEAD")).unwrap_or_default();
+        Ok(match line.strip_prefix("ref: ") {
+            Some(name) => Head { branch: branch_name(name), commit: self.reader.resolve(name)? },
+            None => Head { branch: None, commit: Oid::parse(&line) },
+        })
+    }
+
+    /// By path, with `None` for the main worktree, whose path git reports wrongly in a submodule.
+    fn heads_from_git(&self) -> Result<HashMap<Option<PathBuf>, Head>> {
+        let output = self.git().args(["worktree", "list", "--porcelain", "-z"]).bytes()?;
+        let mut heads: Vec<(Option<PathBuf>, Head)> = Vec::new();
+        for record in records(&output) {
+            match (record.split_once_str(" "), heads.last_mut()) {
+                (Some((b"worktree", _)), None) => heads.push((None, Head::default())),
+                (Some((b"worktree", path)), _) => {
+                    heads.push((Some(paths::resolve(&paths::from_bytes(path))), Head::default()))
+                }
+                (Some((b"HEAD", oid)), Some((_, head))) => head.commit = Oid::parse(&oid.to_str_lossy()),
+                (Some((b"branch", name)), Some((_, head))) => head.branch = branch_name(&name.to_str_lossy()),
+                _ => {}
+            }
+        }
+        Ok(heads.into_iter().collect())
+    }
+}
+
+/// The directory that an administrative directory stands for. The path in it may be relative.
+pub(super) fn registered_path(admin_dir: &Path) -> Option<PathBuf> {
+    let line = fs::read(admin_dir.join("gitdir")).ok().filter(|line| !line.trim().is_empty())?;
+    Some(paths::resolve(admin_dir.join(paths::from_line(&line)).parent()?))
+}
+
+fn describe(path: PathBuf, admin_dir: PathBuf, is_main: bool, head: Head) -> Worktree {
+    let operation = operation_in(&admin_dir);
+    let detached = head.branch.is_none();
+    let branch = head.branch.or_else(|| operation.and_then(|_| branch_being_worked_on(&admin_dir)));
+    let problem = match git_dir_of(&path) {
+        Some(linked) if linked == admin_dir || linked == paths::resolve(&admin_dir) => None,
+        Some(other) if other.exists() => Some(Problem::Foreign),
+        _ => Some(match fs::read_dir(&path) {
+            Ok(_) => Problem::Unlinked,
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => Problem::Missing,
+            Err(error) => Problem::Unreadable(format!("cannot read the directory: {error}")),
+        }),
+    };
+    let name = branch.clone().unwrap_or_else(|| paths::file_name(&path));
+    let lock = read_line(&admin_dir.join("locked"));
+    Worktree { name, path, admin_dir, is_main, branch, head: head.commit, detached, operation, lock, problem }
+}
+
+pub(super) fn operation_in(git_dir: &Path) -> Option<Operation> {
+    const SIGNS: [(&str, Operation); 8] = [
+        ("rebase-merge", Operation::Rebase),
+        ("rebase-apply/applying", Operation::Am),
+        ("rebase-apply", Operation::Rebase),
+        ("MERGE_HEAD", Operation::Merge),
+        ("CHERRY_PICK_HEAD", Operation::CherryPick),
+        ("REVERT_HEAD", Operation::Revert),
+        ("sequencer", Operation::CherryPick),
+        ("BISECT_LOG", Operation::Bisect),
+    ];
+    SIGNS.into_iter().find(|(file, _)| git_dir.join(file).exists()).map(|(_, operation)| operation)
+}
+
+fn branch_being_worked_on(admin_dir: &Path) -> Option<String> {
+    let rebased =
+        ["rebase-merge/head-name", "rebase-apply/head-name"].iter().find_map(|file| read_line(&admin_dir.join(file)));
+    match rebased {
+        Some(name) => branch_name(&name),
+        None => {
+            read_line(&admin_dir.join("BISECT_START")).filter(|start| !start.is_empty() && Oid::parse(start).is_none())
+        }
+    }
+}
+
+/// Worktrees on a branch keep its name first. No branch can have `~` in its name, so a suffix never clashes with one.
+fn make_names_unique(worktrees: &mut [Worktree]) {
+    let mut taken = HashSet::new();
+    let (on_branch, detached): (Vec<_>, Vec<_>) = worktrees.iter_mut().partition(|tree| tree.branch.is_some());
+    for tree in on_branch.into_iter().chain(detached) {
+        let plain = tree.name.clone();
+        for number in 2.. {
+            if taken.insert(tree.name.clone()) {
+                break;
+            }
+            tree.name = format!("{plain}~{number}");
+        }
+    }
+}
+
+fn branch_name(reference: &str) -> Option<String> {
+    reference.strip_prefix("refs/heads/").map(str::to_owned)
+}
+
+fn read_line(path: &Path) -> Option<String> {
+    fs::read(path).ok().map(|bytes| bytes.trim_ascii().to_str_lossy().into_owned())
+}

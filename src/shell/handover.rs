@@ -1,0 +1,56 @@
+//! A program cannot change its parent's directory, so it hands the path over.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use crate::error::failure;
+use crate::paths;
+
+pub enum Handover {
+    /// Print a `cd` line for the shell to evaluate.
+    Eval,
+    /// Write the raw path to the file that the wrapper named.
+    File(PathBuf),
+}
+
+impl Handover {
+    pub fn from_environment() -> Handover {
+        match std::env::var_os("VIBE_CD_FILE") {
+            Some(file) if !file.is_empty() => Handover::File(file.into()),
+            _ => Handover::Eval,
+        }
+    }
+
+    /// Hands `dir` over, or returns the line that does so once it is printed.
+    pub fn send(&self, dir: &Path) -> Result<Option<Vec<u8>>> {
+        let bytes = paths::to_bytes(dir);
+        match self {
+            Handover::File(file) => {
+                std::fs::write(file, bytes)
+                    .with_context(|| format!("cannot write {} (VIBE_CD_FILE)", file.display()))?;
+                Ok(None)
+            }
+            // Some eval wrappers run each line of the output as a command of its own.
+            Handover::Eval if bytes.iter().any(u8::is_ascii_control) => Err(failure(
+                format!("cannot take you to {}, whose name has a control character", dir.display()),
+                "Use the wrapper from `vibe shell-setup`, which handles any path.",
+            )),
+            Handover::Eval => Ok(Some([b"cd ", single_quoted(bytes).as_slice(), b"\n"].concat())),
+        }
+    }
+}
+
+/// `'` and `\` go outside the quotes, the one form that bash, zsh and fish read alike.
+pub fn single_quoted(text: &[u8]) -> Vec<u8> {
+    let mut quoted = vec![b'\''];
+    for &byte in text {
+        match byte {
+            b'\'' if cfg!(windows) => quoted.extend(b"''"),
+            b'\'' | b'\\' if !cfg!(windows) => quoted.extend([b'\'', b'\\', byte, b'\'']),
+            _ => quoted.push(byte),
+        }
+    }
+    quoted.push(b'\'');
+    quoted
+}

@@ -1,0 +1,62 @@
+//! The user's shell: its wrapper function, and how a change of directory reaches it.
+
+mod capture;
+pub mod handover;
+
+use std::path::Path;
+
+use anyhow::Result;
+use clap::ValueEnum;
+
+pub use capture::stdout_may_be_evaluated;
+
+use crate::error::usage;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Shell {
+    Bash,
+    Zsh,
+    Fish,
+    #[value(alias = "nu")]
+    Nushell,
+    #[value(alias = "pwsh")]
+    Powershell,
+}
+
+impl Shell {
+    pub fn given_or_detected(given: Option<Shell>) -> Result<Shell> {
+        if let Some(shell) = given {
+            return Ok(shell);
+        }
+        let hint = "Name one with --shell: bash, zsh, fish, nushell or powershell.";
+        let Some(path) = std::env::var_os("SHELL").filter(|path| !path.is_empty()) else {
+            return Err(usage("cannot tell which shell you use, because SHELL is not set", hint));
+        };
+        let name = program_name(Path::new(&path));
+        Shell::from_str(&name, true)
+            .map_err(|_| usage(format!("your shell, {}, is not supported", path.display()), hint))
+    }
+
+    pub fn wrapper(self) -> &'static str {
+        match self {
+            Shell::Bash | Shell::Zsh => include_str!("wrapper.sh"),
+            Shell::Fish => include_str!("wrapper.fish"),
+            Shell::Nushell => include_str!("wrapper.nu"),
+            Shell::Powershell => include_str!("wrapper.ps1"),
+        }
+    }
+}
+
+/// `zsh` for `/bin/zsh-5.9`, `pwsh` for `pwsh.exe`.
+fn program_name(path: &Path) -> String {
+    crate::paths::file_name(path).chars().take_while(char::is_ascii_alphabetic).collect()
+}
+
+/// A word for a command that we suggest, safe to paste into a shell.
+pub fn quote(word: &str) -> String {
+    let plain = |c: char| c.is_alphanumeric() || "-_./+,:@".contains(c);
+    if !word.is_empty() && word.chars().all(plain) {
+        return word.to_owned();
+    }
+    String::from_utf8_lossy(&handover::single_quoted(word.as_bytes())).into_owned()
+}

@@ -1,0 +1,29 @@
+# Runs vibe, then changes to the directory that it left in a temporary file.
+def --env --wrapped vibe [...args] {
+    let moving = [start scratch clean restore jump home rename review issue]
+    let words = $args | each { into string }
+    let command = $words | where { |word| not ($word | str starts-with '-') } | get 0?
+    if $command not-in $moving or '--json' in $words {
+        # As the last expression, the output can flow on into a pipeline.
+        with-env { VIBE_CD_FILE: (if $nu.os-info.name == windows { 'NUL' } else { '/dev/null' }) } { ^vibe ...$args }
+    } else {
+        let file = mktemp --tmpdir vibe-cd.XXXXXX
+        let code = try {
+            with-env { VIBE_CD_FILE: $file } { ^vibe ...$args }
+            0
+        } catch { |error| $error.exit_code? | default 1 }
+        let dir = do {
+            # The directory we were in may be gone, and nushell opens no file from there.
+            cd ($file | path dirname)
+            let dir = open --raw $file | into binary | decode utf-8
+            rm --permanent --force $file
+            $dir
+        }
+        if $dir != '' { cd $dir }
+        # An error would make nushell undo the cd, so after a move the code is only recorded.
+        if $dir == '' and $code != 0 {
+            error make --unspanned { msg: $'vibe exited with code ($code)' }
+        }
+        $env.LAST_EXIT_CODE = $code
+    }
+}

@@ -1,0 +1,104 @@
+//! Locked, atomic file updates. Files are private to the user (0600).
+
+use std::fs::{self, File, OpenOptions};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::paths;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Durability {
+    /// On disk before the call returns, for what cannot be rebuilt.
+    Synced,
+    /// A power cut may cost the file, which is fine for a cache.
+    Rebuildable,
+}
+
+/// Replaces the file in one step: a reader sees the old bytes or the new ones.
+pub fn write(path: &Path, bytes: &[u8], durability: Durability) -> Result<()> {
+    // A file that is a link into someone's dotfiles must stay a link.
+    let target = paths::resolve(path);
+    let attempt = || -> std::io::Result<()> {
+        let dir = target.parent().unwrap_or(Path::new("."));
+        fs::create_dir_all(dir)?;
+        let mut file = tempfile::Builder::new().prefix(".vibe-").tempfile_in(dir)?;
+        file.as_file_mut().write_all(bytes)?;
+        if durability == Durability::Synced {
+            file.as_file().sync_all()?;
+        }
+        file.persist(&target)?;
+        Ok(())
+    };
+    attempt().with_context(|| format!("cannot write {}", path.display()))
+}
+
+pub fn write_json(path: &Path, value: &impl Serialize, durability: Durability) -> Result<()> {
+    let mut bytes = serde_json::to_vec_pretty(value)?;
+    bytes.push(b'\n');
+    write(path, &bytes, durability)
+}
+
+/// Reads a cache. One that is absent or damaged is simply empty.
+pub fn read_cache<T: DeserializeOwned + Default>(path: &Path) -> T {
+    fs::read(path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default()
+}
+
+/// Changes a cache without losing what another process wrote in the meantime.
+pub fn update_cache<T: Serialize + DeserializeOwned + Default>(path: &Path, change: impl FnOnce(&mut T)) -> Result<()> {
+    // One lock for all caches: each is held for a moment, and their folders stay free of lock files.
+    let _lock = paths::cache_dir().map(|dir| Lock::acquire(&dir.join("lock"))).transpose()?;
+    let mut value = read_cache(path);
+    change(&mut value);
+    write_json(path, &value, Durability::Rebuildable)
+}
+
+/// An advisory lock. The system releases it when its holder dies, so it is never stale.
+pub struct Lock(File);
+
+impl Lock {
+    pub fn acquire(path: &Path) -> Result<Lock> {
+        let file = open_lock_file(path)?;
+        file.lock().with_context(|| format!("cannot lock {}", path.display()))?;
+        Ok(Lock(file))
+    }
+
+    /// `None` while another process holds it.
+    pub fn try_acquire(path: &Path) -> Result<Option<Lock>> {
+        let file = open_lock_file(path)?;
+        match file.try_lock() {
+            Ok(()) => Ok(Some(Lock(file))),
+            Err(fs::TryLockError::WouldBlock) => Ok(None),
+            Err(fs::TryLockError::Error(error)) => {
+                Err(error).with_context(|| format!("cannot lock {}", path.display()))
+            }
+        }
+    }
+
+    /// The lock for a file that is replaced on each write, and so cannot hold one itself.
+    pub fn beside(path: &Path) -> Result<Lock> {
+        Lock::acquire(&path.with_file_name(format!(".{}.lock", paths::file_name(path))))
+    }
+
+    /// A handle that keeps the lock held by a child, should we die before it.
+    pub fn share(&self) -> std::io::Result<File> {
+        self.0.try_clone()
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
+fn open_lock_file(path: &Path) -> Result<File> {
+    let dir = path.parent().map(PathBuf::from).unwrap_or_default();
+    fs::create_dir_all(&dir).with_context(|| format!("cannot create {}", dir.display()))?;
+    let mut options = OpenOptions::new();
+    options.read(true).write(true).create(true);
+    options.open(path).with_context(|| format!("cannot write {}", path.display()))
+}

@@ -1,0 +1,243 @@
+//! Everything that reaches the terminal. Messages go to stderr, results to stdout.
+
+mod json;
+pub mod progress;
+mod prompt;
+pub mod table;
+pub mod text;
+
+use std::fmt::Display;
+use std::io::{IsTerminal, Write};
+use std::path::Path;
+use std::process::Stdio;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::{Context, Result};
+use console::{Style, Term};
+use serde::Serialize;
+
+pub use prompt::OnEnter;
+
+use crate::error::{self, Exit};
+use crate::shell::{self, handover::Handover};
+
+static TRACING: AtomicBool = AtomicBool::new(false);
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verbosity {
+    Quiet,
+    Normal,
+    Verbose,
+}
+
+#[derive(Clone, Copy)]
+pub enum Tone {
+    Plain,
+    Strong,
+    Faint,
+    Good,
+    Notice,
+    Bad,
+    Accent,
+}
+
+/// What the stream that will show some text can do.
+#[derive(Clone, Copy)]
+pub struct Surface {
+    /// `None` off a terminal, where nothing is cut.
+    pub width: Option<usize>,
+    colour: bool,
+}
+
+impl Surface {
+    pub const PLAIN: Surface = Surface { width: None, colour: false };
+
+    fn of(terminal: &Term) -> Surface {
+        if !terminal.is_term() {
+            return Surface::PLAIN;
+        }
+        let no_colour = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+        Surface { width: Some(usize::from(terminal.size().1)), colour: !no_colour && !dumb_terminal() }
+    }
+
+    /// The text, made safe for a terminal and coloured where that is wanted.
+    pub fn paint(self, tone: Tone, text: &str) -> String {
+        let style = match tone {
+            Tone::Plain => Style::new(),
+            Tone::Strong => Style::new().bold(),
+            Tone::Faint => Style::new().dim(),
+            Tone::Good => Style::new().green(),
+            Tone::Notice => Style::new().yellow(),
+            Tone::Bad => Style::new().red(),
+            Tone::Accent => Style::new().cyan().bold(),
+        };
+        style.force_styling(self.colour).apply_to(text::harmless(text)).to_string()
+    }
+}
+
+fn dumb_terminal() -> bool {
+    std::env::var_os("TERM").is_some_and(|name| name == "dumb")
+}
+
+pub struct Ui {
+    verbosity: Verbosity,
+    interactive: bool,
+    handover: Handover,
+    /// Held back so that it is printed once, after everything else.
+    cd_line: Mutex<Option<Vec<u8>>>,
+    exit: Mutex<Exit>,
+}
+
+impl Ui {
+    pub fn new(verbosity: Verbosity) -> Ui {
+        TRACING.store(verbosity == Verbosity::Verbose, Ordering::Relaxed);
+        let forced = std::env::var_os("VIBE_FORCE_INTERACTIVE").is_some_and(|value| value == "1");
+        Ui {
+            verbosity,
+            interactive: forced || (std::io::stdin().is_terminal() && std::io::stderr().is_terminal()),
+            handover: Handover::from_environment(),
+            cd_line: Mutex::new(None),
+            exit: Mutex::new(Exit::Done),
+        }
+    }
+
+    pub fn is_interactive(&self) -> bool {
+        self.interactive
+    }
+
+    pub fn info(&self, message: impl Display) {
+        if self.verbosity > Verbosity::Quiet {
+            self.say("", Tone::Plain, &message.to_string());
+        }
+    }
+
+    pub fn warn(&self, message: impl Display) {
+        self.say("Warning: ", Tone::Notice, &message.to_string());
+    }
+
+    /// Reports an error that does not fail the command.
+    pub fn warn_of(&self, error: &anyhow::Error) {
+        self.explain("Warning: ", Tone::Notice, error);
+    }
+
+    /// Reports an error, and makes it the command's result even if other work goes on.
+    pub fn fail(&self, error: &anyhow::Error) {
+        self.explain("Error: ", Tone::Bad, error);
+        self.set_exit(error::exit_of(error));
+    }
+
+    pub fn set_exit(&self, exit: Exit) {
+        *self.exit.lock().unwrap_or_else(PoisonError::into_inner) = exit;
+    }
+
+    fn explain(&self, label: &str, tone: Tone, error: &anyhow::Error) {
+        self.say(label, tone, &format!("{error:#}"));
+        if let Some(hint) = error::hint_of(error) {
+            self.say("Hint: ", Tone::Accent, hint);
+        }
+    }
+
+    fn say(&self, label: &str, tone: Tone, message: &str) {
+        let label = if label.is_empty() { String::new() } else { Surface::of(&Term::stderr()).paint(tone, label) };
+        to_stderr(&format!("{label}{}\n", text::harmless(message)));
+    }
+
+    /// A table, report or help text. It stays away from a shell that would run it.
+    pub fn report(&self, render: impl FnOnce(Surface) -> String) -> Result<()> {
+        if !shell::stdout_may_be_evaluated() {
+            return to_stdout(render(Surface::of(&Term::stdout())).as_bytes());
+        }
+        to_stderr(&render(Surface::of(&Term::stderr())));
+        if self.verbosity > Verbosity::Quiet {
+            self.say("Hint: ", Tone::Accent, "shown on stderr; for stdout, see `vibe shell-setup` or use --json.");
+        }
+        Ok(())
+    }
+
+    /// Shows what clap made of the command line: help, the version, or a mistake.
+    pub fn explain_usage(&self, error: &clap::Error) -> Result<()> {
+        use clap::error::ErrorKind::*;
+        let rendered = error.render();
+        if matches!(error.kind(), DisplayHelp | DisplayVersion | DisplayHelpOnMissingArgumentOrSubcommand) {
+            if error.kind() == DisplayHelpOnMissingArgumentOrSubcommand && std::env::args_os().len() > 1 {
+                self.say("Error: ", Tone::Bad, &format!("a command is missing\n\n{rendered}"));
+                self.set_exit(Exit::Usage);
+                return Ok(());
+            }
+            return self
+                .report(|surface| if surface.colour { rendered.ansi().to_string() } else { rendered.to_string() });
+        }
+        // Scripts written for the original vibe look for `Error`, with its capital.
+        self.say("Error: ", Tone::Bad, rendered.to_string().trim_start_matches("error: ").trim_end());
+        self.set_exit(Exit::Usage);
+        Ok(())
+    }
+
+    pub fn json(&self, value: &impl Serialize) -> Result<()> {
+        let layout = if std::io::stdout().is_terminal() { json::Layout::Indented } else { json::Layout::OneLine };
+        to_stdout(json::render(value, layout)?.as_bytes())
+    }
+
+    /// Output that is meant to be evaluated or parsed, exactly as it is.
+    pub fn raw(&self, bytes: &[u8]) -> Result<()> {
+        to_stdout(bytes)
+    }
+
+    /// Takes the user's shell to `dir`, whatever the rest of the command comes to.
+    pub fn move_to(&self, dir: &Path) -> Result<()> {
+        *self.cd_line.lock().unwrap_or_else(PoisonError::into_inner) = self.handover.send(dir)?;
+        Ok(())
+    }
+
+    /// Where a child's visible output goes.
+    pub fn child_output(&self) -> Stdio {
+        std::io::stderr().into()
+    }
+
+    pub fn finish(&self) -> Exit {
+        if let Some(line) = self.cd_line.lock().unwrap_or_else(PoisonError::into_inner).take() {
+            if let Err(error) = to_stdout(&line) {
+                self.fail(&error);
+            } else if std::io::stdout().is_terminal() && self.verbosity > Verbosity::Quiet {
+                self.say(
+                    "Hint: ",
+                    Tone::Accent,
+                    "to let vibe change directory for you, see `vibe shell-setup --help`.",
+                );
+            }
+        }
+        *self.exit.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A line for `--verbose`, from code that has no other reason to hold a [`Ui`].
+pub fn trace(message: impl FnOnce() -> String) {
+    if TRACING.load(Ordering::Relaxed) {
+        to_stderr(&format!(
+            "{}\n",
+            Surface::of(&Term::stderr()).paint(Tone::Faint, &format!("[verbose] {}", message()))
+        ));
+    }
+}
+
+/// Leaves the terminal fit for the next prompt after an interruption.
+pub fn mend_terminal() {
+    if std::io::stderr().is_terminal() {
+        to_stderr("\n");
+    }
+}
+
+fn to_stderr(text: &str) {
+    // With stderr gone, there is nowhere left to complain.
+    let _ = std::io::stderr().write_all(text.as_bytes());
+}
+
+fn to_stdout(bytes: &[u8]) -> Result<()> {
+    let mut stdout = std::io::stdout().lock();
+    match stdout.write_all(bytes).and_then(|()| stdout.flush()) {
+        // The reader has all it wants, as in `vibe list | head -1`.
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        result => result.context("cannot write to standard output"),
+    }
+}

@@ -1,0 +1,234 @@
+//! Live progress on stderr: a spinner, and a tree of phases and their tasks.
+
+use std::cell::RefCell;
+use std::io::IsTerminal;
+use std::time::Duration;
+
+use anyhow::Result;
+use console::Term;
+use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use super::{Surface, Tone, Ui, Verbosity, text};
+
+const TICK: Duration = Duration::from_millis(80);
+const FRAMES: &str = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏ ";
+
+/// What becomes of a task's own output.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum TaskOutput {
+    Shown,
+    /// Kept back, and shown only if the task fails.
+    Hidden,
+}
+
+impl Ui {
+    /// `--verbose` turns animation off, so that hooks can be watched and can ask questions.
+    fn animates(&self) -> bool {
+        self.verbosity == Verbosity::Normal && std::io::stderr().is_terminal() && !super::dumb_terminal()
+    }
+
+    /// Shows a spinner while `work` runs, unless it is over at once.
+    pub fn spin<T>(&self, message: &str, work: impl FnOnce() -> T) -> T {
+        if !self.animates() {
+            return work();
+        }
+        let (done, wait) = std::sync::mpsc::channel::<()>();
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                let bar = ProgressBar::new_spinner().with_style(style("{spinner} {msg}"));
+                while wait.recv_timeout(TICK) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
+                    bar.set_message(fitted(message, 2));
+                    bar.tick();
+                }
+                bar.finish_and_clear();
+            });
+            let _done = done;
+            work()
+        })
+    }
+
+    pub fn progress(&self, title: &str) -> Progress<'_> {
+        let mut progress = self.progress_unseen();
+        progress.tree = self.animates().then(|| MultiProgress::with_draw_target(ProgressDrawTarget::stderr()));
+        progress.title = title.to_owned();
+        progress
+    }
+
+    /// For a dry run, which plans and never draws.
+    pub fn progress_unseen(&self) -> Progress<'_> {
+        Progress {
+            ui: self,
+            tree: None,
+            title: String::new(),
+            lines: Vec::new(),
+            phases: Vec::new(),
+            held: RefCell::default(),
+        }
+    }
+}
+
+pub struct Progress<'a> {
+    ui: &'a Ui,
+    tree: Option<MultiProgress>,
+    title: String,
+    lines: Vec<Line>,
+    /// The names of each phase's tasks.
+    phases: Vec<Vec<String>>,
+    /// Messages that would tear the tree, so they follow it.
+    held: RefCell<Vec<Message>>,
+}
+
+struct Line {
+    bar: ProgressBar,
+    /// The symbol of its state and a space, once it is no longer running.
+    mark: RefCell<String>,
+}
+
+enum Message {
+    Note(String),
+    Warning(String),
+}
+
+/// A heading among the lines, with its tasks below it.
+#[derive(Clone, Copy)]
+pub struct Phase {
+    line: usize,
+    index: usize,
+}
+
+#[derive(Clone, Copy)]
+enum State {
+    Waiting,
+    Running,
+    Done,
+    Failed,
+}
+
+impl Progress<'_> {
+    /// Adds a phase that is yet to run. One without tasks is not shown.
+    pub fn plan(&mut self, heading: &str, tasks: &[String]) -> Phase {
+        let mut phase = if tasks.is_empty() { Phase { line: 0, index: 0 } } else { self.plan_step(heading) };
+        for (index, task) in tasks.iter().enumerate() {
+            self.add_line(if index == 0 { "       ⎿  " } else { "          " }, task);
+        }
+        phase.index = self.phases.len();
+        self.phases.push(tasks.to_vec());
+        phase
+    }
+
+    /// Adds a phase that is one piece of work.
+    pub fn plan_step(&mut self, heading: &str) -> Phase {
+        let first = self.lines.is_empty();
+        if let Some(tree) = self.tree.as_ref().filter(|_| first) {
+            let title = tree.add(ProgressBar::no_length().with_style(style("{msg}")));
+            title.set_message(fitted(&format!("✶ {}…", self.title), 0));
+            self.lines.push(Line { bar: title, mark: RefCell::default() });
+        }
+        let line = self.lines.len();
+        self.add_line(if first { "  ⎿  " } else { "     " }, heading);
+        Phase { line, index: 0 }
+    }
+
+    pub fn run_step(&self, phase: Phase, work: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.show_running(phase.line, work)
+    }
+
+    /// Runs the phase's tasks in order, up to the first that fails.
+    pub fn run(&self, phase: Phase, mut task: impl FnMut(usize) -> Result<()>) -> Result<()> {
+        let names = &self.phases[phase.index];
+        if names.is_empty() {
+            return Ok(());
+        }
+        self.show_running(phase.line, || {
+            names.iter().enumerate().try_for_each(|(index, name)| {
+                if self.tree.is_none() {
+                    self.ui.info(format_args!("> {}", text::one_line(name)));
+                }
+                self.show_running(phase.line + 1 + index, || task(index))
+            })
+        })
+    }
+
+    pub fn task_output(&self) -> TaskOutput {
+        if self.tree.is_none() && self.ui.verbosity > Verbosity::Quiet { TaskOutput::Shown } else { TaskOutput::Hidden }
+    }
+
+    pub fn note(&self, message: String) {
+        self.hold(Message::Note(message));
+    }
+
+    pub fn warn(&self, message: String) {
+        self.hold(Message::Warning(message));
+    }
+
+    fn hold(&self, message: Message) {
+        self.held.borrow_mut().push(message);
+        if self.lines.is_empty() {
+            self.release();
+        }
+    }
+
+    fn release(&self) {
+        for message in self.held.take() {
+            match message {
+                Message::Note(text) => self.ui.info(text),
+                Message::Warning(text) => self.ui.warn(text),
+            }
+        }
+    }
+
+    fn show_running(&self, line: usize, work: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.set(line, State::Running);
+        let result = work();
+        self.set(line, if result.is_ok() { State::Done } else { State::Failed });
+        result
+    }
+
+    fn add_line(&mut self, indent: &'static str, label: &str) {
+        let Some(tree) = &self.tree else { return };
+        let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden());
+        let bar = tree.add(bar.with_prefix(indent).with_message(fitted(label, text::width(indent) + 2)));
+        self.lines.push(Line { bar, mark: RefCell::default() });
+        self.set(self.lines.len() - 1, State::Waiting);
+    }
+
+    fn set(&self, line: usize, state: State) {
+        let Some(Line { bar, mark: last_mark }) = self.lines.get(line) else { return };
+        let surface = Surface::of(&Term::stderr());
+        let mark = match state {
+            State::Waiting => surface.paint(Tone::Faint, "☐"),
+            State::Running => "{spinner}".to_owned(),
+            State::Done => surface.paint(Tone::Good, "☒"),
+            State::Failed => surface.paint(Tone::Bad, "✗"),
+        };
+        bar.set_style(style(&format!("{{prefix}}{mark} {{msg}}")));
+        last_mark.replace(format!("{mark} "));
+        match state {
+            State::Running => bar.enable_steady_tick(TICK),
+            _ => bar.disable_steady_tick(),
+        }
+        bar.force_draw();
+    }
+}
+
+impl Drop for Progress<'_> {
+    /// Leaves the tree on the screen as plain lines, since indicatif pads its own to the terminal's width.
+    fn drop(&mut self) {
+        let mut tree = String::new();
+        for Line { bar, mark } in self.lines.drain(..) {
+            tree += &format!("{}{}{}\n", bar.prefix(), mark.take(), bar.message());
+            bar.finish_and_clear();
+        }
+        super::to_stderr(&tree);
+        self.release();
+    }
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner()).tick_chars(FRAMES)
+}
+
+fn fitted(label: &str, margin: usize) -> String {
+    let width = Surface::of(&Term::stderr()).width.unwrap_or(usize::MAX);
+    text::cut_end(&text::one_line(label), width.saturating_sub(margin + 1))
+}

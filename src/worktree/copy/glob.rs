@@ -1,0 +1,115 @@
+//! Expands a copy pattern one path component at a time, so that it reads only directories where it can match.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use globset::{GlobBuilder, GlobMatcher};
+
+use super::tree::is_off_limits;
+use crate::paths;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    File,
+    Directory,
+}
+
+pub struct Matches {
+    /// Relative to the root; none lies inside another.
+    pub paths: Vec<PathBuf>,
+    pub named_exactly: bool,
+}
+
+enum Step {
+    Name(String),
+    Pattern(GlobMatcher),
+    AnyDepth,
+}
+
+/// The error says why the pattern copies nothing. A glob without matches is no error.
+pub fn expand(root: &Path, pattern: &str, kind: Kind) -> Result<Matches, String> {
+    let parts: Vec<_> = pattern.split(std::path::is_separator).filter(|part| !["", "."].contains(part)).collect();
+    if Path::new(pattern).has_root() || parts.contains(&"..") || parts.is_empty() {
+        return Err("a pattern must name something inside the repository, without `..`".to_owned());
+    }
+    // A name such as `app/[id]/.env` is taken as it stands if it exists.
+    let literal: PathBuf = parts.iter().collect();
+    if paths::occupied(&root.join(&literal)) {
+        if literal.ancestors().any(|part| !part.as_os_str().is_empty() && is_off_limits(&root.join(part))) {
+            return Err("it is part of .git or of another worktree".to_owned());
+        }
+        return Ok(Matches { paths: vec![literal], named_exactly: true });
+    }
+
+    let steps = compile(&parts).map_err(|error| error.kind().to_string())?;
+    if steps.iter().all(|step| matches!(step, Step::Name(_))) {
+        return Err(format!("it does not exist in {}", root.display()));
+    }
+    let mut walk = Walk { root, kind, found: BTreeSet::new() };
+    walk.visit(PathBuf::new(), &steps);
+    let mut paths: Vec<_> = walk.found.into_iter().collect();
+    paths.dedup_by(|inner, outer| inner.starts_with(outer));
+    Ok(Matches { paths, named_exactly: false })
+}
+
+fn compile(parts: &[&str]) -> Result<Vec<Step>, globset::Error> {
+    let matcher =
+        |part: &str| Ok(Step::Pattern(GlobBuilder::new(part).empty_alternates(true).build()?.compile_matcher()));
+    let mut steps = Vec::new();
+    for &part in parts {
+        if part.starts_with("**") && !matches!(steps.last(), Some(Step::AnyDepth)) {
+            steps.push(Step::AnyDepth);
+        }
+        if part != "**" {
+            steps.push(if part.contains(['*', '?', '[', '{']) { matcher(part)? } else { Step::Name(part.to_owned()) });
+        }
+    }
+    if matches!(steps.last(), Some(Step::AnyDepth)) {
+        steps.push(matcher("*")?);
+    }
+    Ok(steps)
+}
+
+struct Walk<'a> {
+    root: &'a Path,
+    kind: Kind,
+    found: BTreeSet<PathBuf>,
+}
+
+impl Walk<'_> {
+    fn visit(&mut self, dir: PathBuf, steps: &[Step]) {
+        let Some((step, rest)) = steps.split_first() else { return };
+        let entries = || self.root.join(&dir).read_dir().into_iter().flatten().flatten();
+        match step {
+            Step::Name(name) => self.matched(dir.join(name), rest),
+            Step::Pattern(matcher) => {
+                let names: Vec<_> =
+                    entries().map(|entry| entry.file_name()).filter(|name| matcher.is_match(name)).collect();
+                names.into_iter().for_each(|name| self.matched(dir.join(name), rest));
+            }
+            Step::AnyDepth => {
+                let subdirs = entries().filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()));
+                let subdirs: Vec<_> = subdirs.map(|entry| dir.join(entry.file_name())).collect();
+                self.visit(dir, rest);
+                for subdir in subdirs {
+                    // A directory that is copied whole needs no search of its inside.
+                    if !self.found.contains(&subdir) && !is_off_limits(&self.root.join(&subdir)) {
+                        self.visit(subdir, steps);
+                    }
+                }
+            }
+        }
+    }
+
+    fn matched(&mut self, relative: PathBuf, rest: &[Step]) {
+        let path = self.root.join(&relative);
+        if !paths::occupied(&path) || is_off_limits(&path) {
+            return;
+        }
+        if rest.is_empty() && path.is_dir() == (self.kind == Kind::Directory) {
+            self.found.insert(relative);
+        } else if paths::is_real_dir(&path) {
+            self.visit(relative, rest);
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! Copies files and directory trees in parallel, keeping links, modes and modification times.
+//!
+//! Whatever is new is built under a temporary name and then renamed, so that a kill never leaves a
+//! half-written file that a second start would mistake for the user's.
+
+use std::fs::{self, File, Metadata};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use filetime::FileTime;
+use rayon::prelude::*;
+
+use crate::{files, paths};
+
+const DRAFT_PREFIX: &str = ".vibe-copy-";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Existing {
+    Keep,
+    /// Only safe in a fresh checkout, where every file can be had again from git.
+    ReplaceFile,
+}
+
+pub struct Copier<'a> {
+    origin: &'a Path,
+    worktree: &'a Path,
+    /// Cleared at the first refusal, so that other file systems pay for one attempt only.
+    can_clone: AtomicBool,
+    failures: Mutex<Vec<(PathBuf, io::Error)>>,
+}
+
+/// `.git`, a nested worktree or repository, and vibe's own leftovers.
+pub fn is_off_limits(path: &Path) -> bool {
+    is_reserved_name(&path.file_name().unwrap_or_default().to_string_lossy()) || is_nested_worktree(path)
+}
+
+fn is_reserved_name(name: &str) -> bool {
+    name == ".git" || name == ".vibe-trash" || name.starts_with(DRAFT_PREFIX)
+}
+
+/// A submodule has a `.git` file too, but only a worktree's leads to a shared repository.
+fn is_nested_worktree(dir: &Path) -> bool {
+    fs::read(dir.join(".git"))
+        .is_ok_and(|link| paths::from_line(&link).parent().is_some_and(|dir| dir.ends_with("worktrees")))
+}
+
+impl<'a> Copier<'a> {
+    pub fn new(origin: &'a Path, worktree: &'a Path) -> Copier<'a> {
+        Copier { origin, worktree, can_clone: AtomicBool::new(true), failures: Mutex::default() }
+    }
+
+    pub fn copy_all(&self, relative_paths: &[PathBuf], existing: Existing) {
+        relative_paths.par_iter().for_each(|relative| {
+            let from = self.origin.join(relative);
+            let placed =
+                self.make_parents(relative).and_then(|()| self.place(&from, &self.worktree.join(relative), existing));
+            self.record(&from, placed);
+        });
+    }
+
+    /// Warnings for what was not copied, and an error if that is because the disk is full.
+    pub fn take_failures(&self) -> (Vec<String>, Option<anyhow::Error>) {
+        const NAMED: usize = 10;
+        let mut failures = std::mem::take(&mut *self.failures.lock().unwrap_or_else(PoisonError::into_inner));
+        let describe =
+            |path: &Path| format!("cannot copy {}", path.strip_prefix(self.origin).unwrap_or(path).display());
+        if let Some(index) = failures.iter().position(|(_, error)| is_disk_full(error)) {
+            let (path, error) = failures.swap_remove(index);
+            return (Vec::new(), Some(anyhow::Error::new(error).context(describe(&path))));
+        }
+        let mut warnings: Vec<_> =
+            failures.iter().take(NAMED).map(|(path, error)| format!("{}: {error}", describe(path))).collect();
+        if failures.len() > NAMED {
+            warnings.push(format!("{} more could not be copied", failures.len() - NAMED));
+        }
+        (warnings, None)
+    }
+
+    fn record(&self, path: &Path, result: io::Result<()>) {
+        if let Err(error) = result {
+            self.failures.lock().unwrap_or_else(PoisonError::into_inner).push((path.to_owned(), error));
+        }
+    }
+
+    /// The branch may have a link where the origin has a directory, and a link can lead anywhere.
+    fn make_parents(&self, relative: &Path) -> io::Result<()> {
+        let mut dir = PathBuf::new();
+        for part in relative.parent().into_iter().flatten() {
+            dir.push(part);
+            let made = self.worktree.join(&dir);
+            match fs::create_dir(&made) {
+                // A private directory must not become a public one, nor one that we cannot fill.
+                Ok(()) => fs::set_permissions(
+                    &made,
+                    files::with_owner_access(self.origin.join(&dir).metadata()?.permissions()),
+                )?,
+                Err(_) if paths::is_real_dir(&made) => {}
+                Err(_) if paths::occupied(&made) => {
+                    return Err(io::Error::other(format!("{} is a link or a file in the new worktree", dir.display())));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    fn place(&self, from: &Path, to: &Path, existing: Existing) -> io::Result<()> {
+        let source = from.symlink_metadata()?;
+        let replace = match to.symlink_metadata() {
+            Ok(present) if present.is_dir() && source.is_dir() => {
+                return self.for_each_child(from, |child, name, _| self.place(child, &to.join(name), Existing::Keep));
+            }
+            Ok(present) if existing == Existing::ReplaceFile && present.is_file() && source.is_file() => true,
+            Ok(_) => return Ok(()),
+            Err(_) => false,
+        };
+        let draft = to.with_file_name(format!(
+            "{DRAFT_PREFIX}{}",
+            paths::file_key(Path::new(to.file_name().unwrap_or_default()))
+        ));
+        files::remove_tree(&draft)?;
+        let built = self.duplicate(from, &draft, source.file_type());
+        let disk_full =
+            self.failures.lock().unwrap_or_else(PoisonError::into_inner).iter().any(|(_, error)| is_disk_full(error));
+        if built.is_err() || disk_full || !paths::occupied(&draft) {
+            return files::remove_tree(&draft).and(built);
+        }
+        if replace { fs::rename(&draft, to) } else { files::rename_new(&draft, to) }
+    }
+
+    fn for_each_child(
+        &self,
+        dir: &Path,
+        work: impl Fn(&Path, &Path, fs::FileType) -> io::Result<()> + Sync,
+    ) -> io::Result<()> {
+        let children =
+            fs::read_dir(dir)?.map(|entry| entry.and_then(|entry| Ok((entry.file_name(), entry.file_type()?))));
+        let children = children.collect::<io::Result<Vec<_>>>()?;
+        // Creating files in one directory is serial in the kernel, so small ones are left to one thread.
+        let (dirs, files): (Vec<_>, Vec<_>) = children.iter().partition(|(_, kind)| kind.is_dir());
+        dirs.into_par_iter().chain(files.into_par_iter().with_min_len(32)).for_each(|(name, kind)| {
+            let child = dir.join(name);
+            if !(is_reserved_name(&name.to_string_lossy()) || (kind.is_dir() && is_nested_worktree(&child))) {
+                self.record(&child, work(&child, Path::new(name), *kind));
+            }
+        });
+        Ok(())
+    }
+
+    /// Sockets, FIFOs and devices are left out: they belong to a running program, not to a project.
+    fn duplicate(&self, from: &Path, to: &Path, kind: fs::FileType) -> io::Result<()> {
+        if kind.is_file() {
+            self.duplicate_file(from, to)
+        } else if kind.is_symlink() {
+            files::copy_link(from, to)?;
+            filetime::set_symlink_file_times(
+                to,
+                FileTime::now(),
+                FileTime::from_last_modification_time(&from.symlink_metadata()?),
+            )
+        } else if kind.is_dir() {
+            let source = from.metadata()?;
+            fs::create_dir(to)?;
+            self.for_each_child(from, |child, name, kind| self.duplicate(child, &to.join(name), kind))?;
+            // Last, since filling a directory changes its time and needs it writable.
+            keep_attributes(to, &source)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn duplicate_file(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let mut source = File::open(from)?;
+        let metadata = source.metadata()?;
+        if self.can_clone.load(Ordering::Relaxed) {
+            if reflink_copy::reflink(from, to).is_ok() {
+                return keep_attributes(to, &metadata);
+            }
+            self.can_clone.store(false, Ordering::Relaxed);
+        }
+        let mut copy = files::create_private(to)?;
+        io::copy(&mut source, &mut copy)?;
+        copy.set_modified(metadata.modified()?)?;
+        copy.set_permissions(metadata.permissions())
+    }
+}
+
+fn keep_attributes(path: &Path, source: &Metadata) -> io::Result<()> {
+    filetime::set_symlink_file_times(path, FileTime::now(), FileTime::from_last_modification_time(source))?;
+    fs::set_permissions(path, source.permissions())
+}
+
+fn is_disk_full(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+}

@@ -1,0 +1,179 @@
+//! Removing a worktree: the refusals, the question, the hooks, the move, and the branch.
+
+use anyhow::Result;
+
+use super::hooks::{self, Scene};
+use super::trash::{self, Entry};
+use crate::config::{Config, Hook};
+use crate::context::Context;
+use crate::error::{self, WithHint, failure};
+use crate::repo::unsaved::Unsaved;
+use crate::repo::{Repo, Worktree};
+use crate::shell::quote;
+use crate::ui::{OnEnter, text};
+
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    pub force: bool,
+    pub no_hooks: bool,
+    pub purge: bool,
+    /// `None` leaves it to the config.
+    pub delete_branch: Option<bool>,
+}
+
+/// What not even `--force` removes.
+pub fn check_removable(repo: &Repo, worktree: &Worktree) -> Result<()> {
+    let shown = worktree.path.display();
+    if worktree.is_main {
+        let hint = "Run `vibe clean` in another worktree, or name one; `vibe list` shows them.";
+        return Err(failure(format!("Cannot clean main worktree ({shown})"), hint));
+    }
+    if let Some(reason) = worktree.lock.as_ref().filter(|_| !worktree.is_half_registered()) {
+        let reason = if reason.is_empty() { String::new() } else { format!(": {reason}") };
+        let hint =
+            format!("If it may go, run `git worktree unlock {}` first.", quote(&worktree.path.to_string_lossy()));
+        return Err(failure(format!("the worktree {shown} is locked{reason}"), hint));
+    }
+    let nested = |other: &Worktree| other.path != worktree.path && other.path.starts_with(&worktree.path);
+    if let Some(inner) = repo.worktrees()?.into_iter().find(nested) {
+        let message = format!("the worktree {shown} contains another worktree, {}", inner.path.display());
+        return Err(failure(
+            message,
+            format!("Remove that one first (`vibe clean {}`), or move it out.", quote(&inner.name)),
+        ));
+    }
+    Ok(())
+}
+
+/// A removal whose config has been read and trusted. Nothing has changed yet.
+pub struct Removal {
+    pub worktree: Worktree,
+    config: Config,
+    options: Options,
+}
+
+impl Removal {
+    pub fn prepare(context: &Context, worktree: Worktree, mut options: Options) -> Result<Removal> {
+        let config_dir = if worktree.problem.is_none() { worktree.path.clone() } else { context.repo.home()? };
+        options.purge |= !context.settings()?.uses_trash();
+        let config = match Config::of_worktree(context, &config_dir) {
+            Ok(config) => config,
+            // Nobody should have to trust a stranger's file in order to be rid of it.
+            Err(_) if options.no_hooks => Config::default(),
+            Err(error) => {
+                let hint = error::hint_of(&error).unwrap_or_default();
+                return Err(failure(
+                    format!("{error:#}"),
+                    format!("{hint} Or ignore the config: `vibe clean --no-hooks`."),
+                ));
+            }
+        };
+        Ok(Removal { worktree, config, options })
+    }
+
+    /// Returns the trash entry, or `None` if the user said no.
+    pub fn run(self, context: &Context) -> Result<Option<Entry>> {
+        let Context { ui, repo, .. } = context;
+        let Removal { mut worktree, config, options } = self;
+        check_removable(repo, &worktree)?;
+        let mut unsaved = repo.unsaved(&worktree);
+        if !accept_loss(context, &worktree, &unsaved, options)? {
+            return Ok(None);
+        }
+
+        let (home, path) = (repo.home()?, worktree.path.clone());
+        // In a bare repository, the default branch's worktree can itself be removed.
+        let home = if home == path { repo.root().to_owned() } else { home };
+        let scene = Scene { worktree: &path, origin: &home };
+        let run_hook = |hook, title: String, enabled: bool| {
+            let mut progress = ui.progress(&title);
+            let planned = hooks::plan(&mut progress, &config, hook, enabled && !options.no_hooks);
+            planned.run(ui, &progress, &scene).map(|()| !planned.commands().is_empty())
+        };
+
+        let hint = "Nothing was removed. Mend the hook, or skip it with --no-hooks.";
+        if run_hook(Hook::PreClean, format!("Cleaning up worktree {}", worktree.name), worktree.problem.is_none())
+            .hint(hint)?
+        {
+            // The hook may have stashed, written or committed.
+            repo.refresh();
+            worktree = repo.worktree_at(&path)?.unwrap_or(worktree);
+            let accepted = std::mem::replace(&mut unsaved, repo.unsaved(&worktree));
+            let known: std::collections::HashSet<_> = accepted.iter().map(ToString::to_string).collect();
+            let new: Vec<_> = unsaved.iter().filter(|item| !known.contains(&item.to_string())).cloned().collect();
+            if !accept_loss(context, &worktree, &new, options)? {
+                return Ok(None);
+            }
+        }
+
+        let index = if worktree.problem.is_none() && unsaved.is_empty() {
+            trash::Index::EqualsHead
+        } else {
+            trash::Index::MayDiffer
+        };
+        let entry = trash::discard(repo, &worktree, index)?;
+        if repo.cwd().starts_with(&path) {
+            ui.move_to(&home)?;
+        }
+        ui.info(format_args!("Worktree {} has been removed.", path.display()));
+        if options.delete_branch.or(config.delete_branch) == Some(true)
+            && let Some(branch) = &worktree.branch
+        {
+            delete_branch_if_landed(context, branch).unwrap_or_else(|error| ui.fail(&error));
+        }
+        if options.purge {
+            let deleted = ui.spin("Deleting its files", || entry.delete(repo));
+            deleted.hint("`vibe trash --empty` tries again.").unwrap_or_else(|error| ui.fail(&error));
+        } else {
+            ui.info(format_args!("Undo with `vibe restore {}`.", quote(&worktree.name)));
+        }
+
+        let hint = "The worktree is removed all the same; run the command by hand once it is mended.";
+        if let Err(error) = run_hook(Hook::PostClean, format!("Tidying up after {}", worktree.name), true).hint(hint) {
+            ui.fail(&error);
+        }
+        Ok(Some(entry))
+    }
+}
+
+fn accept_loss(context: &Context, worktree: &Worktree, unsaved: &[Unsaved], options: Options) -> Result<bool> {
+    if unsaved.is_empty() || options.force {
+        return Ok(true);
+    }
+    let lines: Vec<_> = unsaved.iter().map(ToString::to_string).collect();
+    let finding = format!("'{}' has uncommitted changes or unfinished work:\n{}", worktree.name, text::excerpt(&lines));
+    let fate = if options.purge { "delete it for good" } else { "move it to the trash" };
+    if !context.ui.is_interactive() {
+        return Err(failure(finding, format!("Commit or stash the work, or add --force to {fate}.")));
+    }
+    let accepted = context.ui.confirm(&format!("{finding}\nDo you want to continue and {fate}?"), OnEnter::No);
+    if !accepted {
+        context.ui.cancelled();
+    }
+    Ok(accepted)
+}
+
+pub fn delete_branch_if_landed(context: &Context, branch: &str) -> Result<()> {
+    let Context { ui, repo, .. } = context;
+    let Some(tip) = repo.branch_tip(branch)? else { return Ok(()) };
+    let kept = |reason: &str| {
+        ui.warn(format_args!(
+            "kept the branch '{branch}', which {reason}; `git branch -D {}` deletes it",
+            quote(branch)
+        ));
+        Ok(())
+    };
+    if repo.is_long_lived(branch)? {
+        return kept("is long-lived");
+    }
+    if !repo.landing_judge()?.has_landed(&tip, &repo.landing_places(Some(branch), &tip)?)? {
+        return kept("is not merged");
+    }
+    let locked = repo.lock()?;
+    if locked.branch_tip(branch)? != Some(tip) {
+        return kept("moved just now");
+    }
+    locked.delete_branch(branch).hint(format!("`git branch -D {}` tries again.", quote(branch)))?;
+    ui.info(format_args!("Branch {branch} has been deleted."));
+    Ok(())
+}

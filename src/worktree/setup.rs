@@ -1,0 +1,99 @@
+//! What follows a worktree's registration: checkout, copies and `post_start`.
+//!
+//! A mark in the administrative directory stays until all of it has succeeded, so that starting
+//! again finishes an interrupted set-up and never repeats a finished one.
+
+use std::fs;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context as _, Result};
+
+use super::copy::{self, Copies};
+use super::hooks::{self, Planned, Scene};
+use super::start::Steps;
+use crate::config::{Config, Hook};
+use crate::context::Context;
+use crate::error::WithHint;
+use crate::repo::{Worktree, checkout};
+use crate::shell::quote;
+use crate::store::Lock;
+use crate::ui::progress::{Phase, Progress};
+
+const MARK: &str = "vibe-setup";
+
+pub fn mark_unfinished(admin_dir: &Path) -> Result<()> {
+    let mark = admin_dir.join(MARK);
+    fs::write(&mark, "").with_context(|| format!("cannot write {}", mark.display()))
+}
+
+pub fn is_unfinished(worktree: &Worktree) -> bool {
+    worktree.admin_dir.join(MARK).exists() || checkout::never_began(worktree)
+}
+
+/// The right to set this worktree up; `None` while another process is past the checkout and still at it.
+fn claim(worktree: &Worktree) -> Result<Option<Lock>> {
+    let mut patience = 10;
+    while patience > 0 {
+        if let Some(lock) = Lock::try_acquire(&worktree.admin_dir.join("vibe-setup.lock"))? {
+            return Ok(Some(lock));
+        }
+        patience -= i32::from(checkout::is_done(worktree));
+        std::thread::sleep(Duration::from_millis(30));
+    }
+    Ok(None)
+}
+
+pub struct Setup<'a> {
+    origin: &'a Path,
+    checkout: Phase,
+    copies: Copies<'a>,
+    post_start: Planned<'a>,
+}
+
+impl<'a> Setup<'a> {
+    pub fn plan(progress: &mut Progress, config: &'a Config, origin: &'a Path, steps: Steps) -> Setup<'a> {
+        let checkout = progress.plan_step("Checking out files");
+        let copies = copy::plan(progress, config, origin, !steps.no_copy);
+        Setup { origin, checkout, copies, post_start: hooks::plan(progress, config, Hook::PostStart, !steps.no_hooks) }
+    }
+
+    /// For `--dry-run`.
+    pub fn describe(&self) -> Vec<String> {
+        let copies = self.copies.labels().into_iter().map(|label| format!("copy {label}"));
+        copies.chain(self.post_start.commands().iter().map(|command| format!("run post_start: {command}"))).collect()
+    }
+
+    /// Moves the user as soon as there are files, so that a failing hook still leaves them there.
+    pub fn run(&self, context: &Context, progress: &Progress, worktree: &Worktree) -> Result<()> {
+        let Context { ui, repo, .. } = context;
+        let Some(lock) = claim(worktree)? else {
+            progress.warn("another vibe is still setting this worktree up".to_owned());
+            return ui.move_to(&worktree.path);
+        };
+        if !is_unfinished(worktree) {
+            return ui.move_to(&worktree.path);
+        }
+        mark_unfinished(&worktree.admin_dir)?;
+        let again = format!("Once that is mended, `vibe start {}` finishes the set-up.", quote(&worktree.name));
+
+        let untouched = checkout::never_began(worktree);
+        progress
+            .run_step(self.checkout, || {
+                if !checkout::is_done(worktree) {
+                    repo.check_out(worktree, &lock)?;
+                }
+                ui.move_to(&worktree.path)?;
+                match repo.post_checkout_hook(self.origin, worktree)? {
+                    Some(hook) => hooks::run_one(ui, hook, progress.task_output(), "git's post-checkout hook"),
+                    None => Ok(()),
+                }
+            })
+            .hint(&again)?;
+
+        self.copies.run(progress, &worktree.path, untouched).hint(&again)?;
+        self.post_start.run(ui, progress, &Scene { worktree: &worktree.path, origin: self.origin }).hint(&again)?;
+        let _ = fs::remove_file(worktree.admin_dir.join(MARK));
+        Ok(())
+    }
+}

@@ -1,0 +1,110 @@
+//! Where the branch of a new worktree comes from.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::error::failure;
+use crate::repo::{Locked, Repo, StartPoint};
+use crate::shell::quote;
+
+pub enum Source {
+    Local,
+    /// It exists on a remote only. `others` are further remotes that have it.
+    Remote {
+        remote: String,
+        from: StartPoint,
+        others: Vec<String>,
+    },
+    New {
+        from: StartPoint,
+        track: bool,
+    },
+}
+
+impl Source {
+    pub fn find(repo: &Repo, origin: &Path, branch: &str, base: Option<&str>, track: bool) -> Result<Source> {
+        if repo.branch_tip(branch)?.is_some() {
+            return Ok(Source::Local);
+        }
+        let mut remotes = repo.remotes_with_branch(branch)?;
+        let names: Vec<_> = remotes.iter().map(|(remote, _)| remote.clone()).collect();
+        let chosen = names.iter().position(|remote| base == Some(&format!("{remote}/{branch}")));
+        if chosen.is_some() || names.len() == 1 || names.first() == Some(&repo.preferred_remote()?) {
+            let (remote, from) = remotes.swap_remove(chosen.unwrap_or(0));
+            let others = names.into_iter().filter(|name| chosen.is_none() && *name != remote).collect();
+            return Ok(Source::Remote { remote, from, others });
+        }
+        if let Some(first) = names.first() {
+            let message = format!("the branch '{branch}' exists on more than one remote: {}", names.join(", "));
+            let hint =
+                format!("Choose one: `vibe start {} --base {}`.", quote(branch), quote(&format!("{first}/{branch}")));
+            return Err(failure(message, hint));
+        }
+        match (repo.start_point(origin, base.unwrap_or("HEAD"))?, base) {
+            (Some(from), Some(base)) if track && from.branch.is_none() => Err(failure(
+                format!("cannot track '{base}', which is not a branch"),
+                "Leave out --track, or give --base a branch.",
+            )),
+            (Some(from), _) => Ok(Source::New { from, track: track && base.is_some() }),
+            (None, Some(base)) => Err(failure(
+                format!("the base '{base}' is not a branch, tag or commit here"),
+                "Check its spelling, or run `git fetch` if it is new on the remote.",
+            )),
+            (None, None) => Err(failure(
+                format!("cannot start '{branch}': the current branch has no commits yet"),
+                "Make a first commit (`git commit --allow-empty -m init`), or name one with --base.",
+            )),
+        }
+    }
+
+    /// What the user asked for that does not apply, and choices made for them.
+    pub fn warnings(&self, branch: &str, base: Option<&str>, track: bool) -> Vec<String> {
+        let mut warnings = Vec::new();
+        let base_applies = match self {
+            Source::Local => false,
+            Source::Remote { remote, .. } => base == Some(&format!("{remote}/{branch}")),
+            Source::New { .. } => true,
+        };
+        if base.is_some() && !base_applies {
+            warnings.push(base_is_ignored(branch));
+        }
+        match self {
+            Source::Remote { remote, others, .. } if !others.is_empty() => warnings.push(format!(
+                "'{branch}' exists on {} too; using the one on {remote} (choose with --base <remote>/{branch})",
+                others.join(" and ")
+            )),
+            Source::New { .. } if track && base.is_none() => {
+                warnings.push("--track has no effect without --base".to_owned())
+            }
+            _ => {}
+        }
+        warnings
+    }
+
+    pub fn describe(&self, repo: &Repo, branch: &str) -> Result<String> {
+        Ok(match self {
+            Source::Local => format!("the existing branch {branch}"),
+            Source::Remote { remote, .. } => format!("{branch}, tracking {remote}/{branch}"),
+            Source::New { from, .. } => {
+                let name = from.branch.as_deref().map(|name| repo.without_remote(name)).transpose()?;
+                format!("the new branch {branch}, from {}", name.unwrap_or(from.commit.short()))
+            }
+        })
+    }
+
+    /// Returns whether a branch had to be made.
+    pub fn create(&self, locked: &Locked, branch: &str) -> Result<bool> {
+        match self {
+            _ if locked.branch_tip(branch)?.is_some() => return Ok(false),
+            Source::Local => return Ok(false),
+            Source::Remote { from, .. } => locked.create_branch(branch, from, None, true)?,
+            Source::New { from, track } => locked.create_branch(branch, from, from.branch.as_deref(), *track)?,
+        }
+        Ok(true)
+    }
+}
+
+pub fn base_is_ignored(branch: &str) -> String {
+    format!("the branch '{branch}' already exists, so --base is ignored")
+}

@@ -1,0 +1,273 @@
+//! Takes the user to a branch's worktree, creating it if need be.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Args;
+
+use super::hooks::{self, Scene};
+use super::setup::{self, Setup};
+use super::source::{self, Source};
+use super::{location, remove, trash};
+use crate::config::{Config, Hook};
+use crate::context::Context;
+use crate::error::{WithHint, failure};
+use crate::paths;
+use crate::repo::{self, Problem, Repo, Worktree};
+use crate::shell::quote;
+use crate::ui::{OnEnter, text};
+
+#[derive(Args, Clone, Copy, Default)]
+pub struct Steps {
+    /// Run no pre_start or post_start hooks
+    #[arg(long)]
+    pub no_hooks: bool,
+    /// Copy no files or directories
+    #[arg(long)]
+    pub no_copy: bool,
+    /// Show what would happen, and change nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+}
+
+#[derive(Args, Clone, Default)]
+pub struct Branching {
+    /// Start a new branch from this branch, tag or commit instead of HEAD
+    #[arg(long, value_name = "REF")]
+    pub base: Option<String>,
+    /// Make the --base branch the new branch's upstream
+    #[arg(long)]
+    pub track: bool,
+}
+
+#[derive(Default)]
+pub struct Request {
+    pub branch: String,
+    pub branching: Branching,
+    pub steps: Steps,
+    pub force: bool,
+}
+
+/// Returns the worktree's path; `None` if the user cancelled, or on a dry run.
+pub fn start(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
+    let Context { ui, repo, .. } = context;
+    let branch = request.branch.as_str();
+    repo::check_branch_name(branch)?;
+    let origin = repo.origin()?;
+    let config = Config::of_worktree(context, &origin)?;
+    let flow = Flow { context, request, config, origin };
+
+    let holder = holder_of(repo, branch)?;
+    if let Some(worktree) = holder.as_ref().filter(|tree| tree.problem.is_none()) {
+        return flow.go_to_holder(worktree);
+    }
+    let path = location::for_branch(context, &flow.config, branch)?;
+    if let Some(broken) = holder.filter(|tree| tree.path != path) {
+        return Err(unusable(&broken));
+    }
+
+    // Under the lock, so that another start is never seen half done.
+    let locked = (!request.steps.dry_run).then(|| repo.lock()).transpose()?;
+    let obstacle = obstacle_at(repo, &path)?;
+    drop(locked);
+    let source = flow.source()?;
+    if let Some(occupant) = obstacle.as_ref().filter(|tree| tree.problem.is_none()) {
+        if occupant.branch.as_deref() == Some(branch) {
+            return flow.enter(occupant);
+        }
+        match flow.settle_conflict(occupant)? {
+            Choice::Overwrite => remove::check_removable(repo, occupant)?,
+            Choice::Reuse => return flow.enter(occupant),
+            Choice::Cancel => {
+                ui.cancelled();
+                return Ok(None);
+            }
+        }
+    }
+    source
+        .warnings(branch, request.branching.base.as_deref(), request.branching.track)
+        .iter()
+        .for_each(|warning| ui.warn(warning));
+    flow.create(path, source, obstacle)
+}
+
+#[derive(Clone, Copy)]
+enum Choice {
+    Overwrite,
+    Reuse,
+    Cancel,
+}
+
+struct Flow<'a> {
+    context: &'a Context<'a>,
+    request: &'a Request,
+    config: Config,
+    origin: PathBuf,
+}
+
+impl Flow<'_> {
+    fn source(&self) -> Result<Source> {
+        let Request { branch, branching, .. } = self.request;
+        Source::find(&self.context.repo, &self.origin, branch, branching.base.as_deref(), branching.track)
+    }
+
+    fn go_to_holder(&self, worktree: &Worktree) -> Result<Option<PathBuf>> {
+        let Context { ui, repo, .. } = self.context;
+        let Request { branch, branching, steps, force } = self.request;
+        if branching.base.is_some() {
+            ui.warn(source::base_is_ignored(branch));
+        }
+        let in_use = format!("Branch '{branch}' is already in use by worktree '{}'.", worktree.path.display());
+        if repo.current() == Some(&worktree.path) {
+            ui.info(format_args!("You are already in the worktree of '{branch}'."));
+        } else if !ui.is_interactive() || *force || steps.dry_run {
+            ui.info(in_use);
+        } else if !ui.confirm(&format!("{in_use}\nNavigate to the existing worktree?"), OnEnter::Yes) {
+            ui.cancelled();
+            return Ok(None);
+        }
+        self.enter(worktree)
+    }
+
+    /// Goes to a worktree that exists, and finishes its set-up if that was cut short.
+    fn enter(&self, worktree: &Worktree) -> Result<Option<PathBuf>> {
+        let Context { ui, repo, .. } = self.context;
+        let unfinished = setup::is_unfinished(worktree);
+        if self.request.steps.dry_run {
+            let finish = if unfinished { ", and finish its set-up" } else { "" };
+            ui.info(format_args!("[dry-run] Would go to {}{finish}", worktree.path.display()));
+            return Ok(None);
+        }
+        if unfinished {
+            // After a failed hook the user is in the worktree itself, which has nothing to copy.
+            let origin = if self.origin == worktree.path { repo.home()? } else { self.origin.clone() };
+            let mut progress = ui.progress(&format!("Finishing the set-up of {}", worktree.name));
+            Setup::plan(&mut progress, &self.config, &origin, self.request.steps).run(
+                self.context,
+                &progress,
+                worktree,
+            )?;
+        } else {
+            ui.move_to(&worktree.path)?;
+        }
+        Ok(Some(worktree.path.clone()))
+    }
+
+    fn settle_conflict(&self, occupant: &Worktree) -> Result<Choice> {
+        let Context { ui, repo, .. } = self.context;
+        if self.request.force {
+            return Ok(Choice::Overwrite);
+        }
+        let unsaved: Vec<_> = repo.unsaved(occupant).iter().map(ToString::to_string).collect();
+        let state = match unsaved.is_empty() {
+            true => "which has no uncommitted changes.".to_owned(),
+            false => format!("which has uncommitted changes:\n{}", text::excerpt(&unsaved)),
+        };
+        let conflict =
+            format!("{} already exists as the worktree of '{}', {state}", occupant.path.display(), occupant.name);
+        if !ui.is_interactive() || self.request.steps.dry_run {
+            return Err(failure(
+                conflict,
+                "Choose another branch name, or add --force to move that worktree to the trash.",
+            ));
+        }
+        let options = [
+            (format!("Overwrite (move it to the trash and create '{}')", self.request.branch), Choice::Overwrite),
+            (format!("Reuse (go there; it stays on '{}')", occupant.name), Choice::Reuse),
+            ("Cancel".to_owned(), Choice::Cancel),
+        ];
+        Ok(ui.choose(&conflict, &options).unwrap_or(Choice::Cancel))
+    }
+
+    fn create(&self, path: PathBuf, mut source: Source, replaced: Option<Worktree>) -> Result<Option<PathBuf>> {
+        let Context { ui, repo, .. } = self.context;
+        let Request { branch, steps, .. } = self.request;
+        // The worktree that is about to be replaced cannot be the one that is copied from.
+        let origin = if self.origin == path { repo.home()? } else { self.origin.clone() };
+        let title = format!("Setting up worktree {branch}");
+        let mut progress = if steps.dry_run { ui.progress_unseen() } else { ui.progress(&title) };
+        let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, !steps.no_hooks);
+        let setup = Setup::plan(&mut progress, &self.config, &origin, *steps);
+
+        if steps.dry_run {
+            let plan = pre_start.commands().iter().map(|command| format!("run pre_start: {command}"));
+            let plan = plan.chain(replaced.map(|tree| format!("move the worktree of '{}' to the trash", tree.name)));
+            let plan = plan.chain([format!("create {} on {}", path.display(), source.describe(repo, branch)?)]);
+            plan.chain(setup.describe()).for_each(|step| ui.info(format_args!("[dry-run] Would {step}")));
+            return Ok(None);
+        }
+
+        let hint = "Nothing was created. Mend the hook, or skip it with --no-hooks.";
+        pre_start.run(ui, &progress, &Scene { worktree: &path, origin: &origin }).hint(hint)?;
+        if !pre_start.commands().is_empty() {
+            // A hook such as `git pull` moves the starting point.
+            repo.refresh();
+            source = self.source()?;
+        }
+        if let Some(tree) = replaced {
+            let entry = trash::discard(repo, &tree, trash::Index::MayDiffer)?;
+            if entry.record.had_directory {
+                progress.note(format!(
+                    "The worktree of '{0}' is in the trash; see `vibe restore {1} --to <path>`.",
+                    tree.name,
+                    quote(&tree.name)
+                ));
+            }
+        }
+        let worktree = register(repo, &origin, &path, branch, &source)?;
+        progress.note(format!("Created {} on {}", worktree.path.display(), source.describe(repo, branch)?));
+        setup.run(self.context, &progress, &worktree)?;
+        Ok(Some(worktree.path))
+    }
+}
+
+/// Creates the branch and registers its worktree: the only part of a start that holds the lock.
+fn register(repo: &Repo, origin: &Path, path: &Path, branch: &str, source: &Source) -> Result<Worktree> {
+    let locked = repo.lock()?;
+    locked.forget_half_registered(path)?;
+    // Another start of the same branch may have got here first.
+    if let Some(worktree) = holder_of(repo, branch)? {
+        return Ok(worktree);
+    }
+    let hint = "Mend that, or choose another branch name, and run the command again.";
+    let created = source.create(&locked, branch).hint(hint)?;
+    let registered = locked.register(origin, path, branch);
+    if registered.is_err() && created {
+        let _ = locked.delete_branch(branch);
+    }
+    setup::mark_unfinished(&registered.hint(hint)?)?;
+    repo.worktree_at(path)?.ok_or_else(|| failure(format!("git did not register {}", path.display()), hint))
+}
+
+fn holder_of(repo: &Repo, branch: &str) -> Result<Option<Worktree>> {
+    Ok(repo.worktrees()?.into_iter().find(|tree| tree.branch.as_deref() == Some(branch) && !tree.is_half_registered()))
+}
+
+/// Another branch's worktree at `path`, or a registration whose directory is gone.
+fn obstacle_at(repo: &Repo, path: &Path) -> Result<Option<Worktree>> {
+    match repo.worktree_at(path)? {
+        Some(tree) if tree.is_half_registered() => Ok(None),
+        Some(tree) if tree.problem.is_none() => Ok(Some(tree)),
+        Some(tree) if tree.problem == Some(Problem::Missing) || paths::is_empty_dir(path) => {
+            remove::check_removable(repo, &tree)?;
+            Ok(Some(tree))
+        }
+        _ if !paths::occupied(path) || paths::is_empty_dir(path) => Ok(None),
+        _ => Err(failure(
+            format!("{} already exists and is not a worktree of this repository", path.display()),
+            "vibe never overwrites it: move it away, or choose another branch name.",
+        )),
+    }
+}
+
+fn unusable(worktree: &Worktree) -> anyhow::Error {
+    let problem = worktree.problem.as_ref().map(Problem::to_string).unwrap_or_default();
+    let message = format!("'{}' belongs to the worktree at {}, but {problem}", worktree.name, worktree.path.display());
+    failure(
+        message,
+        format!(
+            "Mount or repair it (`git worktree repair`), or let it go with `vibe clean {}`.",
+            quote(&worktree.name)
+        ),
+    )
+}

@@ -1,0 +1,103 @@
+use std::fs;
+use std::os::unix::fs::symlink;
+use std::path::Path;
+
+use crate::support::*;
+
+/// The files that a start added to the checkout.
+fn copied(s: &Sandbox, tree: &Path) -> Vec<String> {
+    let tracked = s.git_in(tree, &["ls-files"]);
+    contents(tree)
+        .into_keys()
+        .map(|path| path.display().to_string())
+        .filter(|path| !tracked.lines().any(|line| line == path))
+        .collect()
+}
+
+#[test]
+fn globs() {
+    let s = Sandbox::new();
+    for file in
+        [".env", "a.env", "sub/b.env", "config/c.txt", "config/deep/d.txt", "x1.json", "sub/deep/e.json", "app/[id]/f"]
+    {
+        write(s.repo.join(file), file);
+    }
+    let cases: [(&str, &[&str]); 9] = [
+        ("files = '*.env'", &[".env", "a.env"]),
+        ("files = '**/*.json'", &["sub/deep/e.json", "x1.json"]),
+        ("files = 'config/*.txt'", &["config/c.txt"]),
+        ("files = './config/**'", &["config/c.txt", "config/deep/d.txt"]),
+        ("files = ['x?.json', '[ab].env']", &["a.env", "x1.json"]),
+        ("files = 'app/[id]/f'", &["app/[id]/f"]),
+        ("files = 'sub*'", &[]),
+        ("dirs = '**/deep'", &["config/deep/d.txt", "sub/deep/e.json"]),
+        ("dirs = ['config/', 'config/deep']\nconcurrency = 1", &["config/c.txt", "config/deep/d.txt"]),
+    ];
+    for (index, (config, expected)) in cases.into_iter().enumerate() {
+        s.configure(&format!("[copy]\n{config}\n"));
+        assert_eq!(copied(&s, &s.start(&format!("case{index}"))), expected, "{config}");
+    }
+    assert!(copied(&s, &s.vibe(&["start", "none", "--no-copy"]).ok().moved_to()).is_empty());
+}
+
+#[test]
+fn links_modes_and_times_are_kept_and_special_files_are_skipped() {
+    let s = Sandbox::new();
+    let setup = "mkdir -p node_modules/{bin,empty}; cd node_modules; echo x >bin/tool; chmod 750 bin/tool; echo y >key; chmod 400 key
+                 ln -s bin/tool link; ln -s /nowhere dangling; ln -s .. loop; chmod 550 bin; touch -h -d 2020-02-02 * bin/*";
+    s.sh(&s.repo, &format!("{setup}; mkfifo fifo"));
+    std::os::unix::net::UnixListener::bind(s.repo.join("node_modules/socket")).unwrap();
+    s.configure("[copy]\ndirs = 'node_modules'\n");
+    let tree = s.vibe(&["start", "a"]).ok().never_says("Warning").moved_to();
+    let describe = |filter: &str| {
+        format!("find node_modules {filter} -printf '%p %y %m %T@ %l\\n' | sort; chmod -R u+w node_modules")
+    };
+    assert_eq!(s.sh(&tree, &describe("")), s.sh(&s.repo, &describe("! -type p ! -type s")));
+}
+
+#[test]
+fn nothing_is_written_through_a_link_or_outside() {
+    let s = Sandbox::new();
+    write(s.root.join("outside/target"), "untouched");
+    symlink(s.root.join("outside"), s.repo.join("config")).unwrap();
+    symlink(s.root.join("outside/target"), s.repo.join("settings")).unwrap();
+    s.sh(&s.repo, "git add -A; git commit -qm links; git branch links; git rm -q config settings; git commit -qm none");
+    write(s.repo.join("config/new"), "x");
+    write(s.repo.join("settings"), "x");
+    s.configure("[copy]\nfiles = ['config/new', 'settings', '../outside/target', '/etc/hostname']\ndirs = 'config'\n");
+    let before = contents(&s.root.join("outside"));
+    let tree = s.vibe(&["start", "links"]).ok().says("config is a link").says("inside the repository").moved_to();
+    assert_eq!(contents(&s.root.join("outside")), before);
+    assert_eq!(s.dirty_count(&tree), 0);
+}
+
+#[test]
+fn git_and_nested_worktrees_are_left_out() {
+    let s = Sandbox::new();
+    write(s.repo.join("tools/own.txt"), "");
+    s.add_worktree("repo/tools/nested", &[]);
+    s.configure("[copy]\nfiles = ['**/HEAD', '**/*.txt', '.git/config']\ndirs = ['*', 'tools/nested']\n");
+    let tree = s.start("a");
+    assert_eq!(copied(&s, &tree), ["tools/own.txt"]);
+    assert!(fs::metadata(tree.join(".git")).unwrap().is_file());
+}
+
+#[test]
+fn a_tracked_file_is_replaced_only_when_it_is_named_exactly() {
+    let s = Sandbox::new();
+    write(s.repo.join("file.txt"), "local edit");
+    s.configure("[copy]\nfiles = '*.txt'\n");
+    assert_eq!(read(s.start("glob").join("file.txt")), "one\n");
+    s.configure("[copy]\nfiles = 'file.txt'\n");
+    assert_eq!(read(s.start("named").join("file.txt")), "local edit");
+}
+
+#[test]
+fn what_cannot_be_copied_is_a_warning() {
+    let s = Sandbox::new();
+    write(s.repo.join(".env"), "x");
+    s.configure("[copy]\nfiles = ['absent', '[', '.env']\n");
+    let outcome = s.call(&s.repo, &["start", "a"]).env("VIBE_COPY_CONCURRENCY", "99").run().ok();
+    let tree = outcome.says("did not copy absent").says("did not copy [").says("VIBE_COPY_CONCURRENCY").moved_to();
+    assert!(tree.join(".env").exists());
+}

@@ -1,0 +1,179 @@
+//! Kills at many points: git's state stays valid, nothing is lost, and a second run finishes the job.
+
+use std::fs;
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process_group};
+
+use crate::support::*;
+
+/// Runs a command once for each git call in it, killing vibe just before or after that call, and
+/// then at a spread of moments, which reach the steps between the calls.
+fn kill_everywhere(s: &Sandbox, args: &[&str], mut prepare: impl FnMut(), mut check: impl FnMut()) {
+    let git = which::which("git").unwrap();
+    let shim = format!(
+        "tick() {{ echo >>~/ticks; [ $(wc -l <~/ticks) -lt $KILL_AT ] || {{ kill -9 $PPID; exit 1; }}; }}
+         tick; {} \"$@\"; code=$?; tick; exit $code",
+        git.display()
+    );
+    s.script(&s.root.join("shim/git"), &shim);
+    let path = format!("{}:{}", s.root.join("shim").display(), std::env::var("PATH").unwrap());
+    let mut finish = || {
+        s.vibe(args).ok();
+        s.git(&["fsck", "--no-dangling"]);
+        check();
+    };
+    for point in 1.. {
+        prepare();
+        write(s.home.join("ticks"), "");
+        let survived = s.call(&s.repo, args).env("PATH", &path).env("KILL_AT", point.to_string()).run().code.is_some();
+        finish();
+        if survived {
+            assert!(point > 2);
+            break;
+        }
+    }
+
+    prepare();
+    let began = Instant::now();
+    s.vibe(args).ok();
+    let whole = began.elapsed();
+    finish();
+    for step in 0..20 {
+        prepare();
+        let child = s.call(&s.repo, args).spawn();
+        std::thread::sleep(whole * step / 20 + Duration::from_micros(300));
+        let _ = kill_process_group(Pid::from_child(&child), Signal::KILL);
+        Outcome::of(child);
+        finish();
+    }
+}
+
+#[test]
+fn start() {
+    let s = Sandbox::new();
+    s.sh(&s.repo, "mkdir src node_modules; for n in {1..40}; do seq 3000 | tee src/$n >node_modules/$n; done; git add -A; git commit -qm many");
+    s.configure("[copy]\ndirs = 'node_modules'\nfiles = '.vibe.toml'\n[hooks]\npost_start = 'touch ~/ready'\n");
+    let tree = s.root.join("repo-a");
+    kill_everywhere(
+        &s,
+        &["start", "a"],
+        || (),
+        || {
+            assert!(contents(&tree) == contents(&s.repo) && s.dirty_count(&tree) == 0);
+            assert_eq!(s.git(&["config", "branch.a.vibebase"]), "refs/heads/main");
+            fs::remove_file(s.home.join("ready")).unwrap();
+            s.vibe(&["clean", "a", "--purge", "--delete-branch"]).ok();
+        },
+    );
+}
+
+fn with_work() -> (Sandbox, impl Fn(&Sandbox)) {
+    let s = Sandbox::new();
+    let tree = s.start("a");
+    s.sh(&tree, "echo staged >file.txt; git add file.txt; echo unstaged >file.txt; echo u >new; echo i >.env");
+    let state = move |s: &Sandbox| (contents(&tree), s.sh(&tree, "git status -sb; git diff --cached"));
+    let before = state(&s);
+    (s, move |s: &Sandbox| {
+        assert_eq!(state(s), before);
+        s.vibe(&["trash"]).ok().says("empty");
+    })
+}
+
+#[test]
+fn clean() {
+    let (s, assert_whole) = with_work();
+    kill_everywhere(
+        &s,
+        &["clean", "a", "-f", "--delete-branch"],
+        || (),
+        || {
+            assert!(s.names(&[]) == ["main"] && !s.has_branch("a"));
+            s.vibe(&["restore", "a"]).ok();
+            assert_whole(&s);
+        },
+    );
+}
+
+#[test]
+fn restore() {
+    let (s, assert_whole) = with_work();
+    kill_everywhere(
+        &s,
+        &["restore", "a"],
+        || drop(s.vibe(&["clean", "a", "-f", "--delete-branch"]).ok()),
+        || assert_whole(&s),
+    );
+}
+
+#[test]
+fn trust() {
+    let s = Sandbox::new();
+    write(s.repo.join(".vibe.local.toml"), "");
+    let old = r#"{"version": 2, "permissions": {"allow": [{"path": "/other/.vibe.toml", "hashes": ["kept"]}]}}"#;
+    kill_everywhere(
+        &s,
+        &["trust"],
+        || write(s.settings_file(), old),
+        || {
+            assert!(read(s.settings_file()).contains("kept"));
+            s.vibe(&["start", "a", "-n"]).ok();
+        },
+    );
+}
+
+#[test]
+fn between_the_two_moves_either_command_carries_on_even_after_a_prune() {
+    let (s, assert_whole) = with_work();
+    let interrupt = || {
+        s.vibe(&["clean", "a", "-f"]).ok();
+        s.sh(&s.repo, "mv .git/vibe/trash/*/admin .git/worktrees/repo-a");
+    };
+    for commands in [&["clean", "restore"][..], &["restore"]] {
+        interrupt();
+        commands.iter().for_each(|command| drop(s.vibe(&[command, "a"]).ok()));
+        assert_whole(&s);
+    }
+    interrupt();
+    s.git(&["worktree", "prune"]);
+    let tree = s.vibe(&["restore"]).ok().moved_to();
+    assert_eq!(s.git_in(&tree, &["status", "-sb"]), "## a\n M file.txt\n?? new");
+}
+
+#[test]
+fn a_checkout_that_was_cut_short_is_finished_around_the_users_edits() {
+    let s = Sandbox::new();
+    s.sh(&s.repo, "seq 100 | tee cut absent >edited; git add -A; git commit -qm files");
+    let tree = s.start("a");
+    s.sh(&tree, "cd $(git rev-parse --git-dir); mv index index.lock; touch vibe-setup; cd -; seq 5 >cut; rm absent; echo mine | tee edited >new");
+    s.start("a");
+    assert_eq!(s.git_in(&tree, &["status", "--short"]), " M edited\n?? new");
+}
+
+#[test]
+fn what_a_killed_git_worktree_add_leaves_is_cleared() {
+    let s = Sandbox::new();
+    s.add_worktree("repo-a", &["-b", "a", "--no-checkout", "--lock", "--reason", "initializing"]);
+    assert!(s.start("a").join("file.txt").exists());
+    s.vibe(&["clean", "a"]).ok();
+}
+
+#[test]
+fn a_full_disk_gives_a_clear_error_and_loses_nothing() {
+    let script = "mkdir ../disk; mount -t tmpfs -o size=2m none ../disk; git clone -q . ../disk/r; cd ../disk/r
+                  vibe start a >/dev/null; echo work >../r-a/new; cat /dev/zero >../filler || true
+                  vibe start b 2>&1 | grep -c 'No space'; vibe clean a -f 2>&1 | grep -c 'No space'; vibe list >/dev/null
+                  rm ../filler; vibe start b >/dev/null; cat ../r-a/new ../r-b/file.txt; git fsck --no-dangling";
+    if let Some(outcome) = Sandbox::new().with_own_mounts(script) {
+        assert_eq!(outcome.ok().stdout, "1\n1\nwork\none\n");
+    }
+}
+
+#[test]
+fn a_read_only_home_stops_trust_and_nothing_else() {
+    let s = Sandbox::new();
+    let script = "mount --bind ~ ~; mount -o remount,bind,ro ~; vibe start a; vibe list; vibe clean a; touch .vibe.toml; vibe trust";
+    if let Some(outcome) = s.with_own_mounts(script) {
+        outcome.fails("Read-only file system").says(".config").says("has been removed");
+    }
+}

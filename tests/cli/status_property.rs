@@ -1,0 +1,53 @@
+//! Random edits, after each of which `list` must agree with git.
+
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::support::*;
+
+const PATHS: [&str; 9] =
+    ["file.txt", "src/a", "src/deep/b", "src/new", "empty/c", "x.log", "src/keep.log", "node_modules/d", "fresh/er/e"];
+
+/// Shell commands on the path `$p`. Many fail in a given state, which is as good as any other edit.
+const EDITS: [&str; 22] = [
+    "mkdir -p $(dirname $p); echo $n >>$p",
+    "mkdir -p $(dirname $p); echo $n >$p",
+    "touch -r $p ~/time; tr a-z0-9 b-za1-90 <$p >~/next; cat ~/next >$p; touch -r ~/time $p",
+    "rm -rf $p",
+    "rm -rf $p; mkdir -p $p",
+    "rm -rf $p; ln -s file.txt $p",
+    "chmod +x $p",
+    "touch -c $p",
+    "mv $p $p-moved",
+    "git add -f $p",
+    "git rm -q --cached $p",
+    "git add -A; git commit -qm x",
+    "git reset -q --soft HEAD~",
+    "git stash -qu",
+    "git update-index --assume-unchanged $p",
+    "echo $(basename $p) >>$(dirname $p)/.gitignore",
+    "echo '!*.log' >>$(dirname $p)/.gitignore",
+    "echo /$p >>$(git rev-parse --git-path info/exclude)",
+    "mkdir -p ~/.config/git; basename $p >~/.config/git/ignore",
+    "git config core.fileMode $((n % 2))",
+    "git init -q $p",
+    "git checkout -q -- $p",
+];
+
+proptest! {
+    #![proptest_config(Config { cases: 8, rng_seed: RngSeed::Fixed(20), failure_persistence: None, max_shrink_iters: 30, ..Config::default() })]
+
+    #[test]
+    fn list_agrees_with_git(edits in prop::collection::vec((select(&EDITS[..]), select(&PATHS[..])), 14)) {
+        let s = Sandbox::new();
+        s.commit(&s.repo, "src/a", "a");
+        s.commit(&s.repo, "src/deep/b", "b");
+        let tree = s.start("a");
+        s.sh(&tree, "mkdir empty");
+        for (number, (edit, path)) in edits.into_iter().enumerate() {
+            s.program(&tree, "bash", &["-c", edit]).env("p", path).env("n", number.to_string()).run();
+            prop_assert_eq!(&s.row("a")["dirty_files"], s.dirty_count(&tree), "after {} on {}", edit, path);
+        }
+    }
+}
