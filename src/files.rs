@@ -1,7 +1,9 @@
 //! File operations that must not follow a link or replace anything, and that differ by platform.
 
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File, Metadata, Permissions};
 use std::io;
+#[cfg(unix)]
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 use crate::paths;
@@ -21,12 +23,21 @@ pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
     if paths::occupied(to) { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) }
 }
 
-/// A new file that only its owner can read until it is given its real mode.
-pub fn create_private(path: &Path) -> io::Result<File> {
+/// A new file that is no more open to others than `model` is. [`finish_mode`] makes the mode exact.
+pub fn create_like(path: &Path, model: &Metadata) -> io::Result<File> {
     let mut options = File::options();
     #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.mode(model.mode() & 0o777);
     options.write(true).create_new(true).open(path)
+}
+
+/// Looking is much cheaper than changing, and the umask seldom takes anything away.
+pub fn finish_mode(file: &File, model: &Metadata) -> io::Result<()> {
+    if file.metadata()?.permissions() == model.permissions() {
+        Ok(())
+    } else {
+        file.set_permissions(model.permissions())
+    }
 }
 
 pub fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
@@ -43,10 +54,7 @@ pub fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
 
 pub fn with_owner_access(mut permissions: Permissions) -> Permissions {
     #[cfg(unix)]
-    {
-        use std::os::unix::fs::PermissionsExt;
-        permissions.set_mode(permissions.mode() | 0o700);
-    }
+    permissions.set_mode(permissions.mode() | 0o700);
     #[cfg(not(unix))]
     permissions.set_readonly(false);
     permissions

@@ -5,14 +5,15 @@ pub mod filter;
 pub mod output;
 
 use std::cmp::Reverse;
-use std::path::Path;
 
 use anyhow::Result;
 use chrono::{DateTime, FixedOffset, Utc};
 use rayon::prelude::*;
 
 use crate::context::Context;
-use crate::repo::{Base, Problem, Repo, Worktree, status};
+pub use crate::repo::status_cache::Depth;
+use crate::repo::status_cache::{Changes, StatusCache};
+use crate::repo::{Base, Problem, Repo, Worktree};
 use crate::summary::Summary;
 use filter::{Selection, SortKey};
 
@@ -25,22 +26,9 @@ pub struct Row {
     pub summary: Option<Summary>,
 }
 
-#[derive(Clone, Copy)]
-pub struct Changes {
-    pub files: usize,
-    /// Of their content; present when [`Depth::Content`] was asked for.
-    pub digest: Option<u128>,
-}
-
-/// How closely uncommitted changes are looked at.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Depth {
-    Count,
-    Content,
-}
-
 pub fn rows(context: &Context, worktrees: Vec<Worktree>, selection: &Selection, depth: Depth) -> Result<Vec<Row>> {
     let repo = &context.repo;
+    let cache = repo.status_cache(&worktrees)?;
     let times = repo.commit_times(&worktrees)?;
     let new_row = |worktree: Worktree| {
         let committed = worktree.head.as_ref().and_then(|head| times.get(head)).copied();
@@ -67,7 +55,9 @@ pub fn rows(context: &Context, worktrees: Vec<Worktree>, selection: &Selection, 
         let filtered = selection.dirty || selection.clean;
         let mut batch: Vec<_> =
             waiting.by_ref().take(if filtered { missing.max(rayon::current_num_threads()) } else { missing }).collect();
-        context.ui.spin("Checking worktrees", || batch.par_iter_mut().for_each(|row| add_changes(row, depth)));
+        context.ui.spin("Checking worktrees", || {
+            batch.par_iter_mut().with_max_len(1).for_each(|row| add_changes(&cache, row, depth))
+        });
         rows.extend(batch.into_iter().filter(|row| selection.admits_changes(row.changes)));
     }
     sort(&mut rows, selection);
@@ -85,21 +75,13 @@ fn add_bases(repo: &Repo, rows: &mut [Row]) -> Result<()> {
     Ok(())
 }
 
-fn add_changes(row: &mut Row, depth: Depth) {
+fn add_changes(cache: &StatusCache, row: &mut Row, depth: Depth) {
     if row.worktree.problem.is_none() {
-        match changes_in(&row.worktree.path, depth) {
+        match cache.changes(&row.worktree, depth) {
             Ok(changes) => row.changes = Some(changes),
             Err(error) => row.worktree.problem = Some(Problem::Unreadable(format!("{error:#}"))),
         }
     }
-}
-
-fn changes_in(path: &Path, depth: Depth) -> Result<Changes> {
-    let changes = status::of(path)?.changes;
-    Ok(Changes {
-        files: changes.len(),
-        digest: (depth == Depth::Content).then(|| status::content_digest(path, &changes)),
-    })
 }
 
 fn sort(rows: &mut [Row], selection: &Selection) {

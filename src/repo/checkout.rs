@@ -12,6 +12,9 @@ use super::{Repo, Worktree, status};
 use crate::paths;
 use crate::store::Lock;
 
+/// With a path, `reset` touches no ref; and unlike `read-tree`, it keeps to a sparse checkout.
+const INDEX_FROM_HEAD: [&str; 5] = ["reset", "--quiet", "HEAD", "--", "."];
+
 pub fn is_done(worktree: &Worktree) -> bool {
     // git writes the index last.
     worktree.admin_dir.join("index").exists()
@@ -24,7 +27,7 @@ pub fn never_began(worktree: &Worktree) -> bool {
 
 /// Makes an index from HEAD, and leaves the files alone.
 pub fn rebuild_index(worktree: &Path) -> Result<()> {
-    Git::at(worktree).args(["reset", "--quiet", "--mixed"]).run()
+    Git::at(worktree).args(INDEX_FROM_HEAD).run()
 }
 
 impl Repo {
@@ -39,7 +42,8 @@ impl Repo {
         if self.config()?.get("checkout.workers").is_none() {
             git = git.setting("checkout.workers=0");
         }
-        git.args(["reset", "--quiet", "--hard", "--no-recurse-submodules"]).run()
+        // Not `reset --hard`, which takes locks on shared refs that a kill would leave behind.
+        git.args(["read-tree", "--reset", "-u", "--no-recurse-submodules", "HEAD"]).run()
     }
 
     /// git's `post-checkout` hook as `git worktree add` would run it from `origin`, if there is one.
@@ -65,7 +69,7 @@ fn finish_checkout(worktree: &Worktree) -> Result<()> {
     let scratch = worktree.admin_dir.join("index.vibe");
     let _ = fs::remove_file(scratch.with_extension("vibe.lock"));
     let git = || Git::at(&worktree.path).env("GIT_INDEX_FILE", &scratch);
-    git().args(["reset", "--quiet", "--mixed"]).run()?;
+    git().args(INDEX_FROM_HEAD).run()?;
 
     let mut unfinished = Vec::new();
     for change in status::read(git(), &[])?.changes {

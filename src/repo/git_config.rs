@@ -6,6 +6,7 @@ use bstr::ByteSlice;
 use super::git::{Git, records};
 
 /// Keys have their section and last part in lower case.
+#[derive(Clone)]
 pub struct GitConfig {
     entries: Vec<(String, String)>,
 }

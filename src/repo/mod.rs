@@ -12,11 +12,13 @@ mod discover;
 mod git;
 mod git_config;
 mod index;
+mod index_file;
 mod landed;
 mod locked;
 mod pins;
 mod reader;
-pub mod status;
+mod status;
+pub mod status_cache;
 pub mod unsaved;
 mod worktrees;
 
@@ -33,6 +35,7 @@ pub use base::Base;
 pub use branches::{BranchSettings, StartPoint, check_branch_name};
 pub use discover::common_dir_of;
 pub use locked::Locked;
+pub use pins::Staged;
 pub use worktrees::{Operation, Problem, Worktree};
 
 use crate::paths;
@@ -84,7 +87,8 @@ pub struct Repo {
     common_dir: PathBuf,
     cwd: PathBuf,
     current: Option<PathBuf>,
-    config: RefCell<Option<Rc<GitConfig>>>,
+    /// With the bytes of the repository's own config file when it was read.
+    config: RefCell<Option<(Rc<GitConfig>, Vec<u8>)>>,
 }
 
 impl Repo {
@@ -145,8 +149,13 @@ impl Repo {
 
     /// Forgets what was read, after a hook or another process may have changed it.
     pub fn refresh(&self) {
-        self.config.take();
+        self.config.borrow_mut().take_if(|(_, bytes)| *bytes != self.own_config());
         self.reader.refresh();
+    }
+
+    /// Reads now what most questions need, for a caller that is waiting anyway.
+    pub fn preload(&self) {
+        let _ = self.config();
     }
 
     /// git, for questions and changes that concern no single worktree.
@@ -155,12 +164,17 @@ impl Repo {
     }
 
     fn config(&self) -> Result<Rc<GitConfig>> {
-        if let Some(config) = self.config.borrow().as_ref() {
+        if let Some((config, _)) = self.config.borrow().as_ref() {
             return Ok(Rc::clone(config));
         }
+        let bytes = self.own_config();
         let config = Rc::new(GitConfig::read(self.git())?);
-        self.config.replace(Some(Rc::clone(&config)));
+        self.config.replace(Some((Rc::clone(&config), bytes)));
         Ok(config)
+    }
+
+    fn own_config(&self) -> Vec<u8> {
+        std::fs::read(self.common_dir.join("config")).unwrap_or_default()
     }
 
     pub fn remote_url(&self, remote: &str) -> Result<Option<String>> {

@@ -19,16 +19,23 @@ const NAMESPACE: &str = "refs/vibe/trash";
 /// Keeps `commit-tree`'s command line within every system's limit.
 const PARENTS_PER_COMMIT: usize = 200;
 
+/// What is known of a worktree's index.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Staged {
+    Nothing,
+    Perhaps,
+}
+
 impl Repo {
     pub fn index_is_unreadable(&self, worktree: &Worktree) -> bool {
         Index::read_with(Git::for_git_dir(&worktree.admin_dir)).is_err()
     }
 
-    /// Writes the holding commit. `staged` may be false only if the index is known to equal HEAD.
-    pub fn gather_objects(&self, worktree: &Worktree, staged: bool) -> Result<Oid> {
+    /// Writes the holding commit.
+    pub fn gather_objects(&self, worktree: &Worktree, staged: Staged) -> Result<Oid> {
         let git = || Git::for_git_dir(&worktree.admin_dir).env("GIT_NO_LAZY_FETCH", "1");
         let tree = match &worktree.head {
-            Some(head) if !staged => format!("{head}^{{tree}}"),
+            Some(head) if staged == Staged::Nothing => format!("{head}^{{tree}}"),
             _ => staged_tree(git)?,
         };
 

@@ -9,6 +9,7 @@ use anyhow::Result;
 use bstr::ByteSlice;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::Oid;
 use super::git::{Git, records};
 use crate::paths;
 
@@ -30,8 +31,13 @@ impl fmt::Display for Change {
     }
 }
 
+#[derive(Default)]
 pub struct Status {
     pub changes: Vec<Change>,
+    /// With `--branch`.
+    pub head: Option<Oid>,
+    /// With `--ignored`; a directory ends in `/`.
+    pub ignored: Vec<Vec<u8>>,
     /// Such as "could not open directory": the answer may be incomplete.
     pub warnings: String,
 }
@@ -39,9 +45,13 @@ pub struct Status {
 /// Runs `git status` with further `options`.
 pub(super) fn read(git: Git, options: &[&str]) -> Result<Status> {
     let output = git.args(["status", "--porcelain=v2", "-z", "--untracked-files=all"]).args(options).output()?;
-    let mut status = Status { changes: Vec::new(), warnings: output.stderr.trim().to_str_lossy().into_owned() };
+    let mut status = Status { warnings: output.stderr.trim().to_str_lossy().into_owned(), ..Status::default() };
     let mut fields = records(&output.stdout);
     while let Some(record) = fields.next() {
+        if let Some(oid) = record.strip_prefix(b"# branch.oid ") {
+            status.head = Oid::parse(&oid.to_str_lossy());
+        }
+        status.ignored.extend(record.strip_prefix(b"! ").map(<[u8]>::to_vec));
         let fields_before_path = match record[0] {
             b'1' => 8,
             b'2' => 9,

@@ -8,6 +8,7 @@ use anyhow::Result;
 use super::discover::git_dir_of;
 use super::git::{Git, records};
 use super::index::Index;
+use super::index_file::IndexFile;
 use super::status::{self, Change};
 use super::worktrees::operation_in;
 use super::{Operation, Problem, Repo, Worktree};
@@ -49,6 +50,11 @@ impl fmt::Display for Unsaved {
 impl Repo {
     /// Always asks git afresh. What cannot be checked counts as unsaved.
     pub fn unsaved(&self, worktree: &Worktree) -> Vec<Unsaved> {
+        self.unsaved_while(worktree, || ()).0
+    }
+
+    /// Does other work while git reads the files.
+    pub fn unsaved_while<T>(&self, worktree: &Worktree, meanwhile: impl FnOnce() -> T) -> (Vec<Unsaved>, T) {
         let unknown = |error: anyhow::Error| vec![Unsaved::Unknown(format!("{error:#}"))];
         let mut found: Vec<_> = worktree.operation.map(Unsaved::Operation).into_iter().collect();
         if let Some(head) = worktree.head.as_ref().filter(|_| worktree.detached) {
@@ -57,24 +63,40 @@ impl Repo {
                 commits.map_or_else(unknown, |commits| commits.map(Unsaved::DetachedCommits).into_iter().collect()),
             );
         }
-        found.extend(match &worktree.problem {
-            None => in_files(&worktree.path).unwrap_or_else(unknown),
-            Some(Problem::Missing | Problem::Foreign) => Vec::new(),
-            Some(problem) => vec![Unsaved::Unknown(problem.to_string())],
-        });
-        found
+        let (in_files, result) = alongside(
+            || match &worktree.problem {
+                None => in_files(&worktree.path, || IndexFile::read(worktree).is_some_and(|index| index.is_plain))
+                    .unwrap_or_else(unknown),
+                Some(Problem::Missing | Problem::Foreign) => Vec::new(),
+                Some(problem) => vec![Unsaved::Unknown(problem.to_string())],
+            },
+            meanwhile,
+        );
+        found.extend(in_files);
+        (found, result)
     }
 }
 
-fn in_files(dir: &Path) -> Result<Vec<Unsaved>> {
-    let (status, beyond_status) = std::thread::scope(|scope| {
-        let beyond_status = scope.spawn(|| {
+/// Runs `first` on another thread, and `second` on this one.
+fn alongside<A: Send, B>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B) -> (A, B) {
+    std::thread::scope(|scope| {
+        let (first, second) = (scope.spawn(first), second());
+        (first.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), second)
+    })
+}
+
+fn in_files(dir: &Path, index_is_plain: impl FnOnce() -> bool + Send) -> Result<Vec<Unsaved>> {
+    let (beyond_status, status) = alongside(
+        || {
+            if index_is_plain() {
+                return Ok(Vec::new());
+            }
             let index = Index::read(dir)?;
             anyhow::Ok([hidden_edits(dir, &index)?, in_submodules(dir, &index)?].concat())
-        });
+        },
         // The option overrides any `submodule.<name>.ignore`; their contents are checked one by one instead.
-        (status::read(Git::at(dir), &["--ignore-submodules=dirty"]), beyond_status.join())
-    });
+        || status::read(Git::at(dir), &["--ignore-submodules=dirty"]),
+    );
     let status = status?;
     let mut found: Vec<_> = status.changes.into_iter().map(Unsaved::Change).collect();
     found.extend(
@@ -84,7 +106,7 @@ fn in_files(dir: &Path) -> Result<Vec<Unsaved>> {
             .filter(|line| line.contains("could not open"))
             .map(|line| Unsaved::Unknown(line.into())),
     );
-    found.extend(beyond_status.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);
+    found.extend(beyond_status?);
     Ok(found)
 }
 
@@ -134,7 +156,7 @@ fn in_submodule(dir: &Path) -> Result<Vec<Unsaved>> {
             .into_iter()
             .collect());
     };
-    let mut found = in_files(dir)?;
+    let mut found = in_files(dir, || false)?;
     found.extend(operation_in(&git_dir).map(Unsaved::Operation));
     if git_dir.join("worktrees").read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
         found.push(Unsaved::OwnWorktrees);

@@ -82,17 +82,38 @@ struct Head {
 impl Repo {
     /// The main worktree first, then the others by path.
     pub fn worktrees(&self) -> Result<Vec<Worktree>> {
-        let mut places: Vec<_> = fs::read_dir(self.common_dir.join("worktrees"))
-            .into_iter()
-            .flatten()
-            .flatten()
-            .filter_map(|entry| Some((registered_path(&entry.path())?, entry.path())))
-            .collect();
+        self.describe_all(self.places())
+    }
+
+    /// Just the paths, which is much less work.
+    pub fn worktree_paths(&self) -> Vec<PathBuf> {
+        self.places().into_iter().map(|(path, _)| path).collect()
+    }
+
+    /// The worktree as it is now; `None` if it is no longer registered.
+    pub fn reread(&self, worktree: &Worktree) -> Result<Option<Worktree>> {
+        if !worktree.is_main && registered_path(&worktree.admin_dir).as_ref() != Some(&worktree.path) {
+            return Ok(None);
+        }
+        let now = self.describe_all(vec![(worktree.path.clone(), worktree.admin_dir.clone())])?.pop();
+        Ok(now.map(
+            |now| if now.branch == worktree.branch { Worktree { name: worktree.name.clone(), ..now } } else { now },
+        ))
+    }
+
+    /// Each worktree's directory and administrative directory.
+    fn places(&self) -> Vec<(PathBuf, PathBuf)> {
+        let admin_dirs = fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten();
+        let mut places: Vec<_> =
+            admin_dirs.filter_map(|entry| Some((registered_path(&entry.path())?, entry.path()))).collect();
         places.sort();
         if self.layout == Layout::Checkout {
             places.insert(0, (self.root.clone(), self.common_dir.clone()));
         }
+        places
+    }
 
+    fn describe_all(&self, places: Vec<(PathBuf, PathBuf)>) -> Result<Vec<Worktree>> {
         let from_git = self.common_dir.join("reftable").is_dir().then(|| self.heads_from_git()).transpose()?;
         let mut worktrees = Vec::new();
         for (path, admin_dir) in places {

@@ -1,5 +1,7 @@
 //! Removing a worktree: the refusals, the question, the hooks, the move, and the branch.
 
+use std::collections::HashSet;
+
 use anyhow::Result;
 
 use super::hooks::{self, Scene};
@@ -8,7 +10,7 @@ use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::repo::unsaved::Unsaved;
-use crate::repo::{Repo, Worktree};
+use crate::repo::{Repo, Staged, Worktree};
 use crate::shell::quote;
 use crate::ui::{OnEnter, text};
 
@@ -34,13 +36,11 @@ pub fn check_removable(repo: &Repo, worktree: &Worktree) -> Result<()> {
             format!("If it may go, run `git worktree unlock {}` first.", quote(&worktree.path.to_string_lossy()));
         return Err(failure(format!("the worktree {shown} is locked{reason}"), hint));
     }
-    let nested = |other: &Worktree| other.path != worktree.path && other.path.starts_with(&worktree.path);
-    if let Some(inner) = repo.worktrees()?.into_iter().find(nested) {
-        let message = format!("the worktree {shown} contains another worktree, {}", inner.path.display());
-        return Err(failure(
-            message,
-            format!("Remove that one first (`vibe clean {}`), or move it out.", quote(&inner.name)),
-        ));
+    if let Some(inner) =
+        repo.worktree_paths().iter().find(|other| **other != worktree.path && other.starts_with(&worktree.path))
+    {
+        let hint = format!("Remove that one first (`vibe clean {}`), or move it out.", quote(&inner.to_string_lossy()));
+        return Err(failure(format!("the worktree {shown} contains another worktree, {}", inner.display()), hint));
     }
     Ok(())
 }
@@ -76,7 +76,12 @@ impl Removal {
         let Context { ui, repo, .. } = context;
         let Removal { mut worktree, config, options } = self;
         check_removable(repo, &worktree)?;
-        let mut unsaved = repo.unsaved(&worktree);
+        // Most worktrees turn out to be clean, so their objects are gathered while git is still looking.
+        let (unsaved, gathered) = repo.unsaved_while(&worktree, || {
+            repo.preload();
+            repo.gather_objects(&worktree, Staged::Nothing)
+        });
+        let mut gathered = gathered.ok().filter(|_| unsaved.is_empty() && worktree.problem.is_none());
         if !accept_loss(context, &worktree, &unsaved, options)? {
             return Ok(None);
         }
@@ -97,21 +102,17 @@ impl Removal {
         {
             // The hook may have stashed, written or committed.
             repo.refresh();
-            worktree = repo.worktree_at(&path)?.unwrap_or(worktree);
-            let accepted = std::mem::replace(&mut unsaved, repo.unsaved(&worktree));
-            let known: std::collections::HashSet<_> = accepted.iter().map(ToString::to_string).collect();
-            let new: Vec<_> = unsaved.iter().filter(|item| !known.contains(&item.to_string())).cloned().collect();
+            worktree = repo.reread(&worktree)?.unwrap_or(worktree);
+            gathered = None;
+            let accepted: HashSet<_> = unsaved.iter().map(ToString::to_string).collect();
+            let new: Vec<_> =
+                repo.unsaved(&worktree).into_iter().filter(|item| !accepted.contains(&item.to_string())).collect();
             if !accept_loss(context, &worktree, &new, options)? {
                 return Ok(None);
             }
         }
 
-        let index = if worktree.problem.is_none() && unsaved.is_empty() {
-            trash::Index::EqualsHead
-        } else {
-            trash::Index::MayDiffer
-        };
-        let entry = trash::discard(repo, &worktree, index)?;
+        let entry = trash::discard(repo, &worktree, gathered)?;
         if repo.cwd().starts_with(&path) {
             ui.move_to(&home)?;
         }

@@ -205,7 +205,7 @@ impl Flow<'_> {
             source = self.source()?;
         }
         if let Some(tree) = replaced {
-            let entry = trash::discard(repo, &tree, trash::Index::MayDiffer)?;
+            let entry = trash::discard(repo, &tree, None)?;
             if entry.record.had_directory {
                 progress.note(format!(
                     "The worktree of '{0}' is in the trash; see `vibe restore {1} --to <path>`.",

@@ -10,6 +10,7 @@ use crate::support::*;
 fn assert_list_equals_git(s: &Sandbox, from: &Path) {
     // Twice, so that whatever the first run cached is tested too.
     for _ in 0..2 {
+        std::thread::sleep(std::time::Duration::from_millis(60));
         for row in s.vibe_in(from, &["list", "--json"]).ok().json().as_array().unwrap() {
             let tree = Path::new(row["path"].as_str().unwrap());
             let git = |args: &[&str]| s.git_in(tree, args);

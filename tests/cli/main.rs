@@ -15,6 +15,8 @@ mod list;
 mod restore;
 mod shells;
 mod start;
+#[cfg(target_os = "linux")]
+mod status_cache;
 mod status_property;
 mod summary;
 mod terminal;

@@ -1,4 +1,4 @@
-//! Random edits, after each of which `list` must agree with git.
+//! Random edits, after each of which `list` must agree with git, with a cold cache and a warm one.
 
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -10,7 +10,11 @@ const PATHS: [&str; 9] =
     ["file.txt", "src/a", "src/deep/b", "src/new", "empty/c", "x.log", "src/keep.log", "node_modules/d", "fresh/er/e"];
 
 /// Shell commands on the path `$p`. Many fail in a given state, which is as good as any other edit.
-const EDITS: [&str; 22] = [
+const EDITS: [&str; 26] = [
+    "printf '%s\\n' \"$(dirname $p)/*\" \"!$p\" >>.gitignore",
+    "mkdir -p $(dirname $p); echo '*' >$(dirname $p)/.gitignore",
+    "echo '* ident eol=crlf' >$(dirname $p)/.gitattributes",
+    "mkdir -p $(dirname $p)",
     "mkdir -p $(dirname $p); echo $n >>$p",
     "mkdir -p $(dirname $p); echo $n >$p",
     "touch -r $p ~/time; tr a-z0-9 b-za1-90 <$p >~/next; cat ~/next >$p; touch -r ~/time $p",
@@ -47,7 +51,11 @@ proptest! {
         s.sh(&tree, "mkdir empty");
         for (number, (edit, path)) in edits.into_iter().enumerate() {
             s.program(&tree, "bash", &["-c", edit]).env("p", path).env("n", number.to_string()).run();
-            prop_assert_eq!(&s.row("a")["dirty_files"], s.dirty_count(&tree), "after {} on {}", edit, path);
+            // First against the cache of the previous state, then while caching this one, then from that cache.
+            for pause in [0, 60, 0] {
+                std::thread::sleep(std::time::Duration::from_millis(pause));
+                prop_assert_eq!(&s.row("a")["dirty_files"], s.dirty_count(&tree), "after {} on {}", edit, path);
+            }
         }
     }
 }

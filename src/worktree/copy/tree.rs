@@ -4,7 +4,7 @@
 //! half-written file that a second start would mistake for the user's.
 
 use std::fs::{self, File, Metadata};
-use std::io;
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -180,10 +180,16 @@ impl<'a> Copier<'a> {
             }
             self.can_clone.store(false, Ordering::Relaxed);
         }
-        let mut copy = files::create_private(to)?;
-        io::copy(&mut source, &mut copy)?;
-        copy.set_modified(metadata.modified()?)?;
-        copy.set_permissions(metadata.permissions())
+        let mut copy = files::create_like(to, &metadata)?;
+        // Most files are small, and one read and one write beat the calls that set up a copy in the kernel.
+        let mut buffer = [0; 16 << 10];
+        let count = source.read(&mut buffer)?;
+        copy.write_all(&buffer[..count])?;
+        if count as u64 != metadata.len() {
+            io::copy(&mut source, &mut copy)?;
+        }
+        files::finish_mode(&copy, &metadata)?;
+        copy.set_modified(metadata.modified()?)
     }
 }
 

@@ -15,22 +15,16 @@ use anyhow::{Context, Result};
 pub use entry::{Entry, Record, entries, find};
 
 use crate::error::{WithHint, failure};
-use crate::repo::{Locked, Problem, Repo, Worktree};
+use crate::repo::{Locked, Oid, Problem, Repo, Staged, Worktree};
 use crate::{files, paths};
 
-/// What is known of a worktree's index, which must be pinned only if something is staged.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Index {
-    EqualsHead,
-    MayDiffer,
-}
-
-/// Unregisters this worktree alone, and keeps all of it.
-pub fn discard(repo: &Repo, worktree: &Worktree, index: Index) -> Result<Entry> {
-    let holder = repo.gather_objects(worktree, index == Index::MayDiffer);
+/// Unregisters this worktree alone, and keeps all of it. `gathered` is the result of
+/// [`Repo::gather_objects`], for a caller that has it already.
+pub fn discard(repo: &Repo, worktree: &Worktree, gathered: Option<Oid>) -> Result<Entry> {
+    let holder = gathered.map_or_else(|| repo.gather_objects(worktree, Staged::Perhaps), Ok);
     let locked = repo.lock()?;
     // Afresh, now that no other vibe can start a worktree inside it or remove it first.
-    let Some(worktree) = repo.worktree_at(&worktree.path)?.filter(|now| now.head == worktree.head) else {
+    let Some(worktree) = repo.reread(worktree)?.filter(|now| now.head == worktree.head) else {
         let message = format!("{} was removed or committed to just now", worktree.path.display());
         return Err(failure(message, "See `vibe list`, then run the command again if need be."));
     };
@@ -39,7 +33,7 @@ pub fn discard(repo: &Repo, worktree: &Worktree, index: Index) -> Result<Entry> 
         Ok(holder) => holder,
         // Nobody could be rid of a worktree with a corrupt index otherwise. The file itself is kept.
         Err(_) if worktree.head.is_some() && repo.index_is_unreadable(&worktree) => {
-            repo.gather_objects(&worktree, false)?
+            repo.gather_objects(&worktree, Staged::Nothing)?
         }
         Err(error) => return Err(error).hint("Nothing was removed. Mend that, then run the command again."),
     };

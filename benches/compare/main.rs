@@ -1,0 +1,69 @@
+//! Times vibe beside plain git, and beside worktrunk's `wt` when that is on PATH.
+//!
+//! `cargo bench -- --help` lists the options; docs/en/performance.md has the method.
+
+mod fixture;
+mod scenarios;
+mod timing;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Parser, ValueEnum};
+
+use fixture::Bench;
+
+#[derive(Parser)]
+struct Options {
+    /// The groups to run; all but `scale` if none is given
+    groups: Vec<Group>,
+    /// Use a clone of this repository instead of the generated one of 9,000 files
+    #[arg(long)]
+    repo: Option<PathBuf>,
+    /// Build the repositories here, and keep them for the next run
+    #[arg(long)]
+    dir: Option<PathBuf>,
+    /// Timed runs of each command
+    #[arg(long, default_value_t = 11)]
+    runs: usize,
+    /// Passed by `cargo bench`
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Group {
+    List,
+    History,
+    Start,
+    Copy,
+    Clean,
+    Small,
+    /// 200 worktrees, and 90,000 files; needs about 25 GB
+    Scale,
+}
+
+fn main() -> Result<()> {
+    let options = Options::parse();
+    if !options.bench {
+        // `cargo test --all-targets` runs this too, without optimisation.
+        return Ok(());
+    }
+    let scratch = tempfile::tempdir()?;
+    let bench = Bench::new(options.dir.as_deref().unwrap_or(scratch.path()), options.repo, options.runs)?;
+    println!("| Work | vibe | Beside | Its time | Ratio | Target |\n|---|---|---|---|---|---|");
+    for &group in Group::value_variants() {
+        if options.groups.contains(&group) || (options.groups.is_empty() && group != Group::Scale) {
+            match group {
+                Group::List => scenarios::list(&bench),
+                Group::History => scenarios::history(&bench),
+                Group::Start => scenarios::start(&bench),
+                Group::Copy => scenarios::copy(&bench),
+                Group::Clean => scenarios::clean(&bench),
+                Group::Small => scenarios::small(&bench),
+                Group::Scale => scenarios::scale(&bench),
+            }?;
+        }
+    }
+    Ok(())
+}

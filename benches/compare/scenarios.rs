@@ -1,0 +1,195 @@
+//! What is timed, and against which target.
+
+use std::fs;
+use std::path::Path;
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use rayon::prelude::*;
+use wait4::Wait4;
+
+use crate::fixture::{self, Bench, Project, VIBE, remove};
+use crate::timing::{race, report, timed};
+
+const STATUS: [&str; 6] = ["git", "--no-optional-locks", "status", "--porcelain", "-z", "--untracked-files=all"];
+const PARALLEL_STATUS: &str = "parallel `git status`";
+
+/// As many at once as there are cores.
+fn status_everywhere(bench: &Bench, project: &Project) -> Result<()> {
+    project.worktrees.par_iter().with_max_len(1).try_for_each(|tree| bench.run(tree, &STATUS))
+}
+
+/// Lets the last change grow old enough to be cached, and caches it.
+fn warm(bench: &Bench, project: &Project) -> Result<()> {
+    std::thread::sleep(Duration::from_millis(100));
+    bench.run(&project.main, &[VIBE, "list"])
+}
+
+pub fn list(bench: &Bench) -> Result<()> {
+    let project = bench.standard()?;
+    let main = &project.main;
+    let list = || bench.run(main, &[VIBE, "list"]);
+    let has_wt = which::which("wt").is_ok();
+    let summaries = |on: bool| {
+        let answer = (1..20).map(|n| format!(r#""work{n}": "Work", "#)).collect::<String>();
+        let branch = bench.output(main, &["git", "branch", "--show-current"])?;
+        match on {
+            true => bench.configure(
+                &project,
+                &format!("[summary]\ncommand = '''echo '{{{answer}\"{}\": \"Home\"}}' '''\n", branch.trim()),
+            )?,
+            false => remove(&main.join(".vibe.toml"))?,
+        }
+        warm(bench, &project)
+    };
+    let tracked = bench.output(main, &["git", "ls-files", "-z"])?;
+    let tracked: Vec<_> = tracked.split_terminator('\0').collect();
+    let edited = tracked.get(tracked.len() / 2).context("the repository has no files")?;
+    let edit = || {
+        let stamp = format!("{:?}", std::time::Instant::now());
+        project.worktrees[1..3].iter().try_for_each(|tree| fs::write(tree.join(edited), &stamp))?;
+        // The costlier case: old enough that the new answers are cached too.
+        std::thread::sleep(Duration::from_millis(100));
+        Ok(())
+    };
+
+    let [git, wt, cold, warm, limited, after_edits, summarised] = race(
+        bench.runs,
+        [
+            timed(|| status_everywhere(bench, &project)).after(|| summaries(false)),
+            timed(|| if has_wt { bench.run(main, &["wt", "list"]) } else { Ok(()) }),
+            timed(list).after(|| bench.clear_cache("")),
+            timed(list).after(|| warm(bench, &project)),
+            timed(|| bench.run(main, &[VIBE, "list", "--limit", "3"])),
+            timed(list).after(edit),
+            timed(list).after(|| summaries(true)),
+        ],
+    )?;
+    report("`list`, warm", warm, PARALLEL_STATUS, git, Some(0.45));
+    if has_wt {
+        report("`list`, warm", warm, "`wt list`", wt, Some(0.45));
+    }
+    report("`list`, summaries cached", summarised, "warm `list`", warm, Some(1.1));
+    report("`list`, 2 worktrees edited", after_edits, PARALLEL_STATUS, git, Some(0.6));
+    report("`list`, no cache", cold, PARALLEL_STATUS, git, Some(1.5));
+    report("`list --limit 3`", limited, "warm `list`", warm, Some(0.25));
+    Ok(())
+}
+
+pub fn history(bench: &Bench) -> Result<()> {
+    let project = bench.long_history()?;
+    let list = || bench.run(&project.main, &[VIBE, "list"]);
+    let [walk, cold, warm] = race(
+        bench.runs,
+        [
+            timed(|| bench.run(&project.main, &["git", "merge-base", "main", "work1"])),
+            timed(list).after(|| bench.clear_cache("bases")),
+            timed(list),
+        ],
+    )?;
+    report("`list`, 100,000 commits, bases unknown", cold, "one `git merge-base`", walk, None);
+    report("`list`, 100,000 commits, warm", warm, "one `git merge-base`", walk, None);
+    Ok(())
+}
+
+pub fn scale(bench: &Bench) -> Result<()> {
+    let standard = bench.generated("standard", 9_000, 20)?;
+    for (label, name, files, worktrees) in
+        [("200 worktrees", "many", 9_000, 200), ("90,000 files", "large", 90_000, 20)]
+    {
+        let project = bench.generated(name, files, worktrees)?;
+        bench.clear_cache("")?;
+        let peak =
+            [peak_memory(bench, &project.main)?, peak_memory(bench, &project.main)?].into_iter().max().unwrap_or(0);
+        let list = |main| timed(move || bench.run(main, &[VIBE, "list"]));
+        let [small, large] = race(bench.runs, [list(&standard.main), list(&project.main)])?;
+        report(&format!("`list`, {label}"), large, "20 worktrees of 9,000", small, Some(11.0));
+        let verdict = if peak < 100 { "met" } else { "**missed**" };
+        println!("| its peak memory, cold or warm | {peak} MB | | | | 100 MB: {verdict} |");
+    }
+    Ok(())
+}
+
+/// In megabytes, of vibe or its largest child.
+fn peak_memory(bench: &Bench, dir: &Path) -> Result<u64> {
+    let usage = bench.command(dir, &[VIBE, "list"]).stdout(Stdio::null()).spawn()?.wait4()?;
+    ensure!(usage.status.success(), "vibe list failed");
+    Ok(usage.rusage.maxrss / 1_000_000)
+}
+
+/// Gets rid of the worktree and branch `timed`, and of the writes that are still pending.
+fn reset(bench: &Bench, project: &Project) -> Result<()> {
+    remove(&project.main.with_file_name("main-timed"))?;
+    bench.run(&project.main, &["git", "worktree", "prune"])?;
+    bench.run(&project.main, &["git", "update-ref", "-d", "refs/heads/timed"])?;
+    bench.run(&project.main, &["sync"])
+}
+
+pub fn start(bench: &Bench) -> Result<()> {
+    let project = bench.standard()?;
+    let contestant =
+        |words: &'static [&str]| timed(|| bench.run(&project.main, words)).after(|| reset(bench, &project));
+    let [git, vibe] = race(
+        bench.runs,
+        [
+            contestant(&["git", "worktree", "add", "-q", "-b", "timed", "../main-timed"]),
+            contestant(&[VIBE, "start", "timed"]),
+        ],
+    )?;
+    report("`start`", vibe, "`git worktree add`", git, Some(1.05));
+    reset(bench, &project)
+}
+
+fn write_modules(worktree: &Path) -> Result<()> {
+    for (path, content) in fixture::tree(18_000, 2_000) {
+        let path = worktree.join("bench-modules").join(path);
+        fs::create_dir_all(path.parent().context("no parent")?)?;
+        fs::write(path, content)?;
+    }
+    Ok(())
+}
+
+pub fn copy(bench: &Bench) -> Result<()> {
+    let project = bench.generated("copy", 10, 1)?;
+    write_modules(&project.main)?;
+    bench.configure(&project, "[copy]\ndirs = ['bench-modules']\n")?;
+    let contestant =
+        |words: &'static [&str]| timed(|| bench.run(&project.main, words)).after(|| reset(bench, &project));
+    let [cp, vibe] = race(
+        bench.runs,
+        [contestant(&["cp", "-a", "bench-modules", "../main-timed"]), contestant(&[VIBE, "start", "timed"])],
+    )?;
+    report("`start` copying 18,000 files", vibe, "`cp -a`", cp, Some(0.6));
+    reset(bench, &project)
+}
+
+pub fn clean(bench: &Bench) -> Result<()> {
+    let project = bench.standard()?;
+    let tree = project.main.with_file_name("main-timed");
+    reset(bench, &project)?;
+    bench.run(&project.main, &[VIBE, "start", "timed"])?;
+    write_modules(&tree)?;
+    bench.run(&tree, &["git", "commit", "-q", "--allow-empty", "-m", "Work"])?;
+    bench.settle(std::slice::from_ref(&tree))?;
+    let restore = || bench.run(&project.main, &[VIBE, "restore", "timed"]);
+    let [git, vibe] = race(
+        bench.runs * 3,
+        [timed(|| bench.run(&tree, &STATUS)).after(restore), timed(|| bench.run(&tree, &[VIBE, "clean"]))],
+    )?;
+    report("`clean`, with 18,000 ignored files", vibe, "one `git status`", git, Some(1.3));
+    restore()?;
+    reset(bench, &project)
+}
+
+/// The commands that take a few milliseconds.
+pub fn small(bench: &Bench) -> Result<()> {
+    let project = bench.standard()?;
+    let contestant = |words: &'static [&str]| timed(|| bench.run(&project.main, words));
+    let [version, setup] = race(
+        bench.runs * 20,
+        [contestant(&["git", "--version"]), contestant(&[VIBE, "shell-setup", "--shell", "bash"])],
+    )?;
+    report("`shell-setup`", setup, "`git --version`", version, Some(1.5));
+    Ok(())
+}

@@ -1,0 +1,179 @@
+//! Finds every path that a status depends on, and records its stat data.
+//!
+//! Those are the index, the tracked and untracked files, ignore and attributes files even when they
+//! are ignored themselves, and every directory that git looks into. A path that is absent needs no
+//! watch of its own, since creating it changes its directory.
+
+use std::path::Path;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use bstr::ByteSlice;
+use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
+use rustix::fs::{FileType, Stat};
+
+use super::{Batch, watch};
+use crate::paths;
+use crate::repo::Worktree;
+use crate::repo::git::{Git, records};
+use crate::repo::index_file::IndexFile;
+use crate::repo::status::Status;
+
+const PATHS_PER_BATCH: usize = 128;
+
+/// The kernel stamps files with a clock that lags by up to a tick, so a later change could carry
+/// the same time as one that happened less than this before the scan.
+const SETTLED: Duration = Duration::from_millis(50);
+/// The same, where a file system keeps whole seconds.
+const SETTLED_COARSELY: Duration = Duration::from_millis(2050);
+
+/// `None` if something changed too close to `began`, or cannot be vouched for.
+pub fn record(worktree: &Worktree, status: &Status, began: SystemTime) -> Option<Vec<Batch<'static>>> {
+    let root = worktree.path.as_path();
+    let disk = Disk::of(root)?;
+    Disk::of(&worktree.admin_dir)?;
+    let tracked = IndexFile::read(worktree).map(|index| index.paths);
+    let tracked = tracked.or_else(|| Git::at(root).args(["ls-files", "-z", "--sparse"]).bytes().ok())?;
+    let index_file = worktree.admin_dir.join("index");
+
+    let mut listing = Listing::default();
+    listing.add(records(&tracked));
+    let tracked_dirs = listing.dirs.clone();
+    listing.add(status.changes.iter().filter(|change| change.code == "??").map(|change| paths::to_bytes(&change.path)));
+    let is_rules = |path: &&[u8]| [&b".gitignore"[..], b".gitattributes"].contains(&split(path).1);
+    listing.add(status.ignored.iter().map(Vec::as_slice).filter(is_rules));
+    let (mut batches, dirs) = measure(root, &listing.paths, began)?;
+
+    // Directories that are empty, or hold only ignored files, are named by nothing so far.
+    let mut known: HashSet<&[u8]> = dirs.iter().map(|dir| dir.path).collect();
+    known.extend(status.ignored.iter().filter_map(|path| path.strip_suffix(b"/")));
+    let mut subdirs = HashMap::<&[u8], u64>::default();
+    known.iter().filter(|path| !path.is_empty()).for_each(|path| *subdirs.entry(split(path).0).or_default() += 1);
+    let mut found = Vec::new();
+    for dir in &dirs {
+        let path = dir.path;
+        // A directory has two links, and one more for each subdirectory.
+        let accounted_for = disk.counts_links && dir.links == 2 + subdirs.get(path).copied().unwrap_or(0);
+        if !accounted_for || !tracked_dirs.contains(path) {
+            find_dirs(root, path, &known, &mut found)?;
+        }
+    }
+    let further: Vec<_> = found.iter().map(Vec::as_slice).chain([paths::to_bytes(&index_file)]).collect();
+    let (more_batches, more_dirs) = measure(root, &further, began)?;
+    batches.extend(more_batches);
+
+    // Another file system mounted inside may be of any kind.
+    let device = dirs.first()?.device;
+    dirs.iter().chain(&more_dirs).all(|dir| dir.device == device).then_some(batches)
+}
+
+fn split(path: &[u8]) -> (&[u8], &[u8]) {
+    path.rsplit_once_str("/").unwrap_or((b"", path))
+}
+
+/// Paths in the order of the tree, in which the kernel reads them fastest. The root is the empty path.
+#[derive(Default)]
+struct Listing<'a> {
+    paths: Vec<&'a [u8]>,
+    dirs: HashSet<&'a [u8]>,
+}
+
+impl<'a> Listing<'a> {
+    /// Adds the paths with all their parent directories.
+    fn add(&mut self, paths: impl Iterator<Item = &'a [u8]>) {
+        self.add_dir(b"");
+        for path in paths.map(|path| path.strip_suffix(b"/").unwrap_or(path)) {
+            self.add_dir(split(path).0);
+            self.paths.push(path);
+        }
+    }
+
+    fn add_dir(&mut self, dir: &'a [u8]) {
+        if self.dirs.insert(dir) {
+            self.add_dir(split(dir).0);
+            self.paths.push(dir);
+        }
+    }
+}
+
+struct Dir<'a> {
+    path: &'a [u8],
+    links: u64,
+    device: u64,
+}
+
+/// Takes the stat data of the paths, and returns the directories among them too.
+fn measure<'a>(root: &Path, paths: &[&'a [u8]], began: SystemTime) -> Option<(Vec<Batch<'static>>, Vec<Dir<'a>>)> {
+    let measured: Option<Vec<_>> =
+        paths.par_chunks(PATHS_PER_BATCH).map(|paths| measure_batch(root, paths, began)).collect();
+    let (batches, dirs): (Vec<_>, Vec<Vec<Dir>>) = measured?.into_iter().unzip();
+    Some((batches, dirs.into_iter().flatten().collect()))
+}
+
+fn measure_batch<'a>(root: &Path, paths: &[&'a [u8]], began: SystemTime) -> Option<(Batch<'static>, Vec<Dir<'a>>)> {
+    let shared = paths.iter().copied().reduce(|a, b| &a[..a.iter().zip(b).take_while(|(a, b)| a == b).count()])?;
+    let dir = &shared[..shared.rfind_byte(b'/').map_or(0, |slash| slash + 1)];
+    let mut names = Vec::new();
+    for path in paths {
+        names.extend_from_slice(if path.is_empty() { b"." } else { &path[dir.len()..] });
+        names.push(0);
+    }
+
+    let (mut paths, mut dirs, mut settled) = (paths.iter(), Vec::new(), true);
+    let digest = watch::digest(root, dir, &names, |stat| {
+        let (Some(path), Some(stat)) = (paths.next(), stat) else { return };
+        settled &= is_settled(stat, began);
+        if FileType::from_raw_mode(stat.st_mode).is_dir() {
+            #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between architectures")]
+            dirs.push(Dir { path, links: stat.st_nlink as u64, device: stat.st_dev as u64 });
+        }
+    })?;
+    settled.then(|| (Batch { dir: dir.to_vec().into(), names: names.into(), digest }, dirs))
+}
+
+fn is_settled(stat: &Stat, began: SystemTime) -> bool {
+    let margin = if stat.st_ctime_nsec == 0 { SETTLED_COARSELY } else { SETTLED };
+    let changed = Duration::new(stat.st_ctime.max(0) as u64, stat.st_ctime_nsec as u32);
+    began.duration_since(UNIX_EPOCH).is_ok_and(|began| changed + margin < began)
+}
+
+/// Collects the directories below `dir` that are not known. `None` on meeting a submodule or
+/// nested repository, whose state is not ours to watch.
+fn find_dirs(root: &Path, dir: &[u8], known: &HashSet<&[u8]>, found: &mut Vec<Vec<u8>>) -> Option<()> {
+    for entry in root.join(paths::from_bytes(dir)).read_dir().ok()? {
+        let entry = entry.ok()?;
+        if entry.file_name() == ".git" {
+            dir.is_empty().then_some(())?;
+        } else if entry.file_type().ok()?.is_dir() {
+            let path = paths::to_bytes(&paths::from_bytes(dir).join(entry.file_name())).to_vec();
+            if !known.contains(path.as_slice()) {
+                find_dirs(root, &path, known, found)?;
+                found.push(path);
+            }
+        }
+    }
+    Some(())
+}
+
+/// A local file system whose ctime can be relied on.
+struct Disk {
+    counts_links: bool,
+}
+
+impl Disk {
+    fn of(path: &Path) -> Option<Disk> {
+        // The numbers are from statfs(2).
+        const EXT: u32 = 0xef53;
+        const XFS: u32 = 0x5846_5342;
+        const TMPFS: u32 = 0x0102_1994;
+        const BTRFS: u32 = 0x9123_683e;
+        const OVERLAY: u32 = 0x794c_7630;
+        const F2FS: u32 = 0xf2f5_2010;
+        const ZFS: u32 = 0x2fc1_2fc1;
+        match rustix::fs::statfs(path).ok()?.f_type as u32 {
+            EXT | XFS | TMPFS => Some(Disk { counts_links: true }),
+            BTRFS | OVERLAY | F2FS | ZFS => Some(Disk { counts_links: false }),
+            _ => None,
+        }
+    }
+}

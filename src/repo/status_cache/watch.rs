@@ -1,0 +1,44 @@
+//! Reads the stat data of a batch of paths. A warm `list` spends nearly all its time here.
+
+use std::ffi::CStr;
+use std::path::Path;
+
+use rayon::prelude::*;
+use rustix::fs::{AtFlags, Mode, OFlags, Stat, statat};
+use rustix::io::Errno;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::Batch;
+use crate::paths;
+
+pub fn unchanged(root: &Path, batches: &[Batch]) -> bool {
+    batches.par_iter().all(|batch| digest(root, &batch.dir, &batch.names, |_| ()) == Some(batch.digest))
+}
+
+/// Calls `each` for every name in turn. `None` if one cannot be read for any reason but its absence.
+pub fn digest(root: &Path, dir: &[u8], mut names: &[u8], mut each: impl FnMut(Option<&Stat>)) -> Option<u64> {
+    // Looking names up in an open directory spares the kernel the walk from the root for each.
+    let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
+    let dir = rustix::fs::open(root.join(paths::from_bytes(dir)), flags, Mode::empty());
+    let mut digest = 0;
+    while let Ok(name) = CStr::from_bytes_until_nul(names) {
+        names = &names[name.count_bytes() + 1..];
+        let stat =
+            match dir.as_ref().map_err(|errno| *errno).and_then(|dir| statat(dir, name, AtFlags::SYMLINK_NOFOLLOW)) {
+                Ok(stat) => Some(stat),
+                Err(Errno::NOENT | Errno::NOTDIR) => None,
+                Err(_) => return None,
+            };
+        digest = xxh3_64_with_seed(stat.as_ref().map_or([[0; 8]; 7], fingerprint).as_flattened(), digest);
+        each(stat.as_ref());
+    }
+    Some(digest)
+}
+
+/// No program can set ctime, so it gives away an edit whose size and mtime were put back.
+#[allow(clippy::unnecessary_cast, reason = "the fields' types differ between architectures")]
+fn fingerprint(stat: &Stat) -> [[u8; 8]; 7] {
+    let times = [stat.st_ctime as u64, stat.st_ctime_nsec as u64, stat.st_mtime as u64, stat.st_mtime_nsec as u64];
+    [times[0], times[1], times[2], times[3], stat.st_size as u64, stat.st_ino as u64, stat.st_mode as u64]
+        .map(u64::to_le_bytes)
+}
