@@ -1,7 +1,9 @@
 //! The command line. Doc comments here and in `commands/` are the help.
 
+use std::fmt::Write;
+
 use anyhow::Result;
-use clap::{ArgAction, Parser, Subcommand};
+use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::commands::*;
 use crate::ui::{Ui, Verbosity};
@@ -23,19 +25,42 @@ pub struct Cli {
     quiet: bool,
 }
 
+// Deferred, so that a run builds the arguments of its own command only.
 #[derive(Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     Start(start::Args),
     List(list::Args),
     Clean(clean::Args),
+    Jump(jump::Args),
+    Home(home::Args),
+    Scratch(scratch::Args),
+    Rename(rename::Args),
+    Exec(exec::Args),
+    Prune(prune::Args),
     Restore(restore::Args),
     Trash(trash::Args),
+    Init(init::Args),
     Trust(trust::Args),
     Untrust(untrust::Args),
+    Verify(verify::Args),
+    Config(config::Args),
     ShellSetup(shell_setup::Args),
+    Completion(completion::Args),
+    #[command(name = "__complete", hide = true)]
+    Complete(complete::Args),
 }
 
+/// Each heading of `vibe --help`, with the first command under it.
+const GROUPS: [(&str, &str); 4] =
+    [("Every day", "start"), ("Moving around", "jump"), ("Tidying up", "prune"), ("Setting up", "init")];
+
 impl Cli {
+    pub fn from_arguments() -> Result<Cli, clap::Error> {
+        // Help and errors need the whole tree, so only they pay for a second pass.
+        Cli::try_parse().or_else(|_| Cli::from_arg_matches(&whole_tree().try_get_matches()?))
+    }
+
     pub fn verbosity(&self) -> Verbosity {
         match (self.quiet, self.verbose) {
             (true, _) => Verbosity::Quiet,
@@ -45,17 +70,47 @@ impl Cli {
     }
 }
 
+/// The tree with every command built, and with its commands in groups, which clap cannot do itself.
+pub fn whole_tree() -> clap::Command {
+    let mut tree = Cli::command();
+    tree.build();
+    let (heading, name) = (*tree.get_styles().get_header(), *tree.get_styles().get_literal());
+    let mut commands = String::new();
+    for command in tree.get_subcommands().filter(|command| !command.is_hide_set() && command.get_name() != "help") {
+        if let Some((title, _)) = GROUPS.iter().find(|(_, first)| *first == command.get_name()) {
+            let _ = writeln!(commands, "\n{heading}{title}:{heading:#}");
+        }
+        let about = command.get_about().map(ToString::to_string).unwrap_or_default();
+        let _ = writeln!(commands, "  {name}{:13}{name:#}{about}", command.get_name());
+    }
+    let more = "`vibe <command> --help` shows a command's flags, with examples.";
+    tree.help_template(format!(
+        "{{about}}\n\n{{usage-heading}} {{usage}}\n{commands}\n{heading}Options:{heading:#}\n{{options}}\n\n{more}"
+    ))
+}
+
 impl Command {
     pub fn run(self, ui: &Ui) -> Result<()> {
         match self {
             Command::Start(args) => start::run(ui, args),
             Command::List(args) => list::run(ui, args),
             Command::Clean(args) => clean::run(ui, args),
+            Command::Jump(args) => jump::run(ui, args),
+            Command::Home(args) => home::run(ui, args),
+            Command::Scratch(args) => scratch::run(ui, args),
+            Command::Rename(args) => rename::run(ui, args),
+            Command::Exec(args) => exec::run(ui, args),
+            Command::Prune(args) => prune::run(ui, args),
             Command::Restore(args) => restore::run(ui, args),
             Command::Trash(args) => trash::run(ui, args),
+            Command::Init(args) => init::run(ui, args),
             Command::Trust(args) => trust::run(ui, args),
             Command::Untrust(args) => untrust::run(ui, args),
+            Command::Verify(args) => verify::run(ui, args),
+            Command::Config(args) => config::run(ui, args),
             Command::ShellSetup(args) => shell_setup::run(ui, args),
+            Command::Completion(args) => completion::run(ui, args),
+            Command::Complete(args) => complete::run(ui, args, Cli::command()),
         }
     }
 }

@@ -1,11 +1,14 @@
 //! What every command that works on a repository needs.
 
 use std::cell::OnceCell;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use crate::config::recent;
 use crate::config::settings::Settings;
-use crate::repo::Repo;
+use crate::paths;
+use crate::repo::{Repo, Worktree};
 use crate::ui::Ui;
 
 pub struct Context<'a> {
@@ -21,6 +24,36 @@ impl<'a> Context<'a> {
 
     pub fn discover(ui: &'a Ui) -> Result<Context<'a>> {
         Ok(Context::new(ui, Repo::discover()?))
+    }
+
+    /// Takes the user to a worktree's root, and remembers the visit.
+    pub fn go_to(&self, worktree: &Worktree) -> Result<()> {
+        self.visit(worktree, &worktree.path)
+    }
+
+    pub fn go_keeping_subdirectory(&self, worktree: &Worktree) -> Result<()> {
+        self.visit(worktree, &self.same_subdirectory_in(&worktree.path))
+    }
+
+    fn visit(&self, worktree: &Worktree, dir: &Path) -> Result<()> {
+        if self.ui.moves_a_shell() {
+            recent::record(&self.repo, worktree, None);
+        }
+        self.ui.move_to(dir)
+    }
+
+    /// The counterpart of the current directory below `root`, or `root` if it has none.
+    pub fn same_subdirectory_in(&self, root: &Path) -> PathBuf {
+        let relative = self.repo.current().and_then(|current| self.repo.cwd().strip_prefix(current).ok());
+        let counterpart =
+            relative.filter(|relative| !relative.as_os_str().is_empty()).map(|relative| root.join(relative));
+        // Not through a link, nor into a nested worktree: either would end up somewhere else.
+        let inside = |dir: &PathBuf| {
+            dir.is_dir()
+                && paths::resolve(dir) == *dir
+                && !dir.ancestors().take_while(|dir| *dir != root).any(|dir| dir.join(".git").exists())
+        };
+        counterpart.filter(inside).unwrap_or_else(|| root.to_owned())
     }
 
     /// Read on first use, so that a broken file stops only the commands that depend on it.

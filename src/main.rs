@@ -19,13 +19,11 @@ mod worktree;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 use cli::Cli;
 use ui::{Ui, Verbosity};
 
 fn main() -> ExitCode {
-    let parsed = Cli::try_parse();
+    let parsed = Cli::from_arguments();
     let ui = Ui::new(parsed.as_ref().map_or(Verbosity::Normal, Cli::verbosity));
     let result = match parsed {
         Ok(cli) => {

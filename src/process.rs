@@ -1,7 +1,7 @@
 //! Runs other programs, and users' commands in particular: shell, environment, timeout, process group.
 
 use std::ffi::OsStr;
-use std::io::{PipeReader, PipeWriter, Read, Seek, Write};
+use std::io::{BufRead, BufReader, PipeReader, PipeWriter, Read, Seek, Write};
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::LazyLock;
@@ -87,6 +87,31 @@ fn spawn(command: &mut Command) -> Result<std::process::Child> {
 pub fn run(command: &mut Command) -> Result<ExitStatus> {
     let mut child = spawn(command)?;
     let _watch = interrupt::watch(Child::Process(child.id()));
+    let status = child.wait()?;
+    interrupt::stop_here_if_interrupted();
+    Ok(status)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stream {
+    Stdout,
+    Stderr,
+}
+
+/// Like [`run`], but without input, and with each line of output given to `each` as it comes.
+pub fn run_by_line(command: &mut Command, each: impl Fn(Stream, &[u8]) + Sync) -> Result<ExitStatus> {
+    let mut child = spawn(command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()))?;
+    let _watch = interrupt::watch(Child::Process(child.id()));
+    let relay = |stream, pipe: &mut dyn Read| {
+        BufReader::new(pipe).split(b'\n').map_while(Result::ok).for_each(|line| each(stream, &line))
+    };
+    let (stdout, stderr) = (child.stdout.take(), child.stderr.take());
+    std::thread::scope(|scope| {
+        scope.spawn(|| stderr.map(|mut pipe| relay(Stream::Stderr, &mut pipe)));
+        if let Some(mut pipe) = stdout {
+            relay(Stream::Stdout, &mut pipe);
+        }
+    });
     let status = child.wait()?;
     interrupt::stop_here_if_interrupted();
     Ok(status)

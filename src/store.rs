@@ -36,6 +36,13 @@ pub fn write(path: &Path, bytes: &[u8], durability: Durability) -> Result<()> {
     attempt().with_context(|| format!("cannot write {}", path.display()))
 }
 
+/// Writes in place, for a hint that does no harm if torn. Unlike a replacement, it makes ext4 flush nothing.
+pub fn overwrite(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut file = open_or_create(path)?;
+    file.write_all(bytes)?;
+    Ok(file.set_len(bytes.len() as u64)?)
+}
+
 pub fn write_json(path: &Path, value: &impl Serialize, durability: Durability) -> Result<()> {
     let mut bytes = serde_json::to_vec_pretty(value)?;
     bytes.push(b'\n');
@@ -61,14 +68,14 @@ pub struct Lock(File);
 
 impl Lock {
     pub fn acquire(path: &Path) -> Result<Lock> {
-        let file = open_lock_file(path)?;
+        let file = open_or_create(path)?;
         file.lock().with_context(|| format!("cannot lock {}", path.display()))?;
         Ok(Lock(file))
     }
 
     /// `None` while another process holds it.
     pub fn try_acquire(path: &Path) -> Result<Option<Lock>> {
-        let file = open_lock_file(path)?;
+        let file = open_or_create(path)?;
         match file.try_lock() {
             Ok(()) => Ok(Some(Lock(file))),
             Err(fs::TryLockError::WouldBlock) => Ok(None),
@@ -95,7 +102,7 @@ impl Drop for Lock {
     }
 }
 
-fn open_lock_file(path: &Path) -> Result<File> {
+fn open_or_create(path: &Path) -> Result<File> {
     let dir = path.parent().map(PathBuf::from).unwrap_or_default();
     fs::create_dir_all(&dir).with_context(|| format!("cannot create {}", dir.display()))?;
     let mut options = OpenOptions::new();

@@ -29,6 +29,9 @@ struct Options {
     /// Passed by `cargo bench`
     #[arg(long, hide = true)]
     bench: bool,
+    /// Print the peak memory of one `vibe list` in the current directory
+    #[arg(long, hide = true)]
+    peak_memory: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -45,6 +48,9 @@ enum Group {
 
 fn main() -> Result<()> {
     let options = Options::parse();
+    if options.peak_memory {
+        return scenarios::print_peak_memory();
+    }
     if !options.bench {
         // `cargo test --all-targets` runs this too, without optimisation.
         return Ok(());

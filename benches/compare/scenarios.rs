@@ -111,11 +111,17 @@ pub fn scale(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
-/// In megabytes, of vibe or its largest child.
+/// In megabytes, of vibe or its largest child. A fresh copy of this program measures it, since a
+/// child starts out with its parent's peak, and ours includes building the repositories.
 fn peak_memory(bench: &Bench, dir: &Path) -> Result<u64> {
-    let usage = bench.command(dir, &[VIBE, "list"]).stdout(Stdio::null()).spawn()?.wait4()?;
+    Ok(bench.output(dir, &[&std::env::current_exe()?.to_string_lossy(), "--peak-memory"])?.trim().parse()?)
+}
+
+pub fn print_peak_memory() -> Result<()> {
+    let usage = std::process::Command::new(VIBE).arg("list").stdout(Stdio::null()).spawn()?.wait4()?;
     ensure!(usage.status.success(), "vibe list failed");
-    Ok(usage.rusage.maxrss / 1_000_000)
+    println!("{}", usage.rusage.maxrss / 1_000_000);
+    Ok(())
 }
 
 /// Gets rid of the worktree and branch `timed`, and of the writes that are still pending.
@@ -191,5 +197,16 @@ pub fn small(bench: &Bench) -> Result<()> {
         [contestant(&["git", "--version"]), contestant(&[VIBE, "shell-setup", "--shell", "bash"])],
     )?;
     report("`shell-setup`", setup, "`git --version`", version, Some(1.5));
+
+    let [worktree_list, jump, tab] = race(
+        bench.runs * 20,
+        [
+            contestant(&["git", "worktree", "list"]),
+            contestant(&[VIBE, "jump", "wk17"]),
+            contestant(&[VIBE, "__complete", "--", "vibe", "jump", ""]),
+        ],
+    )?;
+    report("`jump <query>`", jump, "`git worktree list`", worktree_list, Some(3.0));
+    report("TAB after `vibe jump`", tab, "`git worktree list`", worktree_list, Some(3.0));
     Ok(())
 }

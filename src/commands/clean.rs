@@ -4,8 +4,11 @@ use anyhow::Result;
 
 use crate::context::Context;
 use crate::error::{failure, usage};
+use crate::paths;
 use crate::repo::Worktree;
-use crate::ui::Ui;
+use crate::shell::handover::Handover;
+use crate::shell::{agent_hook, candidates};
+use crate::ui::{Ui, Verbosity};
 use crate::worktree::remove::{self, Options, Removal};
 use crate::worktree::trash;
 
@@ -17,7 +20,7 @@ use crate::worktree::trash;
   vibe clean --delete-branch        its branch too, if the work has landed")]
 pub struct Args {
     /// Names or paths; the current worktree if none is given
-    #[arg(value_name = "WORKTREE")]
+    #[arg(value_name = "WORKTREE", add = candidates::removable_worktrees())]
     worktrees: Vec<String>,
     /// Remove it even with uncommitted changes, without asking
     #[arg(short, long)]
@@ -34,6 +37,9 @@ pub struct Args {
     /// Delete the files now instead of keeping them in the trash
     #[arg(long)]
     purge: bool,
+    /// Act as Claude Code's WorktreeRemove hook: read the path from stdin, ask nothing
+    #[arg(long, conflicts_with = "worktrees")]
+    claude_code_worktree_hook: bool,
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
@@ -41,7 +47,11 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         return Err(usage("--delete-branch and --keep-branch cannot be used together", "Leave one of them out."));
     }
     let delete_branch = (args.delete_branch || args.keep_branch).then_some(args.delete_branch);
-    let options = Options { force: args.force, no_hooks: args.no_hooks, purge: args.purge, delete_branch };
+    let options =
+        Options { force: args.force, no_hooks: args.no_hooks, purge: args.purge, delete_branch, unasked: false };
+    if args.claude_code_worktree_hook {
+        return ui.delegate(ui.unattended(Handover::Nowhere, Verbosity::Quiet), |ui| as_agent_hook(ui, options));
+    }
     let context = Context::discover(ui)?;
     trash::expiry::start_if_due(&context);
 
@@ -71,6 +81,19 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// The agent has already decided, and cannot be asked. Whatever it left uncommitted is in the trash.
+fn as_agent_hook(ui: &Ui, options: Options) -> Result<()> {
+    let path = agent_hook::read_field("worktree_path")?;
+    let context = Context::discover(ui)?;
+    let Some(worktree) = context.repo.worktree_at(&paths::resolve(&context.repo.cwd().join(&path)))? else {
+        ui.warn(format_args!("{path} is not a worktree of this repository, so nothing was removed"));
+        return Ok(());
+    };
+    Removal::prepare(&context, worktree, Options { force: true, unasked: !options.force, ..options })?
+        .run(&context)
+        .map(drop)
 }
 
 fn targets(context: &Context, names: &[String]) -> Result<(Vec<Worktree>, Vec<trash::Entry>)> {

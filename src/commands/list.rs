@@ -4,7 +4,7 @@ use crate::config::Config;
 use crate::context::Context;
 use crate::listing::filter::Selection;
 use crate::listing::{self, Depth, output};
-use crate::summary::{self, Freshness, Subject};
+use crate::summary::Freshness;
 use crate::ui::Ui;
 use crate::worktree::trash;
 
@@ -18,6 +18,9 @@ pub struct Args {
     /// Print JSON instead of a table
     #[arg(long)]
     json: bool,
+    /// Add commits ahead of and behind the base, unpushed commits, and the path
+    #[arg(short, long)]
+    long: bool,
     /// Ask for summaries again, even those that are cached
     #[arg(long, conflicts_with = "no_summary")]
     refresh: bool,
@@ -38,19 +41,13 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 
     let worktrees = context.repo.worktrees()?;
     let depth = if provider.is_some() { Depth::Content } else { Depth::Count };
-    let mut rows = listing::rows(&context, worktrees.clone(), &args.selection, depth)?;
+    let mut rows = listing::rows(&context, worktrees.clone(), &args.selection, Some(depth))?;
+    if args.long {
+        listing::add_distances(&context.repo, &mut rows)?;
+    }
     if let Some(provider) = provider {
-        let subjects: Vec<_> = rows
-            .iter()
-            .map(|row| Subject {
-                worktree: &row.worktree,
-                base: row.base.as_ref().map(|base| base.name.as_str()),
-                changes: row.changes.and_then(|changes| changes.digest),
-            })
-            .collect();
         let freshness = if args.refresh { Freshness::Refresh } else { Freshness::Cached };
-        let summaries = summary::summarise(&context, &provider, &subjects, &worktrees, freshness);
-        rows.iter_mut().zip(summaries).for_each(|(row, summary)| row.summary = Some(summary));
+        listing::add_summaries(&context, &mut rows, &worktrees, &provider, freshness);
     }
 
     trash::expiry::start_if_due(&context);

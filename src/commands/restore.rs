@@ -3,8 +3,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::context::Context;
+use crate::repo::Repo;
+use crate::shell::candidates;
 use crate::ui::Ui;
-use crate::worktree::restore;
+use crate::worktree::{restore, trash};
 
 /// Bring a removed worktree back from the trash, and go there
 #[derive(clap::Args)]
@@ -14,14 +16,25 @@ use crate::worktree::restore;
   vibe restore feat/login --to ../old   when its place is taken")]
 pub struct Args {
     /// A name or id from `vibe trash`; the latest if none is given
+    #[arg(add = candidates::from_repo(trashed_names))]
     name: Option<String>,
     /// Restore it to this path instead of its old one
-    #[arg(long, value_name = "PATH")]
+    #[arg(long, value_name = "PATH", value_hint = clap::ValueHint::DirPath)]
     to: Option<PathBuf>,
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let path = restore::by_name(&context, args.name.as_deref(), args.to.as_deref())?;
-    ui.move_to(&path)
+    context.repo.worktree_at(&path)?.map_or_else(|| ui.move_to(&path), |worktree| context.go_to(&worktree))
+}
+
+fn trashed_names(repo: &Repo) -> Result<candidates::Candidates> {
+    let mut seen = std::collections::HashSet::new();
+    let records = trash::entries(repo)
+        .readable
+        .into_iter()
+        .map(|entry| entry.record)
+        .filter(|record| seen.insert(record.name.clone()));
+    Ok(records.map(|record| (record.name, record.removed_at.format("removed %F %R").to_string())).collect())
 }

@@ -14,8 +14,14 @@ pub struct Args {
     /// The shell to write it for; taken from $SHELL if not given
     #[arg(long, value_enum, ignore_case = true)]
     shell: Option<Shell>,
+    /// Add completion on TAB
+    #[arg(long)]
+    with_completion: bool,
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    ui.raw(Shell::given_or_detected(args.shell)?.wrapper().as_bytes())
+    let shell = Shell::given_or_detected(args.shell)?;
+    let completion =
+        args.with_completion.then(|| shell.completion().inspect_err(|error| ui.warn_of(error)).ok()).flatten();
+    ui.raw([shell.wrapper(), completion.unwrap_or_default()].concat().as_bytes())
 }

@@ -1,7 +1,9 @@
 use anyhow::Result;
 
 use crate::context::Context;
-use crate::ui::Ui;
+use crate::shell::handover::Handover;
+use crate::shell::{agent_hook, candidates};
+use crate::ui::{Ui, Verbosity};
 use crate::worktree::start::{self, Branching, Request, Steps};
 use crate::worktree::trash;
 
@@ -13,7 +15,8 @@ use crate::worktree::trash;
   vibe start their-branch                     a branch that exists here or on a remote")]
 pub struct Args {
     /// A new or existing branch
-    branch: String,
+    #[arg(required_unless_present = "claude_code_worktree_hook", add = candidates::branches())]
+    branch: Option<String>,
     #[command(flatten)]
     branching: Branching,
     #[command(flatten)]
@@ -21,16 +24,24 @@ pub struct Args {
     /// Ask nothing; a worktree that is in the way goes to the trash
     #[arg(short, long)]
     force: bool,
-    /// Accepted for compatibility; an existing branch is always reused
+    /// Act as Claude Code's WorktreeCreate hook: read the name from stdin, print the path
     #[arg(long)]
-    reuse: bool,
+    claude_code_worktree_hook: bool,
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let context = Context::discover(ui)?;
-    let Args { branch, branching, steps, force, .. } = args;
-    if !steps.dry_run {
-        trash::expiry::start_if_due(&context);
+    let branch = args.branch.map_or_else(|| agent_hook::read_field("name"), Ok)?;
+    let request = Request { branch, branching: args.branching, steps: args.steps, force: args.force };
+    let work = |ui: &Ui| {
+        let context = Context::discover(ui)?;
+        if !request.steps.dry_run {
+            trash::expiry::start_if_due(&context);
+        }
+        start::start(&context, &request).map(drop)
+    };
+    if args.claude_code_worktree_hook {
+        ui.delegate(ui.unattended(Handover::BarePath, Verbosity::Normal), work)
+    } else {
+        work(ui)
     }
-    start::start(&context, &Request { branch, branching, steps, force }).map(drop)
 }

@@ -65,7 +65,6 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
                 ));
             }
             if !ui.confirm(&format!("Delete {amount} for good?"), OnEnter::No) {
-                ui.cancelled();
                 return Ok(());
             }
         }
@@ -119,6 +118,6 @@ fn table(entries: &[&Entry], sizes: &[u64]) -> Table {
     );
     table.column("SIZE", Fit::Whole, sizes.iter().map(|&size| Cell::plain(HumanBytes(size).to_string())));
     table.column("ID", Fit::Whole, entries.iter().map(|entry| Cell::plain(&entry.id)));
-    table.column("PATH", Fit::Name, entries.iter().map(|entry| Cell::plain(entry.record.path.to_string_lossy())));
+    table.column("PATH", Fit::Path, entries.iter().map(|entry| Cell::plain(entry.record.path.to_string_lossy())));
     table
 }

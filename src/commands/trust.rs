@@ -4,7 +4,7 @@ use crate::config::file::{self, ConfigFile};
 use crate::config::schema::FileConfig;
 use crate::config::{Hook, trust};
 use crate::context::Context;
-use crate::error::failure;
+
 use crate::ui::Ui;
 
 /// Allow the commands in .vibe.toml and .vibe.local.toml to run
@@ -19,12 +19,7 @@ pub struct Args {}
 pub fn run(ui: &Ui, _: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let repo = &context.repo;
-    let origin = repo.origin()?;
-    let files = ConfigFile::in_effect(repo, &origin)?;
-    if files.is_empty() {
-        let message = format!("there is no {} or {} in {}", file::SHARED, file::LOCAL, origin.display());
-        return Err(failure(message, "vibe works without one; write one to copy files, run hooks or show summaries."));
-    }
+    let files = ConfigFile::required(repo)?;
     context.settings()?;
 
     let mut approved = String::from("Trusted files:");
@@ -53,6 +48,7 @@ fn powers(config: &FileConfig) -> Vec<(String, &String)> {
     copies
         .chain(hooks)
         .chain(config.worktree.path_script.iter().map(|script| labelled("path_script", script)))
+        .chain(config.worktree.path.iter().map(|template| labelled("path", template)))
         .chain(config.summary.command.iter().map(|command| labelled("summary", command)))
         .collect()
 }

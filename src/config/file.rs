@@ -36,6 +36,17 @@ impl ConfigFile {
         Ok(files)
     }
 
+    /// The files in effect where the user stands, of which there must be one.
+    pub fn required(repo: &Repo) -> Result<Vec<ConfigFile>> {
+        let origin = repo.origin()?;
+        Some(ConfigFile::in_effect(repo, &origin)?).filter(|files| !files.is_empty()).ok_or_else(|| {
+            failure(
+                format!("there is no {SHARED} or {LOCAL} in {}", origin.display()),
+                "vibe works without one; `vibe init` writes one.",
+            )
+        })
+    }
+
     fn read(dir: &Path, name: &'static str) -> Result<Option<ConfigFile>> {
         let path = dir.join(name);
         Ok(text::read(&path, 1)?.map(|bytes| ConfigFile { name, path, bytes }))
@@ -55,7 +66,9 @@ impl ConfigFile {
                 let line = text::line_at(source.as_bytes(), error.span().map_or(0, |span| span.start));
                 let shown = crate::ui::text::cut_end(source.lines().nth(line - 1).unwrap_or_default().trim(), 100);
                 let message = format!("{}, line {line}: {}\n  {shown}", self.path.display(), error.message().trim());
-                failure(message, "Mend that line, then run `vibe trust`.")
+                let odd_space = source.lines().nth(line - 1).is_some_and(|text| text.contains(['\u{a0}', '\u{3000}']));
+                let note = if odd_space { ", which has a no-break or full-width space" } else { "" };
+                failure(message, format!("Mend that line{note}, then run `vibe trust`."))
             })?;
         unknown_keys::in_config(&self.path, &source, &unknown).iter().for_each(|warning| ui.warn(warning));
         Ok(config)

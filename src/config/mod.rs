@@ -1,9 +1,10 @@
 //! `.vibe.toml` and its merge with `.vibe.local.toml`; the user's settings; trust.
 
 pub mod file;
+pub mod recent;
 pub mod schema;
 pub mod settings;
-mod text;
+pub mod text;
 pub mod trust;
 mod unknown_keys;
 
@@ -19,13 +20,13 @@ use file::ConfigFile;
 use schema::{FileConfig, ListEdit};
 
 /// The configuration in effect. Everything in it comes from trusted files.
-#[derive(Default, Serialize)]
+#[derive(Default)]
 pub struct Config {
     pub copy_files: Vec<String>,
     pub copy_dirs: Vec<String>,
     pub copy_concurrency: Option<usize>,
     hooks: std::collections::BTreeMap<Hook, Vec<String>>,
-    pub path_script: Option<String>,
+    pub placement: Option<Placement>,
     pub delete_branch: Option<bool>,
     summary_command: Option<String>,
     summary_timeout: Option<u64>,
@@ -47,6 +48,20 @@ impl Hook {
 impl fmt::Display for Hook {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.serialize(f)
+    }
+}
+
+/// How the path of a new worktree is chosen.
+#[derive(Clone)]
+pub enum Placement {
+    Script(String),
+    Template(String),
+}
+
+impl Placement {
+    /// Within one file, the script wins.
+    pub fn new(script: Option<String>, template: Option<String>) -> Option<Placement> {
+        script.map(Placement::Script).or(template.map(Placement::Template))
     }
 }
 
@@ -89,7 +104,7 @@ impl Config {
             edit(self.hooks.entry(hook).or_default(), file.hooks.edit(hook));
         }
         overlay(&mut self.copy_concurrency, file.copy.concurrency.map(|jobs| jobs.0 as usize));
-        overlay(&mut self.path_script, file.worktree.path_script);
+        overlay(&mut self.placement, Placement::new(file.worktree.path_script, file.worktree.path));
         overlay(&mut self.delete_branch, file.clean.delete_branch);
         overlay(&mut self.summary_command, file.summary.command);
         overlay(&mut self.summary_timeout, file.summary.timeout_seconds.map(|seconds| seconds.0));

@@ -65,6 +65,8 @@ pub struct Hooks {
 pub struct Worktree {
     /// An executable that prints the absolute path of a new worktree.
     pub path_script: Option<String>,
+    /// A template for the path of a new worktree, with `{repo}` and `{branch}`.
+    pub path: Option<String>,
 }
 
 /// What `vibe clean` does by default.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::schema::Strings;
-use super::{text, unknown_keys};
+use super::{Placement, text, unknown_keys};
 use crate::error::failure;
 use crate::paths;
 use crate::store::{self, Durability, Lock};
@@ -24,7 +24,7 @@ pub struct Settings {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub skip_hash_check: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub worktree: Option<WorktreeSettings>,
+    worktree: Option<WorktreeSettings>,
     #[serde(skip_serializing_if = "Option::is_none")]
     clean: Option<CleanSettings>,
     pub permissions: Permissions,
@@ -34,9 +34,11 @@ pub struct Settings {
 
 #[derive(Serialize, Deserialize)]
 #[serde(expecting = "an object")]
-pub struct WorktreeSettings {
+struct WorktreeSettings {
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub path_script: Option<String>,
+    path_script: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    path: Option<String>,
     #[serde(flatten)]
     unknown: Unknown,
 }
@@ -119,6 +121,10 @@ impl Settings {
         Ok(result)
     }
 
+    pub fn placement(&self) -> Option<Placement> {
+        self.worktree.as_ref().and_then(|worktree| Placement::new(worktree.path_script.clone(), worktree.path.clone()))
+    }
+
     pub fn keep_days(&self) -> u32 {
         self.clean.as_ref().and_then(|clean| clean.keep_days).unwrap_or(7)
     }
@@ -150,10 +156,11 @@ impl Settings {
     }
 
     fn unknown_key_warnings(&self, path: &Path, source: &str) -> Vec<String> {
-        const KNOWN: [&str; 14] = [
+        const KNOWN: [&str; 15] = [
             "version",
             "skipHashCheck",
             "worktree",
+            "worktree.path",
             "worktree.path_script",
             "clean",
             "clean.fast_remove",

@@ -6,6 +6,7 @@ use chrono::{DateTime, FixedOffset, Utc};
 use clap::{Args, ValueEnum};
 
 use super::Changes;
+use crate::shell::candidates;
 
 #[derive(Args, Default)]
 #[command(next_help_heading = "Filters and order")]
@@ -17,8 +18,11 @@ pub struct Selection {
     #[arg(long)]
     pub clean: bool,
     /// Only worktrees based on this branch
-    #[arg(long, value_name = "BRANCH")]
+    #[arg(long, value_name = "BRANCH", add = candidates::bases())]
     pub base: Option<String>,
+    /// Only worktrees whose work has landed in their base, by merge, rebase or squash
+    #[arg(long)]
+    pub merged: bool,
     /// Only those last committed to within this time, such as 3h, 7d or 2w
     #[arg(long, value_name = "DURATION", value_parser = parse_duration, conflicts_with = "stale")]
     pub recent: Option<Duration>,

@@ -3,6 +3,7 @@
 
 pub mod filter;
 pub mod output;
+pub mod search;
 
 use std::cmp::Reverse;
 
@@ -10,11 +11,12 @@ use anyhow::Result;
 use chrono::{DateTime, FixedOffset, Utc};
 use rayon::prelude::*;
 
+use crate::config::Provider;
 use crate::context::Context;
 pub use crate::repo::status_cache::Depth;
 use crate::repo::status_cache::{Changes, StatusCache};
-use crate::repo::{Base, Problem, Repo, Worktree};
-use crate::summary::Summary;
+use crate::repo::{Base, Distance, Landing, Problem, Repo, Worktree};
+use crate::summary::{self, Freshness, Subject, Summary};
 use filter::{Selection, SortKey};
 
 pub struct Row {
@@ -24,15 +26,25 @@ pub struct Row {
     /// `None` for a worktree with a problem.
     pub changes: Option<Changes>,
     pub summary: Option<Summary>,
+    /// With `--long`.
+    pub distance: Option<Distance>,
 }
 
-pub fn rows(context: &Context, worktrees: Vec<Worktree>, selection: &Selection, depth: Depth) -> Result<Vec<Row>> {
+/// Without a `depth`, status is read only if the selection depends on it.
+pub fn rows(
+    context: &Context,
+    worktrees: Vec<Worktree>,
+    selection: &Selection,
+    depth: Option<Depth>,
+) -> Result<Vec<Row>> {
     let repo = &context.repo;
-    let cache = repo.status_cache(&worktrees)?;
+    let filtered = selection.dirty || selection.clean;
+    let depth = depth.or((filtered || selection.sort == SortKey::Status).then_some(Depth::Count));
+    let cache = depth.map(|depth| repo.status_cache(&worktrees).map(|cache| (cache, depth))).transpose()?;
     let times = repo.commit_times(&worktrees)?;
     let new_row = |worktree: Worktree| {
         let committed = worktree.head.as_ref().and_then(|head| times.get(head)).copied();
-        Row { worktree, committed, base: None, changes: None, summary: None }
+        Row { worktree, committed, base: None, changes: None, summary: None, distance: None }
     };
     let mut rows: Vec<_> = worktrees.into_iter().map(new_row).collect();
 
@@ -44,6 +56,10 @@ pub fn rows(context: &Context, worktrees: Vec<Worktree>, selection: &Selection, 
         rows.retain(|row| row.base.as_ref().is_some_and(|base| wanted.contains(&base.name.as_str())));
     }
 
+    if selection.merged {
+        keep_merged(context, &mut rows)?;
+    }
+
     let limit = selection.limit.unwrap_or(usize::MAX);
     sort(&mut rows, selection);
     // Unless status decides the order, the first rows that pass are the answer.
@@ -52,12 +68,13 @@ pub fn rows(context: &Context, worktrees: Vec<Worktree>, selection: &Selection, 
     let mut rows = Vec::new();
     while rows.len() < enough && waiting.len() > 0 {
         let missing = enough - rows.len();
-        let filtered = selection.dirty || selection.clean;
         let mut batch: Vec<_> =
             waiting.by_ref().take(if filtered { missing.max(rayon::current_num_threads()) } else { missing }).collect();
-        context.ui.spin("Checking worktrees", || {
-            batch.par_iter_mut().with_max_len(1).for_each(|row| add_changes(&cache, row, depth))
-        });
+        if let Some((cache, depth)) = &cache {
+            context.ui.spin("Checking worktrees", || {
+                batch.par_iter_mut().with_max_len(1).for_each(|row| add_changes(cache, row, *depth))
+            });
+        }
         rows.extend(batch.into_iter().filter(|row| selection.admits_changes(row.changes)));
     }
     sort(&mut rows, selection);
@@ -67,6 +84,35 @@ pub fn rows(context: &Context, worktrees: Vec<Worktree>, selection: &Selection, 
         add_bases(repo, &mut rows)?;
     }
     Ok(rows)
+}
+
+fn keep_merged(context: &Context, rows: &mut Vec<Row>) -> Result<()> {
+    let repo = &context.repo;
+    rows.retain(|row| {
+        row.worktree.branch.as_ref().is_none_or(|branch| repo.is_long_lived(branch).is_ok_and(|lasting| !lasting))
+    });
+    let worktrees: Vec<_> = rows.iter().map(|row| &row.worktree).collect();
+    let mut landings = context.ui.spin("Looking for work that has landed", || repo.landings(&worktrees))?.into_iter();
+    rows.retain(|_| landings.next() == Some(Landing::Landed));
+    Ok(())
+}
+
+pub fn add_distances(repo: &Repo, rows: &mut [Row]) -> Result<()> {
+    let heads: Vec<_> =
+        rows.iter().map(|row| (row.worktree.head.as_ref(), row.base.as_ref().map(|base| &base.tip))).collect();
+    let distances = repo.distances(&heads)?;
+    rows.iter_mut().zip(distances).for_each(|(row, distance)| row.distance = Some(distance));
+    Ok(())
+}
+
+pub fn add_summaries(context: &Context, rows: &mut [Row], all: &[Worktree], provider: &Provider, freshness: Freshness) {
+    let subjects = rows.iter().map(|row| Subject {
+        worktree: &row.worktree,
+        base: row.base.as_ref().map(|base| base.name.as_str()),
+        changes: row.changes.and_then(|changes| changes.digest),
+    });
+    let summaries = summary::summarise(context, provider, &subjects.collect::<Vec<_>>(), all, freshness);
+    rows.iter_mut().zip(summaries).for_each(|(row, summary)| row.summary = Some(summary));
 }
 
 fn add_bases(repo: &Repo, rows: &mut [Row]) -> Result<()> {

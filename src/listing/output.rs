@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::Row;
 use super::filter::age_at;
-use crate::repo::{Oid, Operation, Problem};
+use crate::repo::{Distance, Oid, Operation, Problem};
 use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{Tone, text};
 
@@ -31,6 +31,8 @@ pub struct JsonRow<'a> {
     operation: Option<Operation>,
     #[serde(skip_serializing_if = "Option::is_none")]
     problem: Option<String>,
+    #[serde(flatten)]
+    distance: Option<Distance>,
 }
 
 #[derive(Serialize)]
@@ -59,10 +61,12 @@ fn json_row(row: &Row) -> JsonRow<'_> {
         summary_stale: row.summary.as_ref().is_some_and(|summary| summary.stale),
         operation: tree.operation,
         problem: tree.problem.as_ref().map(Problem::to_string),
+        distance: row.distance,
     }
 }
 
-pub fn table(rows: &[Row], current: Option<&Path>) -> Table {
+/// BRANCH, BASE and AGE.
+pub fn identities(rows: &[Row], current: Option<&Path>) -> Table {
     let now = Utc::now();
     let is_current = |row: &Row| Some(row.worktree.path.as_path()) == current;
     let name = |row: &Row| Cell::new(&row.worktree.name, if is_current(row) { Tone::Accent } else { Tone::Plain });
@@ -74,11 +78,26 @@ pub fn table(rows: &[Row], current: Option<&Path>) -> Table {
         Fit::Whole,
         rows.iter().map(|row| Cell::optional(row.committed.map(|time| text::age(age_at(time, now))))),
     );
+    table.mark(rows.iter().position(is_current));
+    table
+}
+
+/// Has a column for whatever the rows hold.
+pub fn table(rows: &[Row], current: Option<&Path>) -> Table {
+    let mut table = identities(rows, current);
     table.column("STATUS", Fit::Whole, rows.iter().map(status_cell));
+    if rows.iter().any(|row| row.distance.is_some()) {
+        let counts = |count: fn(Distance) -> Option<usize>| {
+            rows.iter().map(move |row| Cell::optional(row.distance.and_then(count).map(|commits| commits.to_string())))
+        };
+        table.column("AHEAD", Fit::Whole, counts(|distance| distance.ahead));
+        table.column("BEHIND", Fit::Whole, counts(|distance| distance.behind));
+        table.column("UNPUSHED", Fit::Whole, counts(|distance| distance.unpushed));
+        table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::plain(row.worktree.path.to_string_lossy())));
+    }
     if rows.iter().any(|row| row.summary.is_some()) {
         table.column("SUMMARY", Fit::Prose, rows.iter().map(summary_cell));
     }
-    table.mark(rows.iter().position(is_current));
     table
 }
 

@@ -61,6 +61,29 @@ impl Repo {
         Ok(found)
     }
 
+    /// The remote that has this branch under its own name, or had it until it was deleted there.
+    pub fn pushed_to(&self, branch: &str) -> Result<Option<String>> {
+        let config = self.config()?;
+        let own_name = config.get(&format!("branch.{branch}.merge")) == Some(&format!("refs/heads/{branch}"));
+        let upstream = config.get(&format!("branch.{branch}.remote")).filter(|_| own_name).map(str::to_owned);
+        Ok(self.remotes_with_branch(branch)?.into_iter().next().map(|(remote, _)| remote).or(upstream))
+    }
+
+    /// Local branches, then the remotes', each with its remote.
+    pub fn branch_names(&self) -> Result<Vec<(Option<String>, String)>> {
+        let local = self.reader.names_starting_with("refs/heads/")?;
+        let local = local.iter().filter_map(|name| Some((None, name.strip_prefix("refs/heads/")?.to_owned())));
+        let remote = self.reader.names_starting_with("refs/remotes/")?;
+        let remote = remote.iter().filter_map(|name| name.strip_prefix("refs/remotes/")?.split_once('/'));
+        Ok(local
+            .chain(
+                remote
+                    .filter(|(_, name)| *name != "HEAD")
+                    .map(|(remote, name)| (Some(remote.to_owned()), name.to_owned())),
+            )
+            .collect())
+    }
+
     pub fn preferred_remote(&self) -> Result<String> {
         Ok(self.config()?.get("checkout.defaultremote").unwrap_or("origin").to_owned())
     }
@@ -132,6 +155,20 @@ impl Locked<'_> {
         // The empty old value makes git refuse if the branch exists.
         let reference = format!("refs/heads/{name}");
         self.change(self.git().args(["update-ref", "-m", "vibe: restored", &reference, commit.as_str(), ""]))
+    }
+
+    /// Branches that were started from it keep it as their base.
+    pub fn rename_branch(&self, old: &str, new: &str) -> Result<()> {
+        if old == new {
+            return Ok(());
+        }
+        self.change(self.git().args(["branch", "--move", "--", old, new]))?;
+        let (config, old_base) = (self.config()?, format!("refs/heads/{old}"));
+        let dependants = config.entries().filter(|(key, value)| key.ends_with(BASE_KEY) && *value == old_base);
+        for (key, _) in dependants {
+            self.configure(&[key, &format!("refs/heads/{new}")])?;
+        }
+        Ok(())
     }
 
     pub fn delete_branch(&self, name: &str) -> Result<()> {

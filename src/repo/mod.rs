@@ -7,14 +7,16 @@ mod admin;
 mod ancestry;
 mod base;
 mod branches;
+pub mod carry;
 pub mod checkout;
 mod discover;
 mod git;
 mod git_config;
 mod index;
 mod index_file;
-mod landed;
+mod landing;
 mod locked;
+mod merge_judge;
 mod pins;
 mod reader;
 mod status;
@@ -34,6 +36,7 @@ pub use admin::Place;
 pub use base::Base;
 pub use branches::{BranchSettings, StartPoint, check_branch_name};
 pub use discover::common_dir_of;
+pub use landing::{Distance, Landing};
 pub use locked::Locked;
 pub use pins::Staged;
 pub use worktrees::{Operation, Problem, Worktree};
@@ -179,6 +182,12 @@ impl Repo {
 
     pub fn remote_url(&self, remote: &str) -> Result<Option<String>> {
         Ok(self.config()?.get(&format!("remote.{remote}.url")).map(str::to_owned))
+    }
+
+    /// What git ignores in a worktree. A directory that is ignored as a whole is one entry.
+    pub fn ignored(&self, worktree: &Path) -> Result<Vec<PathBuf>> {
+        let ignored = status::read(Git::at(worktree), &["--ignored=matching", "--ignore-submodules=all"])?.ignored;
+        Ok(ignored.iter().map(|path| paths::from_bytes(path.strip_suffix(b"/").unwrap_or(path))).collect())
     }
 
     /// Keeps a top-level file out of git in every worktree. Returns whether that was new.

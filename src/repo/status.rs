@@ -25,6 +25,12 @@ pub struct Change {
     record: Vec<u8>,
 }
 
+impl Change {
+    pub fn is_untracked(&self) -> bool {
+        self.code == "??"
+    }
+}
+
 impl fmt::Display for Change {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.code, self.path.display())

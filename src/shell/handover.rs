@@ -12,6 +12,10 @@ pub enum Handover {
     Eval,
     /// Write the raw path to the file that the wrapper named.
     File(PathBuf),
+    /// Print the path alone, for a program.
+    BarePath,
+    /// There is no shell to move.
+    Nowhere,
 }
 
 impl Handover {
@@ -26,6 +30,8 @@ impl Handover {
     pub fn send(&self, dir: &Path) -> Result<Option<Vec<u8>>> {
         let bytes = paths::to_bytes(dir);
         match self {
+            Handover::Nowhere => Ok(None),
+            Handover::BarePath => Ok(Some([bytes, b"\n"].concat())),
             Handover::File(file) => {
                 std::fs::write(file, bytes)
                     .with_context(|| format!("cannot write {} (VIBE_CD_FILE)", file.display()))?;

@@ -1,5 +1,7 @@
 //! The user's shell: its wrapper function, and how a change of directory reaches it.
 
+pub mod agent_hook;
+pub mod candidates;
 mod capture;
 pub mod handover;
 
@@ -35,6 +37,18 @@ impl Shell {
         let name = program_name(Path::new(&path));
         Shell::from_str(&name, true)
             .map_err(|_| usage(format!("your shell, {}, is not supported", path.display()), hint))
+    }
+
+    pub fn completion(self) -> Result<&'static str> {
+        match self {
+            Shell::Bash => Ok(include_str!("completion.bash")),
+            Shell::Zsh => Ok(include_str!("completion.zsh")),
+            Shell::Fish => Ok(include_str!("completion.fish")),
+            Shell::Powershell => Ok(include_str!("completion.ps1")),
+            Shell::Nushell => {
+                Err(usage("there is no completion for nushell", "It exists for bash, zsh, fish and powershell."))
+            }
+        }
     }
 
     pub fn wrapper(self) -> &'static str {

@@ -12,7 +12,7 @@ use serde_json::Value;
 use crate::config::Provider;
 use crate::context::Context;
 use crate::process;
-use crate::repo::{Oid, Worktree};
+use crate::repo::{Oid, Repo, Worktree};
 use crate::ui::text;
 use cache::Cache;
 
@@ -74,6 +74,13 @@ pub fn summarise(
         }
     };
     subjects.iter().map(summary).collect()
+}
+
+/// Whatever was last said of each worktree, without running anything.
+pub fn last_known<'a>(repo: &Repo, worktrees: impl Iterator<Item = &'a Worktree>) -> Vec<Summary> {
+    let cache = Cache::open(repo);
+    let summary = |entry: &cache::Entry| Summary { text: entry.summary.clone(), stale: false };
+    worktrees.map(|worktree| cache.get(worktree).map(summary).unwrap_or_default()).collect()
 }
 
 fn ask(context: &Context, provider: &Provider, subjects: &[&Subject]) -> Result<HashMap<String, String>> {

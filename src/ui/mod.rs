@@ -1,6 +1,8 @@
 //! Everything that reaches the terminal. Messages go to stderr, results to stdout.
 
 mod json;
+mod labeller;
+mod picker;
 pub mod progress;
 mod prompt;
 pub mod table;
@@ -102,6 +104,23 @@ impl Ui {
         }
     }
 
+    /// For a program that calls vibe: it never asks, and hands directories over as `handover` says.
+    pub fn unattended(&self, handover: Handover, verbosity: Verbosity) -> Ui {
+        let verbosity = if self.verbosity == Verbosity::Normal { verbosity } else { self.verbosity };
+        Ui { interactive: false, handover, ..Ui::new(verbosity) }
+    }
+
+    /// Runs `work` with another `Ui`, whose outcome becomes this one's.
+    pub fn delegate(&self, other: Ui, work: impl FnOnce(&Ui) -> Result<()>) -> Result<()> {
+        let result = work(&other);
+        self.set_exit(other.finish());
+        result
+    }
+
+    pub fn moves_a_shell(&self) -> bool {
+        matches!(self.handover, Handover::Eval | Handover::File(_))
+    }
+
     pub fn is_interactive(&self) -> bool {
         self.interactive
     }
@@ -199,7 +218,7 @@ impl Ui {
         if let Some(line) = self.cd_line.lock().unwrap_or_else(PoisonError::into_inner).take() {
             if let Err(error) = to_stdout(&line) {
                 self.fail(&error);
-            } else if std::io::stdout().is_terminal() && self.verbosity > Verbosity::Quiet {
+            } else if self.moves_a_shell() && std::io::stdout().is_terminal() && self.verbosity > Verbosity::Quiet {
                 self.say(
                     "Hint: ",
                     Tone::Accent,
@@ -223,6 +242,7 @@ pub fn trace(message: impl FnOnce() -> String) {
 
 /// Leaves the terminal fit for the next prompt after an interruption.
 pub fn mend_terminal() {
+    let _ = crossterm::terminal::disable_raw_mode();
     if std::io::stderr().is_terminal() {
         to_stderr("\n");
     }

@@ -11,7 +11,7 @@ pub enum OnEnter {
 }
 
 impl Ui {
-    /// The end of input is a no, whatever the default.
+    /// Says "Cancelled" on a no, which the end of input is too, whatever the default.
     pub fn confirm(&self, question: &str, default: OnEnter) -> bool {
         let options = if default == OnEnter::Yes { "(Y/n)" } else { "(y/N)" };
         let parse = |answer: &str| match answer {
@@ -20,7 +20,11 @@ impl Ui {
             "n" | "no" => Some(false),
             _ => None,
         };
-        ask(&format!("{question} {options}"), "Please enter y or n.", parse).unwrap_or(false)
+        let confirmed = ask(&format!("{question} {options}"), "Please enter y or n.", parse).unwrap_or(false);
+        if !confirmed {
+            self.cancelled();
+        }
+        confirmed
     }
 
     /// Picks an option by its number. `None` at the end of input.

@@ -12,8 +12,10 @@ pub enum Fit {
     Whole,
     /// Free text, which is cut at its end, and first.
     Prose,
-    /// A name or path, which is cut in its middle.
+    /// Cut in its middle, and last.
     Name,
+    /// Cut in its middle.
+    Path,
 }
 
 #[derive(Clone)]
@@ -40,7 +42,7 @@ impl Cell {
 #[derive(Default)]
 pub struct Table {
     columns: Vec<Column>,
-    marked_row: Option<usize>,
+    marked_row: Option<(usize, &'static str)>,
 }
 
 struct Column {
@@ -58,11 +60,16 @@ impl Table {
 
     /// Puts a `*` before this row, at a terminal only.
     pub fn mark(&mut self, row: Option<usize>) {
-        self.marked_row = row;
+        self.marked_row = row.map(|row| (row, "* "));
+    }
+
+    /// Puts the picker's `>` before this row instead.
+    pub(super) fn point_at(&mut self, row: usize) {
+        self.marked_row = Some((row, "> "));
     }
 
     pub fn render(&self, surface: Surface) -> String {
-        let marked_line = surface.width.and(self.marked_row).map(|row| row + 1);
+        let marked_line = surface.width.and(self.marked_row).map(|(row, mark)| (row + 1, mark));
         let margin = if marked_line.is_some() { 2 } else { 0 };
         let widths = self.widths(surface.width.map(|width| width.saturating_sub(margin)));
 
@@ -71,7 +78,11 @@ impl Table {
         for line in 0..self.columns.first().map_or(0, |column| column.cells.len()) {
             grid.add_row(self.columns.iter().zip(&widths).map(|(column, &width)| {
                 let Cell { text, tone } = &column.cells[line];
-                let cut = if column.fit == Fit::Name && line > 0 { text::cut_middle } else { text::cut_end };
+                let cut = if matches!(column.fit, Fit::Name | Fit::Path) && line > 0 {
+                    text::cut_middle
+                } else {
+                    text::cut_end
+                };
                 surface.paint(*tone, &cut(text, width))
             }));
         }
@@ -82,7 +93,7 @@ impl Table {
         let mut rendered = String::new();
         for (index, line) in grid.lines().enumerate() {
             match marked_line {
-                Some(marked) if marked == index => rendered += &surface.paint(Tone::Accent, "* "),
+                Some((marked, mark)) if marked == index => rendered += &surface.paint(Tone::Accent, mark),
                 Some(_) => rendered += "  ",
                 None => {}
             }
@@ -100,14 +111,9 @@ impl Table {
         let too_wide =
             |widths: &[usize]| widths.iter().sum::<usize>() + GAP * widths.len().saturating_sub(1) > available;
 
-        let steps = [
-            (Fit::Prose, 30),
-            (Fit::Name, 24),
-            (Fit::Prose, READABLE),
-            (Fit::Name, READABLE),
-            (Fit::Prose, 7),
-            (Fit::Name, 6),
-        ];
+        use Fit::*;
+        let steps =
+            [(Path, 30), (Prose, 30), (Name, 24), (Path, READABLE), (Prose, READABLE), (Name, READABLE), (Prose, 7)];
         for (fit, floor) in steps {
             while too_wide(&widths) {
                 let shrinkable =
@@ -119,6 +125,7 @@ impl Table {
         while too_wide(&widths) && widths.len() > 1 {
             widths.pop();
         }
+        widths.iter_mut().for_each(|width| *width = available.min(*width));
         widths
     }
 }

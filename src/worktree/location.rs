@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 
-use crate::config::Config;
+use crate::config::{Config, Placement};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::repo::Repo;
@@ -15,9 +15,9 @@ const SCRIPT_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub fn for_branch(context: &Context, config: &Config, branch: &str) -> Result<PathBuf> {
     let repo = &context.repo;
-    let personal = context.settings()?.worktree.as_ref();
-    let path = match config.path_script.as_ref().or(personal.and_then(|settings| settings.path_script.as_ref())) {
-        Some(script) => from_script(repo, script, branch)?,
+    let path = match config.placement.clone().or(context.settings()?.placement()) {
+        Some(Placement::Script(script)) => from_script(repo, &script, branch)?,
+        Some(Placement::Template(template)) => from_template(repo, &template, branch)?,
         None => repo.default_location(&sanitized(branch)),
     };
     // The last part stays unresolved: a link there is an obstacle, not a way to somewhere else.
@@ -29,6 +29,31 @@ pub fn for_branch(context: &Context, config: &Config, branch: &str) -> Result<Pa
 
 fn sanitized(branch: &str) -> String {
     branch.replace('/', "-")
+}
+
+fn from_template(repo: &Repo, template: &str, branch: &str) -> Result<PathBuf> {
+    let wrong = |fault: &str| {
+        failure(format!("the worktree path \"{template}\" {fault}"), "Write one such as \"~/wt/{repo}/{branch}\".")
+    };
+    if !template.contains("{branch}") {
+        return Err(wrong("lacks {branch}, so every worktree would get the same directory"));
+    }
+    // In one pass, so that a branch named `{repo}` or `~` stays what it is.
+    let mut parts = template.split('{');
+    let start = parts.next().unwrap_or_default();
+    let mut path = match start.strip_prefix("~/") {
+        Some(rest) => paths::home()?.join(rest),
+        None => repo.root().join(start),
+    }
+    .into_os_string();
+    for part in parts {
+        match part.split_once('}') {
+            Some(("repo", rest)) => path.push(repo.name() + rest),
+            Some(("branch", rest)) => path.push(sanitized(branch) + rest),
+            _ => return Err(wrong("has a placeholder other than {repo} and {branch}")),
+        }
+    }
+    Ok(path.into())
 }
 
 fn from_script(repo: &Repo, script: &str, branch: &str) -> Result<PathBuf> {

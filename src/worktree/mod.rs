@@ -1,9 +1,11 @@
 //! The steps in a worktree's life that several commands share.
 
+mod carry;
 mod copy;
 mod hooks;
 mod location;
 pub mod remove;
+pub mod rename;
 pub mod restore;
 mod setup;
 mod source;

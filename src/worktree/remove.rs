@@ -19,6 +19,8 @@ pub struct Options {
     pub force: bool,
     pub no_hooks: bool,
     pub purge: bool,
+    /// Keeps unsaved work in the trash even if the settings say to delete at once.
+    pub unasked: bool,
     /// `None` leaves it to the config.
     pub delete_branch: Option<bool>,
 }
@@ -122,7 +124,7 @@ impl Removal {
         {
             delete_branch_if_landed(context, branch).unwrap_or_else(|error| ui.fail(&error));
         }
-        if options.purge {
+        if options.purge && (unsaved.is_empty() || !options.unasked) {
             let deleted = ui.spin("Deleting its files", || entry.delete(repo));
             deleted.hint("`vibe trash --empty` tries again.").unwrap_or_else(|error| ui.fail(&error));
         } else {
@@ -147,11 +149,7 @@ fn accept_loss(context: &Context, worktree: &Worktree, unsaved: &[Unsaved], opti
     if !context.ui.is_interactive() {
         return Err(failure(finding, format!("Commit or stash the work, or add --force to {fate}.")));
     }
-    let accepted = context.ui.confirm(&format!("{finding}\nDo you want to continue and {fate}?"), OnEnter::No);
-    if !accepted {
-        context.ui.cancelled();
-    }
-    Ok(accepted)
+    Ok(context.ui.confirm(&format!("{finding}\nDo you want to continue and {fate}?"), OnEnter::No))
 }
 
 pub fn delete_branch_if_landed(context: &Context, branch: &str) -> Result<()> {

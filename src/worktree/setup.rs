@@ -9,13 +9,14 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result};
 
+use super::carry::carry;
 use super::copy::{self, Copies};
 use super::hooks::{self, Planned, Scene};
 use super::start::Steps;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
-use crate::repo::{Worktree, checkout};
+use crate::repo::{Repo, Worktree, checkout};
 use crate::shell::quote;
 use crate::store::Lock;
 use crate::ui::progress::{Phase, Progress};
@@ -47,21 +48,40 @@ fn claim(worktree: &Worktree) -> Result<Option<Lock>> {
 pub struct Setup<'a> {
     origin: &'a Path,
     checkout: Phase,
+    carry: Option<Phase>,
     copies: Copies<'a>,
     post_start: Planned<'a>,
 }
 
 impl<'a> Setup<'a> {
-    pub fn plan(progress: &mut Progress, config: &'a Config, origin: &'a Path, steps: Steps) -> Setup<'a> {
+    pub fn plan(
+        progress: &mut Progress,
+        repo: &'a Repo,
+        config: &'a Config,
+        origin: &'a Path,
+        steps: Steps,
+    ) -> Setup<'a> {
         let checkout = progress.plan_step("Checking out files");
-        let copies = copy::plan(progress, config, origin, !steps.no_copy);
-        Setup { origin, checkout, copies, post_start: hooks::plan(progress, config, Hook::PostStart, !steps.no_hooks) }
+        let carry = steps.carry.then(|| progress.plan_step("Carrying your changes over"));
+        let copies = copy::plan(progress, repo, config, origin, !steps.no_copy);
+        Setup {
+            origin,
+            checkout,
+            carry,
+            copies,
+            post_start: hooks::plan(progress, config, Hook::PostStart, !steps.no_hooks),
+        }
     }
 
     /// For `--dry-run`.
     pub fn describe(&self) -> Vec<String> {
         let copies = self.copies.labels().into_iter().map(|label| format!("copy {label}"));
-        copies.chain(self.post_start.commands().iter().map(|command| format!("run post_start: {command}"))).collect()
+        let carry = self.carry.map(|_| "carry your uncommitted changes over".to_owned());
+        carry
+            .into_iter()
+            .chain(copies)
+            .chain(self.post_start.commands().iter().map(|command| format!("run post_start: {command}")))
+            .collect()
     }
 
     /// Moves the user as soon as there are files, so that a failing hook still leaves them there.
@@ -69,10 +89,10 @@ impl<'a> Setup<'a> {
         let Context { ui, repo, .. } = context;
         let Some(lock) = claim(worktree)? else {
             progress.warn("another vibe is still setting this worktree up".to_owned());
-            return ui.move_to(&worktree.path);
+            return context.go_to(worktree);
         };
         if !is_unfinished(worktree) {
-            return ui.move_to(&worktree.path);
+            return context.go_to(worktree);
         }
         mark_unfinished(&worktree.admin_dir)?;
         let again = format!("Once that is mended, `vibe start {}` finishes the set-up.", quote(&worktree.name));
@@ -83,7 +103,7 @@ impl<'a> Setup<'a> {
                 if !checkout::is_done(worktree) {
                     repo.check_out(worktree, &lock)?;
                 }
-                ui.move_to(&worktree.path)?;
+                context.go_to(worktree)?;
                 match repo.post_checkout_hook(self.origin, worktree)? {
                     Some(hook) => hooks::run_one(ui, hook, progress.task_output(), "git's post-checkout hook"),
                     None => Ok(()),
@@ -91,9 +111,13 @@ impl<'a> Setup<'a> {
             })
             .hint(&again)?;
 
-        self.copies.run(progress, &worktree.path, untouched).hint(&again)?;
+        // Changes that do not apply are no reason to leave the worktree half set up.
+        let carried = self.carry.map(|phase| {
+            progress.run_step(phase, || carry(repo, self.origin, &worktree.path).map(|outcome| progress.note(outcome)))
+        });
+        self.copies.run(progress, &worktree.path, untouched && carried.is_none()).hint(&again)?;
         self.post_start.run(ui, progress, &Scene { worktree: &worktree.path, origin: self.origin }).hint(&again)?;
         let _ = fs::remove_file(worktree.admin_dir.join(MARK));
-        Ok(())
+        carried.unwrap_or(Ok(()))
     }
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Args;
 
+use super::carry::carry;
 use super::hooks::{self, Scene};
 use super::setup::{self, Setup};
 use super::source::{self, Source};
@@ -14,7 +15,7 @@ use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::paths;
 use crate::repo::{self, Problem, Repo, Worktree};
-use crate::shell::quote;
+use crate::shell::{candidates, quote};
 use crate::ui::{OnEnter, text};
 
 #[derive(Args, Clone, Copy, Default)]
@@ -25,6 +26,9 @@ pub struct Steps {
     /// Copy no files or directories
     #[arg(long)]
     pub no_copy: bool,
+    /// Move your uncommitted changes into the worktree
+    #[arg(long)]
+    pub carry: bool,
     /// Show what would happen, and change nothing
     #[arg(short = 'n', long)]
     pub dry_run: bool,
@@ -33,11 +37,14 @@ pub struct Steps {
 #[derive(Args, Clone, Default)]
 pub struct Branching {
     /// Start a new branch from this branch, tag or commit instead of HEAD
-    #[arg(long, value_name = "REF")]
+    #[arg(long, value_name = "REF", add = candidates::bases())]
     pub base: Option<String>,
     /// Make the --base branch the new branch's upstream
     #[arg(long)]
     pub track: bool,
+    /// Accepted for compatibility; an existing branch is always reused
+    #[arg(long)]
+    pub reuse: bool,
 }
 
 #[derive(Default)]
@@ -111,6 +118,15 @@ impl Flow<'_> {
         Source::find(&self.context.repo, &self.origin, branch, branching.base.as_deref(), branching.track)
     }
 
+    fn origin_other_than(&self, path: &Path) -> Result<PathBuf> {
+        if self.origin == path { self.context.repo.home() } else { Ok(self.origin.clone()) }
+    }
+
+    /// Changes are carried only from where the user stands.
+    fn steps_from(&self, origin: &Path) -> Steps {
+        Steps { carry: self.request.steps.carry && self.context.repo.current() == Some(origin), ..self.request.steps }
+    }
+
     fn go_to_holder(&self, worktree: &Worktree) -> Result<Option<PathBuf>> {
         let Context { ui, repo, .. } = self.context;
         let Request { branch, branching, steps, force } = self.request;
@@ -123,7 +139,6 @@ impl Flow<'_> {
         } else if !ui.is_interactive() || *force || steps.dry_run {
             ui.info(in_use);
         } else if !ui.confirm(&format!("{in_use}\nNavigate to the existing worktree?"), OnEnter::Yes) {
-            ui.cancelled();
             return Ok(None);
         }
         self.enter(worktree)
@@ -140,15 +155,18 @@ impl Flow<'_> {
         }
         if unfinished {
             // After a failed hook the user is in the worktree itself, which has nothing to copy.
-            let origin = if self.origin == worktree.path { repo.home()? } else { self.origin.clone() };
+            let origin = self.origin_other_than(&worktree.path)?;
             let mut progress = ui.progress(&format!("Finishing the set-up of {}", worktree.name));
-            Setup::plan(&mut progress, &self.config, &origin, self.request.steps).run(
+            Setup::plan(&mut progress, repo, &self.config, &origin, self.steps_from(&origin)).run(
                 self.context,
                 &progress,
                 worktree,
             )?;
         } else {
-            ui.move_to(&worktree.path)?;
+            if self.steps_from(&self.origin).carry && self.origin != worktree.path {
+                ui.info(carry(repo, &self.origin, &worktree.path)?);
+            }
+            self.context.go_to(worktree)?;
         }
         Ok(Some(worktree.path.clone()))
     }
@@ -183,11 +201,11 @@ impl Flow<'_> {
         let Context { ui, repo, .. } = self.context;
         let Request { branch, steps, .. } = self.request;
         // The worktree that is about to be replaced cannot be the one that is copied from.
-        let origin = if self.origin == path { repo.home()? } else { self.origin.clone() };
+        let origin = self.origin_other_than(&path)?;
         let title = format!("Setting up worktree {branch}");
         let mut progress = if steps.dry_run { ui.progress_unseen() } else { ui.progress(&title) };
         let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, !steps.no_hooks);
-        let setup = Setup::plan(&mut progress, &self.config, &origin, *steps);
+        let setup = Setup::plan(&mut progress, repo, &self.config, &origin, self.steps_from(&origin));
 
         if steps.dry_run {
             let plan = pre_start.commands().iter().map(|command| format!("run pre_start: {command}"));
@@ -260,7 +278,7 @@ fn obstacle_at(repo: &Repo, path: &Path) -> Result<Option<Worktree>> {
     }
 }
 
-fn unusable(worktree: &Worktree) -> anyhow::Error {
+pub fn unusable(worktree: &Worktree) -> anyhow::Error {
     let problem = worktree.problem.as_ref().map(Problem::to_string).unwrap_or_default();
     let message = format!("'{}' belongs to the worktree at {}, but {problem}", worktree.name, worktree.path.display());
     failure(

@@ -3,15 +3,22 @@
 
 mod support;
 
+mod agent_hooks;
 mod base;
+mod carry;
 mod clean;
+mod completion;
 mod concurrency;
 mod config_files;
 mod copy;
+mod daily;
 mod hooks;
 mod interruption;
+mod jump;
 mod layouts;
 mod list;
+mod prune;
+mod rename;
 mod restore;
 mod shells;
 mod start;

@@ -8,7 +8,7 @@ fn run(s: &Sandbox, shell: &str, script: &str) -> Outcome {
     s.program(&s.repo, shell, &["-c", script]).run()
 }
 
-fn setup(shell: &str) -> String {
+pub fn setup(shell: &str) -> String {
     match shell {
         "fish" => "command vibe shell-setup --shell fish | source".to_owned(),
         _ => format!(r#"eval "$(command vibe shell-setup --shell {shell})""#),
@@ -22,7 +22,7 @@ fn old_setup(shell: &str) -> &'static str {
     }
 }
 
-fn shells() -> impl Iterator<Item = &'static str> {
+pub fn shells() -> impl Iterator<Item = &'static str> {
     ["bash", "zsh", "fish"].into_iter().filter(|shell| have(shell))
 }
 

@@ -39,7 +39,8 @@ pub fn record(worktree: &Worktree, status: &Status, began: SystemTime) -> Option
     let mut listing = Listing::default();
     listing.add(records(&tracked));
     let tracked_dirs = listing.dirs.clone();
-    listing.add(status.changes.iter().filter(|change| change.code == "??").map(|change| paths::to_bytes(&change.path)));
+    listing
+        .add(status.changes.iter().filter(|change| change.is_untracked()).map(|change| paths::to_bytes(&change.path)));
     let is_rules = |path: &&[u8]| [&b".gitignore"[..], b".gitattributes"].contains(&split(path).1);
     listing.add(status.ignored.iter().map(Vec::as_slice).filter(is_rules));
     let (mut batches, dirs) = measure(root, &listing.paths, began)?;

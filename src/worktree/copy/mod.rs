@@ -1,63 +1,96 @@
 //! Copies the configured files and directories into a new worktree.
 
 mod glob;
+mod include;
 mod tree;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use crate::config::Config;
 use crate::config::schema::MOST_COPY_JOBS;
+use crate::repo::Repo;
 use crate::ui::progress::{Phase, Progress};
 use glob::Kind;
 use tree::{Copier, Existing};
 
 pub struct Copies<'a> {
+    repo: &'a Repo,
     origin: &'a Path,
-    patterns: Vec<(&'a str, Kind)>,
+    items: Vec<Item<'a>>,
     concurrency: Option<usize>,
     phase: Phase,
 }
 
-pub fn plan<'a>(progress: &mut Progress, config: &'a Config, origin: &'a Path, enabled: bool) -> Copies<'a> {
-    let files = config.copy_files.iter().map(|pattern| (pattern.as_str(), Kind::File));
-    let dirs = config.copy_dirs.iter().map(|pattern| (pattern.as_str(), Kind::Directory));
-    let patterns: Vec<_> = files.chain(dirs).filter(|_| enabled).collect();
-    let phase = progress.plan("Copying files", &labels(&patterns));
-    Copies { origin, patterns, concurrency: config.copy_concurrency, phase }
+enum Item<'a> {
+    Pattern(&'a str, Kind),
+    IncludeFile(PathBuf),
 }
 
-fn labels(patterns: &[(&str, Kind)]) -> Vec<String> {
-    let label = |&(pattern, kind): &(&str, Kind)| match kind {
-        Kind::File => pattern.to_owned(),
-        Kind::Directory => format!("{}/", pattern.trim_end_matches('/')),
-    };
-    patterns.iter().map(label).collect()
+impl Item<'_> {
+    fn label(&self) -> String {
+        match self {
+            Item::Pattern(pattern, Kind::File) => (*pattern).to_owned(),
+            Item::Pattern(pattern, Kind::Directory) => format!("{}/", pattern.trim_end_matches('/')),
+            Item::IncludeFile(_) => format!("what {} names", include::FILE_NAME),
+        }
+    }
+}
+
+pub fn plan<'a>(
+    progress: &mut Progress,
+    repo: &'a Repo,
+    config: &'a Config,
+    origin: &'a Path,
+    enabled: bool,
+) -> Copies<'a> {
+    let files = config.copy_files.iter().map(|pattern| Item::Pattern(pattern, Kind::File));
+    let dirs = config.copy_dirs.iter().map(|pattern| Item::Pattern(pattern, Kind::Directory));
+    let items: Vec<_> =
+        files.chain(dirs).chain(include::find(repo, origin).map(Item::IncludeFile)).filter(|_| enabled).collect();
+    let phase = progress.plan("Copying files", &items.iter().map(Item::label).collect::<Vec<_>>());
+    Copies { repo, origin, items, concurrency: config.copy_concurrency, phase }
+}
+
+/// Copies all of these files, none of which is in `target` yet, or none.
+pub fn exactly(origin: &Path, target: &Path, files: &[PathBuf]) -> Result<()> {
+    let copier = Copier::new(origin, target);
+    copier.copy_all(files, Existing::Keep);
+    let (warnings, disk_full) = copier.take_failures();
+    let Some(error) = disk_full.or(warnings.into_iter().next().map(anyhow::Error::msg)) else { return Ok(()) };
+    files.iter().for_each(|file| drop(std::fs::remove_file(target.join(file))));
+    Err(error)
 }
 
 impl Copies<'_> {
     pub fn labels(&self) -> Vec<String> {
-        labels(&self.patterns)
+        self.items.iter().map(Item::label).collect()
     }
 
     /// What cannot be copied is a warning. `untouched` says that the worktree holds nothing but a fresh checkout.
     pub fn run(&self, progress: &Progress, worktree: &Path, untouched: bool) -> Result<()> {
-        if self.patterns.is_empty() {
+        if self.items.is_empty() {
             return Ok(());
         }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs(progress)).build()?;
         let copier = Copier::new(self.origin, worktree);
         progress.run(self.phase, |index| {
-            let (pattern, kind) = self.patterns[index];
-            match glob::expand(self.origin, pattern, kind) {
+            let item = &self.items[index];
+            let found = match item {
+                Item::Pattern(pattern, kind) => glob::expand(self.origin, pattern, *kind),
+                Item::IncludeFile(file) => include::expand(self.repo, self.origin, file)
+                    .map(|paths| glob::Matches { paths, named_exactly: false })
+                    .map_err(|error| format!("{error:#}")),
+            };
+            match found {
                 Ok(found) => {
                     // Naming a tracked file can only mean "bring my version of it".
                     let existing =
                         if found.named_exactly && untouched { Existing::ReplaceFile } else { Existing::Keep };
                     pool.install(|| copier.copy_all(&found.paths, existing));
                 }
-                Err(reason) => progress.warn(format!("did not copy {pattern}: {reason}")),
+                Err(reason) => progress.warn(format!("did not copy {}: {reason}", item.label())),
             }
             let (warnings, disk_full) = copier.take_failures();
             warnings.into_iter().for_each(|warning| progress.warn(warning));

@@ -66,7 +66,7 @@ impl Judge {
         }
         for (fork, place) in forks {
             for commit in self.worth_trying(tip, &fork, place)? {
-                if self.merge_changes_nothing(&commit, tip)? {
+                if self.merge_changes_nothing(&commit, tip.as_str())? && self.has_last_change(&commit, &fork, tip)? {
                     return Ok(true);
                 }
             }
@@ -74,7 +74,7 @@ impl Judge {
         Ok(false)
     }
 
-    fn git(&self) -> Git {
+    pub(super) fn git(&self) -> Git {
         Git::for_git_dir(&self.common_dir)
     }
 
@@ -119,17 +119,31 @@ impl Judge {
         Ok(shapes)
     }
 
-    fn merge_changes_nothing(&self, commit: &str, tip: &Oid) -> Result<bool> {
+    /// A commit made after the landing that takes part of the work back is invisible to a merge from the fork.
+    fn has_last_change(&self, commit: &str, fork: &str, tip: &Oid) -> Result<bool> {
+        let last =
+            self.git().args(["rev-list", "-1", "--first-parent", &format!("{fork}..{tip}"), "--", "."]).text()?;
+        let parents = self.git().args(["rev-parse", &format!("{last}^@")]).text()?;
+        if Oid::parse(&parents).is_none_or(|parent| parent.as_str() == fork) {
+            return Ok(true);
+        }
+        // The base's files on the last commit's parent, so that the merge is a cherry-pick.
+        let graft = ["commit-tree", "--no-gpg-sign", "-m", "trial", "-p", &parents, &format!("{commit}^{{tree}}")];
+        self.merge_changes_nothing(&self.trial().by_vibe().args(graft).text()?, &last)
+    }
+
+    fn merge_changes_nothing(&self, commit: &str, other: &str) -> Result<bool> {
         // A driver such as `merge=ours` would drop the branch's side and call that a clean merge.
-        let git = self
-            .merge_drivers
-            .iter()
-            .fold(self.git(), |git, driver| git.setting(format!("merge.{driver}.driver=false")));
-        let git = git.env("GIT_OBJECT_DIRECTORY", self.scratch.path());
-        let Some(merged) = git.args(["merge-tree", "--write-tree", commit, tip.as_str()]).optional()? else {
+        let plain = |git: Git, driver| git.setting(format!("merge.{driver}.driver=git merge-file -q %A %O %B"));
+        let git = self.merge_drivers.iter().fold(self.trial(), plain);
+        let Some(merged) = git.args(["merge-tree", "--write-tree", commit, other]).optional()? else {
             return Ok(false);
         };
-        Ok(merged == self.git().args(["rev-parse", &format!("{commit}^{{tree}}")]).text()?)
+        Ok(merged == self.trial().args(["rev-parse", &format!("{commit}^{{tree}}")]).text()?)
+    }
+
+    fn trial(&self) -> Git {
+        self.git().env("GIT_OBJECT_DIRECTORY", self.scratch.path())
     }
 }
 

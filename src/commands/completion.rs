@@ -1,0 +1,19 @@
+use anyhow::Result;
+
+use crate::shell::Shell;
+use crate::ui::Ui;
+
+/// Print the script that completes commands, flags and names on TAB
+#[derive(clap::Args)]
+#[command(after_help = r#"Examples:
+  eval "$(command vibe completion)"      in ~/.bashrc or ~/.zshrc
+  command vibe completion --shell fish > ~/.config/fish/completions/vibe.fish"#)]
+pub struct Args {
+    /// The shell to write it for; taken from $SHELL if not given
+    #[arg(long, value_enum, ignore_case = true)]
+    shell: Option<Shell>,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    ui.raw(Shell::given_or_detected(args.shell)?.completion()?.as_bytes())
+}

@@ -1,0 +1,72 @@
+use std::ffi::OsString;
+use std::process::Command;
+
+use anyhow::Result;
+
+use crate::context::Context;
+use crate::error::failure;
+use crate::listing::filter::Selection;
+use crate::repo::Worktree;
+use crate::ui::{Ui, text};
+use crate::{listing, process};
+
+/// Run a command in each worktree, and fail if it fails in any
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe exec -- git fetch
+  vibe exec --dirty -- git diff --stat
+  vibe exec --recent 1d -- 'make && make test'     one quoted word runs in a shell")]
+pub struct Args {
+    #[command(flatten)]
+    selection: Selection,
+    /// The program and its arguments
+    #[arg(last = true, required = true, help_heading = "Arguments")]
+    command: Vec<OsString>,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let context = Context::discover(ui)?;
+    let rows = listing::rows(&context, context.repo.worktrees()?, &args.selection, None)?;
+    if rows.is_empty() {
+        ui.info("No worktrees match.");
+    }
+    let home = context.repo.home()?;
+    let label_width = rows.iter().map(|row| text::width(&row.worktree.name)).max().unwrap_or(0);
+    let mut failures = Vec::new();
+    for worktree in rows.iter().map(|row| &row.worktree) {
+        if let Some(problem) = &worktree.problem {
+            ui.warn(format_args!("skipped {}: {problem}", worktree.name));
+            continue;
+        }
+        let mut command = command_in(worktree, &args.command);
+        command.env("VIBE_WORKTREE_PATH", &worktree.path).env("VIBE_ORIGIN_PATH", &home);
+        let labeller = ui.labeller(&worktree.name, label_width);
+        match process::run_by_line(&mut command, |stream, line| labeller.write(stream, line)) {
+            Ok(status) if status.success() => {}
+            Ok(status) => failures.push(format!("{}: {}", worktree.name, process::describe_exit(status))),
+            Err(error) => failures.push(format!("{}: {error:#}", worktree.name)),
+        }
+    }
+    if failures.is_empty() {
+        return Ok(());
+    }
+    let message = format!(
+        "the command failed in {} of {}:\n{}",
+        failures.len(),
+        text::count(rows.len(), "worktree"),
+        text::excerpt(&failures)
+    );
+    Err(failure(message, "`vibe jump <name>` takes you to one of them."))
+}
+
+/// Several words are passed on exactly as they are.
+fn command_in(worktree: &Worktree, words: &[OsString]) -> Command {
+    if let [script] = words
+        && let Some(script) = script.to_str().filter(|script| !worktree.path.join(script).is_file())
+    {
+        return process::shell(script, &worktree.path);
+    }
+    let mut command = process::program(&words[0]);
+    command.args(&words[1..]).current_dir(&worktree.path).env("PWD", &worktree.path);
+    command
+}

@@ -1,0 +1,22 @@
+use anyhow::Result;
+
+use crate::context::Context;
+use crate::ui::Ui;
+
+/// Go to the main worktree, and keep the one you are in
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe home")]
+pub struct Args {}
+
+pub fn run(ui: &Ui, _: Args) -> Result<()> {
+    let context = Context::discover(ui)?;
+    let home = context.repo.home()?;
+    if context.repo.current() == Some(&home) {
+        ui.info("Already in the main worktree.");
+    }
+    match context.repo.worktree_at(&home)? {
+        Some(worktree) => context.go_keeping_subdirectory(&worktree),
+        None => ui.move_to(&home),
+    }
+}

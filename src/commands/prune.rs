@@ -1,0 +1,167 @@
+use std::borrow::Cow;
+use std::time::Duration;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use crate::context::Context;
+use crate::error::failure;
+use crate::listing::filter::{Selection, parse_duration};
+use crate::listing::{self, Row, output};
+use crate::repo::Landing;
+use crate::ui::table::{Cell, Fit};
+use crate::ui::{OnEnter, Ui, text};
+use crate::worktree::remove::{self, Options, Removal};
+use crate::worktree::trash;
+
+/// Move every worktree whose work has landed to the trash
+///
+/// Work has landed when its base has it, by merge, rebase or squash. Run `git fetch` first. The
+/// current worktree, those that are dirty or locked, long-lived branches, and branches without
+/// commits of their own are spared.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe prune --dry-run
+  vibe prune --delete-branch
+  vibe prune --stale 30d        abandoned ones instead, keeping their branches")]
+pub struct Args {
+    /// Take those last committed to longer ago than this, landed or not
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    stale: Option<Duration>,
+    /// Delete the branches too, where their work has landed
+    #[arg(long)]
+    delete_branch: bool,
+    /// Run no hooks, and ignore a config that is not trusted
+    #[arg(long)]
+    no_hooks: bool,
+    /// Show the plan, and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    /// Do not ask
+    #[arg(short, long)]
+    yes: bool,
+    /// Print JSON instead of a table
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Reason {
+    Landed,
+    Stale,
+}
+
+impl std::fmt::Display for Reason {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+#[derive(Serialize)]
+struct JsonItem<'a> {
+    name: &'a str,
+    path: Cow<'a, str>,
+    branch: Option<&'a str>,
+    reason: Reason,
+    removed: bool,
+    branch_deleted: bool,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let context = Context::discover(ui)?;
+    let (rows, reasons): (Vec<_>, Vec<_>) = spare(&context, select(&context, &args)?)?.into_iter().unzip();
+    if rows.is_empty() {
+        ui.info("Nothing to prune.");
+    } else if !args.json {
+        let mut plan = output::identities(&rows, None);
+        plan.column("REASON", Fit::Whole, reasons.iter().map(|reason| Cell::plain(reason.to_string())));
+        ui.report(|surface| plan.render(surface))?;
+    }
+
+    let mut removed = vec![false; rows.len()];
+    if !rows.is_empty() && !args.dry_run && (args.yes || confirm(ui, &rows, args.json)?) {
+        // Abandoned work is kept on its branch, whatever the config says.
+        let delete_branch = if args.delete_branch { Some(true) } else { args.stale.map(|_| false) };
+        let options = Options { delete_branch, no_hooks: args.no_hooks, ..Options::default() };
+        let removals = rows.iter().map(|row| Removal::prepare(&context, row.worktree.clone(), options));
+        for (removal, removed) in removals.collect::<Result<Vec<_>>>()?.into_iter().zip(&mut removed) {
+            *removed = removal.run(&context).inspect_err(|error| ui.fail(error)).is_ok_and(|entry| entry.is_some());
+        }
+        trash::expiry::start_if_due(&context);
+    }
+
+    if !args.json {
+        return Ok(());
+    }
+    let mut items = Vec::new();
+    for ((Row { worktree, .. }, reason), removed) in rows.iter().zip(reasons).zip(removed) {
+        let branch = worktree.branch.as_deref();
+        let branch_deleted = branch.map(|branch| context.repo.branch_tip(branch)).transpose()? == Some(None);
+        items.push(JsonItem {
+            name: &worktree.name,
+            path: worktree.path.to_string_lossy(),
+            branch,
+            reason,
+            removed,
+            branch_deleted,
+        });
+    }
+    ui.json(&items)
+}
+
+fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
+    let repo = &context.repo;
+    let mut worktrees = Vec::new();
+    for tree in repo.worktrees()? {
+        if !tree.is_main && !tree.branch.as_ref().map_or(Ok(false), |branch| repo.is_long_lived(branch))? {
+            worktrees.push(tree);
+        }
+    }
+    let rows = listing::rows(context, worktrees, &Selection { stale: args.stale, ..Selection::default() }, None)?;
+    let worktrees: Vec<_> = rows.iter().map(|row| &row.worktree).collect();
+    let landings = context.ui.spin("Looking for work that has landed", || repo.landings(&worktrees))?;
+    let reason = |landing| match (landing, args.stale) {
+        (Landing::NothingYet, _) | (Landing::Pending, None) => None,
+        (_, Some(_)) => Some(Reason::Stale),
+        (Landing::Landed, None) => Some(Reason::Landed),
+    };
+    Ok(rows.into_iter().zip(landings).filter_map(|(row, landing)| Some((row, reason(landing)?))).collect())
+}
+
+/// Drops what must stay, and says why.
+fn spare(context: &Context, selected: Vec<(Row, Reason)>) -> Result<Vec<(Row, Reason)>> {
+    let Context { ui, repo, .. } = context;
+    let mut kept = Vec::new();
+    for (row, reason) in selected {
+        let tree = &row.worktree;
+        let obstacle = if repo.current() == Some(&tree.path) {
+            "you are in it".to_owned()
+        } else if let Some(problem) = &tree.problem {
+            problem.to_string()
+        } else if let Err(refusal) = remove::check_removable(repo, tree) {
+            refusal.to_string()
+        } else if !repo.unsaved(tree).is_empty() {
+            "it has uncommitted changes or unfinished work".to_owned()
+        } else {
+            kept.push((row, reason));
+            continue;
+        };
+        ui.info(format_args!("Sparing {}: {obstacle}.", tree.name));
+    }
+    Ok(kept)
+}
+
+fn confirm(ui: &Ui, rows: &[Row], name_them: bool) -> Result<bool> {
+    let mut amount = text::count(rows.len(), "worktree");
+    if name_them {
+        amount += &format!(" ({})", rows.iter().map(|row| row.worktree.name.as_str()).collect::<Vec<_>>().join(", "));
+    }
+    if !ui.is_interactive() {
+        return Err(failure(
+            format!("there is no terminal to confirm the removal of {amount}"),
+            "Add --yes to go ahead, or --dry-run to look.",
+        ));
+    }
+    Ok(ui.confirm(&format!("Remove {amount}?"), OnEnter::No))
+}

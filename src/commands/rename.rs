@@ -1,0 +1,31 @@
+use anyhow::Result;
+
+use crate::context::Context;
+use crate::ui::Ui;
+use crate::worktree::rename;
+
+/// Rename the current worktree's branch, and move its directory to match
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe rename feat/login     give a scratch worktree its real name")]
+pub struct Args {
+    /// The new branch name
+    name: String,
+    /// Show what would happen, and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let context = Context::discover(ui)?;
+    let plan = rename::Plan::new(&context, context.repo.current_worktree()?, args.name)?;
+    if plan.changes_nothing() {
+        ui.info("It has that name already.");
+    } else if args.dry_run {
+        ui.info(format_args!("[dry-run] Would rename {plan}"));
+    } else {
+        plan.carry_out(&context)?;
+        ui.info(format_args!("Renamed {plan}"));
+    }
+    Ok(())
+}

@@ -1,0 +1,43 @@
+use anyhow::Result;
+
+use crate::context::Context;
+use crate::store::Lock;
+use crate::ui::Ui;
+use crate::worktree::start::{self, Branching, Request, Steps};
+
+/// Start a worktree on a throwaway branch named after the time
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe scratch               then `vibe rename <name>` if it turns out well
+  vibe scratch --carry       take your uncommitted changes along")]
+pub struct Args {
+    #[command(flatten)]
+    branching: Branching,
+    #[command(flatten)]
+    steps: Steps,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let context = Context::discover(ui)?;
+    let repo = &context.repo;
+    let time = chrono::Local::now().format("%Y%m%d-%H%M%S").to_string();
+    for number in 1.. {
+        let stamp = if number == 1 { time.clone() } else { format!("{time}-{number}") };
+        // Agents start several in one second, so a name is reserved until its branch exists.
+        let reservation = repo.data_dir().join(format!("scratch-{stamp}.lock"));
+        let Some(_reserved) = Lock::try_acquire(&reservation)? else { continue };
+        repo.refresh();
+        let branch = format!("scratch/{stamp}");
+        let free = repo.branch_tip(&branch)?.is_none() && repo.remotes_with_branch(&branch)?.is_empty();
+        let request = Request { branch, branching: args.branching.clone(), steps: args.steps, force: false };
+        let started = free.then(|| start::start(&context, &request));
+        let _ = std::fs::remove_file(&reservation);
+        if let Some(started) = started {
+            if started?.is_some() {
+                ui.info("Give it a real name with `vibe rename <name>`.");
+            }
+            break;
+        }
+    }
+    Ok(())
+}

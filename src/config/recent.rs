@@ -1,0 +1,56 @@
+//! Where the user has been: `mru.json` beside the settings, and each repository's previous worktree.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::paths;
+use crate::repo::{Repo, Worktree};
+use crate::store::{self, Durability, Lock};
+
+const KEPT: usize = 50;
+
+/// The original vibe's format: newest first, with times in milliseconds since the epoch.
+#[derive(Serialize, Deserialize)]
+struct Visit {
+    branch: String,
+    path: PathBuf,
+    timestamp: serde_json::Number,
+}
+
+fn file() -> Option<PathBuf> {
+    Some(paths::config_dir().ok()?.join("mru.json"))
+}
+
+fn previous_file(repo: &Repo) -> PathBuf {
+    repo.data_dir().join("previous")
+}
+
+/// Most recent first, of all repositories.
+pub fn paths() -> Vec<PathBuf> {
+    file()
+        .map(|file| store::read_cache::<Vec<Visit>>(&file))
+        .unwrap_or_default()
+        .into_iter()
+        .map(|visit| visit.path)
+        .collect()
+}
+
+/// The worktree that vibe last took the user away from.
+pub fn previous(repo: &Repo) -> Option<PathBuf> {
+    std::fs::read(previous_file(repo)).ok().map(|bytes| paths::from_bytes(&bytes))
+}
+
+/// History is a convenience, so a failure to keep it fails nothing. `formerly` is a renamed worktree's old path.
+pub fn record(repo: &Repo, worktree: &Worktree, formerly: Option<&Path>) {
+    if let Some(left) = repo.current().filter(|left| *left != worktree.path && Some(*left) != formerly) {
+        let _ = store::overwrite(&previous_file(repo), paths::to_bytes(left));
+    }
+    let Some((file, _lock)) = file().and_then(|file| Lock::beside(&file).ok().map(|lock| (file, lock))) else { return };
+    let mut visits: Vec<Visit> = store::read_cache(&file);
+    visits.retain(|visit| visit.path != worktree.path && Some(visit.path.as_path()) != formerly);
+    let timestamp = chrono::Utc::now().timestamp_millis().into();
+    visits.insert(0, Visit { branch: worktree.name.clone(), path: worktree.path.clone(), timestamp });
+    visits.truncate(KEPT);
+    let _ = store::write_json(&file, &visits, Durability::Rebuildable);
+}

@@ -1,0 +1,99 @@
+//! The git half of moving uncommitted changes to another worktree. The shared stash list is never used.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+
+use super::git::{Git, records};
+use super::status;
+use crate::paths;
+
+/// A worktree's uncommitted changes, which taking it does not disturb.
+pub struct Snapshot {
+    dir: PathBuf,
+    /// A stash commit of the staged and unstaged changes, if there are any.
+    stash: Option<String>,
+    pub untracked: Vec<PathBuf>,
+    pub files: usize,
+}
+
+impl Snapshot {
+    pub fn take(dir: &Path) -> Result<Snapshot> {
+        let changes = status::of(dir)?.changes;
+        if let Some(change) = changes.iter().find(|change| paths::is_real_dir(&dir.join(&change.path))) {
+            bail!("{} is a submodule, a nested repository, or a directory in place of a file", change.path.display());
+        }
+        let untracked: Vec<_> =
+            changes.iter().filter(|change| change.is_untracked()).map(|change| change.path.clone()).collect();
+        let stash = if untracked.len() < changes.len() { stash(dir)? } else { None };
+        Ok(Snapshot { dir: dir.to_owned(), stash, untracked, files: changes.len() })
+    }
+
+    /// Applies the tracked changes to a worktree that has none, and leaves it as it was if they do not apply.
+    pub fn apply(&self, target: &Path) -> Result<()> {
+        let Some(stash) = &self.stash else { return Ok(()) };
+        let changes = status::of(target)?.changes;
+        if !changes.iter().all(|change| change.is_untracked()) {
+            bail!("{} has uncommitted changes of its own", target.display());
+        }
+        // git would overwrite an ignored file, such as a copied `.env`, without a word.
+        let added = Git::at(&self.dir)
+            .args(["diff", "--name-only", "--no-renames", "--diff-filter=A", "-z", "HEAD", stash, "--"])
+            .bytes()?;
+        if let Some(taken) = records(&added).map(paths::from_bytes).find(|path| paths::occupied(&target.join(path))) {
+            bail!("{} already exists there", taken.display());
+        }
+        // Keeping the staged part apart takes a patch, which can fail where a merge succeeds.
+        for options in [&["--index"][..], &[]] {
+            if Git::at(target).args(["stash", "apply", "--quiet"]).args(options).arg(stash).attempt()?.status.success()
+            {
+                return Ok(());
+            }
+            revert(target)?;
+        }
+        bail!("they conflict with that branch")
+    }
+
+    pub fn undo_apply(&self, target: &Path) -> Result<()> {
+        if self.stash.is_some() { revert(target) } else { Ok(()) }
+    }
+
+    /// Takes the tracked changes out of the worktree they came from. False, and nothing done, if it was edited since.
+    pub fn withdraw(&self) -> Result<bool> {
+        let Some(taken) = &self.stash else { return Ok(true) };
+        let content = |stash: &str| {
+            Git::at(&self.dir).args(["rev-parse", &format!("{stash}^{{tree}}"), &format!("{stash}^2^{{tree}}")]).text()
+        };
+        if stash(&self.dir)?.map(|now| content(&now)).transpose()? != Some(content(taken)?) {
+            return Ok(false);
+        }
+        revert(&self.dir).map(|()| true)
+    }
+}
+
+fn stash(dir: &Path) -> Result<Option<String>> {
+    // `stash create` fails without a word on an index whose stat data is out of date.
+    Git::at(dir).args(["update-index", "-q", "--refresh"]).optional()?;
+    Ok(Some(Git::at(dir).by_vibe().args(["stash", "create"]).text()?).filter(|commit| !commit.is_empty()))
+}
+
+/// Puts back only what git reports as changed. `reset --hard` would also wipe edits that assume-unchanged hides.
+fn revert(dir: &Path) -> Result<()> {
+    let changes = status::read(Git::at(dir), &["--no-renames"])?.changes;
+    let tracked = changes.iter().filter(|change| !change.is_untracked());
+    let list: Vec<u8> = tracked.flat_map(|change| paths::to_bytes(&change.path).iter().chain(b"\0")).copied().collect();
+    if list.is_empty() {
+        return Ok(());
+    }
+    let restore =
+        ["restore", "--source=HEAD", "--staged", "--worktree", "--pathspec-from-file=-", "--pathspec-file-nul"];
+    // Conflicts first become ordinary changes, which is all that `restore` can undo.
+    Git::at(dir).args(["update-index", "--add", "--remove", "-z", "--stdin"]).input(conflicted(&changes)).run()?;
+    Git::at(dir).literal_paths().args(restore).input(list).run()
+}
+
+fn conflicted(changes: &[status::Change]) -> Vec<u8> {
+    let unmerged =
+        changes.iter().filter(|change| change.code.contains('U') || ["AA", "DD"].contains(&change.code.as_str()));
+    unmerged.flat_map(|change| paths::to_bytes(&change.path).iter().chain(b"\0")).copied().collect()
+}

@@ -1,0 +1,101 @@
+//! How far a worktree's work has come, relative to its base and to the remotes.
+
+use anyhow::Result;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::git::Git;
+use super::merge_judge::Judge;
+use super::{Oid, Repo, Worktree};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Landing {
+    /// No commits of its own. Its base "has" all of it, but it is about to be worked on.
+    NothingYet,
+    Pending,
+    Landed,
+}
+
+/// Counts of commits. `None` where there is no base, or no remote, to count against.
+#[derive(Clone, Copy, Default, Serialize)]
+pub struct Distance {
+    pub ahead: Option<usize>,
+    pub behind: Option<usize>,
+    pub unpushed: Option<usize>,
+}
+
+impl Repo {
+    pub fn landings(&self, worktrees: &[&Worktree]) -> Result<Vec<Landing>> {
+        let judge = self.landing_judge()?;
+        let mut cases = Vec::new();
+        for tree in worktrees {
+            // Mid-rebase, HEAD is somewhere on the base; the work is where the branch is.
+            let tip = tree.branch.as_ref().map_or(Ok(tree.head.clone()), |branch| self.branch_tip(branch))?;
+            let places = tip.as_ref().map(|tip| self.landing_places(tree.branch.as_deref(), tip)).transpose()?;
+            cases.push((tree.branch.as_deref(), tip.zip(places)));
+        }
+        let landing = |(branch, case): &(Option<&str>, Option<(Oid, Vec<Oid>)>)| {
+            Ok(match case {
+                Some((tip, places)) if has_own_commits(&judge, *branch, tip, places)? => {
+                    if judge.has_landed(tip, places)? { Landing::Landed } else { Landing::Pending }
+                }
+                _ => Landing::NothingYet,
+            })
+        };
+        cases.par_iter().map(landing).collect()
+    }
+
+    /// For each head with the tip of its base.
+    pub fn distances(&self, heads: &[(Option<&Oid>, Option<&Oid>)]) -> Result<Vec<Distance>> {
+        let has_remote = !self.config()?.subsections("remote", "url").is_empty();
+        let common_dir = self.common_dir.as_path();
+        let count = |options: &[&str]| -> Vec<usize> {
+            let counts = Git::for_git_dir(common_dir).args(["rev-list", "--count"]).args(options).arg("--").text();
+            counts.unwrap_or_default().split_whitespace().filter_map(|number| number.parse().ok()).collect()
+        };
+        let distance = |&(head, base): &(Option<&Oid>, Option<&Oid>)| {
+            let Some(head) = head else { return Distance::default() };
+            let sides = base.map(|base| count(&["--left-right", &format!("{head}...{base}")])).unwrap_or_default();
+            let unpushed = has_remote.then(|| count(&[head.as_str(), "--not", "--remotes"]).pop()).flatten();
+            Distance { ahead: sides.first().copied(), behind: sides.get(1).copied(), unpushed }
+        };
+        Ok(heads.par_iter().map(distance).collect())
+    }
+}
+
+/// After a fast-forward, history alone cannot tell a merged branch from a new one, so the reflog comes first.
+fn has_own_commits(judge: &Judge, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Result<bool> {
+    if let Some(branch) = branch {
+        let options =
+            ["log", "--walk-reflogs", "--no-show-signature", "--format=%H %gs", &format!("refs/heads/{branch}"), "--"];
+        let reflog = judge.git().args(options).text()?;
+        let entries: Vec<_> = reflog.lines().filter_map(|line| line.split_once(' ')).collect();
+        // A branch that began as a copy of its namesake on a remote was born with its work.
+        if let Some((commit, action)) = entries.last()
+            && *commit == tip.as_str()
+            && action
+                .strip_prefix("branch: Created from ")
+                .is_some_and(|source| !source.ends_with(&format!("/{branch}")))
+        {
+            return Ok(false);
+        }
+        let made_here =
+            |action: &str| ["commit", "cherry-pick", "revert", "am:"].iter().any(|verb| action.starts_with(verb));
+        if entries.iter().any(|(commit, action)| *commit == tip.as_str() && made_here(action)) {
+            return Ok(true);
+        }
+        // Rebased, then fast-forwarded: the tip is new, but so was the work before it.
+        if entries.first().is_some_and(|(_, action)| action.contains("(finish)") && !action.ends_with(tip.as_str())) {
+            return Ok(true);
+        }
+    }
+    // Otherwise it is new if it sits on its base's own line, and not on a side that was merged in.
+    for place in places {
+        let line =
+            judge.git().args(["rev-list", "--first-parent", "--parents", &format!("{tip}..{place}"), "--"]).text()?;
+        if place == tip || line.lines().last().and_then(|oldest| oldest.split(' ').nth(1)) == Some(tip.as_str()) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}

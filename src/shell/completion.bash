@@ -1,0 +1,30 @@
+# Completion for vibe, which works out the candidates itself.
+_vibe() {
+  local line=${COMP_LINE:0:COMP_POINT} words=() values=() descriptions=() value description index
+  # shellcheck disable=SC2162  # Backslashes are to be undone, as they would be on Enter.
+  IFS=$' \t' read -a words <<<"${line}x"
+  local last=$((${#words[@]} - 1))
+  words[last]=${words[last]%x}
+  words[last]=${words[last]#[\"\']}
+
+  # bash replaces only what follows the last `=` or `:`.
+  local kept=
+  [[ ${words[last]} == *[=:]* && $2 != *[=:]* ]] && kept=${words[last]%"${words[last]##*[=:]}"}
+  while IFS=$'\t' read -r value description; do
+    value=${value#"$kept"}
+    [[ $line == *[\"\']"$2" ]] || printf -v value %q "$value"
+    values+=("$value")
+    descriptions+=("$description")
+  done < <(command vibe __complete -- "${words[@]}" 2>/dev/null)
+
+  COMPREPLY=("${values[@]}")
+  if [[ ${#values[@]} == 1 && ${values[0]} == */ ]]; then
+    compopt -o nospace 2>/dev/null
+  elif [[ ${#values[@]} -gt 1 && ${COMP_TYPE-} == 63 ]]; then
+    # The second TAB only lists, so nothing of a description can reach the command line.
+    for index in "${!values[@]}"; do
+      printf -v "COMPREPLY[index]" '%-14s %s' "${values[index]}" "${descriptions[index]}"
+    done
+  fi
+}
+complete -F _vibe vibe

@@ -1,0 +1,31 @@
+//! Passes a command's output on, with a label before each line.
+
+use console::Term;
+
+use super::{Surface, Tone, Ui, text};
+use crate::process::Stream;
+
+pub struct Labeller {
+    /// `None` when stdout is not safe to use.
+    stdout_label: Option<String>,
+    stderr_label: String,
+}
+
+impl Ui {
+    pub fn labeller(&self, name: &str, width: usize) -> Labeller {
+        let label = format!("{name}{} | ", " ".repeat(width.saturating_sub(text::width(name))));
+        let painted = |terminal| Surface::of(&terminal).paint(Tone::Accent, &label);
+        let stdout_label = (!crate::shell::stdout_may_be_evaluated()).then(|| painted(Term::stdout()));
+        Labeller { stdout_label, stderr_label: painted(Term::stderr()) }
+    }
+}
+
+impl Labeller {
+    pub fn write(&self, stream: Stream, line: &[u8]) {
+        use std::io::Write;
+        let _ = match self.stdout_label.as_ref().filter(|_| stream == Stream::Stdout) {
+            Some(label) => std::io::stdout().write_all(&[label.as_bytes(), line, b"\n"].concat()),
+            None => std::io::stderr().write_all(&[self.stderr_label.as_bytes(), line, b"\n"].concat()),
+        };
+    }
+}

@@ -1,0 +1,123 @@
+use crate::support::*;
+
+/// A branch with two commits to a file of its own.
+fn work(s: &Sandbox, name: &str) -> std::path::PathBuf {
+    s.sh(&s.repo, &format!("seq 20 >{name}.txt; git add -A; git commit -qm {name}"));
+    let tree = s.start(name);
+    s.sh(&tree, &format!("sed -i s/^5$/five/ {name}.txt; git commit -qam one; sed -i s/^6$/six/ {name}.txt; touch {name}.new; git add -A; git commit -qm two"));
+    tree
+}
+
+fn planned(s: &Sandbox, options: &[&str]) -> Vec<String> {
+    let plan = s.vibe(&[&["prune", "--dry-run", "--json"], options].concat()).ok().json();
+    let mut names: Vec<_> =
+        plan.as_array().unwrap().iter().map(|item| item["name"].as_str().unwrap().to_owned()).collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn work_lands_by_merge_rebase_or_squash_even_if_the_base_edits_it_afterwards() {
+    let s = Sandbox::new();
+    let squash = "git merge -q --squash $b; git commit -qm squash";
+    let landings = [
+        ("forwarded", "git merge -q --ff-only $b"),
+        ("merged", "git merge -q --no-ff $b"),
+        ("nearby", &format!("sed -i s/^8$/eight/ $b.txt; git commit -qam nearby; {squash}")),
+        ("picked", "git commit -q --allow-empty -m other; git cherry-pick main..$b"),
+        (
+            "rebased",
+            "git commit -q --allow-empty -m other; git -C ../repo-$b rebase -q main; git merge -q --ff-only $b",
+        ),
+        ("squashed", squash),
+    ];
+    let pending = [
+        ("continued", format!("{squash}; git -C ../repo-$b rm -q $b.new; git -C ../repo-$b commit -qm more")),
+        ("half", "git commit -q --allow-empty -m other; git cherry-pick $b~".to_owned()),
+        (
+            "ours",
+            "git config merge.ours.driver true; echo '* merge=ours' >.git/info/attributes; touch $b.new; git add -A"
+                .to_owned(),
+        ),
+        ("undone", "git -C ../repo-$b revert --no-edit HEAD HEAD~".to_owned()),
+        ("untouched", "true".to_owned()),
+    ];
+    for (name, landing) in landings.into_iter().chain(pending.iter().map(|(name, script)| (*name, script.as_str()))) {
+        work(&s, name);
+        s.sh(&s.repo, &format!("b={name}; {landing}; sed -i '5,6s/$/ later/' $b.txt; git commit -qam later"));
+    }
+    let landed = landings.map(|(name, _)| name);
+    let objects = s.git(&["count-objects"]);
+    assert_eq!(planned(&s, &[]), landed);
+    assert_eq!(s.names(&["--merged", "--sort", "name"]), landed);
+    assert_eq!(s.git(&["count-objects"]), objects);
+
+    s.vibe(&["clean", "squashed", "half", "--delete-branch"])
+        .ok()
+        .says("Branch squashed has been deleted")
+        .says("'half', which is not merged");
+    let done = s.vibe(&["prune", "--yes", "--json", "--delete-branch"]).ok().json();
+    assert!(
+        done.as_array().unwrap().iter().all(|item| item["removed"] == true && item["branch_deleted"] == true),
+        "{done}"
+    );
+    assert_eq!(s.git(&["branch", "--format=%(refname:short)"]), "continued\nhalf\nmain\nours\nundone\nuntouched");
+    assert!(s.vibe(&["restore", "picked"]).ok().moved_to().join("picked.new").exists());
+}
+
+#[test]
+fn work_that_landed_on_the_remote_only_counts() {
+    let s = Sandbox::new();
+    s.add_remote("origin");
+    s.git_in(&work(&s, "a"), &["push", "-q", "origin", "a:main"]);
+    assert_eq!(planned(&s, &[]), ["a"]);
+}
+
+#[test]
+fn what_is_spared() {
+    let s = Sandbox::new();
+    for name in ["current", "dirty", "locked", "develop", "gone"] {
+        work(&s, name);
+        s.git(&["merge", "-q", "--no-ff", name]);
+    }
+    s.sh(&s.root, "touch repo-dirty/new; git -C repo worktree lock ../repo-locked");
+    s.start("fresh");
+    s.add_worktree("off-develop", &["-b", "off-develop", "develop"]);
+    s.add_worktree("probe", &["--detach"]);
+    let (pulled, rebased) = (s.start("pulled"), s.start("rebased"));
+    s.commit(&s.repo, "later", "");
+    s.git_in(&pulled, &["merge", "-q", "main"]);
+    s.git_in(&rebased, &["rebase", "-q", "main"]);
+
+    let outcome =
+        s.vibe_in(&s.root.join("repo-current"), &["prune", "--yes"]).ok().says("Sparing dirty").says("Sparing locked");
+    assert_eq!(outcome.stderr.matches("has been removed").count(), 1);
+    assert!(!s.root.join("repo-gone").exists() && s.has_branch("gone"));
+}
+
+#[test]
+fn it_shows_the_plan_asks_and_runs_the_hooks() {
+    let s = Sandbox::new();
+    s.vibe(&["prune"]).ok().says("Nothing to prune");
+    let tree = work(&s, "a");
+    s.git(&["merge", "-q", "a"]);
+    s.configure("[hooks]\npre_clean = 'echo pre >>~/log'\npost_clean = 'echo post >>~/log'\n");
+    s.vibe(&["prune"]).fails("--yes").prints("a       main  now  landed");
+    s.answering(&s.repo, &["prune"], "\n").ok().says("Cancelled");
+    assert!(tree.exists());
+    s.answering(&s.repo, &["prune"], "y\n").ok();
+    assert_eq!((tree.exists(), read(s.home.join("log")).as_str()), (false, "pre\npost\n"));
+}
+
+#[test]
+fn stale_takes_the_abandoned_and_keeps_their_branches() {
+    let s = Sandbox::new();
+    s.configure("[clean]\ndelete_branch = true\n");
+    s.commit_hours_ago(&s.repo, 2000);
+    s.start("fresh");
+    s.commit_hours_ago(&s.start("abandoned"), 1000);
+    s.commit_hours_ago(&s.start("active"), 1);
+    assert_eq!(planned(&s, &["--stale", "30d"]), ["abandoned"]);
+    s.vibe(&["prune", "--stale", "30d", "-y"]).ok().never_says("Warning");
+    assert!(s.has_branch("abandoned") && s.names(&[]).len() == 3);
+}
