@@ -40,6 +40,8 @@ pub enum Command {
     Prune(prune::Args),
     Restore(restore::Args),
     Trash(trash::Args),
+    Review(review::Args),
+    Issue(issue::Args),
     Init(init::Args),
     Trust(trust::Args),
     Untrust(untrust::Args),
@@ -52,8 +54,13 @@ pub enum Command {
 }
 
 /// Each heading of `vibe --help`, with the first command under it.
-const GROUPS: [(&str, &str); 4] =
-    [("Every day", "start"), ("Moving around", "jump"), ("Tidying up", "prune"), ("Setting up", "init")];
+const GROUPS: [(&str, &str); 5] = [
+    ("Every day", "start"),
+    ("Moving around", "jump"),
+    ("Tidying up", "prune"),
+    ("Pull requests and checks", "review"),
+    ("Setting up", "init"),
+];
 
 impl Cli {
     pub fn from_arguments() -> Result<Cli, clap::Error> {
@@ -103,6 +110,8 @@ impl Command {
             Command::Prune(args) => prune::run(ui, args),
             Command::Restore(args) => restore::run(ui, args),
             Command::Trash(args) => trash::run(ui, args),
+            Command::Review(args) => review::run(ui, args),
+            Command::Issue(args) => issue::run(ui, args),
             Command::Init(args) => init::run(ui, args),
             Command::Trust(args) => trust::run(ui, args),
             Command::Untrust(args) => untrust::run(ui, args),

@@ -1,16 +1,21 @@
 //! vibe: a git worktree manager.
 
+#[macro_use]
+mod macros;
+
 mod cli;
 mod commands;
 mod config;
 mod context;
 mod error;
 mod files;
+mod github;
 mod interrupt;
 mod listing;
 mod paths;
 mod process;
 mod repo;
+mod review;
 mod shell;
 mod store;
 mod summary;

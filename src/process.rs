@@ -1,10 +1,10 @@
 //! Runs other programs, and users' commands in particular: shell, environment, timeout, process group.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io::{BufRead, BufReader, PipeReader, PipeWriter, Read, Seek, Write};
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
-use std::sync::LazyLock;
+use std::sync::{LazyLock, OnceLock};
 use std::thread::JoinHandle;
 use std::time::{Duration, SystemTime};
 
@@ -28,9 +28,25 @@ const NOT_INHERITED: [&str; 7] = [
     "VIBE_CD_FILE",
 ];
 
+static WITHHELD: OnceLock<Vec<OsString>> = OnceLock::new();
+
+/// Returns a variable's value, and keeps it from every child from now on, under whatever name it goes.
+pub fn withhold_secret(variable: &str) -> Option<String> {
+    let secret = std::env::var(variable).ok().filter(|secret| !secret.is_empty())?;
+    WITHHELD.get_or_init(|| std::env::vars_os().filter(|(_, value)| *value == *secret).map(|(name, _)| name).collect());
+    Some(secret)
+}
+
+/// Gives a withheld secret back to the one program that it is for.
+pub fn with_withheld(command: &mut Command) -> &mut Command {
+    command.envs(WITHHELD.get().into_iter().flatten().filter_map(|name| Some((name, std::env::var_os(name)?))))
+}
+
 pub fn program(name: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new(name);
-    for variable in NOT_INHERITED {
+    for variable in
+        NOT_INHERITED.iter().map(OsStr::new).chain(WITHHELD.get().into_iter().flatten().map(OsString::as_os_str))
+    {
         command.env_remove(variable);
     }
     command
@@ -70,6 +86,14 @@ pub fn own_group(command: &mut Command) -> &mut Command {
 /// Starts work that outlives this process and holds none of its streams open.
 pub fn detach(command: &mut Command) -> std::io::Result<()> {
     own_group(command).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
+}
+
+/// Standard input that the command is free to ignore.
+pub fn input_from(bytes: impl Into<Vec<u8>>) -> Result<Stdio> {
+    let (reader, mut writer) = std::io::pipe()?;
+    let bytes = bytes.into();
+    std::thread::spawn(move || writer.write_all(&bytes));
+    Ok(reader.into())
 }
 
 pub fn describe_exit(status: ExitStatus) -> String {
@@ -165,15 +189,11 @@ impl Answer {
 pub fn ask(mut command: Command, input: Vec<u8>, timeout: Duration) -> Result<Answer> {
     let (stdout, stdout_end) = std::io::pipe()?;
     let (stderr, stderr_end) = std::io::pipe()?;
-    own_group(&mut command).stdin(Stdio::piped()).stdout(stdout_end.try_clone()?).stderr(stderr_end.try_clone()?);
+    own_group(&mut command).stdin(input_from(input)?).stdout(stdout_end.try_clone()?).stderr(stderr_end.try_clone()?);
     let mut child = spawn(&mut command)?;
     let group = Child::Group(child.id());
     let _watch = interrupt::watch(group);
 
-    if let Some(mut stdin) = child.stdin.take() {
-        // Never joined: a command is free to ignore its input.
-        std::thread::spawn(move || stdin.write_all(&input));
-    }
     let stdout = Collector::start(stdout, stdout_end, group);
     let stderr = Collector::start(stderr, stderr_end, group);
 

@@ -74,7 +74,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     for entry in already_removed {
         ui.info(format_args!("'{}' is already in the trash.", entry.record.name));
         if let Some(branch) = entry.record.branch.as_ref().filter(|_| args.delete_branch) {
-            remove::delete_branch_if_landed(&context, branch)?;
+            remove::delete_branch_if_landed(&context, branch, None)?;
         }
         if args.purge {
             entry.delete(&context.repo)?;

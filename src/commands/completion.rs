@@ -3,7 +3,7 @@ use anyhow::Result;
 use crate::shell::Shell;
 use crate::ui::Ui;
 
-/// Print the script that completes commands, flags and names on TAB
+/// Print the script for completion on TAB
 #[derive(clap::Args)]
 #[command(after_help = r#"Examples:
   eval "$(command vibe completion)"      in ~/.bashrc or ~/.zshrc

@@ -110,7 +110,7 @@ fn pick(context: &Context, worktrees: Vec<Worktree>) -> Result<Option<Worktree>>
     }
     let names: Vec<_> = rows.iter().map(|row| row.worktree.name.as_str()).collect();
     let summaries: Vec<_> = rows.iter().map(|row| row.summary.as_ref().map_or("", |summary| &summary.text)).collect();
-    let table = output::table(&rows, context.repo.current());
+    let table = output::table(&rows, context.repo.current(), |_| ());
     let chosen = context.ui.pick(table, |query| search::by_words(query, &names, &summaries))?;
     Ok(chosen.map(|index| rows[index].worktree.clone()))
 }

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use crate::context::Context;
 use crate::error::failure;
+use crate::github::pull_request::{PullRequest, State};
 use crate::listing::filter::{Selection, parse_duration};
 use crate::listing::{self, Row, output};
 use crate::repo::Landing;
@@ -28,6 +29,9 @@ pub struct Args {
     /// Take those last committed to longer ago than this, landed or not
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     stale: Option<Duration>,
+    /// Take those whose pull request is in this state instead (runs gh)
+    #[arg(long, value_enum, conflicts_with = "stale")]
+    state: Option<States>,
     /// Delete the branches too, where their work has landed
     #[arg(long)]
     delete_branch: bool,
@@ -45,18 +49,24 @@ pub struct Args {
     json: bool,
 }
 
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum States {
+    Merged,
+    Closed,
+    #[value(name = "merged,closed", alias = "closed,merged")]
+    Either,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 enum Reason {
     Landed,
     Stale,
+    Merged,
+    Closed,
 }
 
-impl std::fmt::Display for Reason {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(f)
-    }
-}
+display_as_serialized!(Reason);
 
 #[derive(Serialize)]
 struct JsonItem<'a> {
@@ -84,8 +94,13 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         // Abandoned work is kept on its branch, whatever the config says.
         let delete_branch = if args.delete_branch { Some(true) } else { args.stale.map(|_| false) };
         let options = Options { delete_branch, no_hooks: args.no_hooks, ..Options::default() };
-        let removals = rows.iter().map(|row| Removal::prepare(&context, row.worktree.clone(), options));
-        for (removal, removed) in removals.collect::<Result<Vec<_>>>()?.into_iter().zip(&mut removed) {
+        let mut removals = Vec::new();
+        for (row, reason) in rows.iter().zip(&reasons) {
+            let mut removal = Removal::prepare(&context, row.worktree.clone(), options)?;
+            removal.landed = row.worktree.head.clone().filter(|_| *reason == Reason::Merged);
+            removals.push(removal);
+        }
+        for (removal, removed) in removals.into_iter().zip(&mut removed) {
             *removed = removal.run(&context).inspect_err(|error| ui.fail(error)).is_ok_and(|entry| entry.is_some());
         }
         trash::expiry::start_if_due(&context);
@@ -119,6 +134,9 @@ fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
         }
     }
     let rows = listing::rows(context, worktrees, &Selection { stale: args.stale, ..Selection::default() }, None)?;
+    if let Some(states) = args.state {
+        return select_by_pull_request(context, rows, states);
+    }
     let worktrees: Vec<_> = rows.iter().map(|row| &row.worktree).collect();
     let landings = context.ui.spin("Looking for work that has landed", || repo.landings(&worktrees))?;
     let reason = |landing| match (landing, args.stale) {
@@ -127,6 +145,32 @@ fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
         (Landing::Landed, None) => Some(Reason::Landed),
     };
     Ok(rows.into_iter().zip(landings).filter_map(|(row, landing)| Some((row, reason(landing)?))).collect())
+}
+
+fn select_by_pull_request(context: &Context, rows: Vec<Row>, states: States) -> Result<Vec<(Row, Reason)>> {
+    let Context { ui, repo, .. } = context;
+    let pull_requests = PullRequest::of_worktrees(context, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>())?;
+    let mut selected = Vec::new();
+    for (row, pr) in rows.into_iter().zip(pull_requests) {
+        let (Some(pr), Some(head)) = (pr, &row.worktree.head) else { continue };
+        let reason = match pr.state {
+            State::Merged if states != States::Closed => Reason::Merged,
+            State::Closed if states != States::Merged => Reason::Closed,
+            _ => continue,
+        };
+        // Its last commit may have been added on GitHub, and not be here yet.
+        let has_all = pr.head().is_some_and(|last| repo.is_ancestor(head, &last))
+            || repo
+                .fetch_commit(&pr.remote(repo)?, &pr.head_ref())
+                .is_ok_and(|last| Some(&last) == pr.head().as_ref() && repo.is_ancestor(head, &last));
+        // A new branch that reuses an old one's name can sit on history that the old pull request had too.
+        if has_all && (pr.head().as_ref() == Some(head) || repo.landings(&[&row.worktree])? != [Landing::NothingYet]) {
+            selected.push((row, reason));
+        } else if !has_all {
+            ui.info(format_args!("Sparing {}: it has commits that #{} lacks.", row.worktree.name, pr.number));
+        }
+    }
+    Ok(selected)
 }
 
 /// Drops what must stay, and says why.

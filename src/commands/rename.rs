@@ -4,7 +4,7 @@ use crate::context::Context;
 use crate::ui::Ui;
 use crate::worktree::rename;
 
-/// Rename the current worktree's branch, and move its directory to match
+/// Rename this worktree's branch and directory together
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe rename feat/login     give a scratch worktree its real name")]

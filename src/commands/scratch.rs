@@ -29,7 +29,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         repo.refresh();
         let branch = format!("scratch/{stamp}");
         let free = repo.branch_tip(&branch)?.is_none() && repo.remotes_with_branch(&branch)?.is_empty();
-        let request = Request { branch, branching: args.branching.clone(), steps: args.steps, force: false };
+        let request = Request { branch, branching: args.branching.clone(), steps: args.steps, ..Request::default() };
         let started = free.then(|| start::start(&context, &request));
         let _ = std::fs::remove_file(&reservation);
         if let Some(started) = started {

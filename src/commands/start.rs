@@ -31,7 +31,8 @@ pub struct Args {
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let branch = args.branch.map_or_else(|| agent_hook::read_field("name"), Ok)?;
-    let request = Request { branch, branching: args.branching, steps: args.steps, force: args.force };
+    let request =
+        Request { branch, branching: args.branching, steps: args.steps, force: args.force, ..Request::default() };
     let work = |ui: &Ui| {
         let context = Context::discover(ui)?;
         if !request.steps.dry_run {

@@ -5,7 +5,7 @@ use crate::config::trust::{self, Trust};
 use crate::context::Context;
 use crate::ui::{Tone, Ui};
 
-/// Show whether the config files are trusted, with their hash history
+/// Show whether the config files are trusted
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe verify")]

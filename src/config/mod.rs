@@ -8,7 +8,6 @@ pub mod text;
 pub mod trust;
 mod unknown_keys;
 
-use std::fmt;
 use std::path::Path;
 use std::time::Duration;
 
@@ -17,7 +16,7 @@ use serde::Serialize;
 
 use crate::context::Context;
 use file::ConfigFile;
-use schema::{FileConfig, ListEdit};
+use schema::{FileConfig, ListEdit, Seconds};
 
 /// The configuration in effect. Everything in it comes from trusted files.
 #[derive(Default)]
@@ -28,8 +27,10 @@ pub struct Config {
     hooks: std::collections::BTreeMap<Hook, Vec<String>>,
     pub placement: Option<Placement>,
     pub delete_branch: Option<bool>,
-    summary_command: Option<String>,
-    summary_timeout: Option<u64>,
+    summary: ProviderConfig,
+    reviewer: ProviderConfig,
+    pub review_before_ci: Option<bool>,
+    pub reviewer_token_env: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -39,17 +40,14 @@ pub enum Hook {
     PostStart,
     PreClean,
     PostClean,
+    PostReview,
 }
 
 impl Hook {
-    pub const ALL: [Hook; 4] = [Hook::PreStart, Hook::PostStart, Hook::PreClean, Hook::PostClean];
+    pub const ALL: [Hook; 5] = [Hook::PreStart, Hook::PostStart, Hook::PreClean, Hook::PostClean, Hook::PostReview];
 }
 
-impl fmt::Display for Hook {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
+display_as_serialized!(Hook);
 
 /// How the path of a new worktree is chosen.
 #[derive(Clone)]
@@ -71,6 +69,28 @@ pub struct Provider<'a> {
     pub timeout: Duration,
 }
 
+#[derive(Default)]
+struct ProviderConfig {
+    command: Option<String>,
+    timeout: Option<Seconds>,
+}
+
+impl ProviderConfig {
+    fn apply(&mut self, command: Option<String>, timeout: Option<Seconds>) {
+        overlay(&mut self.command, command);
+        overlay(&mut self.timeout, timeout);
+    }
+
+    /// An empty command turns it off, which lets a local file opt out.
+    fn provider(&self, default_seconds: u64) -> Option<Provider<'_>> {
+        let command = self.command.as_deref().filter(|command| !command.trim().is_empty())?;
+        Some(Provider {
+            command,
+            timeout: Duration::from_secs(self.timeout.map_or(default_seconds, |seconds| seconds.0)),
+        })
+    }
+}
+
 impl Config {
     /// From the worktree's own files, else the main worktree's, file by file.
     pub fn of_worktree(context: &Context, worktree: &Path) -> Result<Config> {
@@ -90,10 +110,12 @@ impl Config {
         self.hooks.get(&hook).map_or(&[], Vec::as_slice)
     }
 
-    /// An empty command turns summaries off, which lets a local file opt out.
     pub fn summary(&self) -> Option<Provider<'_>> {
-        let command = self.summary_command.as_deref().filter(|command| !command.trim().is_empty())?;
-        Some(Provider { command, timeout: Duration::from_secs(self.summary_timeout.unwrap_or(30)) })
+        self.summary.provider(30)
+    }
+
+    pub fn reviewer(&self) -> Option<Provider<'_>> {
+        self.reviewer.provider(600)
     }
 
     /// Lays a file over what came before it.
@@ -106,8 +128,10 @@ impl Config {
         overlay(&mut self.copy_concurrency, file.copy.concurrency.map(|jobs| jobs.0 as usize));
         overlay(&mut self.placement, Placement::new(file.worktree.path_script, file.worktree.path));
         overlay(&mut self.delete_branch, file.clean.delete_branch);
-        overlay(&mut self.summary_command, file.summary.command);
-        overlay(&mut self.summary_timeout, file.summary.timeout_seconds.map(|seconds| seconds.0));
+        self.summary.apply(file.summary.command, file.summary.timeout_seconds);
+        self.reviewer.apply(file.review.command, file.review.timeout_seconds);
+        overlay(&mut self.review_before_ci, file.review.review_before_ci);
+        overlay(&mut self.reviewer_token_env, file.review.reviewer_token_env);
     }
 }
 

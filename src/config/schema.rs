@@ -19,6 +19,7 @@ pub struct FileConfig {
     pub worktree: Worktree,
     pub clean: Clean,
     pub summary: Summary,
+    pub review: Review,
 }
 
 /// What `vibe start` copies into a new worktree.
@@ -57,6 +58,10 @@ pub struct Hooks {
     post_clean: Option<Strings>,
     post_clean_prepend: Option<Strings>,
     post_clean_append: Option<Strings>,
+    /// Run in the main worktree after `vibe review --run`, with the verdict on stdin.
+    post_review: Option<Strings>,
+    post_review_prepend: Option<Strings>,
+    post_review_append: Option<Strings>,
 }
 
 /// Where new worktrees go.
@@ -85,6 +90,20 @@ pub struct Summary {
     pub command: Option<String>,
     /// How long the command may take; 30 if absent.
     pub timeout_seconds: Option<Seconds>,
+}
+
+/// The reviewer of `vibe review --run`.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Review {
+    /// A shell command that reads a change as JSON and prints its verdict.
+    pub command: Option<String>,
+    /// How long the command may take; 600 if absent.
+    pub timeout_seconds: Option<Seconds>,
+    /// Review a pull request even if its CI is not green.
+    pub review_before_ci: Option<bool>,
+    /// The name of the environment variable that holds the GitHub token to post with.
+    pub reviewer_token_env: Option<String>,
 }
 
 /// What one file does to a list.
@@ -126,6 +145,7 @@ impl Hooks {
             Hook::PostStart => ListEdit::new(&self.post_start_prepend, &self.post_start, &self.post_start_append),
             Hook::PreClean => ListEdit::new(&self.pre_clean_prepend, &self.pre_clean, &self.pre_clean_append),
             Hook::PostClean => ListEdit::new(&self.post_clean_prepend, &self.post_clean, &self.post_clean_append),
+            Hook::PostReview => ListEdit::new(&self.post_review_prepend, &self.post_review, &self.post_review_append),
         }
     }
 }

@@ -64,7 +64,7 @@ pub fn grant(repo: &Repo, files: &[ConfigFile]) -> Result<()> {
         let message = format!("cannot record trust for {}, whose name is not UTF-8", repo.root().display());
         return Err(failure(message, "Rename the directory, then run `vibe trust` again."));
     };
-    let remote_url = remote_id(repo);
+    let remote_url = repo.origin_url();
     Settings::update(|settings| {
         for file in files {
             if is_denied(settings, repo, file) {
@@ -107,7 +107,7 @@ fn covers(entry: &TrustEntry, repo: &Repo, name: &str) -> bool {
     entry.relative_path == name
         && match &entry.repo_id {
             RepoId { repo_root: Some(root), .. } => belongs_to(repo, Path::new(root)),
-            RepoId { remote_url: Some(url), .. } => remote_id(repo).is_some_and(|own| own == *url),
+            RepoId { remote_url: Some(url), .. } => repo.origin_url().is_some_and(|own| own == *url),
             _ => false,
         }
 }
@@ -126,8 +126,4 @@ fn is_denied(settings: &Settings, repo: &Repo, file: &ConfigFile) -> bool {
 fn denial(file: &ConfigFile) -> Result<anyhow::Error> {
     let hint = format!("Remove it from `permissions.deny` in {}, then run `vibe trust`.", Settings::path()?.display());
     Ok(failure(format!("{} is not trusted: your settings deny it", file.path.display()), hint))
-}
-
-fn remote_id(repo: &Repo) -> Option<String> {
-    repo.remote_url("origin").ok().flatten().map(|url| repo::normalize_url(&url))
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use chrono::{SecondsFormat, Utc};
 use serde::Serialize;
+use serde_json::{Map, Value};
 
 use super::Row;
 use super::filter::age_at;
@@ -33,6 +34,8 @@ pub struct JsonRow<'a> {
     problem: Option<String>,
     #[serde(flatten)]
     distance: Option<Distance>,
+    #[serde(flatten)]
+    more: Map<String, Value>,
 }
 
 #[derive(Serialize)]
@@ -42,11 +45,12 @@ enum JsonStatus {
     Dirty,
 }
 
-pub fn json(rows: &[Row]) -> Vec<JsonRow<'_>> {
-    rows.iter().map(json_row).collect()
+/// `more` gives further fields for the row at a position.
+pub fn json(rows: &[Row], more: impl Fn(usize) -> Map<String, Value>) -> Vec<JsonRow<'_>> {
+    rows.iter().enumerate().map(|(index, row)| json_row(row, more(index))).collect()
 }
 
-fn json_row(row: &Row) -> JsonRow<'_> {
+fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
     let tree = &row.worktree;
     JsonRow {
         name: &tree.name,
@@ -62,6 +66,7 @@ fn json_row(row: &Row) -> JsonRow<'_> {
         operation: tree.operation,
         problem: tree.problem.as_ref().map(Problem::to_string),
         distance: row.distance,
+        more,
     }
 }
 
@@ -82,10 +87,11 @@ pub fn identities(rows: &[Row], current: Option<&Path>) -> Table {
     table
 }
 
-/// Has a column for whatever the rows hold.
-pub fn table(rows: &[Row], current: Option<&Path>) -> Table {
+/// Has a column for whatever the rows hold. `add_more` adds columns after STATUS.
+pub fn table(rows: &[Row], current: Option<&Path>, add_more: impl FnOnce(&mut Table)) -> Table {
     let mut table = identities(rows, current);
     table.column("STATUS", Fit::Whole, rows.iter().map(status_cell));
+    add_more(&mut table);
     if rows.iter().any(|row| row.distance.is_some()) {
         let counts = |count: fn(Distance) -> Option<usize>| {
             rows.iter().map(move |row| Cell::optional(row.distance.and_then(count).map(|commits| commits.to_string())))

@@ -78,6 +78,18 @@ impl Repo {
         Ok(tips)
     }
 
+    /// Of the base's tips here and on the remotes, the one that has the most of `head`'s history.
+    /// Against a local `main` that lags, other people's commits would count as the branch's own.
+    pub fn nearest_tip(&self, base: &Base, head: &Oid) -> Result<Oid> {
+        let tips: Vec<_> =
+            self.branch_tips(&base.name)?.into_iter().map(|tip| Base { name: base.name.clone(), tip }).collect();
+        let nearest = match tips.len() {
+            0 | 1 => None,
+            _ => ancestry::nearest(self.git(), &[ancestry::Question { head, branch: None }], &tips)?.pop().flatten(),
+        };
+        Ok(nearest.map_or(base, |index| &tips[index]).tip.clone())
+    }
+
     fn branch_namespaces(&self) -> Result<Vec<String>> {
         let remotes = self.remotes()?.into_iter().map(|remote| format!("refs/remotes/{remote}/"));
         Ok(std::iter::once("refs/heads/".to_owned()).chain(remotes).collect())

@@ -11,6 +11,9 @@ use crate::error::failure;
 /// `branch.<name>.vibebase`, which `git branch -m` carries along and `git branch -d` drops.
 pub(super) const BASE_KEY: &str = "vibebase";
 
+/// Set on a branch that came from somebody's fork.
+const FORK_KEY: &str = "vibefork";
+
 /// A branch's section of git's config: its upstream and recorded base, among others.
 pub type BranchSettings = Vec<(String, String)>;
 
@@ -118,6 +121,10 @@ impl Repo {
         Ok(self.remotes_with_branch(revision)?.into_iter().next().map(|(_, point)| point))
     }
 
+    pub fn is_from_fork(&self, branch: &str) -> Result<bool> {
+        Ok(self.config()?.is_on(&format!("branch.{branch}.{FORK_KEY}")))
+    }
+
     pub fn branch_settings(&self, branch: &str) -> Result<BranchSettings> {
         let prefix = format!("branch.{branch}.");
         let own = |(key, value): (&str, &str)| {
@@ -147,6 +154,24 @@ impl Locked<'_> {
         created
     }
 
+    /// `upstream` is a remote and a ref there.
+    pub fn create_for_pull_request(
+        &self,
+        name: &str,
+        commit: &Oid,
+        upstream: (&str, &str),
+        base: Option<&str>,
+    ) -> Result<()> {
+        let settings =
+            [("remote", upstream.0), ("merge", upstream.1)].into_iter().chain(base.map(|base| (BASE_KEY, base)));
+        self.recreate_branch(name, commit, &settings.map(|(key, value)| (key.to_owned(), value.to_owned())).collect())
+    }
+
+    pub fn mark_as_fork(&self, name: &str) -> Result<()> {
+        self.configure(&[&format!("branch.{name}.{FORK_KEY}"), "true"])
+    }
+
+    /// Creates a branch whose commits were made elsewhere, or earlier.
     pub fn recreate_branch(&self, name: &str, commit: &Oid, settings: &BranchSettings) -> Result<()> {
         let present = self.branch_settings(name)?;
         for (key, value) in settings.iter().filter(|setting| !present.contains(setting)) {
@@ -154,7 +179,7 @@ impl Locked<'_> {
         }
         // The empty old value makes git refuse if the branch exists.
         let reference = format!("refs/heads/{name}");
-        self.change(self.git().args(["update-ref", "-m", "vibe: restored", &reference, commit.as_str(), ""]))
+        self.change(self.git().args(["update-ref", "-m", "vibe: created", &reference, commit.as_str(), ""]))
     }
 
     /// Branches that were started from it keep it as their base.

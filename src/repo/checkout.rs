@@ -38,7 +38,7 @@ impl Repo {
         if !never_began(worktree) {
             return finish_checkout(worktree);
         }
-        let mut git = Git::at(&worktree.path).holding(setup_lock);
+        let mut git = Git::at(&worktree.path).without_hooks().holding(setup_lock);
         if self.config()?.get("checkout.workers").is_none() {
             git = git.setting("checkout.workers=0");
         }
@@ -68,7 +68,7 @@ fn finish_checkout(worktree: &Worktree) -> Result<()> {
     // A scratch index, so that the checkout counts as done only when it is.
     let scratch = worktree.admin_dir.join("index.vibe");
     let _ = fs::remove_file(scratch.with_extension("vibe.lock"));
-    let git = || Git::at(&worktree.path).env("GIT_INDEX_FILE", &scratch);
+    let git = || Git::at(&worktree.path).without_hooks().env("GIT_INDEX_FILE", &scratch);
     git().args(INDEX_FROM_HEAD).run()?;
 
     let mut unfinished = Vec::new();

@@ -45,6 +45,11 @@ impl Git {
         self
     }
 
+    /// A relative `core.hooksPath` would run the hooks of the branch that is being checked out.
+    pub fn without_hooks(self) -> Git {
+        self.setting("core.hooksPath=/dev/null")
+    }
+
     /// Makes path arguments plain names, not patterns. It must come before the subcommand.
     pub fn literal_paths(mut self) -> Git {
         self.command.arg("--literal-pathspecs");

@@ -17,8 +17,10 @@ mod index_file;
 mod landing;
 mod locked;
 mod merge_judge;
+mod patch;
 mod pins;
 mod reader;
+mod remote;
 mod status;
 pub mod status_cache;
 pub mod unsaved;
@@ -38,7 +40,9 @@ pub use branches::{BranchSettings, StartPoint, check_branch_name};
 pub use discover::common_dir_of;
 pub use landing::{Distance, Landing};
 pub use locked::Locked;
+pub use patch::Patch;
 pub use pins::Staged;
+pub use remote::normalize_url;
 pub use worktrees::{Operation, Problem, Worktree};
 
 use crate::paths;
@@ -180,10 +184,6 @@ impl Repo {
         std::fs::read(self.common_dir.join("config")).unwrap_or_default()
     }
 
-    pub fn remote_url(&self, remote: &str) -> Result<Option<String>> {
-        Ok(self.config()?.get(&format!("remote.{remote}.url")).map(str::to_owned))
-    }
-
     /// What git ignores in a worktree. A directory that is ignored as a whole is one entry.
     pub fn ignored(&self, worktree: &Path) -> Result<Vec<PathBuf>> {
         let ignored = status::read(Git::at(worktree), &["--ignored=matching", "--ignore-submodules=all"])?.ignored;
@@ -209,19 +209,4 @@ impl Repo {
             .with_context(|| format!("cannot write {}", path.display()))?;
         Ok(true)
     }
-}
-
-/// A remote's URL as `host/owner/repo`, without scheme, credentials, port or `.git`.
-pub fn normalize_url(url: &str) -> String {
-    let url = url.trim().trim_end_matches('/');
-    let url = url.strip_suffix(".git").unwrap_or(url);
-    let (authority, path) = match url.split_once("://") {
-        Some((_, rest)) => rest.split_once('/').unwrap_or((rest, "")),
-        None => match url.split_once(':') {
-            Some((authority, path)) if !authority.contains('/') => (authority, path),
-            _ => return url.to_owned(),
-        },
-    };
-    let host = authority.rsplit('@').next().and_then(|host| host.split(':').next()).unwrap_or_default();
-    format!("{host}/{}", path.trim_start_matches('/'))
 }

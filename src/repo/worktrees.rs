@@ -46,11 +46,7 @@ pub enum Operation {
     Bisect,
 }
 
-impl fmt::Display for Operation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
+display_as_serialized!(Operation);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Problem {

@@ -15,15 +15,17 @@ _vibe() {
     [[ $line == *[\"\']"$2" ]] || printf -v value %q "$value"
     values+=("$value")
     descriptions+=("$description")
-  done < <(command vibe __complete -- "${words[@]}" 2>/dev/null)
+  done < <(VIBE_COMPLETION_TTL=${VIBE_COMPLETION_TTL:-${_GH_VIBE_COMPLETION_TTL-}} command vibe __complete -- "${words[@]}" 2>/dev/null)
 
   COMPREPLY=("${values[@]}")
   if [[ ${#values[@]} == 1 && ${values[0]} == */ ]]; then
     compopt -o nospace 2>/dev/null
   elif [[ ${#values[@]} -gt 1 && ${COMP_TYPE-} == 63 ]]; then
     # The second TAB only lists, so nothing of a description can reach the command line.
+    local width=0
+    for value in "${values[@]}"; do ((${#value} <= width)) || width=${#value}; done
     for index in "${!values[@]}"; do
-      printf -v "COMPREPLY[index]" '%-14s %s' "${values[index]}" "${descriptions[index]}"
+      printf -v "COMPREPLY[index]" '%-*s  %s' "$width" "${values[index]}" "${descriptions[index]}"
     done
   fi
 }

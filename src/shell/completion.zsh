@@ -2,6 +2,8 @@
 # Completion for vibe, which works out the candidates itself.
 _vibe() {
   local line value
+  # The user need not have exported it.
+  local -x VIBE_COMPLETION_TTL=${VIBE_COMPLETION_TTL:-${_GH_VIBE_COMPLETION_TTL-}}
   local -a candidates directories
   for line in ${(f)"$(command vibe __complete -- "${(@Q)words[1,CURRENT-1]}" "${(Q)PREFIX}" 2>/dev/null)"}; do
     value=${line%%$'\t'*}

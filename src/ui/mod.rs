@@ -110,6 +110,10 @@ impl Ui {
         Ui { interactive: false, handover, ..Ui::new(verbosity) }
     }
 
+    pub fn with_handover(&self, handover: Handover) -> Ui {
+        Ui { interactive: self.interactive, handover, ..Ui::new(self.verbosity) }
+    }
+
     /// Runs `work` with another `Ui`, whose outcome becomes this one's.
     pub fn delegate(&self, other: Ui, work: impl FnOnce(&Ui) -> Result<()>) -> Result<()> {
         let result = work(&other);

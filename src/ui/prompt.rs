@@ -11,8 +11,17 @@ pub enum OnEnter {
 }
 
 impl Ui {
-    /// Says "Cancelled" on a no, which the end of input is too, whatever the default.
+    /// Asks whether to go on, and says "Cancelled" on a no.
     pub fn confirm(&self, question: &str, default: OnEnter) -> bool {
+        let confirmed = self.ask_yes_or_no(question, default);
+        if !confirmed {
+            self.cancelled();
+        }
+        confirmed
+    }
+
+    /// The end of input is a no, whatever the default.
+    pub fn ask_yes_or_no(&self, question: &str, default: OnEnter) -> bool {
         let options = if default == OnEnter::Yes { "(Y/n)" } else { "(y/N)" };
         let parse = |answer: &str| match answer {
             "" => Some(default == OnEnter::Yes),
@@ -20,11 +29,7 @@ impl Ui {
             "n" | "no" => Some(false),
             _ => None,
         };
-        let confirmed = ask(&format!("{question} {options}"), "Please enter y or n.", parse).unwrap_or(false);
-        if !confirmed {
-            self.cancelled();
-        }
-        confirmed
+        ask(&format!("{question} {options}"), "Please enter y or n.", parse).unwrap_or(false)
     }
 
     /// Picks an option by its number. `None` at the end of input.

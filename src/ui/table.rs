@@ -35,7 +35,11 @@ impl Cell {
 
     /// The value, or a faint `-` for none.
     pub fn optional(text: Option<impl AsRef<str>>) -> Cell {
-        text.map_or_else(|| Cell::new("-", Tone::Faint), Cell::plain)
+        text.map_or_else(Cell::none, Cell::plain)
+    }
+
+    pub fn none() -> Cell {
+        Cell::new("-", Tone::Faint)
     }
 }
 
@@ -103,18 +107,22 @@ impl Table {
         rendered
     }
 
-    /// The width of each column that is shown; the last ones are dropped when nothing else helps.
+    /// The width of each column that is shown. The last ones are dropped when cutting cannot leave the rest readable.
     fn widths(&self, available: Option<usize>) -> Vec<usize> {
         let widest = |column: &Column| column.cells.iter().map(|cell| text::width(&cell.text)).max().unwrap_or(0);
-        let mut widths: Vec<_> = self.columns.iter().map(widest).collect();
-        let Some(available) = available else { return widths };
-        let too_wide =
-            |widths: &[usize]| widths.iter().sum::<usize>() + GAP * widths.len().saturating_sub(1) > available;
+        let whole: Vec<_> = self.columns.iter().map(widest).collect();
+        let Some(available) = available else { return whole };
+        (1..=whole.len())
+            .rev()
+            .find_map(|shown| self.squeezed(whole[..shown].to_vec(), available))
+            .unwrap_or(vec![available])
+    }
 
+    fn squeezed(&self, mut widths: Vec<usize>, available: usize) -> Option<Vec<usize>> {
         use Fit::*;
-        let steps =
-            [(Path, 30), (Prose, 30), (Name, 24), (Path, READABLE), (Prose, READABLE), (Name, READABLE), (Prose, 7)];
-        for (fit, floor) in steps {
+        let too_wide = |widths: &[usize]| widths.iter().sum::<usize>() + GAP * (widths.len() - 1) > available;
+        for (fit, floor) in [(Path, 30), (Prose, 30), (Name, 24), (Path, READABLE), (Prose, READABLE), (Name, READABLE)]
+        {
             while too_wide(&widths) {
                 let shrinkable =
                     (0..widths.len()).filter(|&index| self.columns[index].fit == fit && widths[index] > floor);
@@ -122,10 +130,6 @@ impl Table {
                 widths[index] -= 1;
             }
         }
-        while too_wide(&widths) && widths.len() > 1 {
-            widths.pop();
-        }
-        widths.iter_mut().for_each(|width| *width = available.min(*width));
-        widths
+        (!too_wide(&widths)).then_some(widths)
     }
 }

@@ -7,14 +7,24 @@ use std::process::{Command, Stdio};
 use anyhow::{Result, bail};
 
 use crate::config::{Config, Hook};
+use crate::context::Context;
+use crate::error::WithHint;
 use crate::process;
-use crate::ui::Ui;
 use crate::ui::progress::{Phase, Progress, TaskOutput};
+use crate::ui::{OnEnter, Ui, text};
 
-/// What a hook is told, through its environment.
+/// What a hook is told.
 pub struct Scene<'a> {
     pub worktree: &'a Path,
     pub origin: &'a Path,
+    /// Its standard input.
+    pub input: Option<&'a str>,
+}
+
+impl<'a> Scene<'a> {
+    pub fn new(worktree: &'a Path, origin: &'a Path) -> Scene<'a> {
+        Scene { worktree, origin, input: None }
+    }
 }
 
 /// One hook's commands, with their place in the progress tree.
@@ -30,6 +40,7 @@ pub fn plan<'a>(progress: &mut Progress, config: &'a Config, hook: Hook, enabled
         Hook::PostStart => "Post-start hooks",
         Hook::PreClean => "Pre-clean hooks",
         Hook::PostClean => "Post-clean hooks",
+        Hook::PostReview => "Post-review hooks",
     };
     let commands = if enabled { config.hook(hook) } else { &[] };
     Planned { hook, commands, phase: progress.plan(heading, commands) }
@@ -43,22 +54,32 @@ impl Planned<'_> {
     /// Stops at the first command that fails.
     pub fn run(&self, ui: &Ui, progress: &Progress, scene: &Scene) -> Result<()> {
         let dir = match self.hook {
-            Hook::PreStart | Hook::PostClean => scene.origin,
+            Hook::PreStart | Hook::PostClean | Hook::PostReview => scene.origin,
             Hook::PostStart | Hook::PreClean => scene.worktree,
         };
         progress.run(self.phase, |index| {
             let script = &self.commands[index];
             let mut command = process::shell(script, dir);
             command.env("VIBE_WORKTREE_PATH", scene.worktree).env("VIBE_ORIGIN_PATH", scene.origin);
-            run_one(ui, command, progress.task_output(), &format!("the {} hook `{}`", self.hook, script.trim()))
+            run_one(
+                ui,
+                command,
+                scene.input,
+                progress.task_output(),
+                &format!("the {} hook `{}`", self.hook, script.trim()),
+            )
         })
     }
 }
 
-pub fn run_one(ui: &Ui, mut command: Command, output: TaskOutput, label: &str) -> Result<()> {
+pub fn run_one(ui: &Ui, mut command: Command, input: Option<&str>, output: TaskOutput, label: &str) -> Result<()> {
     // A hook gets the keyboard only when its questions can be seen, and never a script's own input.
     let keyboard = output == TaskOutput::Shown && std::io::stdin().is_terminal();
-    command.stdin(if keyboard { Stdio::inherit() } else { Stdio::null() });
+    command.stdin(match input {
+        Some(text) => process::input_from(text)?,
+        None if keyboard => Stdio::inherit(),
+        None => Stdio::null(),
+    });
     let (status, stderr) = match output {
         TaskOutput::Shown => {
             (process::run(command.stdout(ui.child_output()).stderr(ui.child_output()))?, String::new())
@@ -69,4 +90,27 @@ pub fn run_one(ui: &Ui, mut command: Command, output: TaskOutput, label: &str) -
         bail!(format!("{label} {}\n{stderr}", process::describe_exit(status)).trim_end().to_owned());
     }
     Ok(())
+}
+
+pub fn after_review(context: &Context, config: &Config, worktree: &Path, verdict: &str) -> Result<()> {
+    let mut progress = context.ui.progress("Passing the verdict on");
+    let (planned, home) = (plan(&mut progress, config, Hook::PostReview, true), context.repo.home()?);
+    let scene = Scene { input: Some(verdict), ..Scene::new(worktree, &home) };
+    planned.run(context.ui, &progress, &scene).hint("The verdict stands; run the hook by hand once it is mended.")
+}
+
+/// A trusted `npm install` still runs whatever the branch holds, so a fork's worktree needs a yes of its own.
+pub fn allowed_on(context: &Context, branch: Option<&str>, commands: &[String]) -> Result<bool> {
+    let Context { ui, repo, .. } = context;
+    let Some(branch) = branch.filter(|_| !commands.is_empty()) else { return Ok(true) };
+    if !repo.is_from_fork(branch)? {
+        return Ok(true);
+    }
+    let risk =
+        format!("'{branch}' comes from a fork, and these hooks could run its code:\n{}", text::excerpt(commands));
+    if !ui.is_interactive() {
+        ui.warn(format_args!("skipped the hooks (`vibe review --hooks` runs those of a start). {risk}"));
+        return Ok(false);
+    }
+    Ok(ui.ask_yes_or_no(&format!("{risk}\nRun them?"), OnEnter::No))
 }

@@ -2,8 +2,8 @@
 
 mod carry;
 mod copy;
-mod hooks;
-mod location;
+pub mod hooks;
+pub mod location;
 pub mod remove;
 pub mod rename;
 pub mod restore;

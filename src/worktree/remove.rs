@@ -10,7 +10,7 @@ use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::repo::unsaved::Unsaved;
-use crate::repo::{Repo, Staged, Worktree};
+use crate::repo::{Oid, Repo, Staged, Worktree};
 use crate::shell::quote;
 use crate::ui::{OnEnter, text};
 
@@ -49,7 +49,9 @@ pub fn check_removable(repo: &Repo, worktree: &Worktree) -> Result<()> {
 
 /// A removal whose config has been read and trusted. Nothing has changed yet.
 pub struct Removal {
-    pub worktree: Worktree,
+    worktree: Worktree,
+    /// A commit that is known to have landed, though the base here may not show it yet.
+    pub landed: Option<Oid>,
     config: Config,
     options: Options,
 }
@@ -70,13 +72,13 @@ impl Removal {
                 ));
             }
         };
-        Ok(Removal { worktree, config, options })
+        Ok(Removal { worktree, landed: None, config, options })
     }
 
     /// Returns the trash entry, or `None` if the user said no.
     pub fn run(self, context: &Context) -> Result<Option<Entry>> {
         let Context { ui, repo, .. } = context;
-        let Removal { mut worktree, config, options } = self;
+        let Removal { mut worktree, landed, config, options } = self;
         check_removable(repo, &worktree)?;
         // Most worktrees turn out to be clean, so their objects are gathered while git is still looking.
         let (unsaved, gathered) = repo.unsaved_while(&worktree, || {
@@ -91,17 +93,18 @@ impl Removal {
         let (home, path) = (repo.home()?, worktree.path.clone());
         // In a bare repository, the default branch's worktree can itself be removed.
         let home = if home == path { repo.root().to_owned() } else { home };
-        let scene = Scene { worktree: &path, origin: &home };
+        let scene = Scene::new(&path, &home);
         let run_hook = |hook, title: String, enabled: bool| {
             let mut progress = ui.progress(&title);
             let planned = hooks::plan(&mut progress, &config, hook, enabled && !options.no_hooks);
             planned.run(ui, &progress, &scene).map(|()| !planned.commands().is_empty())
         };
 
+        let pre_clean = worktree.problem.is_none()
+            && !options.no_hooks
+            && hooks::allowed_on(context, worktree.branch.as_deref(), config.hook(Hook::PreClean))?;
         let hint = "Nothing was removed. Mend the hook, or skip it with --no-hooks.";
-        if run_hook(Hook::PreClean, format!("Cleaning up worktree {}", worktree.name), worktree.problem.is_none())
-            .hint(hint)?
-        {
+        if run_hook(Hook::PreClean, format!("Cleaning up worktree {}", worktree.name), pre_clean).hint(hint)? {
             // The hook may have stashed, written or committed.
             repo.refresh();
             worktree = repo.reread(&worktree)?.unwrap_or(worktree);
@@ -122,7 +125,7 @@ impl Removal {
         if options.delete_branch.or(config.delete_branch) == Some(true)
             && let Some(branch) = &worktree.branch
         {
-            delete_branch_if_landed(context, branch).unwrap_or_else(|error| ui.fail(&error));
+            delete_branch_if_landed(context, branch, landed.as_ref()).unwrap_or_else(|error| ui.fail(&error));
         }
         if options.purge && (unsaved.is_empty() || !options.unasked) {
             let deleted = ui.spin("Deleting its files", || entry.delete(repo));
@@ -152,7 +155,7 @@ fn accept_loss(context: &Context, worktree: &Worktree, unsaved: &[Unsaved], opti
     Ok(context.ui.confirm(&format!("{finding}\nDo you want to continue and {fate}?"), OnEnter::No))
 }
 
-pub fn delete_branch_if_landed(context: &Context, branch: &str) -> Result<()> {
+pub fn delete_branch_if_landed(context: &Context, branch: &str, known: Option<&Oid>) -> Result<()> {
     let Context { ui, repo, .. } = context;
     let Some(tip) = repo.branch_tip(branch)? else { return Ok(()) };
     let kept = |reason: &str| {
@@ -165,7 +168,7 @@ pub fn delete_branch_if_landed(context: &Context, branch: &str) -> Result<()> {
     if repo.is_long_lived(branch)? {
         return kept("is long-lived");
     }
-    if !repo.landing_judge()?.has_landed(&tip, &repo.landing_places(Some(branch), &tip)?)? {
+    if known != Some(&tip) && !repo.landing_judge()?.has_landed(&tip, &repo.landing_places(Some(branch), &tip)?)? {
         return kept("is not merged");
     }
     let locked = repo.lock()?;

@@ -49,6 +49,8 @@ pub struct Setup<'a> {
     origin: &'a Path,
     checkout: Phase,
     carry: Option<Phase>,
+    /// Hooks are off for a fork's sake, which holds for git's own too.
+    declined: bool,
     copies: Copies<'a>,
     post_start: Planned<'a>,
 }
@@ -68,6 +70,7 @@ impl<'a> Setup<'a> {
             origin,
             checkout,
             carry,
+            declined: steps.distrust,
             copies,
             post_start: hooks::plan(progress, config, Hook::PostStart, !steps.no_hooks),
         }
@@ -104,8 +107,8 @@ impl<'a> Setup<'a> {
                     repo.check_out(worktree, &lock)?;
                 }
                 context.go_to(worktree)?;
-                match repo.post_checkout_hook(self.origin, worktree)? {
-                    Some(hook) => hooks::run_one(ui, hook, progress.task_output(), "git's post-checkout hook"),
+                match repo.post_checkout_hook(self.origin, worktree)?.filter(|_| !self.declined) {
+                    Some(hook) => hooks::run_one(ui, hook, None, progress.task_output(), "git's post-checkout hook"),
                     None => Ok(()),
                 }
             })
@@ -116,7 +119,7 @@ impl<'a> Setup<'a> {
             progress.run_step(phase, || carry(repo, self.origin, &worktree.path).map(|outcome| progress.note(outcome)))
         });
         self.copies.run(progress, &worktree.path, untouched && carried.is_none()).hint(&again)?;
-        self.post_start.run(ui, progress, &Scene { worktree: &worktree.path, origin: self.origin }).hint(&again)?;
+        self.post_start.run(ui, progress, &Scene::new(&worktree.path, self.origin)).hint(&again)?;
         let _ = fs::remove_file(worktree.admin_dir.join(MARK));
         carried.unwrap_or(Ok(()))
     }

@@ -32,6 +32,9 @@ pub struct Steps {
     /// Show what would happen, and change nothing
     #[arg(short = 'n', long)]
     pub dry_run: bool,
+    /// The branch is a fork's, and the user has not allowed hooks on it.
+    #[arg(skip)]
+    pub distrust: bool,
 }
 
 #[derive(Args, Clone, Default)]
@@ -53,6 +56,10 @@ pub struct Request {
     pub branching: Branching,
     pub steps: Steps,
     pub force: bool,
+    /// Run hooks even on a fork's branch.
+    pub vouched_for: bool,
+    /// Go to the branch's worktree without asking, and never settle for another branch's.
+    pub wanted_as_it_is: bool,
 }
 
 /// Returns the worktree's path; `None` if the user cancelled, or on a dry run.
@@ -122,21 +129,38 @@ impl Flow<'_> {
         if self.origin == path { self.context.repo.home() } else { Ok(self.origin.clone()) }
     }
 
+    /// The steps for a set-up that is about to begin. It may ask, so it comes before any progress is shown.
+    fn steps(&self, origin: &Path, branch: &str) -> Result<Steps> {
+        let Request { steps, vouched_for, .. } = *self.request;
+        let Context { repo, .. } = self.context;
+        let commands = [Hook::PreStart, Hook::PostStart].map(|hook| self.config.hook(hook)).concat();
+        let asks = !steps.no_hooks && !steps.dry_run && !commands.is_empty();
+        let allowed = vouched_for
+            || !repo.is_from_fork(branch)?
+            || (asks && hooks::allowed_on(self.context, Some(branch), &commands)?);
+        Ok(Steps {
+            carry: self.carries_from(origin),
+            no_hooks: steps.no_hooks || !allowed,
+            distrust: !allowed,
+            ..steps
+        })
+    }
+
     /// Changes are carried only from where the user stands.
-    fn steps_from(&self, origin: &Path) -> Steps {
-        Steps { carry: self.request.steps.carry && self.context.repo.current() == Some(origin), ..self.request.steps }
+    fn carries_from(&self, origin: &Path) -> bool {
+        self.request.steps.carry && self.context.repo.current() == Some(origin)
     }
 
     fn go_to_holder(&self, worktree: &Worktree) -> Result<Option<PathBuf>> {
         let Context { ui, repo, .. } = self.context;
-        let Request { branch, branching, steps, force } = self.request;
+        let Request { branch, branching, steps, force, wanted_as_it_is, .. } = self.request;
         if branching.base.is_some() {
             ui.warn(source::base_is_ignored(branch));
         }
         let in_use = format!("Branch '{branch}' is already in use by worktree '{}'.", worktree.path.display());
         if repo.current() == Some(&worktree.path) {
             ui.info(format_args!("You are already in the worktree of '{branch}'."));
-        } else if !ui.is_interactive() || *force || steps.dry_run {
+        } else if !ui.is_interactive() || *force || *wanted_as_it_is || steps.dry_run {
             ui.info(in_use);
         } else if !ui.confirm(&format!("{in_use}\nNavigate to the existing worktree?"), OnEnter::Yes) {
             return Ok(None);
@@ -156,14 +180,11 @@ impl Flow<'_> {
         if unfinished {
             // After a failed hook the user is in the worktree itself, which has nothing to copy.
             let origin = self.origin_other_than(&worktree.path)?;
+            let steps = self.steps(&origin, &worktree.name)?;
             let mut progress = ui.progress(&format!("Finishing the set-up of {}", worktree.name));
-            Setup::plan(&mut progress, repo, &self.config, &origin, self.steps_from(&origin)).run(
-                self.context,
-                &progress,
-                worktree,
-            )?;
+            Setup::plan(&mut progress, repo, &self.config, &origin, steps).run(self.context, &progress, worktree)?;
         } else {
-            if self.steps_from(&self.origin).carry && self.origin != worktree.path {
+            if self.carries_from(&self.origin) && self.origin != worktree.path {
                 ui.info(carry(repo, &self.origin, &worktree.path)?);
             }
             self.context.go_to(worktree)?;
@@ -194,18 +215,21 @@ impl Flow<'_> {
             (format!("Reuse (go there; it stays on '{}')", occupant.name), Choice::Reuse),
             ("Cancel".to_owned(), Choice::Cancel),
         ];
-        Ok(ui.choose(&conflict, &options).unwrap_or(Choice::Cancel))
+        let offered =
+            |(_, choice): &(String, Choice)| !(self.request.wanted_as_it_is && matches!(choice, Choice::Reuse));
+        Ok(ui.choose(&conflict, &options.into_iter().filter(offered).collect::<Vec<_>>()).unwrap_or(Choice::Cancel))
     }
 
     fn create(&self, path: PathBuf, mut source: Source, replaced: Option<Worktree>) -> Result<Option<PathBuf>> {
         let Context { ui, repo, .. } = self.context;
-        let Request { branch, steps, .. } = self.request;
+        let branch = &self.request.branch;
         // The worktree that is about to be replaced cannot be the one that is copied from.
         let origin = self.origin_other_than(&path)?;
+        let steps = self.steps(&origin, branch)?;
         let title = format!("Setting up worktree {branch}");
         let mut progress = if steps.dry_run { ui.progress_unseen() } else { ui.progress(&title) };
         let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, !steps.no_hooks);
-        let setup = Setup::plan(&mut progress, repo, &self.config, &origin, self.steps_from(&origin));
+        let setup = Setup::plan(&mut progress, repo, &self.config, &origin, steps);
 
         if steps.dry_run {
             let plan = pre_start.commands().iter().map(|command| format!("run pre_start: {command}"));
@@ -216,7 +240,7 @@ impl Flow<'_> {
         }
 
         let hint = "Nothing was created. Mend the hook, or skip it with --no-hooks.";
-        pre_start.run(ui, &progress, &Scene { worktree: &path, origin: &origin }).hint(hint)?;
+        pre_start.run(ui, &progress, &Scene::new(&path, &origin)).hint(hint)?;
         if !pre_start.commands().is_empty() {
             // A hook such as `git pull` moves the starting point.
             repo.refresh();

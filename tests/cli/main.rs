@@ -12,6 +12,7 @@ mod concurrency;
 mod config_files;
 mod copy;
 mod daily;
+mod github;
 mod hooks;
 mod interruption;
 mod jump;
@@ -20,6 +21,7 @@ mod list;
 mod prune;
 mod rename;
 mod restore;
+mod review;
 mod shells;
 mod start;
 #[cfg(target_os = "linux")]

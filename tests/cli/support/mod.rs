@@ -1,5 +1,6 @@
 //! A scratch HOME with a repository in it, and ways to run programs there.
 
+pub mod github;
 pub mod pty;
 mod run;
 

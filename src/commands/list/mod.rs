@@ -1,3 +1,5 @@
+mod extras;
+
 use anyhow::Result;
 
 use crate::config::Config;
@@ -7,6 +9,7 @@ use crate::listing::{self, Depth, output};
 use crate::summary::Freshness;
 use crate::ui::Ui;
 use crate::worktree::trash;
+use extras::Extras;
 
 /// Show every worktree: its base, age, status and summary
 #[derive(clap::Args)]
@@ -21,6 +24,9 @@ pub struct Args {
     /// Add commits ahead of and behind the base, unpushed commits, and the path
     #[arg(short, long)]
     long: bool,
+    /// Add each pull request, with its CI result and review decision (runs gh)
+    #[arg(long)]
+    pr: bool,
     /// Ask for summaries again, even those that are cached
     #[arg(long, conflicts_with = "no_summary")]
     refresh: bool,
@@ -45,6 +51,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if args.long {
         listing::add_distances(&context.repo, &mut rows)?;
     }
+    let extras = Extras::gather(&context, &rows, &args)?;
     if let Some(provider) = provider {
         let freshness = if args.refresh { Freshness::Refresh } else { Freshness::Cached };
         listing::add_summaries(&context, &mut rows, &worktrees, &provider, freshness);
@@ -52,13 +59,15 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 
     trash::expiry::start_if_due(&context);
     if args.json {
-        return ui.json(&output::json(&rows));
+        return ui.json(&output::json(&rows, |row| extras.fields(row)));
     }
     if rows.is_empty() {
         ui.info("No worktrees match.");
         return Ok(());
     }
-    ui.report(|surface| output::table(&rows, context.repo.current()).render(surface))?;
+    ui.report(|surface| {
+        output::table(&rows, context.repo.current(), |table| extras.add_columns(table)).render(surface)
+    })?;
     for row in &rows {
         if let Some(problem) = &row.worktree.problem {
             ui.info(format_args!("{}: {problem} ({})", row.worktree.name, row.worktree.path.display()));

@@ -1,0 +1,93 @@
+//! From a pull request to its worktree.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::Args;
+use crate::config::Config;
+use crate::context::Context;
+use crate::error::failure;
+use crate::github::pull_request::{PullRequest, State};
+use crate::repo::{self, Oid, StartPoint};
+use crate::ui::{Ui, text};
+use crate::worktree::location;
+use crate::worktree::start::{self, Request, Steps};
+
+pub struct Fetched {
+    remote: String,
+    pub head: Oid,
+    /// `None` if the base branch has since been deleted.
+    pub base: Option<StartPoint>,
+    /// What the local branch pulls from.
+    upstream: String,
+}
+
+pub fn announce(ui: &Ui, pr: &PullRequest) {
+    let state = if pr.state == State::Open { String::new() } else { format!(" ({})", pr.state) };
+    ui.info(format_args!("#{} {}{state}", pr.number, text::one_line(&pr.title)));
+}
+
+pub fn describe(context: &Context, pr: &PullRequest) -> Result<()> {
+    let Context { ui, repo, .. } = context;
+    let branch = pr.local_branch();
+    let path = match repo.worktrees()?.into_iter().find(|tree| tree.branch.as_ref() == Some(&branch)) {
+        Some(tree) => tree.path,
+        None => location::for_branch(context, &Config::of_worktree(context, &repo.origin()?)?, &branch)?,
+    };
+    ui.info(format_args!("[dry-run] Would fetch {} from {}", pr.head_ref(), pr.remote(repo)?));
+    ui.info(format_args!("[dry-run] Would check it out as {branch} at {}", path.display()));
+    Ok(())
+}
+
+pub fn fetch(context: &Context, pr: &PullRequest) -> Result<Fetched> {
+    let Context { ui, repo, .. } = context;
+    repo::check_branch_name(&pr.local_branch())?;
+    // An untrusted config stops the command before anything changes.
+    Config::of_worktree(context, &repo.origin()?)?;
+    let remote = pr.remote(repo)?;
+    // No spinner, which would draw over a question from git or ssh.
+    ui.info(format_args!("Fetching from {remote}"));
+
+    // Our own branch can be pushed to. Once it is deleted or reused, only the pull request's ref has the commits.
+    let own = (!pr.is_cross_repository).then(|| repo.fetch_branch(&remote, &pr.head_ref_name).ok()).flatten();
+    let (head, upstream) = match own.filter(|own| pr.state == State::Open || pr.head().as_ref() == Some(&own.commit)) {
+        Some(own) => (own.commit, format!("refs/heads/{}", pr.head_ref_name)),
+        None => (repo.fetch_commit(&remote, &pr.head_ref())?, pr.head_ref()),
+    };
+    if pr.head().is_some_and(|expected| !repo.is_ancestor(&expected, &head)) {
+        let hint = "If it was pushed to just now, try again; otherwise check `git remote -v`.";
+        return Err(failure(format!("what {remote} has for #{} is not what GitHub reports", pr.number), hint));
+    }
+    let base = repo.fetch_branch(&remote, &pr.base_ref_name).ok();
+    Ok(Fetched { remote, head, base, upstream })
+}
+
+/// Returns the worktree's path, unless the user cancelled.
+pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args) -> Result<Option<PathBuf>> {
+    let Context { ui, repo, .. } = context;
+    let branch = pr.local_branch();
+    match repo.branch_tip(&branch)? {
+        None => {
+            let base = fetched.base.as_ref().and_then(|base| base.branch.as_deref());
+            let upstream = (fetched.remote.as_str(), fetched.upstream.as_str());
+            repo.lock()?.create_for_pull_request(&branch, &fetched.head, upstream, base)?;
+        }
+        Some(tip) if tip == fetched.head => {}
+        Some(_) => match repo.fast_forward(&branch, &fetched.head)? {
+            None => ui.info(format_args!("Fast-forwarded {branch} to {}.", fetched.head.short())),
+            Some(reason) => ui.warn(format_args!(
+                "did not fast-forward {branch} to the pull request's {}: {reason}",
+                fetched.head.short()
+            )),
+        },
+    }
+    if pr.is_cross_repository {
+        repo.lock()?.mark_as_fork(&branch)?;
+    }
+    let steps = Steps { no_hooks: args.no_hooks, no_copy: args.no_copy, ..Steps::default() };
+    start::start(
+        context,
+        &Request { branch, steps, vouched_for: args.hooks, wanted_as_it_is: true, ..Request::default() },
+    )
+}

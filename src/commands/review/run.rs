@@ -1,0 +1,290 @@
+//! `review --run`: gates, the reviewer, the verdict, and what follows from it.
+
+use std::path::PathBuf;
+
+use anyhow::{Context as _, Result};
+use serde::Serialize;
+
+use super::{Args, checkout};
+use crate::config::{self, Config, Provider};
+use crate::context::Context;
+use crate::error::{Exit, failure};
+use crate::github::issue::Issue;
+use crate::github::post::{self, Comment, Posted};
+use crate::github::pull_request::{Ci, PullRequest};
+use crate::github::{Gh, Reference};
+use crate::process;
+use crate::repo::{Oid, Patch};
+use crate::review::{self, Next, PullRequestFacts, Verdict, diff, report};
+use crate::shell::handover::Handover;
+use crate::ui::{OnEnter, Ui};
+use crate::worktree::hooks;
+
+/// Past this many changed lines, a review misses things, and costs much.
+const LARGE: usize = 1500;
+
+/// Printed by `--json`, and given to the `post_review` hook.
+#[derive(Serialize)]
+struct Outcome {
+    pull_request: Option<u64>,
+    url: Option<String>,
+    branch: String,
+    head_sha: Oid,
+    #[serde(flatten)]
+    verdict: Verdict,
+    posted: Option<Posted>,
+}
+
+struct Subject {
+    github: Option<(Gh, PullRequest)>,
+    branch: String,
+    base: String,
+    base_sha: Oid,
+    head: Oid,
+    worktree: PathBuf,
+    patch: Patch,
+}
+
+struct Reviewing<'a> {
+    context: &'a Context<'a>,
+    args: &'a Args,
+    config: &'a Config,
+    reviewer: Provider<'a>,
+    spec: Option<String>,
+    token: Option<String>,
+}
+
+pub fn run(ui: &Ui, args: &Args) -> Result<()> {
+    // The result is a verdict, so the shell stays where it is.
+    ui.delegate(ui.with_handover(Handover::Nowhere), |ui| review_all(&Context::discover(ui)?, args))
+}
+
+fn review_all(context: &Context, args: &Args) -> Result<()> {
+    let ui = context.ui;
+    let config = Config::of_main_worktree(context)?;
+    let hint = "Set `command` under [review] in the main worktree's .vibe.toml, then run `vibe trust`.";
+    let reviewer = config.reviewer().ok_or_else(|| failure("no reviewer is configured", hint))?;
+    let spec = args.spec.as_ref().map(|file| {
+        let bytes = config::text::read(file, 1)?
+            .ok_or_else(|| failure(format!("{} does not exist", file.display()), "Check the path after --spec."))?;
+        config::text::decode(file, &bytes)
+    });
+    let token = config.reviewer_token_env.as_deref().and_then(process::withhold_secret);
+    if let (Some(name), None, true) = (&config.reviewer_token_env, &token, args.post) {
+        ui.warn(format_args!("the variable that reviewer_token_env names ({name}) is not set, so gh posts as you"));
+    }
+    let reviewing = Reviewing { context, args, config: &config, reviewer, spec: spec.transpose()?, token };
+
+    let wanted: Vec<_> =
+        if args.pull_requests.is_empty() { vec![None] } else { args.pull_requests.iter().map(Some).collect() };
+    let review = |reference: &Option<&Reference>| {
+        reviewing.review(*reference).inspect_err(|error| ui.fail(error)).ok().flatten()
+    };
+    let outcomes: Vec<_> = wanted.iter().filter_map(review).collect();
+    if args.dry_run || (wanted.len() == 1 && outcomes.is_empty()) {
+        return Ok(());
+    }
+
+    let all_agree =
+        outcomes.len() == wanted.len() && outcomes.iter().all(|outcome| outcome.verdict.next == Next::Merge);
+    let next = if all_agree { Next::Merge } else { Next::Fix };
+    if next == Next::Fix {
+        ui.set_exit(Exit::Failed);
+    }
+    match (args.json, wanted.len()) {
+        (true, 1) => ui.json(&outcomes[0]),
+        (true, _) => ui.json(&serde_json::json!({ "next": next, "reviews": outcomes })),
+        (false, 1) => Ok(()),
+        (false, _) => {
+            ui.report(|surface| format!("Next, for all: {}\n", surface.paint(report::tone(next), &next.to_string())))
+        }
+    }
+}
+
+impl Reviewing<'_> {
+    /// `None` if the user cancelled, or on a dry run.
+    fn review(&self, reference: Option<&Reference>) -> Result<Option<Outcome>> {
+        let Context { ui, repo, .. } = self.context;
+        let subject = match reference {
+            Some(reference) => self.pull_request(reference)?,
+            None => self.current_branch()?,
+        };
+        let Some(subject) = subject else { return Ok(None) };
+        let pr = subject.github.as_ref().map(|(_, pr)| pr);
+
+        let verdict = review::ask(
+            self.context,
+            &self.reviewer,
+            &review::Request {
+                pull_request: pr.map(|pr| PullRequestFacts {
+                    number: pr.number,
+                    url: &pr.url,
+                    title: &pr.title,
+                    body: &pr.body,
+                }),
+                spec: self
+                    .spec
+                    .clone()
+                    .or_else(|| subject.github.as_ref().and_then(|(gh, pr)| linked_spec(ui, gh, pr))),
+                branch: &subject.branch,
+                base: &subject.base,
+                base_sha: &subject.base_sha,
+                head_sha: &subject.head,
+                worktree_path: &subject.worktree,
+                diff: &subject.patch.text,
+                diff_size: diff::size(&subject.patch),
+                tier: self.args.tier.as_deref(),
+            },
+        )?;
+        // The verdict was costly, so nothing from here on may lose it.
+        if !self.args.json {
+            let name = pr.map_or_else(|| subject.branch.clone(), |pr| format!("#{}", pr.number));
+            ui.report(|surface| {
+                report::for_terminal(&format!("{name} at {}", subject.head.short()), &verdict, surface)
+            })?;
+        }
+        verdict.keep(repo, &subject.head).unwrap_or_else(|error| ui.warn_of(&error));
+        let posted = self.post(&subject, &verdict).inspect_err(|error| ui.fail(error)).ok().flatten();
+
+        let (pull_request, url) = pr.map(|pr| (pr.number, pr.url.clone())).unzip();
+        let outcome = Outcome { pull_request, url, branch: subject.branch, head_sha: subject.head, verdict, posted };
+        if !self.args.no_hooks {
+            let input = format!("{}\n", serde_json::to_string(&outcome)?);
+            hooks::after_review(self.context, self.config, &subject.worktree, &input)
+                .unwrap_or_else(|error| ui.fail(&error));
+        }
+        Ok(Some(outcome))
+    }
+
+    fn pull_request(&self, reference: &Reference) -> Result<Option<Subject>> {
+        let Context { ui, repo, .. } = self.context;
+        let gh = reference.gh(repo)?;
+        let pr = ui.spin("Asking GitHub", || PullRequest::view(&gh, reference.number))?;
+        checkout::announce(ui, &pr);
+        if let Some(ci) = pr
+            .ci()
+            .filter(|ci| *ci != Ci::Passing && !self.args.force && !self.config.review_before_ci.unwrap_or(false))
+        {
+            return Err(failure(
+                format!("CI of #{} is {ci}", pr.number),
+                "Wait until it is green, add --force, or set review_before_ci.",
+            ));
+        }
+        if self.args.dry_run {
+            checkout::describe(self.context, &pr)?;
+            return Ok(self.describe());
+        }
+
+        let fetched = checkout::fetch(self.context, &pr)?;
+        let gone = || {
+            failure(
+                format!("cannot fetch {}, the base of #{}", pr.base_ref_name, pr.number),
+                "Check that it still exists.",
+            )
+        };
+        let base_sha = fetched.base.as_ref().ok_or_else(gone)?.commit.clone();
+        let Some(patch) = self.patch(&base_sha, &fetched.head, pr.additions + pr.deletions)? else { return Ok(None) };
+        let Some(worktree) = checkout::start(self.context, &pr, &fetched, self.args)? else { return Ok(None) };
+        let (branch, base) = (pr.local_branch(), pr.base_ref_name.clone());
+        Ok(Some(Subject { github: Some((gh, pr)), branch, base, base_sha, head: fetched.head, worktree, patch }))
+    }
+
+    fn current_branch(&self) -> Result<Option<Subject>> {
+        let Context { ui, repo, .. } = self.context;
+        let tree = repo.current_worktree()?;
+        let (Some(base), Some(head)) = (repo.bases(&[&tree])?.pop().flatten(), tree.head.clone()) else {
+            return Err(failure(
+                format!("'{}' has no base to be reviewed against", tree.name),
+                "Run this in another branch's worktree, or name a pull request.",
+            ));
+        };
+        if !repo.unsaved(&tree).is_empty() {
+            ui.warn("only commits are reviewed, and this worktree has uncommitted changes");
+        }
+        if self.args.dry_run {
+            return Ok(self.describe());
+        }
+        let base_sha = repo.nearest_tip(&base, &head)?;
+        let patch = self.patch(&base_sha, &head, 0)?;
+        Ok(patch.map(|patch| Subject {
+            github: None,
+            branch: tree.name,
+            base: base.name,
+            base_sha,
+            head,
+            worktree: tree.path,
+            patch,
+        }))
+    }
+
+    fn describe(&self) -> Option<Subject> {
+        self.context.ui.info(format_args!("[dry-run] Would run the reviewer: {}", self.reviewer.command.trim()));
+        None
+    }
+
+    /// The change since the merge base, unless it is large and the user declines.
+    fn patch(&self, base: &Oid, head: &Oid, reported_lines: usize) -> Result<Option<Patch>> {
+        let Context { ui, repo, .. } = self.context;
+        let unrelated = || {
+            failure(
+                "the branch shares no history with its base",
+                "In a shallow clone, run `git fetch --unshallow` first.",
+            )
+        };
+        let patch = repo.patch(&repo.merge_base(base, head)?.ok_or_else(unrelated)?, head)?;
+        if patch.files.is_empty() {
+            return Err(failure(
+                "there is nothing to review: the base has all of this branch",
+                "Commit your changes first.",
+            ));
+        }
+        let size = diff::size(&patch);
+        let lines = reported_lines.max(size.additions + size.deletions);
+        if lines <= LARGE || self.args.force {
+            return Ok(Some(patch));
+        }
+        let large = format!("the change has {lines} changed lines, more than {LARGE}");
+        if !ui.is_interactive() {
+            return Err(failure(large, "Split it, or add --force."));
+        }
+        Ok(ui.confirm(&format!("Note that {large}. Review it anyway?"), OnEnter::No).then_some(patch))
+    }
+
+    fn post(&self, subject: &Subject, verdict: &Verdict) -> Result<Option<Posted>> {
+        let Some((gh, pr)) = subject.github.as_ref().filter(|_| self.args.post) else { return Ok(None) };
+        let mut comments = Vec::new();
+        for (severity, findings) in verdict.by_severity() {
+            for finding in findings {
+                if let (Some(path), Some(line)) =
+                    (finding.file.as_deref().map(|path| path.trim_start_matches("./")), finding.line)
+                    && diff::shows(&subject.patch, path, line)
+                {
+                    comments.push(Comment { path, line, body: format!("**{severity}:** {}", finding.message) });
+                }
+            }
+        }
+        let body = report::as_markdown(verdict, &subject.head);
+        let review = post::Review { approve: verdict.next == Next::Merge, head: &subject.head, body, comments };
+        let ui = self.context.ui;
+        let posted = ui.spin("Posting the review", || post::post(&gh.with_token(self.token.clone()), pr, &review));
+        let posted = posted.with_context(|| format!("cannot post to #{}", pr.number))?;
+        ui.info(match posted {
+            Posted::Review => format!("Review posted: {}", pr.url),
+            Posted::Comment => format!("Posted as a comment, since this is your own pull request: {}", pr.url),
+        });
+        Ok(Some(posted))
+    }
+}
+
+/// The text of the issues that the pull request closes.
+fn linked_spec(ui: &Ui, gh: &Gh, pr: &PullRequest) -> Option<String> {
+    let text = |number| match Issue::view(gh, number) {
+        Ok(issue) => Some(format!("# {} (#{number})\n\n{}", issue.title, issue.body)),
+        Err(error) => {
+            ui.warn(format_args!("the spec lacks issue #{number}: {error:#}"));
+            None
+        }
+    };
+    Some(pr.linked_issues().into_iter().take(5).filter_map(text).collect::<Vec<_>>().join("\n\n"))
+        .filter(|spec| !spec.is_empty())
+}

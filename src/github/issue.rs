@@ -1,0 +1,86 @@
+//! Issues, and the branches that are named after them.
+
+use anyhow::Result;
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+use super::Gh;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Issue {
+    pub number: u64,
+    pub title: String,
+    pub body: String,
+    pub state: String,
+    labels: Vec<Label>,
+}
+
+#[derive(Deserialize)]
+struct Label {
+    name: String,
+}
+
+#[derive(Clone, Copy, ValueEnum, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Feat,
+    Fix,
+    Docs,
+    Chore,
+    Refactor,
+    Test,
+    Perf,
+}
+
+display_as_serialized!(Kind);
+
+impl Kind {
+    fn of_label(label: &str) -> Option<Kind> {
+        Some(match label.trim().to_lowercase().as_str() {
+            "feat" | "feature" | "enhancement" | "new feature" => Kind::Feat,
+            "fix" | "bug" | "bugfix" | "defect" => Kind::Fix,
+            "docs" | "documentation" => Kind::Docs,
+            "refactor" | "refactoring" | "cleanup" => Kind::Refactor,
+            "test" | "tests" | "testing" => Kind::Test,
+            "perf" | "performance" => Kind::Perf,
+            "chore" | "dependencies" | "deps" | "build" | "ci" => Kind::Chore,
+            _ => return None,
+        })
+    }
+}
+
+impl Issue {
+    pub fn view(gh: &Gh, number: u64) -> Result<Issue> {
+        Ok(Issue {
+            number,
+            ..gh.json(&["issue", "view", &number.to_string(), "--json", "number,title,body,state,labels"])?
+        })
+    }
+
+    /// `<type>/<number>-<slug>`, as gh-vibe names it.
+    pub fn branch(&self, kind: Option<Kind>) -> String {
+        let kind =
+            kind.or_else(|| self.labels.iter().find_map(|label| Kind::of_label(&label.name))).unwrap_or(Kind::Chore);
+        let plain: String = self.title.nfkd().filter(|&c| !is_combining_mark(c)).flat_map(char::to_lowercase).collect();
+        let mut slug = plain
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .filter(|word| !word.is_empty())
+            .collect::<Vec<_>>()
+            .join("-");
+        slug.truncate(50);
+        match slug.trim_end_matches('-') {
+            "" => format!("{kind}/{0}-issue-{0}", self.number),
+            slug => format!("{kind}/{}-{slug}", self.number),
+        }
+    }
+
+    /// The number in a name that [`Issue::branch`] made.
+    pub fn number_in_branch(branch: &str) -> Option<u64> {
+        let (kind, rest) = branch.split_once('/')?;
+        Kind::from_str(kind, false).ok()?;
+        rest.split_once('-')?.0.parse().ok()
+    }
+}

@@ -1,0 +1,12 @@
+//! The one macro that several modules share.
+
+/// Shows an enum's variants by their names in JSON, so that people and scripts read the same words.
+macro_rules! display_as_serialized {
+    ($($name:ty),+) => {$(
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                serde::Serialize::serialize(self, f)
+            }
+        }
+    )+};
+}

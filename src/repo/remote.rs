@@ -1,0 +1,105 @@
+//! Remotes: their addresses, fetching from them, and following what was fetched.
+
+use anyhow::{Context, Result};
+
+use super::git::Git;
+use super::{Oid, Repo, Worktree, status};
+use crate::error::WithHint;
+
+/// A remote's URL as `host/owner/repo`, without scheme, credentials, port or `.git`.
+pub fn normalize_url(url: &str) -> String {
+    let url = url.trim().trim_end_matches('/');
+    let url = url.strip_suffix(".git").unwrap_or(url);
+    let (authority, path) = match url.split_once("://") {
+        Some((_, rest)) => rest.split_once('/').unwrap_or((rest, "")),
+        None => match url.split_once(':') {
+            Some((authority, path)) if !authority.contains('/') => (authority, path),
+            _ => return url.to_owned(),
+        },
+    };
+    let host = authority.rsplit('@').next().and_then(|host| host.split(':').next()).unwrap_or_default();
+    format!("{host}/{}", path.trim_start_matches('/'))
+}
+
+impl Repo {
+    /// Each remote with its normalised URL, origin first.
+    pub fn remote_urls(&self) -> Result<Vec<(String, String)>> {
+        let config = self.config()?;
+        let with_url =
+            |remote: String| config.get(&format!("remote.{remote}.url")).map(normalize_url).map(|url| (remote, url));
+        Ok(self.remotes()?.into_iter().filter_map(with_url).collect())
+    }
+
+    pub fn origin_url(&self) -> Option<String> {
+        self.remote_urls().ok()?.into_iter().find(|(remote, _)| remote == "origin").map(|(_, url)| url)
+    }
+
+    /// Updates one remote-tracking branch, and returns its full name and commit.
+    pub fn fetch_branch(&self, remote: &str, branch: &str) -> Result<super::StartPoint> {
+        super::check_branch_name(branch)?;
+        let tracking = format!("refs/remotes/{remote}/{branch}");
+        Ok(super::StartPoint {
+            commit: self.fetch_into(remote, &format!("refs/heads/{branch}"), &tracking)?,
+            branch: Some(tracking),
+        })
+    }
+
+    /// Fetches a ref such as `refs/pull/1/head`, and keeps no name for it.
+    pub fn fetch_commit(&self, remote: &str, reference: &str) -> Result<Oid> {
+        // Not FETCH_HEAD, which every fetch in the repository shares.
+        let temporary = format!("refs/vibe/fetch/{}", std::process::id());
+        let commit = self.fetch_into(remote, reference, &temporary)?;
+        self.lock()?.change(self.git().args(["update-ref", "-d", &temporary]))?;
+        Ok(commit)
+    }
+
+    fn fetch_into(&self, remote: &str, source: &str, destination: &str) -> Result<Oid> {
+        let options = ["fetch", "--quiet", "--no-tags", "--no-write-fetch-head", "--no-recurse-submodules", "--"];
+        // From the root, where a remote's relative path starts.
+        let fetched = Git::at(&self.root).args(options).args([remote, &format!("+{source}:{destination}")]).run();
+        fetched.hint(format!("Check your network, and that `git fetch {remote}` works."))?;
+        self.refresh();
+        Oid::parse(&self.git().args(["rev-parse", "--verify", destination]).text()?).context("git fetched no commit")
+    }
+
+    /// False too if either commit is not here.
+    pub fn is_ancestor(&self, ancestor: &Oid, descendant: &Oid) -> bool {
+        ancestor == descendant
+            || self.git().args(["merge-base", "--is-ancestor", ancestor.as_str(), descendant.as_str()]).run().is_ok()
+    }
+
+    /// Moves a branch forward to `commit`, with its worktree if it has one. Returns why not, if that is not safe.
+    pub fn fast_forward(&self, branch: &str, commit: &Oid) -> Result<Option<String>> {
+        let Some(tip) = self.branch_tip(branch)?.filter(|tip| tip != commit) else { return Ok(None) };
+        if !self.is_ancestor(&tip, commit) {
+            return Ok(Some(
+                "it has commits that the pull request lacks, or the pull request was force-pushed".to_owned(),
+            ));
+        }
+        let Some(tree) = self.worktrees()?.into_iter().find(|tree| tree.branch.as_deref() == Some(branch)) else {
+            let update = [
+                "update-ref",
+                "-m",
+                "vibe: fast-forward",
+                &format!("refs/heads/{branch}"),
+                commit.as_str(),
+                tip.as_str(),
+            ];
+            return self.lock()?.change(self.git().args(update)).map(|()| None);
+        };
+        if !is_at_rest(&tree)? {
+            return Ok(Some("its worktree has uncommitted changes or unfinished work".to_owned()));
+        }
+        let merge = ["merge", "--quiet", "--ff-only", "--no-overwrite-ignore", "--no-autostash", commit.as_str()];
+        let refused = Git::at(&tree.path).without_hooks().args(merge).run().err();
+        self.refresh();
+        Ok(refused.map(|error| format!("{error:#}")))
+    }
+}
+
+/// Untracked files do not count: git refuses by itself to overwrite one.
+fn is_at_rest(tree: &Worktree) -> Result<bool> {
+    Ok(tree.problem.is_none()
+        && tree.operation.is_none()
+        && status::of(&tree.path)?.changes.iter().all(status::Change::is_untracked))
+}

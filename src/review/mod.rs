@@ -1,0 +1,126 @@
+//! Reviews by any reviewer: the command's input, its verdict, and where verdicts are kept.
+
+pub mod diff;
+mod parse;
+pub mod report;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow};
+use serde::{Deserialize, Serialize};
+
+use crate::config::Provider;
+use crate::context::Context;
+use crate::error::WithHint;
+use crate::process;
+use crate::repo::{Oid, Repo};
+use crate::store::{self, Durability};
+
+/// What the reviewer is given, as one JSON object. Add to it, and never change a field.
+#[derive(Serialize)]
+pub struct Request<'a> {
+    pub pull_request: Option<PullRequestFacts<'a>>,
+    pub spec: Option<String>,
+    pub branch: &'a str,
+    pub base: &'a str,
+    pub base_sha: &'a Oid,
+    pub head_sha: &'a Oid,
+    #[serde(with = "crate::paths::lossless")]
+    pub worktree_path: &'a Path,
+    pub diff: &'a str,
+    pub diff_size: diff::Size,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tier: Option<&'a str>,
+}
+
+#[derive(Serialize)]
+pub struct PullRequestFacts<'a> {
+    pub number: u64,
+    pub url: &'a str,
+    pub title: &'a str,
+    pub body: &'a str,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Verdict {
+    pub spec_compliance: Compliance,
+    pub quality_rating: Rating,
+    pub critical: Vec<Finding>,
+    pub important: Vec<Finding>,
+    pub minor: Vec<Finding>,
+    /// Derived from the rest, never taken from the reviewer.
+    pub next: Next,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Compliance {
+    Pass,
+    Fail,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Rating {
+    Approve,
+    ApproveWithMinor,
+    RequestChanges,
+    Reject,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Next {
+    Merge,
+    Fix,
+}
+
+display_as_serialized!(Compliance, Rating, Next);
+
+#[derive(Serialize, Deserialize)]
+pub struct Finding {
+    pub file: Option<String>,
+    pub line: Option<u64>,
+    pub message: String,
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.file, self.line) {
+            (Some(file), Some(line)) => write!(f, "{file}:{line}: {}", self.message),
+            (Some(file), None) => write!(f, "{file}: {}", self.message),
+            (None, _) => f.write_str(&self.message),
+        }
+    }
+}
+
+impl Verdict {
+    pub fn by_severity(&self) -> [(&'static str, &[Finding]); 3] {
+        [("Critical", &self.critical), ("Important", &self.important), ("Minor", &self.minor)]
+    }
+
+    pub fn of_commit(repo: &Repo, head: &Oid) -> Option<Verdict> {
+        store::read_cache(&file(repo, head))
+    }
+
+    pub fn keep(&self, repo: &Repo, head: &Oid) -> Result<()> {
+        store::write_json(&file(repo, head), self, Durability::Synced)
+    }
+}
+
+fn file(repo: &Repo, head: &Oid) -> PathBuf {
+    repo.data_dir().join("reviews").join(format!("{head}.json"))
+}
+
+/// Runs in the main worktree, so that `./review.sh` is never the pull request's own.
+pub fn ask(context: &Context, reviewer: &Provider, request: &Request) -> Result<Verdict> {
+    let command = process::shell(reviewer.command, &context.repo.home()?);
+    let input = format!("{}\n", serde_json::to_string(request)?).into_bytes();
+    let answer =
+        context.ui.spin(&format!("Reviewing {}", request.branch), || process::ask(command, input, reviewer.timeout))?;
+    let hint = "There is no verdict. Check `command` and `timeout_seconds` under [review] in .vibe.toml.";
+    let output = answer.success().map_err(|error| anyhow!("the review command {error}")).hint(hint)?;
+    let malformed = |error| anyhow!(answer.with_stderr(format!("the review command's answer is malformed: {error:#}")));
+    parse::verdict(&String::from_utf8_lossy(output)).map_err(malformed).hint(hint)
+}
