@@ -37,6 +37,7 @@ pub enum Command {
     Scratch(scratch::Args),
     Rename(rename::Args),
     Exec(exec::Args),
+    Ports(ports::Args),
     Prune(prune::Args),
     Restore(restore::Args),
     Trash(trash::Args),
@@ -49,6 +50,7 @@ pub enum Command {
     Config(config::Args),
     ShellSetup(shell_setup::Args),
     Completion(completion::Args),
+    Mcp(mcp::Args),
     #[command(name = "__complete", hide = true)]
     Complete(complete::Args),
 }
@@ -56,7 +58,7 @@ pub enum Command {
 /// Each heading of `vibe --help`, with the first command under it.
 const GROUPS: [(&str, &str); 5] = [
     ("Every day", "start"),
-    ("Moving around", "jump"),
+    ("Working in several", "jump"),
     ("Tidying up", "prune"),
     ("Pull requests and checks", "review"),
     ("Setting up", "init"),
@@ -64,8 +66,9 @@ const GROUPS: [(&str, &str); 5] = [
 
 impl Cli {
     pub fn from_arguments() -> Result<Cli, clap::Error> {
+        let words = ports::spell_out_variables(std::env::args_os().collect());
         // Help and errors need the whole tree, so only they pay for a second pass.
-        Cli::try_parse().or_else(|_| Cli::from_arg_matches(&whole_tree().try_get_matches()?))
+        Cli::try_parse_from(&words).or_else(|_| Cli::from_arg_matches(&whole_tree().try_get_matches_from(&words)?))
     }
 
     pub fn verbosity(&self) -> Verbosity {
@@ -112,6 +115,8 @@ impl Command {
             Command::Trash(args) => trash::run(ui, args),
             Command::Review(args) => review::run(ui, args),
             Command::Issue(args) => issue::run(ui, args),
+            Command::Ports(args) => ports::run(ui, args),
+            Command::Mcp(args) => mcp::run(args),
             Command::Init(args) => init::run(ui, args),
             Command::Trust(args) => trust::run(ui, args),
             Command::Untrust(args) => untrust::run(ui, args),

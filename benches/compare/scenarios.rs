@@ -198,6 +198,31 @@ pub fn small(bench: &Bench) -> Result<()> {
     )?;
     report("`shell-setup`", setup, "`git --version`", version, Some(1.5));
 
+    let database = "--db=../ports.sqlite3";
+    remove(&project.main.with_file_name("ports.sqlite3"))?;
+    bench.run(&project.main, &[VIBE, "ports", database, "purpose", "set", "bench", "20000-29999"])?;
+    let count = std::cell::Cell::new(0);
+    let claim = || {
+        bench.run(
+            &project.main,
+            &[
+                VIBE,
+                "ports",
+                database,
+                "claim",
+                "-p",
+                "app",
+                "-u",
+                "bench",
+                "-b",
+                &count.replace(count.get() + 1).to_string(),
+            ],
+        )
+    };
+    (0..1000).try_for_each(|_| claim())?;
+    let [version, claim] = race(bench.runs * 5, [contestant(&["git", "--version"]), timed(claim)])?;
+    report("`ports claim`, new, among 1,000", claim, "`git --version`", version, Some(5.0));
+
     let [worktree_list, jump, tab] = race(
         bench.runs * 20,
         [

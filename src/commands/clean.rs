@@ -3,12 +3,13 @@ use std::cmp::Reverse;
 use anyhow::Result;
 
 use crate::context::Context;
-use crate::error::{failure, usage};
+use crate::error::usage;
 use crate::paths;
 use crate::repo::Worktree;
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
 use crate::ui::{Ui, Verbosity};
+use crate::worktree::ports::Ports;
 use crate::worktree::remove::{self, Options, Removal};
 use crate::worktree::trash;
 
@@ -73,6 +74,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     // What an interrupted run had left to do.
     for entry in already_removed {
         ui.info(format_args!("'{}' is already in the trash.", entry.record.name));
+        Ports::noted(&entry.admin_dir()).release(&context.repo)?;
         if let Some(branch) = entry.record.branch.as_ref().filter(|_| args.delete_branch) {
             remove::delete_branch_if_landed(&context, branch, None)?;
         }
@@ -106,9 +108,7 @@ fn targets(context: &Context, names: &[String]) -> Result<(Vec<Worktree>, Vec<tr
         match repo.find_worktree(name)? {
             Some(tree) if targets.iter().any(|known| known.path == tree.path) => {}
             Some(tree) => targets.push(tree),
-            None => already_removed.push(trash::find(repo, name).ok_or_else(|| {
-                failure(format!("there is no worktree named '{name}'"), "`vibe list` shows their names.")
-            })?),
+            None => already_removed.push(trash::find(repo, name).ok_or_else(|| remove::unknown(name))?),
         }
     }
     Ok((targets, already_removed))

@@ -3,11 +3,14 @@ use std::process::Command;
 
 use anyhow::Result;
 
+use crate::config::Config;
 use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::Selection;
 use crate::repo::Worktree;
 use crate::ui::{Ui, text};
+use crate::worktree::hooks::Scene;
+use crate::worktree::ports::Ports;
 use crate::{listing, process};
 
 /// Run a command in each worktree, and fail if it fails in any
@@ -30,6 +33,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if rows.is_empty() {
         ui.info("No worktrees match.");
     }
+    let config = Config::of_main_worktree_or_none(&context);
     let home = context.repo.home()?;
     let label_width = rows.iter().map(|row| text::width(&row.worktree.name)).max().unwrap_or(0);
     let mut failures = Vec::new();
@@ -39,7 +43,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             continue;
         }
         let mut command = command_in(worktree, &args.command);
-        command.env("VIBE_WORKTREE_PATH", &worktree.path).env("VIBE_ORIGIN_PATH", &home);
+        Scene::new(&worktree.path, &home, &Ports::ensure(&context.repo, &config, worktree)?).tell(&mut command);
         let labeller = ui.labeller(&worktree.name, label_width);
         match process::run_by_line(&mut command, |stream, line| labeller.write(stream, line)) {
             Ok(status) if status.success() => {}

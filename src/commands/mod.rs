@@ -10,6 +10,8 @@ pub mod init;
 pub mod issue;
 pub mod jump;
 pub mod list;
+pub mod mcp;
+pub mod ports;
 pub mod prune;
 pub mod rename;
 pub mod restore;

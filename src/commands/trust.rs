@@ -49,6 +49,7 @@ fn powers(config: &FileConfig) -> Vec<(String, &String)> {
         .chain(hooks)
         .chain(config.worktree.path_script.iter().map(|script| labelled("path_script", script)))
         .chain(config.worktree.path.iter().map(|template| labelled("path", template)))
+        .chain(config.ports.iter().map(|(name, purpose)| (format!("port {}", name.0), purpose)))
         .chain(config.review.command.iter().map(|command| labelled("review", command)))
         .chain(config.review.reviewer_token_env.iter().map(|name| labelled("reviewer_token_env", name)))
         .chain(config.summary.command.iter().map(|command| labelled("summary", command)))

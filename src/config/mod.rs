@@ -8,6 +8,7 @@ pub mod text;
 pub mod trust;
 mod unknown_keys;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
@@ -24,7 +25,9 @@ pub struct Config {
     pub copy_files: Vec<String>,
     pub copy_dirs: Vec<String>,
     pub copy_concurrency: Option<usize>,
-    hooks: std::collections::BTreeMap<Hook, Vec<String>>,
+    hooks: BTreeMap<Hook, Vec<String>>,
+    /// From a port's name to its purpose.
+    pub ports: BTreeMap<String, String>,
     pub placement: Option<Placement>,
     pub delete_branch: Option<bool>,
     summary: ProviderConfig,
@@ -106,6 +109,11 @@ impl Config {
         Config::of_worktree(context, &context.repo.home()?)
     }
 
+    /// For a command that is of use without it: an untrusted or broken file is only a warning.
+    pub fn of_main_worktree_or_none(context: &Context) -> Config {
+        Config::of_main_worktree(context).inspect_err(|error| context.ui.warn_of(error)).unwrap_or_default()
+    }
+
     pub fn hook(&self, hook: Hook) -> &[String] {
         self.hooks.get(&hook).map_or(&[], Vec::as_slice)
     }
@@ -128,6 +136,7 @@ impl Config {
         overlay(&mut self.copy_concurrency, file.copy.concurrency.map(|jobs| jobs.0 as usize));
         overlay(&mut self.placement, Placement::new(file.worktree.path_script, file.worktree.path));
         overlay(&mut self.delete_branch, file.clean.delete_branch);
+        self.ports.extend(file.ports.into_iter().map(|(name, purpose)| (name.0, purpose)));
         self.summary.apply(file.summary.command, file.summary.timeout_seconds);
         self.reviewer.apply(file.review.command, file.review.timeout_seconds);
         overlay(&mut self.review_before_ci, file.review.review_before_ci);

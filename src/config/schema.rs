@@ -1,6 +1,7 @@
 //! The shape of one config file. Its doc comments become the descriptions in the JSON Schema.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::fmt;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
@@ -20,6 +21,9 @@ pub struct FileConfig {
     pub clean: Clean,
     pub summary: Summary,
     pub review: Review,
+    /// Names for the ports that each worktree gets, each with its purpose, such as `web = "frontend"`.
+    #[schemars(with = "BTreeMap<String, String>")]
+    pub ports: BTreeMap<PortName, String>,
 }
 
 /// What `vibe start` copies into a new worktree.
@@ -147,6 +151,20 @@ impl Hooks {
             Hook::PostClean => ListEdit::new(&self.post_clean_prepend, &self.post_clean, &self.post_clean_append),
             Hook::PostReview => ListEdit::new(&self.post_review_prepend, &self.post_review, &self.post_review_append),
         }
+    }
+}
+
+/// A name that can be part of an environment variable's.
+#[derive(PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(try_from = "String")]
+pub struct PortName(pub String);
+
+impl TryFrom<String> for PortName {
+    type Error = &'static str;
+
+    fn try_from(name: String) -> Result<PortName, Self::Error> {
+        let valid = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '-');
+        valid.then_some(PortName(name)).ok_or("a port's name may have only ASCII letters, digits, `_` and `-`")
     }
 }
 

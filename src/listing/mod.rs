@@ -9,14 +9,16 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 use chrono::{DateTime, FixedOffset, Utc};
+use clap::Args;
 use rayon::prelude::*;
 
-use crate::config::Provider;
+use crate::config::{Config, Provider};
 use crate::context::Context;
 pub use crate::repo::status_cache::Depth;
 use crate::repo::status_cache::{Changes, StatusCache};
 use crate::repo::{Base, Distance, Landing, Problem, Repo, Worktree};
 use crate::summary::{self, Freshness, Subject, Summary};
+use crate::worktree::ports::Ports;
 use filter::{Selection, SortKey};
 
 pub struct Row {
@@ -28,6 +30,44 @@ pub struct Row {
     pub summary: Option<Summary>,
     /// With `--long`.
     pub distance: Option<Distance>,
+    /// Only when configured.
+    pub ports: Option<Ports>,
+}
+
+/// What a listing shows besides its default columns.
+#[derive(Args, Clone, Copy, Default)]
+pub struct Detail {
+    /// Add commits ahead of and behind the base, unpushed commits, and the path
+    #[arg(short, long)]
+    pub long: bool,
+    /// Ask for summaries again, even those that are cached
+    #[arg(long, conflicts_with = "no_summary")]
+    refresh: bool,
+    /// Leave summaries out, and run no summary command
+    #[arg(long)]
+    no_summary: bool,
+}
+
+/// The rows with everything that the main worktree's config adds to them.
+pub fn complete(context: &Context, selection: &Selection, detail: Detail) -> Result<Vec<Row>> {
+    let config = Config::of_main_worktree_or_none(context);
+    let provider = config.summary().filter(|_| !detail.no_summary);
+    let worktrees = context.repo.worktrees()?;
+    let depth = if provider.is_some() { Depth::Content } else { Depth::Count };
+    let mut rows = rows(context, worktrees.clone(), selection, Some(depth))?;
+    if detail.long {
+        add_distances(&context.repo, &mut rows)?;
+    }
+    if !config.ports.is_empty() {
+        let found = Ports::look_up(&context.repo, &config, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>());
+        let found = found.inspect_err(|error| context.ui.warn_of(error)).unwrap_or_default();
+        rows.iter_mut().zip(found).for_each(|(row, ports)| row.ports = Some(ports));
+    }
+    if let Some(provider) = provider {
+        let freshness = if detail.refresh { Freshness::Refresh } else { Freshness::Cached };
+        add_summaries(context, &mut rows, &worktrees, &provider, freshness);
+    }
+    Ok(rows)
 }
 
 /// Without a `depth`, status is read only if the selection depends on it.
@@ -44,7 +84,7 @@ pub fn rows(
     let times = repo.commit_times(&worktrees)?;
     let new_row = |worktree: Worktree| {
         let committed = worktree.head.as_ref().and_then(|head| times.get(head)).copied();
-        Row { worktree, committed, base: None, changes: None, summary: None, distance: None }
+        Row { worktree, committed, base: None, changes: None, summary: None, distance: None, ports: None }
     };
     let mut rows: Vec<_> = worktrees.into_iter().map(new_row).collect();
 
@@ -97,7 +137,7 @@ fn keep_merged(context: &Context, rows: &mut Vec<Row>) -> Result<()> {
     Ok(())
 }
 
-pub fn add_distances(repo: &Repo, rows: &mut [Row]) -> Result<()> {
+fn add_distances(repo: &Repo, rows: &mut [Row]) -> Result<()> {
     let heads: Vec<_> =
         rows.iter().map(|row| (row.worktree.head.as_ref(), row.base.as_ref().map(|base| &base.tip))).collect();
     let distances = repo.distances(&heads)?;
@@ -105,7 +145,7 @@ pub fn add_distances(repo: &Repo, rows: &mut [Row]) -> Result<()> {
     Ok(())
 }
 
-pub fn add_summaries(context: &Context, rows: &mut [Row], all: &[Worktree], provider: &Provider, freshness: Freshness) {
+fn add_summaries(context: &Context, rows: &mut [Row], all: &[Worktree], provider: &Provider, freshness: Freshness) {
     let subjects = rows.iter().map(|row| Subject {
         worktree: &row.worktree,
         base: row.base.as_ref().map(|base| base.name.as_str()),

@@ -12,6 +12,7 @@ use super::filter::age_at;
 use crate::repo::{Distance, Oid, Operation, Problem};
 use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{Tone, text};
+use crate::worktree::ports::Ports;
 
 /// Scripts depend on these fields: add to them, and never change one.
 #[derive(Serialize)]
@@ -32,6 +33,8 @@ pub struct JsonRow<'a> {
     operation: Option<Operation>,
     #[serde(skip_serializing_if = "Option::is_none")]
     problem: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ports: Option<&'a Ports>,
     #[serde(flatten)]
     distance: Option<Distance>,
     #[serde(flatten)]
@@ -65,6 +68,7 @@ fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
         summary_stale: row.summary.as_ref().is_some_and(|summary| summary.stale),
         operation: tree.operation,
         problem: tree.problem.as_ref().map(Problem::to_string),
+        ports: row.ports.as_ref(),
         distance: row.distance,
         more,
     }
@@ -91,6 +95,9 @@ pub fn identities(rows: &[Row], current: Option<&Path>) -> Table {
 pub fn table(rows: &[Row], current: Option<&Path>, add_more: impl FnOnce(&mut Table)) -> Table {
     let mut table = identities(rows, current);
     table.column("STATUS", Fit::Whole, rows.iter().map(status_cell));
+    if rows.iter().any(|row| row.ports.is_some()) {
+        table.column("PORTS", Fit::Prose, rows.iter().map(ports_cell));
+    }
     add_more(&mut table);
     if rows.iter().any(|row| row.distance.is_some()) {
         let counts = |count: fn(Distance) -> Option<usize>| {
@@ -120,6 +127,12 @@ fn status_cell(row: &Row) -> Cell {
         None if row.worktree.detached => Cell::new(format!("{status} (detached)"), tone),
         None => Cell::new(status, tone),
     }
+}
+
+fn ports_cell(row: &Row) -> Cell {
+    let ports: Vec<_> =
+        row.ports.iter().flat_map(Ports::by_name).map(|(name, port)| format!("{name}:{port}")).collect();
+    if ports.is_empty() { Cell::none() } else { Cell::plain(ports.join(" ")) }
 }
 
 fn summary_cell(row: &Row) -> Cell {

@@ -184,6 +184,11 @@ impl Repo {
         std::fs::read(self.common_dir.join("config")).unwrap_or_default()
     }
 
+    /// As short as git would show it.
+    pub fn abbreviate(&self, commit: &Oid) -> String {
+        self.git().args(["rev-parse", "--short", commit.as_str()]).text().unwrap_or_else(|_| commit.short().to_owned())
+    }
+
     /// What git ignores in a worktree. A directory that is ignored as a whole is one entry.
     pub fn ignored(&self, worktree: &Path) -> Result<Vec<PathBuf>> {
         let ignored = status::read(Git::at(worktree), &["--ignored=matching", "--ignore-submodules=all"])?.ignored;

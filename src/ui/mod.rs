@@ -89,6 +89,8 @@ pub struct Ui {
     /// Held back so that it is printed once, after everything else.
     cd_line: Mutex<Option<Vec<u8>>>,
     exit: Mutex<Exit>,
+    /// Takes the messages in place of stderr.
+    transcript: Option<Mutex<String>>,
 }
 
 impl Ui {
@@ -101,6 +103,7 @@ impl Ui {
             handover: Handover::from_environment(),
             cd_line: Mutex::new(None),
             exit: Mutex::new(Exit::Done),
+            transcript: None,
         }
     }
 
@@ -108,6 +111,23 @@ impl Ui {
     pub fn unattended(&self, handover: Handover, verbosity: Verbosity) -> Ui {
         let verbosity = if self.verbosity == Verbosity::Normal { verbosity } else { self.verbosity };
         Ui { interactive: false, handover, ..Ui::new(verbosity) }
+    }
+
+    /// For a tool call: it never asks or moves anyone, and keeps its messages for [`Ui::transcript`].
+    pub fn recording() -> Ui {
+        Ui {
+            interactive: false,
+            handover: Handover::Nowhere,
+            transcript: Some(Mutex::default()),
+            ..Ui::new(Verbosity::Quiet)
+        }
+    }
+
+    pub fn transcript(&self) -> String {
+        self.transcript
+            .as_ref()
+            .map(|said| said.lock().unwrap_or_else(PoisonError::into_inner).clone())
+            .unwrap_or_default()
     }
 
     pub fn with_handover(&self, handover: Handover) -> Ui {
@@ -130,7 +150,7 @@ impl Ui {
     }
 
     pub fn info(&self, message: impl Display) {
-        if self.verbosity > Verbosity::Quiet {
+        if self.verbosity > Verbosity::Quiet || self.transcript.is_some() {
             self.say("", Tone::Plain, &message.to_string());
         }
     }
@@ -162,6 +182,9 @@ impl Ui {
     }
 
     fn say(&self, label: &str, tone: Tone, message: &str) {
+        if let Some(said) = &self.transcript {
+            return said.lock().unwrap_or_else(PoisonError::into_inner).push_str(&format!("{label}{message}\n"));
+        }
         let label = if label.is_empty() { String::new() } else { Surface::of(&Term::stderr()).paint(tone, label) };
         to_stderr(&format!("{label}{}\n", text::harmless(message)));
     }
@@ -200,6 +223,19 @@ impl Ui {
     pub fn json(&self, value: &impl Serialize) -> Result<()> {
         let layout = if std::io::stdout().is_terminal() { json::Layout::Indented } else { json::Layout::OneLine };
         to_stdout(json::render(value, layout)?.as_bytes())
+    }
+
+    /// One value for `$(…)`, such as a port. It always goes to stdout, unless a shell might run it.
+    pub fn value(&self, value: &str) -> Result<()> {
+        let inert = |c: char| c.is_alphanumeric() || "-_./:@%+=,".contains(c);
+        if !value.chars().all(inert) && shell::stdout_may_be_evaluated() {
+            return Err(error::failure(
+                "the value holds shell syntax, and a shell that might run it is capturing the output",
+                "Use --json, or the wrapper from `vibe shell-setup`.",
+            ));
+        }
+        let value = if std::io::stdout().is_terminal() { text::harmless(value) } else { value.to_owned() };
+        to_stdout(format!("{value}\n").as_bytes())
     }
 
     /// Output that is meant to be evaluated or parsed, exactly as it is.

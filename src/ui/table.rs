@@ -62,6 +62,10 @@ impl Table {
         self
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.columns.iter().all(|column| column.cells.len() == 1)
+    }
+
     /// Puts a `*` before this row, at a terminal only.
     pub fn mark(&mut self, row: Option<usize>) {
         self.marked_row = row.map(|row| (row, "* "));

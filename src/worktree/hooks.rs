@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Result, bail};
 
+use super::ports::Ports;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
@@ -17,13 +18,21 @@ use crate::ui::{OnEnter, Ui, text};
 pub struct Scene<'a> {
     pub worktree: &'a Path,
     pub origin: &'a Path,
+    pub ports: &'a Ports,
     /// Its standard input.
     pub input: Option<&'a str>,
 }
 
 impl<'a> Scene<'a> {
-    pub fn new(worktree: &'a Path, origin: &'a Path) -> Scene<'a> {
-        Scene { worktree, origin, input: None }
+    pub fn new(worktree: &'a Path, origin: &'a Path, ports: &'a Ports) -> Scene<'a> {
+        Scene { worktree, origin, ports, input: None }
+    }
+
+    pub fn tell(&self, command: &mut Command) {
+        command
+            .env("VIBE_WORKTREE_PATH", self.worktree)
+            .env("VIBE_ORIGIN_PATH", self.origin)
+            .envs(self.ports.variables());
     }
 }
 
@@ -60,7 +69,7 @@ impl Planned<'_> {
         progress.run(self.phase, |index| {
             let script = &self.commands[index];
             let mut command = process::shell(script, dir);
-            command.env("VIBE_WORKTREE_PATH", scene.worktree).env("VIBE_ORIGIN_PATH", scene.origin);
+            scene.tell(&mut command);
             run_one(
                 ui,
                 command,
@@ -95,7 +104,8 @@ pub fn run_one(ui: &Ui, mut command: Command, input: Option<&str>, output: TaskO
 pub fn after_review(context: &Context, config: &Config, worktree: &Path, verdict: &str) -> Result<()> {
     let mut progress = context.ui.progress("Passing the verdict on");
     let (planned, home) = (plan(&mut progress, config, Hook::PostReview, true), context.repo.home()?);
-    let scene = Scene { input: Some(verdict), ..Scene::new(worktree, &home) };
+    let ports = context.repo.worktree_at(worktree)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
+    let scene = Scene { input: Some(verdict), ..Scene::new(worktree, &home, &ports) };
     planned.run(context.ui, &progress, &scene).hint("The verdict stands; run the hook by hand once it is mended.")
 }
 

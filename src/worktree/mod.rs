@@ -4,6 +4,7 @@ mod carry;
 mod copy;
 pub mod hooks;
 pub mod location;
+pub mod ports;
 pub mod remove;
 pub mod rename;
 pub mod restore;

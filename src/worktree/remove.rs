@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use anyhow::Result;
 
 use super::hooks::{self, Scene};
+use super::ports::Ports;
 use super::trash::{self, Entry};
 use crate::config::{Config, Hook};
 use crate::context::Context;
@@ -23,6 +24,10 @@ pub struct Options {
     pub unasked: bool,
     /// `None` leaves it to the config.
     pub delete_branch: Option<bool>,
+}
+
+pub fn unknown(name: &str) -> anyhow::Error {
+    failure(format!("there is no worktree named '{name}'"), "`vibe list` shows their names.")
 }
 
 /// What not even `--force` removes.
@@ -93,7 +98,8 @@ impl Removal {
         let (home, path) = (repo.home()?, worktree.path.clone());
         // In a bare repository, the default branch's worktree can itself be removed.
         let home = if home == path { repo.root().to_owned() } else { home };
-        let scene = Scene::new(&path, &home);
+        let ports = Ports::adopt(repo, &config, &worktree).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
+        let scene = Scene::new(&path, &home, &ports);
         let run_hook = |hook, title: String, enabled: bool| {
             let mut progress = ui.progress(&title);
             let planned = hooks::plan(&mut progress, &config, hook, enabled && !options.no_hooks);
@@ -122,6 +128,7 @@ impl Removal {
             ui.move_to(&home)?;
         }
         ui.info(format_args!("Worktree {} has been removed.", path.display()));
+        ports.release(repo).unwrap_or_else(|error| ui.warn_of(&error.context("its ports are still registered")));
         if options.delete_branch.or(config.delete_branch) == Some(true)
             && let Some(branch) = &worktree.branch
         {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 
+use super::ports::Ports;
 use super::{location, remove};
 use crate::config::{Config, recent};
 use crate::context::Context;
@@ -17,6 +18,7 @@ pub struct Plan {
     old_branch: String,
     new_branch: String,
     new_path: PathBuf,
+    config: Config,
 }
 
 impl fmt::Display for Plan {
@@ -53,14 +55,15 @@ impl Plan {
                 return Err(failure(message, "Rename it on the remote first, or `vibe start` a new branch from here."));
             }
         }
-        let new_path = location::for_branch(context, &Config::of_worktree(context, &worktree.path)?, &new_branch)?;
+        let config = Config::of_worktree(context, &worktree.path)?;
+        let new_path = location::for_branch(context, &config, &new_branch)?;
         if new_path != worktree.path && (paths::occupied(&new_path) || repo.worktree_paths().contains(&new_path)) {
             return Err(failure(
                 format!("{} already exists", new_path.display()),
                 "Choose another name, or move that away.",
             ));
         }
-        Ok(Plan { worktree, old_branch, new_branch, new_path })
+        Ok(Plan { worktree, old_branch, new_branch, new_path, config })
     }
 
     pub fn changes_nothing(&self) -> bool {
@@ -69,6 +72,7 @@ impl Plan {
 
     pub fn carry_out(&self, context: &Context) -> Result<()> {
         let Context { ui, repo, .. } = context;
+        let ports = Ports::adopt(repo, &self.config, &self.worktree)?;
         let locked = repo.lock()?;
         let hint = "Nothing was changed. Mend that, or choose another name.";
         locked.rename_branch(&self.old_branch, &self.new_branch).hint(hint)?;
@@ -79,6 +83,9 @@ impl Plan {
         drop(locked);
 
         let renamed = Worktree { name: self.new_branch.clone(), path: self.new_path.clone(), ..self.worktree.clone() };
+        ports
+            .carry_to(&renamed)
+            .unwrap_or_else(|error| ui.fail(&error.context("its ports are still under the old name")));
         recent::record(repo, &renamed, Some(&self.worktree.path));
         ui.move_to(&context.same_subdirectory_in(&self.new_path))
     }

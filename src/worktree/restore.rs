@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 
+use super::ports::Ports;
 use super::trash::{self, Entry, Record};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
@@ -60,6 +61,9 @@ fn restore(context: &Context, entry: &Entry, elsewhere: Option<&Path>) -> Result
     } else if repo.worktree_at(&path)?.is_none_or(|tree| tree.problem.is_some()) {
         let message = format!("the trash no longer holds the files of '{}'", record.name);
         return Err(failure(message, "If they are on a disk that is not mounted, mount it and run the command again."));
+    }
+    if let Some(Err(error)) = repo.worktree_at(&path)?.as_ref().map(Ports::reclaim) {
+        ui.warn_of(&error.context("cannot claim its ports again"));
     }
     entry.forget(&locked)?;
     drop(locked);

@@ -12,6 +12,7 @@ use anyhow::{Context as _, Result};
 use super::carry::carry;
 use super::copy::{self, Copies};
 use super::hooks::{self, Planned, Scene};
+use super::ports::Ports;
 use super::start::Steps;
 use crate::config::{Config, Hook};
 use crate::context::Context;
@@ -46,6 +47,7 @@ fn claim(worktree: &Worktree) -> Result<Option<Lock>> {
 }
 
 pub struct Setup<'a> {
+    config: &'a Config,
     origin: &'a Path,
     checkout: Phase,
     carry: Option<Phase>,
@@ -67,6 +69,7 @@ impl<'a> Setup<'a> {
         let carry = steps.carry.then(|| progress.plan_step("Carrying your changes over"));
         let copies = copy::plan(progress, repo, config, origin, !steps.no_copy);
         Setup {
+            config,
             origin,
             checkout,
             carry,
@@ -80,8 +83,9 @@ impl<'a> Setup<'a> {
     pub fn describe(&self) -> Vec<String> {
         let copies = self.copies.labels().into_iter().map(|label| format!("copy {label}"));
         let carry = self.carry.map(|_| "carry your uncommitted changes over".to_owned());
-        carry
-            .into_iter()
+        let ports = self.config.ports.iter().map(|(name, purpose)| format!("claim a {purpose} port for {name}"));
+        ports
+            .chain(carry)
             .chain(copies)
             .chain(self.post_start.commands().iter().map(|command| format!("run post_start: {command}")))
             .collect()
@@ -100,6 +104,7 @@ impl<'a> Setup<'a> {
         mark_unfinished(&worktree.admin_dir)?;
         let again = format!("Once that is mended, `vibe start {}` finishes the set-up.", quote(&worktree.name));
 
+        let ports = Ports::ensure(repo, self.config, worktree).hint(&again)?;
         let untouched = checkout::never_began(worktree);
         progress
             .run_step(self.checkout, || {
@@ -119,7 +124,7 @@ impl<'a> Setup<'a> {
             progress.run_step(phase, || carry(repo, self.origin, &worktree.path).map(|outcome| progress.note(outcome)))
         });
         self.copies.run(progress, &worktree.path, untouched && carried.is_none()).hint(&again)?;
-        self.post_start.run(ui, progress, &Scene::new(&worktree.path, self.origin)).hint(&again)?;
+        self.post_start.run(ui, progress, &Scene::new(&worktree.path, self.origin, &ports)).hint(&again)?;
         let _ = fs::remove_file(worktree.admin_dir.join(MARK));
         carried.unwrap_or(Ok(()))
     }

@@ -7,6 +7,7 @@ use clap::Args;
 
 use super::carry::carry;
 use super::hooks::{self, Scene};
+use super::ports::Ports;
 use super::setup::{self, Setup};
 use super::source::{self, Source};
 use super::{location, remove, trash};
@@ -16,6 +17,7 @@ use crate::error::{WithHint, failure};
 use crate::paths;
 use crate::repo::{self, Problem, Repo, Worktree};
 use crate::shell::{candidates, quote};
+use crate::ui::progress::Progress;
 use crate::ui::{OnEnter, text};
 
 #[derive(Args, Clone, Copy, Default)]
@@ -220,6 +222,18 @@ impl Flow<'_> {
         Ok(ui.choose(&conflict, &options.into_iter().filter(offered).collect::<Vec<_>>()).unwrap_or(Choice::Cancel))
     }
 
+    fn replace(&self, worktree: &Worktree, progress: &Progress) -> Result<()> {
+        let repo = &self.context.repo;
+        // A stale registration of the same branch hands its ports on.
+        let ports =
+            (worktree.name != self.request.branch).then(|| Ports::adopt(repo, &self.config, worktree)).transpose()?;
+        if trash::discard(repo, worktree, None)?.record.had_directory {
+            let undo = format!("vibe restore {} --to <path>", quote(&worktree.name));
+            progress.note(format!("The worktree of '{}' is in the trash; see `{undo}`.", worktree.name));
+        }
+        ports.map_or(Ok(()), |ports| ports.release(repo))
+    }
+
     fn create(&self, path: PathBuf, mut source: Source, replaced: Option<Worktree>) -> Result<Option<PathBuf>> {
         let Context { ui, repo, .. } = self.context;
         let branch = &self.request.branch;
@@ -239,24 +253,22 @@ impl Flow<'_> {
             return Ok(None);
         }
 
-        let hint = "Nothing was created. Mend the hook, or skip it with --no-hooks.";
-        pre_start.run(ui, &progress, &Scene::new(&path, &origin)).hint(hint)?;
-        if !pre_start.commands().is_empty() {
-            // A hook such as `git pull` moves the starting point.
-            repo.refresh();
-            source = self.source()?;
-        }
-        if let Some(tree) = replaced {
-            let entry = trash::discard(repo, &tree, None)?;
-            if entry.record.had_directory {
-                progress.note(format!(
-                    "The worktree of '{0}' is in the trash; see `vibe restore {1} --to <path>`.",
-                    tree.name,
-                    quote(&tree.name)
-                ));
+        // Claimed first, so that pre_start has them too, and a full range stops the command before anything changes.
+        let ports = Ports::claim(repo, &self.config, branch)?;
+        let prepare = || {
+            let hint = "Nothing was created. Mend the hook, or skip it with --no-hooks.";
+            pre_start.run(ui, &progress, &Scene::new(&path, &origin, &ports)).hint(hint)?;
+            if !pre_start.commands().is_empty() {
+                // A hook such as `git pull` moves the starting point.
+                repo.refresh();
+                source = self.source()?;
             }
-        }
-        let worktree = register(repo, &origin, &path, branch, &source)?;
+            if let Some(tree) = replaced {
+                self.replace(&tree, &progress)?;
+            }
+            register(repo, &origin, &path, branch, &source)
+        };
+        let worktree = prepare().inspect_err(|_| ports.abandon())?;
         progress.note(format!("Created {} on {}", worktree.path.display(), source.describe(repo, branch)?));
         setup.run(self.context, &progress, &worktree)?;
         Ok(Some(worktree.path))

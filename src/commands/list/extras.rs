@@ -25,7 +25,7 @@ impl Extras {
             pull_requests: (args.pr && !rows.is_empty())
                 .then(|| PullRequest::of_worktrees(context, &worktrees))
                 .transpose()?,
-            verdicts: (args.pr || args.long).then(verdicts),
+            verdicts: (args.pr || args.detail.long).then(verdicts),
         })
     }
 

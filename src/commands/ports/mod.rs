@@ -1,0 +1,215 @@
+mod bindings;
+mod delete;
+mod ranges;
+mod templates;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Subcommand;
+use serde::Serialize;
+
+pub use templates::spell_out_variables;
+
+use crate::config::Config;
+use crate::context::Context;
+use crate::error::{failure, usage};
+use crate::ports::keys::Keys;
+use crate::ports::{Registry, SchemaStatus};
+use crate::ui::Ui;
+use crate::ui::table::Table;
+use crate::worktree::ports::Ports;
+use bindings::Scope;
+
+/// Give each worktree and service a port of its own
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  PORT=$(vibe ports auto claim -u backend)     this branch's backend port, the same each time
+  vibe ports list
+  vibe ports env >> .env                       the ports that [ports] in .vibe.toml names")]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+    /// The database; else $VIBEPORTS_DB, $KVPORT_DB or ~/.vibeports/vibeports.sqlite3
+    #[arg(short = 'D', long, value_name = "PATH", global = true, help_heading = "Global options")]
+    db: Option<PathBuf>,
+    /// Print JSON
+    #[arg(short, long, global = true, help_heading = "Global options")]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+#[command(defer = true)]
+enum Command {
+    #[command(flatten)]
+    Scoped(Scoped),
+    /// The same commands, with the project and branch taken from git
+    Auto {
+        #[command(subcommand)]
+        command: Auto,
+    },
+    /// Print this worktree's [ports] as VIBE_PORT_<NAME>=<port>
+    Env,
+    Allocate(bindings::Allocate),
+    Find(bindings::Find),
+    /// Set, show or delete the range of a purpose
+    Purpose {
+        #[command(subcommand)]
+        command: ranges::Purpose,
+    },
+    #[command(hide = true)]
+    PurposeSet(ranges::NamedRange),
+    #[command(hide = true)]
+    PurposeGet(ranges::Name),
+    #[command(hide = true)]
+    PurposeList,
+    #[command(hide = true)]
+    PurposeDelete(ranges::Name),
+    /// Add, remove or show the ports that are never handed out
+    Reserved {
+        #[command(subcommand)]
+        command: ranges::Reserved,
+    },
+    /// Show or upgrade the database's schema
+    Migrate {
+        /// Show the versions, and change nothing (the default)
+        #[arg(long)]
+        status: bool,
+        /// Upgrade it now, as any other command would
+        #[arg(long, conflicts_with = "status")]
+        apply: bool,
+    },
+    /// The same as `vibe mcp`
+    Mcp,
+}
+
+// The commands that have an `auto` form.
+#[derive(Subcommand)]
+#[command(defer = true)]
+enum Scoped {
+    Claim(bindings::Claim),
+    Get(bindings::Get),
+    #[command(visible_alias = "view")]
+    List(bindings::List),
+    Delete(delete::Args),
+    /// Fill in and remember strings such as redis://{project}-{branch}
+    Tmpl {
+        #[command(subcommand)]
+        command: templates::Command,
+    },
+}
+
+#[derive(Subcommand)]
+enum Auto {
+    #[command(flatten)]
+    Scoped(Scoped),
+    /// Print the project, branch and slugs, as JSON
+    Keys,
+}
+
+/// What every subcommand needs: the database, and the form of its output.
+struct Run<'a> {
+    ui: &'a Ui,
+    db: Option<&'a Path>,
+    json: bool,
+}
+
+impl Run<'_> {
+    fn registry(&self) -> Result<Registry> {
+        Registry::open(self.db)
+    }
+
+    fn value(&self, json: &impl Serialize, bare: impl ToString) -> Result<()> {
+        if self.json { self.ui.json(json) } else { self.ui.value(&bare.to_string()) }
+    }
+
+    fn done(&self, json: &impl Serialize, message: impl std::fmt::Display) -> Result<()> {
+        if self.json {
+            return self.ui.json(json);
+        }
+        self.ui.info(message);
+        Ok(())
+    }
+
+    fn table(&self, json: &impl Serialize, table: &Table) -> Result<()> {
+        if self.json || table.is_empty() {
+            self.done(json, "There are none.")
+        } else {
+            self.ui.report(|surface| table.render(surface))
+        }
+    }
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let run = Run { ui, db: args.db.as_deref(), json: args.json };
+    match args.command {
+        Command::Scoped(command) => scoped(&run, command, Scope::Stated),
+        Command::Auto { command: Auto::Scoped(command) } => scoped(&run, command, Scope::Auto(Keys::here()?)),
+        Command::Auto { command: Auto::Keys } => ui.json(&Keys::here()?),
+        Command::Env => env(&run),
+        Command::Allocate(args) => bindings::allocate(&run, args),
+        Command::Find(args) => bindings::find(&run, args),
+        Command::Purpose { command } => ranges::purpose(&run, command),
+        Command::PurposeSet(args) => ranges::purpose(&run, ranges::Purpose::Set(args)),
+        Command::PurposeGet(args) => ranges::purpose(&run, ranges::Purpose::Get(args)),
+        Command::PurposeList => ranges::purpose(&run, ranges::Purpose::List),
+        Command::PurposeDelete(args) => ranges::purpose(&run, ranges::Purpose::Delete(args)),
+        Command::Reserved { command } => ranges::reserved(&run, command),
+        Command::Migrate { apply, .. } => migrate(&run, apply),
+        Command::Mcp => crate::mcp::serve(args.db),
+    }
+}
+
+fn scoped(run: &Run, command: Scoped, scope: Scope) -> Result<()> {
+    match command {
+        Scoped::Claim(args) => bindings::claim(run, args, &scope),
+        Scoped::Get(args) => bindings::get(run, args, &scope),
+        Scoped::List(args) => bindings::list(run, args, &scope),
+        Scoped::Delete(args) => delete::run(run, args, &scope),
+        Scoped::Tmpl { command } => templates::run(run, command, &scope),
+    }
+}
+
+fn env(run: &Run) -> Result<()> {
+    if run.db.is_some() {
+        return Err(usage(
+            "--db does not apply to a worktree's own ports",
+            "Set VIBEPORTS_DB, which `start` and `clean` obey too.",
+        ));
+    }
+    let context = Context::discover(run.ui)?;
+    let worktree = context.repo.current_worktree()?;
+    let config = Config::of_worktree(&context, &worktree.path)?;
+    if config.ports.is_empty() {
+        return Err(failure(
+            "no ports are configured",
+            "Name them under [ports] in .vibe.toml, such as web = \"frontend\".",
+        ));
+    }
+    let ports = Ports::ensure(&context.repo, &config, &worktree)?;
+    if run.json {
+        return run.ui.json(
+            &ports
+                .variables()
+                .into_iter()
+                .zip(ports.by_name())
+                .map(|((name, _), (_, port))| (name, port))
+                .collect::<std::collections::BTreeMap<_, _>>(),
+        );
+    }
+    // Plain names and numbers, and meant for `eval`.
+    run.ui.raw(ports.variables().iter().map(|(name, port)| format!("{name}={port}\n")).collect::<String>().as_bytes())
+}
+
+fn migrate(run: &Run, apply: bool) -> Result<()> {
+    if apply {
+        run.registry()?;
+    }
+    let status = Registry::status(run.db)?;
+    if run.json {
+        return run.ui.json(&status);
+    }
+    let SchemaStatus { db_path, db_version, code_version } = status;
+    let text = format!("Database: {db_path}\nDB schema: {db_version}\nCode schema: {code_version}\n");
+    run.ui.report(|surface| surface.paint(crate::ui::Tone::Plain, &text))
+}

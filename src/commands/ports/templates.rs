@@ -1,0 +1,131 @@
+//! `tmpl`.
+
+use std::ffi::OsString;
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::Run;
+use super::bindings::Scope;
+use crate::ports::templates::{Variables, is_variable_name};
+use crate::ui::table::{Cell, Fit, Table};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Print the filled-in template, and remember it
+    Claim(Instance),
+    /// Show the remembered ones
+    List {
+        /// Only those of this template
+        #[arg(short, long)]
+        template: Option<String>,
+        #[command(flatten)]
+        values: Values,
+    },
+    /// Forget one
+    Delete(Instance),
+}
+
+#[derive(clap::Args)]
+pub struct Instance {
+    /// Text with {placeholders}
+    #[arg(short, long)]
+    template: String,
+    #[command(flatten)]
+    values: Values,
+}
+
+#[derive(clap::Args)]
+pub struct Values {
+    /// The value of {project}
+    #[arg(short, long)]
+    project: Option<String>,
+    /// The value of {branch}
+    #[arg(short, long)]
+    branch: Option<String>,
+    /// The value of any other placeholder; `--NAME VALUE` means the same
+    #[arg(long = "var", value_name = "NAME=VALUE", value_parser = assignment)]
+    variables: Vec<(String, String)>,
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let parts = text.split_once('=').filter(|(name, _)| is_variable_name(name));
+    parts.map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("expected NAME=VALUE")
+}
+
+/// Any flag of `tmpl` that is not its own names a variable, which clap cannot express, so those become `--var`.
+pub fn spell_out_variables(words: Vec<OsString>) -> Vec<OsString> {
+    const OWN: [&str; 9] = ["template", "project", "branch", "var", "db", "json", "help", "quiet", "verbose"];
+    let position = |wanted: &str| words.iter().position(|word| word == wanted);
+    let is_ports = words
+        .iter()
+        .skip(1)
+        .find(|word| !word.as_encoded_bytes().starts_with(b"-"))
+        .is_some_and(|word| word == "ports");
+    let Some(start) = position("tmpl").filter(|_| is_ports) else { return words };
+
+    let (mut spelled, mut rest) = (words[..start].to_vec(), words[start..].iter());
+    while let Some(word) = rest.next() {
+        let flag = word
+            .to_str()
+            .and_then(|word| word.strip_prefix("--"))
+            .filter(|flag| !OWN.contains(&flag.split('=').next().unwrap_or(flag)));
+        spelled.push(match flag {
+            Some(flag) if flag.contains('=') => format!("--var={flag}").into(),
+            Some(flag) => rest.next().map_or_else(
+                || word.clone(),
+                |value| [format!("--var={flag}=").into(), value.clone()].into_iter().collect(),
+            ),
+            None => word.clone(),
+        });
+    }
+    spelled
+}
+
+impl Values {
+    /// What the user gives wins over what git does.
+    fn variables(self, scope: &Scope, template: &str) -> Variables {
+        let mut variables = Variables::new();
+        if let Scope::Auto(keys) = scope {
+            // The slugs only where they are used, since every variable is part of an instance's identity.
+            let slugs = [("slug", &keys.slug), ("slug_pg", &keys.slug_pg)]
+                .into_iter()
+                .filter(|(name, _)| template.contains(&format!("{{{name}}}")));
+            variables.extend(
+                [("project", &keys.project), ("branch", &keys.branch)]
+                    .into_iter()
+                    .chain(slugs)
+                    .map(|(name, value)| (name.to_owned(), value.clone())),
+            );
+        }
+        variables.extend(
+            [("project", self.project), ("branch", self.branch)]
+                .into_iter()
+                .filter_map(|(name, value)| Some((name.to_owned(), value?))),
+        );
+        variables.extend(self.variables);
+        variables
+    }
+}
+
+pub fn run(run: &Run, command: Command, scope: &Scope) -> Result<()> {
+    let registry = run.registry()?;
+    match command {
+        Command::Claim(Instance { template, values }) => {
+            let instance = registry.claim_template(&template, &values.variables(scope, &template))?;
+            run.value(&instance, &instance.value)
+        }
+        Command::Delete(Instance { template, values }) => {
+            registry.delete_template(&template, &values.variables(scope, &template))?;
+            run.done(&json!({ "deleted": 1 }), "Deleted it.")
+        }
+        Command::List { template, values } => {
+            let items = registry.templates(template.as_deref(), &values.variables(scope, ""))?;
+            let mut table = Table::default();
+            table.column("VALUE", Fit::Name, items.iter().map(|item| Cell::plain(&item.value)));
+            table.column("TEMPLATE", Fit::Path, items.iter().map(|item| Cell::plain(&item.template)));
+            table.column("VARS", Fit::Prose, items.iter().map(|item| Cell::plain(json!(item.vars).to_string())));
+            run.table(&json!({ "items": items }), &table)
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! The `worktree.*` tools. Unknown arguments are refused, so that a `force` is never silently dropped.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::Effect::{Adds, Reads, Removes};
+use super::{Call, Tool, tool};
+use crate::context::Context;
+use crate::listing::filter::Selection;
+use crate::listing::{self, Detail, output};
+use crate::repo::Repo;
+use crate::worktree::ports::Ports;
+use crate::worktree::remove::{Options, Removal};
+use crate::worktree::restore;
+use crate::worktree::start::{self, Branching, Request};
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct List {
+    /// A directory in the repository; the server's own if absent.
+    repo: Option<PathBuf>,
+    /// Only those with (true) or without (false) uncommitted changes.
+    dirty: Option<bool>,
+    /// Only those based on this branch.
+    base: Option<String>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Start {
+    /// A directory in the repository; the server's own if absent.
+    repo: Option<PathBuf>,
+    /// A new or existing branch.
+    branch: String,
+    /// Where a new branch starts; HEAD if absent.
+    base: Option<String>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct Clean {
+    /// A directory in the repository; the server's own if absent.
+    repo: Option<PathBuf>,
+    /// The worktree's name or path.
+    name: String,
+    /// Delete the branch too, if its work has landed.
+    delete_branch: Option<bool>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Restore {
+    /// A directory in the repository; the server's own if absent.
+    repo: Option<PathBuf>,
+    /// The removed worktree's name; the latest if absent.
+    name: Option<String>,
+}
+
+pub fn all() -> Vec<Tool> {
+    vec![
+        tool("worktree.list", Reads, "List the git worktrees, with base, status, summary and ports.", list),
+        tool(
+            "worktree.start",
+            Adds,
+            "Create a branch's worktree and set it up, or find the one it has. Returns its path.",
+            start,
+        ),
+        tool("worktree.clean", Removes, "Move a worktree to the trash. Refuses one with uncommitted work.", clean),
+        tool("worktree.restore", Adds, "Bring a removed worktree back from the trash. Returns its path.", restore),
+    ]
+}
+
+fn context<'a>(call: &Call<'a>, dir: Option<&Path>) -> Result<Context<'a>> {
+    let dir = dir.map(std::path::absolute).transpose()?;
+    Ok(Context::new(call.ui, dir.as_deref().map_or_else(Repo::discover, Repo::discover_from)?))
+}
+
+fn list(call: &Call, input: List) -> Result<Value> {
+    let selection = Selection {
+        dirty: input.dirty == Some(true),
+        clean: input.dirty == Some(false),
+        base: input.base,
+        ..Selection::default()
+    };
+    let rows = listing::complete(&context(call, input.repo.as_deref())?, &selection, Detail::default())?;
+    Ok(serde_json::to_value(output::json(&rows, |_| Default::default()))?)
+}
+
+fn start(call: &Call, input: Start) -> Result<Value> {
+    let context = context(call, input.repo.as_deref())?;
+    let request = Request {
+        branch: input.branch,
+        branching: Branching { base: input.base, ..Branching::default() },
+        ..Request::default()
+    };
+    let path = start::start(&context, &request)?;
+    path.map_or(Ok(Value::Null), |path| describe(&context, &path))
+}
+
+fn clean(call: &Call, input: Clean) -> Result<Value> {
+    let context = context(call, input.repo.as_deref())?;
+    let worktree =
+        context.repo.find_worktree(&input.name)?.ok_or_else(|| crate::worktree::remove::unknown(&input.name))?;
+    let answer = json!({ "name": worktree.name, "path": worktree.path.to_string_lossy(), "removed": true });
+    Removal::prepare(&context, worktree, Options { delete_branch: input.delete_branch, ..Options::default() })?
+        .run(&context)?;
+    Ok(answer)
+}
+
+fn restore(call: &Call, input: Restore) -> Result<Value> {
+    let context = context(call, input.repo.as_deref())?;
+    describe(&context, &restore::by_name(&context, input.name.as_deref(), None)?)
+}
+
+fn describe(context: &Context, path: &Path) -> Result<Value> {
+    let worktree = context.repo.worktree_at(path)?;
+    let ports = worktree.as_ref().map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
+    Ok(json!({ "name": worktree.map(|tree| tree.name), "path": path.to_string_lossy(), "ports": ports }))
+}

@@ -1,0 +1,220 @@
+//! Which port belongs to which project, branch, purpose and name.
+
+use std::collections::HashSet;
+use std::fmt;
+
+use anyhow::Result;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::Registry;
+use super::listeners::{self, Listener};
+use super::ranges::Range;
+use super::schema::NOW;
+use crate::error::failure;
+
+pub const DEFAULT_NAME: &str = "default";
+
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Key {
+    pub project: String,
+    pub branch: String,
+    /// `frontend`, `backend`, or a custom purpose.
+    pub purpose: String,
+    /// Tells services of one purpose apart.
+    #[serde(default = "default_name")]
+    pub name: String,
+}
+
+fn default_name() -> String {
+    DEFAULT_NAME.to_owned()
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {} of {} on {}", self.purpose, self.name, self.project, self.branch)
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Binding {
+    #[serde(flatten)]
+    pub key: Key,
+    pub port: u16,
+    pub created_at: String,
+    pub updated_at: String,
+}
+
+/// What is left out matches everything.
+#[derive(Default, Deserialize, JsonSchema)]
+pub struct Filter {
+    pub project: Option<String>,
+    pub branch: Option<String>,
+    pub purpose: Option<String>,
+    pub name: Option<String>,
+    #[serde(skip)]
+    pub ports: Option<Range>,
+}
+
+impl From<&Key> for Filter {
+    fn from(key: &Key) -> Filter {
+        let Key { project, branch, purpose, name } = key.clone();
+        Filter { project: Some(project), branch: Some(branch), purpose: Some(purpose), name: Some(name), ports: None }
+    }
+}
+
+#[derive(Serialize)]
+pub struct Claimed {
+    #[serde(flatten)]
+    pub binding: Binding,
+    /// False if the key had its port already.
+    pub created: bool,
+    pub killed_pids: Vec<u32>,
+    #[serde(skip)]
+    pub ended: Vec<Listener>,
+}
+
+/// Which ports a search passes over.
+#[derive(Clone, Copy)]
+pub struct Avoid {
+    pub registered: bool,
+    pub reserved: bool,
+    pub in_use: bool,
+}
+
+impl Avoid {
+    const ALL: Avoid = Avoid { registered: true, reserved: true, in_use: true };
+}
+
+impl Registry {
+    pub fn bindings(&self, filter: &Filter) -> Result<Vec<Binding>> {
+        let mut query = self.db.prepare(
+            "SELECT project, branch, purpose, name, port, created_at, updated_at FROM bindings
+             WHERE project = coalesce(?1, project) AND branch = coalesce(?2, branch) AND purpose = coalesce(?3, purpose)
+               AND name = coalesce(?4, name) AND +port BETWEEN ?5 AND ?6
+             ORDER BY project, branch, purpose, name",
+        )?;
+        let Range { start, end } = filter.ports.unwrap_or(Range { start: 0, end: u16::MAX });
+        let rows =
+            query.query_map((&filter.project, &filter.branch, &filter.purpose, &filter.name, start, end), |row| {
+                let key = Key { project: row.get(0)?, branch: row.get(1)?, purpose: row.get(2)?, name: row.get(3)? };
+                Ok(Binding { key, port: row.get(4)?, created_at: row.get(5)?, updated_at: row.get(6)? })
+            })?;
+        Ok(rows.collect::<Result<_, _>>()?)
+    }
+
+    pub fn get(&self, key: &Key) -> Result<Binding> {
+        self.bindings(&key.into())?
+            .pop()
+            .ok_or_else(|| failure(format!("no port is registered for {key}"), "`vibe ports claim` registers one."))
+    }
+
+    /// With `savage`, whatever listens on a port that was registered already is ended.
+    pub fn claim(&self, key: &Key, savage: bool) -> Result<Claimed> {
+        let mut claimed = self.change(|_| self.bind(key, None, Avoid::ALL))?;
+        if savage && !claimed.created {
+            claimed.ended = listeners::end(claimed.binding.port)?;
+            claimed.killed_pids = claimed.ended.iter().map(|listener| listener.pid).collect();
+        }
+        Ok(claimed)
+    }
+
+    /// All or none. Each key may name the port that it would rather have.
+    pub fn claim_all(&self, wishes: &[(Key, Option<u16>)]) -> Result<Vec<Claimed>> {
+        self.change(|_| {
+            // Those whose wish can be met go first, or another might take their port.
+            let mut wishes: Vec<_> =
+                wishes.iter().map(|(key, port)| (key, port.filter(|&port| self.is_free_for(key, port)))).collect();
+            wishes.sort_by_key(|(_, port)| port.is_none());
+            wishes.into_iter().map(|(key, port)| self.bind(key, port, Avoid::ALL)).collect()
+        })
+    }
+
+    fn is_free_for(&self, key: &Key, port: u16) -> bool {
+        self.purpose(&key.purpose).is_ok_and(|purpose| (purpose.range.start..=purpose.range.end).contains(&port))
+            && self.find(Range { start: port, end: port }, Avoid::ALL).is_ok()
+    }
+
+    /// Like a claim, without asking the system whether the port is in use.
+    pub fn allocate(&self, key: &Key, fail_if_exists: bool) -> Result<Claimed> {
+        let allocated = self.change(|_| self.bind(key, None, Avoid { in_use: false, ..Avoid::ALL }))?;
+        if fail_if_exists && !allocated.created {
+            return Err(failure(
+                format!("{key} already exists, with port {}", allocated.binding.port),
+                "`vibe ports get` prints it.",
+            ));
+        }
+        Ok(allocated)
+    }
+
+    /// Only inside a transaction.
+    fn bind(&self, key: &Key, preferred: Option<u16>, avoid: Avoid) -> Result<Claimed> {
+        let claimed = |binding, created| Claimed { binding, created, killed_pids: Vec::new(), ended: Vec::new() };
+        if let Some(binding) = self.bindings(&key.into())?.pop() {
+            return Ok(claimed(binding, false));
+        }
+        if [&key.project, &key.branch, &key.purpose, &key.name].iter().any(|part| part.is_empty()) {
+            return Err(failure(
+                "the project, branch, purpose and name must not be empty",
+                "Check the variables that you pass.",
+            ));
+        }
+        let range = self.purpose(&key.purpose)?.range;
+        let port = preferred.map_or_else(|| self.find(range, avoid), Ok)?;
+        let sql = format!(
+            "INSERT INTO bindings (project, branch, purpose, name, port, created_at, updated_at) VALUES (?1, ?2, ?3, ?4, ?5, {NOW}, {NOW})"
+        );
+        self.db.execute(&sql, (&key.project, &key.branch, &key.purpose, &key.name, port))?;
+        Ok(claimed(self.get(key)?, true))
+    }
+
+    /// The lowest free port.
+    pub fn find(&self, range: Range, avoid: Avoid) -> Result<u16> {
+        let mut query = self.db.prepare(
+            "SELECT port FROM bindings WHERE ?3 AND port BETWEEN ?1 AND ?2
+             UNION ALL SELECT port FROM reserved_ports WHERE ?4 AND port BETWEEN ?1 AND ?2",
+        )?;
+        let taken: HashSet<u16> = query
+            .query_map((range.start, range.end, avoid.registered, avoid.reserved), |row| row.get(0))?
+            .collect::<Result<_, _>>()?;
+        (range.start..=range.end)
+            .find(|port| !taken.contains(port) && (!avoid.in_use || listeners::can_listen_on(*port)))
+            .ok_or_else(|| {
+                let hint = "Release some with `vibe ports delete`, or widen the range with `vibe ports purpose set`.";
+                failure(format!("no free port in {range}: the range is full"), hint)
+            })
+    }
+
+    /// By key and port together, so that what another process has registered since is safe.
+    pub fn delete(&self, bindings: &[Binding]) -> Result<()> {
+        let sql =
+            "DELETE FROM bindings WHERE project = ?1 AND branch = ?2 AND purpose = ?3 AND name = ?4 AND port = ?5";
+        self.change(|db| {
+            for Binding { key, port, .. } in bindings {
+                db.execute(sql, (&key.project, &key.branch, &key.purpose, &key.name, port))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Gives these bindings to another branch, replacing any leftovers under that name.
+    pub fn move_to_branch(&self, bindings: &[Binding], branch: &str) -> Result<()> {
+        let sql = format!(
+            "UPDATE OR REPLACE bindings SET branch = ?1, updated_at = {NOW} WHERE port = ?2 AND project = ?3 AND branch = ?4"
+        );
+        self.change(|db| {
+            for Binding { key, port, .. } in bindings {
+                db.execute(&sql, (branch, port, &key.project, &key.branch))?;
+            }
+            Ok(())
+        })
+    }
+}
+
+/// The answer of every way to delete.
+#[derive(Serialize)]
+pub struct Deletion {
+    pub deleted: usize,
+    pub items: Vec<Binding>,
+    pub killed_pids: Vec<u32>,
+}

@@ -1,0 +1,52 @@
+//! The project and branch that the `auto` forms take from git.
+
+use anyhow::{Context, Result};
+use serde::Serialize;
+use sha1::{Digest, Sha1};
+
+use crate::paths;
+use crate::repo::Repo;
+
+#[derive(Serialize)]
+pub struct Keys {
+    pub project: String,
+    pub branch: String,
+    pub slug: String,
+    /// Fits PostgreSQL's limit of 63 for a name.
+    pub slug_pg: String,
+}
+
+/// The name in origin's URL, else the main worktree's, which is the same from every worktree.
+pub fn project(repo: &Repo) -> String {
+    let from_url =
+        repo.origin_url().and_then(|url| url.rsplit(['/', '\\']).find(|part| !part.is_empty()).map(str::to_owned));
+    from_url.unwrap_or_else(|| repo.name())
+}
+
+impl Keys {
+    pub fn here() -> Result<Keys> {
+        let cwd = std::env::current_dir().context("cannot read the current directory")?;
+        let repo = match Repo::discover() {
+            Ok(repo) => repo,
+            // A repository that cannot be read must not pass for none, and get other ports.
+            Err(error) if cwd.ancestors().any(|dir| dir.join(".git").exists()) => return Err(error),
+            Err(_) => return Ok(Keys::new(paths::file_name(&cwd), "nogit".to_owned())),
+        };
+        let branch = match repo.current().map(|_| repo.current_worktree()).transpose()? {
+            Some(tree) => tree.branch.or(tree.head.map(|head| repo.abbreviate(&head))),
+            None => None,
+        };
+        Ok(Keys::new(project(&repo), branch.unwrap_or_else(|| "nogit".to_owned())))
+    }
+
+    fn new(project: String, branch: String) -> Keys {
+        let both = format!("{project}-{branch}").to_lowercase();
+        let slug = both
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .filter(|word| !word.is_empty())
+            .collect::<Vec<_>>()
+            .join("_");
+        let slug_pg = format!("{}_{}", &slug[..slug.len().min(56)], &hex::encode(Sha1::digest(&slug))[..6]);
+        Keys { project, branch, slug, slug_pg }
+    }
+}

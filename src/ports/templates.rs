@@ -1,0 +1,94 @@
+//! Strings such as `redis://{project}-{branch}`, remembered with the values that filled them.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::Registry;
+use crate::error::failure;
+
+/// Sorted, so that the same variables are always the same JSON.
+pub type Variables = BTreeMap<String, String>;
+
+#[derive(Serialize)]
+pub struct Instance {
+    pub template: String,
+    pub vars: Variables,
+    pub value: String,
+    pub created_at: String,
+    pub updated_at: String,
+}
+
+const COLUMNS: &str = "template, vars, value, created_at, updated_at";
+
+fn instance_from(row: &rusqlite::Row) -> rusqlite::Result<Instance> {
+    let vars = serde_json::from_str(&row.get::<_, String>(1)?).unwrap_or_default();
+    Ok(Instance { template: row.get(0)?, vars, value: row.get(2)?, created_at: row.get(3)?, updated_at: row.get(4)? })
+}
+
+impl Registry {
+    pub fn claim_template(&self, template: &str, vars: &Variables) -> Result<Instance> {
+        let (value, vars) = (render(template, vars)?, serde_json::to_string(vars)?);
+        self.change(|db| {
+            db.execute(
+                "INSERT OR IGNORE INTO template_strings (template, vars, value) VALUES (?1, ?2, ?3)",
+                [template, &vars, &value],
+            )?;
+            Ok(db.query_row(
+                &format!("SELECT {COLUMNS} FROM template_strings WHERE template = ?1 AND vars = ?2"),
+                [template, &vars],
+                instance_from,
+            )?)
+        })
+    }
+
+    /// Those of this template, or of any, that have all these values.
+    pub fn templates(&self, template: Option<&str>, having: &Variables) -> Result<Vec<Instance>> {
+        let mut query = self.db.prepare(&format!(
+            "SELECT {COLUMNS} FROM template_strings WHERE template = coalesce(?1, template) ORDER BY template, vars"
+        ))?;
+        let mut instances: Vec<_> = query.query_map([template], instance_from)?.collect::<Result<_, _>>()?;
+        instances.retain(|instance| having.iter().all(|(name, value)| instance.vars.get(name) == Some(value)));
+        Ok(instances)
+    }
+
+    pub fn delete_template(&self, template: &str, vars: &Variables) -> Result<()> {
+        let vars = serde_json::to_string(vars)?;
+        match self.change(|db| {
+            Ok(db.execute("DELETE FROM template_strings WHERE template = ?1 AND vars = ?2", [template, &vars])?)
+        })? {
+            0 => Err(failure(
+                format!("no instance of that template has exactly the variables {vars}"),
+                "`vibe ports tmpl list` shows them.",
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
+pub fn is_variable_name(name: &str) -> bool {
+    !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-')
+}
+
+/// In one pass, so that braces in a value stay text. So do braces around anything but a name.
+fn render(template: &str, vars: &Variables) -> Result<String> {
+    let mut parts = template.split('{');
+    let mut value = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        match part.split_once('}').filter(|(name, _)| is_variable_name(name)) {
+            Some((name, rest)) => {
+                let missing = || {
+                    failure(
+                        format!("the template's {{{name}}} has no value"),
+                        format!("Give it one: --var {name}=<value>."),
+                    )
+                };
+                value += vars.get(name).ok_or_else(missing)?;
+                value += rest;
+            }
+            None => value += &format!("{{{part}"),
+        }
+    }
+    Ok(value)
+}

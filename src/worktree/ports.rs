@@ -1,0 +1,144 @@
+//! Ties the ports that `[ports]` asks for to a worktree's life.
+//!
+//! What a worktree holds is noted in its administrative directory. The note goes to the trash and
+//! back with it, so releasing and reclaiming need no config, and without it the database stays closed.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::config::Config;
+use crate::ports::bindings::{Binding, Filter, Key};
+use crate::ports::{Registry, keys};
+use crate::repo::{Repo, Worktree};
+use crate::store::{self, Durability};
+
+const NOTE: &str = "vibe-ports.json";
+
+#[derive(Default)]
+pub struct Ports {
+    bindings: Vec<Binding>,
+    /// Those among them that this process registered.
+    created: Vec<Binding>,
+}
+
+impl Ports {
+    /// For the worktree of this name, which need not exist yet.
+    pub fn claim(repo: &Repo, config: &Config, name: &str) -> Result<Ports> {
+        Ports::claim_wishes(configured(repo, config, name).map(|key| (key, None)).collect())
+    }
+
+    /// Claims what a worktree that exists still lacks.
+    pub fn ensure(repo: &Repo, config: &Config, worktree: &Worktree) -> Result<Ports> {
+        let ports = Ports::claim(repo, config, &worktree.name)?;
+        ports.note(worktree)?;
+        Ok(ports)
+    }
+
+    /// What is registered for each worktree under the configured names. It claims nothing.
+    pub fn look_up(repo: &Repo, config: &Config, worktrees: &[&Worktree]) -> Result<Vec<Ports>> {
+        let known = match !config.ports.is_empty() && Registry::location(None)?.exists() {
+            true => {
+                Registry::open(None)?.bindings(&Filter { project: Some(keys::project(repo)), ..Filter::default() })?
+            }
+            false => Vec::new(),
+        };
+        let of = |tree: &&Worktree| {
+            let bindings =
+                configured(repo, config, &tree.name).filter_map(|key| known.iter().find(|binding| binding.key == key));
+            Ports { bindings: bindings.cloned().collect(), created: Vec::new() }
+        };
+        Ok(worktrees.iter().map(of).collect())
+    }
+
+    /// Like [`Ports::look_up`], and notes the result, for ports that were claimed by hand or by another tool.
+    pub fn adopt(repo: &Repo, config: &Config, worktree: &Worktree) -> Result<Ports> {
+        Ports::look_up(repo, config, &[worktree])?.iter().try_for_each(|ports| ports.note(worktree))?;
+        Ok(Ports::noted(&worktree.admin_dir))
+    }
+
+    pub fn noted(admin_dir: &Path) -> Ports {
+        Ports { bindings: store::read_cache(&admin_dir.join(NOTE)), created: Vec::new() }
+    }
+
+    fn claim_wishes(wishes: Vec<(Key, Option<u16>)>) -> Result<Ports> {
+        let claims = if wishes.is_empty() { Vec::new() } else { Registry::open(None)?.claim_all(&wishes)? };
+        let created = claims.iter().filter(|claim| claim.created).map(|claim| claim.binding.clone()).collect();
+        Ok(Ports { bindings: claims.into_iter().map(|claim| claim.binding).collect(), created })
+    }
+
+    /// Adds these to the worktree's note.
+    pub fn note(&self, worktree: &Worktree) -> Result<()> {
+        let mut noted = Ports::noted(&worktree.admin_dir).bindings;
+        if self.bindings.iter().all(|new| noted.iter().any(|old| old.key == new.key && old.port == new.port)) {
+            return Ok(());
+        }
+        noted.retain(|old| self.bindings.iter().all(|new| new.key != old.key));
+        noted.extend(self.bindings.iter().cloned());
+        write_note(worktree, &noted)
+    }
+
+    /// Takes back a claim whose worktree did not come about.
+    pub fn abandon(&self) {
+        let _ = delete(&self.created);
+    }
+
+    /// Spares those of a branch that has since moved to another worktree.
+    pub fn release(&self, repo: &Repo) -> Result<()> {
+        let live = if self.bindings.is_empty() { Vec::new() } else { repo.worktrees()? };
+        let unused = self.bindings.iter().filter(|binding| live.iter().all(|tree| tree.name != binding.key.branch));
+        delete(&unused.cloned().collect::<Vec<_>>())
+    }
+
+    /// For a restored worktree: the same ports if they are still free, else others.
+    pub fn reclaim(worktree: &Worktree) -> Result<()> {
+        let wish = |binding: Binding| (Key { branch: worktree.name.clone(), ..binding.key }, Some(binding.port));
+        let ports = Ports::claim_wishes(Ports::noted(&worktree.admin_dir).bindings.into_iter().map(wish).collect())?;
+        if ports.bindings.is_empty() { Ok(()) } else { write_note(worktree, &ports.bindings) }
+    }
+
+    pub fn carry_to(mut self, renamed: &Worktree) -> Result<()> {
+        if self.bindings.is_empty() {
+            return Ok(());
+        }
+        Registry::open(None)?.move_to_branch(&self.bindings, &renamed.name)?;
+        self.bindings.iter_mut().for_each(|binding| binding.key.branch.clone_from(&renamed.name));
+        write_note(renamed, &self.bindings)
+    }
+
+    pub fn by_name(&self) -> impl Iterator<Item = (&str, u16)> {
+        self.bindings.iter().map(|binding| (binding.key.name.as_str(), binding.port))
+    }
+
+    /// `VIBE_PORT_WEB` and the like.
+    pub fn variables(&self) -> Vec<(String, String)> {
+        self.by_name()
+            .map(|(name, port)| (format!("VIBE_PORT_{}", name.to_uppercase().replace('-', "_")), port.to_string()))
+            .collect()
+    }
+}
+
+fn configured<'a>(repo: &'a Repo, config: &'a Config, worktree_name: &'a str) -> impl Iterator<Item = Key> + 'a {
+    let key = move |(name, purpose): (&String, &String)| Key {
+        project: keys::project(repo),
+        branch: worktree_name.to_owned(),
+        purpose: purpose.clone(),
+        name: name.clone(),
+    };
+    config.ports.iter().map(key)
+}
+
+fn write_note(worktree: &Worktree, bindings: &[Binding]) -> Result<()> {
+    store::write_json(&worktree.admin_dir.join(NOTE), &bindings, Durability::Rebuildable)
+}
+
+fn delete(bindings: &[Binding]) -> Result<()> {
+    if bindings.is_empty() { Ok(()) } else { Registry::open(None)?.delete(bindings) }
+}
+
+/// `{"web": 3001}`.
+impl serde::Serialize for Ports {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.by_name())
+    }
+}
