@@ -43,6 +43,7 @@ pub enum Command {
     Trash(trash::Args),
     Review(review::Args),
     Issue(issue::Args),
+    Score(score::Args),
     Init(init::Args),
     Trust(trust::Args),
     Untrust(untrust::Args),
@@ -53,6 +54,8 @@ pub enum Command {
     Mcp(mcp::Args),
     #[command(name = "__complete", hide = true)]
     Complete(complete::Args),
+    #[command(name = "__generate", hide = true)]
+    Generate(generate::Args),
 }
 
 /// Each heading of `vibe --help`, with the first command under it.
@@ -100,6 +103,10 @@ pub fn whole_tree() -> clap::Command {
 }
 
 impl Command {
+    /// The rest only print a fixed text, and are spared the thread that waits for Ctrl-C.
+    pub fn can_take_a_while(&self) -> bool {
+        !matches!(self, Command::ShellSetup(_) | Command::Completion(_))
+    }
     pub fn run(self, ui: &Ui) -> Result<()> {
         match self {
             Command::Start(args) => start::run(ui, args),
@@ -117,6 +124,8 @@ impl Command {
             Command::Issue(args) => issue::run(ui, args),
             Command::Ports(args) => ports::run(ui, args),
             Command::Mcp(args) => mcp::run(args),
+            Command::Score(args) => score::run(ui, args),
+            Command::Generate(args) => generate::run(ui, args, Cli::command()),
             Command::Init(args) => init::run(ui, args),
             Command::Trust(args) => trust::run(ui, args),
             Command::Untrust(args) => untrust::run(ui, args),

@@ -1,4 +1,4 @@
-//! The one macro that several modules share.
+//! Macros that several modules share.
 
 /// Shows an enum's variants by their names in JSON, so that people and scripts read the same words.
 macro_rules! display_as_serialized {
@@ -9,4 +9,13 @@ macro_rules! display_as_serialized {
             }
         }
     )+};
+}
+
+/// A regular expression from a literal, compiled on first use.
+macro_rules! pattern {
+    ($source:expr) => {{
+        static PATTERN: std::sync::LazyLock<regex::Regex> =
+            std::sync::LazyLock::new(|| regex::Regex::new($source).expect("the pattern is a literal, and is tested"));
+        &PATTERN
+    }};
 }

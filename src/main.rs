@@ -18,9 +18,11 @@ mod ports;
 mod process;
 mod repo;
 mod review;
+mod score;
 mod shell;
 mod store;
 mod summary;
+mod text;
 mod ui;
 mod worktree;
 
@@ -29,12 +31,20 @@ use std::process::ExitCode;
 use cli::Cli;
 use ui::{Ui, Verbosity};
 
+// The unwinder and zlib (see Cargo.toml) are linked in, so that the C library is all we need at run
+// time, and every new shell's `shell-setup` loads two libraries fewer.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
+unsafe extern "C" {}
+
 fn main() -> ExitCode {
     let parsed = Cli::from_arguments();
     let ui = Ui::new(parsed.as_ref().map_or(Verbosity::Normal, Cli::verbosity));
     let result = match parsed {
         Ok(cli) => {
-            interrupt::install(ui::mend_terminal);
+            if cli.command.can_take_a_while() {
+                interrupt::install(ui::mend_terminal);
+            }
             cli.command.run(&ui)
         }
         Err(error) => ui.explain_usage(&error),

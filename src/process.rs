@@ -215,7 +215,7 @@ pub fn ask(mut command: Command, input: Vec<u8>, timeout: Duration) -> Result<An
 
 /// The end of a command's stderr, fit to be part of a message.
 fn diagnostics(stderr: &[u8]) -> String {
-    crate::ui::text::uncoloured(&stderr[stderr.len().saturating_sub(DIAGNOSTICS_LIMIT)..].trim_end().to_str_lossy())
+    crate::text::uncoloured(&stderr[stderr.len().saturating_sub(DIAGNOSTICS_LIMIT)..].trim_end().to_str_lossy())
 }
 
 /// Reads one pipe on a thread. End of file may never come, since the command can leave a child

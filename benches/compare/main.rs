@@ -42,6 +42,7 @@ enum Group {
     Copy,
     Clean,
     Small,
+    Score,
     /// 200 worktrees, and 90,000 files; needs about 25 GB
     Scale,
 }
@@ -67,6 +68,7 @@ fn main() -> Result<()> {
                 Group::Copy => scenarios::copy(&bench),
                 Group::Clean => scenarios::clean(&bench),
                 Group::Small => scenarios::small(&bench),
+                Group::Score => scenarios::score(&bench),
                 Group::Scale => scenarios::scale(&bench),
             }?;
         }

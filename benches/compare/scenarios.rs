@@ -188,6 +188,19 @@ pub fn clean(bench: &Bench) -> Result<()> {
     reset(bench, &project)
 }
 
+pub fn score(bench: &Bench) -> Result<()> {
+    let (project, standard, large) =
+        (bench.standard()?, bench.generated("standard", 9_000, 20)?, bench.generated("large-alone", 90_000, 1)?);
+    let score = |main| timed(move || bench.run(main, &[VIBE, "score", "--json"]));
+    // Its exit code is 1 when nothing matches.
+    let grep = timed(|| Ok(bench.command(&project.main, &["git", "grep", "-c", "TODO"]).output().map(drop)?));
+    let [grep, ours, small, large] =
+        race(bench.runs, [grep, score(&project.main), score(&standard.main), score(&large.main)])?;
+    report("`score`", ours, "`git grep -c TODO`", grep, Some(10.0));
+    report("`score`, 90,000 files", large, "9,000 files", small, Some(12.0));
+    Ok(())
+}
+
 /// The commands that take a few milliseconds.
 pub fn small(bench: &Bench) -> Result<()> {
     let project = bench.standard()?;

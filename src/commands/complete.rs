@@ -2,7 +2,8 @@ use std::ffi::OsString;
 
 use anyhow::Result;
 
-use crate::ui::{Ui, text};
+use crate::text;
+use crate::ui::Ui;
 
 /// Print the completions of the last word, one a line, each with a tab and its description
 #[derive(clap::Args)]

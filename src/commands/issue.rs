@@ -5,7 +5,8 @@ use crate::github::issue::{Issue, Kind};
 use crate::github::{Reference, completion};
 use crate::repo::Repo;
 use crate::shell::candidates;
-use crate::ui::{Ui, text};
+use crate::text;
+use crate::ui::Ui;
 use crate::worktree::start::{self, Branching, Request, Steps};
 
 /// Start a worktree on a branch named after a GitHub issue

@@ -7,7 +7,9 @@ use crate::listing::filter::Selection;
 use crate::listing::{self, Depth, output, search};
 use crate::repo::{self, Worktree};
 use crate::shell::{candidates, quote};
-use crate::ui::{OnEnter, Ui, text};
+use crate::text;
+use crate::ui::{OnEnter, Ui};
+use crate::worktree::registration;
 use crate::worktree::start::{self, Request};
 use crate::{paths, summary};
 
@@ -34,7 +36,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         None => choose(ui, "The worktrees are", worktrees)?,
     };
     match target {
-        Some(tree) if tree.problem.is_some() => Err(start::unusable(&tree)),
+        Some(tree) if tree.problem.is_some() => Err(registration::unusable(&tree)),
         Some(tree) => context.go_keeping_subdirectory(&tree),
         None => Ok(()),
     }

@@ -10,8 +10,9 @@ use crate::github::pull_request::{PullRequest, State};
 use crate::listing::filter::{Selection, parse_duration};
 use crate::listing::{self, Row, output};
 use crate::repo::Landing;
+use crate::text;
 use crate::ui::table::{Cell, Fit};
-use crate::ui::{OnEnter, Ui, text};
+use crate::ui::{OnEnter, Ui};
 use crate::worktree::remove::{self, Options, Removal};
 use crate::worktree::trash;
 

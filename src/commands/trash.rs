@@ -9,8 +9,9 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::age_at;
 use crate::repo::Oid;
+use crate::text;
 use crate::ui::table::{Cell, Fit, Table};
-use crate::ui::{OnEnter, Ui, text};
+use crate::ui::{OnEnter, Ui};
 use crate::worktree::trash::{self, Entry};
 
 /// List the removed worktrees that can be restored, or delete them

@@ -25,11 +25,14 @@ pub struct ConfigFile {
 impl ConfigFile {
     /// The worktree's own files, else the main worktree's, file by file.
     pub fn in_effect(repo: &Repo, worktree: &Path) -> Result<Vec<ConfigFile>> {
-        let home = repo.home()?;
+        ConfigFile::own_or_else(worktree, &repo.home()?)
+    }
+
+    pub fn own_or_else(worktree: &Path, home: &Path) -> Result<Vec<ConfigFile>> {
         let mut files = Vec::new();
         for name in NAMES {
             files.extend(match ConfigFile::read(worktree, name)? {
-                None if worktree != home => ConfigFile::read(&home, name)?,
+                None if worktree != home => ConfigFile::read(home, name)?,
                 own => own,
             });
         }
@@ -64,7 +67,7 @@ impl ConfigFile {
             .and_then(|document| serde_ignored::deserialize(document, |path| unknown.push(segments(&path))))
             .map_err(|error| {
                 let line = text::line_at(source.as_bytes(), error.span().map_or(0, |span| span.start));
-                let shown = crate::ui::text::cut_end(source.lines().nth(line - 1).unwrap_or_default().trim(), 100);
+                let shown = crate::text::cut_end(source.lines().nth(line - 1).unwrap_or_default().trim(), 100);
                 let message = format!("{}, line {line}: {}\n  {shown}", self.path.display(), error.message().trim());
                 let odd_space = source.lines().nth(line - 1).is_some_and(|text| text.contains(['\u{a0}', '\u{3000}']));
                 let note = if odd_space { ", which has a no-break or full-width space" } else { "" };

@@ -7,6 +7,7 @@ pub mod settings;
 pub mod text;
 pub mod trust;
 mod unknown_keys;
+pub mod values;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -16,8 +17,11 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::context::Context;
+use crate::repo::Repo;
+use crate::ui::Ui;
 use file::ConfigFile;
-use schema::{FileConfig, ListEdit, Seconds};
+use schema::{FileConfig, ListEdit};
+use values::Seconds;
 
 /// The configuration in effect. Everything in it comes from trusted files.
 #[derive(Default)]
@@ -112,6 +116,16 @@ impl Config {
     /// For a command that is of use without it: an untrusted or broken file is only a warning.
     pub fn of_main_worktree_or_none(context: &Context) -> Config {
         Config::of_main_worktree(context).inspect_err(|error| context.ui.warn_of(error)).unwrap_or_default()
+    }
+
+    /// The one setting that needs no trust: it runs and copies nothing, and `score` must work in a fresh clone.
+    pub fn score_ignore(ui: &Ui, repo: Option<&Repo>, dir: &Path) -> Result<Vec<String>> {
+        let home = repo.map_or_else(|| Ok(dir.to_owned()), Repo::home)?;
+        let mut globs = Vec::new();
+        for file in ConfigFile::own_or_else(dir, &home)? {
+            edit(&mut globs, file.parse(ui)?.score.ignore());
+        }
+        Ok(globs)
     }
 
     pub fn hook(&self, hook: Hook) -> &[String] {

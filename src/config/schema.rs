@@ -1,14 +1,12 @@
 //! The shape of one config file. Its doc comments become the descriptions in the JSON Schema.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::fmt;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use schemars::{JsonSchema, Schema};
 use serde::Deserialize;
-use serde::de::{self, Deserializer};
 
 use super::Hook;
+use super::values::{Concurrency, PortName, Seconds, Strings};
 
 /// The configuration of the vibe worktree manager: `.vibe.toml` and `.vibe.local.toml`.
 #[derive(Default, Deserialize, JsonSchema)]
@@ -21,6 +19,7 @@ pub struct FileConfig {
     pub clean: Clean,
     pub summary: Summary,
     pub review: Review,
+    pub score: Score,
     /// Names for the ports that each worktree gets, each with its purpose, such as `web = "frontend"`.
     #[schemars(with = "BTreeMap<String, String>")]
     pub ports: BTreeMap<PortName, String>,
@@ -110,6 +109,22 @@ pub struct Review {
     pub reviewer_token_env: Option<String>,
 }
 
+/// What `vibe score` overlooks.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Score {
+    /// Files whose findings are silenced, in gitignore syntax.
+    ignore: Option<Strings>,
+    ignore_prepend: Option<Strings>,
+    ignore_append: Option<Strings>,
+}
+
+impl Score {
+    pub fn ignore(&self) -> ListEdit<'_> {
+        ListEdit::new(&self.ignore_prepend, &self.ignore, &self.ignore_append)
+    }
+}
+
 /// What one file does to a list.
 pub struct ListEdit<'a> {
     pub prepend: &'a [String],
@@ -151,92 +166,6 @@ impl Hooks {
             Hook::PostClean => ListEdit::new(&self.post_clean_prepend, &self.post_clean, &self.post_clean_append),
             Hook::PostReview => ListEdit::new(&self.post_review_prepend, &self.post_review, &self.post_review_append),
         }
-    }
-}
-
-/// A name that can be part of an environment variable's.
-#[derive(PartialEq, Eq, PartialOrd, Ord, Deserialize)]
-#[serde(try_from = "String")]
-pub struct PortName(pub String);
-
-impl TryFrom<String> for PortName {
-    type Error = &'static str;
-
-    fn try_from(name: String) -> Result<PortName, Self::Error> {
-        let valid = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '-');
-        valid.then_some(PortName(name)).ok_or("a port's name may have only ASCII letters, digits, `_` and `-`")
-    }
-}
-
-/// A list of strings, or a lone string standing for a list of one.
-pub struct Strings(pub Vec<String>);
-
-impl<'de> Deserialize<'de> for Strings {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Strings, D::Error> {
-        struct Visitor;
-        impl<'de> de::Visitor<'de> for Visitor {
-            type Value = Strings;
-
-            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                f.write_str("a string or a list of strings")
-            }
-
-            fn visit_str<E: de::Error>(self, text: &str) -> Result<Strings, E> {
-                Ok(Strings(vec![text.to_owned()]))
-            }
-
-            fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> Result<Strings, A::Error> {
-                Vec::deserialize(de::value::SeqAccessDeserializer::new(items)).map(Strings)
-            }
-        }
-        deserializer.deserialize_any(Visitor)
-    }
-}
-
-impl JsonSchema for Strings {
-    fn schema_name() -> Cow<'static, str> {
-        "Strings".into()
-    }
-
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "type": ["string", "array"], "items": { "type": "string" } })
-    }
-}
-
-pub const MOST_COPY_JOBS: u64 = 32;
-pub type Concurrency = UpTo<MOST_COPY_JOBS>;
-pub type Seconds = UpTo<{ 24 * 60 * 60 }>;
-
-/// A whole number from 1 to `MAX`.
-#[derive(Clone, Copy)]
-pub struct UpTo<const MAX: u64>(pub u64);
-
-impl<'de, const MAX: u64> Deserialize<'de> for UpTo<MAX> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Visitor<const MAX: u64>;
-        impl<const MAX: u64> de::Visitor<'_> for Visitor<MAX> {
-            type Value = UpTo<MAX>;
-
-            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-                write!(f, "a whole number from 1 to {MAX}")
-            }
-
-            fn visit_i64<E: de::Error>(self, number: i64) -> Result<UpTo<MAX>, E> {
-                let valid = u64::try_from(number).ok().filter(|number| (1..=MAX).contains(number));
-                valid.map(UpTo).ok_or_else(|| E::invalid_value(de::Unexpected::Signed(number), &self))
-            }
-        }
-        deserializer.deserialize_i64(Visitor)
-    }
-}
-
-impl<const MAX: u64> JsonSchema for UpTo<MAX> {
-    fn schema_name() -> Cow<'static, str> {
-        format!("UpTo{MAX}").into()
-    }
-
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "type": "integer", "minimum": 1, "maximum": MAX })
     }
 }
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::schema::Strings;
+use super::values::Strings;
 use super::{Placement, text, unknown_keys};
 use crate::error::failure;
 use crate::paths;

@@ -9,7 +9,8 @@ use serde::de::DeserializeOwned;
 use crate::error::failure;
 use crate::process::{self, Answer, Ending};
 use crate::repo::Repo;
-use crate::ui::{self, text};
+use crate::text;
+use crate::ui;
 
 #[derive(Clone)]
 pub struct Gh {

@@ -40,9 +40,12 @@ pub struct Detail {
     /// Add commits ahead of and behind the base, unpushed commits, and the path
     #[arg(short, long)]
     pub long: bool,
-    /// Ask for summaries again, even those that are cached
-    #[arg(long, conflicts_with = "no_summary")]
-    refresh: bool,
+    /// Add each worktree's `vibe score --changed`
+    #[arg(long)]
+    pub score: bool,
+    /// Get summaries and scores anew, even those that are cached
+    #[arg(long)]
+    pub refresh: bool,
     /// Leave summaries out, and run no summary command
     #[arg(long)]
     no_summary: bool,
@@ -53,7 +56,7 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail) -> Res
     let config = Config::of_main_worktree_or_none(context);
     let provider = config.summary().filter(|_| !detail.no_summary);
     let worktrees = context.repo.worktrees()?;
-    let depth = if provider.is_some() { Depth::Content } else { Depth::Count };
+    let depth = if provider.is_some() || detail.score { Depth::Content } else { Depth::Count };
     let mut rows = rows(context, worktrees.clone(), selection, Some(depth))?;
     if detail.long {
         add_distances(&context.repo, &mut rows)?;

@@ -10,8 +10,9 @@ use serde_json::{Map, Value};
 use super::Row;
 use super::filter::age_at;
 use crate::repo::{Distance, Oid, Operation, Problem};
+use crate::text;
+use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
-use crate::ui::{Tone, text};
 use crate::worktree::ports::Ports;
 
 /// Scripts depend on these fields: add to them, and never change one.

@@ -10,6 +10,7 @@ mod branches;
 pub mod carry;
 pub mod checkout;
 mod discover;
+pub mod files;
 mod git;
 mod git_config;
 mod index;

@@ -5,7 +5,6 @@ use std::ops::Range;
 use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::git::Git;
 use super::{Oid, Repo};
 
 pub struct Patch {
@@ -17,10 +16,10 @@ pub struct Patch {
 pub struct FilePatch {
     /// The new path; empty for a file that is deleted, binary or only renamed.
     pub path: String,
-    pub is_new: bool,
+
     /// Line numbers in the new version.
-    pub added: Vec<usize>,
     pub hunks: Vec<Range<usize>>,
+    pub added: usize,
     pub removed: usize,
 }
 
@@ -31,38 +30,34 @@ impl Repo {
     }
 
     pub fn patch(&self, from: &Oid, to: &Oid) -> Result<Patch> {
-        read(self.git(), "diff-tree", &[from.as_str(), to.as_str()])
+        // Plumbing, so that no diff setting of the user's changes the format, and no driver runs.
+        let git = self.git().setting("core.quotePath=false");
+        Ok(parse(&git.args(["diff-tree", "--patch", "--find-renames", from.as_str(), to.as_str(), "--"]).bytes()?))
     }
 }
 
-/// Plumbing, so that no diff setting of the user's changes the format, and no driver runs.
-fn read(git: Git, command: &str, commits: &[&str]) -> Result<Patch> {
-    let git = git.setting("core.quotePath=false").setting("diff.suppressBlankEmpty=false");
-    let output = git.args([command, "--patch", "--find-renames"]).args(commits).arg("--").bytes()?;
+fn parse(output: &[u8]) -> Patch {
     let text = output.to_str_lossy().into_owned();
     let mut files: Vec<FilePatch> = Vec::new();
-    let mut next_line = 0;
+
     for line in text.split('\n') {
         if line.starts_with("diff --git ") {
             files.push(FilePatch::default());
         }
         let Some(file) = files.last_mut() else { continue };
         if let Some(hunk) = line.strip_prefix("@@ ").and_then(new_side) {
-            next_line = hunk.start;
             file.hunks.push(hunk);
         } else if file.hunks.is_empty() {
-            file.is_new |= line.starts_with("new file mode");
             if let Some(path) = line.strip_prefix("+++ ").and_then(new_path) {
                 file.path = path;
             }
-        } else if line.starts_with(['+', ' ']) {
-            file.added.extend(line.starts_with('+').then_some(next_line));
-            next_line += 1;
+        } else if line.starts_with('+') {
+            file.added += 1;
         } else if line.starts_with('-') {
             file.removed += 1;
         }
     }
-    Ok(Patch { text, files })
+    Patch { text, files }
 }
 
 /// The `+12,3` of a hunk's header.

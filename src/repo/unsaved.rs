@@ -13,7 +13,7 @@ use super::status::{self, Change};
 use super::worktrees::operation_in;
 use super::{Operation, Problem, Repo, Worktree};
 use crate::paths;
-use crate::ui::text::count;
+use crate::text::count;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Unsaved {

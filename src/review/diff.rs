@@ -14,7 +14,7 @@ pub struct Size {
 pub fn size(patch: &Patch) -> Size {
     Size {
         files: patch.files.len(),
-        additions: patch.files.iter().map(|file| file.added.len()).sum(),
+        additions: patch.files.iter().map(|file| file.added).sum(),
         deletions: patch.files.iter().map(|file| file.removed).sum(),
     }
 }

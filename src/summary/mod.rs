@@ -13,7 +13,7 @@ use crate::config::Provider;
 use crate::context::Context;
 use crate::process;
 use crate::repo::{Oid, Repo, Worktree};
-use crate::ui::text;
+use crate::text;
 use cache::Cache;
 
 /// Far more than a line; it only keeps a runaway command out of the cache.

@@ -19,7 +19,7 @@ pub fn render(value: &impl Serialize, layout: Layout) -> Result<String> {
     // All of these occur only inside strings, where `\u` means the same to a parser.
     let mut inert = String::with_capacity(json.len() + 1);
     for c in json.chars() {
-        if shell_syntax.contains(&c) || (c != '\n' && super::text::steers_terminal(c)) {
+        if shell_syntax.contains(&c) || (c != '\n' && crate::text::steers_terminal(c)) {
             write!(inert, "\\u{:04x}", u32::from(c))?;
         } else {
             inert.push(c);

@@ -2,8 +2,9 @@
 
 use console::Term;
 
-use super::{Surface, Tone, Ui, text};
+use super::{Surface, Tone, Ui};
 use crate::process::Stream;
+use crate::text;
 
 pub struct Labeller {
     /// `None` when stdout is not safe to use.

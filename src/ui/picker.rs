@@ -8,8 +8,9 @@ use crossterm::event::{self, Event, KeyCode, KeyEventKind, KeyModifiers};
 use crossterm::terminal;
 
 use super::table::Table;
-use super::{Surface, Tone, Ui, text, to_stderr};
+use super::{Surface, Tone, Ui, to_stderr};
 use crate::error::Exit;
+use crate::text;
 
 const MOST_ROWS: usize = 15;
 const WIPE_FROM_PROMPT: &str = "\r\x1b[J";

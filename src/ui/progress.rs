@@ -8,7 +8,8 @@ use anyhow::Result;
 use console::Term;
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::{Surface, Tone, Ui, Verbosity, text};
+use super::{Surface, Tone, Ui, Verbosity};
+use crate::text;
 
 const TICK: Duration = Duration::from_millis(80);
 const FRAMES: &str = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏ ";

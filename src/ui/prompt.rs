@@ -2,7 +2,8 @@
 
 use std::io::{BufRead, IsTerminal};
 
-use super::{Ui, text, to_stderr};
+use super::{Ui, to_stderr};
+use crate::text;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum OnEnter {

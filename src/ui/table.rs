@@ -1,6 +1,7 @@
 //! Borderless tables: one line a row, fitted to a terminal and uncut elsewhere.
 
-use super::{Surface, Tone, text};
+use super::{Surface, Tone};
+use crate::text;
 
 const GAP: usize = 2;
 /// Below this, a cut text says nothing.

@@ -10,7 +10,7 @@ use crate::error::failure;
 use crate::paths;
 use crate::repo::Repo;
 use crate::repo::carry::Snapshot;
-use crate::ui::text;
+use crate::text;
 
 /// Returns what to tell the user.
 pub fn carry(repo: &Repo, origin: &Path, target: &Path) -> Result<String> {

@@ -11,8 +11,9 @@ use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
 use crate::process;
+use crate::text;
 use crate::ui::progress::{Phase, Progress, TaskOutput};
-use crate::ui::{OnEnter, Ui, text};
+use crate::ui::{OnEnter, Ui};
 
 /// What a hook is told.
 pub struct Scene<'a> {

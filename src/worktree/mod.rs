@@ -5,6 +5,7 @@ mod copy;
 pub mod hooks;
 pub mod location;
 pub mod ports;
+pub mod registration;
 pub mod remove;
 pub mod rename;
 pub mod restore;

@@ -13,7 +13,8 @@ use crate::error::{self, WithHint, failure};
 use crate::repo::unsaved::Unsaved;
 use crate::repo::{Oid, Repo, Staged, Worktree};
 use crate::shell::quote;
-use crate::ui::{OnEnter, text};
+use crate::text;
+use crate::ui::OnEnter;
 
 #[derive(Clone, Copy, Default)]
 pub struct Options {

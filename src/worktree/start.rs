@@ -8,17 +8,19 @@ use clap::Args;
 use super::carry::carry;
 use super::hooks::{self, Scene};
 use super::ports::Ports;
+use super::registration::{holder_of, obstacle_at, register, unusable};
 use super::setup::{self, Setup};
 use super::source::{self, Source};
 use super::{location, remove, trash};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-use crate::paths;
-use crate::repo::{self, Problem, Repo, Worktree};
+
+use crate::repo::{self, Worktree};
 use crate::shell::{candidates, quote};
+use crate::text;
+use crate::ui::OnEnter;
 use crate::ui::progress::Progress;
-use crate::ui::{OnEnter, text};
 
 #[derive(Args, Clone, Copy, Default)]
 pub struct Steps {
@@ -273,55 +275,4 @@ impl Flow<'_> {
         setup.run(self.context, &progress, &worktree)?;
         Ok(Some(worktree.path))
     }
-}
-
-/// Creates the branch and registers its worktree: the only part of a start that holds the lock.
-fn register(repo: &Repo, origin: &Path, path: &Path, branch: &str, source: &Source) -> Result<Worktree> {
-    let locked = repo.lock()?;
-    locked.forget_half_registered(path)?;
-    // Another start of the same branch may have got here first.
-    if let Some(worktree) = holder_of(repo, branch)? {
-        return Ok(worktree);
-    }
-    let hint = "Mend that, or choose another branch name, and run the command again.";
-    let created = source.create(&locked, branch).hint(hint)?;
-    let registered = locked.register(origin, path, branch);
-    if registered.is_err() && created {
-        let _ = locked.delete_branch(branch);
-    }
-    setup::mark_unfinished(&registered.hint(hint)?)?;
-    repo.worktree_at(path)?.ok_or_else(|| failure(format!("git did not register {}", path.display()), hint))
-}
-
-fn holder_of(repo: &Repo, branch: &str) -> Result<Option<Worktree>> {
-    Ok(repo.worktrees()?.into_iter().find(|tree| tree.branch.as_deref() == Some(branch) && !tree.is_half_registered()))
-}
-
-/// Another branch's worktree at `path`, or a registration whose directory is gone.
-fn obstacle_at(repo: &Repo, path: &Path) -> Result<Option<Worktree>> {
-    match repo.worktree_at(path)? {
-        Some(tree) if tree.is_half_registered() => Ok(None),
-        Some(tree) if tree.problem.is_none() => Ok(Some(tree)),
-        Some(tree) if tree.problem == Some(Problem::Missing) || paths::is_empty_dir(path) => {
-            remove::check_removable(repo, &tree)?;
-            Ok(Some(tree))
-        }
-        _ if !paths::occupied(path) || paths::is_empty_dir(path) => Ok(None),
-        _ => Err(failure(
-            format!("{} already exists and is not a worktree of this repository", path.display()),
-            "vibe never overwrites it: move it away, or choose another branch name.",
-        )),
-    }
-}
-
-pub fn unusable(worktree: &Worktree) -> anyhow::Error {
-    let problem = worktree.problem.as_ref().map(Problem::to_string).unwrap_or_default();
-    let message = format!("'{}' belongs to the worktree at {}, but {problem}", worktree.name, worktree.path.display());
-    failure(
-        message,
-        format!(
-            "Mount or repair it (`git worktree repair`), or let it go with `vibe clean {}`.",
-            quote(&worktree.name)
-        ),
-    )
 }

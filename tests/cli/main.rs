@@ -26,6 +26,9 @@ mod prune;
 mod rename;
 mod restore;
 mod review;
+mod score;
+mod score_changed;
+mod score_checks;
 mod shells;
 mod start;
 #[cfg(target_os = "linux")]

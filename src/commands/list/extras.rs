@@ -3,10 +3,13 @@
 use anyhow::Result;
 use serde_json::{Map, Value, json};
 
+use crate::config::Config;
 use crate::context::Context;
 use crate::github::pull_request::{Ci, PullRequest};
 use crate::listing::Row;
 use crate::review::{Verdict, report};
+use crate::score::changed;
+use crate::score::report::Band;
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
 
@@ -15,6 +18,7 @@ use crate::ui::table::{Cell, Fit, Table};
 pub struct Extras {
     pull_requests: Option<Vec<Option<PullRequest>>>,
     verdicts: Option<Vec<Option<Verdict>>>,
+    scores: Option<Vec<Option<usize>>>,
 }
 
 impl Extras {
@@ -26,6 +30,7 @@ impl Extras {
                 .then(|| PullRequest::of_worktrees(context, &worktrees))
                 .transpose()?,
             verdicts: (args.pr || args.detail.long).then(verdicts),
+            scores: args.detail.score.then(|| scores(context, rows, args.detail.refresh)),
         })
     }
 
@@ -34,11 +39,16 @@ impl Extras {
         let fields = [
             self.pull_requests.as_ref().map(|all| ("pr", json!(all[row].as_ref().map(pr_fields)))),
             self.verdicts.as_ref().map(|all| ("review", json!(all[row]))),
+            self.scores.as_ref().map(|all| ("score", json!(all[row]))),
         ];
         fields.into_iter().flatten().map(|(name, value)| (name.to_owned(), value)).collect()
     }
 
     pub fn add_columns(&self, table: &mut Table) {
+        if let Some(all) = &self.scores {
+            let cell = |score: usize| Cell::new(score.to_string(), Band::of(score).tone());
+            table.column("SCORE", Fit::Whole, all.iter().map(|score| score.map_or_else(Cell::none, cell)));
+        }
         if let Some(all) = &self.pull_requests {
             let cells = |cell: fn(&PullRequest) -> Option<Cell>| {
                 all.iter().map(move |pr| pr.as_ref().and_then(cell).unwrap_or_else(Cell::none))
@@ -60,6 +70,20 @@ impl Extras {
             );
         }
     }
+}
+
+fn scores(context: &Context, rows: &[Row], refresh: bool) -> Vec<Option<usize>> {
+    let Context { ui, repo, .. } = context;
+    let score = |row: &Row| {
+        let changes = row.changes?.digest?;
+        let score = Config::score_ignore(ui, Some(repo), &row.worktree.path).and_then(|globs| {
+            ui.spin(&format!("Scoring {}", row.worktree.name), || {
+                changed::cached_score(repo, &row.worktree, row.base.as_ref(), changes, &globs, refresh)
+            })
+        });
+        score.inspect_err(|error| ui.warn(format_args!("cannot score {}: {error:#}", row.worktree.name))).ok()
+    };
+    rows.iter().map(score).collect()
 }
 
 fn ci_cell(ci: Ci) -> Cell {

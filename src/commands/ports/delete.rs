@@ -8,8 +8,9 @@ use crate::ports::Registry;
 use crate::ports::bindings::{Binding, Deletion, Filter};
 use crate::ports::listeners::{self, Listener};
 use crate::ports::ranges::Range;
+use crate::text;
+use crate::ui::OnEnter;
 use crate::ui::table::{Cell, Fit};
-use crate::ui::{OnEnter, text};
 
 /// Delete registrations, by key, port, range or part of a key
 #[derive(clap::Args)]

@@ -10,7 +10,8 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
 use crate::repo::{self, Oid, StartPoint};
-use crate::ui::{Ui, text};
+use crate::text;
+use crate::ui::Ui;
 use crate::worktree::location;
 use crate::worktree::start::{self, Request, Steps};
 

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use crate::config::Config;
-use crate::config::schema::MOST_COPY_JOBS;
+use crate::config::values::MOST_COPY_JOBS;
 use crate::repo::Repo;
 use crate::ui::progress::{Phase, Progress};
 use glob::Kind;

@@ -1,0 +1,30 @@
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+
+use crate::config::schema;
+use crate::ui::Ui;
+
+/// Write the files that are derived from the code, for packages and the manual
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    what: What,
+}
+
+#[derive(clap::Subcommand)]
+enum What {
+    /// Write a man page for each command into a directory
+    Man { dir: PathBuf },
+    /// Print the JSON Schema of .vibe.toml
+    Schema,
+}
+
+pub fn run(ui: &Ui, args: Args, tree: clap::Command) -> Result<()> {
+    match args.what {
+        What::Man { dir } => std::fs::create_dir_all(&dir)
+            .and_then(|()| clap_mangen::generate_to(tree, &dir))
+            .with_context(|| format!("cannot write the man pages to {}", dir.display())),
+        What::Schema => ui.raw(format!("{}\n", serde_json::to_string_pretty(&schema::json_schema())?).as_bytes()),
+    }
+}

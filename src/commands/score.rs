@@ -1,0 +1,74 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::config::Config;
+use crate::error::{Exit, failure};
+use crate::paths;
+use crate::repo::Repo;
+use crate::score::{self, Options, changed};
+use crate::ui::Ui;
+
+/// The least that passes under `--strict`.
+const STRICT_PASS: usize = 70;
+
+/// Score a project from 0 to 100, by what was left lying around in it
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe score
+  vibe score --changed --min-score 90     only what this worktree has added
+  vibe score ../other --json")]
+pub struct Args {
+    /// A repository or a plain directory
+    #[arg(default_value = ".", value_hint = clap::ValueHint::DirPath)]
+    path: PathBuf,
+    /// Report only what was added since the merge base, uncommitted work included
+    #[arg(long)]
+    changed: bool,
+    /// Penalties count 1.5 times; exit with 1 below 70 or on a critical finding
+    #[arg(long)]
+    strict: bool,
+    /// Exit with 1 below this score
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=100))]
+    min_score: Option<u8>,
+    /// Where a file counts as very large; half of it counts as large
+    #[arg(long, value_name = "N", default_value_t = score::DEFAULT_MAX_FILE_LINES as u32, value_parser = clap::value_parser!(u32).range(1..))]
+    max_file_lines: u32,
+    /// Give a dry verdict
+    #[arg(long)]
+    no_funny: bool,
+    /// Print JSON instead of a report
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let root = paths::resolve(&std::path::absolute(&args.path)?);
+    if !root.is_dir() {
+        return Err(failure(format!("{} is not a directory", args.path.display()), "Name a project's directory."));
+    }
+    let repo = Repo::discover_from(&root);
+    let config_dir = repo.as_ref().ok().and_then(Repo::current).unwrap_or(&root);
+    let globs = Config::score_ignore(ui, repo.as_ref().ok(), config_dir)?;
+    let options = Options {
+        strict: args.strict,
+        funny: !args.no_funny,
+        max_file_lines: args.max_file_lines as usize,
+        ..Options::ignoring(config_dir, &globs)?
+    };
+
+    let report = if args.changed {
+        let repo = repo?;
+        let worktree = repo.current_worktree()?;
+        let fork = changed::fork_point(&repo, &worktree, repo.bases(&[&worktree])?.pop().flatten().as_ref())?;
+        ui.spin("Scoring", || changed::since(&root, fork.as_ref(), &options))?
+    } else {
+        ui.spin("Scoring", || score::whole(&root, &options))?
+    };
+
+    let fails_strict = args.strict && (report.score < STRICT_PASS || report.summary.critical > 0);
+    if fails_strict || args.min_score.is_some_and(|least| report.score < usize::from(least)) {
+        ui.set_exit(Exit::Failed);
+    }
+    if args.json { ui.json(&report) } else { ui.report(|surface| report.render(surface)) }
+}

@@ -1,0 +1,67 @@
+//! A directory's files as git sees them, now and at a commit.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use bstr::ByteSlice;
+
+use super::Oid;
+use super::git::{Git, records};
+use crate::paths;
+
+/// The tracked files and the untracked ones that are not ignored, relative to `dir`. `None` outside a repository.
+pub fn not_ignored(dir: &Path) -> Option<Vec<PathBuf>> {
+    let output = Git::at(dir)
+        .args(["ls-files", "-z", "--cached", "--others", "--exclude-standard", "--deduplicate"])
+        .bytes()
+        .ok()?;
+    Some(records(&output).map(paths::from_bytes).collect())
+}
+
+/// A path that may differ between a commit and the disk.
+pub struct Difference {
+    pub path: String,
+    /// Its content at the commit; `None` if it was not there, and empty if it was too large.
+    pub before: Option<Vec<u8>>,
+    pub moved_to: Option<String>,
+}
+
+/// Relative to `dir`. A file that was only touched may be among them.
+pub fn differences(dir: &Path, commit: &Oid, largest: u64) -> Result<Vec<Difference>> {
+    let git = || Git::at(dir);
+    let options =
+        ["diff-index", "--raw", "-z", "--relative", "--find-renames", "--ignore-submodules=all", commit.as_str(), "--"];
+    let (raw, untracked) =
+        (git().args(options).bytes()?, git().args(["ls-files", "-z", "--others", "--exclude-standard"]).bytes()?);
+
+    let added = |path: String| Difference { path, before: None, moved_to: None };
+    let mut differences: Vec<_> = records(&untracked).map(|path| added(path.to_str_lossy().into_owned())).collect();
+    let mut old = Vec::new();
+    let mut fields = records(&raw).map(|field| field.to_str_lossy().into_owned());
+    // `:<old mode> <new mode> <old object> <new object> <status>`, the path, and for a rename the new path.
+    while let (Some(header), Some(path)) = (fields.next(), fields.next()) {
+        let header: Vec<_> = header.split(' ').collect();
+        let moved_to = header.last().filter(|status| status.starts_with('R')).and_then(|_| fields.next());
+        differences.extend(moved_to.clone().map(added));
+        match header.get(2).and_then(|object| Oid::parse(object)) {
+            Some(blob) => old.push((blob, Difference { path, before: Some(Vec::new()), moved_to })),
+            None => differences.push(added(path)),
+        }
+    }
+
+    let names =
+        |blobs: &[&mut (Oid, Difference)]| blobs.iter().map(|(blob, _)| format!("{blob}\n")).collect::<String>();
+    let mut wanted: Vec<_> = old.iter_mut().collect();
+    let sizes = git().args(["cat-file", "--batch-check=%(objectsize)"]).input(names(&wanted)).text()?;
+    let mut sizes = sizes.lines().map(str::parse::<u64>);
+    wanted.retain(|_| sizes.next().is_some_and(|size| size.is_ok_and(|size| size <= largest)));
+    let contents = git().args(["cat-file", "--batch=%(objectsize)"]).input(names(&wanted)).bytes()?;
+    let mut rest = contents.as_slice();
+    for (_, difference) in wanted {
+        let Some((size, body)) = rest.split_once_str("\n") else { break };
+        let size: usize = size.to_str_lossy().parse()?;
+        (difference.before, rest) = (body.get(..size).map(<[u8]>::to_vec), body.get(size + 1..).unwrap_or_default());
+    }
+    differences.extend(old.into_iter().map(|(_, difference)| difference));
+    Ok(differences)
+}

@@ -1,0 +1,112 @@
+//! `--changed`: the findings that a worktree has added since its merge base.
+//!
+//! Both states are checked whole and compared, so that deleting a file can break an import in one
+//! that was never touched, and editing a file does not inherit what was wrong with it before.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::finding::{Code, Finding};
+use super::scan::{LARGEST_FILE, Scan};
+use super::{Options, Report, findings, on_deep_stacks};
+use crate::repo::files::{self, Difference};
+use crate::repo::{Base, Oid, Repo, Worktree};
+use crate::{paths, store};
+
+/// Where a worktree's own work begins. Without a base, that is HEAD; before the first commit, nowhere.
+pub fn fork_point(repo: &Repo, worktree: &Worktree, base: Option<&Base>) -> Result<Option<Oid>> {
+    match (&worktree.head, base) {
+        (Some(head), Some(base)) => repo.merge_base(&repo.nearest_tip(base, head)?, head),
+        (head, _) => Ok(head.clone()),
+    }
+}
+
+pub fn since(root: &Path, fork: Option<&Oid>, options: &Options) -> Result<Report> {
+    let differences = fork.map(|fork| files::differences(root, fork, LARGEST_FILE)).transpose()?;
+    on_deep_stacks(|| {
+        if differences.as_ref().is_some_and(Vec::is_empty) {
+            return Ok(Report::new(&Scan::empty(root), Vec::new(), options));
+        }
+        let mut now = Scan::of_directory(root, options)?;
+        let mut found = findings(&now, options);
+        if let Some(differences) = &differences {
+            let before = now.as_it_was(differences, options);
+            subtract(&mut found, findings(&before, options), &renames(differences, &before, &now));
+            now.skipped.retain(|path| differences.iter().any(|difference| difference.path == *path));
+        }
+        Ok(Report::new(&now, found, options))
+    })?
+}
+
+/// From old paths to new: those that git saw, and a file that was moved without `git add`.
+fn renames<'a>(differences: &'a [Difference], before: &Scan, now: &Scan) -> HashMap<&'a str, &'a str> {
+    let added = differences.iter().filter(|difference| difference.before.is_none());
+    let by_text: HashMap<_, _> =
+        added.filter_map(|new| Some((&now.file(&new.path)?.text, new.path.as_str()))).collect();
+    let destination =
+        |old: &'a Difference| old.moved_to.as_deref().or_else(|| by_text.get(&before.file(&old.path)?.text).copied());
+    differences
+        .iter()
+        .filter(|old| !now.has(&old.path))
+        .filter_map(|old| Some((old.path.as_str(), destination(old)?)))
+        .collect()
+}
+
+fn subtract(found: &mut Vec<Finding>, earlier: Vec<Finding>, renames: &HashMap<&str, &str>) {
+    let mut known = HashMap::<_, usize>::new();
+    for finding in earlier {
+        let file = finding.file.map(|path| renames.get(path.as_str()).map_or(path, |new| (*new).to_owned()));
+        // Getting better is not adding a fault.
+        let milder = match finding.code {
+            Code::FileVeryLarge => Some((Code::FileLarge, file.clone())),
+            Code::NoTestsCritical => Some((Code::NoTests, None)),
+            _ => None,
+        };
+        for (code, file) in milder.into_iter().chain([(finding.code, file)]) {
+            *known.entry((code, file, finding.identity.clone())).or_default() += 1;
+        }
+    }
+    found.retain(|finding| {
+        let count =
+            known.get_mut(&(finding.code, finding.file.clone(), finding.identity.clone())).filter(|count| **count > 0);
+        count.map(|count| *count -= 1).is_none()
+    });
+}
+
+/// The last score of each worktree by its path, with the key of the state it describes.
+#[derive(Default, Serialize, Deserialize)]
+struct Cache(BTreeMap<String, (String, usize)>);
+
+/// The score alone, reused while the commits, the uncommitted content and the ignore globs stay the same.
+pub fn cached_score(
+    repo: &Repo,
+    worktree: &Worktree,
+    base: Option<&Base>,
+    changes: u128,
+    globs: &[String],
+    refresh: bool,
+) -> Result<usize> {
+    let base_tips = base.map(|base| repo.branch_tips(&base.name)).transpose()?;
+    let state = format!("{:?}", (env!("CARGO_PKG_VERSION"), &worktree.head, base_tips, changes, globs));
+    let (slot, key) = (worktree.path.to_string_lossy().into_owned(), paths::file_key(Path::new(&state)));
+    let file =
+        paths::cache_dir().map(|dir| dir.join("scores").join(format!("{}.json", paths::file_key(repo.common_dir()))));
+    let cache: Cache = file.as_deref().map(store::read_cache).unwrap_or_default();
+    if let Some((_, score)) = cache.0.get(&slot).filter(|(known, _)| *known == key && !refresh) {
+        return Ok(*score);
+    }
+
+    let fork = fork_point(repo, worktree, base)?;
+    let score = since(&worktree.path, fork.as_ref(), &Options::ignoring(&worktree.path, globs)?)?.score;
+    // Without the cache, the next listing is only slower.
+    let _ = file.map(|file| {
+        store::update_cache(&file, |cache: &mut Cache| {
+            cache.0.retain(|path, _| Path::new(path).exists());
+            cache.0.insert(slot, (key, score));
+        })
+    });
+    Ok(score)
+}

@@ -1,0 +1,99 @@
+//! Blocks of six lines that stand in more than one file, white space, comments and imports aside.
+
+use rayon::prelude::*;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::*;
+
+const WINDOW: usize = 6;
+/// Of a window's lines, so many must be more than a brace or a lone word.
+const SUBSTANTIAL: usize = 4;
+
+/// Ordered by content, then by place.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Window {
+    hash: u64,
+    file: u32,
+    /// Among the file's lines that count.
+    position: u32,
+    line: u32,
+}
+
+struct Line {
+    hash: u64,
+    substantial: bool,
+    number: u32,
+}
+
+pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
+    let files: Vec<_> = scan.files().filter(|file| file.is_product_code() && !file.is_silenced(None)).collect();
+    let mut all: Vec<_> =
+        files.par_iter().enumerate().flat_map_iter(|(index, file)| windows(index as u32, file)).collect();
+    all.par_sort_unstable();
+
+    let in_several_files = |same: &&[Window]| same[0].file != same[same.len() - 1].file;
+    let mut repeats: Vec<_> = all.chunk_by(|a, b| a.hash == b.hash).filter(in_several_files).collect();
+    repeats.par_sort_unstable_by_key(|same| (same[0].file, same[0].position));
+
+    // Windows that overlap in their first file are one cluster, shown by its most widespread window.
+    let overlap =
+        |a: &&[Window], b: &&[Window]| a[0].file == b[0].file && b[0].position < a[0].position + WINDOW as u32;
+    let cluster = |windows: &[&[Window]]| {
+        let places =
+            |same: &&[Window]| same.chunk_by(|a, b| a.file == b.file).map(|in_file| in_file[0]).collect::<Vec<_>>();
+        let places = places(windows.iter().rev().max_by_key(|same| same.len())?);
+        let place = |window: &Window| (files[window.file as usize], window.line as usize);
+        let (file, line) = place(&places[0]);
+        let silenced = places.iter().map(place).filter(|(file, line)| file.is_silenced(Some(*line))).count();
+        let message = format!("Duplicate {WINDOW}-line block found in {} files", places.len());
+        let also = places[1..].iter().take(3).map(place).map(|(file, line)| format!("{}:{line}", file.path)).collect();
+        let finding = Finding { line: Some(line), also, ..Finding::of_path(Code::DuplicateBlock, &file.path, message) };
+        (places.len() - silenced > 1).then(|| finding.identified_by(places.len()))
+    };
+    repeats.chunk_by(overlap).filter_map(cluster).collect()
+}
+
+fn windows(index: u32, file: &File) -> Vec<Window> {
+    let (mut lines, mut squeezed) = (Vec::new(), Vec::new());
+    let mut import_is_open = false;
+    for number in 1..=file.line_count() {
+        let (span, code) = (file.line_span(number), file.line(number).trim_ascii_start());
+        let start = span.end - code.len();
+        if code.is_empty() || file.comment_at(start).is_some() || file.is_inline_test_at(start) {
+            continue;
+        }
+        if import_is_open
+            || ["import ", "from ", "use ", "pub use ", "mod ", "pub mod ", "export {", "#include", "package "]
+                .iter()
+                .any(|word| code.starts_with(word))
+        {
+            import_is_open = if import_is_open {
+                !code.starts_with([')', '}'])
+            } else {
+                code.trim_ascii_end().ends_with(['(', '{'])
+            };
+            continue;
+        }
+        squeezed.clear();
+        squeezed.extend(code.bytes().filter(|byte| !byte.is_ascii_whitespace()));
+        let substantial =
+            squeezed.len() >= 8 && squeezed.iter().any(|byte| b"(=.".contains(byte)) && !is_declaration(code);
+        lines.push(Line { hash: xxh3_64(&squeezed), substantial, number: number as u32 });
+    }
+    let window = |(position, lines): (usize, &[Line])| {
+        let hashes: [_; WINDOW] = std::array::from_fn(|line| lines[line].hash.to_le_bytes());
+        let counts = lines.iter().filter(|line| line.substantial).count() >= SUBSTANTIAL;
+        counts.then(|| Window {
+            hash: xxh3_64(hashes.as_flattened()),
+            file: index,
+            position: position as u32,
+            line: lines[0].number,
+        })
+    };
+    lines.windows(WINDOW).enumerate().filter_map(window).collect()
+}
+
+/// Attributes and requires repeat by nature, and hold no logic.
+fn is_declaration(code: &str) -> bool {
+    code.starts_with(['@', '#']) || code.contains("require(")
+}

@@ -1,0 +1,108 @@
+//! Credentials in files. Only their kind and place are ever reported.
+
+use super::*;
+
+/// The beginning of a token, and what it is.
+const KINDS: [(&str, &str); 13] = [
+    ("AKIA", "AWS access key id"),
+    ("ASIA", "AWS access key id"),
+    ("AIza", "Google API key"),
+    ("gh", "GitHub token"),
+    ("github_pat_", "GitHub token"),
+    ("xox", "Slack token"),
+    ("sk_", "Stripe key"),
+    ("rk_", "Stripe key"),
+    ("sk-ant-", "Anthropic API key"),
+    ("sk-", "OpenAI API key"),
+    ("eyJ", "JSON Web Token"),
+    ("-----", "private key"),
+    ("Bearer", "bearer token"),
+];
+
+pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
+    scan.each_file(|file| {
+        if matches!(file.role, Role::Test | Role::Fixture) {
+            return Vec::new();
+        }
+        let mut found: Vec<_> =
+            tokens(&file.text).chain(assignments(file)).filter(|(at, _)| !file.is_inline_test_at(*at)).collect();
+        // One finding a line, and the sort is stable, so a known kind wins over a guess.
+        found.sort_by_key(|(at, _)| file.line_at(*at));
+        found.dedup_by_key(|(at, _)| file.line_at(*at));
+        found
+            .into_iter()
+            .map(|(at, kind)| {
+                Finding::at(Code::PotentialSecret, file, at, format!("Potential committed secret ({kind})"))
+            })
+            .collect()
+    })
+}
+
+fn tokens(text: &str) -> impl Iterator<Item = (usize, &'static str)> {
+    let pattern = pattern!(
+        r"(?x-u) A[KS]IA[0-9A-Z]{16}\b | AIza[\w-]{35} | gh[pousr]_[0-9A-Za-z]{30,} | github_pat_\w{22,} | xox[abprs]-[0-9]+-[0-9A-Za-z-]{10,}
+        | [sr]k_live_[0-9A-Za-z]{16,} | sk-(?:ant-|proj-|svcacct-)[\w-]{20,} | sk-[0-9A-Za-z]{32,} | eyJ[\w-]{10,}\.eyJ[\w-]{10,}\.[\w-]{20,}
+        | -----BEGIN\ [A-Z\ ]*PRIVATE\ KEY[A-Z\ ]*-----(?:\s|\\[rn]|[\x22'+,]|[\w-]+:\ [\w,-]+)*[0-9A-Za-z+/]{32,} | Bearer\ [\w.~+/-]{24,}"
+    );
+    // In the middle of a longer word, it is a piece of base64 or a hash.
+    let whole =
+        move |found: &regex::Match| !text[..found.start()].ends_with(|c: char| c.is_ascii_alphanumeric() || c == '+');
+    pattern.find_iter(text).filter(whole).filter_map(|found| {
+        let token = found.as_str();
+        let &(prefix, kind) = KINDS.iter().find(|(prefix, _)| token.starts_with(prefix))?;
+        let plausible = if prefix == "Bearer" { looks_random(&token[7..]) } else { !is_example(token) };
+        plausible.then_some((found.start(), kind))
+    })
+}
+
+/// A random-looking literal given to a name that says it is secret.
+fn assignments(file: &File) -> impl Iterator<Item = (usize, &'static str)> {
+    let pattern = pattern!(
+        r#"(?i-u)(?:secret|token|passw(?:or)?d|(?:api|access|secret|private|auth)[_-]?key)['"]?\s{0,3}(?::\s?[\w&']+\s?)?(?::=|=>|[:=])\s{0,3}(['"`]?)([\w+/=.-]{20,200})"#
+    );
+    // In prose, a value like that is an illustration.
+    let is_prose = [".md", ".mdx", ".rst", ".txt", ".html"].iter().any(|ending| file.path.ends_with(ending));
+    pattern.captures_iter(if is_prose { "" } else { &file.text }).filter_map(|found| {
+        let (quote, value) = (found.get(1)?, found.get(2)?);
+        let is_literal = file.language.is_none_or(|language| language == Language::LikeShell)
+            || (!quote.is_empty() && file.string_at(value.start()).is_some());
+        (is_literal && looks_random(value.as_str())).then_some((value.start(), "high-entropy value"))
+    })
+}
+
+fn is_example(value: &str) -> bool {
+    const SIGNS: [&str; 12] = [
+        "example",
+        "sample",
+        "placeholder",
+        "your_",
+        "your-",
+        "dummy",
+        "fake",
+        "changeme",
+        "redacted",
+        "xxxx",
+        "000000",
+        "_test_",
+    ];
+    // The signature of the token that jwt.io shows, and every tutorial after it.
+    let lower = value.to_lowercase();
+    SIGNS.iter().any(|sign| lower.contains(sign)) || value.contains(".SflKxwRJSMeKKF2QT4") || entropy(value) < 3.0
+}
+
+/// Names and paths are long too, but they seldom switch between letters and digits.
+fn looks_random(value: &str) -> bool {
+    let switches = value.as_bytes().windows(2).filter(|pair| {
+        pair.iter().all(u8::is_ascii_alphanumeric) && pair[0].is_ascii_digit() != pair[1].is_ascii_digit()
+    });
+    let is_hash = ["sha1-", "sha256-", "sha384-", "sha512-", "0x"].iter().any(|prefix| value.starts_with(prefix));
+    switches.count() >= 4 && entropy(value) >= 3.3 && !is_hash && !is_example(value)
+}
+
+/// In bits for each byte.
+fn entropy(value: &str) -> f64 {
+    let mut counts = [0_u32; 256];
+    value.bytes().for_each(|byte| counts[usize::from(byte)] += 1);
+    let shares = counts.into_iter().filter(|&count| count > 0).map(|count| f64::from(count) / value.len() as f64);
+    shares.map(|share| -share * share.log2()).sum()
+}

@@ -1,0 +1,36 @@
+//! Code that says it is not the real thing. Phrases only, since the single words have honest uses.
+
+use super::*;
+
+pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
+    scan.each_file(|file| if file.is_product_code() { first_stub(file).into_iter().collect() } else { Vec::new() })
+}
+
+fn first_stub(file: &File) -> Option<Finding> {
+    let anywhere = pattern!(
+        r"(?i-u)\b(?:(?:sample|fake|dummy|mock)\sdata|(?:mock|mocked|stub|stubbed|hard-?coded)\sfor\snow|lorem\sipsum)\b"
+    );
+    let in_comments = pattern!(
+        r"(?im-u)\b(?:temporary|placeholder|stub)\s(?:fix|hack|solution|implementation|logic|stub|for\snow)\b|\b(?:just|this\sis)\sa\s(?:placeholder|stub)[ \t\r]*(?:[.,;]|$)|(?://|\#|/\*)[ \t]*(?:temporary|placeholder|stub)[ \t\r]*(?:[:!,]|-\s|until\b|$|\*/)|\bin\sa\sreal\s(?:implementation|app)\b"
+    );
+    let text = &file.text;
+    // The hint in an empty input field is the one place where such words are the real thing.
+    let is_field_hint =
+        |start: usize| text[..start].trim_end_matches(['=', ':', '{', ' ', '(']).ends_with("placeholder");
+    let said = |at: usize| {
+        file.comment_at(at).is_some() || file.string_at(at).is_some_and(|string| !is_field_hint(string.start))
+    };
+
+    let phrases = anywhere.find_iter(text).map(|found| found.start()).filter(|&at| said(at));
+    let remarks = in_comments.find_iter(text).map(|found| found.start()).filter(|&at| file.comment_at(at).is_some());
+    let holes = (file.language == Some(Language::Rust))
+        .then(|| text.match_indices("todo!(").map(|(at, _)| at))
+        .into_iter()
+        .flatten();
+    let places = phrases.chain(remarks).chain(holes.filter(|&at| file.is_code_at(at)));
+    let mut places: Vec<_> = places.filter(|&at| !file.is_inline_test_at(at)).collect();
+    // One that is not silenced first, so that silencing one does not hide the rest.
+    places.sort_by_key(|&at| (file.is_silenced(Some(file.line_at(at))), at));
+    let message = format!("Placeholder or stub language, in {}", crate::text::count(places.len(), "place"));
+    Some(Finding::at(Code::PlaceholderStub, file, *places.first()?, message).identified_by(places.len()))
+}

@@ -1,0 +1,19 @@
+//! Is there code, and no test at all?
+
+use super::*;
+
+const CRITICAL: [&str; 4] = ["src/api/", "src/server/", "src/routes/", "src/lib/"];
+
+pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
+    let code = || scan.files().filter(|file| file.is_product_code());
+    if scan.files().any(File::has_tests) || code().next().is_none() {
+        return Vec::new();
+    }
+    let critical = CRITICAL
+        .iter()
+        .find(|dir| code().any(|file| file.path.starts_with(**dir) || file.path.contains(&format!("/{dir}"))));
+    vec![match critical {
+        Some(dir) => Finding::of_project(Code::NoTestsCritical, format!("No tests, though {dir} holds critical code")),
+        None => Finding::of_project(Code::NoTests, "No tests found"),
+    }]
+}

@@ -1,0 +1,62 @@
+//! `vibe score`: twelve deterministic checks over one scan, and the score that their findings leave.
+
+pub mod changed;
+mod checks;
+mod finding;
+pub mod report;
+mod scan;
+
+use std::path::Path;
+
+use anyhow::Result;
+use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use rayon::prelude::*;
+
+pub use report::Report;
+
+use crate::error::failure;
+use finding::Finding;
+use scan::Scan;
+
+pub const DEFAULT_MAX_FILE_LINES: usize = 600;
+
+pub struct Options {
+    pub strict: bool,
+    pub funny: bool,
+    pub max_file_lines: usize,
+    /// Findings in the files that it matches are silenced.
+    pub ignore: Gitignore,
+}
+
+impl Options {
+    /// `globs` are in gitignore syntax, relative to `root`.
+    pub fn ignoring(root: &Path, globs: &[String]) -> Result<Options> {
+        let mut ignore = GitignoreBuilder::new(root);
+        for glob in globs {
+            ignore
+                .add_line(None, glob)
+                .map_err(|error| failure(format!("[score] ignore: {error}"), "Mend that glob in .vibe.toml."))?;
+        }
+        Ok(Options { strict: false, funny: true, max_file_lines: DEFAULT_MAX_FILE_LINES, ignore: ignore.build()? })
+    }
+}
+
+/// Scores everything below `root`, which is an absolute path.
+pub fn whole(root: &Path, options: &Options) -> Result<Report> {
+    on_deep_stacks(|| {
+        let scan = Scan::of_directory(root, options)?;
+        let report = Report::new(&scan, findings(&scan, options), options);
+        // The process is about to end, which frees it much faster.
+        std::mem::forget(scan);
+        Ok(report)
+    })?
+}
+
+fn findings(scan: &Scan, options: &Options) -> Vec<Finding> {
+    checks::ALL.par_iter().flat_map_iter(|check| check(scan, options)).collect()
+}
+
+/// The JavaScript parser recurses as deep as its input nests. The stacks are address space, not memory, until used.
+fn on_deep_stacks<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
+    Ok(rayon::ThreadPoolBuilder::new().stack_size(512 << 20).build()?.install(work))
+}

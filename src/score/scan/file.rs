@@ -1,0 +1,149 @@
+//! One text file, with its comments, strings and imports told apart from the rest.
+
+use std::ops::Range;
+use std::path::Path;
+
+use bstr::ByteSlice;
+
+use super::classify::{self, Language, Role};
+use super::lex::{self, Lexed};
+
+const MARKER: &str = "vibe-score-ignore";
+
+pub struct File {
+    pub path: String,
+    pub text: String,
+    /// `None` for prose, data and configuration.
+    pub language: Option<Language>,
+    pub role: Role,
+    lexed: Lexed,
+    line_starts: Vec<u32>,
+    silenced: bool,
+}
+
+pub struct Import {
+    /// As written: `./a.js`, `..pkg.module`, a Go package's path, or the name in Rust's `mod name;`.
+    pub target: String,
+    pub offset: usize,
+    /// Decided at run time or by a condition, so it may be absent on purpose.
+    pub optional: bool,
+}
+
+impl File {
+    /// `None` if it is binary or generated.
+    pub fn new(path: &str, bytes: Vec<u8>, ignored: bool) -> Option<File> {
+        let text = decode(bytes)?;
+        let language = classify::language(path);
+        if classify::is_generated(&text, language.is_some()) {
+            return None;
+        }
+        let lexed = language.map(|language| lex::lex(language, path, &text)).unwrap_or_default();
+        let breaks = text.as_bytes().find_iter("\n").map(|at| at as u32 + 1);
+        let line_starts = std::iter::once(0).chain(breaks).filter(|&start| (start as usize) < text.len()).collect();
+        let mut file = File {
+            path: path.to_owned(),
+            text,
+            language,
+            role: classify::role(path),
+            lexed,
+            line_starts,
+            silenced: ignored,
+        };
+        file.silenced |= (1..=10).any(|line| file.after_marker(line).is_some_and(|rest| rest.starts_with("-file")));
+        Some(file)
+    }
+
+    pub fn name(&self) -> &str {
+        self.path.rsplit('/').next().unwrap_or_default()
+    }
+
+    pub fn dir(&self) -> &str {
+        self.path.rsplit_once('/').map_or("", |(dir, _)| dir)
+    }
+
+    pub fn line_count(&self) -> usize {
+        self.line_starts.len()
+    }
+
+    /// Counted from 1.
+    pub fn line_at(&self, offset: usize) -> usize {
+        self.line_starts.partition_point(|&start| start as usize <= offset)
+    }
+
+    pub fn line_span(&self, number: usize) -> Range<usize> {
+        let start = |index: usize| self.line_starts.get(index).map_or(self.text.len(), |&start| start as usize);
+        start(number.wrapping_sub(1))..start(number).max(start(number.wrapping_sub(1)))
+    }
+
+    pub fn line(&self, number: usize) -> &str {
+        &self.text[self.line_span(number)]
+    }
+
+    pub fn comments(&self) -> &[Range<usize>] {
+        &self.lexed.comments
+    }
+
+    pub fn strings(&self) -> &[Range<usize>] {
+        &self.lexed.strings
+    }
+
+    pub fn imports(&self) -> &[Import] {
+        &self.lexed.imports
+    }
+
+    pub fn comment_at(&self, offset: usize) -> Option<&Range<usize>> {
+        lex::span_at(&self.lexed.comments, offset)
+    }
+
+    pub fn string_at(&self, offset: usize) -> Option<&Range<usize>> {
+        lex::span_at(&self.lexed.strings, offset)
+    }
+
+    pub fn is_code_at(&self, offset: usize) -> bool {
+        self.lexed.is_code_at(offset)
+    }
+
+    pub fn has_tests(&self) -> bool {
+        self.language.is_some() && (self.role == Role::Test || self.lexed.has_inline_tests)
+    }
+
+    /// A Rust test module within the file.
+    pub fn is_inline_test_at(&self, offset: usize) -> bool {
+        lex::span_at(&self.lexed.test_modules, offset).is_some()
+    }
+
+    pub fn is_product_code(&self) -> bool {
+        self.language.is_some() && self.role == Role::Product
+    }
+
+    /// By `[score] ignore`, or by the marker: for the file, on the line, or in a comment alone on the line before.
+    pub fn is_silenced(&self, line: Option<usize>) -> bool {
+        let stands_alone =
+            |line: usize| !self.line(line).trim_start().starts_with(|c: char| c.is_alphanumeric() || c == '"');
+        self.silenced
+            || line.is_some_and(|line| {
+                self.after_marker(line).is_some() || (self.after_marker(line - 1).is_some() && stands_alone(line - 1))
+            })
+    }
+
+    fn after_marker(&self, line: usize) -> Option<&str> {
+        let (span, at) = (self.line_span(line), self.line(line).find(MARKER)?);
+        (self.language.is_none() || self.comment_at(span.start + at).is_some())
+            .then(|| &self.text[span.start + at + MARKER.len()..span.end])
+    }
+}
+
+/// Invalid UTF-8 is read as far as it goes, since a legacy code page leaves the code itself intact.
+fn decode(bytes: Vec<u8>) -> Option<String> {
+    if bytes[..bytes.len().min(8000)].contains(&0) {
+        let text = crate::config::text::decode(Path::new(""), &bytes).ok()?;
+        // Any binary file of even length is "valid" UTF-16; source code is mostly ASCII.
+        return (!text.contains('\0') && text.chars().filter(char::is_ascii).count() * 2 > text.chars().count())
+            .then_some(text);
+    }
+    let mut text = String::from_utf8(bytes).unwrap_or_else(|error| error.as_bytes().to_str_lossy().into_owned());
+    if text.starts_with('\u{feff}') {
+        text.remove(0);
+    }
+    Some(text)
+}

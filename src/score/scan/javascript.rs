@@ -1,0 +1,115 @@
+//! JavaScript and TypeScript, through a real parser.
+
+use oxc_allocator::Allocator;
+use oxc_ast::ast::*;
+use oxc_ast_visit::{Visit, walk};
+use oxc_parser::{ParseOptions, Parser};
+use oxc_span::{SourceType, Span};
+
+use super::Import;
+use super::lex::Lexed;
+
+/// No program that people wrote nests this deep, and the parser's stack is finite.
+const DEEPEST: usize = 500;
+
+/// `None` if it cannot be parsed, so that nothing is guessed about its imports.
+pub fn parse(path: &str, text: &str) -> Option<Lexed> {
+    let scripts = (path.ends_with(".vue") || path.ends_with(".svelte")).then(|| only_scripts(text));
+    let (source, kind) = match &scripts {
+        Some(scripts) => (scripts.as_str(), SourceType::ts()),
+        None => {
+            (text, SourceType::from_path(path).ok().map(|kind| kind.with_jsx(kind.is_jsx() || kind.is_javascript()))?)
+        }
+    };
+    if nesting(source) > DEEPEST {
+        return None;
+    }
+    let allocator = Allocator::default();
+    let options = ParseOptions { allow_return_outside_function: true, ..ParseOptions::default() };
+    let parsed = Parser::new(&allocator, source, kind).with_options(options).parse();
+    if parsed.panicked {
+        return None;
+    }
+    let mut collector = Collector::default();
+    collector.visit_program(&parsed.program);
+    collector.lexed.comments = parsed.program.comments.iter().map(|comment| range(comment.span)).collect();
+    collector.lexed.strings.sort_by_key(|span| span.start);
+    Some(collector.lexed)
+}
+
+fn nesting(text: &str) -> usize {
+    let depths = text.bytes().scan(0_usize, |depth, byte| {
+        match byte {
+            b'(' | b'[' | b'{' => *depth += 1,
+            b')' | b']' | b'}' => *depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        Some(*depth)
+    });
+    depths.max().unwrap_or(0)
+}
+
+/// A component with all but its scripts blanked, so that offsets stay true.
+fn only_scripts(text: &str) -> String {
+    let mut scripts = String::with_capacity(text.len());
+    for script in
+        pattern!(r#"(?s)<script(?:"[^"]*"|[^>])*>(.*?)</script>"#).captures_iter(text).filter_map(|found| found.get(1))
+    {
+        scripts += &"\n".repeat(script.start() - scripts.len());
+        scripts += script.as_str();
+    }
+    scripts
+}
+
+fn range(span: Span) -> std::ops::Range<usize> {
+    span.start as usize..span.end as usize
+}
+
+#[derive(Default)]
+struct Collector {
+    lexed: Lexed,
+    enclosing_tries: usize,
+}
+
+impl Collector {
+    fn import(&mut self, source: &StringLiteral, optional: bool) {
+        self.lexed.imports.push(Import {
+            target: source.value.to_string(),
+            offset: source.span.start as usize,
+            optional,
+        });
+    }
+}
+
+impl<'a> Visit<'a> for Collector {
+    fn enter_node(&mut self, node: oxc_ast::AstKind<'a>) {
+        use oxc_ast::AstKind::*;
+        let guarded = self.enclosing_tries > 0;
+        match node {
+            StringLiteral(node) => self.lexed.strings.push(range(node.span)),
+            TemplateElement(node) => self.lexed.strings.push(range(node.span)),
+            RegExpLiteral(node) => self.lexed.strings.push(range(node.span)),
+            JSXText(node) => self.lexed.strings.push(range(node.span)),
+            ImportDeclaration(node) => self.import(&node.source, false),
+            ExportFromDeclaration(node) => self.import(&node.source, false),
+            ExportAllDeclaration(node) => self.import(&node.source, false),
+            TSImportType(node) => self.import(&node.source, false),
+            TSExternalModuleReference(node) => self.import(&node.expression, false),
+            CallExpression(node) => {
+                node.common_js_require().into_iter().for_each(|source| self.import(source, guarded))
+            }
+            ImportExpression(node) => {
+                if let Expression::StringLiteral(source) = &node.source {
+                    self.import(source, guarded);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn visit_try_statement(&mut self, node: &TryStatement<'a>) {
+        self.enclosing_tries += 1;
+        walk::walk_try_statement(self, node);
+        self.enclosing_tries -= 1;
+    }
+}

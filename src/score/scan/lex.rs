@@ -1,0 +1,158 @@
+//! Finds the comments, strings and imports of each language.
+//!
+//! Rust and JavaScript need a real lexer and parser, for raw strings, lifetimes, regular expressions
+//! and JSX. The comments and strings of the others are regular, so a pattern is exact.
+
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use regex::Regex;
+use rustc_lexer::{LiteralKind, TokenKind};
+
+use super::{Import, Language, javascript};
+
+/// Each list of byte ranges is in order.
+#[derive(Default)]
+pub struct Lexed {
+    pub comments: Vec<Range<usize>>,
+    pub strings: Vec<Range<usize>>,
+    pub imports: Vec<Import>,
+    pub test_modules: Vec<Range<usize>>,
+    pub has_inline_tests: bool,
+}
+
+impl Lexed {
+    pub fn is_code_at(&self, offset: usize) -> bool {
+        span_at(&self.comments, offset).is_none() && span_at(&self.strings, offset).is_none()
+    }
+}
+
+pub fn span_at(spans: &[Range<usize>], offset: usize) -> Option<&Range<usize>> {
+    spans.get(spans.partition_point(|span| span.end <= offset)).filter(|span| span.start <= offset)
+}
+
+pub fn lex(language: Language, path: &str, text: &str) -> Lexed {
+    match language {
+        Language::JavaScript => javascript::parse(path, text).unwrap_or_else(|| by_pattern(pattern!(C_LIKE), text)),
+        Language::Rust => rust(text),
+        Language::Python => python(text),
+        Language::Go => go(text),
+        Language::LikeC => by_pattern(pattern!(C_LIKE), text),
+        Language::LikeShell => by_pattern(pattern!(r#"(?m)(?:^|[ \t])#.*|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'"#), text),
+    }
+}
+
+const C_LIKE: &str = r#"//.*|/\*(?s:.*?)(?:\*/|\z)|`[^`]*`|"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'"#;
+
+fn by_pattern(pattern: &LazyLock<Regex>, text: &str) -> Lexed {
+    let (strings, comments) = pattern
+        .find_iter(text)
+        .map(|found| found.range())
+        .partition(|span| text[span.clone()].starts_with(['"', '\'', '`']));
+    Lexed { comments, strings, ..Lexed::default() }
+}
+
+fn python(text: &str) -> Lexed {
+    let tokens = pattern!(
+        r#"#.*|"""(?s:(?:\\.|[^\\])*?)(?:"""|\z)|'''(?s:(?:\\.|[^\\])*?)(?:'''|\z)|"(?:[^"\\\n]|\\(?s:.))*"|'(?:[^'\\\n]|\\(?s:.))*'"#
+    );
+    let is_comment = |span: &Range<usize>| {
+        let opens_line =
+            || text[..span.start].trim_end_matches([' ', '\t', 'r']).chars().next_back().is_none_or(|c| c == '\n');
+        let docstring =
+            (text[span.start..].starts_with("\"\"\"") || text[span.start..].starts_with("'''")) && opens_line();
+        docstring || text[span.start..].starts_with('#')
+    };
+    let (comments, strings) = tokens.find_iter(text).map(|found| found.range()).partition(is_comment);
+    let mut lexed = Lexed { comments, strings, ..Lexed::default() };
+
+    let mut offset = 0;
+    for line in text.split_inclusive('\n') {
+        let statement = line.trim_ascii_start();
+        let at = offset + line.len() - statement.len();
+        let targets = match (statement.strip_prefix("from "), statement.strip_prefix("import ")) {
+            (Some(rest), _) if rest.contains("import") => rest.split(',').next(),
+            (_, rest) => rest,
+        };
+        if let Some(targets) = targets.filter(|_| lexed.is_code_at(at)) {
+            let targets = targets
+                .split(',')
+                .filter_map(|target| target.split([' ', ';', '#', '\r', '\n']).find(|word| !word.is_empty()));
+            lexed.imports.extend(targets.map(|target| Import {
+                target: target.to_owned(),
+                offset: at,
+                optional: at > offset,
+            }));
+        }
+        offset += line.len();
+    }
+    lexed
+}
+
+fn go(text: &str) -> Lexed {
+    let mut lexed = by_pattern(pattern!(C_LIKE), text);
+    let declarations = pattern!(r#"(?m)^import\s*(?:\((?:[^)/]|//.*|/)*\)|.*)"#)
+        .find_iter(text)
+        .filter(|found| lexed.is_code_at(found.start()));
+    let declarations: Vec<_> = declarations.map(|found| found.range()).collect();
+    let paths = lexed.strings.iter().filter(|span| span_at(&declarations, span.start).is_some());
+    lexed.imports = paths
+        .map(|span| Import {
+            target: text[span.start + 1..span.end - 1].to_owned(),
+            offset: span.start,
+            optional: false,
+        })
+        .collect();
+    lexed
+}
+
+fn rust(text: &str) -> Lexed {
+    let mut lexed = Lexed::default();
+    // The current item so far, without white space and comments.
+    let mut item = String::new();
+    let (mut offset, mut depth) = (0, 0_usize);
+    let (mut module, mut open_test_module) = (None, None);
+    for token in rustc_lexer::tokenize(text) {
+        let span = offset..offset + token.len;
+        offset = span.end;
+        match token.kind {
+            TokenKind::Whitespace => {}
+            TokenKind::LineComment | TokenKind::BlockComment { .. } => lexed.comments.push(span),
+            TokenKind::Literal { kind: LiteralKind::Int { .. } | LiteralKind::Float { .. }, .. } => {}
+            TokenKind::Literal { .. } => lexed.strings.push(span),
+            TokenKind::OpenBrace | TokenKind::CloseBrace | TokenKind::Semi => {
+                let name = module
+                    .take()
+                    .and_then(|at| item.get(at..))
+                    .filter(|name| name.chars().all(|c| c.is_alphanumeric() || "_#".contains(c)));
+                lexed.has_inline_tests |=
+                    item.contains("#[test]") || item.contains("::test]") || item.contains("::test(");
+                match (token.kind, name) {
+                    (TokenKind::Semi, Some(name)) if depth == 0 && !name.is_empty() => {
+                        let optional = item.contains("#[cfg") || item.contains("#[path");
+                        lexed.imports.push(Import {
+                            target: name.trim_start_matches("r#").to_owned(),
+                            offset: span.start,
+                            optional,
+                        });
+                    }
+                    (TokenKind::OpenBrace, Some(_)) if open_test_module.is_none() && item.contains("cfg(test)") => {
+                        open_test_module = Some((span.start, depth))
+                    }
+                    _ => {}
+                }
+                depth = (depth + usize::from(token.kind == TokenKind::OpenBrace))
+                    .saturating_sub(usize::from(token.kind == TokenKind::CloseBrace));
+                lexed
+                    .test_modules
+                    .extend(open_test_module.take_if(|(_, outer)| depth <= *outer).map(|(start, _)| start..span.end));
+                item.clear();
+            }
+            _ => {
+                item += &text[span.clone()];
+                module = if &text[span] == "mod" { Some(item.len()) } else { module };
+            }
+        }
+    }
+    lexed
+}

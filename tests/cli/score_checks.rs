@@ -1,0 +1,178 @@
+//! Each check: what it must find, and what it must let be.
+
+use crate::score::{aws_key, issues, score, tidy};
+use crate::support::*;
+
+/// Paths with their content.
+type Files<'a> = &'a [(&'a str, &'a str)];
+
+#[track_caller]
+fn assert_finds(files: Files, expected: &[&str]) {
+    let s = tidy();
+    files.iter().for_each(|(path, content)| write(s.repo.join(path), content));
+    assert_eq!(issues(&score(&s, &[])), expected, "{files:?}");
+}
+
+#[test]
+fn environment_in_four_languages() {
+    let reads = [
+        ("a.ts", "const url = process.env.DATABASE_URL;"),
+        ("a.js", "const { DATABASE_URL } = process.env;"),
+        ("a.rs", "fn f() { std::env::var(\"DATABASE_URL\"); }"),
+        ("a.py", "url = os.environ['DATABASE_URL']"),
+        ("a.go", "var url = os.Getenv(\"DATABASE_URL\")"),
+    ];
+    for read in reads {
+        assert_finds(&[read], &[&format!("missing-env-example {}:1", read.0)]);
+        assert_finds(&[read, (".env.example", "")], &[]);
+        assert_finds(&[read, ("docs/config.md", "Set `DATABASE_URL`.")], &[]);
+    }
+    let harmless =
+        "// process.env.A\nf('process.env.B', process.env.NODE_ENV); process.env.OWN = '1'; g(process.env.OWN);";
+    assert_finds(&[("a.js", harmless), ("tests/b.js", "process.env.C")], &[]);
+}
+
+#[test]
+fn secrets() {
+    let random = ["k8Jq2Zx7", "Vb4Nm9Tr", "5Wc3Ys6L", "p1Hd0GfA", "e2Ui"].concat();
+    let tokens = [
+        aws_key(),
+        format!("ghp_{random}"),
+        format!("AIza{}", &random[1..]),
+        format!("xoxb-1234-{random}"),
+        format!("sk_live_{random}"),
+        format!("sk-{random}"),
+        format!("sk-ant-api03-{random}"),
+        format!("eyJ{random}.eyJ{random}.{random}"),
+        format!("Bearer {random}"),
+        format!("-----BEGIN RSA {} KEY-----\\n{random}", "PRIVATE"),
+    ];
+    for token in tokens {
+        let code = format!("const value = \"{token}\";");
+        assert_finds(&[("a.js", &code), ("tests/fixtures/a.js", &code)], &["potential-secret a.js:1"]);
+    }
+    assert_finds(
+        &[(".env", &format!("API_KEY={random}")), ("a.py", &format!("password: str = '{random}'"))],
+        &["potential-secret .env:1", "potential-secret a.py:1"],
+    );
+    let harmless = format!(
+        "a = 'AKIAIOSFODNN7EXAMPLE'; b = 'ghp_{}'; apiKey = 'your-api-key-goes-here-12a3b4'; token = getTokenForUser2Or3FromStore4;
+         sha256 = '{1}'; integrity = 'sha512-{random}'; commit = '{1}'; secret = 'projects/my-app/secrets/database';
+         header = '-----BEGIN PRIVATE KEY-----'; auth = `Bearer ${{token}}`; image = 'data:AAAA{2}BBBB';",
+        "x".repeat(36),
+        "9f86d081884c7d659a2feaa0c55ad015a3bf4f1b",
+        aws_key()
+    );
+    assert_finds(
+        &[("a.js", &harmless), ("a.rs", &format!("#[cfg(test)]\nmod tests {{ const A: &str = \"{}\"; }}", aws_key()))],
+        &[],
+    );
+}
+
+#[test]
+fn tests_ci_and_readme() {
+    let cases: [(Files, &[&str]); 7] = [
+        (&[("a.js", "")], &["no-tests"]),
+        (&[("src/api/a.js", "")], &["no-tests-critical"]),
+        (&[("a.rs", "// #[test]\nconst A: &str = \"#[test]\";")], &["no-tests"]),
+        (&[("a.rs", "#[test]\nfn works() {}")], &[]),
+        (&[("a.py", ""), ("test_a.py", "")], &[]),
+        (&[("a.go", ""), ("a_test.go", "")], &[]),
+        (&[("README.md", "# App\n")], &["thin-readme README.md"]),
+    ];
+    for (files, expected) in cases {
+        let s = tidy();
+        s.sh(&s.repo, "rm -r tests");
+        files.iter().for_each(|(path, content)| write(s.repo.join(path), content));
+        assert_eq!(issues(&score(&s, &[])), expected, "{files:?}");
+    }
+    assert_eq!(issues(&score(&Sandbox::new(), &[])), ["missing-ci", "missing-readme"]);
+}
+
+#[test]
+fn sizes_markers_stubs_and_names() {
+    let lines = |count| "x\n".repeat(count);
+    assert_finds(
+        &[("a.py", &lines(300)), ("b.py", &lines(301)), ("c.py", &lines(601)), ("data.csv", &lines(999))],
+        &["file-very-large c.py:601", "file-large b.py:301"],
+    );
+    assert_finds(
+        &[("a.rs", "fn f<'a>(x: &'a str) { g(r#\"\" // TODO\"#, TEMP); }\n// in $TEMP, like a `TODO`\n/* HACK */")],
+        &["markers a.rs:3"],
+    );
+    for stub in ["// mock for now", "const rows = ['sample data'];", "// placeholder", "/* Temporary fix */"] {
+        assert_finds(&[("a.js", stub), ("tests/b.js", stub), ("notes.md", stub)], &["placeholder-stub a.js:1"]);
+    }
+    let honest = "// Writes a temporary file, with a placeholder for each name.\nconst a = <input placeholder=\"sample data\" />, b = { placeholder: 'Name' };";
+    assert_finds(&[("a.jsx", honest), ("a.html", "<input placeholder='x'>")], &[]);
+    assert_finds(&[("ui/user-card.tsx", ""), ("ui/UserList.tsx", "")], &["inconsistent-naming ui/"]);
+    assert_finds(&[("ui/UserList.tsx", ""), ("ui/formatName.ts", ""), ("ui/index.ts", ""), ("ui/run_it.py", "")], &[]);
+}
+
+#[test]
+fn duplicates() {
+    let block = |count| (0..count).map(|line| format!("total = add(total, {line});\n")).collect::<String>();
+    let respaced = format!("start();\n{}", block(9).replace(" = ", "=").replace(";\n", ";\n  // note\n\n"));
+    assert_finds(&[("a.js", &block(9)), ("b.js", &respaced), ("c.js", &block(6))], &["duplicate-block a.js:1"]);
+    let preamble = (0..9)
+        .map(|line| format!("// Licensed (line {line}).\nimport x{line} from 'pkg.{line}';\n"))
+        .collect::<String>()
+        + &block(5);
+    assert_finds(
+        &[("a.js", &preamble), ("b.js", &preamble), ("c.js", &"}\n".repeat(9)), ("d.js", &"}\n".repeat(9))],
+        &[],
+    );
+}
+
+#[test]
+fn imports() {
+    let fine = r#"import a from './a.js'; import './dir'; import './a?raw'; import data from './data.json'; export * from '.';
+        import '../dist/built.js'; import './made-later'; import './$types'; import '../../outside'; import 'package';
+        // import './in-comment';
+        const text = "import './in-string'", pattern = /'/, template = `require('./in-template') ${"`"}`;
+        const view = <p>Don't require('./in-jsx')</p>; try { require('./optional') } catch {} import(`./${name}`);"#;
+    let others = [("src/a.ts", ""), ("src/dir/index.tsx", ""), ("src/data.json", ""), (".gitignore", "made-later.ts")];
+    assert_finds(&[&[("src/index.tsx", fine)], &others[..]].concat(), &[]);
+
+    let broken = [
+        ("a.ts", "\nimport type { A } from './gone';"),
+        ("a.js", "\nfunction f() { require('./gone') }"),
+        ("a.mjs", "\nexport { a } from './gone';"),
+        ("a.vue", "<template>'</template><script setup lang=\"ts\">\nimport A from './Gone.vue'</script>"),
+        ("a.py", "from . import b\nfrom .gone import c\n'''\nfrom .quoted import d\n'''\ntry:\n  from .fast import e"),
+        ("a.rs", "#[path = \"x.rs\"] mod moved; // mod commented;\npub mod gone;"),
+        ("a.go", "import (\"fmt\"\n\"example.com/app/gone\")"),
+    ];
+    for file in broken {
+        assert_finds(&[file, ("go.mod", "module example.com/app\n")], &[&format!("broken-import {}:2", file.0)]);
+    }
+}
+
+#[test]
+fn unused_dependencies_in_four_languages() {
+    let projects: [[(&str, &str); 2]; 5] = [
+        [
+            (
+                "package.json",
+                "{\"scripts\": {\"dev\": \"vite\"}, \"devDependencies\": {\"prettier\": \"1\"}, \"dependencies\": {\"vite\": \"1\", \"@a/b\": \"1\", \"@types/c\": \"1\",\n\"idle\": \"1\"}}",
+            ),
+            ("a.js", "import '@a/b/deep'; import 'idle-other'; // import 'idle'"),
+        ],
+        [
+            ("Cargo.toml", "[dependencies]\nidle = '1'\nserde-json = '1'\nlog = '1'\nz-sys = '1'"),
+            ("a.rs", "use log; fn f() { serde_json::x() } // idle::y"),
+        ],
+        [
+            ("pyproject.toml", "[project]\ndependencies = ['idle>=1', 'PyYAML', 'pillow', 'requests[socks]']"),
+            ("a.py", "import yaml, requests\nfrom PIL import Image\n# import idle"),
+        ],
+        [("requirements.txt", "Flask==3\nidle\n-r other.txt\n# note"), ("a.py", "from flask import Flask")],
+        [
+            ("go.mod", "module m\nrequire a.io/idle v1\nrequire (\n a.io/used v1\n a.io/far v1 // indirect\n)"),
+            ("a.go", "import \"a.io/used/sub\""),
+        ],
+    ];
+    for files in projects {
+        assert_finds(&files, &[&format!("possibly-unused-dep {}:2", files[0].0)]);
+    }
+}
