@@ -10,12 +10,12 @@ use crate::ui::{Ui, Verbosity};
 
 /// A fast git worktree manager that never loses work
 #[derive(Parser)]
-#[command(name = "vibe", version, disable_version_flag = true, max_term_width = 100)]
+#[command(name = "vibe", version, propagate_version = true, disable_version_flag = true, max_term_width = 100)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
     /// Print the version
-    #[arg(short = 'v', long, action = ArgAction::Version)]
+    #[arg(short = 'v', long, action = ArgAction::Version, global = true, help_heading = "Global options")]
     version: (),
     /// Show each git command, and hooks' output in place of the progress tree
     #[arg(short = 'V', long, global = true, help_heading = "Global options")]

@@ -6,11 +6,11 @@ pub mod output;
 pub mod search;
 
 use std::cmp::Reverse;
+use std::sync::Mutex;
 
 use anyhow::Result;
 use chrono::{DateTime, FixedOffset, Utc};
 use clap::Args;
-use rayon::prelude::*;
 
 use crate::config::{Config, Provider};
 use crate::context::Context;
@@ -114,9 +114,7 @@ pub fn rows(
         let mut batch: Vec<_> =
             waiting.by_ref().take(if filtered { missing.max(rayon::current_num_threads()) } else { missing }).collect();
         if let Some((cache, depth)) = &cache {
-            context.ui.spin("Checking worktrees", || {
-                batch.par_iter_mut().with_max_len(1).for_each(|row| add_changes(cache, row, *depth))
-            });
+            context.ui.spin("Checking worktrees", || add_all_changes(cache, &mut batch, *depth));
         }
         rows.extend(batch.into_iter().filter(|row| selection.admits_changes(row.changes)));
     }
@@ -162,6 +160,19 @@ fn add_bases(repo: &Repo, rows: &mut [Row]) -> Result<()> {
     let bases = repo.bases(&rows.iter().map(|row| &row.worktree).collect::<Vec<_>>())?;
     rows.iter_mut().zip(bases).for_each(|(row, base)| row.base = base);
     Ok(())
+}
+
+/// Plain threads, since the work inside is parallel too: a rayon thread that waited for it would
+/// take up another worktree meanwhile, and hold many in memory at once.
+fn add_all_changes(cache: &StatusCache, rows: &mut [Row], depth: Depth) {
+    let workers = rows.len().min(rayon::current_num_threads());
+    let waiting = Mutex::new(rows.iter_mut());
+    let next = || waiting.lock().ok()?.next();
+    std::thread::scope(|scope| {
+        for _ in 0..workers {
+            scope.spawn(|| std::iter::from_fn(next).for_each(|row| add_changes(cache, row, depth)));
+        }
+    });
 }
 
 fn add_changes(cache: &StatusCache, row: &mut Row, depth: Depth) {

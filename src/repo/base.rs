@@ -42,9 +42,10 @@ impl Repo {
         let stated =
             checked_out.as_deref().filter(|name| self.layout != Layout::Checkout || ["main", "master"].contains(name));
         let config = self.config()?;
-        for name in [stated, config.get("init.defaultbranch"), Some("main"), Some("master"), Some("trunk")]
-            .into_iter()
-            .flatten()
+        for name in
+            [stated, config.get("init.defaultbranch"), Some("main"), Some("master"), Some("trunk"), Some("develop")]
+                .into_iter()
+                .flatten()
         {
             if !self.branch_tips(name)?.is_empty() {
                 return Ok(Some(name.to_owned()));

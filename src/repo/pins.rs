@@ -84,7 +84,7 @@ fn staged_tree(git: impl Fn() -> Git) -> Result<String> {
     if original.exists() {
         fs::copy(&original, &copy).with_context(|| format!("cannot read {}", original.display()))?;
     }
-    let git = || git().env("GIT_INDEX_FILE", &copy).setting("core.fsmonitor=false");
+    let git = || git().env("GIT_INDEX_FILE", &copy).setting("core.fsmonitor=false").setting("core.splitIndex=false");
     let mut listing = String::new();
     match git().args(["write-tree", "--missing-ok"]).text() {
         Ok(tree) => listing += &format!("040000 tree {tree}\tindex\n"),

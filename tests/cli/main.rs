@@ -18,6 +18,7 @@ mod interruption;
 mod jump;
 mod layouts;
 mod list;
+mod manual;
 mod mcp;
 mod ports;
 mod ports_database;

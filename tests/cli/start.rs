@@ -196,5 +196,7 @@ fn quiet_hides_messages_and_never_an_error() {
     let s = Sandbox::new();
     assert_eq!(s.vibe(&["-q", "start", "a"]).ok().stderr, "");
     s.vibe(&["clean", "-q"]).fails("Cannot clean main worktree");
-    s.vibe(&["-v"]).ok().prints(env!("CARGO_PKG_VERSION"));
+    for args in [&["-v"][..], &["start", "--version"]] {
+        s.vibe(args).ok().prints(env!("CARGO_PKG_VERSION"));
+    }
 }
