@@ -23,7 +23,7 @@ fn status_everywhere(bench: &Bench, project: &Project) -> Result<()> {
 /// Lets the last change grow old enough to be cached, and caches it.
 fn warm(bench: &Bench, project: &Project) -> Result<()> {
     std::thread::sleep(Duration::from_millis(100));
-    bench.run(&project.main, &[VIBE, "list"])
+    (0..2).try_for_each(|_| bench.run(&project.main, &[VIBE, "list"]))
 }
 
 pub fn list(bench: &Bench) -> Result<()> {
@@ -54,12 +54,13 @@ pub fn list(bench: &Bench) -> Result<()> {
         Ok(())
     };
 
-    let [git, wt, cold, warm, limited, after_edits, summarised] = race(
+    let [git, wt, cold, second, warm, limited, after_edits, summarised] = race(
         bench.runs,
         [
             timed(|| status_everywhere(bench, &project)).after(|| summaries(false)),
             timed(|| if has_wt { bench.run(main, &["wt", "list"]) } else { Ok(()) }),
             timed(list).after(|| bench.clear_cache("")),
+            timed(list),
             timed(list).after(|| warm(bench, &project)),
             timed(|| bench.run(main, &[VIBE, "list", "--limit", "3"])),
             timed(list).after(edit),
@@ -73,6 +74,7 @@ pub fn list(bench: &Bench) -> Result<()> {
     report("`list`, summaries cached", summarised, "warm `list`", warm, Some(1.1));
     report("`list`, 2 worktrees edited", after_edits, PARALLEL_STATUS, git, Some(0.6));
     report("`list`, no cache", cold, PARALLEL_STATUS, git, Some(1.5));
+    report("`list`, the run after that", second, PARALLEL_STATUS, git, None);
     report("`list --limit 3`", limited, "warm `list`", warm, Some(0.25));
     Ok(())
 }
@@ -100,8 +102,7 @@ pub fn scale(bench: &Bench) -> Result<()> {
     {
         let project = bench.generated(name, files, worktrees)?;
         bench.clear_cache("")?;
-        let peak =
-            [peak_memory(bench, &project.main)?, peak_memory(bench, &project.main)?].into_iter().max().unwrap_or(0);
+        let peak = (0..3).try_fold(0, |peak, _| peak_memory(bench, &project.main).map(|run| run.max(peak)))?;
         let list = |main| timed(move || bench.run(main, &[VIBE, "list"]));
         let [small, large] = race(bench.runs, [list(&standard.main), list(&project.main)])?;
         report(&format!("`list`, {label}"), large, "20 worktrees of 9,000", small, Some(11.0));
@@ -162,11 +163,22 @@ pub fn copy(bench: &Bench) -> Result<()> {
     bench.configure(&project, "[copy]\ndirs = ['bench-modules']\n")?;
     let contestant =
         |words: &'static [&str]| timed(|| bench.run(&project.main, words)).after(|| reset(bench, &project));
-    let [cp, vibe] = race(
+    let [cp, with, without] = race(
         bench.runs,
-        [contestant(&["cp", "-a", "bench-modules", "../main-timed"]), contestant(&[VIBE, "start", "timed"])],
+        [
+            contestant(&["cp", "-a", "bench-modules", "../main-timed"]),
+            contestant(&[VIBE, "start", "timed"]),
+            contestant(&[VIBE, "start", "timed", "--no-copy"]),
+        ],
     )?;
-    report("`start` copying 18,000 files", vibe, "`cp -a`", cp, Some(0.6));
+    report(
+        "Copying 18,000 files (`start`, less `start --no-copy`)",
+        with.saturating_sub(without),
+        "`cp -a`",
+        cp,
+        Some(0.6),
+    );
+    report("The whole of that `start`", with, "`cp -a`", cp, None);
     reset(bench, &project)
 }
 

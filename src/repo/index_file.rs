@@ -26,7 +26,8 @@ fn parse(file: &[u8], hash_length: usize) -> Option<IndexFile> {
 
     let mut rest = file.get(..file.len().checked_sub(hash_length)?)?.strip_prefix(b"DIRC")?;
     let (version @ 2..=4, count) = (number(&mut rest, 4)?, number(&mut rest, 4)?) else { return None };
-    let mut index = IndexFile { paths: Vec::with_capacity(file.len() / 2), is_plain: true };
+    let mut index =
+        IndexFile { paths: Vec::with_capacity(file.len().saturating_sub(count * (42 + hash_length))), is_plain: true };
     let mut path = Vec::new();
     for _ in 0..count {
         let before = rest.len();

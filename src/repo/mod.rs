@@ -161,11 +161,6 @@ impl Repo {
         self.reader.refresh();
     }
 
-    /// Reads now what most questions need, for a caller that is waiting anyway.
-    pub fn preload(&self) {
-        let _ = self.config();
-    }
-
     /// git, for questions and changes that concern no single worktree.
     fn git(&self) -> Git {
         Git::for_git_dir(&self.common_dir)

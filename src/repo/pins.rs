@@ -12,6 +12,7 @@ use bstr::ByteSlice;
 
 use super::git::{Git, records};
 use super::index::Index;
+use super::reader::Reader;
 use super::{Locked, Oid, Repo, Worktree};
 
 const NAMESPACE: &str = "refs/vibe/trash";
@@ -31,6 +32,13 @@ impl Repo {
         Index::read_with(Git::for_git_dir(&worktree.admin_dir)).is_err()
     }
 
+    /// Pins concern no filter or hook, and three git processes for one would add a third to a `clean`.
+    /// libgit2 would not give its files the permissions that a shared repository needs.
+    fn library_for_pins(&self) -> Option<&git2::Repository> {
+        let Reader::Library(library) = &self.reader else { return None };
+        self.config().ok()?.get("core.sharedrepository").is_none().then_some(library)
+    }
+
     /// Writes the holding commit.
     pub fn gather_objects(&self, worktree: &Worktree, staged: Staged) -> Result<Oid> {
         let git = || Git::for_git_dir(&worktree.admin_dir).env("GIT_NO_LAZY_FETCH", "1");
@@ -42,6 +50,12 @@ impl Repo {
         let mut names = BTreeSet::new();
         object_names_in(&worktree.admin_dir, &mut names);
         names.extend(worktree.head.iter().map(Oid::to_string));
+        let message = format!("vibe trash: {}", worktree.name);
+        if let Some(holder) =
+            self.library_for_pins().and_then(|library| hold_in_process(library, &tree, &names, &message))
+        {
+            return Ok(holder);
+        }
         if worktree.admin_dir.join("reftable").is_dir() {
             // Its refs and reflog are binary, so they must be asked for.
             names.extend(
@@ -64,7 +78,7 @@ impl Repo {
             let batch = parents.split_off(parents.len().saturating_sub(PARENTS_PER_COMMIT));
             let holder = git()
                 .by_vibe()
-                .args(["commit-tree", "--no-gpg-sign", "-m", &format!("vibe trash: {}", worktree.name), &tree])
+                .args(["commit-tree", "--no-gpg-sign", "-m", &message, &tree])
                 .args(batch.iter().flat_map(|parent| ["-p", parent]))
                 .text()?;
             if parents.is_empty() {
@@ -73,6 +87,21 @@ impl Repo {
             parents.push(holder);
         }
     }
+}
+
+fn hold_in_process(library: &git2::Repository, tree: &str, names: &BTreeSet<String>, message: &str) -> Option<Oid> {
+    let tree = library.revparse_single(tree).ok()?.into_tree().ok()?;
+    let mut parents = Vec::new();
+    for name in names {
+        match library.find_commit(git2::Oid::from_str(name).ok()?) {
+            Ok(commit) => parents.push(commit),
+            Err(error) if error.code() == git2::ErrorCode::NotFound => {}
+            Err(_) => return None,
+        }
+    }
+    let vibe = git2::Signature::now("vibe", "vibe@localhost").ok()?;
+    let holder = library.commit(None, &vibe, &vibe, message, &tree, &parents.iter().collect::<Vec<_>>()).ok()?;
+    Some(Oid(holder.to_string()))
 }
 
 /// A tree with everything in the index, which is left untouched.
@@ -129,10 +158,19 @@ fn object_names_in(dir: &Path, names: &mut BTreeSet<String>) {
 
 impl Locked<'_> {
     pub fn pin(&self, id: &str, holder: &Oid) -> Result<()> {
-        self.change(self.git().args(["update-ref", &format!("{NAMESPACE}/{id}"), holder.as_str()]))
+        let name = format!("{NAMESPACE}/{id}");
+        let in_process = |library: &git2::Repository| {
+            library.reference(&name, git2::Oid::from_str(holder.as_str())?, true, "").map(drop)
+        };
+        match self.library_for_pins().map(in_process) {
+            Some(Ok(())) => Ok(()),
+            _ => self.change(self.git().args(["update-ref", &name, holder.as_str()])),
+        }
     }
 
     pub fn unpin(&self, id: &str) -> Result<()> {
+        // Only we write these refs, and only under our lock, so this is what a kill in `pin` left.
+        let _ = fs::remove_file(self.common_dir.join(format!("{NAMESPACE}/{id}.lock")));
         self.change(self.git().args(["update-ref", "-d", &format!("{NAMESPACE}/{id}")]))
     }
 }

@@ -87,10 +87,7 @@ impl Removal {
         let Removal { mut worktree, landed, config, options } = self;
         check_removable(repo, &worktree)?;
         // Most worktrees turn out to be clean, so their objects are gathered while git is still looking.
-        let (unsaved, gathered) = repo.unsaved_while(&worktree, || {
-            repo.preload();
-            repo.gather_objects(&worktree, Staged::Nothing)
-        });
+        let (unsaved, gathered) = repo.unsaved_while(&worktree, || repo.gather_objects(&worktree, Staged::Nothing));
         let mut gathered = gathered.ok().filter(|_| unsaved.is_empty() && worktree.problem.is_none());
         if !accept_loss(context, &worktree, &unsaved, options)? {
             return Ok(None);

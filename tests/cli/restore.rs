@@ -22,7 +22,7 @@ fn state(s: &Sandbox, tree: &Path) -> impl PartialEq + std::fmt::Debug + use<> {
 
 #[test]
 fn everything_comes_back_after_the_branch_is_deleted_and_garbage_collected() {
-    for options in [&[][..], &["--object-format=sha256"], &["--ref-format=reftable"]] {
+    for options in [&[][..], &["--shared"], &["--object-format=sha256"], &["--ref-format=reftable"]] {
         if options.contains(&"--ref-format=reftable") && !Sandbox::new().git_is_at_least(45) {
             continue;
         }

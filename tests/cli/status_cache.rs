@@ -44,11 +44,14 @@ fn every_kind_of_dependency_is_watched() {
         ("true", "git replace HEAD HEAD~"),
         ("git sparse-checkout set other", "mkdir src; echo b >src/a"),
     ];
-    for (setup, change) in cases {
+    // Against an answer that is yet to be surveyed, and against one that has been.
+    for ((setup, change), surveyed) in cases.into_iter().flat_map(|case| [(case, false), (case, true)]) {
         let s = Sandbox::new();
         s.sh(&s.repo, "mkdir src; echo a >src/a; git add -A; git commit -qm a");
-        s.sh(&s.repo, setup);
-        warm(&s);
+        s.sh(&s.repo, &format!("{setup}; sleep 0.1; vibe list"));
+        if surveyed {
+            assert_eq!(asks_git(&s, &[]), 0, "{setup}");
+        }
         let before = s.dirty_count(&s.repo);
         s.sh(&s.repo, change);
         assert_ne!(s.dirty_count(&s.repo), before, "{change}");
@@ -145,4 +148,15 @@ fn every_tracked_file_is_watched_in_every_index_format() {
             assert_eq!(s.row("main")["dirty_files"], s.dirty_count(&s.repo), "{format}: {file}");
         }
     }
+}
+
+#[test]
+fn an_older_copy_in_the_worktrees_place_is_noticed() {
+    let s = Sandbox::new();
+    s.add_worktree("now/a", &[]);
+    s.sh(
+        &s.root,
+        "cp -a now older; touch older/a/new; sleep 0.1; cd repo; vibe list; cd ..; mv now gone; mv older now",
+    );
+    assert_eq!(s.row("a")["dirty_files"], 1);
 }

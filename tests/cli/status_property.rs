@@ -51,8 +51,8 @@ proptest! {
         s.sh(&tree, "mkdir empty");
         for (number, (edit, path)) in edits.into_iter().enumerate() {
             s.program(&tree, "bash", &["-c", edit]).env("p", path).env("n", number.to_string()).run();
-            // First against the cache of the previous state, then while caching this one, then from that cache.
-            for pause in [0, 60, 0] {
+            // First against the cache of the previous state, then while caching this one, and every other time while surveying that.
+            for pause in [0, 60, 0].into_iter().take(2 + number % 2) {
                 std::thread::sleep(std::time::Duration::from_millis(pause));
                 prop_assert_eq!(&s.row("a")["dirty_files"], s.dirty_count(&tree), "after {} on {}", edit, path);
             }

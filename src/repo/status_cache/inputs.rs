@@ -10,7 +10,7 @@ use crate::repo::git::Git;
 use crate::repo::git_config::GitConfig;
 
 /// Raise it when the meaning of a stored proof changes.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 
 pub struct Inputs {
     common_dir: PathBuf,

@@ -1,17 +1,21 @@
 //! Makes `list` fast without letting it be wrong: git judges, and we prove cheaply that its last
 //! answer still holds.
 //!
-//! An answer is stored with a key, for what it depends on outside the worktree ([`inputs`]), and
-//! with the stat data of every path that it depends on inside ([`watch`]). If anything differs, or
-//! cannot be vouched for, git is asked. Nothing that removes a worktree uses this cache.
+//! An answer is stored with a key, for what it depends on outside the worktree ([`inputs`]). The
+//! next listing finds every path that it depends on inside, and checks that none has changed since
+//! before git looked ([`survey`]). Later ones only compare those paths' stat data ([`watch`]). If
+//! anything differs, or cannot be vouched for, git is asked. Nothing that removes a worktree uses this cache.
 
 mod inputs;
+#[cfg(target_os = "linux")]
+mod moment;
+#[cfg(target_os = "linux")]
+mod proof;
 #[cfg(target_os = "linux")]
 mod survey;
 #[cfg(target_os = "linux")]
 mod watch;
 
-use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -20,13 +24,10 @@ use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
 
-use super::git::Git;
 use super::status::{self, Status};
 use super::{Repo, Worktree};
 use crate::paths;
-use crate::store::{self, Durability};
 use inputs::Inputs;
 
 /// How closely uncommitted changes are looked at.
@@ -43,26 +44,6 @@ pub struct Changes {
     pub digest: Option<u128>,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Proof<'a> {
-    key: u128,
-    changes: Changes,
-    #[serde(borrow)]
-    batches: Vec<Batch<'a>>,
-}
-
-/// Some paths and the digest of their stat data: the unit of parallel work.
-#[derive(Serialize, Deserialize)]
-struct Batch<'a> {
-    /// Relative to the worktree.
-    #[serde(borrow, with = "serde_bytes")]
-    dir: Cow<'a, [u8]>,
-    /// Relative to `dir`, each ending in NUL.
-    #[serde(borrow, with = "serde_bytes")]
-    names: Cow<'a, [u8]>,
-    digest: u64,
-}
-
 /// Can be shared between threads, which [`Repo`] cannot.
 pub struct StatusCache {
     /// `None` where nothing is cached.
@@ -74,8 +55,7 @@ pub struct StatusCache {
 impl Repo {
     /// Also drops what was cached for worktrees that are not among `all`.
     pub fn status_cache(&self, all: &[Worktree]) -> Result<StatusCache> {
-        let wanted =
-            cfg!(target_os = "linux") && std::env::var_os("VIBE_NO_CACHE").is_none_or(|value| value.is_empty());
+        let wanted = std::env::var_os("VIBE_NO_CACHE").is_none_or(|value| value.is_empty());
         let dir =
             paths::cache_dir().filter(|_| wanted).map(|dir| dir.join("status").join(paths::file_key(&self.common_dir)));
         if let Some(dir) = &dir {
@@ -87,28 +67,16 @@ impl Repo {
 
 impl StatusCache {
     pub fn changes(&self, worktree: &Worktree, depth: Depth) -> Result<Changes> {
-        let slot = self
-            .dir
-            .as_ref()
-            .and_then(|dir| Some((dir.join(paths::file_key(&worktree.path)), self.inputs.key(worktree)?)));
-        let Some((file, key)) = slot else { return Ok(summarise(worktree, &status::of(&worktree.path)?, depth)) };
-        if let Some(changes) = still_valid(&file, key, worktree, depth) {
-            return Ok(changes);
+        #[cfg(target_os = "linux")]
+        if let Some((dir, key)) = self.dir.as_ref().and_then(|dir| Some((dir, self.inputs.key(worktree)?))) {
+            let file = dir.join(paths::file_key(&worktree.path));
+            if let Some(changes) = proof::recall(&file, key, worktree, depth) {
+                return Ok(changes);
+            }
+            self.written.lock().unwrap_or_else(PoisonError::into_inner).push(file.clone());
+            return proof::learn(&file, key, worktree, depth, || self.inputs.key(worktree) == Some(key));
         }
-
-        let began = SystemTime::now();
-        let status = status::read(Git::at(&worktree.path), &["--ignored=matching", "--branch", "--no-ahead-behind"])?;
-        let changes = summarise(worktree, &status, depth);
-        // The stat data is read after git's answer, so it vouches for that answer only if nothing changed in between.
-        let batches = (status.warnings.is_empty() && status.head == worktree.head)
-            .then(|| record(worktree, &status, began))
-            .flatten();
-        if let Some(batches) = batches.filter(|_| self.inputs.key(worktree) == Some(key)) {
-            // Without it, the next listing is only slower.
-            let _ = save(&file, &Proof { key, changes, batches });
-            self.written.lock().unwrap_or_else(PoisonError::into_inner).push(file);
-        }
-        Ok(changes)
+        Ok(summarise(worktree, &status::of(&worktree.path)?, depth))
     }
 }
 
@@ -129,33 +97,6 @@ fn summarise(worktree: &Worktree, status: &Status, depth: Depth) -> Changes {
         files: status.changes.len(),
         digest: wanted.then(|| status::content_digest(&worktree.path, &status.changes)),
     }
-}
-
-fn still_valid(file: &Path, key: u128, worktree: &Worktree, depth: Depth) -> Option<Changes> {
-    let bytes = fs::read(file).ok()?;
-    let (body, checksum) = bytes.split_last_chunk()?;
-    let proof: Proof = (xxh3_64(body) == u64::from_le_bytes(*checksum)).then(|| postcard::from_bytes(body).ok())??;
-    let enough = depth == Depth::Count || proof.changes.digest.is_some();
-    (proof.key == key && enough && unchanged(&worktree.path, &proof.batches)).then_some(proof.changes)
-}
-
-fn save(file: &Path, proof: &Proof) -> Result<()> {
-    let mut bytes = postcard::to_stdvec(proof)?;
-    bytes.extend(xxh3_64(&bytes).to_le_bytes());
-    store::write(file, &bytes, Durability::Rebuildable)
-}
-
-#[cfg(target_os = "linux")]
-use {survey::record, watch::unchanged};
-
-#[cfg(not(target_os = "linux"))]
-fn record(_: &Worktree, _: &Status, _: SystemTime) -> Option<Vec<Batch<'static>>> {
-    None
-}
-
-#[cfg(not(target_os = "linux"))]
-fn unchanged(_: &Path, _: &[Batch]) -> bool {
-    false
 }
 
 /// A proof is hundreds of kilobytes, so those of removed worktrees and forgotten repositories must go.

@@ -5,14 +5,16 @@
 //! watch of its own, since creating it changes its directory.
 
 use std::path::Path;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use bstr::ByteSlice;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
-use rustix::fs::{FileType, Stat};
+use rustix::fs::FileType;
+use serde::{Deserialize, Serialize};
 
-use super::{Batch, watch};
+use super::moment::Moment;
+use super::proof::Batch;
+use super::watch;
 use crate::paths;
 use crate::repo::Worktree;
 use crate::repo::git::{Git, records};
@@ -21,14 +23,41 @@ use crate::repo::status::Status;
 
 const PATHS_PER_BATCH: usize = 128;
 
-/// The kernel stamps files with a clock that lags by up to a tick, so a later change could carry
-/// the same time as one that happened less than this before the scan.
-const SETTLED: Duration = Duration::from_millis(50);
-/// The same, where a file system keeps whole seconds.
-const SETTLED_COARSELY: Duration = Duration::from_millis(2050);
+/// What git saw besides the tracked files, and when.
+#[derive(Serialize, Deserialize)]
+pub struct Sighting {
+    began: Moment,
+    /// The untracked files, and the ignore and attributes files that are ignored themselves. Each ends in NUL.
+    #[serde(with = "serde_bytes")]
+    files: Vec<u8>,
+    /// The directories that git did not look into, likewise.
+    #[serde(with = "serde_bytes")]
+    ignored_dirs: Vec<u8>,
+}
 
-/// `None` if something changed too close to `began`, or cannot be vouched for.
-pub fn record(worktree: &Worktree, status: &Status, began: SystemTime) -> Option<Vec<Batch<'static>>> {
+impl Sighting {
+    /// `None` if the answer may be incomplete, or a survey of it is sure to fail.
+    pub fn new(worktree: &Worktree, status: Status, began: Moment) -> Option<Sighting> {
+        let untracked =
+            || status.changes.iter().filter(|change| change.is_untracked()).map(|change| paths::to_bytes(&change.path));
+        let has_repository_inside =
+            untracked().any(|path| path.ends_with(b"/")) || worktree.admin_dir.join("modules").exists();
+        let ignored = || status.ignored.iter().map(Vec::as_slice);
+        let rules = ignored().filter(|path| [&b".gitignore"[..], b".gitattributes"].contains(&split(path).1));
+        let files = untracked().chain(rules).flat_map(|path| path.iter().chain(b"\0")).copied().collect();
+        let ignored_dirs = ignored()
+            .filter_map(|path| path.strip_suffix(b"/"))
+            .flat_map(|path| path.iter().chain(b"\0"))
+            .copied()
+            .collect();
+        let complete = status.warnings.is_empty() && status.head == worktree.head;
+        (complete && !has_repository_inside).then_some(Sighting { began, files, ignored_dirs })
+    }
+}
+
+/// `None` if something changed after git looked or just before, or cannot be vouched for.
+pub fn record(worktree: &Worktree, sighting: &Sighting) -> Option<Vec<Batch<'static>>> {
+    let began = Some(&sighting.began).filter(|began| began.is_comparable(worktree))?;
     let root = worktree.path.as_path();
     let disk = Disk::of(root)?;
     Disk::of(&worktree.admin_dir)?;
@@ -39,15 +68,12 @@ pub fn record(worktree: &Worktree, status: &Status, began: SystemTime) -> Option
     let mut listing = Listing::default();
     listing.add(records(&tracked));
     let tracked_dirs = listing.dirs.clone();
-    listing
-        .add(status.changes.iter().filter(|change| change.is_untracked()).map(|change| paths::to_bytes(&change.path)));
-    let is_rules = |path: &&[u8]| [&b".gitignore"[..], b".gitattributes"].contains(&split(path).1);
-    listing.add(status.ignored.iter().map(Vec::as_slice).filter(is_rules));
+    listing.add(records(&sighting.files));
     let (mut batches, dirs) = measure(root, &listing.paths, began)?;
 
     // Directories that are empty, or hold only ignored files, are named by nothing so far.
     let mut known: HashSet<&[u8]> = dirs.iter().map(|dir| dir.path).collect();
-    known.extend(status.ignored.iter().filter_map(|path| path.strip_suffix(b"/")));
+    known.extend(records(&sighting.ignored_dirs));
     let mut subdirs = HashMap::<&[u8], u64>::default();
     known.iter().filter(|path| !path.is_empty()).for_each(|path| *subdirs.entry(split(path).0).or_default() += 1);
     let mut found = Vec::new();
@@ -104,17 +130,17 @@ struct Dir<'a> {
 }
 
 /// Takes the stat data of the paths, and returns the directories among them too.
-fn measure<'a>(root: &Path, paths: &[&'a [u8]], began: SystemTime) -> Option<(Vec<Batch<'static>>, Vec<Dir<'a>>)> {
+fn measure<'a>(root: &Path, paths: &[&'a [u8]], began: &Moment) -> Option<(Vec<Batch<'static>>, Vec<Dir<'a>>)> {
     let measured: Option<Vec<_>> =
         paths.par_chunks(PATHS_PER_BATCH).map(|paths| measure_batch(root, paths, began)).collect();
     let (batches, dirs): (Vec<_>, Vec<Vec<Dir>>) = measured?.into_iter().unzip();
     Some((batches, dirs.into_iter().flatten().collect()))
 }
 
-fn measure_batch<'a>(root: &Path, paths: &[&'a [u8]], began: SystemTime) -> Option<(Batch<'static>, Vec<Dir<'a>>)> {
+fn measure_batch<'a>(root: &Path, paths: &[&'a [u8]], began: &Moment) -> Option<(Batch<'static>, Vec<Dir<'a>>)> {
     let shared = paths.iter().copied().reduce(|a, b| &a[..a.iter().zip(b).take_while(|(a, b)| a == b).count()])?;
     let dir = &shared[..shared.rfind_byte(b'/').map_or(0, |slash| slash + 1)];
-    let mut names = Vec::new();
+    let mut names = Vec::with_capacity(paths.iter().map(|path| path.len() - dir.len() + 1).sum::<usize>() + 1);
     for path in paths {
         names.extend_from_slice(if path.is_empty() { b"." } else { &path[dir.len()..] });
         names.push(0);
@@ -123,19 +149,13 @@ fn measure_batch<'a>(root: &Path, paths: &[&'a [u8]], began: SystemTime) -> Opti
     let (mut paths, mut dirs, mut settled) = (paths.iter(), Vec::new(), true);
     let digest = watch::digest(root, dir, &names, |stat| {
         let (Some(path), Some(stat)) = (paths.next(), stat) else { return };
-        settled &= is_settled(stat, began);
+        settled &= began.is_after(stat);
         if FileType::from_raw_mode(stat.st_mode).is_dir() {
             #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between architectures")]
             dirs.push(Dir { path, links: stat.st_nlink as u64, device: stat.st_dev as u64 });
         }
     })?;
     settled.then(|| (Batch { dir: dir.to_vec().into(), names: names.into(), digest }, dirs))
-}
-
-fn is_settled(stat: &Stat, began: SystemTime) -> bool {
-    let margin = if stat.st_ctime_nsec == 0 { SETTLED_COARSELY } else { SETTLED };
-    let changed = Duration::new(stat.st_ctime.max(0) as u64, stat.st_ctime_nsec as u32);
-    began.duration_since(UNIX_EPOCH).is_ok_and(|began| changed + margin < began)
 }
 
 /// Collects the directories below `dir` that are not known. `None` on meeting a submodule or

@@ -8,7 +8,7 @@ use rustix::fs::{AtFlags, Mode, OFlags, Stat, statat};
 use rustix::io::Errno;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::Batch;
+use super::proof::Batch;
 use crate::paths;
 
 pub fn unchanged(root: &Path, batches: &[Batch]) -> bool {

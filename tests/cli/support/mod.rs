@@ -46,6 +46,7 @@ impl Sandbox {
                       [protocol \"file\"]\nallow = always\n[advice]\ndetachedHead = false\n[maintenance]\nauto = false\n";
         write(sandbox.home.join(".gitconfig"), config);
         fs::create_dir_all(&sandbox.repo).unwrap();
+        fs::create_dir(sandbox.root.join("tmp")).unwrap();
         sandbox
     }
 
@@ -62,7 +63,11 @@ impl Sandbox {
         let path = std::env::join_paths(own.into_iter().chain(std::env::split_paths(&inherited))).unwrap();
         let fixed = [("GIT_CONFIG_NOSYSTEM", "1"), ("LANG", "C.UTF-8"), ("TERM", "xterm"), ("GIT_EDITOR", "true")];
         let mut environment: Vec<_> = fixed.map(|(key, value)| (key.into(), value.into())).into();
-        environment.extend([("PATH".into(), path), ("HOME".into(), self.home.clone().into())]);
+        environment.extend([
+            ("PATH".into(), path),
+            ("HOME".into(), self.home.clone().into()),
+            ("TMPDIR".into(), self.root.join("tmp").into()),
+        ]);
         environment
     }
 
