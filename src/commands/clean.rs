@@ -16,9 +16,12 @@ use crate::worktree::trash;
 /// Move a worktree to the trash, and return to the main one
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe clean                        the worktree you are in
-  vibe clean feat/a feat/b          others, by name or path
-  vibe clean --delete-branch        its branch too, if the work has landed")]
+  # The worktree you are in
+  vibe clean
+  # Others, by name or path
+  vibe clean feat/a feat/b
+  # Its branch too, if the work has landed
+  vibe clean --delete-branch")]
 pub struct Args {
     /// Names or paths; the current worktree if none is given
     #[arg(value_name = "WORKTREE", add = candidates::removable_worktrees())]

@@ -6,8 +6,9 @@ use crate::ui::Ui;
 /// Print the script for completion on TAB
 #[derive(clap::Args)]
 #[command(after_help = r#"Examples:
-  eval "$(command vibe completion)"      in ~/.bashrc or ~/.zshrc
-  command vibe completion --shell fish > ~/.config/fish/completions/vibe.fish"#)]
+  command vibe completion --shell fish > ~/.config/fish/completions/vibe.fish
+  # In ~/.bashrc or ~/.zshrc
+  eval "$(command vibe completion)""#)]
 pub struct Args {
     /// The shell to write it for; taken from $SHELL if not given
     #[arg(long, value_enum, ignore_case = true)]

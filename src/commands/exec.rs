@@ -19,7 +19,8 @@ use crate::{listing, process};
 #[command(after_help = "Examples:
   vibe exec -- git fetch
   vibe exec --dirty -- git diff --stat
-  vibe exec --recent 1d -- 'make && make test'     one quoted word runs in a shell")]
+  # One quoted word runs in a shell
+  vibe exec --recent 1d -- 'make && make test'")]
 pub struct Args {
     #[command(flatten)]
     selection: Selection,

@@ -12,8 +12,9 @@ use crate::worktree::start::{self, Branching, Request, Steps};
 /// Start a worktree on a branch named after a GitHub issue
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe issue 42                  such as fix/42-crash-on-start, from its label and title
-  vibe issue 42 --type perf")]
+  vibe issue 42 --type perf
+  # Makes a branch such as fix/42-crash-on-start
+  vibe issue 42")]
 pub struct Args {
     /// The issue's number or URL
     #[arg(value_parser = Reference::issue, add = candidates::from_repo(completion::issues))]

@@ -16,9 +16,12 @@ use crate::{paths, summary};
 /// Go to a worktree by part of its name, or pick one from a list
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe jump login     finds feat/login; so does `feli`
-  vibe jump -         back to the previous worktree
-  vibe jump           pick one, by typing part of its name or summary")]
+  # Finds feat/login; so does `feli`
+  vibe jump login
+  # Back to the previous worktree
+  vibe jump -
+  # Pick one, by typing part of its name or summary
+  vibe jump")]
 pub struct Args {
     /// Part of a worktree's name, or `-` for the previous one
     #[arg(add = candidates::worktrees())]

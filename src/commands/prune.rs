@@ -25,7 +25,8 @@ use crate::worktree::trash;
 #[command(after_help = "Examples:
   vibe prune --dry-run
   vibe prune --delete-branch
-  vibe prune --stale 30d        abandoned ones instead, keeping their branches")]
+  # Abandoned ones instead, keeping their branches
+  vibe prune --stale 30d")]
 pub struct Args {
     /// Take those last committed to longer ago than this, landed or not
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]

@@ -7,7 +7,8 @@ use crate::worktree::rename;
 /// Rename this worktree's branch and directory together
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe rename feat/login     give a scratch worktree its real name")]
+  # Give a scratch worktree its real name
+  vibe rename feat/login")]
 pub struct Args {
     /// The new branch name
     name: String,

@@ -11,9 +11,11 @@ use crate::worktree::{restore, trash};
 /// Bring a removed worktree back from the trash, and go there
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe restore                          the one removed last
   vibe restore feat/login
-  vibe restore feat/login --to ../old   when its place is taken")]
+  # The one removed last
+  vibe restore
+  # When its place is taken
+  vibe restore feat/login --to ../old")]
 pub struct Args {
     /// A name or id from `vibe trash`; the latest if none is given
     #[arg(add = candidates::from_repo(trashed_names))]

@@ -16,8 +16,9 @@ const STRICT_PASS: usize = 70;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe score
-  vibe score --changed --min-score 90     only what this worktree has added
-  vibe score ../other --json")]
+  vibe score ../other --json
+  # Only what this worktree has added
+  vibe score --changed --min-score 90")]
 pub struct Args {
     /// A repository or a plain directory
     #[arg(default_value = ".", value_hint = clap::ValueHint::DirPath)]

@@ -8,8 +8,10 @@ use crate::worktree::start::{self, Branching, Request, Steps};
 /// Start a worktree on a throwaway branch named after the time
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe scratch               then `vibe rename <name>` if it turns out well
-  vibe scratch --carry       take your uncommitted changes along")]
+  # Then `vibe rename <name>` if it turns out well
+  vibe scratch
+  # Take your uncommitted changes along
+  vibe scratch --carry")]
 pub struct Args {
     #[command(flatten)]
     branching: Branching,

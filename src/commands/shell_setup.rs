@@ -6,10 +6,14 @@ use crate::ui::Ui;
 /// Print the shell function that lets vibe change your directory
 #[derive(clap::Args)]
 #[command(after_help = r#"Examples:
-  eval "$(command vibe shell-setup --shell bash)"       in ~/.bashrc
-  eval "$(command vibe shell-setup --shell zsh)"        in ~/.zshrc
-  command vibe shell-setup --shell fish | source        in ~/.config/fish/config.fish
-  ^vibe shell-setup --shell nushell | save -f vibe.nu   then `source` it in config.nu"#)]
+  # In ~/.bashrc
+  eval "$(command vibe shell-setup --shell bash)"
+  # In ~/.zshrc
+  eval "$(command vibe shell-setup --shell zsh)"
+  # In ~/.config/fish/config.fish
+  command vibe shell-setup --shell fish | source
+  # In nushell, once; then `source` that file in config.nu
+  ^vibe shell-setup --shell nushell | save -f vibe.nu"#)]
 pub struct Args {
     /// The shell to write it for; taken from $SHELL if not given
     #[arg(long, value_enum, ignore_case = true)]

@@ -10,9 +10,12 @@ use crate::worktree::trash;
 /// Create a worktree for a branch, or go to the one it has
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe start feat/login                       a new branch, from where you are
-  vibe start fix/crash --base origin/main     a new branch, from another one
-  vibe start their-branch                     a branch that exists here or on a remote")]
+  # A new branch, from where you are
+  vibe start feat/login
+  # A new branch, from another one
+  vibe start fix/crash --base origin/main
+  # A branch that exists here or on a remote
+  vibe start their-branch")]
 pub struct Args {
     /// A new or existing branch
     #[arg(required_unless_present = "claude_code_worktree_hook", add = candidates::branches())]

@@ -17,8 +17,10 @@ use crate::worktree::trash::{self, Entry};
 /// List the removed worktrees that can be restored, or delete them
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe trash                  what can be restored
-  vibe trash --empty          free the space")]
+  # What can be restored
+  vibe trash
+  # Free the space
+  vibe trash --empty")]
 pub struct Args {
     /// Print JSON instead of a table
     #[arg(long, conflicts_with = "empty")]

@@ -84,7 +84,7 @@ impl Source {
 
     pub fn describe(&self, repo: &Repo, branch: &str) -> Result<String> {
         Ok(match self {
-            Source::Local => format!("the existing branch {branch}"),
+            Source::Local => format!("the branch {branch}"),
             Source::Remote { remote, .. } => format!("{branch}, tracking {remote}/{branch}"),
             Source::New { from, .. } => {
                 let name = from.branch.as_deref().map(|name| repo.without_remote(name)).transpose()?;

@@ -13,9 +13,11 @@ use extras::Extras;
 /// Show every worktree: its base, age, status and summary
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe list --recent 1w --dirty     touched this week, and not committed
-  vibe list --stale 30d             candidates for cleaning
-  vibe list --json | jq -r '.[].path'")]
+  vibe list --json | jq -r '.[].path'
+  # Touched this week, and not committed
+  vibe list --recent 1w --dirty
+  # Candidates for cleaning
+  vibe list --stale 30d")]
 pub struct Args {
     /// Print JSON instead of a table
     #[arg(long)]

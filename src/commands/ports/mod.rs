@@ -24,9 +24,11 @@ use bindings::Scope;
 /// Give each worktree and service a port of its own
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  PORT=$(vibe ports auto claim -u backend)     this branch's backend port, the same each time
   vibe ports list
-  vibe ports env >> .env                       the ports that [ports] in .vibe.toml names")]
+  # This branch's backend port, the same each time
+  PORT=$(vibe ports auto claim -u backend)
+  # The ports that [ports] in .vibe.toml names
+  vibe ports env >> .env")]
 pub struct Args {
     #[command(subcommand)]
     command: Command,

@@ -15,9 +15,12 @@ use crate::ui::Ui;
 /// Check out a pull request, or have your reviewer judge one
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vibe review 42                       start its worktree, or bring that up to date
-  vibe review 42 --run --post          run the [review] command, and post its verdict
-  vibe review --run --spec task.md     review the current branch, without GitHub")]
+  # Start its worktree, or bring that up to date
+  vibe review 42
+  # Run the [review] command, and post its verdict
+  vibe review 42 --run --post
+  # Review the current branch, without GitHub
+  vibe review --run --spec task.md")]
 pub struct Args {
     /// A pull request's number or URL; several with --run
     #[arg(
