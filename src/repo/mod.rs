@@ -1,7 +1,7 @@
 //! The repository: worktrees, branches, bases and status. The only module that uses git2 or runs git.
 //!
 //! libgit2 answers the small questions in process. git judges what is changed, walks history and
-//! does all the writing, so that filters, LFS and git's own hooks work.
+//! changes worktrees and branches, so that filters, LFS and git's own hooks work.
 
 mod admin;
 mod ancestry;
