@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use super::git::{Git, records};
-use super::status;
+use super::index::ScratchIndex;
+use super::status::{self, Change};
 use crate::paths;
 
 /// A worktree's uncommitted changes, which taking it does not disturb.
@@ -19,13 +20,16 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn take(dir: &Path) -> Result<Snapshot> {
-        let changes = status::of(dir)?.changes;
+        let changes = changes_in(dir)?;
         if let Some(change) = changes.iter().find(|change| paths::is_real_dir(&dir.join(&change.path))) {
             bail!("{} is a submodule, a nested repository, or a directory in place of a file", change.path.display());
         }
-        let untracked: Vec<_> =
-            changes.iter().filter(|change| change.is_untracked()).map(|change| change.path.clone()).collect();
-        let stash = if untracked.len() < changes.len() { stash(dir)? } else { None };
+        let untracked: Vec<_> = changes
+            .iter()
+            .filter(|change| change.is_untracked() || is_only_announced(change))
+            .map(|change| change.path.clone())
+            .collect();
+        let stash = stash(dir, &changes)?;
         Ok(Snapshot { dir: dir.to_owned(), stash, untracked, files: changes.len() })
     }
 
@@ -60,40 +64,72 @@ impl Snapshot {
 
     /// Takes the tracked changes out of the worktree they came from. False, and nothing done, if it was edited since.
     pub fn withdraw(&self) -> Result<bool> {
-        let Some(taken) = &self.stash else { return Ok(true) };
-        let content = |stash: &str| {
+        let content = |stash: &String| {
             Git::at(&self.dir).args(["rev-parse", &format!("{stash}^{{tree}}"), &format!("{stash}^2^{{tree}}")]).text()
         };
-        if stash(&self.dir)?.map(|now| content(&now)).transpose()? != Some(content(taken)?) {
+        let now = stash(&self.dir, &changes_in(&self.dir)?)?;
+        if now.as_ref().map(content).transpose()? != self.stash.as_ref().map(content).transpose()? {
             return Ok(false);
         }
         revert(&self.dir).map(|()| true)
     }
 }
 
-fn stash(dir: &Path) -> Result<Option<String>> {
+/// A rename counts as its two halves.
+fn changes_in(dir: &Path) -> Result<Vec<Change>> {
+    Ok(status::read(Git::at(dir), &["--no-renames"])?.changes)
+}
+
+/// After `git add --intent-to-add`. A stash cannot hold such a file, so it travels as an untracked one.
+fn is_only_announced(change: &Change) -> bool {
+    change.code == " A"
+}
+
+fn is_conflicted(change: &Change) -> bool {
+    change.code.contains('U') || ["AA", "DD"].contains(&change.code.as_str())
+}
+
+/// The paths of some changes, for `-z --stdin`.
+fn listed(changes: &[Change], wanted: fn(&Change) -> bool) -> Vec<u8> {
+    changes
+        .iter()
+        .filter(|change| wanted(change))
+        .flat_map(|change| paths::to_bytes(&change.path).iter().chain(b"\0"))
+        .copied()
+        .collect()
+}
+
+fn forget_announced(git: Git, changes: &[Change]) -> Result<()> {
+    git.args(["update-index", "--force-remove", "-z", "--stdin"]).input(listed(changes, is_only_announced)).run()
+}
+
+/// `None` without tracked changes.
+fn stash(dir: &Path, changes: &[Change]) -> Result<Option<String>> {
+    if changes.iter().all(Change::is_untracked) {
+        return Ok(None);
+    }
+    let scratch = ScratchIndex::copy_of(Git::at(dir))?;
+    let git = || scratch.used_by(Git::at(dir));
+    forget_announced(git(), changes)?;
     // `stash create` fails without a word on an index whose stat data is out of date.
-    Git::at(dir).args(["update-index", "-q", "--refresh"]).optional()?;
-    Ok(Some(Git::at(dir).by_vibe().args(["stash", "create"]).text()?).filter(|commit| !commit.is_empty()))
+    git().args(["update-index", "-q", "--refresh"]).optional()?;
+    Ok(Some(git().by_vibe().args(["stash", "create"]).text()?).filter(|commit| !commit.is_empty()))
 }
 
 /// Puts back only what git reports as changed. `reset --hard` would also wipe edits that assume-unchanged hides.
 fn revert(dir: &Path) -> Result<()> {
-    let changes = status::read(Git::at(dir), &["--no-renames"])?.changes;
-    let tracked = changes.iter().filter(|change| !change.is_untracked());
-    let list: Vec<u8> = tracked.flat_map(|change| paths::to_bytes(&change.path).iter().chain(b"\0")).copied().collect();
-    if list.is_empty() {
+    let changes = changes_in(dir)?;
+    forget_announced(Git::at(dir), &changes)?;
+    let tracked = listed(&changes, |change| !change.is_untracked() && !is_only_announced(change));
+    if tracked.is_empty() {
         return Ok(());
     }
+    // Conflicts first become ordinary changes, which is all that `restore` can undo.
+    Git::at(dir)
+        .args(["update-index", "--add", "--remove", "-z", "--stdin"])
+        .input(listed(&changes, is_conflicted))
+        .run()?;
     let restore =
         ["restore", "--source=HEAD", "--staged", "--worktree", "--pathspec-from-file=-", "--pathspec-file-nul"];
-    // Conflicts first become ordinary changes, which is all that `restore` can undo.
-    Git::at(dir).args(["update-index", "--add", "--remove", "-z", "--stdin"]).input(conflicted(&changes)).run()?;
-    Git::at(dir).literal_paths().args(restore).input(list).run()
-}
-
-fn conflicted(changes: &[status::Change]) -> Vec<u8> {
-    let unmerged =
-        changes.iter().filter(|change| change.code.contains('U') || ["AA", "DD"].contains(&change.code.as_str()));
-    unmerged.flat_map(|change| paths::to_bytes(&change.path).iter().chain(b"\0")).copied().collect()
+    Git::at(dir).literal_paths().args(restore).input(tracked).run()
 }

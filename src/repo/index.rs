@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
 use super::git::{Git, records};
@@ -49,5 +49,36 @@ impl<'a> Entry<'a> {
 
     pub fn object(self) -> &'a [u8] {
         self.info.split_str(" ").nth(1).unwrap_or_default()
+    }
+}
+
+/// An index of our own, for git commands that would otherwise change the user's.
+pub struct ScratchIndex(tempfile::TempDir);
+
+impl ScratchIndex {
+    pub fn empty() -> Result<ScratchIndex> {
+        Ok(ScratchIndex(tempfile::tempdir()?))
+    }
+
+    pub fn copy_of(git: Git) -> Result<ScratchIndex> {
+        let original =
+            crate::paths::from_line(&git.args(["rev-parse", "--path-format=absolute", "--git-path", "index"]).bytes()?);
+        let scratch = ScratchIndex::empty()?;
+        if let Ok(metadata) = original.metadata() {
+            // With its time, by which git tells the entries whose stat data it cannot trust.
+            let copy = scratch.0.path().join("index");
+            std::fs::copy(&original, &copy)
+                .and_then(|_| {
+                    filetime::set_file_mtime(&copy, filetime::FileTime::from_last_modification_time(&metadata))
+                })
+                .with_context(|| format!("cannot copy {}", original.display()))?;
+        }
+        Ok(scratch)
+    }
+
+    pub fn used_by(&self, git: Git) -> Git {
+        git.setting("core.fsmonitor=false")
+            .setting("core.splitIndex=false")
+            .env("GIT_INDEX_FILE", self.0.path().join("index"))
     }
 }

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
 use super::git::{Git, records};
-use super::index::Index;
+use super::index::{Index, ScratchIndex};
 use super::reader::Reader;
 use super::{Locked, Oid, Repo, Worktree};
 
@@ -106,14 +106,8 @@ fn hold_in_process(library: &git2::Repository, tree: &str, names: &BTreeSet<Stri
 
 /// A tree with everything in the index, which is left untouched.
 fn staged_tree(git: impl Fn() -> Git) -> Result<String> {
-    let scratch = tempfile::tempdir()?;
-    let copy = scratch.path().join("index");
-    let original =
-        crate::paths::from_line(&git().args(["rev-parse", "--path-format=absolute", "--git-path", "index"]).bytes()?);
-    if original.exists() {
-        fs::copy(&original, &copy).with_context(|| format!("cannot read {}", original.display()))?;
-    }
-    let git = || git().env("GIT_INDEX_FILE", &copy).setting("core.fsmonitor=false").setting("core.splitIndex=false");
+    let scratch = ScratchIndex::copy_of(git())?;
+    let git = || scratch.used_by(git());
     let mut listing = String::new();
     match git().args(["write-tree", "--missing-ok"]).text() {
         Ok(tree) => listing += &format!("040000 tree {tree}\tindex\n"),

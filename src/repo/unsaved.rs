@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::discover::git_dir_of;
 use super::git::{Git, records};
-use super::index::Index;
+use super::index::{Index, ScratchIndex};
 use super::index_file::IndexFile;
 use super::status::{self, Change};
 use super::worktrees::operation_in;
@@ -126,12 +126,8 @@ fn hidden_edits(dir: &Path, index: &Index) -> Result<Vec<Unsaved>> {
     if flagged.is_empty() {
         return Ok(Vec::new());
     }
-    let scratch = tempfile::tempdir()?;
-    let git = || {
-        let off = ["core.sparseCheckout", "core.ignoreStat", "core.splitIndex", "core.fsmonitor"];
-        let git = off.iter().fold(Git::at(dir), |git, key| git.setting(format!("{key}=false")));
-        git.env("GIT_INDEX_FILE", scratch.path().join("index"))
-    };
+    let scratch = ScratchIndex::empty()?;
+    let git = || scratch.used_by(Git::at(dir)).setting("core.sparseCheckout=false").setting("core.ignoreStat=false");
     git().args(["update-index", "-z", "--index-info"]).input(flagged).run()?;
     git().args(["update-index", "-q", "--refresh"]).optional()?;
     let edited = git().args(["diff-files", "--name-only", "-z"]).bytes()?;

@@ -11,7 +11,7 @@ use chrono::{DateTime, FixedOffset};
 use serde::Serialize;
 
 use super::discover::git_dir_of;
-use super::git::records;
+use super::git::{Git, records};
 use super::{Layout, Oid, Repo};
 use crate::error::failure;
 use crate::paths;
@@ -158,6 +158,12 @@ impl Repo {
     fn head_from_file(&self, admin_dir: &Path) -> Result<Head> {
         let line = read_line(&admin_dir.join("HEAD")).unwrap_or_default();
         Ok(match line.strip_prefix("ref: ") {
+            // A name that is not UTF-8 did not survive being read, so only git can look it up.
+            Some(name) if name.contains(char::REPLACEMENT_CHARACTER) => {
+                let commit =
+                    Git::for_git_dir(admin_dir).args(["rev-parse", "--verify", "--quiet", "HEAD"]).optional()?;
+                Head { branch: branch_name(name), commit: commit.as_deref().and_then(Oid::parse) }
+            }
             Some(name) => Head { branch: branch_name(name), commit: self.reader.resolve(name)? },
             None => Head { branch: None, commit: Oid::parse(&line) },
         })

@@ -23,7 +23,7 @@ fn staged_unstaged_and_untracked_changes_move() {
             s.start("a");
         }
         let before = state(&s, &s.repo);
-        let tree = s.vibe(&["start", "a", "--carry"]).ok().says("Carried over 6 changed files").moved_to();
+        let tree = s.vibe(&["start", "a", "--carry"]).ok().says("Carried over 7 changed files").moved_to();
         assert_eq!((state(&s, &tree), state(&s, &s.repo).as_str()), (before, ""));
         assert_eq!(s.sh(&s.repo, "cat .env hidden; ls"), "i\nmine\ndeleted\nfile.txt\nhidden\nmoved");
     }
@@ -51,4 +51,15 @@ fn nothing_to_carry_is_no_error_and_a_dirty_target_is_refused() {
     write(s.repo.join("file.txt"), "mine");
     s.vibe(&["start", "a", "--carry"]).fails("of its own");
     assert_eq!([read(tree.join("file.txt")), read(s.repo.join("file.txt"))], ["theirs", "mine"]);
+}
+
+#[test]
+fn a_file_added_by_intent_moves_as_an_untracked_one() {
+    for (more, expected) in [("true", "?? new"), ("rm file.txt", " D file.txt\n?? new")] {
+        let s = Sandbox::new();
+        s.sh(&s.repo, &format!("cp file.txt new; git add -N new; {more}"));
+        let tree = s.vibe(&["start", "a", "--carry"]).ok().moved_to();
+        assert_eq!((s.git_in(&tree, &["status", "-s"]).as_str(), s.dirty_count(&s.repo)), (expected, 0));
+        assert_eq!(read(tree.join("new")), "one\n");
+    }
 }

@@ -186,3 +186,10 @@ fn an_unborn_branch_is_cleaned_and_restored() {
     s.vibe(&["restore"]).ok();
     assert_eq!(s.row("fresh")["dirty_files"], 2);
 }
+
+#[test]
+fn a_branch_whose_name_is_not_utf8_has_its_head() {
+    let s = Sandbox::new();
+    s.sh(&s.repo, r"git worktree add -q ../odd -b $'b\xff'");
+    assert_list_equals_git(&s, &s.repo);
+}

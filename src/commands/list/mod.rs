@@ -51,5 +51,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             ui.info(format_args!("{}: {problem} ({})", row.worktree.name, row.worktree.path.display()));
         }
     }
+    if rows.iter().any(|row| row.worktree.problem.is_some()) {
+        ui.info("After a move, run `git worktree repair <path>`; to let one go, `vibe clean <name>`.");
+    }
     Ok(())
 }
