@@ -32,6 +32,11 @@ pub fn cache_dir() -> Option<PathBuf> {
     Some(xdg("XDG_CACHE_HOME").or_else(|| Some(home().ok()?.join(".cache")))?.join("vibe"))
 }
 
+/// A repository's JSON file in one part of the cache.
+pub fn cache_file(part: &str, common_dir: &Path) -> Option<PathBuf> {
+    Some(cache_dir()?.join(part).join(format!("{}.json", file_key(common_dir))))
+}
+
 /// A short file name that stands for a path.
 pub fn file_key(path: &Path) -> String {
     hex::encode(&Sha256::digest(to_bytes(path))[..8])

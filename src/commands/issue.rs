@@ -38,7 +38,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         ui.warn(format_args!("#{} is closed", issue.number));
     }
     let branch = issue.branch(args.kind);
-    let is_new = repo.branch_tip(&branch)?.is_none() && repo.remotes_with_branch(&branch)?.is_empty();
+    let is_new = !repo.has_branch_anywhere(&branch)?;
     let base = if args.base.is_none() && is_new { newest_default_branch(repo)? } else { args.base };
     let request = Request {
         branch,

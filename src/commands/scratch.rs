@@ -30,7 +30,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let Some(_reserved) = Lock::try_acquire(&reservation)? else { continue };
         repo.refresh();
         let branch = format!("scratch/{stamp}");
-        let free = repo.branch_tip(&branch)?.is_none() && repo.remotes_with_branch(&branch)?.is_empty();
+        let free = !repo.has_branch_anywhere(&branch)?;
         let request = Request { branch, branching: args.branching.clone(), steps: args.steps, ..Request::default() };
         let started = free.then(|| start::start(&context, &request));
         let _ = std::fs::remove_file(&reservation);

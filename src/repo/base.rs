@@ -179,8 +179,7 @@ impl Repo {
         // Deepening a shallow clone changes the answers without moving any branch.
         let shallow = std::fs::read(self.common_dir.join("shallow")).unwrap_or_default();
         let digest = xxhash_rust::xxh3::xxh3_64(&[format!("{candidates:?}").into_bytes(), shallow].concat());
-        let file =
-            paths::cache_dir().map(|dir| dir.join("bases").join(format!("{}.json", paths::file_key(&self.common_dir))));
+        let file = paths::cache_file("bases", &self.common_dir);
         let mut cache: NearestCache = file.as_deref().map(store::read_cache).unwrap_or_default();
         if cache.candidates != digest || cache.nearest.len() > 2000 {
             cache = NearestCache { candidates: digest, nearest: HashMap::new() };

@@ -42,6 +42,11 @@ impl Repo {
         self.reader.resolve(&format!("refs/heads/{branch}"))
     }
 
+    /// Here, or on any remote.
+    pub fn has_branch_anywhere(&self, branch: &str) -> Result<bool> {
+        Ok(self.branch_tip(branch)?.is_some() || !self.remotes_with_branch(branch)?.is_empty())
+    }
+
     /// origin comes first, and is always among them.
     pub(super) fn remotes(&self) -> Result<Vec<String>> {
         let mut remotes = vec!["origin".to_owned()];

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::git::{Git, records};
+use super::git::{Git, records, terminated};
 use super::index::ScratchIndex;
 use super::status::{self, Change};
 use crate::paths;
@@ -91,12 +91,7 @@ fn is_conflicted(change: &Change) -> bool {
 
 /// The paths of some changes, for `-z --stdin`.
 fn listed(changes: &[Change], wanted: fn(&Change) -> bool) -> Vec<u8> {
-    changes
-        .iter()
-        .filter(|change| wanted(change))
-        .flat_map(|change| paths::to_bytes(&change.path).iter().chain(b"\0"))
-        .copied()
-        .collect()
+    terminated(changes.iter().filter(|change| wanted(change)).map(|change| paths::to_bytes(&change.path)))
 }
 
 fn forget_announced(git: Git, changes: &[Change]) -> Result<()> {

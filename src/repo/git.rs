@@ -181,6 +181,11 @@ pub fn records(output: &[u8]) -> impl Iterator<Item = &[u8]> {
     output.split(|&byte| byte == 0).filter(|record| !record.is_empty())
 }
 
+/// The reverse of [`records`], for `-z` input.
+pub fn terminated<'a>(records: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
+    records.flat_map(|record| record.iter().chain(b"\0")).copied().collect()
+}
+
 fn trimmed(bytes: &[u8]) -> String {
     bytes.trim_end_with(|c| c == '\n' || c == '\r').to_str_lossy().into_owned()
 }

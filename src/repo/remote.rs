@@ -76,7 +76,7 @@ impl Repo {
                 "it has commits that the pull request lacks, or the pull request was force-pushed".to_owned(),
             ));
         }
-        let Some(tree) = self.worktrees()?.into_iter().find(|tree| tree.branch.as_deref() == Some(branch)) else {
+        let Some(tree) = self.worktree_on(branch)? else {
             let update = [
                 "update-ref",
                 "-m",

@@ -140,6 +140,10 @@ impl Repo {
         Ok(self.worktrees()?.into_iter().find(|tree| tree.path == path))
     }
 
+    pub fn worktree_on(&self, branch: &str) -> Result<Option<Worktree>> {
+        Ok(self.worktrees()?.into_iter().find(|tree| tree.branch.as_deref() == Some(branch)))
+    }
+
     pub fn current_worktree(&self) -> Result<Worktree> {
         let Some(current) = &self.current else {
             let message = format!("{} is not inside a worktree", self.cwd.display());

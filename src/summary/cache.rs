@@ -35,8 +35,7 @@ pub fn key(command: &str, subject: &Subject) -> String {
 
 impl Cache {
     pub fn open(repo: &Repo) -> Cache {
-        let file = paths::cache_dir()
-            .map(|dir| dir.join("summaries").join(format!("{}.json", paths::file_key(repo.common_dir()))));
+        let file = paths::cache_file("summaries", repo.common_dir());
         Cache { contents: file.as_deref().map(store::read_cache).unwrap_or_default(), file }
     }
 

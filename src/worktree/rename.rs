@@ -46,7 +46,7 @@ impl Plan {
         remove::check_removable(repo, &worktree)?;
         // The same name is allowed, so that a second run finishes an interrupted rename.
         if old_branch != new_branch {
-            if repo.branch_tip(&new_branch)?.is_some() || !repo.remotes_with_branch(&new_branch)?.is_empty() {
+            if repo.has_branch_anywhere(&new_branch)? {
                 return Err(failure(format!("the branch '{new_branch}' already exists"), "Choose another name."));
             }
             if let Some(remote) = repo.pushed_to(&old_branch)? {

@@ -32,7 +32,7 @@ pub fn announce(ui: &Ui, pr: &PullRequest) {
 pub fn describe(context: &Context, pr: &PullRequest) -> Result<()> {
     let Context { ui, repo, .. } = context;
     let branch = pr.local_branch();
-    let path = match repo.worktrees()?.into_iter().find(|tree| tree.branch.as_ref() == Some(&branch)) {
+    let path = match repo.worktree_on(&branch)? {
         Some(tree) => tree.path,
         None => location::for_branch(context, &Config::of_worktree(context, &repo.origin()?)?, &branch)?,
     };

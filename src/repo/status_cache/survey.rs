@@ -17,7 +17,7 @@ use super::proof::Batch;
 use super::watch;
 use crate::paths;
 use crate::repo::Worktree;
-use crate::repo::git::{Git, records};
+use crate::repo::git::{Git, records, terminated};
 use crate::repo::index_file::IndexFile;
 use crate::repo::status::Status;
 
@@ -44,12 +44,8 @@ impl Sighting {
             untracked().any(|path| path.ends_with(b"/")) || worktree.admin_dir.join("modules").exists();
         let ignored = || status.ignored.iter().map(Vec::as_slice);
         let rules = ignored().filter(|path| [&b".gitignore"[..], b".gitattributes"].contains(&split(path).1));
-        let files = untracked().chain(rules).flat_map(|path| path.iter().chain(b"\0")).copied().collect();
-        let ignored_dirs = ignored()
-            .filter_map(|path| path.strip_suffix(b"/"))
-            .flat_map(|path| path.iter().chain(b"\0"))
-            .copied()
-            .collect();
+        let files = terminated(untracked().chain(rules));
+        let ignored_dirs = terminated(ignored().filter_map(|path| path.strip_suffix(b"/")));
         let complete = status.warnings.is_empty() && status.head == worktree.head;
         (complete && !has_repository_inside).then_some(Sighting { began, files, ignored_dirs })
     }

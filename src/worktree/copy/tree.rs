@@ -31,7 +31,7 @@ pub struct Copier<'a> {
     failures: Mutex<Vec<(PathBuf, io::Error)>>,
 }
 
-/// `.git`, a nested worktree or repository, and vibe's own leftovers.
+/// `.git`, a nested worktree, and vibe's own leftovers.
 pub fn is_off_limits(path: &Path) -> bool {
     is_reserved_name(&path.file_name().unwrap_or_default().to_string_lossy()) || is_nested_worktree(path)
 }
