@@ -87,7 +87,7 @@ impl Removal {
         let Removal { mut worktree, landed, config, options } = self;
         check_removable(repo, &worktree)?;
         // Most worktrees turn out to be clean, so their objects are gathered while git is still looking.
-        let (unsaved, gathered) = repo.unsaved_while(&worktree, || repo.gather_objects(&worktree, Staged::Nothing));
+        let (mut unsaved, gathered) = repo.unsaved_while(&worktree, || repo.gather_objects(&worktree, Staged::Nothing));
         let mut gathered = gathered.ok().filter(|_| unsaved.is_empty() && worktree.problem.is_none());
         if !accept_loss(context, &worktree, &unsaved, options)? {
             return Ok(None);
@@ -119,6 +119,7 @@ impl Removal {
             if !accept_loss(context, &worktree, &new, options)? {
                 return Ok(None);
             }
+            unsaved.extend(new);
         }
 
         let entry = trash::discard(repo, &worktree, gathered)?;

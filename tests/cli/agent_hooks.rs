@@ -39,3 +39,12 @@ fn bad_input() {
     }
     hook(&s, "start", &format!("{{\"name\": \"{}", "x".repeat(2 << 20))).fails("1 MiB");
 }
+
+#[test]
+fn what_pre_clean_writes_is_not_deleted_unasked_either() {
+    let s = Sandbox::new();
+    write(s.settings_file(), r#"{"version": 3, "clean": {"fast_remove": false}}"#);
+    s.configure("[hooks]\npre_clean = 'echo work >report'\n");
+    hook(&s, "clean", &json!({"worktree_path": s.start("a")}).to_string()).ok();
+    assert_eq!(read(s.vibe(&["restore"]).ok().moved_to().join("report")), "work\n");
+}
