@@ -7,8 +7,8 @@ use anyhow::Result;
 
 use crate::config::recent;
 use crate::config::settings::Settings;
-use crate::paths;
 use crate::repo::{Repo, Worktree};
+use crate::sys::paths;
 use crate::ui::Ui;
 
 pub struct Context<'a> {

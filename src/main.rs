@@ -8,20 +8,16 @@ mod commands;
 mod config;
 mod context;
 mod error;
-mod files;
 mod github;
-mod interrupt;
 mod listing;
 mod mcp;
-mod paths;
 mod ports;
-mod process;
 mod repo;
 mod review;
 mod score;
 mod shell;
-mod store;
 mod summary;
+mod sys;
 mod text;
 mod ui;
 mod worktree;
@@ -29,6 +25,7 @@ mod worktree;
 use std::process::ExitCode;
 
 use cli::Cli;
+use sys::interrupt;
 use ui::{Ui, Verbosity};
 
 // The unwinder and zlib (see Cargo.toml) are linked in, so that the C library is all we need at run

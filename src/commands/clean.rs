@@ -4,10 +4,10 @@ use anyhow::Result;
 
 use crate::context::Context;
 use crate::error::usage;
-use crate::paths;
 use crate::repo::Worktree;
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
+use crate::sys::paths;
 use crate::ui::{Ui, Verbosity};
 use crate::worktree::ports::Ports;
 use crate::worktree::remove::{self, Options, Removal};

@@ -8,11 +8,11 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::Selection;
 use crate::repo::Worktree;
-use crate::text;
+use crate::sys::process;
 use crate::ui::Ui;
 use crate::worktree::hooks::Scene;
 use crate::worktree::ports::Ports;
-use crate::{listing, process};
+use crate::{listing, text};
 
 /// Run a command in each worktree, and fail if it fails in any
 #[derive(clap::Args)]

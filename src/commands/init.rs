@@ -6,7 +6,7 @@ use anyhow::{Context as _, Result};
 use crate::config::file;
 use crate::context::Context;
 use crate::error::failure;
-use crate::paths;
+use crate::sys::paths;
 use crate::ui::Ui;
 
 /// Write a first .vibe.toml from what is in the repository

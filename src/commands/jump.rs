@@ -7,11 +7,11 @@ use crate::listing::filter::Selection;
 use crate::listing::{self, Depth, output, search};
 use crate::repo::{self, Worktree};
 use crate::shell::{candidates, quote};
-use crate::text;
+use crate::sys::paths;
 use crate::ui::{OnEnter, Ui};
 use crate::worktree::registration;
 use crate::worktree::start::{self, Request};
-use crate::{paths, summary};
+use crate::{summary, text};
 
 /// Go to a worktree by part of its name, or pick one from a list
 #[derive(clap::Args)]

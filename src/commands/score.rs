@@ -4,9 +4,9 @@ use anyhow::Result;
 
 use crate::config::Config;
 use crate::error::{Exit, failure};
-use crate::paths;
 use crate::repo::Repo;
 use crate::score::{self, Options, changed};
+use crate::sys::paths;
 use crate::ui::Ui;
 
 /// The least that passes under `--strict`.

@@ -1,7 +1,7 @@
 use anyhow::Result;
 
 use crate::context::Context;
-use crate::store::Lock;
+use crate::sys::store::Lock;
 use crate::ui::Ui;
 use crate::worktree::start::{self, Branching, Request, Steps};
 

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::paths;
 use crate::repo::{Repo, Worktree};
-use crate::store::{self, Durability, Lock};
+use crate::sys::paths;
+use crate::sys::store::{self, Durability, Lock};
 
 const KEPT: usize = 50;
 

@@ -9,8 +9,8 @@ use serde_json::{Map, Value};
 use super::values::Strings;
 use super::{Placement, text, unknown_keys};
 use crate::error::failure;
-use crate::paths;
-use crate::store::{self, Durability, Lock};
+use crate::sys::paths;
+use crate::sys::store::{self, Durability, Lock};
 use crate::ui::Ui;
 
 const VERSION: u64 = 3;

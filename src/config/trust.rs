@@ -8,8 +8,8 @@ use super::file::ConfigFile;
 use super::settings::{RepoId, Settings, TrustEntry};
 use crate::context::Context;
 use crate::error::failure;
-use crate::paths;
 use crate::repo::{self, Repo};
+use crate::sys::paths;
 
 const HASHES_KEPT: usize = 100;
 

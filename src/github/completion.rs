@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Gh;
 use crate::repo::Repo;
 use crate::shell::candidates::Candidates;
-use crate::{paths, store};
+use crate::sys::{paths, store};
 
 #[derive(Serialize, Deserialize)]
 struct Item {

@@ -7,10 +7,10 @@ use anyhow::Result;
 use serde::de::DeserializeOwned;
 
 use crate::error::failure;
-use crate::process::{self, Answer, Ending};
 use crate::repo::Repo;
+use crate::sys::process::{self, Answer, Ending};
+use crate::sys::trace;
 use crate::text;
-use crate::ui;
 
 #[derive(Clone)]
 pub struct Gh {
@@ -72,7 +72,7 @@ impl Gh {
             // A debug log would show it.
             command.env("GH_TOKEN", token).env("GH_ENTERPRISE_TOKEN", token).env_remove("GH_DEBUG").env_remove("DEBUG");
         }
-        ui::trace(|| format!("gh {}", args.join(" ")));
+        trace::line(|| format!("gh {}", args.join(" ")));
         let answer = process::ask(command, input.into(), self.timeout)?;
         match answer.ending {
             Ending::Exited(status) if status.success() => Ok(answer.stdout),

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::schema::{self, Found};
 use crate::error::{WithHint, failure};
-use crate::paths;
+use crate::sys::paths;
 
 const PATIENCE: Duration = Duration::from_secs(30);
 

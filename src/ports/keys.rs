@@ -4,8 +4,8 @@ use anyhow::{Context, Result};
 use serde::Serialize;
 use sha1::{Digest, Sha1};
 
-use crate::paths;
 use crate::repo::Repo;
+use crate::sys::paths;
 
 #[derive(Serialize)]
 pub struct Keys {

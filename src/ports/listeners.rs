@@ -79,7 +79,7 @@ fn signal(pid: u32, force: bool) -> bool {
 
 #[cfg(not(unix))]
 fn signal(pid: u32, force: bool) -> bool {
-    let mut command = crate::process::program("taskkill");
+    let mut command = crate::sys::process::program("taskkill");
     command
         .args(["/PID", &pid.to_string()])
         .args(force.then_some("/F"))
@@ -142,7 +142,7 @@ mod system {
 
     fn lines(program: &str, args: &[&str]) -> Vec<String> {
         let output =
-            crate::process::program(program).args(args).output().map(|output| output.stdout).unwrap_or_default();
+            crate::sys::process::program(program).args(args).output().map(|output| output.stdout).unwrap_or_default();
         String::from_utf8_lossy(&output).lines().map(str::to_owned).collect()
     }
 

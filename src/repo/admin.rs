@@ -9,7 +9,7 @@ use super::discover::git_dir_of;
 use super::git::Git;
 use super::worktrees::registered_path;
 use super::{Locked, Oid, Worktree};
-use crate::paths;
+use crate::sys::paths;
 
 /// A worktree's two directories.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::branches::BASE_KEY;
 use super::{Layout, Oid, Repo, Worktree, ancestry};
-use crate::{paths, store};
+use crate::sys::{paths, store};
 
 /// In the order in which they win a tie, after the default branch and before release branches.
 const WELL_KNOWN: [&str; 4] = ["main", "master", "develop", "trunk"];

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use super::git::{Git, records, terminated};
 use super::index::ScratchIndex;
 use super::status::{self, Change};
-use crate::paths;
+use crate::sys::paths;
 
 /// A worktree's uncommitted changes, which taking it does not disturb.
 pub struct Snapshot {

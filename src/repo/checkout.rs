@@ -9,8 +9,8 @@ use anyhow::Result;
 
 use super::git::Git;
 use super::{Repo, Worktree, status};
-use crate::paths;
-use crate::store::Lock;
+use crate::sys::paths;
+use crate::sys::store::Lock;
 
 /// With a path, `reset` touches no ref; and unlike `read-tree`, it keeps to a sparse checkout.
 const INDEX_FROM_HEAD: [&str; 5] = ["reset", "--quiet", "HEAD", "--", "."];

@@ -11,7 +11,7 @@ use super::git_config::GitConfig;
 use super::reader::Reader;
 use super::{Layout, Repo};
 use crate::error::{WithHint, failure};
-use crate::paths;
+use crate::sys::paths;
 
 struct Found {
     reader: Reader,

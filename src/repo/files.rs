@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 
 use super::Oid;
 use super::git::{Git, records};
-use crate::paths;
+use crate::sys::paths;
 
 /// The tracked files and the untracked ones that are not ignored, relative to `dir`. `None` outside a repository.
 pub fn not_ignored(dir: &Path) -> Option<Vec<PathBuf>> {

@@ -9,8 +9,9 @@ use anyhow::{Context, Result, anyhow};
 use bstr::ByteSlice;
 
 use crate::error::failure;
-use crate::store::Lock;
-use crate::{files, interrupt, process, ui};
+use crate::sys::store::Lock;
+use crate::sys::trace;
+use crate::sys::{files, interrupt, process};
 
 /// For `merge-tree --write-tree`, `hook run` and `worktree list -z`.
 const OLDEST_VERSION: (u32, u32) = (2, 38);
@@ -107,7 +108,7 @@ impl Git {
 
     /// Starts git, for a caller that reads its output as it comes.
     pub fn spawn(&mut self) -> Result<Child> {
-        ui::trace(|| {
+        trace::line(|| {
             let words: Vec<_> = self.command.get_args().skip(1).map(OsStr::to_string_lossy).collect();
             format!("git {}", words.join(" "))
         });

@@ -61,8 +61,9 @@ impl ScratchIndex {
     }
 
     pub fn copy_of(git: Git) -> Result<ScratchIndex> {
-        let original =
-            crate::paths::from_line(&git.args(["rev-parse", "--path-format=absolute", "--git-path", "index"]).bytes()?);
+        let original = crate::sys::paths::from_line(
+            &git.args(["rev-parse", "--path-format=absolute", "--git-path", "index"]).bytes()?,
+        );
         let scratch = ScratchIndex::empty()?;
         if let Ok(metadata) = original.metadata() {
             // With its time, by which git tells the entries whose stat data it cannot trust.

@@ -9,7 +9,7 @@ use bstr::ByteSlice;
 
 use super::Repo;
 use super::git::Git;
-use crate::store::Lock;
+use crate::sys::store::Lock;
 
 pub struct Locked<'r> {
     repo: &'r Repo,

@@ -12,7 +12,7 @@ use bstr::ByteSlice;
 
 use super::git::{Git, records};
 use super::{Oid, Repo};
-use crate::paths;
+use crate::sys::paths;
 
 /// How many of the branch's files are followed through the base's history.
 const FILES_FOLLOWED: usize = 100;

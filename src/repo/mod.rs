@@ -46,7 +46,7 @@ pub use pins::Staged;
 pub use remote::normalize_url;
 pub use worktrees::{Operation, Problem, Worktree};
 
-use crate::paths;
+use crate::sys::paths;
 use git::Git;
 use git_config::GitConfig;
 use reader::Reader;

@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::Oid;
 use super::git::{Git, records};
-use crate::paths;
+use crate::sys::paths;
 
 /// A larger file is identified by its size and time, since reading it would stall every listing.
 const LARGEST_HASHED: u64 = 64 << 20;

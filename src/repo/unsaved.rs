@@ -12,7 +12,7 @@ use super::index_file::IndexFile;
 use super::status::{self, Change};
 use super::worktrees::operation_in;
 use super::{Operation, Problem, Repo, Worktree};
-use crate::paths;
+use crate::sys::paths;
 use crate::text::count;
 
 #[derive(Clone, Debug, PartialEq, Eq)]

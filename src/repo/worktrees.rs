@@ -14,7 +14,7 @@ use super::discover::git_dir_of;
 use super::git::{Git, records};
 use super::{Layout, Oid, Repo};
 use crate::error::failure;
-use crate::paths;
+use crate::sys::paths;
 
 #[derive(Clone, Debug)]
 pub struct Worktree {

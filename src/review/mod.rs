@@ -13,9 +13,9 @@ use serde::{Deserialize, Serialize};
 use crate::config::Provider;
 use crate::context::Context;
 use crate::error::WithHint;
-use crate::process;
 use crate::repo::{Oid, Repo};
-use crate::store::{self, Durability};
+use crate::sys::process;
+use crate::sys::store::{self, Durability};
 
 /// What the reviewer is given, as one JSON object. Add to it, and never change a field.
 #[derive(Serialize)]
@@ -26,7 +26,7 @@ pub struct Request<'a> {
     pub base: &'a str,
     pub base_sha: &'a Oid,
     pub head_sha: &'a Oid,
-    #[serde(with = "crate::paths::lossless")]
+    #[serde(with = "crate::sys::paths::lossless")]
     pub worktree_path: &'a Path,
     pub diff: &'a str,
     pub diff_size: diff::Size,

@@ -14,7 +14,7 @@ use super::scan::{LARGEST_FILE, Scan};
 use super::{Options, Report, findings, on_deep_stacks};
 use crate::repo::files::{self, Difference};
 use crate::repo::{Base, Oid, Repo, Worktree};
-use crate::{paths, store};
+use crate::sys::{paths, store};
 
 /// Where a worktree's own work begins. Without a base, that is HEAD; before the first commit, nowhere.
 pub fn fork_point(repo: &Repo, worktree: &Worktree, base: Option<&Base>) -> Result<Option<Oid>> {

@@ -116,7 +116,7 @@ fn shell_is_capturing() -> bool {
         rustix::fs::fstat(std::io::stdout()).is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode) == FileType::Fifo);
     let parent = std::os::unix::process::parent_id().to_string();
     piped
-        && crate::process::program("ps").args(["-o", "comm=", "-p", &parent]).output().is_ok_and(|output| {
+        && crate::sys::process::program("ps").args(["-o", "comm=", "-p", &parent]).output().is_ok_and(|output| {
             is_shell(Path::new(String::from_utf8_lossy(&output.stdout).trim().trim_start_matches('-')))
         })
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use crate::error::failure;
-use crate::paths;
+use crate::sys::paths;
 
 pub enum Handover {
     /// Print a `cd` line for the shell to evaluate.

@@ -63,7 +63,7 @@ impl Shell {
 
 /// `zsh` for `/bin/zsh-5.9`, `pwsh` for `pwsh.exe`.
 fn program_name(path: &Path) -> String {
-    crate::paths::file_name(path).chars().take_while(char::is_ascii_alphabetic).collect()
+    crate::sys::paths::file_name(path).chars().take_while(char::is_ascii_alphabetic).collect()
 }
 
 /// A word for a command that we suggest, safe to paste into a shell.

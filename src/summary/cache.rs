@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use super::Subject;
 use crate::repo::{Repo, Worktree};
-use crate::{paths, store};
+use crate::sys::{paths, store};
 
 #[derive(Default, Serialize, Deserialize)]
 struct Contents {

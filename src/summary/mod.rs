@@ -11,8 +11,8 @@ use serde_json::Value;
 
 use crate::config::Provider;
 use crate::context::Context;
-use crate::process;
 use crate::repo::{Oid, Repo, Worktree};
+use crate::sys::process;
 use crate::text;
 use cache::Cache;
 
@@ -103,7 +103,7 @@ fn ask(context: &Context, provider: &Provider, subjects: &[&Subject]) -> Result<
     let waiting = format!("Summarising {}", text::count(subjects.len(), "worktree"));
     let answer = context.ui.spin(&waiting, || process::ask(command, input.into_bytes(), provider.timeout))?;
     if !answer.stderr.is_empty() {
-        crate::ui::trace(|| answer.stderr.clone());
+        crate::sys::trace::line(|| answer.stderr.clone());
     }
     parse(answer.success()?)
         .map_err(|reason| anyhow!(answer.with_stderr(format!("did not print a JSON object of summaries: {reason}"))))

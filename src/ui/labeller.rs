@@ -3,7 +3,7 @@
 use console::Term;
 
 use super::{Surface, Tone, Ui};
-use crate::process::Stream;
+use crate::sys::process::Stream;
 use crate::text;
 
 pub struct Labeller {

@@ -12,7 +12,6 @@ use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::path::Path;
 use std::process::Stdio;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result};
@@ -24,12 +23,10 @@ pub use surface::{Surface, Tone};
 
 use surface::dumb_terminal;
 
-use crate::text;
-
 use crate::error::{self, Exit};
 use crate::shell::{self, handover::Handover};
-
-static TRACING: AtomicBool = AtomicBool::new(false);
+use crate::sys::trace;
+use crate::text;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verbosity {
@@ -51,7 +48,9 @@ pub struct Ui {
 
 impl Ui {
     pub fn new(verbosity: Verbosity) -> Ui {
-        TRACING.store(verbosity == Verbosity::Verbose, Ordering::Relaxed);
+        if verbosity == Verbosity::Verbose {
+            trace::turn_on(show_trace);
+        }
         let forced = std::env::var_os("VIBE_FORCE_INTERACTIVE").is_some_and(|value| value == "1");
         Ui {
             verbosity,
@@ -226,14 +225,8 @@ impl Ui {
     }
 }
 
-/// A line for `--verbose`, from code that has no other reason to hold a [`Ui`].
-pub fn trace(message: impl FnOnce() -> String) {
-    if TRACING.load(Ordering::Relaxed) {
-        to_stderr(&format!(
-            "{}\n",
-            Surface::of(&Term::stderr()).paint(Tone::Faint, &format!("[verbose] {}", message()))
-        ));
-    }
+fn show_trace(message: &str) {
+    to_stderr(&format!("{}\n", Surface::of(&Term::stderr()).paint(Tone::Faint, &format!("[verbose] {message}"))));
 }
 
 /// Leaves the terminal fit for the next prompt after an interruption.

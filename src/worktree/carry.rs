@@ -7,9 +7,9 @@ use anyhow::{Result, bail};
 
 use super::copy;
 use crate::error::failure;
-use crate::paths;
 use crate::repo::Repo;
 use crate::repo::carry::Snapshot;
+use crate::sys::paths;
 use crate::text;
 
 /// Returns what to tell the user.

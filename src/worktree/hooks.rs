@@ -10,7 +10,7 @@ use super::ports::Ports;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
-use crate::process;
+use crate::sys::process;
 use crate::text;
 use crate::ui::progress::{Phase, Progress, TaskOutput};
 use crate::ui::{OnEnter, Ui};

@@ -9,7 +9,7 @@ use crate::config::{Config, Placement};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::repo::Repo;
-use crate::{paths, process};
+use crate::sys::{paths, process};
 
 const SCRIPT_TIMEOUT: Duration = Duration::from_secs(30);
 

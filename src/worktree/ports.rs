@@ -11,7 +11,7 @@ use crate::config::Config;
 use crate::ports::bindings::{Binding, Filter, Key};
 use crate::ports::{Registry, keys};
 use crate::repo::{Repo, Worktree};
-use crate::store::{self, Durability};
+use crate::sys::store::{self, Durability};
 
 const NOTE: &str = "vibe-ports.json";
 

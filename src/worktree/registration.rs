@@ -7,9 +7,9 @@ use anyhow::Result;
 use super::source::Source;
 use super::{remove, setup};
 use crate::error::{WithHint, failure};
-use crate::paths;
 use crate::repo::{Problem, Repo, Worktree};
 use crate::shell::quote;
+use crate::sys::paths;
 
 /// Creates the branch and registers its worktree: the only part of a start that holds the lock.
 pub fn register(repo: &Repo, origin: &Path, path: &Path, branch: &str, source: &Source) -> Result<Worktree> {

@@ -11,7 +11,7 @@ use crate::config::{Config, recent};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::repo::{self, Locked, Place, Worktree};
-use crate::{files, paths};
+use crate::sys::{files, paths};
 
 pub struct Plan {
     worktree: Worktree,

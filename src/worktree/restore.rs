@@ -11,7 +11,7 @@ use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::repo::{Locked, Place, Problem, checkout};
 use crate::shell::quote;
-use crate::{files, paths};
+use crate::sys::{files, paths};
 
 /// Restores the named entry, or the latest, and returns where the worktree now is.
 pub fn by_name(context: &Context, name: Option<&str>, elsewhere: Option<&Path>) -> Result<PathBuf> {

@@ -19,7 +19,7 @@ use crate::context::Context;
 use crate::error::WithHint;
 use crate::repo::{Repo, Worktree, checkout};
 use crate::shell::quote;
-use crate::store::Lock;
+use crate::sys::store::Lock;
 use crate::ui::progress::{Phase, Progress};
 
 const MARK: &str = "vibe-setup";

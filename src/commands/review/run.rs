@@ -13,10 +13,10 @@ use crate::github::issue::Issue;
 use crate::github::post::{self, Comment, Posted};
 use crate::github::pull_request::{Ci, PullRequest};
 use crate::github::{Gh, Reference};
-use crate::process;
 use crate::repo::{Oid, Patch};
 use crate::review::{self, Next, PullRequestFacts, Verdict, diff, report};
 use crate::shell::handover::Handover;
+use crate::sys::process;
 use crate::ui::{OnEnter, Ui};
 use crate::worktree::hooks;
 

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-use crate::paths;
 use crate::repo::Worktree;
 use crate::repo::git::Git;
 use crate::repo::git_config::GitConfig;
+use crate::sys::paths;
 
 /// Raise it when the meaning of a stored proof changes.
 const FORMAT: u32 = 2;

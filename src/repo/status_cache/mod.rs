@@ -27,7 +27,7 @@ use serde::{Deserialize, Serialize};
 
 use super::status::{self, Status};
 use super::{Repo, Worktree};
-use crate::paths;
+use crate::sys::paths;
 use inputs::Inputs;
 
 /// How closely uncommitted changes are looked at.

@@ -30,7 +30,7 @@ impl Moment {
     pub fn now(worktree: &Worktree) -> Option<Moment> {
         let [time, uptime] =
             [ClockId::Realtime, ClockId::Boottime].map(|clock| Duration::try_from(clock_gettime(clock)).ok());
-        let names = [b".\0", crate::paths::to_bytes(&worktree.admin_dir.join("index")), b"\0"].concat();
+        let names = [b".\0", crate::sys::paths::to_bytes(&worktree.admin_dir.join("index")), b"\0"].concat();
         Some(Moment {
             time: time?,
             booted: time?.checked_sub(uptime?)?,

@@ -13,7 +13,7 @@ use super::survey::{self, Sighting};
 use super::{Changes, Depth, summarise, watch};
 use crate::repo::git::Git;
 use crate::repo::{Worktree, status};
-use crate::store::{self, Durability};
+use crate::sys::store::{self, Durability};
 
 #[derive(Serialize, Deserialize)]
 struct Proof<'a> {

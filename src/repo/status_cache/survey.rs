@@ -15,11 +15,11 @@ use serde::{Deserialize, Serialize};
 use super::moment::Moment;
 use super::proof::Batch;
 use super::watch;
-use crate::paths;
 use crate::repo::Worktree;
 use crate::repo::git::{Git, records, terminated};
 use crate::repo::index_file::IndexFile;
 use crate::repo::status::Status;
+use crate::sys::paths;
 
 const PATHS_PER_BATCH: usize = 128;
 

@@ -9,7 +9,7 @@ use rustix::io::Errno;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::proof::Batch;
-use crate::paths;
+use crate::sys::paths;
 
 pub fn unchanged(root: &Path, batches: &[Batch]) -> bool {
     batches.par_iter().all(|batch| digest(root, &batch.dir, &batch.names, |_| ()) == Some(batch.digest))

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use globset::{GlobBuilder, GlobMatcher};
 
 use super::tree::is_off_limits;
-use crate::paths;
+use crate::sys::paths;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {

@@ -9,8 +9,8 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 use super::tree::is_off_limits;
 use crate::config::text;
-use crate::paths;
 use crate::repo::Repo;
+use crate::sys::paths;
 
 pub const FILE_NAME: &str = ".worktreeinclude";
 

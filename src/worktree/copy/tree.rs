@@ -12,7 +12,7 @@ use std::sync::{Mutex, PoisonError};
 use filetime::FileTime;
 use rayon::prelude::*;
 
-use crate::{files, paths};
+use crate::sys::{files, paths};
 
 const DRAFT_PREFIX: &str = ".vibe-copy-";
 

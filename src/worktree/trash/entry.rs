@@ -8,8 +8,8 @@ use chrono::{DateTime, FixedOffset, Local};
 use serde::{Deserialize, Serialize};
 
 use crate::repo::{BranchSettings, Locked, Oid, Repo, Worktree};
-use crate::store::{self, Durability};
-use crate::{files, paths};
+use crate::sys::store::{self, Durability};
+use crate::sys::{files, paths};
 
 const VERSION: u32 = 1;
 const RECORD: &str = "entry.json";

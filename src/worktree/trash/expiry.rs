@@ -5,8 +5,8 @@ use chrono::{TimeDelta, Utc};
 
 use super::{Entry, entries};
 use crate::context::Context;
-use crate::process;
-use crate::store::Lock;
+use crate::sys::process;
+use crate::sys::store::Lock;
 
 /// Starts `vibe trash --expire` if there is anything for it to do.
 pub fn start_if_due(context: &Context) {

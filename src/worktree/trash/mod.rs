@@ -16,7 +16,7 @@ pub use entry::{Entry, Record, entries, find};
 
 use crate::error::{WithHint, failure};
 use crate::repo::{Locked, Oid, Problem, Repo, Staged, Worktree};
-use crate::{files, paths};
+use crate::sys::{files, paths};
 
 /// Unregisters this worktree alone, and keeps all of it. `gathered` is the result of
 /// [`Repo::gather_objects`], for a caller that has it already.

@@ -6,7 +6,7 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
-use crate::paths;
+use super::paths;
 
 /// Renames, and fails rather than replace what is at `to`.
 pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {

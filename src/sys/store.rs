@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::paths;
+use super::paths;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Durability {

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, bail};
 use bstr::ByteSlice;
 use wait_timeout::ChildExt;
 
-use crate::interrupt::{self, Child};
+use super::interrupt::{self, Child};
 
 const OUTPUT_LIMIT: usize = 16 << 20;
 const DIAGNOSTICS_LIMIT: usize = 16 << 10;

@@ -1,0 +1,8 @@
+//! Processes, files, paths, locks and signals: the home of what differs between platforms.
+
+pub mod files;
+pub mod interrupt;
+pub mod paths;
+pub mod process;
+pub mod store;
+pub mod trace;

@@ -1,0 +1,15 @@
+//! Lines for `--verbose`, from code that knows nothing of the terminal.
+
+use std::sync::OnceLock;
+
+static SHOW: OnceLock<fn(&str)> = OnceLock::new();
+
+pub fn turn_on(show: fn(&str)) {
+    SHOW.get_or_init(|| show);
+}
+
+pub fn line(message: impl FnOnce() -> String) {
+    if let Some(show) = SHOW.get() {
+        show(&message());
+    }
+}
