@@ -14,8 +14,8 @@ use clap::Args;
 
 use crate::config::{Config, Provider};
 use crate::context::Context;
-pub use crate::repo::status_cache::Depth;
-use crate::repo::status_cache::{Changes, StatusCache};
+pub use crate::repo::status::cache::Depth;
+use crate::repo::status::cache::{Changes, StatusCache};
 use crate::repo::{Base, Distance, Landing, Problem, Repo, Worktree};
 use crate::summary::{self, Freshness, Subject, Summary};
 use crate::worktree::ports::Ports;

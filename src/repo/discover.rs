@@ -7,8 +7,8 @@ use bstr::ByteSlice;
 use git2::RepositoryOpenFlags;
 
 use super::git::Git;
-use super::git_config::GitConfig;
-use super::reader::Reader;
+use super::git::config::GitConfig;
+use super::git::reader::Reader;
 use super::{Layout, Repo};
 use crate::error::{WithHint, failure};
 use crate::sys::paths;

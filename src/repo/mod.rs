@@ -3,29 +3,11 @@
 //! libgit2 answers the small questions in process. git judges what is changed, walks history and
 //! changes worktrees and branches, so that filters, LFS and git's own hooks work.
 
-mod admin;
-mod ancestry;
-mod base;
-mod branches;
-pub mod carry;
-pub mod checkout;
 mod discover;
-pub mod files;
 mod git;
-mod git_config;
-mod index;
-mod index_file;
-mod landing;
-mod locked;
-mod merge_judge;
-mod patch;
-mod pins;
-mod reader;
-mod remote;
-mod status;
-pub mod status_cache;
-pub mod unsaved;
-mod worktrees;
+mod history;
+pub mod status;
+pub mod worktrees;
 
 use std::cell::RefCell;
 use std::fmt;
@@ -35,21 +17,21 @@ use std::rc::Rc;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-pub use admin::Place;
-pub use base::Base;
-pub use branches::{BranchSettings, StartPoint, check_branch_name};
 pub use discover::common_dir_of;
-pub use landing::{Distance, Landing};
-pub use locked::Locked;
-pub use patch::Patch;
-pub use pins::Staged;
-pub use remote::normalize_url;
+pub use git::locked::Locked;
+pub use history::base::Base;
+pub use history::branches::{BranchSettings, StartPoint, check_branch_name};
+pub use history::landing::{Distance, Landing};
+pub use history::patch::Patch;
+pub use history::remote::normalize_url;
+pub use worktrees::admin::Place;
+pub use worktrees::pins::Staged;
 pub use worktrees::{Operation, Problem, Worktree};
 
 use crate::sys::paths;
 use git::Git;
-use git_config::GitConfig;
-use reader::Reader;
+use git::config::GitConfig;
+use git::reader::Reader;
 
 /// The full hexadecimal name of a git object, SHA-1 or SHA-256.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::finding::{Code, Finding};
 use super::scan::{LARGEST_FILE, Scan};
 use super::{Options, Report, findings, on_deep_stacks};
-use crate::repo::files::{self, Difference};
+use crate::repo::status::files::{self, Difference};
 use crate::repo::{Base, Oid, Repo, Worktree};
 use crate::sys::{paths, store};
 

@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use super::copy;
 use crate::error::failure;
 use crate::repo::Repo;
-use crate::repo::carry::Snapshot;
+use crate::repo::status::carry::Snapshot;
 use crate::sys::paths;
 use crate::text;
 

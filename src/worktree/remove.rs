@@ -10,7 +10,7 @@ use super::trash::{self, Entry};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
-use crate::repo::unsaved::Unsaved;
+use crate::repo::status::unsaved::Unsaved;
 use crate::repo::{Oid, Repo, Staged, Worktree};
 use crate::shell::quote;
 use crate::text;

@@ -9,7 +9,8 @@ use super::ports::Ports;
 use super::trash::{self, Entry, Record};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-use crate::repo::{Locked, Place, Problem, checkout};
+use crate::repo::worktrees::checkout;
+use crate::repo::{Locked, Place, Problem};
 use crate::shell::quote;
 use crate::sys::{files, paths};
 

@@ -18,7 +18,7 @@ pub use classify::{Language, Role};
 pub use file::{File, Import};
 
 use super::Options;
-use crate::repo::files::{self, Difference};
+use crate::repo::status::files::{self, Difference};
 
 pub const LARGEST_FILE: u64 = 1 << 20;
 

@@ -1,5 +1,9 @@
 //! Runs the git program.
 
+pub mod config;
+pub mod locked;
+pub mod reader;
+
 use std::ffi::OsStr;
 use std::io::Write;
 use std::path::{Path, PathBuf};

@@ -1,5 +1,12 @@
 //! What is uncommitted in a worktree, as git sees it.
 
+pub mod cache;
+pub mod carry;
+pub mod files;
+pub(super) mod index;
+mod index_file;
+pub mod unsaved;
+
 use std::fmt;
 use std::fs;
 use std::io::Read;

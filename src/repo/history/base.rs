@@ -5,8 +5,9 @@ use std::collections::HashMap;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+use super::ancestry;
 use super::branches::BASE_KEY;
-use super::{Layout, Oid, Repo, Worktree, ancestry};
+use crate::repo::{Layout, Oid, Repo, Worktree};
 use crate::sys::{paths, store};
 
 /// In the order in which they win a tie, after the default branch and before release branches.
@@ -114,7 +115,7 @@ impl Repo {
         self.bases_of(&heads)
     }
 
-    pub(super) fn bases_of(&self, heads: &[(Option<&str>, Option<&Oid>)]) -> Result<Vec<Option<Base>>> {
+    pub(in crate::repo) fn bases_of(&self, heads: &[(Option<&str>, Option<&Oid>)]) -> Result<Vec<Option<Base>>> {
         let default = self.default_branch()?;
         let mut bases = vec![None; heads.len()];
         let (mut positions, mut unknown) = (Vec::new(), Vec::new());

@@ -9,8 +9,8 @@ use std::rc::Rc;
 use anyhow::Result;
 use chrono::{DateTime, FixedOffset};
 
-use super::Oid;
-use super::git::Git;
+use super::Git;
+use crate::repo::Oid;
 
 pub enum Reader {
     Library(git2::Repository),

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
-use super::git::{Git, records};
+use crate::repo::git::{Git, records};
 
 pub struct Index(Vec<u8>);
 

@@ -7,8 +7,8 @@ use std::time::Duration;
 use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::Repo;
-use super::git::Git;
+use super::Git;
+use crate::repo::Repo;
 use crate::sys::store::Lock;
 
 pub struct Locked<'r> {
@@ -34,14 +34,14 @@ impl Deref for Locked<'_> {
 
 impl Locked<'_> {
     /// Runs a git command that changes shared metadata.
-    pub(super) fn change(&self, git: Git) -> Result<()> {
+    pub(in crate::repo) fn change(&self, git: Git) -> Result<()> {
         let result = git.uninterrupted(&self.lock).run();
         self.refresh();
         result
     }
 
     /// Runs `git config`, waiting out an editor or hook that is writing the file just now.
-    pub(super) fn configure(&self, args: &[&str]) -> Result<()> {
+    pub(in crate::repo) fn configure(&self, args: &[&str]) -> Result<()> {
         let mut tries_left = 40;
         loop {
             let mut git = self.git().env("LC_ALL", "C").arg("config").args(args).uninterrupted(&self.lock);

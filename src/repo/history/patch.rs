@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::{Oid, Repo};
+use crate::repo::{Oid, Repo};
 
 pub struct Patch {
     pub text: String,

@@ -2,9 +2,10 @@
 
 use anyhow::{Context, Result};
 
-use super::git::Git;
-use super::{Oid, Repo, Worktree, status};
+use super::branches::{StartPoint, check_branch_name};
 use crate::error::WithHint;
+use crate::repo::git::Git;
+use crate::repo::{Oid, Repo, Worktree, status};
 
 /// A remote's URL as `host/owner/repo`, without scheme, credentials, port or `.git`.
 pub fn normalize_url(url: &str) -> String {
@@ -35,10 +36,10 @@ impl Repo {
     }
 
     /// Updates one remote-tracking branch, and returns its full name and commit.
-    pub fn fetch_branch(&self, remote: &str, branch: &str) -> Result<super::StartPoint> {
-        super::check_branch_name(branch)?;
+    pub fn fetch_branch(&self, remote: &str, branch: &str) -> Result<StartPoint> {
+        check_branch_name(branch)?;
         let tracking = format!("refs/remotes/{remote}/{branch}");
-        Ok(super::StartPoint {
+        Ok(StartPoint {
             commit: self.fetch_into(remote, &format!("refs/heads/{branch}"), &tracking)?,
             branch: Some(tracking),
         })

@@ -8,8 +8,8 @@ use std::io::{BufRead, BufReader};
 use anyhow::{Context, Result};
 use fixedbitset::FixedBitSet;
 
-use super::git::Git;
-use super::{Base, Oid};
+use crate::repo::git::Git;
+use crate::repo::{Base, Oid};
 
 /// git lists commits by date, and dates can be out of order. Reading at least this many keeps a
 /// wrong clock from cutting the walk short.

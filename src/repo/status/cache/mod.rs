@@ -25,8 +25,8 @@ use std::time::{Duration, SystemTime};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::status::{self, Status};
-use super::{Repo, Worktree};
+use crate::repo::status::{self, Status};
+use crate::repo::{Repo, Worktree};
 use crate::sys::paths;
 use inputs::Inputs;
 

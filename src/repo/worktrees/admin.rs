@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::discover::git_dir_of;
-use super::git::Git;
-use super::worktrees::registered_path;
-use super::{Locked, Oid, Worktree};
+use super::registered_path;
+use crate::repo::discover::git_dir_of;
+use crate::repo::git::Git;
+use crate::repo::{Locked, Oid, Worktree};
 use crate::sys::paths;
 
 /// A worktree's two directories.

@@ -3,7 +3,7 @@
 //! A shortcut only: starting `git ls-files` costs a tenth of a whole status, and libgit2 spends as
 //! long on the checksum. For anything unusual, a split index included, callers ask git.
 
-use super::Worktree;
+use crate::repo::Worktree;
 
 pub struct IndexFile {
     /// Each ending in NUL, like the output of `git ls-files -z --sparse`.

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::Oid;
-use super::git::{Git, records};
+use crate::repo::Oid;
+use crate::repo::git::{Git, records};
 use crate::sys::paths;
 
 /// The tracked files and the untracked ones that are not ignored, relative to `dir`. `None` outside a repository.

@@ -4,12 +4,12 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::git::Git;
-use super::{Locked, Oid, Repo};
 use crate::error::failure;
+use crate::repo::git::Git;
+use crate::repo::{Locked, Oid, Repo};
 
 /// `branch.<name>.vibebase`, which `git branch -m` carries along and `git branch -d` drops.
-pub(super) const BASE_KEY: &str = "vibebase";
+pub(in crate::repo) const BASE_KEY: &str = "vibebase";
 
 /// Set on a branch that came from somebody's fork.
 const FORK_KEY: &str = "vibefork";
@@ -48,7 +48,7 @@ impl Repo {
     }
 
     /// origin comes first, and is always among them.
-    pub(super) fn remotes(&self) -> Result<Vec<String>> {
+    pub(in crate::repo) fn remotes(&self) -> Result<Vec<String>> {
         let mut remotes = vec!["origin".to_owned()];
         for remote in self.config()?.subsections("remote", "url") {
             if !remotes.iter().any(|known| known == remote) {

@@ -17,8 +17,8 @@ use super::proof::Batch;
 use super::watch;
 use crate::repo::Worktree;
 use crate::repo::git::{Git, records, terminated};
-use crate::repo::index_file::IndexFile;
 use crate::repo::status::Status;
+use crate::repo::status::index_file::IndexFile;
 use crate::sys::paths;
 
 const PATHS_PER_BATCH: usize = 128;

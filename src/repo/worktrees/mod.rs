@@ -1,5 +1,9 @@
 //! The registered worktrees, read from the files that gitrepository-layout(5) describes.
 
+pub(super) mod admin;
+pub mod checkout;
+pub(super) mod pins;
+
 use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::fs;

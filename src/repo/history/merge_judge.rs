@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::git::{Git, records};
-use super::{Oid, Repo};
+use crate::repo::git::{Git, records};
+use crate::repo::{Oid, Repo};
 use crate::sys::paths;
 
 /// How many of the branch's files are followed through the base's history.
@@ -74,7 +74,7 @@ impl Judge {
         Ok(false)
     }
 
-    pub(super) fn git(&self) -> Git {
+    pub(in crate::repo) fn git(&self) -> Git {
         Git::for_git_dir(&self.common_dir)
     }
 

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use super::git::{Git, records, terminated};
 use super::index::ScratchIndex;
-use super::status::{self, Change};
+use crate::repo::git::{Git, records, terminated};
+use crate::repo::status::{self, Change};
 use crate::sys::paths;
 
 /// A worktree's uncommitted changes, which taking it does not disturb.

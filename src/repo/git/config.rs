@@ -3,7 +3,7 @@
 use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::git::{Git, records};
+use super::{Git, records};
 
 /// Keys have their section and last part in lower case.
 #[derive(Clone)]

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::discover::git_dir_of;
-use super::git::{Git, records};
 use super::index::{Index, ScratchIndex};
 use super::index_file::IndexFile;
-use super::status::{self, Change};
-use super::worktrees::operation_in;
-use super::{Operation, Problem, Repo, Worktree};
+use crate::repo::discover::git_dir_of;
+use crate::repo::git::{Git, records};
+use crate::repo::status::{self, Change};
+use crate::repo::worktrees::operation_in;
+use crate::repo::{Operation, Problem, Repo, Worktree};
 use crate::sys::paths;
 use crate::text::count;
 

@@ -10,10 +10,10 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
-use super::git::{Git, records};
-use super::index::{Index, ScratchIndex};
-use super::reader::Reader;
-use super::{Locked, Oid, Repo, Worktree};
+use crate::repo::git::reader::Reader;
+use crate::repo::git::{Git, records};
+use crate::repo::status::index::{Index, ScratchIndex};
+use crate::repo::{Locked, Oid, Repo, Worktree};
 
 const NAMESPACE: &str = "refs/vibe/trash";
 
@@ -114,7 +114,7 @@ fn staged_tree(git: impl Fn() -> Git) -> Result<String> {
         // An index with conflicts makes no tree, but its blobs can still be listed in one.
         Err(_) => {
             let index = Index::read_with(git())?;
-            let present = |entry: &super::index::Entry| !entry.is_submodule() && !entry.skips_worktree();
+            let present = |entry: &crate::repo::status::index::Entry| !entry.is_submodule() && !entry.skips_worktree();
             listing += &blob_listing(index.entries().filter(present).map(|entry| entry.object()));
         }
     }

@@ -4,9 +4,9 @@ use anyhow::Result;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::git::Git;
 use super::merge_judge::Judge;
-use super::{Oid, Repo, Worktree};
+use crate::repo::git::Git;
+use crate::repo::{Oid, Repo, Worktree};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Landing {

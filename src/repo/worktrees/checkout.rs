@@ -7,8 +7,8 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use super::git::Git;
-use super::{Repo, Worktree, status};
+use crate::repo::git::Git;
+use crate::repo::{Repo, Worktree, status};
 use crate::sys::paths;
 use crate::sys::store::Lock;
 

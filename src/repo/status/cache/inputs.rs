@@ -6,7 +6,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use crate::repo::Worktree;
 use crate::repo::git::Git;
-use crate::repo::git_config::GitConfig;
+use crate::repo::git::config::GitConfig;
 use crate::sys::paths;
 
 /// Raise it when the meaning of a stored proof changes.

@@ -1,0 +1,9 @@
+//! Branches and commits: bases, landing, diffs and remotes.
+
+mod ancestry;
+pub mod base;
+pub mod branches;
+pub mod landing;
+mod merge_judge;
+pub mod patch;
+pub mod remote;
