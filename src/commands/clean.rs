@@ -11,7 +11,7 @@ use crate::sys::paths;
 use crate::ui::{Ui, Verbosity};
 use crate::worktree::ports::Ports;
 use crate::worktree::remove::{self, Options, Removal};
-use crate::worktree::trash;
+use crate::worktree::{removable, trash};
 
 /// Move a worktree to the trash, and return to the main one
 #[derive(clap::Args)]
@@ -62,7 +62,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     // A wrong name or an untrusted config stops the command before anything is removed.
     let (mut targets, already_removed) = targets(&context, &args.worktrees)?;
     if let Some(main) = targets.iter().find(|tree| tree.is_main) {
-        return remove::check_removable(&context.repo, main);
+        return removable::check(&context.repo, main);
     }
     // A nested worktree must go before the one around it.
     targets.sort_by_key(|tree| Reverse(tree.path.components().count()));

@@ -13,8 +13,8 @@ use crate::repo::Landing;
 use crate::text;
 use crate::ui::table::{Cell, Fit};
 use crate::ui::{OnEnter, Ui};
-use crate::worktree::remove::{self, Options, Removal};
-use crate::worktree::trash;
+use crate::worktree::remove::{Options, Removal};
+use crate::worktree::{removable, trash};
 
 /// Move every worktree whose work has landed to the trash
 ///
@@ -185,7 +185,7 @@ fn spare(context: &Context, selected: Vec<(Row, Reason)>) -> Result<Vec<(Row, Re
             "you are in it".to_owned()
         } else if let Some(problem) = &tree.problem {
             problem.to_string()
-        } else if let Err(refusal) = remove::check_removable(repo, tree) {
+        } else if let Err(refusal) = removable::check(repo, tree) {
             refusal.to_string()
         } else if !repo.unsaved(tree).is_empty() {
             "it has uncommitted changes or unfinished work".to_owned()

@@ -6,6 +6,7 @@ pub mod hooks;
 pub mod location;
 pub mod ports;
 pub mod registration;
+pub mod removable;
 pub mod remove;
 pub mod rename;
 pub mod restore;

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::source::Source;
-use super::{remove, setup};
+use super::{removable, setup};
 use crate::error::{WithHint, failure};
 use crate::repo::{Problem, Repo, Worktree};
 use crate::shell::quote;
@@ -39,7 +39,7 @@ pub fn obstacle_at(repo: &Repo, path: &Path) -> Result<Option<Worktree>> {
         Some(tree) if tree.is_half_registered() => Ok(None),
         Some(tree) if tree.problem.is_none() => Ok(Some(tree)),
         Some(tree) if tree.problem == Some(Problem::Missing) || paths::is_empty_dir(path) => {
-            remove::check_removable(repo, &tree)?;
+            removable::check(repo, &tree)?;
             Ok(Some(tree))
         }
         _ if !paths::occupied(path) || paths::is_empty_dir(path) => Ok(None),

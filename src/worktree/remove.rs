@@ -6,12 +6,13 @@ use anyhow::Result;
 
 use super::hooks::{self, Scene};
 use super::ports::Ports;
+use super::removable;
 use super::trash::{self, Entry};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::repo::status::unsaved::Unsaved;
-use crate::repo::{Oid, Repo, Staged, Worktree};
+use crate::repo::{Oid, Staged, Worktree};
 use crate::shell::quote;
 use crate::text;
 use crate::ui::OnEnter;
@@ -29,28 +30,6 @@ pub struct Options {
 
 pub fn unknown(name: &str) -> anyhow::Error {
     failure(format!("there is no worktree named '{name}'"), "`vibe list` shows their names.")
-}
-
-/// What not even `--force` removes.
-pub fn check_removable(repo: &Repo, worktree: &Worktree) -> Result<()> {
-    let shown = worktree.path.display();
-    if worktree.is_main {
-        let hint = "Run `vibe clean` in another worktree, or name one; `vibe list` shows them.";
-        return Err(failure(format!("Cannot clean main worktree ({shown})"), hint));
-    }
-    if let Some(reason) = worktree.lock.as_ref().filter(|_| !worktree.is_half_registered()) {
-        let reason = if reason.is_empty() { String::new() } else { format!(": {reason}") };
-        let hint =
-            format!("If it may go, run `git worktree unlock {}` first.", quote(&worktree.path.to_string_lossy()));
-        return Err(failure(format!("the worktree {shown} is locked{reason}"), hint));
-    }
-    if let Some(inner) =
-        repo.worktree_paths().iter().find(|other| **other != worktree.path && other.starts_with(&worktree.path))
-    {
-        let hint = format!("Remove that one first (`vibe clean {}`), or move it out.", quote(&inner.to_string_lossy()));
-        return Err(failure(format!("the worktree {shown} contains another worktree, {}", inner.display()), hint));
-    }
-    Ok(())
 }
 
 /// A removal whose config has been read and trusted. Nothing has changed yet.
@@ -85,7 +64,7 @@ impl Removal {
     pub fn run(self, context: &Context) -> Result<Option<Entry>> {
         let Context { ui, repo, .. } = context;
         let Removal { mut worktree, landed, config, options } = self;
-        check_removable(repo, &worktree)?;
+        removable::check(repo, &worktree)?;
         // Most worktrees turn out to be clean, so their objects are gathered while git is still looking.
         let (mut unsaved, gathered) = repo.unsaved_while(&worktree, || repo.gather_objects(&worktree, Staged::Nothing));
         let mut gathered = gathered.ok().filter(|_| unsaved.is_empty() && worktree.problem.is_none());

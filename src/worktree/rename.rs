@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context as _, Result};
 
 use super::ports::Ports;
-use super::{location, remove};
+use super::{location, removable};
 use crate::config::{Config, recent};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
@@ -43,7 +43,7 @@ impl Plan {
                 "`git switch -c <name>` gives it one.",
             ));
         };
-        remove::check_removable(repo, &worktree)?;
+        removable::check(repo, &worktree)?;
         // The same name is allowed, so that a second run finishes an interrupted rename.
         if old_branch != new_branch {
             if repo.has_branch_anywhere(&new_branch)? {

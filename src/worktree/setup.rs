@@ -8,12 +8,12 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result};
+use clap::Args;
 
 use super::carry::carry;
 use super::copy::{self, Copies};
 use super::hooks::{self, Planned, Scene};
 use super::ports::Ports;
-use super::start::Steps;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
@@ -24,6 +24,25 @@ use crate::sys::store::Lock;
 use crate::ui::progress::{Phase, Progress};
 
 const MARK: &str = "vibe-setup";
+
+#[derive(Args, Clone, Copy, Default)]
+pub struct Steps {
+    /// Run no pre_start or post_start hooks
+    #[arg(long)]
+    pub no_hooks: bool,
+    /// Copy no files or directories
+    #[arg(long)]
+    pub no_copy: bool,
+    /// Move your uncommitted changes into the worktree
+    #[arg(long)]
+    pub carry: bool,
+    /// Show what would happen, and change nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+    /// The branch is a fork's, and the user has not allowed hooks on it.
+    #[arg(skip)]
+    pub distrust: bool,
+}
 
 pub fn mark_unfinished(admin_dir: &Path) -> Result<()> {
     let mark = admin_dir.join(MARK);

@@ -9,9 +9,10 @@ use super::carry::carry;
 use super::hooks::{self, Scene};
 use super::ports::Ports;
 use super::registration::{holder_of, obstacle_at, register, unusable};
+pub use super::setup::Steps;
 use super::setup::{self, Setup};
 use super::source::{self, Source};
-use super::{location, remove, trash};
+use super::{location, removable, trash};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
@@ -21,25 +22,6 @@ use crate::shell::{candidates, quote};
 use crate::text;
 use crate::ui::OnEnter;
 use crate::ui::progress::Progress;
-
-#[derive(Args, Clone, Copy, Default)]
-pub struct Steps {
-    /// Run no pre_start or post_start hooks
-    #[arg(long)]
-    pub no_hooks: bool,
-    /// Copy no files or directories
-    #[arg(long)]
-    pub no_copy: bool,
-    /// Move your uncommitted changes into the worktree
-    #[arg(long)]
-    pub carry: bool,
-    /// Show what would happen, and change nothing
-    #[arg(short = 'n', long)]
-    pub dry_run: bool,
-    /// The branch is a fork's, and the user has not allowed hooks on it.
-    #[arg(skip)]
-    pub distrust: bool,
-}
 
 #[derive(Args, Clone, Default)]
 pub struct Branching {
@@ -94,7 +76,7 @@ pub fn start(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
             return flow.enter(occupant);
         }
         match flow.settle_conflict(occupant)? {
-            Choice::Overwrite => remove::check_removable(repo, occupant)?,
+            Choice::Overwrite => removable::check(repo, occupant)?,
             Choice::Reuse => return flow.enter(occupant),
             Choice::Cancel => {
                 ui.cancelled();

@@ -6,7 +6,8 @@ use std::path::Path;
 use bstr::ByteSlice;
 
 use super::classify::{self, Language, Role};
-use super::lex::{self, Lexed};
+use super::lex;
+use super::lexed::{Import, Lexed, span_at};
 
 const MARKER: &str = "vibe-score-ignore";
 
@@ -19,14 +20,6 @@ pub struct File {
     lexed: Lexed,
     line_starts: Vec<u32>,
     silenced: bool,
-}
-
-pub struct Import {
-    /// As written: `./a.js`, `..pkg.module`, a Go package's path, or the name in Rust's `mod name;`.
-    pub target: String,
-    pub offset: usize,
-    /// Decided at run time or by a condition, so it may be absent on purpose.
-    pub optional: bool,
 }
 
 impl File {
@@ -92,11 +85,11 @@ impl File {
     }
 
     pub fn comment_at(&self, offset: usize) -> Option<&Range<usize>> {
-        lex::span_at(&self.lexed.comments, offset)
+        span_at(&self.lexed.comments, offset)
     }
 
     pub fn string_at(&self, offset: usize) -> Option<&Range<usize>> {
-        lex::span_at(&self.lexed.strings, offset)
+        span_at(&self.lexed.strings, offset)
     }
 
     pub fn is_code_at(&self, offset: usize) -> bool {
@@ -109,7 +102,7 @@ impl File {
 
     /// A Rust test module within the file.
     pub fn is_inline_test_at(&self, offset: usize) -> bool {
-        lex::span_at(&self.lexed.test_modules, offset).is_some()
+        span_at(&self.lexed.test_modules, offset).is_some()
     }
 
     pub fn is_product_code(&self) -> bool {

@@ -6,8 +6,7 @@ use oxc_ast_visit::{Visit, walk};
 use oxc_parser::{ParseOptions, Parser};
 use oxc_span::{SourceType, Span};
 
-use super::Import;
-use super::lex::Lexed;
+use super::lexed::{Import, Lexed};
 
 /// No program that people wrote nests this deep, and the parser's stack is finite.
 const DEEPEST: usize = 500;

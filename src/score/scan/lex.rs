@@ -9,27 +9,9 @@ use std::sync::LazyLock;
 use regex::Regex;
 use rustc_lexer::{LiteralKind, TokenKind};
 
-use super::{Import, Language, javascript};
-
-/// Each list of byte ranges is in order.
-#[derive(Default)]
-pub struct Lexed {
-    pub comments: Vec<Range<usize>>,
-    pub strings: Vec<Range<usize>>,
-    pub imports: Vec<Import>,
-    pub test_modules: Vec<Range<usize>>,
-    pub has_inline_tests: bool,
-}
-
-impl Lexed {
-    pub fn is_code_at(&self, offset: usize) -> bool {
-        span_at(&self.comments, offset).is_none() && span_at(&self.strings, offset).is_none()
-    }
-}
-
-pub fn span_at(spans: &[Range<usize>], offset: usize) -> Option<&Range<usize>> {
-    spans.get(spans.partition_point(|span| span.end <= offset)).filter(|span| span.start <= offset)
-}
+use super::classify::Language;
+use super::javascript;
+use super::lexed::{Import, Lexed, span_at};
 
 pub fn lex(language: Language, path: &str, text: &str) -> Lexed {
     match language {

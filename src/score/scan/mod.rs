@@ -4,6 +4,7 @@ mod classify;
 mod file;
 mod javascript;
 mod lex;
+mod lexed;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
@@ -15,7 +16,8 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use rayon::prelude::*;
 
 pub use classify::{Language, Role};
-pub use file::{File, Import};
+pub use file::File;
+pub use lexed::Import;
 
 use super::Options;
 use crate::repo::status::files::{self, Difference};

@@ -28,7 +28,7 @@ pub fn discard(repo: &Repo, worktree: &Worktree, gathered: Option<Oid>) -> Resul
         let message = format!("{} was removed or committed to just now", worktree.path.display());
         return Err(failure(message, "See `vibe list`, then run the command again if need be."));
     };
-    super::remove::check_removable(repo, &worktree)?;
+    super::removable::check(repo, &worktree)?;
     let holder = match holder {
         Ok(holder) => holder,
         // Nobody could be rid of a worktree with a corrupt index otherwise. The file itself is kept.

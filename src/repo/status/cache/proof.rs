@@ -1,6 +1,5 @@
 //! One worktree's cache file: git's answer, and the evidence that it still holds.
 
-use std::borrow::Cow;
 use std::fs;
 use std::path::Path;
 
@@ -9,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::moment::Moment;
-use super::survey::{self, Sighting};
-use super::{Changes, Depth, summarise, watch};
+use super::survey::{self, GitsView};
+use super::watch::{self, Batch};
+use super::{Changes, Depth, summarise};
 use crate::repo::git::Git;
 use crate::repo::{Worktree, status};
 use crate::sys::store::{self, Durability};
@@ -27,20 +27,8 @@ struct Proof<'a> {
 enum Evidence<'a> {
     /// Straight from git. The survey is left to the next listing, which has to stat everything
     /// anyway; a worktree that is edited again before then never needs one.
-    Pending(Sighting),
+    Pending(GitsView),
     Surveyed(#[serde(borrow)] Vec<Batch<'a>>),
-}
-
-/// Some paths and the digest of their stat data: the unit of parallel work.
-#[derive(Serialize, Deserialize)]
-pub struct Batch<'a> {
-    /// Relative to the worktree.
-    #[serde(borrow, with = "serde_bytes")]
-    pub dir: Cow<'a, [u8]>,
-    /// Relative to `dir`, each ending in NUL.
-    #[serde(borrow, with = "serde_bytes")]
-    pub names: Cow<'a, [u8]>,
-    pub digest: u64,
 }
 
 /// The stored answer, if it is still true.
@@ -52,8 +40,8 @@ pub fn recall(file: &Path, key: u128, worktree: &Worktree, depth: Depth) -> Opti
         .filter(|changes| proof.key == key && (depth == Depth::Count || changes.digest.is_some()))?;
     match proof.evidence {
         Evidence::Surveyed(batches) => watch::unchanged(&worktree.path, &batches).then_some(changes),
-        Evidence::Pending(sighting) => {
-            save(file, &Proof { key, changes, evidence: Evidence::Surveyed(survey::record(worktree, &sighting)?) });
+        Evidence::Pending(view) => {
+            save(file, &Proof { key, changes, evidence: Evidence::Surveyed(survey::record(worktree, &view)?) });
             Some(changes)
         }
     }
@@ -70,8 +58,8 @@ pub fn learn(
     let began = Moment::now(worktree);
     let status = status::read(Git::at(&worktree.path), &["--ignored=matching", "--branch", "--no-ahead-behind"])?;
     let changes = summarise(worktree, &status, depth);
-    match began.and_then(|began| Sighting::new(worktree, status, began)).filter(|_| key_holds()) {
-        Some(sighting) => save(file, &Proof { key, changes, evidence: Evidence::Pending(sighting) }),
+    match began.and_then(|began| GitsView::new(worktree, status, began)).filter(|_| key_holds()) {
+        Some(view) => save(file, &Proof { key, changes, evidence: Evidence::Pending(view) }),
         None => drop(fs::remove_file(file)),
     }
     Ok(changes)

@@ -13,8 +13,7 @@ use rustix::fs::FileType;
 use serde::{Deserialize, Serialize};
 
 use super::moment::Moment;
-use super::proof::Batch;
-use super::watch;
+use super::watch::{self, Batch};
 use crate::repo::Worktree;
 use crate::repo::git::{Git, records, terminated};
 use crate::repo::status::Status;
@@ -25,7 +24,7 @@ const PATHS_PER_BATCH: usize = 128;
 
 /// What git saw besides the tracked files, and when.
 #[derive(Serialize, Deserialize)]
-pub struct Sighting {
+pub struct GitsView {
     began: Moment,
     /// The untracked files, and the ignore and attributes files that are ignored themselves. Each ends in NUL.
     #[serde(with = "serde_bytes")]
@@ -35,9 +34,9 @@ pub struct Sighting {
     ignored_dirs: Vec<u8>,
 }
 
-impl Sighting {
+impl GitsView {
     /// `None` if the answer may be incomplete, or a survey of it is sure to fail.
-    pub fn new(worktree: &Worktree, status: Status, began: Moment) -> Option<Sighting> {
+    pub fn new(worktree: &Worktree, status: Status, began: Moment) -> Option<GitsView> {
         let untracked =
             || status.changes.iter().filter(|change| change.is_untracked()).map(|change| paths::to_bytes(&change.path));
         let has_repository_inside =
@@ -47,13 +46,13 @@ impl Sighting {
         let files = terminated(untracked().chain(rules));
         let ignored_dirs = terminated(ignored().filter_map(|path| path.strip_suffix(b"/")));
         let complete = status.warnings.is_empty() && status.head == worktree.head;
-        (complete && !has_repository_inside).then_some(Sighting { began, files, ignored_dirs })
+        (complete && !has_repository_inside).then_some(GitsView { began, files, ignored_dirs })
     }
 }
 
 /// `None` if something changed after git looked or just before, or cannot be vouched for.
-pub fn record(worktree: &Worktree, sighting: &Sighting) -> Option<Vec<Batch<'static>>> {
-    let began = Some(&sighting.began).filter(|began| began.is_comparable(worktree))?;
+pub fn record(worktree: &Worktree, view: &GitsView) -> Option<Vec<Batch<'static>>> {
+    let began = Some(&view.began).filter(|began| began.is_comparable(worktree))?;
     let root = worktree.path.as_path();
     let disk = Disk::of(root)?;
     Disk::of(&worktree.admin_dir)?;
@@ -64,12 +63,12 @@ pub fn record(worktree: &Worktree, sighting: &Sighting) -> Option<Vec<Batch<'sta
     let mut listing = Listing::default();
     listing.add(records(&tracked));
     let tracked_dirs = listing.dirs.clone();
-    listing.add(records(&sighting.files));
+    listing.add(records(&view.files));
     let (mut batches, dirs) = measure(root, &listing.paths, began)?;
 
     // Directories that are empty, or hold only ignored files, are named by nothing so far.
     let mut known: HashSet<&[u8]> = dirs.iter().map(|dir| dir.path).collect();
-    known.extend(records(&sighting.ignored_dirs));
+    known.extend(records(&view.ignored_dirs));
     let mut subdirs = HashMap::<&[u8], u64>::default();
     known.iter().filter(|path| !path.is_empty()).for_each(|path| *subdirs.entry(split(path).0).or_default() += 1);
     let mut found = Vec::new();

@@ -1,15 +1,28 @@
 //! Reads the stat data of a batch of paths. A warm `list` spends nearly all its time here.
 
+use std::borrow::Cow;
 use std::ffi::CStr;
 use std::path::Path;
 
 use rayon::prelude::*;
 use rustix::fs::{AtFlags, Mode, OFlags, Stat, statat};
 use rustix::io::Errno;
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::proof::Batch;
 use crate::sys::paths;
+
+/// Some paths and the digest of their stat data: the unit of parallel work.
+#[derive(Serialize, Deserialize)]
+pub struct Batch<'a> {
+    /// Relative to the worktree.
+    #[serde(borrow, with = "serde_bytes")]
+    pub dir: Cow<'a, [u8]>,
+    /// Relative to `dir`, each ending in NUL.
+    #[serde(borrow, with = "serde_bytes")]
+    pub names: Cow<'a, [u8]>,
+    pub digest: u64,
+}
 
 pub fn unchanged(root: &Path, batches: &[Batch]) -> bool {
     batches.par_iter().all(|batch| digest(root, &batch.dir, &batch.names, |_| ()) == Some(batch.digest))

@@ -1,0 +1,31 @@
+//! What lexing a file finds, whatever its language.
+
+use std::ops::Range;
+
+pub struct Import {
+    /// As written: `./a.js`, `..pkg.module`, a Go package's path, or the name in Rust's `mod name;`.
+    pub target: String,
+    pub offset: usize,
+    /// Decided at run time or by a condition, so it may be absent on purpose.
+    pub optional: bool,
+}
+
+/// Each list of byte ranges is in order.
+#[derive(Default)]
+pub struct Lexed {
+    pub comments: Vec<Range<usize>>,
+    pub strings: Vec<Range<usize>>,
+    pub imports: Vec<Import>,
+    pub test_modules: Vec<Range<usize>>,
+    pub has_inline_tests: bool,
+}
+
+impl Lexed {
+    pub fn is_code_at(&self, offset: usize) -> bool {
+        span_at(&self.comments, offset).is_none() && span_at(&self.strings, offset).is_none()
+    }
+}
+
+pub fn span_at(spans: &[Range<usize>], offset: usize) -> Option<&Range<usize>> {
+    spans.get(spans.partition_point(|span| span.end <= offset)).filter(|span| span.start <= offset)
+}
