@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::config::recent;
+use crate::config::file::ConfigFile;
 use crate::config::settings::Settings;
+use crate::config::{Config, recent};
 use crate::repo::{Repo, Worktree};
 use crate::sys::paths;
 use crate::ui::Ui;
@@ -54,6 +55,24 @@ impl<'a> Context<'a> {
                 && !dir.ancestors().take_while(|dir| *dir != root).any(|dir| dir.join(".git").exists())
         };
         counterpart.filter(inside).unwrap_or_else(|| root.to_owned())
+    }
+
+    /// From the worktree's own files, else the main worktree's, file by file.
+    pub fn config_of(&self, worktree: &Path) -> Result<Config> {
+        let files = ConfigFile::in_effect(&self.repo, worktree)?;
+        if files.is_empty() {
+            return Ok(Config::default());
+        }
+        Config::load(self.ui, self.settings()?, &self.repo, &files)
+    }
+
+    pub fn main_config(&self) -> Result<Config> {
+        self.config_of(&self.repo.home()?)
+    }
+
+    /// For a command that is of use without it: an untrusted or broken file is only a warning.
+    pub fn main_config_or_none(&self) -> Config {
+        self.main_config().inspect_err(|error| self.ui.warn_of(error)).unwrap_or_default()
     }
 
     /// Read on first use, so that a broken file stops only the commands that depend on it.

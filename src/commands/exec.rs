@@ -3,7 +3,6 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use crate::config::Config;
 use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::Selection;
@@ -35,7 +34,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if rows.is_empty() {
         ui.info("No worktrees match.");
     }
-    let config = Config::of_main_worktree_or_none(&context);
+    let config = context.main_config_or_none();
     let home = context.repo.home()?;
     let label_width = rows.iter().map(|row| text::width(&row.worktree.name)).max().unwrap_or(0);
     let mut failures = Vec::new();

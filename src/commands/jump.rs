@@ -1,6 +1,6 @@
 use anyhow::Result;
 
-use crate::config::{Config, recent};
+use crate::config::recent;
 use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::Selection;
@@ -109,7 +109,7 @@ fn pick(context: &Context, worktrees: Vec<Worktree>) -> Result<Option<Worktree>>
         let path = row.worktree.path.as_path();
         (Some(path) == context.repo.current(), recent.iter().position(|visited| visited == path).unwrap_or(usize::MAX))
     });
-    if Config::of_main_worktree(context).is_ok_and(|config| config.summary().is_some()) {
+    if context.main_config().is_ok_and(|config| config.summary().is_some()) {
         let summaries = summary::last_known(&context.repo, rows.iter().map(|row| &row.worktree));
         rows.iter_mut().zip(summaries).for_each(|(row, summary)| row.summary = Some(summary));
     }

@@ -16,11 +16,11 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::Serialize;
 
-use crate::context::Context;
 use crate::repo::Repo;
 use crate::ui::Ui;
 use file::ConfigFile;
 use schema::{FileConfig, ListEdit};
+use settings::Settings;
 use values::Seconds;
 
 /// The configuration in effect. Everything in it comes from trusted files.
@@ -99,23 +99,14 @@ impl ProviderConfig {
 }
 
 impl Config {
-    /// From the worktree's own files, else the main worktree's, file by file.
-    pub fn of_worktree(context: &Context, worktree: &Path) -> Result<Config> {
+    /// From files that must all be trusted, in the order in which they apply.
+    pub fn load(ui: &Ui, settings: &Settings, repo: &Repo, files: &[ConfigFile]) -> Result<Config> {
         let mut config = Config::default();
-        for file in ConfigFile::in_effect(&context.repo, worktree)? {
-            trust::require(context, &file)?;
-            config.apply(file.parse(context.ui)?);
+        for file in files {
+            trust::require(ui, settings, repo, file)?;
+            config.apply(file.parse(ui)?);
         }
         Ok(config)
-    }
-
-    pub fn of_main_worktree(context: &Context) -> Result<Config> {
-        Config::of_worktree(context, &context.repo.home()?)
-    }
-
-    /// For a command that is of use without it: an untrusted or broken file is only a warning.
-    pub fn of_main_worktree_or_none(context: &Context) -> Config {
-        Config::of_main_worktree(context).inspect_err(|error| context.ui.warn_of(error)).unwrap_or_default()
     }
 
     /// The one setting that needs no trust: it runs and copies nothing, and `score` must work in a fresh clone.

@@ -6,10 +6,10 @@ use anyhow::Result;
 
 use super::file::ConfigFile;
 use super::settings::{RepoId, Settings, TrustEntry};
-use crate::context::Context;
 use crate::error::failure;
 use crate::repo::{self, Repo};
 use crate::sys::paths;
+use crate::ui::Ui;
 
 const HASHES_KEPT: usize = 100;
 
@@ -40,12 +40,12 @@ pub fn of(settings: &Settings, repo: &Repo, file: &ConfigFile) -> Trust {
     }
 }
 
-pub fn require(context: &Context, file: &ConfigFile) -> Result<()> {
+pub fn require(ui: &Ui, settings: &Settings, repo: &Repo, file: &ConfigFile) -> Result<()> {
     let shown = file.path.display();
-    let complaint = match of(context.settings()?, &context.repo, file) {
+    let complaint = match of(settings, repo, file) {
         Trust::Trusted => return Ok(()),
         Trust::Unchecked => {
-            context.ui.warn(format_args!("skipHashCheck is on, so {shown} is used without checking its hash"));
+            ui.warn(format_args!("skipHashCheck is on, so {shown} is used without checking its hash"));
             return Ok(());
         }
         Trust::Denied => return Err(denial(file)?),
@@ -53,7 +53,7 @@ pub fn require(context: &Context, file: &ConfigFile) -> Result<()> {
         Trust::Unknown => format!("{shown} is not trusted"),
     };
     let place = match file.path.parent() {
-        Some(dir) if Some(dir) != context.repo.current() => format!(" in {}", dir.display()),
+        Some(dir) if Some(dir) != repo.current() => format!(" in {}", dir.display()),
         _ => String::new(),
     };
     Err(failure(complaint, format!("Read it, then run `vibe trust`{place}.")))

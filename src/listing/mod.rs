@@ -12,7 +12,7 @@ use anyhow::Result;
 use chrono::{DateTime, FixedOffset, Utc};
 use clap::Args;
 
-use crate::config::{Config, Provider};
+use crate::config::Provider;
 use crate::context::Context;
 pub use crate::repo::status::cache::Depth;
 use crate::repo::status::cache::{Changes, StatusCache};
@@ -53,7 +53,7 @@ pub struct Detail {
 
 /// The rows with everything that the main worktree's config adds to them.
 pub fn complete(context: &Context, selection: &Selection, detail: Detail) -> Result<Vec<Row>> {
-    let config = Config::of_main_worktree_or_none(context);
+    let config = context.main_config_or_none();
     let provider = config.summary().filter(|_| !detail.no_summary);
     let worktrees = context.repo.worktrees()?;
     let depth = if provider.is_some() || detail.score { Depth::Content } else { Depth::Count };

@@ -45,7 +45,7 @@ impl Removal {
     pub fn prepare(context: &Context, worktree: Worktree, mut options: Options) -> Result<Removal> {
         let config_dir = if worktree.problem.is_none() { worktree.path.clone() } else { context.repo.home()? };
         options.purge |= !context.settings()?.uses_trash();
-        let config = match Config::of_worktree(context, &config_dir) {
+        let config = match context.config_of(&config_dir) {
             Ok(config) => config,
             // Nobody should have to trust a stranger's file in order to be rid of it.
             Err(_) if options.no_hooks => Config::default(),

@@ -55,7 +55,7 @@ impl Plan {
                 return Err(failure(message, "Rename it on the remote first, or `vibe start` a new branch from here."));
             }
         }
-        let config = Config::of_worktree(context, &worktree.path)?;
+        let config = context.config_of(&worktree.path)?;
         let new_path = location::for_branch(context, &config, &new_branch)?;
         if new_path != worktree.path && (paths::occupied(&new_path) || repo.worktree_paths().contains(&new_path)) {
             return Err(failure(

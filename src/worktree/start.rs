@@ -54,7 +54,7 @@ pub fn start(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
     let branch = request.branch.as_str();
     repo::check_branch_name(branch)?;
     let origin = repo.origin()?;
-    let config = Config::of_worktree(context, &origin)?;
+    let config = context.config_of(&origin)?;
     let flow = Flow { context, request, config, origin };
 
     let holder = holder_of(repo, branch)?;

@@ -11,7 +11,6 @@ use serde::Serialize;
 
 pub use templates::spell_out_variables;
 
-use crate::config::Config;
 use crate::context::Context;
 use crate::error::{failure, usage};
 use crate::ports::keys::Keys;
@@ -181,7 +180,7 @@ fn env(run: &Run) -> Result<()> {
     }
     let context = Context::discover(run.ui)?;
     let worktree = context.repo.current_worktree()?;
-    let config = Config::of_worktree(&context, &worktree.path)?;
+    let config = context.config_of(&worktree.path)?;
     if config.ports.is_empty() {
         return Err(failure(
             "no ports are configured",

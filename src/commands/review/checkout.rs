@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::Args;
-use crate::config::Config;
 use crate::context::Context;
 use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
@@ -34,7 +33,7 @@ pub fn describe(context: &Context, pr: &PullRequest) -> Result<()> {
     let branch = pr.local_branch();
     let path = match repo.worktree_on(&branch)? {
         Some(tree) => tree.path,
-        None => location::for_branch(context, &Config::of_worktree(context, &repo.origin()?)?, &branch)?,
+        None => location::for_branch(context, &context.config_of(&repo.origin()?)?, &branch)?,
     };
     ui.info(format_args!("[dry-run] Would fetch {} from {}", pr.head_ref(), pr.remote(repo)?));
     ui.info(format_args!("[dry-run] Would check it out as {branch} at {}", path.display()));
@@ -45,7 +44,7 @@ pub fn fetch(context: &Context, pr: &PullRequest) -> Result<Fetched> {
     let Context { ui, repo, .. } = context;
     repo::check_branch_name(&pr.local_branch())?;
     // An untrusted config stops the command before anything changes.
-    Config::of_worktree(context, &repo.origin()?)?;
+    context.config_of(&repo.origin()?)?;
     let remote = pr.remote(repo)?;
     // No spinner, which would draw over a question from git or ssh.
     ui.info(format_args!("Fetching from {remote}"));

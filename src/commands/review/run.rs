@@ -61,7 +61,7 @@ pub fn run(ui: &Ui, args: &Args) -> Result<()> {
 
 fn review_all(context: &Context, args: &Args) -> Result<()> {
     let ui = context.ui;
-    let config = Config::of_main_worktree(context)?;
+    let config = context.main_config()?;
     let hint = "Set `command` under [review] in the main worktree's .vibe.toml, then run `vibe trust`.";
     let reviewer = config.reviewer().ok_or_else(|| failure("no reviewer is configured", hint))?;
     let spec = args.spec.as_ref().map(|file| {
