@@ -11,6 +11,7 @@ mod error;
 mod github;
 mod listing;
 mod mcp;
+mod ops;
 mod ports;
 mod repo;
 mod review;

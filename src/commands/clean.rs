@@ -4,13 +4,13 @@ use anyhow::Result;
 
 use crate::context::Context;
 use crate::error::usage;
+use crate::ops::remove::{self, Options, Removal};
 use crate::repo::Worktree;
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
 use crate::sys::paths;
 use crate::ui::{Ui, Verbosity};
 use crate::worktree::ports::Ports;
-use crate::worktree::remove::{self, Options, Removal};
 use crate::worktree::{removable, trash};
 
 /// Move a worktree to the trash, and return to the main one

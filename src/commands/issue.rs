@@ -3,11 +3,11 @@ use anyhow::Result;
 use crate::context::Context;
 use crate::github::issue::{Issue, Kind};
 use crate::github::{Reference, completion};
+use crate::ops::start::{self, Branching, Request, Steps};
 use crate::repo::Repo;
 use crate::shell::candidates;
 use crate::text;
 use crate::ui::Ui;
-use crate::worktree::start::{self, Branching, Request, Steps};
 
 /// Start a worktree on a branch named after a GitHub issue
 #[derive(clap::Args)]

@@ -5,12 +5,11 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::Selection;
 use crate::listing::{self, Depth, output, search};
+use crate::ops::start::{self, Request, registration};
 use crate::repo::{self, Worktree};
 use crate::shell::{candidates, quote};
 use crate::sys::paths;
 use crate::ui::{OnEnter, Ui};
-use crate::worktree::registration;
-use crate::worktree::start::{self, Request};
 use crate::{summary, text};
 
 /// Go to a worktree by part of its name, or pick one from a list

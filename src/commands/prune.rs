@@ -9,11 +9,11 @@ use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
 use crate::listing::filter::{Selection, parse_duration};
 use crate::listing::{self, Row, output};
+use crate::ops::remove::{Options, Removal};
 use crate::repo::Landing;
 use crate::text;
 use crate::ui::table::{Cell, Fit};
 use crate::ui::{OnEnter, Ui};
-use crate::worktree::remove::{Options, Removal};
 use crate::worktree::{removable, trash};
 
 /// Move every worktree whose work has landed to the trash

@@ -1,8 +1,8 @@
 use anyhow::Result;
 
 use crate::context::Context;
+use crate::ops::rename;
 use crate::ui::Ui;
-use crate::worktree::rename;
 
 /// Rename this worktree's branch and directory together
 #[derive(clap::Args)]

@@ -3,10 +3,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::context::Context;
+use crate::ops::restore;
 use crate::repo::Repo;
 use crate::shell::candidates;
 use crate::ui::Ui;
-use crate::worktree::{restore, trash};
+use crate::worktree::trash;
 
 /// Bring a removed worktree back from the trash, and go there
 #[derive(clap::Args)]

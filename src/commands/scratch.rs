@@ -1,9 +1,9 @@
 use anyhow::Result;
 
 use crate::context::Context;
+use crate::ops::start::{self, Branching, Request, Steps};
 use crate::sys::store::Lock;
 use crate::ui::Ui;
-use crate::worktree::start::{self, Branching, Request, Steps};
 
 /// Start a worktree on a throwaway branch named after the time
 #[derive(clap::Args)]

@@ -1,10 +1,10 @@
 use anyhow::Result;
 
 use crate::context::Context;
+use crate::ops::start::{self, Branching, Request, Steps};
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
 use crate::ui::{Ui, Verbosity};
-use crate::worktree::start::{self, Branching, Request, Steps};
 use crate::worktree::trash;
 
 /// Create a worktree for a branch, or go to the one it has

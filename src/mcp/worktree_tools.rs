@@ -12,11 +12,11 @@ use super::{Call, Tool, tool};
 use crate::context::Context;
 use crate::listing::filter::Selection;
 use crate::listing::{self, Detail, output};
+use crate::ops::remove::{Options, Removal};
+use crate::ops::restore;
+use crate::ops::start::{self, Branching, Request};
 use crate::repo::Repo;
 use crate::worktree::ports::Ports;
-use crate::worktree::remove::{Options, Removal};
-use crate::worktree::restore;
-use crate::worktree::start::{self, Branching, Request};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -103,8 +103,7 @@ fn start(call: &Call, input: Start) -> Result<Value> {
 
 fn clean(call: &Call, input: Clean) -> Result<Value> {
     let context = context(call, input.repo.as_deref())?;
-    let worktree =
-        context.repo.find_worktree(&input.name)?.ok_or_else(|| crate::worktree::remove::unknown(&input.name))?;
+    let worktree = context.repo.find_worktree(&input.name)?.ok_or_else(|| crate::ops::remove::unknown(&input.name))?;
     let answer = json!({ "name": worktree.name, "path": worktree.path.to_string_lossy(), "removed": true });
     Removal::prepare(&context, worktree, Options { delete_branch: input.delete_branch, ..Options::default() })?
         .run(&context)?;

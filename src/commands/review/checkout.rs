@@ -8,11 +8,11 @@ use super::Args;
 use crate::context::Context;
 use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
+use crate::ops::start::{self, Request, Steps};
 use crate::repo::{self, Oid, StartPoint};
 use crate::text;
 use crate::ui::Ui;
 use crate::worktree::location;
-use crate::worktree::start::{self, Request, Steps};
 
 pub struct Fetched {
     remote: String,

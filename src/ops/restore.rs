@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 
-use super::ports::Ports;
-use super::trash::{self, Entry, Record};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::repo::worktrees::checkout;
 use crate::repo::{Locked, Place, Problem};
 use crate::shell::quote;
 use crate::sys::{files, paths};
+use crate::worktree::ports::Ports;
+use crate::worktree::trash::{self, Entry, Record};
 
 /// Restores the named entry, or the latest, and returns where the worktree now is.
 pub fn by_name(context: &Context, name: Option<&str>, elsewhere: Option<&Path>) -> Result<PathBuf> {

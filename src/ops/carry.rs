@@ -5,12 +5,12 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 
-use super::copy;
 use crate::error::failure;
 use crate::repo::Repo;
 use crate::repo::status::carry::Snapshot;
 use crate::sys::paths;
 use crate::text;
+use crate::worktree::copy;
 
 /// Returns what to tell the user.
 pub fn carry(repo: &Repo, origin: &Path, target: &Path) -> Result<String> {

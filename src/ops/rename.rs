@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 
-use super::ports::Ports;
-use super::{location, removable};
 use crate::config::{Config, recent};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::repo::{self, Locked, Place, Worktree};
 use crate::sys::{files, paths};
+use crate::worktree::ports::Ports;
+use crate::worktree::{location, removable};
 
 pub struct Plan {
     worktree: Worktree,

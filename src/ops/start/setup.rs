@@ -10,18 +10,18 @@ use std::time::Duration;
 use anyhow::{Context as _, Result};
 use clap::Args;
 
-use super::carry::carry;
-use super::copy::{self, Copies};
-use super::hooks::{self, Planned, Scene};
-use super::ports::Ports;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
+use crate::ops::carry::carry;
 use crate::repo::worktrees::checkout;
 use crate::repo::{Repo, Worktree};
 use crate::shell::quote;
 use crate::sys::store::Lock;
 use crate::ui::progress::{Phase, Progress};
+use crate::worktree::copy::{self, Copies};
+use crate::worktree::hooks::{self, Planned, Scene};
+use crate::worktree::ports::Ports;
 
 const MARK: &str = "vibe-setup";
 

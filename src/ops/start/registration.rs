@@ -4,12 +4,13 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::setup;
 use super::source::Source;
-use super::{removable, setup};
 use crate::error::{WithHint, failure};
 use crate::repo::{Problem, Repo, Worktree};
 use crate::shell::quote;
 use crate::sys::paths;
+use crate::worktree::removable;
 
 /// Creates the branch and registers its worktree: the only part of a start that holds the lock.
 pub fn register(repo: &Repo, origin: &Path, path: &Path, branch: &str, source: &Source) -> Result<Worktree> {

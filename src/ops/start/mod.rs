@@ -1,27 +1,31 @@
 //! Takes the user to a branch's worktree, creating it if need be.
 
+pub mod registration;
+mod setup;
+mod source;
+
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
 
 use super::carry::carry;
-use super::hooks::{self, Scene};
-use super::ports::Ports;
-use super::registration::{holder_of, obstacle_at, register, unusable};
-pub use super::setup::Steps;
-use super::setup::{self, Setup};
-use super::source::{self, Source};
-use super::{location, removable, trash};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-
 use crate::repo::{self, Worktree};
 use crate::shell::{candidates, quote};
 use crate::text;
 use crate::ui::OnEnter;
 use crate::ui::progress::Progress;
+use crate::worktree::hooks::{self, Scene};
+use crate::worktree::ports::Ports;
+use crate::worktree::{location, removable, trash};
+use registration::{holder_of, obstacle_at, register, unusable};
+use setup::Setup;
+use source::Source;
+
+pub use setup::Steps;
 
 #[derive(Args, Clone, Default)]
 pub struct Branching {

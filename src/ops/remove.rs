@@ -4,10 +4,6 @@ use std::collections::HashSet;
 
 use anyhow::Result;
 
-use super::hooks::{self, Scene};
-use super::ports::Ports;
-use super::removable;
-use super::trash::{self, Entry};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
@@ -16,6 +12,10 @@ use crate::repo::{Oid, Staged, Worktree};
 use crate::shell::quote;
 use crate::text;
 use crate::ui::OnEnter;
+use crate::worktree::hooks::{self, Scene};
+use crate::worktree::ports::Ports;
+use crate::worktree::removable;
+use crate::worktree::trash::{self, Entry};
 
 #[derive(Clone, Copy, Default)]
 pub struct Options {
