@@ -121,3 +121,45 @@ fn stale_takes_the_abandoned_and_keeps_their_branches() {
     s.vibe(&["prune", "--stale", "30d", "-y"]).ok().never_says("Warning");
     assert!(s.has_branch("abandoned") && s.names(&[]).len() == 3);
 }
+
+#[test]
+fn work_that_was_only_pushed_has_not_landed() {
+    let pushes = [
+        "git push -qu origin a:alice/a",
+        "git push -qu origin a:alice/a; git commit -q --amend -m reworded",
+        "git push -qu origin a:alice/a; git reflog expire --expire=now --all; git branch alice/a",
+        "git push -qu origin a:release/a",
+        "git push -qu fork a:main",
+        "git push -q fork a:main",
+        "git remote rename fork upstream; git push -q origin a:main",
+        "git push -q origin a:theirs; git config branch.a.vibebase refs/remotes/origin/theirs",
+    ];
+    for format in [&[][..], &["--object-format=sha256"]] {
+        for push in pushes {
+            let s = Sandbox::with("repo", format);
+            s.add_remote("origin");
+            s.add_remote("fork");
+            let tree = s.add_worktree("repo-a", &["-b", "a"]);
+            s.commit(&tree, "work", "x");
+            s.sh(&tree, push);
+            assert!(planned(&s, &[]).is_empty() && s.names(&["--merged"]).is_empty(), "{push}");
+            s.vibe(&["clean", "a", "--delete-branch"]).ok().says("not merged");
+        }
+    }
+}
+
+#[test]
+fn a_push_target_is_no_base_and_a_parent_on_the_remote_still_is() {
+    let s = Sandbox::new();
+    let origin = s.add_remote("origin");
+    let parent = work(&s, "parent");
+    s.git_in(&parent, &["push", "-qu", "origin", "parent"]);
+    let child = s.vibe_in(&parent, &["start", "child"]).ok().moved_to();
+    s.commit(&child, "more", "x");
+    s.git_in(&child, &["push", "-qu", "origin", "child:alice/child"]);
+    s.git_in(&origin, &["branch", "-f", "parent", "alice/child"]);
+    s.git(&["fetch", "-q"]);
+    assert_eq!(planned(&s, &[]), ["child"]);
+    s.git(&["config", "--unset", "branch.child.vibebase"]);
+    assert_eq!(s.row("child")["base"], "main");
+}

@@ -3,6 +3,7 @@
 pub mod config;
 pub mod locked;
 pub mod reader;
+pub mod reflog;
 
 use std::ffi::OsStr;
 use std::io::Write;

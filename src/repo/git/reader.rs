@@ -68,6 +68,25 @@ impl Reader {
         Ok(names)
     }
 
+    /// What this clone has pushed to a remote-tracking branch, newest first, as far as its reflog tells.
+    pub fn pushed_commits(&self, name: &str) -> Result<Vec<Oid>> {
+        const PUSH: &str = "update by push";
+        Ok(match self {
+            // libgit2 would create the file.
+            Reader::Library(repo) if !repo.reference_has_log(name)? => Vec::new(),
+            Reader::Library(repo) => {
+                let reflog = repo.reflog(name)?;
+                let pushes = reflog.iter().filter(|entry| entry.message_bytes() == Some(PUSH.as_bytes()));
+                pushes.map(|entry| Oid(entry.id_new().to_string())).collect()
+            }
+            Reader::Program { .. } if self.resolve(name)?.is_none() => Vec::new(),
+            Reader::Program { common_dir, .. } => {
+                let reflog = Git::for_git_dir(common_dir).reflog(name)?;
+                reflog.into_iter().filter(|entry| entry.action == PUSH).map(|entry| entry.commit).collect()
+            }
+        })
+    }
+
     /// Committer dates, each with its own offset. A commit that cannot be read is left out.
     pub fn commit_times(&self, commits: &[&Oid]) -> Result<HashMap<Oid, DateTime<FixedOffset>>> {
         match self {

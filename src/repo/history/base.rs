@@ -92,7 +92,7 @@ impl Repo {
         Ok(nearest.map_or(base, |index| &tips[index]).tip.clone())
     }
 
-    fn branch_namespaces(&self) -> Result<Vec<String>> {
+    pub(super) fn branch_namespaces(&self) -> Result<Vec<String>> {
         let remotes = self.remotes()?.into_iter().map(|remote| format!("refs/remotes/{remote}/"));
         Ok(std::iter::once("refs/heads/".to_owned()).chain(remotes).collect())
     }
@@ -139,22 +139,33 @@ impl Repo {
     }
 
     fn stated_base(&self, branch: &str) -> Result<Option<Base>> {
-        let config = self.config()?;
-        let setting = |key: &str| config.get(&format!("branch.{branch}.{key}"));
-        let upstream = match (setting("remote"), setting("merge").and_then(|name| name.strip_prefix("refs/heads/"))) {
-            (Some("."), Some(name)) => Some(format!("refs/heads/{name}")),
-            (Some(remote), Some(name)) => Some(format!("refs/remotes/{remote}/{name}")),
-            _ => None,
-        };
-        for reference in [setting(BASE_KEY), upstream.as_deref()].into_iter().flatten() {
+        let recorded = self.config()?.get(&format!("branch.{branch}.{BASE_KEY}")).map(str::to_owned);
+        let upstream = self.upstream(branch)?;
+        for reference in [&recorded, &upstream].into_iter().flatten() {
             let name = self.without_remote(reference)?;
+            let pushes_there = Some(reference) == upstream.as_ref()
+                && name != branch
+                && !self.is_long_lived(name)?
+                && !self.reader.pushed_commits(reference)?.is_empty();
             if name != branch
+                && !pushes_there
                 && let Some(tip) = self.reader.resolve(reference)?
             {
                 return Ok(Some(Base { name: name.to_owned(), tip }));
             }
         }
         Ok(None)
+    }
+
+    /// The full name of the branch that this one pulls from.
+    pub(super) fn upstream(&self, branch: &str) -> Result<Option<String>> {
+        let config = self.config()?;
+        let setting = |key: &str| config.get(&format!("branch.{branch}.{key}"));
+        Ok(match (setting("remote"), setting("merge").and_then(|name| name.strip_prefix("refs/heads/"))) {
+            (Some("."), Some(name)) => Some(format!("refs/heads/{name}")),
+            (Some(remote), Some(name)) => Some(format!("refs/remotes/{remote}/{name}")),
+            _ => None,
+        })
     }
 
     /// In the order in which they win a tie.

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::merge_judge::Judge;
 use crate::repo::git::Git;
+use crate::repo::git::reflog::ReflogEntry;
 use crate::repo::{Oid, Repo, Worktree};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,13 +67,10 @@ impl Repo {
 /// After a fast-forward, history alone cannot tell a merged branch from a new one, so the reflog comes first.
 fn has_own_commits(judge: &Judge, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Result<bool> {
     if let Some(branch) = branch {
-        let options =
-            ["log", "--walk-reflogs", "--no-show-signature", "--format=%H %gs", &format!("refs/heads/{branch}"), "--"];
-        let reflog = judge.git().args(options).text()?;
-        let entries: Vec<_> = reflog.lines().filter_map(|line| line.split_once(' ')).collect();
+        let entries = judge.git().reflog(&format!("refs/heads/{branch}"))?;
         // A branch that began as a copy of its namesake on a remote was born with its work.
-        if let Some((commit, action)) = entries.last()
-            && *commit == tip.as_str()
+        if let Some(ReflogEntry { commit, action }) = entries.last()
+            && commit == tip
             && action
                 .strip_prefix("branch: Created from ")
                 .is_some_and(|source| !source.ends_with(&format!("/{branch}")))
@@ -81,11 +79,14 @@ fn has_own_commits(judge: &Judge, branch: Option<&str>, tip: &Oid, places: &[Oid
         }
         let made_here =
             |action: &str| ["commit", "cherry-pick", "revert", "am:"].iter().any(|verb| action.starts_with(verb));
-        if entries.iter().any(|(commit, action)| *commit == tip.as_str() && made_here(action)) {
+        if entries.iter().any(|entry| entry.commit == *tip && made_here(&entry.action)) {
             return Ok(true);
         }
         // Rebased, then fast-forwarded: the tip is new, but so was the work before it.
-        if entries.first().is_some_and(|(_, action)| action.contains("(finish)") && !action.ends_with(tip.as_str())) {
+        if entries
+            .first()
+            .is_some_and(|ReflogEntry { action, .. }| action.contains("(finish)") && !action.ends_with(tip.as_str()))
+        {
             return Ok(true);
         }
     }

@@ -38,20 +38,6 @@ impl Repo {
         std::fs::write(scratch.path().join("info/alternates"), paths::to_bytes(&self.common_dir.join("objects")))?;
         Ok(Judge { common_dir: self.common_dir.clone(), merge_drivers, scratch })
     }
-
-    /// Where work may have landed: its base and the default branch, here and on each remote.
-    pub fn landing_places(&self, branch: Option<&str>, tip: &Oid) -> Result<Vec<Oid>> {
-        let base = self.bases_of(&[(branch, Some(tip))])?.into_iter().flatten().next().map(|base| base.name);
-        let mut places = Vec::new();
-        for name in [base, self.default_branch()?].into_iter().flatten().filter(|name| Some(name.as_str()) != branch) {
-            for place in self.branch_tips(&name)? {
-                if !places.contains(&place) {
-                    places.push(place);
-                }
-            }
-        }
-        Ok(places)
-    }
 }
 
 impl Judge {

@@ -4,6 +4,7 @@ mod ancestry;
 pub mod base;
 pub mod branches;
 pub mod landing;
+mod landing_places;
 mod merge_judge;
 pub mod patch;
 pub mod remote;

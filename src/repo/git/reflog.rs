@@ -1,0 +1,25 @@
+//! A ref's reflog.
+
+use anyhow::Result;
+
+use super::Git;
+use crate::repo::Oid;
+
+pub struct ReflogEntry {
+    pub commit: Oid,
+    /// Such as `commit: <subject>` or `checkout: moving from <a> to <b>`. git never translates it.
+    pub action: String,
+}
+
+impl Git {
+    /// Newest first. The ref must exist.
+    pub fn reflog(self, reference: &str) -> Result<Vec<ReflogEntry>> {
+        let lines =
+            self.args(["log", "--walk-reflogs", "--no-show-signature", "--format=%H %gs", reference, "--"]).text()?;
+        let parse = |line: &str| {
+            let (commit, action) = line.split_once(' ')?;
+            Some(ReflogEntry { commit: Oid::parse(commit)?, action: action.to_owned() })
+        };
+        Ok(lines.lines().filter_map(parse).collect())
+    }
+}
