@@ -40,7 +40,7 @@ const EDITS: [&str; 26] = [
 ];
 
 proptest! {
-    #![proptest_config(Config { cases: 8, rng_seed: RngSeed::Fixed(20), failure_persistence: None, max_shrink_iters: 30, ..Config::default() })]
+    #![proptest_config(Config { cases: 8, rng_seed: RngSeed::Fixed(number_from("VIBE_TEST_SEED", 20)), failure_persistence: None, max_shrink_iters: 30, ..Config::default() })]
 
     #[test]
     fn list_agrees_with_git(edits in prop::collection::vec((select(&EDITS[..]), select(&PATHS[..])), 14)) {

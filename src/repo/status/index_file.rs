@@ -43,6 +43,9 @@ fn parse(file: &[u8], hash_length: usize) -> Option<IndexFile> {
         path.truncate(if version == 4 { path.len().checked_sub(varint(&mut rest)?)? } else { 0 });
         let name = std::ffi::CStr::from_bytes_until_nul(rest).ok()?.to_bytes();
         path.extend_from_slice(name);
+        if path.is_empty() {
+            return None;
+        }
         rest = &rest[name.len()..];
         rest = rest.get(if version == 4 { 1 } else { 8 - (before - rest.len()) % 8 }..)?;
         index.paths.extend_from_slice(&path);
@@ -69,5 +72,90 @@ fn varint(rest: &mut &[u8]) -> Option<usize> {
             return Some(value);
         }
         value = value.checked_add(1)?.checked_mul(0x80)?;
+    }
+}
+
+/// `is_plain` lets `clean` skip its search for hidden edits and submodules, so git's own listing is the judge.
+#[cfg(all(test, unix))]
+mod tests {
+    use std::path::Path;
+    use std::process::Command;
+
+    use proptest::prelude::*;
+    use proptest::sample::select;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::parse;
+    use crate::repo::git::records;
+
+    /// Shell commands on the path `$p`. Many fail in a given state, which is as good as any other edit.
+    const EDITS: [&str; 20] = [
+        "mkdir -p $(dirname $p); echo $RANDOM >$p; git add --sparse $p",
+        "mkdir -p $(dirname $p); echo $RANDOM >$p; git add -N $p",
+        "git update-index --add --cacheinfo 160000,$(git rev-parse HEAD),$p",
+        "git update-index --add --cacheinfo 120000,$(git rev-parse HEAD:a),$p",
+        "git update-index --add --cacheinfo 100644,$(git rev-parse HEAD:a),$(printf '%0200d/' {1..21})$p",
+        "for n in 1 2 3; do printf '100644 %s %s\\t%s\\n' $(git rev-parse HEAD:a) $n $p; done | git update-index --index-info",
+        "git update-index --assume-unchanged $p",
+        "git update-index --no-assume-unchanged $p",
+        "git update-index --skip-worktree $p",
+        "git update-index --no-skip-worktree $p",
+        "git update-index --force-remove $p",
+        "git update-index --index-version 2",
+        "git update-index --index-version 4",
+        "git update-index --split-index",
+        "git update-index --no-split-index",
+        "git update-index --force-untracked-cache; git status",
+        "git config index.threads 4; git config index.skipHash true; git update-index --force-write-index",
+        "git sparse-checkout set --sparse-index dir",
+        "git sparse-checkout disable",
+        "git commit -m x",
+    ];
+    const PATHS: [&str; 6] = ["a", "ab", "dir/b", "dir/deep/seven77", "other/c", "日本語"];
+
+    fn shell(dir: &Path, script: &str, path: &str) -> Vec<u8> {
+        let mut command = Command::new("bash");
+        command.args(["-c", script]).current_dir(dir).env_clear().env("PATH", std::env::var_os("PATH").unwrap());
+        command.env("HOME", dir).env("GIT_CONFIG_NOSYSTEM", "1").env("p", path).output().unwrap().stdout
+    }
+
+    fn config() -> Config {
+        let seed = std::env::var("VIBE_TEST_SEED").map_or(12, |seed| seed.parse().unwrap());
+        Config { cases: 12, rng_seed: RngSeed::Fixed(seed), failure_persistence: None, ..Config::default() }
+    }
+
+    proptest! {
+        #![proptest_config(config())]
+
+        #[test]
+        fn it_agrees_with_git_or_declines(
+            (format, hash_length) in select(&[("sha1", 20), ("sha256", 32)][..]),
+            edits in prop::collection::vec((select(&EDITS[..]), select(&PATHS[..])), 12),
+        ) {
+            let dir = tempfile::tempdir().unwrap();
+            let setup = "git init --object-format=$p; git config user.name t; git config user.email t@example.com
+                         mkdir dir other; echo a | tee a dir/b other/c; git add -A; git commit -m a";
+            shell(dir.path(), setup, format);
+            let mut was_split = false;
+            for (edit, path) in edits {
+                was_split |= edit.ends_with("--split-index");
+                shell(dir.path(), edit, path);
+                let file = std::fs::read(dir.path().join(".git/index")).unwrap();
+                let Some(index) = parse(&file, hash_length) else {
+                    prop_assert!(was_split, "declined after {}", edit);
+                    continue;
+                };
+                // The setting keeps git from clearing skip-worktree on files that are present.
+                let list = "git -c sparse.expectFilesOutsideOfPatterns=true ls-files --sparse -z";
+                // While it reads, git may fold a directory outside the sparse cone into one entry.
+                let listed = shell(dir.path(), list, "");
+                if !records(&listed).any(|path| path.ends_with(b"/")) {
+                    prop_assert_eq!(&index.paths, &listed, "after {} on {}", edit, path);
+                }
+                let entries = shell(dir.path(), &format!("{list} --stage -v"), "");
+                let is_plain = |entry: &[u8]| b"HM".contains(&entry[0]) && !entry[2..].starts_with(b"160000");
+                prop_assert!(!index.is_plain || records(&entries).all(is_plain), "after {} on {}", edit, path);
+            }
+        }
     }
 }

@@ -244,6 +244,11 @@ pub fn skipped(reason: &str) {
     let _ = writeln!(std::io::stderr(), "skipped (in whole or part) {test}: {reason}");
 }
 
+/// For the property tests, whose seed and length can be set from outside.
+pub fn number_from(variable: &str, default: u64) -> u64 {
+    std::env::var(variable).map_or(default, |value| value.parse().unwrap())
+}
+
 pub fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) {
     fs::create_dir_all(path.as_ref().parent().unwrap()).unwrap();
     fs::write(path, content).unwrap();
