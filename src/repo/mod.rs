@@ -25,8 +25,9 @@ pub use history::landing::{Distance, Landing};
 pub use history::patch::Patch;
 pub use history::remote::normalize_url;
 pub use worktrees::admin::Place;
+pub use worktrees::operation::Operation;
 pub use worktrees::pins::Staged;
-pub use worktrees::{Operation, Problem, Worktree};
+pub use worktrees::{Problem, Worktree};
 
 use crate::sys::paths;
 use git::Git;

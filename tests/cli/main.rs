@@ -38,3 +38,4 @@ mod status_property;
 mod summary;
 mod terminal;
 mod trust;
+mod unsaved;

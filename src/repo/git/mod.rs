@@ -16,7 +16,7 @@ use bstr::ByteSlice;
 use crate::error::failure;
 use crate::sys::store::Lock;
 use crate::sys::trace;
-use crate::sys::{files, interrupt, process};
+use crate::sys::{files, interrupt, paths, process};
 
 /// For `merge-tree --write-tree`, `hook run` and `worktree list -z`.
 const OLDEST_VERSION: (u32, u32) = (2, 38);
@@ -43,6 +43,20 @@ impl Git {
         let mut git = Git::at(git_dir);
         git.command.arg("--git-dir").arg(git_dir);
         git
+    }
+
+    /// For a git directory whose checkout, which its config names, may be gone.
+    pub fn for_git_dir_alone(git_dir: &Path) -> Git {
+        let mut git = Git::for_git_dir(git_dir);
+        git.command.arg("--work-tree").arg(git_dir);
+        git
+    }
+
+    /// Lets git find objects in a further directory.
+    pub fn also_reading(self, objects: &Path) -> Git {
+        // Quoted, since a colon would separate two paths.
+        let escaped = paths::to_bytes(objects).replace("\\", "\\\\").replace("\"", "\\\"");
+        self.env("GIT_ALTERNATE_OBJECT_DIRECTORIES", paths::from_bytes(&[b"\"", escaped.as_slice(), b"\""].concat()))
     }
 
     /// A setting for this run alone. It must come before the subcommand.
@@ -149,6 +163,10 @@ impl Git {
 
     pub fn run(self) -> Result<()> {
         self.output().map(drop)
+    }
+
+    pub fn count_commits(self, range: &[&str]) -> Result<usize> {
+        Ok(self.args(["rev-list", "--count"]).args(range).arg("--").text()?.parse()?)
     }
 
     /// For the commands whose exit code 1 means "no" or "none".

@@ -1,7 +1,5 @@
 //! The entries of a worktree's index.
 
-use std::path::Path;
-
 use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
@@ -18,10 +16,6 @@ pub struct Entry<'a> {
 }
 
 impl Index {
-    pub fn read(worktree: &Path) -> Result<Index> {
-        Index::read_with(Git::at(worktree))
-    }
-
     pub fn read_with(git: Git) -> Result<Index> {
         git.args(["ls-files", "--stage", "-v", "-z"]).bytes().map(Index)
     }

@@ -5,6 +5,7 @@ pub mod carry;
 pub mod files;
 pub(super) mod index;
 mod index_file;
+mod submodule_commits;
 pub mod unsaved;
 
 use std::fmt;

@@ -7,10 +7,12 @@ use anyhow::Result;
 
 use super::index::{Index, ScratchIndex};
 use super::index_file::IndexFile;
+use super::submodule_commits;
 use crate::repo::discover::git_dir_of;
 use crate::repo::git::{Git, records};
 use crate::repo::status::{self, Change};
-use crate::repo::worktrees::operation_in;
+use crate::repo::worktrees::admin::submodule_git_dirs;
+use crate::repo::worktrees::operation::operation_in;
 use crate::repo::{Operation, Problem, Repo, Worktree};
 use crate::sys::paths;
 use crate::text::count;
@@ -19,6 +21,8 @@ use crate::text::count;
 pub enum Unsaved {
     Change(Change),
     HiddenEdit(PathBuf),
+    /// In the index of a worktree whose directory is gone.
+    Staged(PathBuf),
     Operation(Operation),
     DetachedCommits(usize),
     UnpushedCommits(usize),
@@ -35,6 +39,7 @@ impl fmt::Display for Unsaved {
             Unsaved::HiddenEdit(path) => {
                 write!(f, " M {} (hidden by assume-unchanged or skip-worktree)", path.display())
             }
+            Unsaved::Staged(path) => write!(f, "staged: {}", path.display()),
             Unsaved::Operation(operation) => write!(f, "a git {operation} is under way"),
             Unsaved::DetachedCommits(commits) => {
                 write!(f, "{} on a detached HEAD, on no branch", count(*commits, "commit"))
@@ -47,33 +52,41 @@ impl fmt::Display for Unsaved {
     }
 }
 
+/// What cannot be checked counts as unsaved.
+pub(in crate::repo) fn or_unknown(found: Result<Vec<Unsaved>>) -> Vec<Unsaved> {
+    found.unwrap_or_else(|error| vec![Unsaved::Unknown(format!("{error:#}"))])
+}
+
 impl Repo {
-    /// Always asks git afresh. What cannot be checked counts as unsaved.
+    /// Always asks git afresh.
     pub fn unsaved(&self, worktree: &Worktree) -> Vec<Unsaved> {
         self.unsaved_while(worktree, || ()).0
     }
 
     /// Does other work while git reads the files.
     pub fn unsaved_while<T>(&self, worktree: &Worktree, meanwhile: impl FnOnce() -> T) -> (Vec<Unsaved>, T) {
-        let unknown = |error: anyhow::Error| vec![Unsaved::Unknown(format!("{error:#}"))];
-        let mut found: Vec<_> = worktree.operation.map(Unsaved::Operation).into_iter().collect();
-        if let Some(head) = worktree.head.as_ref().filter(|_| worktree.detached) {
-            let commits = count_commits(self.git(), &[head.as_str(), "--not", "--branches", "--tags", "--remotes"]);
-            found.extend(
-                commits.map_or_else(unknown, |commits| commits.map(Unsaved::DetachedCommits).into_iter().collect()),
-            );
-        }
-        let (in_files, result) = alongside(
-            || match &worktree.problem {
-                None => in_files(&worktree.path, || IndexFile::read(worktree).is_some_and(|index| index.is_plain))
-                    .unwrap_or_else(unknown),
-                Some(Problem::Missing | Problem::Foreign) => Vec::new(),
-                Some(problem) => vec![Unsaved::Unknown(problem.to_string())],
-            },
-            meanwhile,
-        );
-        found.extend(in_files);
+        let files = || match &worktree.problem {
+            None => in_files(&worktree.path, &|| Git::at(&worktree.path), || {
+                IndexFile::read(worktree).is_some_and(|index| index.is_plain)
+            }),
+            Some(Problem::Missing | Problem::Foreign) if !worktree.admin_dir.join("index").exists() => Ok(Vec::new()),
+            Some(Problem::Missing | Problem::Foreign) => in_index(Git::for_git_dir(&worktree.admin_dir)),
+            Some(problem) => Ok(vec![Unsaved::Unknown(problem.to_string())]),
+        };
+        let (in_files, (mut found, result)) = alongside(files, || (self.unsaved_besides_files(worktree), meanwhile()));
+        found.extend(or_unknown(in_files));
         (found, result)
+    }
+
+    fn unsaved_besides_files(&self, worktree: &Worktree) -> Vec<Unsaved> {
+        let mut found = or_unknown(operation_under_way(&worktree.admin_dir));
+        if worktree.detached
+            && let Some(head) = &worktree.head
+        {
+            found.extend(or_unknown(detached_commits(self.git(), head.as_str())));
+        }
+        found.extend(in_submodule_repositories(&worktree.admin_dir, Some(&self.common_dir)));
+        found
     }
 }
 
@@ -85,39 +98,57 @@ fn alongside<A: Send, B>(first: impl FnOnce() -> A + Send, second: impl FnOnce()
     })
 }
 
-fn in_files(dir: &Path, index_is_plain: impl FnOnce() -> bool + Send) -> Result<Vec<Unsaved>> {
+fn operation_under_way(git_dir: &Path) -> Result<Vec<Unsaved>> {
+    Ok(operation_in(git_dir)?.map(Unsaved::Operation).into_iter().collect())
+}
+
+fn detached_commits(git: Git, head: &str) -> Result<Vec<Unsaved>> {
+    Ok(match git.count_commits(&[head, "--not", "--branches", "--tags", "--remotes"])? {
+        0 => Vec::new(),
+        commits => vec![Unsaved::DetachedCommits(commits)],
+    })
+}
+
+pub(in crate::repo) fn in_index(git: Git) -> Result<Vec<Unsaved>> {
+    let staged = git.args(["diff", "--cached", "--name-only", "--no-renames", "--diff-filter=d", "-z"]).bytes()?;
+    Ok(records(&staged).map(|path| Unsaved::Staged(paths::from_bytes(path))).collect())
+}
+
+/// `git` runs in the checkout `dir`.
+pub(in crate::repo) fn in_files(
+    dir: &Path,
+    git: &(dyn Fn() -> Git + Sync),
+    index_is_plain: impl FnOnce() -> bool + Send,
+) -> Result<Vec<Unsaved>> {
     let (beyond_status, status) = alongside(
         || {
             if index_is_plain() {
                 return Ok(Vec::new());
             }
-            let index = Index::read(dir)?;
-            anyhow::Ok([hidden_edits(dir, &index)?, in_submodules(dir, &index)?].concat())
+            let index = Index::read_with(git())?;
+            anyhow::Ok([hidden_edits(dir, git, &index)?, in_submodule_checkouts(dir, &index)?].concat())
         },
         // The option overrides any `submodule.<name>.ignore`; their contents are checked one by one instead.
-        || status::read(Git::at(dir), &["--ignore-submodules=dirty"]),
+        // In English, so that the warning below can be recognised.
+        || status::read(git().env("LANGUAGE", "en"), &["--ignore-submodules=dirty"]),
     );
     let status = status?;
     let mut found: Vec<_> = status.changes.into_iter().map(Unsaved::Change).collect();
-    found.extend(
-        status
-            .warnings
-            .lines()
-            .filter(|line| line.contains("could not open"))
-            .map(|line| Unsaved::Unknown(line.into())),
-    );
+    let unread = status.warnings.lines().filter(|line| line.contains("could not open"));
+    found.extend(unread.map(|line| Unsaved::Unknown(line.into())));
     found.extend(beyond_status?);
     Ok(found)
 }
 
 /// Puts the flagged entries, without their flags, into a scratch index and lets git compare that.
-fn hidden_edits(dir: &Path, index: &Index) -> Result<Vec<Unsaved>> {
+fn hidden_edits(dir: &Path, git: &dyn Fn() -> Git, index: &Index) -> Result<Vec<Unsaved>> {
     let mut flagged = Vec::new();
     for entry in index.entries().filter(|entry| !entry.is_submodule()) {
         // A sparse checkout leaves files out on purpose.
-        let hidden = match entry.skips_worktree() {
-            true => paths::occupied(&dir.join(paths::from_bytes(entry.path))),
-            false => entry.is_assumed_unchanged(),
+        let hidden = if entry.skips_worktree() {
+            paths::occupied(&dir.join(paths::from_bytes(entry.path)))
+        } else {
+            entry.is_assumed_unchanged()
         };
         if hidden {
             flagged.extend(entry.info.iter().chain(b"\0"));
@@ -127,47 +158,62 @@ fn hidden_edits(dir: &Path, index: &Index) -> Result<Vec<Unsaved>> {
         return Ok(Vec::new());
     }
     let scratch = ScratchIndex::empty()?;
-    let git = || scratch.used_by(Git::at(dir)).setting("core.sparseCheckout=false").setting("core.ignoreStat=false");
+    let git = || scratch.used_by(git()).setting("core.sparseCheckout=false").setting("core.ignoreStat=false");
     git().args(["update-index", "-z", "--index-info"]).input(flagged).run()?;
     git().args(["update-index", "-q", "--refresh"]).optional()?;
     let edited = git().args(["diff-files", "--name-only", "-z"]).bytes()?;
     Ok(records(&edited).map(|path| Unsaved::HiddenEdit(paths::from_bytes(path))).collect())
 }
 
-fn in_submodules(dir: &Path, index: &Index) -> Result<Vec<Unsaved>> {
+fn inside(submodule: &Path, found: Vec<Unsaved>) -> impl Iterator<Item = Unsaved> {
+    found.into_iter().map(move |item| Unsaved::InSubmodule(submodule.to_owned(), Box::new(item)))
+}
+
+fn in_submodule_checkouts(dir: &Path, index: &Index) -> Result<Vec<Unsaved>> {
     let mut found = Vec::new();
     for entry in index.entries().filter(|entry| entry.is_submodule()) {
         let relative = paths::from_bytes(entry.path);
-        let inner = in_submodule(&dir.join(&relative))?;
-        found.extend(inner.into_iter().map(|item| Unsaved::InSubmodule(relative.clone(), Box::new(item))));
+        found.extend(inside(&relative, in_submodule_checkout(&dir.join(&relative))?));
     }
     Ok(found)
 }
 
-fn in_submodule(dir: &Path) -> Result<Vec<Unsaved>> {
+fn in_submodule_checkout(dir: &Path) -> Result<Vec<Unsaved>> {
     let Some(git_dir) = git_dir_of(dir) else {
-        let has_files = dir.read_dir().is_ok_and(|mut entries| entries.next().is_some());
-        return Ok(has_files
-            .then(|| Unsaved::Unknown("it holds files but is not initialised".into()))
-            .into_iter()
-            .collect());
+        if paths::is_real_dir(dir) && !paths::is_empty_dir(dir) {
+            return Ok(vec![Unsaved::Unknown("it holds files but is not initialised".into())]);
+        }
+        return Ok(Vec::new());
     };
-    let mut found = in_files(dir, || false)?;
-    found.extend(operation_in(&git_dir).map(Unsaved::Operation));
+    let mut found = in_files(dir, &|| Git::at(dir), || false)?;
+    // A repository that was made or cloned in place keeps its git directory among the files.
+    if git_dir.starts_with(paths::resolve(dir)) {
+        found.extend(in_repository(&git_dir, None)?);
+        found.extend(in_submodule_repositories(&git_dir, None));
+    }
+    Ok(found)
+}
+
+/// They stay in the git directory after `submodule deinit`, `git rm` or a switch of branch, so the index
+/// cannot be asked for them. `main_git_dir` holds the main worktree's copies.
+pub(in crate::repo) fn in_submodule_repositories(git_dir: &Path, main_git_dir: Option<&Path>) -> Vec<Unsaved> {
+    let mut found = Vec::new();
+    for module in submodule_git_dirs(git_dir) {
+        let other_copy = main_git_dir.filter(|main| *main != git_dir).map(|main| main.join(&module));
+        let name = module.strip_prefix("modules").unwrap_or(&module);
+        found.extend(inside(name, or_unknown(in_repository(&git_dir.join(&module), other_copy.as_deref()))));
+    }
+    found
+}
+
+fn in_repository(git_dir: &Path, other_copy: Option<&Path>) -> Result<Vec<Unsaved>> {
+    let mut found = operation_under_way(git_dir)?;
     if git_dir.join("worktrees").read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
         found.push(Unsaved::OwnWorktrees);
     }
-    // `submodule update` may fetch a commit that is on no remote branch, so look for local work first.
-    let reflog = Git::at(dir).args(["log", "--walk-reflogs", "--format=%gs", "HEAD", "--"]).text()?;
-    if reflog.lines().any(|action| !action.starts_with("clone") && !action.starts_with("checkout")) {
-        let commits = count_commits(Git::at(dir), &["--all", "--not", "--remotes", "--tags"])?;
-        found.extend(commits.map(Unsaved::UnpushedCommits));
+    match submodule_commits::only_here(git_dir, other_copy)? {
+        0 => {}
+        commits => found.push(Unsaved::UnpushedCommits(commits)),
     }
     Ok(found)
-}
-
-/// `None` for no commits.
-fn count_commits(git: Git, range: &[&str]) -> Result<Option<usize>> {
-    let commits: usize = git.args(["rev-list", "--count"]).args(range).arg("--").text()?.parse()?;
-    Ok((commits > 0).then_some(commits))
 }

@@ -86,7 +86,7 @@ impl Locked<'_> {
         if old == new {
             return Ok(());
         }
-        for module in submodule_git_dirs(now.admin_dir, Path::new("modules")) {
+        for module in submodule_git_dirs(now.admin_dir) {
             let config = now.admin_dir.join(&module).join("config");
             let git = || self.git().args(["config", "--file"]).arg(&config).arg("core.worktree");
             let Some(checkout) = git().optional()? else { continue };
@@ -119,15 +119,19 @@ fn write_link(file: &Path, dir: &Path, prefix: &str, target: &Path) -> Result<()
 }
 
 /// Relative to `admin_dir`. A submodule's name may have slashes, and it may have submodules itself.
-fn submodule_git_dirs(admin_dir: &Path, below: &Path) -> Vec<PathBuf> {
+pub fn submodule_git_dirs(admin_dir: &Path) -> Vec<PathBuf> {
+    git_dirs_below(admin_dir, Path::new("modules"))
+}
+
+fn git_dirs_below(admin_dir: &Path, below: &Path) -> Vec<PathBuf> {
     let mut found = Vec::new();
     for entry in fs::read_dir(admin_dir.join(below)).into_iter().flatten().flatten() {
         let relative = below.join(entry.file_name());
         if entry.path().join("HEAD").is_file() {
-            found.extend(submodule_git_dirs(admin_dir, &relative.join("modules")));
+            found.extend(git_dirs_below(admin_dir, &relative.join("modules")));
             found.push(relative);
         } else if paths::is_real_dir(&entry.path()) {
-            found.extend(submodule_git_dirs(admin_dir, &relative));
+            found.extend(git_dirs_below(admin_dir, &relative));
         }
     }
     found

@@ -2,6 +2,7 @@
 
 pub(super) mod admin;
 pub mod checkout;
+pub(super) mod operation;
 pub(super) mod pins;
 
 use std::collections::{HashMap, HashSet};
@@ -12,13 +13,13 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use bstr::ByteSlice;
 use chrono::{DateTime, FixedOffset};
-use serde::Serialize;
 
 use super::discover::git_dir_of;
 use super::git::{Git, records};
 use super::{Layout, Oid, Repo};
 use crate::error::failure;
 use crate::sys::paths;
+use operation::Operation;
 
 #[derive(Clone, Debug)]
 pub struct Worktree {
@@ -38,19 +39,6 @@ pub struct Worktree {
     pub lock: Option<String>,
     pub problem: Option<Problem>,
 }
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Operation {
-    Rebase,
-    Am,
-    Merge,
-    CherryPick,
-    Revert,
-    Bisect,
-}
-
-display_as_serialized!(Operation);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Problem {
@@ -203,7 +191,7 @@ pub(super) fn registered_path(admin_dir: &Path) -> Option<PathBuf> {
 }
 
 fn describe(path: PathBuf, admin_dir: PathBuf, is_main: bool, head: Head) -> Worktree {
-    let operation = operation_in(&admin_dir);
+    let operation = operation::operation_at_a_glance(&admin_dir);
     let detached = head.branch.is_none();
     let branch = head.branch.or_else(|| operation.and_then(|_| branch_being_worked_on(&admin_dir)));
     let problem = match git_dir_of(&path) {
@@ -218,20 +206,6 @@ fn describe(path: PathBuf, admin_dir: PathBuf, is_main: bool, head: Head) -> Wor
     let name = branch.clone().unwrap_or_else(|| paths::file_name(&path));
     let lock = read_line(&admin_dir.join("locked"));
     Worktree { name, path, admin_dir, is_main, branch, head: head.commit, detached, operation, lock, problem }
-}
-
-pub(super) fn operation_in(git_dir: &Path) -> Option<Operation> {
-    const SIGNS: [(&str, Operation); 8] = [
-        ("rebase-merge", Operation::Rebase),
-        ("rebase-apply/applying", Operation::Am),
-        ("rebase-apply", Operation::Rebase),
-        ("MERGE_HEAD", Operation::Merge),
-        ("CHERRY_PICK_HEAD", Operation::CherryPick),
-        ("REVERT_HEAD", Operation::Revert),
-        ("sequencer", Operation::CherryPick),
-        ("BISECT_LOG", Operation::Bisect),
-    ];
-    SIGNS.into_iter().find(|(file, _)| git_dir.join(file).exists()).map(|(_, operation)| operation)
 }
 
 fn branch_being_worked_on(admin_dir: &Path) -> Option<String> {

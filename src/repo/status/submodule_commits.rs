@@ -1,0 +1,112 @@
+//! Counts the commits whose only copy is in one submodule's repository.
+//!
+//! Being on no remote branch is not enough, since a clone brings tags that are off every branch,
+//! and `submodule update` fetches commits by name. Those are told apart without the network. In
+//! doubt, a commit counts.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::repo::git::Git;
+use crate::repo::git::config::GitConfig;
+use crate::repo::{Oid, normalize_url};
+
+/// `other_copy` is the same submodule's git directory in a worktree that stays.
+pub fn only_here(git_dir: &Path, other_copy: Option<&Path>) -> Result<usize> {
+    let git = || Git::for_git_dir_alone(git_dir);
+    let history = History::read(git())?;
+    let left_behind: String = history.left_behind.iter().map(|commit| format!("{commit}\n")).collect();
+    let count = |git: Git, elsewhere: &[String]| -> Result<usize> {
+        let excluded: String = elsewhere.iter().map(|commit| format!("^{commit}\n")).collect();
+        let range = ["--ignore-missing", "--stdin", "--all", "--not", "--remotes"];
+        git.input(left_behind.clone() + &excluded).count_commits(&range)
+    };
+    if count(git(), &[])? == 0 {
+        return Ok(0);
+    }
+
+    let remotes = remote_urls(git())?;
+    let mut elsewhere = last_fetched(git_dir, &remotes);
+    if !remotes.is_empty() {
+        elsewhere.extend(history.came_with_the_clone(git())?);
+    }
+    let mut git = git();
+    if let Some(other) = other_copy.filter(|other| other.join("HEAD").is_file()) {
+        let tips = Git::for_git_dir_alone(other).args(["rev-list", "--no-walk", "--all"]).text()?;
+        elsewhere.extend(tips.lines().map(str::to_owned));
+        git = git.also_reading(&other.join("objects"));
+    }
+    count(git, &elsewhere)
+}
+
+fn remote_urls(git: Git) -> Result<Vec<String>> {
+    let config = GitConfig::read(git)?;
+    let urls = config.entries().filter(|(key, _)| key.starts_with("remote.") && key.ends_with(".url"));
+    Ok(urls.map(|(_, url)| normalize_url(url)).collect())
+}
+
+/// What the last fetch got from one of these.
+fn last_fetched(git_dir: &Path, urls: &[String]) -> Vec<String> {
+    let mut fetched = Vec::new();
+    // `<commit>\t[not-for-merge]\t<what> of <url>`
+    for line in std::fs::read_to_string(git_dir.join("FETCH_HEAD")).unwrap_or_default().lines() {
+        if let (Some((commit, _)), Some((_, url))) = (line.split_once('\t'), line.split_once("' of "))
+            && urls.contains(&normalize_url(url))
+        {
+            fetched.push(commit.to_owned());
+        }
+    }
+    fetched
+}
+
+/// What HEAD's reflog tells.
+#[derive(Default)]
+struct History {
+    /// In seconds since the epoch, with the commit that was checked out.
+    cloned: Option<(u64, String)>,
+    checked_out: Vec<String>,
+    made_here: HashSet<String>,
+    /// Where a detached HEAD was when a checkout, such as that of `submodule update`, took it away.
+    left_behind: Vec<Oid>,
+}
+
+impl History {
+    fn read(mut git: Git) -> Result<History> {
+        let mut history = History::default();
+        git = git.args(["log", "--walk-reflogs", "--no-show-signature", "--date=unix", "--format=%H %gd %gs", "HEAD"]);
+        // It fails before the first commit, when there is nothing to tell.
+        let output = git.arg("--").attempt()?;
+        for line in String::from_utf8_lossy(&output.stdout).lines() {
+            let [commit, selector, action] = line.splitn(3, ' ').collect::<Vec<_>>()[..] else { continue };
+            if action.starts_with("clone:") {
+                let time = selector.trim_start_matches("HEAD@{").trim_end_matches('}').parse().ok();
+                history.cloned = time.map(|time| (time, commit.to_owned()));
+            } else if let Some(moved) = action.strip_prefix("checkout: moving from ") {
+                history.left_behind.extend(moved.split(' ').next().and_then(Oid::parse));
+                history.checked_out.push(commit.to_owned());
+            } else if !action.starts_with("reset:") && !action.ends_with("Fast-forward") {
+                history.made_here.insert(commit.to_owned());
+            }
+        }
+        Ok(history)
+    }
+
+    /// The tagged and checked-out commits that are older than the clone, so cannot have been made in it.
+    fn came_with_the_clone(&self, git: Git) -> Result<Vec<String>> {
+        let Some((cloned_at, first)) = &self.cloned else { return Ok(Vec::new()) };
+        let input: String = self.checked_out.iter().map(|commit| format!("{commit}\n")).collect();
+        let list = ["rev-list", "--no-walk", "--timestamp", "--ignore-missing", "--tags", "--stdin"];
+        let mut found = vec![first.clone()];
+        for line in git.args(list).input(input).text()?.lines() {
+            if let Some((time, commit)) = line.split_once(' ')
+                && time.parse::<u64>().is_ok_and(|time| time <= *cloned_at)
+                && !self.made_here.contains(commit)
+            {
+                found.push(commit.to_owned());
+            }
+        }
+        Ok(found)
+    }
+}
