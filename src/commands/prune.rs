@@ -129,9 +129,10 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 
 fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
     let repo = &context.repo;
+    let home = repo.home()?;
     let mut worktrees = Vec::new();
     for tree in repo.worktrees()? {
-        if !tree.is_main && !tree.branch.as_ref().map_or(Ok(false), |branch| repo.is_long_lived(branch))? {
+        if tree.path != home && !tree.branch.as_ref().map_or(Ok(false), |branch| repo.is_long_lived(branch))? {
             worktrees.push(tree);
         }
     }

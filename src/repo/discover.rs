@@ -11,7 +11,7 @@ use super::git::config::GitConfig;
 use super::git::reader::Reader;
 use super::{Layout, Repo};
 use crate::error::{WithHint, failure};
-use crate::sys::paths;
+use crate::sys::{paths, store};
 
 struct Found {
     reader: Reader,
@@ -41,17 +41,46 @@ impl Repo {
         let leads_here = |dir: &&Path| git_dir_of(dir).is_some_and(|dir| dir == git_dir);
         let checkout = start.ancestors().find(leads_here).filter(|_| !bare || git_dir != common_dir);
         let holder = common_dir.parent().filter(|parent| git_dir_of(parent).is_some_and(|dir| dir == common_dir));
-        let main_checkout = checkout.filter(|_| git_dir == common_dir).or(holder);
+        let mut main_checkout = checkout.filter(|_| git_dir == common_dir).map(Path::to_owned);
+        if !bare && configured_worktree.is_none() {
+            main_checkout = separate_main_worktree(&common_dir, main_checkout, checkout, holder);
+        }
+        let main_checkout = main_checkout.as_deref().or(holder);
         let (layout, root) = match (configured_worktree, main_checkout) {
             (_, Some(holder)) if bare => (Layout::Container, holder.to_owned()),
             (Some(configured), _) if !bare => (Layout::Checkout, paths::resolve(&common_dir.join(configured))),
             (_, Some(main)) => (Layout::Checkout, main.to_owned()),
-            // With `--separate-git-dir`, git itself cannot find the main worktree from a linked one.
             (_, None) => (Layout::Bare, common_dir.clone()),
         };
         let current = checkout.map(Path::to_owned);
         Ok(Repo { reader, layout, root, common_dir, cwd, current, config: Default::default() })
     }
+}
+
+/// With `--separate-git-dir`, nothing leads from the git directory to the main worktree. So its path is
+/// noted whenever it is `known`, and otherwise it is looked for beside the `current` worktree.
+fn separate_main_worktree(
+    common_dir: &Path,
+    known: Option<PathBuf>,
+    current: Option<&Path>,
+    holder: Option<&Path>,
+) -> Option<PathBuf> {
+    if known.is_some() && known.as_deref() == holder {
+        return known;
+    }
+    let note = common_dir.join("vibe").join("main-worktree");
+    let is_main = |dir: &PathBuf| git_dir_of(dir).is_some_and(|git_dir| git_dir == common_dir);
+    let noted = std::fs::read(&note).ok().map(|bytes| paths::from_bytes(&bytes)).filter(is_main);
+    if let Some(main) = known {
+        if noted.as_ref() != Some(&main) {
+            let _ = store::overwrite(&note, paths::to_bytes(&main));
+        }
+        return Some(main);
+    }
+    if noted.is_some() || holder.is_some() {
+        return noted;
+    }
+    current?.parent()?.read_dir().ok()?.flatten().map(|entry| paths::resolve(&entry.path())).find(is_main)
 }
 
 fn with_library(start: &Path) -> Option<Found> {

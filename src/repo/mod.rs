@@ -6,6 +6,7 @@
 mod discover;
 mod git;
 mod history;
+mod main_worktree;
 pub mod status;
 pub mod worktrees;
 
@@ -121,21 +122,6 @@ impl Repo {
             Layout::Container => self.root.join(name),
             _ => self.root.with_file_name(format!("{}-{name}", self.name())),
         }
-    }
-
-    /// The main worktree. A bare repository has none, so its default branch's worktree takes the part.
-    pub fn home(&self) -> Result<PathBuf> {
-        if self.layout == Layout::Checkout {
-            return Ok(self.root.clone());
-        }
-        let default = self.default_branch()?;
-        let on_default = |tree: &Worktree| tree.problem.is_none() && tree.branch.is_some() && tree.branch == default;
-        Ok(self.worktrees()?.into_iter().find(on_default).map_or_else(|| self.root.clone(), |tree| tree.path))
-    }
-
-    /// The current worktree, else [`Repo::home`].
-    pub fn origin(&self) -> Result<PathBuf> {
-        self.current.clone().map_or_else(|| self.home(), Ok)
     }
 
     /// Forgets what was read, after a hook or another process may have changed it.

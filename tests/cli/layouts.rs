@@ -193,3 +193,34 @@ fn a_branch_whose_name_is_not_utf8_has_its_head() {
     s.sh(&s.repo, r"git worktree add -q ../odd -b $'b\xff'");
     assert_list_equals_git(&s, &s.repo);
 }
+
+#[test]
+fn with_a_separate_git_directory_linked_worktrees_know_the_main_one() {
+    for (store, linked) in [("store.git", "beside"), ("store/.git", "far/away"), ("store.git", "far/away")] {
+        let s = Sandbox::without_repository("repo");
+        s.sh(&s.root, "mkdir store");
+        s.init(&s.repo, &[&format!("--separate-git-dir=../{store}")]);
+        let tree = s.add_worktree(linked, &[]);
+        if linked != "beside" {
+            s.list(&[]);
+        }
+        assert_eq!(s.vibe_in(&tree, &["start", "a"]).ok().moved_to(), s.root.join("repo-a"));
+        s.vibe_in(&tree, &["clean", "main"]).fails("Cannot clean main worktree");
+        assert_eq!(s.vibe_in(&tree, &["clean"]).ok().moved_to(), s.repo);
+    }
+}
+
+#[test]
+fn a_bare_repositorys_main_worktree_stays_so_on_another_branch() {
+    for directory in ["main", "primary"] {
+        let s = Sandbox::new();
+        s.sh(&s.root, "git clone -q --bare repo app/.bare; echo 'gitdir: ./.bare' >app/.git");
+        let (root, home) = (s.root.join("app"), s.root.join("app").join(directory));
+        s.git_in(&root, &["worktree", "add", "-q", directory, "main"]);
+        let other = s.vibe_in(&home, &["start", "other"]).ok().moved_to();
+        s.sh(&home, "git switch -qc fix; git commit -q --allow-empty -m fix; git branch -f main fix");
+        s.git_in(&other, &["switch", "-q", "main"]);
+        assert_eq!(s.vibe_in(&other, &["home"]).ok().moved_to(), home);
+        s.vibe_in(&other, &["prune", "--yes"]).ok().says("Nothing to prune");
+    }
+}
