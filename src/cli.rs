@@ -56,6 +56,8 @@ pub enum Command {
     Complete(complete::Args),
     #[command(name = "__generate", hide = true)]
     Generate(generate::Args),
+    #[command(name = "__measure", hide = true)]
+    Measure(measure::Args),
 }
 
 /// Each heading of `vibe --help`, with the first command under it.
@@ -126,6 +128,7 @@ impl Command {
             Command::Mcp(args) => mcp::run(args),
             Command::Score(args) => score::run(ui, args),
             Command::Generate(args) => generate::run(ui, args, Cli::command()),
+            Command::Measure(args) => measure::run(args),
             Command::Init(args) => init::run(ui, args),
             Command::Trust(args) => trust::run(ui, args),
             Command::Untrust(args) => untrust::run(ui, args),

@@ -5,6 +5,7 @@ use anyhow::Result;
 use crate::context::Context;
 use crate::error::usage;
 use crate::ops::remove::{self, Options, Removal};
+use crate::ops::upkeep;
 use crate::repo::Worktree;
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
@@ -57,7 +58,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         return ui.delegate(ui.unattended(Handover::Nowhere, Verbosity::Quiet), |ui| as_agent_hook(ui, options));
     }
     let context = Context::discover(ui)?;
-    trash::expiry::start_if_due(&context);
+    upkeep::start_if_due(&context);
 
     // A wrong name or an untrusted config stops the command before anything is removed.
     let (mut targets, already_removed) = targets(&context, &args.worktrees)?;

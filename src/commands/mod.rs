@@ -12,6 +12,7 @@ pub mod issue;
 pub mod jump;
 pub mod list;
 pub mod mcp;
+pub mod measure;
 pub mod ports;
 pub mod prune;
 pub mod rename;

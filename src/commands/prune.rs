@@ -10,11 +10,12 @@ use crate::github::pull_request::{PullRequest, State};
 use crate::listing::filter::{Selection, parse_duration};
 use crate::listing::{self, Row, output};
 use crate::ops::remove::{Options, Removal};
+use crate::ops::upkeep;
 use crate::repo::Landing;
 use crate::text;
 use crate::ui::table::{Cell, Fit};
 use crate::ui::{OnEnter, Ui};
-use crate::worktree::{removable, trash};
+use crate::worktree::removable;
 
 /// Move every worktree whose work has landed to the trash
 ///
@@ -105,7 +106,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         for (removal, removed) in removals.into_iter().zip(&mut removed) {
             *removed = removal.run(&context).inspect_err(|error| ui.fail(error)).is_ok_and(|entry| entry.is_some());
         }
-        trash::expiry::start_if_due(&context);
+        upkeep::start_if_due(&context);
     }
 
     if !args.json {

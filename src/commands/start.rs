@@ -2,10 +2,10 @@ use anyhow::Result;
 
 use crate::context::Context;
 use crate::ops::start::{self, Branching, Request, Steps};
+use crate::ops::upkeep;
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
 use crate::ui::{Ui, Verbosity};
-use crate::worktree::trash;
 
 /// Create a worktree for a branch, or go to the one it has
 #[derive(clap::Args)]
@@ -39,7 +39,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let work = |ui: &Ui| {
         let context = Context::discover(ui)?;
         if !request.steps.dry_run {
-            trash::expiry::start_if_due(&context);
+            upkeep::start_if_due(&context);
         }
         start::start(&context, &request).map(drop)
     };

@@ -1,4 +1,5 @@
 use std::borrow::Cow;
+use std::path::PathBuf;
 
 use anyhow::Result;
 use chrono::{SecondsFormat, TimeDelta, Utc};
@@ -8,11 +9,14 @@ use serde::Serialize;
 use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::age_at;
+use crate::ops::upkeep;
 use crate::repo::Oid;
+use crate::sys::files;
 use crate::text;
+use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{OnEnter, Ui};
-use crate::worktree::trash::{self, Entry};
+use crate::worktree::trash::{self, Entry, delete, upgrade};
 
 /// List the removed worktrees that can be restored, or delete them
 #[derive(clap::Args)]
@@ -31,7 +35,7 @@ pub struct Args {
     /// With --empty: do not ask
     #[arg(short, long, requires = "empty", alias = "force", short_alias = 'f')]
     yes: bool,
-    /// Delete the entries that have expired, now instead of in the background
+    /// Free the space of expired entries now, instead of in the background
     #[arg(long, conflicts_with_all = ["empty", "json"])]
     expire: bool,
 }
@@ -46,81 +50,140 @@ struct JsonEntry<'a> {
     removed_at: String,
     expires_at: Option<String>,
     size_bytes: u64,
+    unsaved: bool,
+    unsaved_work: &'a [String],
+    expired: bool,
+}
+
+struct Row {
+    entry: Entry,
+    size: u64,
+    unsaved: Vec<String>,
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
+    let repo = &context.repo;
     if args.expire {
-        return trash::expiry::run(&context);
+        return upkeep::run(&context);
     }
-    let found = trash::entries(&context.repo);
+    upgrade::all(repo).iter().for_each(|error| ui.warn_of(error));
+    let found = trash::entries(repo);
     found.unreadable.iter().for_each(|error| ui.warn_of(error));
-    let held: Vec<_> = found.readable.iter().filter(|entry| !entry.is_husk()).collect();
-    let sizes: Vec<_> = ui.spin("Measuring the trash", || held.iter().map(|entry| entry.size()).collect());
-
+    let (empty, held): (Vec<_>, Vec<_>) = found.readable.into_iter().partition(Entry::is_empty);
+    let look = |entry: Entry| {
+        let unsaved = entry.unsaved(repo).iter().map(ToString::to_string).collect();
+        Row { size: entry.measure(), unsaved, entry }
+    };
+    let rows: Vec<_> = ui.spin("Looking through the trash", || held.into_iter().map(look).collect());
     if args.empty {
-        let amount = format!("{} ({})", text::count(held.len(), "worktree"), HumanBytes(sizes.iter().sum()));
-        if !held.is_empty() && !args.yes {
-            if !ui.is_interactive() {
-                return Err(failure(
-                    format!("emptying the trash would delete {amount} for good"),
-                    "Add --yes to go ahead.",
-                ));
-            }
-            if !ui.confirm(&format!("Delete {amount} for good?"), OnEnter::No) {
-                return Ok(());
-            }
-        }
-        let unfinished = found.doomed.iter().map(|doomed| doomed.finish(&context.repo));
-        let results = unfinished.chain(found.readable.iter().map(|entry| entry.delete(&context.repo)));
-        let errors: Vec<_> = ui.spin("Emptying the trash", || results.filter_map(Result::err).collect());
-        errors.iter().for_each(|error| ui.fail(error));
-        if errors.is_empty() {
-            ui.info(format_args!("Deleted {amount}."));
+        if rows.is_empty() || args.yes || confirm_emptying(ui, &rows)? {
+            delete_all(&context, &rows, &empty, &found.deleting);
         }
         return Ok(());
     }
 
-    let keep = TimeDelta::days(context.settings()?.keep_days().into());
-    trash::expiry::start_if_due(&context);
+    let keep_days = context.settings()?.keep_days();
+    upkeep::start_if_due(&context);
     if args.json {
-        return ui.json(&held.iter().zip(sizes).map(|(entry, size)| json_entry(entry, size, keep)).collect::<Vec<_>>());
-    }
-    if held.is_empty() {
+        ui.json(&rows.iter().map(|row| json_entry(row, keep_days)).collect::<Vec<_>>())?;
+    } else if !rows.is_empty() {
+        ui.report(|surface| table(&rows).render(surface))?;
+        ui.info(total(&rows, keep_days));
+    } else if found.deleting.is_empty() {
         ui.info("The trash is empty.");
-        return Ok(());
+    } else {
+        ui.info("There is nothing to restore, but not everything has been deleted yet.");
     }
-    ui.report(|surface| table(&held, &sizes).render(surface))
+    report_failures(ui, &rows, &found.deleting);
+    Ok(())
 }
 
-fn json_entry(entry: &Entry, size_bytes: u64, keep: TimeDelta) -> JsonEntry<'_> {
+fn amount(rows: &[Row]) -> String {
+    format!("{} ({})", text::count(rows.len(), "worktree"), HumanBytes(rows.iter().map(|row| row.size).sum()))
+}
+
+fn total(rows: &[Row], keep_days: u32) -> String {
+    let days = text::count(keep_days as usize, "day");
+    match rows.iter().filter(|row| !row.unsaved.is_empty()).count() {
+        0 => format!("Total: {}. Each is kept for {days}.", amount(rows)),
+        unsaved => format!(
+            "Total: {}, {unsaved} with unsaved work.\nEach is kept for {days}, and unsaved work until `vibe trash --empty`.",
+            amount(rows)
+        ),
+    }
+}
+
+fn report_failures(ui: &Ui, rows: &[Row], deleting: &[PathBuf]) {
+    for dir in deleting {
+        if let Some((reason, _)) = delete::last_failure(dir) {
+            let message = format!("{} could not be deleted: {reason}", HumanBytes(files::size_of_tree(dir)));
+            ui.warn_of(&failure(message, "Mend that, or delete the files as their owner; then `vibe trash --expire`."));
+        }
+    }
+    for Row { entry, .. } in rows {
+        if let Some(reason) = entry.slimming_failure() {
+            ui.warn(format_args!("the space of '{}' could not be freed: {reason}", entry.record.name));
+        }
+    }
+}
+
+fn confirm_emptying(ui: &Ui, rows: &[Row]) -> Result<bool> {
+    let mut unsaved = Vec::new();
+    for row in rows {
+        unsaved.extend(row.unsaved.iter().map(|item| format!("{}: {item}", row.entry.record.name)));
+    }
+    let warning = if unsaved.is_empty() {
+        String::new()
+    } else {
+        format!("This unsaved work exists nowhere else:\n{}\n", text::excerpt(&unsaved))
+    };
+    if !ui.is_interactive() {
+        let message = format!("emptying the trash would delete {} for good. {warning}", amount(rows));
+        return Err(failure(message.trim_end(), "Add --yes to go ahead."));
+    }
+    Ok(ui.confirm(&format!("{warning}Delete {} for good?", amount(rows)), OnEnter::No))
+}
+
+fn delete_all(context: &Context, rows: &[Row], empty: &[Entry], deleting: &[PathBuf]) {
+    let Context { ui, repo, .. } = context;
+    let unfinished = deleting.iter().map(|dir| delete::finish(repo, dir));
+    let results = unfinished.chain(rows.iter().map(|row| &row.entry).chain(empty).map(|entry| entry.delete(repo)));
+    let errors: Vec<_> = ui.spin("Emptying the trash", || results.filter_map(Result::err).collect());
+    errors.iter().for_each(|error| ui.fail(error));
+    if errors.is_empty() {
+        ui.info(format_args!("Deleted {}.", amount(rows)));
+    }
+}
+
+fn json_entry(Row { entry, size, unsaved }: &Row, keep_days: u32) -> JsonEntry<'_> {
     let record = &entry.record;
+    let expires_at = record.removed_at.checked_add_signed(TimeDelta::days(keep_days.into()));
     JsonEntry {
         id: &entry.id,
         name: &record.name,
-        path: record.path.to_string_lossy(),
+        path: entry.path.to_string_lossy(),
         branch: record.branch.as_deref(),
         head: record.head.as_ref(),
         removed_at: record.removed_at.to_rfc3339_opts(SecondsFormat::Secs, false),
-        expires_at: record
-            .removed_at
-            .checked_add_signed(keep)
-            .map(|time| time.to_rfc3339_opts(SecondsFormat::Secs, false)),
-        size_bytes,
+        expires_at: expires_at.map(|time| time.to_rfc3339_opts(SecondsFormat::Secs, false)),
+        size_bytes: *size,
+        unsaved: !unsaved.is_empty(),
+        unsaved_work: unsaved,
+        expired: entry.was_slimmed(),
     }
 }
 
-fn table(entries: &[&Entry], sizes: &[u64]) -> Table {
+fn table(rows: &[Row]) -> Table {
     let now = Utc::now();
+    let age = |row: &Row| Cell::plain(text::age(age_at(row.entry.record.removed_at, now)));
+    let work = |row: &Row| if row.unsaved.is_empty() { Cell::none() } else { Cell::new("unsaved", Tone::Notice) };
     let mut table = Table::default();
-    table.column("NAME", Fit::Name, entries.iter().map(|entry| Cell::plain(&entry.record.name)));
-    table.column(
-        "AGE",
-        Fit::Whole,
-        entries.iter().map(|entry| Cell::plain(text::age(age_at(entry.record.removed_at, now)))),
-    );
-    table.column("SIZE", Fit::Whole, sizes.iter().map(|&size| Cell::plain(HumanBytes(size).to_string())));
-    table.column("ID", Fit::Whole, entries.iter().map(|entry| Cell::plain(&entry.id)));
-    table.column("PATH", Fit::Path, entries.iter().map(|entry| Cell::plain(entry.record.path.to_string_lossy())));
+    table.column("NAME", Fit::Name, rows.iter().map(|row| Cell::plain(&row.entry.record.name)));
+    table.column("AGE", Fit::Whole, rows.iter().map(age));
+    table.column("SIZE", Fit::Whole, rows.iter().map(|row| Cell::plain(HumanBytes(row.size).to_string())));
+    table.column("WORK", Fit::Whole, rows.iter().map(work));
+    table.column("ID", Fit::Whole, rows.iter().map(|row| Cell::plain(&row.entry.id)));
+    table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::plain(row.entry.path.to_string_lossy())));
     table
 }

@@ -5,3 +5,4 @@ pub mod remove;
 pub mod rename;
 pub mod restore;
 pub mod start;
+pub mod upkeep;

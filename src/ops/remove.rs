@@ -8,7 +8,8 @@ use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::repo::status::unsaved::Unsaved;
-use crate::repo::{Oid, Staged, Worktree};
+use crate::repo::worktrees::objects::Staged;
+use crate::repo::{Oid, Worktree};
 use crate::shell::quote;
 use crate::text;
 use crate::ui::OnEnter;
@@ -66,7 +67,11 @@ impl Removal {
         let Removal { mut worktree, landed, config, options } = self;
         removable::check(repo, &worktree)?;
         // Most worktrees turn out to be clean, so their objects are gathered while git is still looking.
-        let (mut unsaved, gathered) = repo.unsaved_while(&worktree, || repo.gather_objects(&worktree, Staged::Nothing));
+        let (mut unsaved, gathered) =
+            repo.unsaved_while(&worktree, || repo.gather_objects(&worktree, Staged::Nothing, &repo.data_dir()));
+        if trash::holding_files_of(repo, &worktree).is_some() {
+            unsaved.clear();
+        }
         let mut gathered = gathered.ok().filter(|_| unsaved.is_empty() && worktree.problem.is_none());
         if !accept_loss(context, &worktree, &unsaved, options)? {
             return Ok(None);
@@ -111,12 +116,14 @@ impl Removal {
             && let Some(branch) = &worktree.branch
         {
             delete_branch_if_landed(context, branch, landed.as_ref()).unwrap_or_else(|error| ui.fail(&error));
+            landed.iter().for_each(|tip| entry.note_landed(tip));
         }
         if options.purge && (unsaved.is_empty() || !options.unasked) {
             let deleted = ui.spin("Deleting its files", || entry.delete(repo));
             deleted.hint("`vibe trash --empty` tries again.").unwrap_or_else(|error| ui.fail(&error));
         } else {
             ui.info(format_args!("Undo with `vibe restore {}`.", quote(&worktree.name)));
+            trash::contents::measure_in_background([&entry].into_iter());
         }
 
         let hint = "The worktree is removed all the same; run the command by hand once it is mended.";
@@ -153,7 +160,7 @@ pub fn delete_branch_if_landed(context: &Context, branch: &str, known: Option<&O
     if repo.is_long_lived(branch)? {
         return kept("is long-lived");
     }
-    if known != Some(&tip) && !repo.landing_judge()?.has_landed(&tip, &repo.landing_places(Some(branch), &tip)?)? {
+    if known != Some(&tip) && !repo.has_landed(Some(branch), &tip)? {
         return kept("is not merged");
     }
     let locked = repo.lock()?;

@@ -8,7 +8,8 @@ use anyhow::{Context as _, Result};
 use crate::config::{Config, recent};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-use crate::repo::{self, Locked, Place, Worktree};
+use crate::repo::worktrees::links::Place;
+use crate::repo::{self, Locked, Worktree};
 use crate::sys::{files, paths};
 use crate::worktree::ports::Ports;
 use crate::worktree::{location, removable};
@@ -97,13 +98,14 @@ impl Plan {
             return Ok(());
         }
         let place = |tree| Place { tree, admin_dir: &self.worktree.admin_dir };
+        let links = locked.read_links(place(old), place(old))?;
         std::fs::create_dir_all(new.parent().unwrap_or(Path::new(".")))
             .and_then(|()| files::rename_new(old, new))
             .with_context(|| format!("cannot move {} to {}", old.display(), new.display()))?;
-        let linked = locked.relink(place(old), place(new), place(new));
+        let linked = locked.link(&links, place(new), place(new));
         if linked.is_err() {
             files::rename_new(new, old)?;
-            locked.relink(place(new), place(old), place(old))?;
+            locked.link(&links, place(old), place(old))?;
         }
         linked
     }

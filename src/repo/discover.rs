@@ -115,20 +115,24 @@ fn with_program(start: &Path) -> Result<Found> {
 }
 
 /// A shell without the wrapper stays in a removed worktree and so travels with it into the trash,
-/// where `vibe restore` must still work. The `.git` file there names `<repository>/worktrees/<id>`.
+/// where `vibe restore` must still work. The `.git` file there names a path inside the repository.
 fn repository_of_removed_worktree(cwd: &Path) -> Option<PathBuf> {
-    let trashed = cwd.ancestors().find_map(|dir| match dir.parent()?.file_name()?.to_str()? {
-        ".vibe-trash" => Some(dir.to_owned()),
-        "trash" if dir.parent()?.ends_with("vibe/trash") => Some(dir.join("tree")),
-        _ => None,
-    })?;
-    let candidates =
-        [trashed.ancestors().nth(4).map(Path::to_owned), git_dir_of(&trashed).map(|dir| dir.join("../.."))];
-    candidates.into_iter().flatten().map(|dir| paths::resolve(&dir)).find(|dir| dir.join("vibe/trash").is_dir())
+    let has_trash = |dir: &&Path| dir.join("vibe/trash").is_dir();
+    for dir in cwd.ancestors() {
+        let parent = dir.parent()?;
+        let parent_name = paths::file_name(parent);
+        if parent_name == ".vibe-trash" {
+            return git_dir_of(dir)?.ancestors().find(has_trash).map(Path::to_owned);
+        }
+        if (parent_name == "trash" || parent_name.starts_with("trash-")) && parent.parent()?.ends_with("vibe") {
+            return parent.ancestors().nth(2).filter(has_trash).map(Path::to_owned);
+        }
+    }
+    None
 }
 
 /// What `<worktree>/.git` is or points at. It need not exist.
-pub(super) fn git_dir_of(worktree: &Path) -> Option<PathBuf> {
+pub fn git_dir_of(worktree: &Path) -> Option<PathBuf> {
     let dot_git = worktree.join(".git");
     let metadata = dot_git.metadata().ok()?;
     if metadata.is_dir() {

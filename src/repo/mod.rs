@@ -18,19 +18,17 @@ use std::rc::Rc;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-pub use discover::common_dir_of;
+pub use discover::{common_dir_of, git_dir_of};
 pub use git::locked::Locked;
 pub use history::base::Base;
 pub use history::branches::{BranchSettings, StartPoint, check_branch_name};
 pub use history::landing::{Distance, Landing};
 pub use history::patch::Patch;
 pub use history::remote::normalize_url;
-pub use worktrees::admin::Place;
 pub use worktrees::operation::Operation;
-pub use worktrees::pins::Staged;
 pub use worktrees::{Problem, Worktree};
 
-use crate::sys::paths;
+use crate::sys::{files, paths};
 use git::Git;
 use git::config::GitConfig;
 use git::reader::Reader;
@@ -99,6 +97,11 @@ impl Repo {
         self.common_dir.join("vibe")
     }
 
+    /// A part of [`Repo::data_dir`] that holds users' files, and so is closed to other users.
+    pub fn private_dir(&self, name: &str) -> PathBuf {
+        files::this_users(self.data_dir().join(name))
+    }
+
     pub fn cwd(&self) -> &Path {
         &self.cwd
     }
@@ -156,8 +159,7 @@ impl Repo {
 
     /// What git ignores in a worktree. A directory that is ignored as a whole is one entry.
     pub fn ignored(&self, worktree: &Path) -> Result<Vec<PathBuf>> {
-        let ignored = status::read(Git::at(worktree), &["--ignored=matching", "--ignore-submodules=all"])?.ignored;
-        Ok(ignored.iter().map(|path| paths::from_bytes(path.strip_suffix(b"/").unwrap_or(path))).collect())
+        status::ignored_in(worktree)
     }
 
     /// Keeps a top-level file out of git in every worktree. Returns whether that was new.

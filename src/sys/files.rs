@@ -4,7 +4,7 @@ use std::fs::{self, File, Metadata, Permissions};
 use std::io;
 #[cfg(unix)]
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::paths;
 
@@ -64,11 +64,7 @@ pub fn with_owner_access(mut permissions: Permissions) -> Permissions {
 pub fn remove_tree(path: &Path) -> io::Result<()> {
     let removed = if paths::is_real_dir(path) {
         refuse_mounts(path)?;
-        // Go's module cache, for one, is made of read-only directories.
-        fs::remove_dir_all(path).or_else(|_| {
-            make_writable(path);
-            fs::remove_dir_all(path)
-        })
+        fs::remove_dir_all(path).or_else(|_| remove_what_can_be(path))
     } else {
         fs::remove_file(path)
     };
@@ -98,13 +94,76 @@ fn refuse_mounts(dir: &Path) -> io::Result<()> {
     }
 }
 
-fn make_writable(dir: &Path) {
-    if let Ok(metadata) = dir.symlink_metadata()
-        && metadata.is_dir()
-    {
-        let _ = fs::set_permissions(dir, with_owner_access(metadata.permissions()));
-        fs::read_dir(dir).into_iter().flatten().flatten().for_each(|entry| make_writable(&entry.path()));
+/// Goes on after a failure, and names the first path that stays.
+fn remove_what_can_be(path: &Path) -> io::Result<()> {
+    let named = |result: io::Result<()>| match result {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => {
+            Err(io::Error::new(error.kind(), format!("{}: {error}", path.display())))
+        }
+        _ => Ok(()),
+    };
+    let Some(metadata) = path.symlink_metadata().ok().filter(Metadata::is_dir) else {
+        return named(fs::remove_file(path));
+    };
+    // Go's module cache, for one, is made of read-only directories.
+    let _ = fs::set_permissions(path, with_owner_access(metadata.permissions()));
+    let mut outcome = Ok(());
+    for child in fs::read_dir(path).into_iter().flatten().flatten() {
+        outcome = outcome.and(remove_what_can_be(&child.path()));
     }
+    outcome.and_then(|()| named(fs::remove_dir(path)))
+}
+
+/// Removes the directories above `path` that are empty, up to `root`, but none that `spared` lies in.
+pub fn remove_empty_parents(path: &Path, root: &Path, spared: &Path) {
+    for dir in path.ancestors().skip(1) {
+        if dir == root || spared.starts_with(dir) || fs::remove_dir(dir).is_err() {
+            return;
+        }
+    }
+}
+
+/// Creates a directory if need be, and closes it to other users. Its parent must exist.
+pub fn create_private_dir(path: &Path) -> io::Result<()> {
+    match fs::create_dir(path) {
+        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
+        _ => {}
+    }
+    #[cfg(unix)]
+    if path.metadata()?.mode() & 0o077 != 0 {
+        // Some file systems have no modes, and a directory from an earlier release may be somebody else's.
+        let _ = fs::set_permissions(path, Permissions::from_mode(0o700));
+    }
+    Ok(())
+}
+
+/// Whether the directory holds something that another user made.
+pub fn holds_what_is_anothers(dir: &Path) -> bool {
+    #[cfg(unix)]
+    if let (Ok(own), Ok(entries)) = (dir.metadata(), fs::read_dir(dir)) {
+        return entries.flatten().any(|entry| entry.metadata().is_ok_and(|child| child.uid() != own.uid()));
+    }
+    let _ = dir;
+    false
+}
+
+/// `path`, or where another user has closed that, its like with our user id appended.
+pub fn this_users(path: PathBuf) -> PathBuf {
+    #[cfg(unix)]
+    if rustix::fs::access(&path, rustix::fs::Access::EXEC_OK) == Err(rustix::io::Errno::ACCESS) {
+        return path.with_file_name(format!("{}-{}", paths::file_name(&path), rustix::process::getuid().as_raw()));
+    }
+    path
+}
+
+/// Whether a rename can get from `from` to `to`, which need not exist, as far as can be told.
+pub fn on_one_file_system(from: &Path, to: &Path) -> bool {
+    #[cfg(unix)]
+    if let (Ok(from), Some(to)) = (from.metadata(), to.ancestors().find_map(|dir| dir.metadata().ok())) {
+        return from.dev() == to.dev();
+    }
+    let _ = (from, to);
+    true
 }
 
 /// The bytes in a tree's files. Links are not followed.

@@ -93,6 +93,18 @@ pub fn resolve(path: &Path) -> PathBuf {
     resolved
 }
 
+/// The way from `dir` to `target`, both absolute and resolved. On different drives it is `target` itself.
+pub fn relative(dir: &Path, target: &Path) -> PathBuf {
+    let mut up = PathBuf::new();
+    for ancestor in dir.ancestors() {
+        if let Ok(rest) = target.strip_prefix(ancestor) {
+            return up.join(rest);
+        }
+        up.push("..");
+    }
+    target.to_owned()
+}
+
 /// Stores a path in JSON without loss: as text when it is UTF-8, else as an array of bytes.
 pub mod lossless {
     use std::path::{Path, PathBuf};

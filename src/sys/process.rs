@@ -88,6 +88,12 @@ pub fn detach(command: &mut Command) -> std::io::Result<()> {
     own_group(command).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
 }
 
+/// Lowers the priority of this thread and of those that it starts, for work that nobody waits for.
+pub fn give_way() {
+    #[cfg(unix)]
+    let _ = rustix::process::nice(19);
+}
+
 /// Standard input that the command is free to ignore.
 pub fn input_from(bytes: impl Into<Vec<u8>>) -> Result<Stdio> {
     let (reader, mut writer) = std::io::pipe()?;

@@ -37,5 +37,6 @@ mod status_cache;
 mod status_property;
 mod summary;
 mod terminal;
+mod trash;
 mod trust;
 mod unsaved;

@@ -5,9 +5,9 @@ use anyhow::Result;
 use crate::context::Context;
 use crate::listing::filter::Selection;
 use crate::listing::{self, Detail, output};
+use crate::ops::upkeep;
 
 use crate::ui::Ui;
-use crate::worktree::trash;
 use extras::Extras;
 
 /// Show every worktree: its base, age, status and summary
@@ -35,7 +35,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let rows = listing::complete(&context, &args.selection, args.detail)?;
     let extras = Extras::gather(&context, &rows, &args)?;
-    trash::expiry::start_if_due(&context);
+    upkeep::start_if_due(&context);
     if args.json {
         return ui.json(&output::json(&rows, |row| extras.fields(row)));
     }

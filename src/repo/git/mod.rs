@@ -6,6 +6,7 @@ pub mod reader;
 pub mod reflog;
 
 use std::ffi::OsStr;
+use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
@@ -102,6 +103,16 @@ impl Git {
     pub fn input(mut self, bytes: impl Into<Vec<u8>>) -> Git {
         self.command.stdin(Stdio::piped());
         self.input = Some(bytes.into());
+        self
+    }
+
+    pub fn reading(mut self, file: File) -> Git {
+        self.command.stdin(file);
+        self
+    }
+
+    pub fn writing_to(mut self, file: File) -> Git {
+        self.command.stdout(file);
         self
     }
 

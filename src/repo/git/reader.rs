@@ -2,7 +2,7 @@
 //! (reftable, SHA-256, and any extension that is newer than libgit2).
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -85,6 +85,29 @@ impl Reader {
                 reflog.into_iter().filter(|entry| entry.action == PUSH).map(|entry| entry.commit).collect()
             }
         })
+    }
+
+    /// The names that are those of commits here.
+    pub fn commits_among(&self, names: &BTreeSet<String>) -> Result<Vec<Oid>> {
+        match self {
+            Reader::Library(repo) => {
+                let mut commits = Vec::new();
+                for name in names {
+                    match git2::Oid::from_str(name).map(|oid| repo.find_commit(oid)) {
+                        Ok(Ok(commit)) => commits.push(Oid(commit.id().to_string())),
+                        Ok(Err(error)) if error.code() != git2::ErrorCode::NotFound => return Err(error.into()),
+                        _ => {}
+                    }
+                }
+                Ok(commits)
+            }
+            Reader::Program { common_dir, .. } => {
+                let git = Git::for_git_dir(common_dir).env("GIT_NO_LAZY_FETCH", "1");
+                let input: String = names.iter().map(|name| format!("{name}\n")).collect();
+                let found = git.args(["rev-list", "--no-walk", "--ignore-missing", "--stdin"]).input(input).text()?;
+                Ok(found.lines().filter_map(Oid::parse).collect())
+            }
+        }
     }
 
     /// Committer dates, each with its own offset. A commit that cannot be read is left out.

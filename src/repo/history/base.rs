@@ -170,6 +170,25 @@ impl Repo {
 
     /// In the order in which they win a tie.
     fn candidates(&self, default: Option<&str>) -> Result<Vec<Base>> {
+        let mut candidates = Vec::new();
+        for name in self.long_lived_names(default)? {
+            candidates.extend(self.branch_tips(&name)?.into_iter().map(|tip| Base { name: name.clone(), tip }));
+        }
+        Ok(candidates)
+    }
+
+    /// The tips of the long-lived branches here, and on the remotes.
+    pub fn long_lived_tips(&self) -> Result<(Vec<Oid>, Vec<Oid>)> {
+        let (mut local, mut remote) = (Vec::new(), Vec::new());
+        for name in self.long_lived_names(self.default_branch()?.as_deref())? {
+            local.extend(self.branch_tip(&name)?);
+            remote.extend(self.remotes_with_branch(&name)?.into_iter().map(|(_, point)| point.commit));
+        }
+        Ok((local, remote))
+    }
+
+    /// Some may not exist.
+    fn long_lived_names(&self, default: Option<&str>) -> Result<Vec<String>> {
         let mut releases = Vec::new();
         for namespace in self.branch_namespaces()? {
             let found = self.reader.names_starting_with(&format!("{namespace}release"))?;
@@ -180,11 +199,7 @@ impl Repo {
         releases.dedup();
         let others =
             WELL_KNOWN.into_iter().chain(releases.iter().map(String::as_str)).filter(|name| Some(*name) != default);
-        let mut candidates = Vec::new();
-        for name in default.into_iter().chain(others) {
-            candidates.extend(self.branch_tips(name)?.into_iter().map(|tip| Base { name: name.to_owned(), tip }));
-        }
-        Ok(candidates)
+        Ok(default.into_iter().chain(others).map(str::to_owned).collect())
     }
 
     fn nearest(&self, questions: &[ancestry::Question], candidates: &[Base]) -> Result<Vec<Option<usize>>> {

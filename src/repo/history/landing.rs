@@ -46,6 +46,10 @@ impl Repo {
         cases.par_iter().map(landing).collect()
     }
 
+    pub fn has_landed(&self, branch: Option<&str>, tip: &Oid) -> Result<bool> {
+        self.landing_judge()?.has_landed(tip, &self.landing_places(branch, tip)?)
+    }
+
     /// For each head with the tip of its base.
     pub fn distances(&self, heads: &[(Option<&Oid>, Option<&Oid>)]) -> Result<Vec<Distance>> {
         let has_remote = !self.config()?.subsections("remote", "url").is_empty();

@@ -33,6 +33,10 @@ impl<'a> Entry<'a> {
         self.info.starts_with(b"160000")
     }
 
+    pub fn is_file(self) -> bool {
+        self.info.starts_with(b"100")
+    }
+
     pub fn skips_worktree(self) -> bool {
         self.tag.eq_ignore_ascii_case(&b'S')
     }

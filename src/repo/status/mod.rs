@@ -5,6 +5,7 @@ pub mod carry;
 pub mod files;
 pub(super) mod index;
 mod index_file;
+mod spare;
 mod submodule_commits;
 pub mod unsaved;
 
@@ -54,6 +55,17 @@ pub struct Status {
     pub ignored: Vec<Vec<u8>>,
     /// Such as "could not open directory": the answer may be incomplete.
     pub warnings: String,
+}
+
+impl Status {
+    pub fn ignored_paths(&self) -> Vec<PathBuf> {
+        self.ignored.iter().map(|path| paths::from_bytes(path.strip_suffix(b"/").unwrap_or(path))).collect()
+    }
+}
+
+/// What git ignores in a worktree. A directory that is ignored as a whole is one entry.
+pub fn ignored_in(worktree: &Path) -> Result<Vec<PathBuf>> {
+    Ok(read(Git::at(worktree), &["--ignored=matching", "--ignore-submodules=all"])?.ignored_paths())
 }
 
 /// Runs `git status` with further `options`.

@@ -25,6 +25,8 @@ pub enum Unsaved {
     Staged(PathBuf),
     Operation(Operation),
     DetachedCommits(usize),
+    /// Of a worktree in the trash.
+    CommitsOnNoBranch(usize),
     UnpushedCommits(usize),
     /// A submodule's repository lives inside the worktree's, and goes with it.
     OwnWorktrees,
@@ -44,6 +46,7 @@ impl fmt::Display for Unsaved {
             Unsaved::DetachedCommits(commits) => {
                 write!(f, "{} on a detached HEAD, on no branch", count(*commits, "commit"))
             }
+            Unsaved::CommitsOnNoBranch(commits) => write!(f, "{} on no branch", count(*commits, "commit")),
             Unsaved::UnpushedCommits(commits) => write!(f, "{} that no remote has", count(*commits, "commit")),
             Unsaved::OwnWorktrees => f.write_str("worktrees of its own"),
             Unsaved::InSubmodule(path, inner) => write!(f, "submodule {}: {inner}", path.display()),
@@ -98,7 +101,7 @@ fn alongside<A: Send, B>(first: impl FnOnce() -> A + Send, second: impl FnOnce()
     })
 }
 
-fn operation_under_way(git_dir: &Path) -> Result<Vec<Unsaved>> {
+pub(in crate::repo) fn operation_under_way(git_dir: &Path) -> Result<Vec<Unsaved>> {
     Ok(operation_in(git_dir)?.map(Unsaved::Operation).into_iter().collect())
 }
 

@@ -1,4 +1,4 @@
-//! Registering a worktree, and keeping it tied to its administrative directory when either moves.
+//! Registering a worktree: its administrative directory, and the HEAD in it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,14 +9,7 @@ use super::registered_path;
 use crate::repo::discover::git_dir_of;
 use crate::repo::git::Git;
 use crate::repo::{Locked, Oid, Worktree};
-use crate::sys::paths;
-
-/// A worktree's two directories.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Place<'a> {
-    pub tree: &'a Path,
-    pub admin_dir: &'a Path,
-}
+use crate::sys::{paths, store};
 
 impl Worktree {
     /// git was killed in the middle of `git worktree add`, before any file was checked out.
@@ -39,7 +32,15 @@ impl Locked<'_> {
     fn add(&self, git: Git, path: &Path, options: &[&str], revision: &str) -> Result<PathBuf> {
         // In English, so that the lock git leaves when it is killed can be recognised.
         let git = git.env("LC_ALL", "C").args(["worktree", "add", "--quiet", "--no-checkout"]).args(options);
-        self.change(git.arg("--").arg(path).arg(revision))?;
+        // git passes over the names that are taken, so the retired ones are taken while it chooses.
+        let retired = fs::read_dir(self.retired_names()).into_iter().flatten().flatten();
+        let taken: Vec<_> = retired.map(|name| self.admin_dir(&name.file_name().to_string_lossy())).collect();
+        for dir in &taken {
+            fs::create_dir_all(dir).with_context(|| format!("cannot create {}", dir.display()))?;
+        }
+        let added = self.change(git.arg("--").arg(path).arg(revision));
+        taken.iter().for_each(|dir| drop(fs::remove_dir(dir)));
+        added?;
         git_dir_of(path).with_context(|| format!("git made no worktree at {}", path.display()))
     }
 
@@ -55,16 +56,27 @@ impl Locked<'_> {
 
     /// The administrative directory that is registered for `path`.
     pub fn admin_dir_for(&self, path: &Path) -> Option<PathBuf> {
-        let entries = fs::read_dir(self.common_dir.join("worktrees")).ok()?.flatten();
-        entries.map(|entry| entry.path()).find(|admin_dir| registered_path(admin_dir).as_deref() == Some(path))
+        self.admin_dirs().find(|admin_dir| registered_path(admin_dir).as_deref() == Some(path))
     }
 
     /// An unused place for an administrative directory, called `name` if that is free.
-    pub fn free_admin_dir(&self, name: &str) -> Result<PathBuf> {
-        let parent = self.common_dir.join("worktrees");
-        fs::create_dir_all(&parent).with_context(|| format!("cannot create {}", parent.display()))?;
-        let mut names = std::iter::once(name.to_owned()).chain((1..).map(|number| format!("{name}{number}")));
-        names.find(|name| !paths::occupied(&parent.join(name))).map(|name| parent.join(name)).context("no free name")
+    pub fn free_admin_dir(&self, name: &str) -> PathBuf {
+        let (mut candidate, mut number) = (name.to_owned(), 0);
+        while paths::occupied(&self.admin_dir(&candidate)) || self.retired_names().join(&candidate).exists() {
+            number += 1;
+            candidate = format!("{name}{number}");
+        }
+        self.admin_dir(&candidate)
+    }
+
+    /// Keeps the name of an administrative directory from being used again. A checkout that has been moved
+    /// out of sight may still link to it, and would then share a HEAD and an index with the newcomer.
+    pub fn retire_admin_name(&self, name: &str) -> Result<()> {
+        store::overwrite(&self.retired_names().join(name), b"")
+    }
+
+    fn retired_names(&self) -> PathBuf {
+        self.data_dir().join("retired")
     }
 
     /// Points a worktree's HEAD at a branch, or at a commit alone. Its files and index stay as they are.
@@ -75,47 +87,6 @@ impl Locked<'_> {
             None => git.args(["update-ref", "--no-deref", "HEAD", commit.as_str()]),
         })
     }
-
-    /// Rewrites the links between a worktree, its administrative directory and its submodules.
-    /// They were made for `old`, the directories lie at `now`, and they will be used at `new`.
-    pub fn relink(&self, old: Place, now: Place, new: Place) -> Result<()> {
-        write_link(&now.admin_dir.join("gitdir"), new.admin_dir, "", &new.tree.join(".git"))?;
-        if paths::is_real_dir(now.tree) {
-            write_link(&now.tree.join(".git"), new.tree, "gitdir: ", new.admin_dir)?;
-        }
-        if old == new {
-            return Ok(());
-        }
-        for module in submodule_git_dirs(now.admin_dir) {
-            let config = now.admin_dir.join(&module).join("config");
-            let git = || self.git().args(["config", "--file"]).arg(&config).arg("core.worktree");
-            let Some(checkout) = git().optional()? else { continue };
-            let checkout = paths::resolve(&old.admin_dir.join(&module).join(checkout));
-            let Ok(relative) = checkout.strip_prefix(old.tree) else { continue };
-            let dot_git = now.tree.join(relative).join(".git");
-            if dot_git.is_file() {
-                write_link(&dot_git, &new.tree.join(relative), "gitdir: ", &new.admin_dir.join(&module))?;
-            }
-            self.change(git().arg(new.tree.join(relative)))?;
-        }
-        Ok(())
-    }
-}
-
-/// Leaves a link alone if it leads to `target` from `dir`, so that a relative one stays relative.
-fn write_link(file: &Path, dir: &Path, prefix: &str, target: &Path) -> Result<()> {
-    let line = [prefix.as_bytes(), paths::to_bytes(target), b"\n"].concat();
-    let present = fs::read(file).unwrap_or_default();
-    if present
-        .strip_prefix(prefix.as_bytes())
-        .is_some_and(|link| paths::resolve(&dir.join(paths::from_line(link))) == target)
-    {
-        return Ok(());
-    }
-    let draft = file.with_extension("vibe-new");
-    fs::write(&draft, line)
-        .and_then(|()| fs::rename(&draft, file))
-        .with_context(|| format!("cannot write {}", file.display()))
 }
 
 /// Relative to `admin_dir`. A submodule's name may have slashes, and it may have submodules itself.

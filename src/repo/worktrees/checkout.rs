@@ -2,12 +2,12 @@
 
 use std::ffi::OsString;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::Result;
 
-use crate::repo::git::Git;
+use crate::repo::git::{Git, terminated};
 use crate::repo::{Repo, Worktree, status};
 use crate::sys::paths;
 use crate::sys::store::Lock;
@@ -89,7 +89,15 @@ fn finish_checkout(worktree: &Worktree) -> Result<()> {
     Ok(fs::rename(&scratch, worktree.admin_dir.join("index"))?)
 }
 
-/// Writes the files that the index names, for a worktree whose directory was lost.
-pub fn from_index(worktree: &Path) -> Result<()> {
-    Git::at(worktree).args(["checkout-index", "--all", "--index"]).run()
+/// Writes these files of the index, or all, below `dir`, as a checkout would make them.
+pub(in crate::repo) fn into_directory(git: Git, files: Option<&[PathBuf]>, dir: &Path) -> Result<()> {
+    fs::create_dir_all(dir)?;
+    let mut prefix = OsString::from("--prefix=");
+    prefix.extend([dir.as_os_str(), "/".as_ref()]);
+    let git = git.args(["checkout-index", "--force"]).arg(prefix);
+    match files {
+        Some(files) => git.args(["-z", "--stdin"]).input(terminated(files.iter().map(|file| paths::to_bytes(file)))),
+        None => git.arg("--all"),
+    }
+    .run()
 }

@@ -2,8 +2,11 @@
 
 pub(super) mod admin;
 pub mod checkout;
+pub mod links;
+mod moved;
+pub mod objects;
 pub(super) mod operation;
-pub(super) mod pins;
+pub mod removed;
 
 use std::collections::{HashMap, HashSet};
 use std::fmt;
@@ -89,11 +92,18 @@ impl Repo {
         ))
     }
 
+    /// Where git keeps a linked worktree's administrative directory of this name.
+    pub fn admin_dir(&self, name: &str) -> PathBuf {
+        self.common_dir.join("worktrees").join(name)
+    }
+
+    pub fn admin_dirs(&self) -> impl Iterator<Item = PathBuf> + use<> {
+        fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten().map(|entry| entry.path())
+    }
+
     /// Each worktree's directory and administrative directory.
     fn places(&self) -> Vec<(PathBuf, PathBuf)> {
-        let admin_dirs = fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten();
-        let mut places: Vec<_> =
-            admin_dirs.filter_map(|entry| Some((registered_path(&entry.path())?, entry.path()))).collect();
+        let mut places: Vec<_> = self.admin_dirs().filter_map(|dir| Some((registered_path(&dir)?, dir))).collect();
         places.sort();
         if self.layout == Layout::Checkout {
             places.insert(0, (self.root.clone(), self.common_dir.clone()));

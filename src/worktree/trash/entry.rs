@@ -1,4 +1,4 @@
-//! One removed worktree: `<git dir>/vibe/trash/<id>/`, holding `entry.json`, `tree/` and `admin/`.
+//! One removed worktree: `<git dir>/vibe/trash/<id>/`. docs/en/safety.md has the format.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -7,22 +7,25 @@ use anyhow::{Context, Result, bail};
 use chrono::{DateTime, FixedOffset, Local};
 use serde::{Deserialize, Serialize};
 
-use crate::repo::{BranchSettings, Locked, Oid, Repo, Worktree};
+use crate::repo::worktrees::links::Links;
+use crate::repo::worktrees::removed::{Parts, Removed};
+use crate::repo::{BranchSettings, Oid, Repo};
 use crate::sys::store::{self, Durability};
 use crate::sys::{files, paths};
 
-const VERSION: u32 = 1;
-const RECORD: &str = "entry.json";
-/// Marks an entry that can no longer be restored, and whose files are being deleted.
-const DOOMED: &str = ".deleting";
+pub(super) const VERSION: u32 = 1;
+pub(super) const RECORD: &str = "entry.json";
+/// Ends the name of an entry that can no longer be restored, and whose files are being deleted.
+pub(super) const DELETING: &str = ".deleting";
 
 /// A stored format: every later release must read it.
 #[derive(Serialize, Deserialize)]
 pub struct Record {
-    version: u32,
+    pub(super) version: u32,
     pub name: String,
+    /// As it was at the removal; see [`Entry::path`].
     #[serde(with = "paths::lossless")]
-    pub path: PathBuf,
+    pub(super) path: PathBuf,
     /// The name of its administrative directory under `worktrees/`.
     pub admin_name: String,
     pub removed_at: DateTime<FixedOffset>,
@@ -34,12 +37,26 @@ pub struct Record {
     pub branch_settings: BranchSettings,
     /// False if only a registration was left to remove.
     pub had_directory: bool,
+    /// The first release wrote none.
+    #[serde(default)]
+    pub(super) layout: Option<Layout>,
+}
+
+/// How the worktree was tied to the repository.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Layout {
+    /// Where the repository was.
+    #[serde(with = "paths::lossless")]
+    pub root: PathBuf,
+    pub links: Links,
 }
 
 pub struct Entry {
     pub id: String,
     pub record: Record,
-    dir: PathBuf,
+    /// Where the worktree belongs, now that the repository may have moved.
+    pub path: PathBuf,
+    pub dir: PathBuf,
 }
 
 #[derive(Default)]
@@ -48,20 +65,19 @@ pub struct Entries {
     pub readable: Vec<Entry>,
     /// Damaged, or written by a newer vibe. These are never deleted.
     pub unreadable: Vec<anyhow::Error>,
-    /// Their deletion was cut short.
-    pub doomed: Vec<Doomed>,
+    /// The directories of those whose deletion is under way, was cut short, or failed.
+    pub deleting: Vec<PathBuf>,
 }
 
 pub fn entries(repo: &Repo) -> Entries {
     let mut entries = Entries::default();
     for dir in fs::read_dir(trash_dir(repo)).into_iter().flatten().flatten().map(|entry| entry.path()) {
-        let id = paths::file_name(&dir);
-        if let Some(id) = id.strip_suffix(DOOMED) {
-            entries.doomed.push(Doomed { id: id.to_owned(), dir });
+        if paths::file_name(&dir).ends_with(DELETING) {
+            entries.deleting.push(dir);
             continue;
         }
-        match read_record(&dir) {
-            Ok(record) => entries.readable.push(Entry { id, record, dir }),
+        match Entry::open(repo, &dir) {
+            Ok(entry) => entries.readable.push(entry),
             // A removal that was killed before it began.
             Err(_) if !dir.join(RECORD).exists() && !dir.join("tree").exists() => {}
             Err(error) => {
@@ -73,71 +89,80 @@ pub fn entries(repo: &Repo) -> Entries {
     entries
 }
 
+pub fn get(repo: &Repo, id: &str) -> Option<Entry> {
+    Entry::open(repo, &trash_dir(repo).join(id)).ok()
+}
+
 /// The newest entry with this name, id, path or directory name.
 pub fn find(repo: &Repo, wanted: &str) -> Option<Entry> {
     let mut entries = entries(repo).readable;
     let path = paths::resolve(&repo.cwd().join(wanted));
     let by_name = entries.iter().position(|entry| entry.record.name == wanted || entry.id == wanted);
-    let by_path =
-        || entries.iter().position(|entry| entry.record.path == path || paths::file_name(&entry.record.path) == wanted);
+    let by_path = || entries.iter().position(|entry| entry.path == path || paths::file_name(&entry.path) == wanted);
     by_name.or_else(by_path).map(|index| entries.swap_remove(index))
 }
 
-fn trash_dir(repo: &Repo) -> PathBuf {
-    repo.data_dir().join("trash")
+/// For the entry that the worktree at `path` is to become.
+pub fn new_id(path: &Path) -> String {
+    let now = Local::now();
+    format!("{}-{}", now.format("%Y%m%d-%H%M%S"), &paths::file_key(&path.join(now.to_rfc3339()))[..6])
 }
 
-fn read_record(dir: &Path) -> Result<Record> {
-    let document: serde_json::Value = serde_json::from_slice(&fs::read(dir.join(RECORD))?)?;
-    if document["version"].as_u64().is_some_and(|version| version > u64::from(VERSION)) {
-        bail!("a newer vibe wrote it");
+pub(super) fn trash_dir(repo: &Repo) -> PathBuf {
+    repo.private_dir("trash")
+}
+
+/// Creates an entry's directory if need be, and closes it and the trash to other users.
+pub(super) fn create_dir(dir: &Path) -> Result<()> {
+    let trash = dir.parent().unwrap_or(dir);
+    // The first release let several users share the trash, and none must be locked out of their entries.
+    if !files::holds_what_is_anothers(trash) {
+        files::create_private_dir(trash).with_context(|| format!("cannot create {}", trash.display()))?;
     }
-    Ok(serde_json::from_value(document)?)
-}
-
-/// For a worktree on another file system than its repository, where a rename cannot reach the trash.
-fn beside(path: &Path, id: &str) -> PathBuf {
-    path.with_file_name(".vibe-trash").join(id)
+    files::create_private_dir(dir).with_context(|| format!("cannot create {}", dir.display()))
 }
 
 impl Entry {
-    /// The caller holds the repository's lock.
-    pub(super) fn create(repo: &Repo, worktree: &Worktree) -> Result<Entry> {
-        let now = Local::now().fixed_offset();
-        let branch = worktree.branch.as_deref();
-        let record = Record {
-            version: VERSION,
-            name: worktree.name.clone(),
-            path: worktree.path.clone(),
-            admin_name: paths::file_name(&worktree.admin_dir),
-            removed_at: now,
-            head: worktree.head.clone(),
-            detached: worktree.detached,
-            branch: worktree.branch.clone(),
-            branch_tip: branch.map(|branch| repo.branch_tip(branch)).transpose()?.flatten(),
-            branch_settings: branch.map(|branch| repo.branch_settings(branch)).transpose()?.unwrap_or_default(),
-            had_directory: super::has_own_directory(worktree),
-        };
-        let id =
-            format!("{}-{}", now.format("%Y%m%d-%H%M%S"), &paths::file_key(&worktree.path.join(now.to_rfc3339()))[..6]);
-        let dir = trash_dir(repo).join(&id);
-        let written = store::write_json(&dir.join(RECORD), &record, Durability::Synced);
-        if written.is_err() {
-            let _ = fs::remove_dir(&dir);
+    /// `dir` may be that of an entry which is being deleted.
+    pub fn open(repo: &Repo, dir: &Path) -> Result<Entry> {
+        let document: serde_json::Value = serde_json::from_slice(&fs::read(dir.join(RECORD))?)?;
+        if document["version"].as_u64().is_some_and(|version| version > u64::from(VERSION)) {
+            bail!("a newer vibe wrote it");
         }
-        written.map(|()| Entry { id, record, dir })
+        let record: Record = serde_json::from_value(document)?;
+        let path = match &record.layout {
+            Some(layout) => repo.follow_move(&record.path, &layout.root),
+            None => record.path.clone(),
+        };
+        Ok(Entry { id: paths::file_name(dir).trim_end_matches(DELETING).to_owned(), record, path, dir: dir.to_owned() })
+    }
+
+    pub(super) fn save(&self) -> Result<()> {
+        store::write_json(&self.dir.join(RECORD), &self.record, Durability::Synced)
+    }
+
+    pub(super) fn links(&self) -> Result<&Links> {
+        Ok(&self.record.layout.as_ref().context("the entry is of an earlier release, and could not be read")?.links)
     }
 
     pub fn admin_dir(&self) -> PathBuf {
         self.dir.join("admin")
     }
 
+    pub fn pack(&self) -> PathBuf {
+        self.dir.join("objects.pack")
+    }
+
     pub(super) fn tree_inside(&self) -> PathBuf {
         self.dir.join("tree")
     }
 
+    /// For a worktree on another file system than its repository, where a rename cannot reach the trash.
+    /// That file system may or may not have moved with the repository.
     pub(super) fn tree_beside(&self) -> PathBuf {
-        beside(&self.record.path, &self.id)
+        let beside = |path: &Path| path.with_file_name(".vibe-trash").join(&self.id);
+        let as_recorded = beside(&self.record.path);
+        if paths::occupied(&as_recorded) { as_recorded } else { beside(&self.path) }
     }
 
     /// Where its files are, if they are in the trash.
@@ -145,64 +170,18 @@ impl Entry {
         [self.tree_inside(), self.tree_beside()].into_iter().find(|tree| paths::occupied(tree))
     }
 
-    /// It holds nothing: a removal had not begun, or a restore was all but done.
-    pub fn is_husk(&self) -> bool {
+    /// Its files are on a disk that is not mounted, or were deleted by hand.
+    pub fn lacks_its_files(&self) -> bool {
+        self.record.had_directory && self.tree().is_none()
+    }
+
+    /// A removal had not begun, or a restore was all but done.
+    pub fn is_empty(&self) -> bool {
         self.tree().is_none() && !self.admin_dir().exists()
     }
 
-    pub fn size(&self) -> u64 {
-        files::size_of_tree(&self.dir) + files::size_of_tree(&self.tree_beside())
-    }
-
-    /// Drops an entry that holds nothing any more.
-    pub fn forget(&self, locked: &Locked) -> Result<()> {
-        locked.unpin(&self.id)?;
-        remove_hidden_dir_if_unused(&self.tree_beside());
-        // Never recursive, so that this cannot cost anything even if it is wrong.
-        fs::remove_file(self.dir.join(RECORD))
-            .and_then(|()| fs::remove_dir(&self.dir))
-            .with_context(|| format!("cannot remove {}", self.dir.display()))
-    }
-
-    /// Deletes it for good. Only the first step, a rename, holds the lock.
-    pub fn delete(&self, repo: &Repo) -> Result<()> {
-        let doomed = Doomed { id: self.id.clone(), dir: self.dir.with_file_name(format!("{}{DOOMED}", self.id)) };
-        let locked = repo.lock()?;
-        match fs::rename(&self.dir, &doomed.dir) {
-            // Restored or deleted by another process in the meantime.
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(()),
-            other => other.with_context(|| format!("cannot delete {}", self.dir.display()))?,
-        }
-        drop(locked);
-        doomed.finish(repo)
-    }
-}
-
-pub struct Doomed {
-    id: String,
-    dir: PathBuf,
-}
-
-impl Doomed {
-    pub fn finish(&self, repo: &Repo) -> Result<()> {
-        let remove =
-            |path: &Path| files::remove_tree(path).with_context(|| format!("cannot delete {}", path.display()));
-        if let Ok(record) = read_record(&self.dir) {
-            let tree = beside(&record.path, &self.id);
-            remove(&tree)?;
-            remove_hidden_dir_if_unused(&tree);
-        }
-        // The files before the pin, since changing a ref needs space that a full disk lacks.
-        remove(&self.dir.join("tree"))?;
-        repo.lock()?.unpin(&self.id)?;
-        remove(&self.dir)
-    }
-}
-
-fn remove_hidden_dir_if_unused(tree: &Path) {
-    let Some(hidden) = tree.parent() else { return };
-    if fs::read_dir(hidden).is_ok_and(|entries| entries.flatten().all(|entry| entry.file_name() == ".gitignore")) {
-        let _ = fs::remove_file(hidden.join(".gitignore"));
-        let _ = fs::remove_dir(hidden);
+    pub(super) fn view(&self, repo: &Repo, admin_dir: &Path) -> Result<Removed> {
+        let (tree, pack) = (self.tree(), self.pack());
+        Removed::open(repo, Parts { tree: tree.as_deref(), admin_dir, head: self.record.head.as_ref(), pack: &pack })
     }
 }

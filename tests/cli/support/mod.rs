@@ -3,6 +3,7 @@
 pub mod github;
 pub mod pty;
 mod run;
+mod state;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -15,6 +16,7 @@ use std::time::{Duration, Instant};
 
 pub use run::{Call, Outcome};
 use serde_json::Value;
+pub use state::formats;
 
 pub const VIBE: &str = env!("CARGO_BIN_EXE_vibe");
 

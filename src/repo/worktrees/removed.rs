@@ -1,0 +1,138 @@
+//! Lets git look at a worktree that is no longer registered.
+//!
+//! Its own git directory will not do: the link to the repository is relative, and its HEAD names a
+//! branch that may have moved. So git gets a copy, with HEAD where it was at the removal.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use filetime::FileTime;
+
+use super::objects::{self, Objects, Staged};
+use crate::repo::git::Git;
+use crate::repo::status::unsaved::{self, Unsaved};
+use crate::repo::{Oid, Repo};
+use crate::sys::paths;
+
+pub struct Parts<'a> {
+    pub tree: Option<&'a Path>,
+    /// It may have been lost.
+    pub admin_dir: &'a Path,
+    pub head: Option<&'a Oid>,
+    /// Of [`Repo::gather_objects`]; there may be none.
+    pub pack: &'a Path,
+}
+
+pub struct Removed {
+    scratch: tempfile::TempDir,
+    tree: Option<PathBuf>,
+    admin_dir: PathBuf,
+    head: Option<Oid>,
+    common_dir: PathBuf,
+}
+
+impl Removed {
+    pub fn open(repo: &Repo, parts: Parts) -> Result<Removed> {
+        let removed = Removed {
+            scratch: tempfile::tempdir().context("cannot create a temporary directory")?,
+            tree: parts.tree.map(Path::to_owned),
+            admin_dir: parts.admin_dir.to_owned(),
+            head: parts.head.cloned(),
+            common_dir: repo.common_dir.clone(),
+        };
+        let git_dir = removed.git_dir();
+        copy_state(parts.admin_dir, &git_dir)?;
+        fs::create_dir(removed.scratch.path().join("objects"))?;
+        fs::write(git_dir.join("commondir"), paths::to_bytes(&repo.common_dir))?;
+        let has_reftable = repo.common_dir.join("reftable").is_dir();
+        match parts.head {
+            Some(head) if !has_reftable => fs::write(git_dir.join("HEAD"), format!("{head}\n"))?,
+            // The placeholder of a reftable repository, and elsewhere a branch without commits.
+            _ if has_reftable => fs::write(git_dir.join("HEAD"), "ref: refs/heads/.invalid\n")?,
+            _ => fs::write(git_dir.join("HEAD"), format!("ref: {NO_BRANCH}\n"))?,
+        }
+        objects::unpack_with(removed.git(), parts.pack)?;
+        if has_reftable {
+            fs::create_dir_all(git_dir.join("reftable"))?;
+            match parts.head {
+                Some(head) => removed.git().args(["update-ref", "--no-deref", "HEAD", head.as_str()]).run()?,
+                None => removed.git().args(["symbolic-ref", "HEAD", NO_BRANCH]).run()?,
+            }
+        }
+        if parts.head.is_some() && !removed.has_index() {
+            removed.git().args(["read-tree", "HEAD"]).run()?;
+        }
+        Ok(removed)
+    }
+
+    fn git_dir(&self) -> PathBuf {
+        self.scratch.path().join("git")
+    }
+
+    /// False if it was lost, or the checkout never finished.
+    pub fn has_index(&self) -> bool {
+        self.admin_dir.join("index").exists()
+    }
+
+    /// It writes nothing but in the scratch directory.
+    pub(in crate::repo) fn git(&self) -> Git {
+        let tree = self.tree.as_deref().unwrap_or(self.scratch.path());
+        Git::at(tree)
+            .without_hooks()
+            .setting("core.fsmonitor=false")
+            .env("GIT_DIR", self.git_dir())
+            .env("GIT_WORK_TREE", tree)
+            .env("GIT_OBJECT_DIRECTORY", self.scratch.path().join("objects"))
+            .also_reading(&self.common_dir.join("objects"))
+    }
+
+    /// In its files, index and submodules; its own commits are for the caller to judge.
+    pub fn unsaved(&self) -> Vec<Unsaved> {
+        let mut found = unsaved::or_unknown(unsaved::operation_under_way(&self.git_dir()));
+        found.extend(unsaved::in_submodule_repositories(&self.admin_dir, Some(&self.common_dir)));
+        found.extend(unsaved::or_unknown(match &self.tree {
+            Some(tree) => unsaved::in_files(tree, &|| self.git(), || false),
+            None => unsaved::in_index(self.git()),
+        }));
+        found
+    }
+
+    /// How many commits up to `tip` are on no branch or tag.
+    pub fn commits_on_no_branch(&self, tip: &Oid) -> Result<usize> {
+        self.git().count_commits(&[tip.as_str(), "--not", "--branches", "--tags", "--remotes"])
+    }
+
+    /// For an entry of the first release, whose pin held these objects.
+    pub fn gather_objects(&self, repo: &Repo, id: &str, tips: &[&Oid], dir: &Path) -> Result<Objects> {
+        let mut names = objects::commits_named_by(&|| self.git(), &self.admin_dir)?;
+        names.extend(repo.commits_under_old_pin(id));
+        names.extend(tips.iter().map(ToString::to_string));
+        repo.pack(&|| self.git(), self.head.as_ref(), names, Staged::Perhaps, dir)
+    }
+
+    /// Writes these files of the index, or all, below `dir`.
+    pub fn check_out(&self, files: Option<&[PathBuf]>, dir: &Path) -> Result<()> {
+        super::checkout::into_directory(self.git(), files, dir)
+    }
+}
+
+const NO_BRANCH: &str = "refs/heads/vibe/no-commits-yet";
+
+/// With the files' times, by which git tells the index entries whose stat data it cannot trust.
+fn copy_state(from: &Path, to: &Path) -> Result<()> {
+    const LEFT_OUT: [&str; 4] = ["modules", "lfs", "logs", "index.lock"];
+    fs::create_dir(to)?;
+    for entry in fs::read_dir(from).into_iter().flatten().flatten() {
+        let (metadata, copy) = (entry.metadata()?, to.join(entry.file_name()));
+        if LEFT_OUT.iter().any(|name| entry.file_name() == *name) {
+            continue;
+        } else if metadata.is_dir() {
+            copy_state(&entry.path(), &copy)?;
+        } else if metadata.is_file() {
+            fs::copy(entry.path(), &copy).with_context(|| format!("cannot copy {}", entry.path().display()))?;
+            filetime::set_file_mtime(&copy, FileTime::from_last_modification_time(&metadata))?;
+        }
+    }
+    Ok(())
+}

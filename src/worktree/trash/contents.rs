@@ -1,0 +1,89 @@
+//! What an entry holds: how much, and which of it exists nowhere else.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::entry::Entry;
+use super::slim;
+use crate::repo::status::unsaved::Unsaved;
+use crate::repo::worktrees::removed::Removed;
+use crate::repo::{Oid, Repo};
+use crate::sys::{files, process};
+
+/// The size in bytes when it was last measured.
+const SIZE: &str = "size";
+/// A commit that was known to have landed when its branch was deleted.
+const LANDED: &str = "landed";
+
+impl Entry {
+    /// Asks git afresh, since a shell or an agent may have gone on writing in it.
+    pub fn unsaved(&self, repo: &Repo) -> Vec<Unsaved> {
+        if self.lacks_its_files() {
+            return vec![Unsaved::Unknown("its files are on a disk that is not mounted".to_owned())];
+        }
+        self.find_unsaved(repo).unwrap_or_else(|error| vec![Unsaved::Unknown(format!("{error:#}"))])
+    }
+
+    fn find_unsaved(&self, repo: &Repo) -> Result<Vec<Unsaved>> {
+        let view = self.view(repo, &self.registration(repo).unwrap_or_else(|| self.admin_dir()))?;
+        let dropped = slim::dropped(self)?;
+        let mut found = view.unsaved();
+        found.retain(|item| match item {
+            Unsaved::Change(change) if change.code == " D" => view.has_index() && !dropped.contains(&change.path),
+            _ => true,
+        });
+        let mut tips: Vec<_> = self.record.head.iter().chain(&self.record.branch_tip).collect();
+        tips.dedup();
+        for tip in tips {
+            match self.commits_only_here(repo, &view, tip)? {
+                0 => {}
+                commits => found.push(Unsaved::CommitsOnNoBranch(commits)),
+            }
+        }
+        Ok(found)
+    }
+
+    fn commits_only_here(&self, repo: &Repo, view: &Removed, tip: &Oid) -> Result<usize> {
+        let commits = view.commits_on_no_branch(tip)?;
+        if commits == 0 || fs::read(self.dir.join(LANDED)).is_ok_and(|landed| landed == tip.as_str().as_bytes()) {
+            return Ok(0);
+        }
+        // A commit that only the pack still has cannot be judged, and so counts.
+        let has_landed = repo.has_landed(self.record.branch.as_deref(), tip).unwrap_or(false);
+        Ok(if has_landed { 0 } else { commits })
+    }
+
+    /// Without this note, squashed work might be kept for longer than it need be.
+    pub fn note_landed(&self, tip: &Oid) {
+        let _ = fs::write(self.dir.join(LANDED), tip.as_str());
+    }
+
+    /// Walks its files.
+    pub fn measure(&self) -> u64 {
+        measure(&self.dir, &self.tree_beside())
+    }
+
+    pub fn last_measured(&self) -> Option<u64> {
+        fs::read_to_string(self.dir.join(SIZE)).ok()?.parse().ok()
+    }
+}
+
+/// It creates no directory, since the entry, or the whole repository, may be moved meanwhile.
+pub fn measure(dir: &Path, tree_beside: &Path) -> u64 {
+    let _ = fs::remove_file(dir.join(SIZE));
+    let size = files::size_of_tree(dir) + files::size_of_tree(tree_beside);
+    let _ = fs::write(dir.join(SIZE), size.to_string());
+    size
+}
+
+/// So that a later command knows their sizes without a walk.
+pub fn measure_in_background<'a>(entries: impl Iterator<Item = &'a Entry>) {
+    let places: Vec<_> = entries.flat_map(|entry| [entry.dir.clone(), entry.tree_beside()]).collect();
+    if !places.is_empty()
+        && let Ok(vibe) = std::env::current_exe()
+    {
+        let _ = process::detach(process::program(vibe).arg("__measure").args(places).current_dir(std::env::temp_dir()));
+    }
+}

@@ -1,0 +1,81 @@
+//! Deletes entries for good. A rename takes one out of the trash; its files can then go at leisure.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::entry::{DELETING, Entry, RECORD};
+use crate::repo::{Locked, Repo};
+use crate::sys::{files, paths};
+
+/// Holds the reason why the last attempt to delete the files failed.
+const FAILURE: &str = "failure";
+
+impl Entry {
+    /// Only the rename holds the lock.
+    pub fn delete(&self, repo: &Repo) -> Result<()> {
+        let taken_out = self.take_out(&repo.lock()?)?;
+        taken_out.map_or(Ok(()), |dir| finish(repo, &dir))
+    }
+
+    /// Returns the directory to [`finish`]; `None` if another process has restored or deleted it meanwhile.
+    pub fn take_out(&self, locked: &Locked) -> Result<Option<PathBuf>> {
+        if !Entry::open(locked, &self.dir).is_ok_and(|now| now.record.removed_at == self.record.removed_at) {
+            return Ok(None);
+        }
+        let dir = self.dir_when_deleting();
+        fs::rename(&self.dir, &dir).with_context(|| format!("cannot delete {}", self.dir.display()))?;
+        Ok(Some(dir))
+    }
+
+    pub fn dir_when_deleting(&self) -> PathBuf {
+        self.dir.with_file_name(format!("{}{DELETING}", self.id))
+    }
+
+    /// Drops an entry that holds no part of a worktree.
+    pub fn forget(&self, locked: &Locked) -> Result<()> {
+        anyhow::ensure!(self.is_empty(), "{} is not empty", self.dir.display());
+        locked.unpin(&self.id)?;
+        remove_hidden_dir_if_unused(&self.tree_beside());
+        [self.pack(), self.dir.join(RECORD), self.dir.clone()].iter().try_for_each(|path| remove(path))
+    }
+}
+
+/// Deletes the directory of an entry that was taken out, or leaves a note of why it cannot.
+pub fn finish(repo: &Repo, dir: &Path) -> Result<()> {
+    let deleted = delete_parts(repo, dir);
+    if let Err(error) = &deleted {
+        let _ = fs::write(dir.join(FAILURE), format!("{error:#}"));
+    }
+    deleted
+}
+
+fn delete_parts(repo: &Repo, dir: &Path) -> Result<()> {
+    // The files before the pin, since changing a ref needs space that a full disk lacks.
+    let mut deleted = remove(&dir.join("tree")).and(remove(&dir.join("admin")));
+    if let Ok(entry) = Entry::open(repo, dir) {
+        deleted = deleted.and(remove(&entry.tree_beside()));
+        remove_hidden_dir_if_unused(&entry.tree_beside());
+    }
+    repo.lock()?.unpin(paths::file_name(dir).trim_end_matches(DELETING))?;
+    deleted.and_then(|()| remove(dir))
+}
+
+/// Why the last [`finish`] failed, and how long ago.
+pub fn last_failure(dir: &Path) -> Option<(String, std::time::Duration)> {
+    let file = dir.join(FAILURE);
+    Some((fs::read_to_string(&file).ok()?, file.metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default()))
+}
+
+pub(super) fn remove(path: &Path) -> Result<()> {
+    files::remove_tree(path).context("cannot delete everything")
+}
+
+fn remove_hidden_dir_if_unused(tree: &Path) {
+    let Some(hidden) = tree.parent() else { return };
+    if fs::read_dir(hidden).is_ok_and(|entries| entries.flatten().all(|entry| entry.file_name() == ".gitignore")) {
+        let _ = fs::remove_file(hidden.join(".gitignore"));
+        let _ = fs::remove_dir(hidden);
+    }
+}

@@ -1,0 +1,201 @@
+//! Moves a worktree into the trash and out of it.
+//!
+//! Going in, the files move first and the administrative directory second; coming out, the other way
+//! round. So the only state in between is "files in the trash, registration outside", which git sees
+//! as a worktree whose directory is missing, and from which either move can be run.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use chrono::Local;
+
+use super::entry::{self, Entry, Layout, Record};
+use super::slim;
+use crate::repo::worktrees::checkout;
+use crate::repo::worktrees::links::Place;
+use crate::repo::worktrees::objects::Objects;
+use crate::repo::{Locked, Problem, Repo, Worktree};
+use crate::sys::{files, paths, store};
+
+/// In an administrative directory that is on its way in or out: the id of its entry.
+const TAG: &str = "vibe-trash-id";
+
+/// What to do for an entry whose directory was lost before it reached the trash.
+#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LostFiles {
+    CheckOut,
+    LeaveMissing,
+}
+
+/// Unregisters this worktree alone, and keeps all of it.
+pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects) -> Result<()> {
+    let entry = create(locked, id, worktree)?;
+    entry.keep_objects(locked, objects)?;
+    store::overwrite(&worktree.admin_dir.join(TAG), id.as_bytes())?;
+    if entry.record.had_directory {
+        move_files(&entry, worktree)
+            .with_context(|| format!("cannot move {} to the trash", worktree.path.display()))?;
+    } else {
+        locked.retire_admin_name(&entry.record.admin_name)?;
+    }
+    entry.finish_moving_in(locked)
+}
+
+/// The entry that holds this worktree's files already, after a move that was cut short and not recorded.
+pub fn holding_files_of(repo: &Repo, worktree: &Worktree) -> Option<Entry> {
+    if worktree.problem != Some(Problem::Missing) {
+        return None;
+    }
+    let holds =
+        |entry: &Entry| entry.tree().is_some() && entry.registration(repo).as_ref() == Some(&worktree.admin_dir);
+    entry::entries(repo).readable.into_iter().find(holds)
+}
+
+fn create(locked: &Locked, id: &str, worktree: &Worktree) -> Result<Entry> {
+    let place = Place { tree: &worktree.path, admin_dir: &worktree.admin_dir };
+    let branch = worktree.branch.as_deref();
+    // A directory that another repository has taken over stays where it is, and so does an empty mount point.
+    let is_gone = matches!(worktree.problem, Some(Problem::Missing | Problem::Foreign));
+    let record = Record {
+        version: entry::VERSION,
+        name: worktree.name.clone(),
+        path: worktree.path.clone(),
+        admin_name: paths::file_name(&worktree.admin_dir),
+        removed_at: Local::now().fixed_offset(),
+        head: worktree.head.clone(),
+        detached: worktree.detached,
+        branch: worktree.branch.clone(),
+        branch_tip: branch.map_or(Ok(None), |branch| locked.branch_tip(branch))?,
+        branch_settings: branch.map_or(Ok(Vec::new()), |branch| locked.branch_settings(branch))?,
+        had_directory: !is_gone && !paths::is_empty_dir(&worktree.path),
+        layout: Some(Layout { root: locked.root().to_owned(), links: locked.read_links(place, place)? }),
+    };
+    let dir = entry::trash_dir(locked).join(id);
+    entry::create_dir(&dir)?;
+    let entry = Entry { id: id.to_owned(), record, path: worktree.path.clone(), dir };
+    entry.save().inspect_err(|_| drop(fs::remove_dir(&entry.dir)))?;
+    Ok(entry)
+}
+
+fn move_files(entry: &Entry, worktree: &Worktree) -> std::io::Result<()> {
+    // Windows cannot rename a directory that a process is in.
+    #[cfg(windows)]
+    let _ = std::env::set_current_dir(std::env::temp_dir());
+    match files::rename_new(&worktree.path, &entry.tree_inside()) {
+        Err(error) if error.kind() == ErrorKind::CrossesDevices => {
+            let beside = entry.tree_beside();
+            let hidden = beside.parent().unwrap_or(&beside);
+            // It keeps the permissions that it had, under the same parent, so it is no more open than before.
+            fs::create_dir_all(hidden)?;
+            fs::write(hidden.join(".gitignore"), "*\n")?;
+            files::rename_new(&worktree.path, &beside)
+        }
+        other => other,
+    }
+}
+
+fn shift(from: &Path, to: &Path) -> Result<()> {
+    if from == to {
+        return Ok(());
+    }
+    fs::create_dir_all(to.parent().unwrap_or(to))
+        .and_then(|()| files::rename_new(from, to))
+        .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))
+}
+
+impl Entry {
+    pub(super) fn keep_objects(&self, locked: &Locked, objects: Objects) -> Result<()> {
+        if let Some(pack) = objects.pack {
+            pack.persist(self.pack()).with_context(|| format!("cannot write {}", self.pack().display()))?;
+        }
+        locked.pin(&self.id, &objects.pins)
+    }
+
+    /// Its administrative directory, while that is registered with git and not in the trash.
+    pub fn registration(&self, repo: &Repo) -> Option<PathBuf> {
+        if self.admin_dir().exists() {
+            return None;
+        }
+        let tagged = repo.admin_dirs().find(|dir| fs::read(dir.join(TAG)).is_ok_and(|id| id == self.id.as_bytes()));
+        // The first release left no tag.
+        tagged.or_else(|| {
+            let worktree = repo.worktree_at(&self.record.path).ok()??;
+            (worktree.problem == Some(Problem::Missing) && worktree.head == self.record.head)
+                .then_some(worktree.admin_dir)
+        })
+    }
+
+    /// Once the files are in.
+    pub fn finish_moving_in(&self, locked: &Locked) -> Result<()> {
+        let (tree, inside) = (self.tree().unwrap_or_else(|| self.tree_inside()), self.admin_dir());
+        let now = self.registration(locked).unwrap_or_else(|| inside.clone());
+        locked.seal(
+            self.links()?,
+            Place { tree: &tree, admin_dir: &now },
+            Place { tree: &tree, admin_dir: &inside },
+        )?;
+        shift(&now, &inside)
+    }
+
+    /// The directory was only out of sight when its registration was removed, and is at `path`.
+    pub fn has_returned_to(&self, repo: &Repo, path: &Path) -> bool {
+        !self.record.had_directory && repo.links_to_admin_name(path, &self.record.admin_name)
+    }
+
+    /// Registers the worktree at `path` again, and leaves the entry empty.
+    pub fn move_out(&self, locked: &Locked, path: &Path, lost_files: LostFiles) -> Result<()> {
+        let _no_slimming = slim::hold_off(self)?;
+        locked.unpack(&self.pack())?;
+        let keeps_its_directory =
+            self.tree().is_none() && (self.has_returned_to(locked, path) || lost_files == LostFiles::LeaveMissing);
+        let (admin_now, admin_dir) = match self.registration(locked) {
+            Some(registered) => (registered.clone(), registered),
+            None if !self.admin_dir().exists() => {
+                let registered = self.register_anew(locked, path)?;
+                (registered.clone(), registered)
+            }
+            None => {
+                // A checkout that was moved out of sight links to the old name, which no other may get.
+                let old = locked.admin_dir(&self.record.admin_name);
+                let reclaims = keeps_its_directory && !paths::occupied(&old);
+                (self.admin_dir(), if reclaims { old } else { locked.free_admin_dir(&self.record.admin_name) })
+            }
+        };
+        if !keeps_its_directory {
+            slim::refill(locked, self, &admin_now)?;
+        }
+
+        // A directory that another repository took over must not be linked to this one.
+        let returned = self.has_returned_to(locked, path);
+        let tree = self.tree().unwrap_or_else(|| if returned { path.to_owned() } else { self.tree_inside() });
+        store::overwrite(&admin_now.join(TAG), self.id.as_bytes())?;
+        let (now, new) = (Place { tree: &tree, admin_dir: &admin_now }, Place { tree: path, admin_dir: &admin_dir });
+        locked.link(self.links()?, now, new)?;
+        shift(&admin_now, &admin_dir)?;
+        if keeps_its_directory { Ok(()) } else { shift(&tree, path) }
+    }
+
+    /// For files whose registration `git worktree prune` took while a removal stood interrupted.
+    fn register_anew(&self, locked: &Locked, path: &Path) -> Result<PathBuf> {
+        let head = self.record.head.as_ref().context("the worktree had no commit to register it at")?;
+        let admin_dir = locked.register_detached(path, head)?;
+        store::overwrite(&admin_dir.join(TAG), self.id.as_bytes())?;
+        if !self.record.detached {
+            locked.set_head(&admin_dir, self.record.branch.as_deref(), head)?;
+        }
+        checkout::rebuild_index(path)?;
+        fs::remove_file(path.join(".git")).and_then(|()| fs::remove_dir(path))?;
+        Ok(admin_dir)
+    }
+
+    /// Drops an entry that nothing has entered yet, or that everything has left.
+    pub fn release(&self, locked: &Locked) -> Result<()> {
+        if let Some(admin_dir) = self.registration(locked) {
+            let _ = fs::remove_file(admin_dir.join(TAG));
+        }
+        self.forget(locked)
+    }
+}

@@ -1,0 +1,68 @@
+//! Brings the entries of the first release up to date. Those were open to other users, still linked to
+//! the repository, and held by a ref that made their amended commits and staged files pushable.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::entry::{self, Entry, Layout};
+use crate::repo::worktrees::links::{self, DEAD_END, Place};
+use crate::repo::{Locked, Repo};
+use crate::sys::paths;
+
+pub fn is_due(entry: &Entry) -> bool {
+    // The seal comes last.
+    let is_sealed = |tree: PathBuf| links::written_link(&tree).is_none_or(|link| link.ends_with(DEAD_END));
+    entry.record.layout.is_none() || (entry.admin_dir().exists() && !entry.tree().is_none_or(is_sealed))
+}
+
+/// Returns what went wrong. Such an entry is tried again the next time.
+pub fn all(repo: &Repo) -> Vec<anyhow::Error> {
+    let mut errors = Vec::new();
+    for Entry { id, dir, .. } in entry::entries(repo).readable.into_iter().filter(is_due) {
+        let upgraded = repo.lock().and_then(|locked| entry::get(repo, &id).map_or(Ok(()), |entry| one(&locked, entry)));
+        errors.extend(upgraded.err().map(|error| error.context(format!("cannot update {}", dir.display()))));
+    }
+    errors
+}
+
+fn one(locked: &Locked, mut entry: Entry) -> Result<()> {
+    entry::create_dir(&entry.dir)?;
+    let admin_dir = entry.registration(locked).unwrap_or_else(|| entry.admin_dir());
+    let tree = entry.tree().unwrap_or_else(|| entry.tree_inside());
+    if entry.record.layout.is_none() {
+        // The old pin serves well enough if this fails, and the entry must stay restorable.
+        let _ = replace_pin(locked, &entry, &admin_dir);
+        if !entry.record.had_directory {
+            locked.retire_admin_name(&entry.record.admin_name)?;
+        }
+        let old_admin_dir = match links::written_link(&tree) {
+            Some(link) => paths::resolve(&entry.record.path.join(link)),
+            None => locked.admin_dir(&entry.record.admin_name),
+        };
+        let old = Place { tree: &entry.record.path, admin_dir: &old_admin_dir };
+        let links = locked.read_links(old, Place { tree: &tree, admin_dir: &admin_dir })?;
+        entry.record.layout = Some(Layout { root: root_when_removed(locked, &old_admin_dir), links });
+        entry.save()?;
+    }
+    if entry.admin_dir().exists() { entry.finish_moving_in(locked) } else { Ok(()) }
+}
+
+fn replace_pin(locked: &Locked, entry: &Entry, admin_dir: &Path) -> Result<()> {
+    // The pack of an attempt that was cut short is complete, and may hold what has since been collected.
+    locked.unpack(&entry.pack())?;
+    let tips: Vec<_> = entry.record.head.iter().chain(&entry.record.branch_tip).collect();
+    let objects = entry.view(locked, admin_dir)?.gather_objects(locked, &entry.id, &tips, &entry.dir)?;
+    entry.keep_objects(locked, objects)?;
+    locked.drop_old_pin(&entry.id)
+}
+
+/// The worktree's `.git` file tells where the git directory was, and the root lay as it does now from there.
+fn root_when_removed(repo: &Repo, old_admin_dir: &Path) -> PathBuf {
+    match old_admin_dir.ancestors().nth(2) {
+        Some(old_common_dir) if repo.common_dir().starts_with(repo.root()) => {
+            paths::resolve(&old_common_dir.join(paths::relative(repo.common_dir(), repo.root())))
+        }
+        _ => repo.root().to_owned(),
+    }
+}

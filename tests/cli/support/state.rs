@@ -1,0 +1,59 @@
+//! What a worktree, the repository and its trash hold, for comparing before and after.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use super::{Sandbox, contents, read, write};
+
+/// The options of `git init` for each way that vibe reads a repository: through libgit2, and through git.
+pub fn formats() -> Vec<&'static [&'static str]> {
+    let mut formats: Vec<&[&str]> = vec![&[], &["--object-format=sha256"]];
+    if Sandbox::new().git_is_at_least(45) {
+        formats.push(&["--ref-format=reftable"]);
+    }
+    formats
+}
+
+impl Sandbox {
+    /// Its files, index, HEAD and reflog.
+    pub fn state_of(&self, tree: &Path) -> String {
+        let script = "git --no-optional-locks status --porcelain=v2 --branch --ignored -uall; git ls-files -sv
+                      git diff --cached; git reflog --format=%H";
+        let mut state = self.sh(tree, script);
+        for (path, bytes) in contents(tree) {
+            let shown = if bytes.len() > 500 { xxhash_rust::xxh3::xxh3_64(&bytes).to_string().into() } else { bytes };
+            state += &format!("\n{}: {}", path.display(), shown.escape_ascii());
+        }
+        state
+    }
+
+    pub fn object_format(&self) -> String {
+        self.git(&["rev-parse", "--show-object-format"])
+    }
+
+    pub fn collect_garbage(&self) {
+        self.sh(&self.repo, "git reflog expire --expire=now --all; git gc -q --prune=now");
+    }
+
+    /// Newest first.
+    #[track_caller]
+    pub fn trash(&self) -> Vec<Value> {
+        self.vibe(&["trash", "--json"]).ok().json().as_array().unwrap().clone()
+    }
+
+    /// The directory of the one entry.
+    pub fn trash_entry(&self) -> PathBuf {
+        self.repo.join(".git/vibe/trash").read_dir().unwrap().next().unwrap().unwrap().path()
+    }
+
+    /// Makes every entry 8 days old.
+    pub fn age_the_trash(&self) {
+        for entry in self.repo.join(".git/vibe/trash").read_dir().unwrap() {
+            let file = entry.unwrap().path().join("entry.json");
+            let mut record: Value = serde_json::from_str(&read(&file)).unwrap();
+            record["removed_at"] = (chrono::Utc::now() - chrono::Duration::days(8)).to_rfc3339().into();
+            write(file, record.to_string());
+        }
+    }
+}
