@@ -1,0 +1,192 @@
+//! Runs recorded steps, and takes up what an interrupted process left.
+
+use std::path::PathBuf;
+
+use anyhow::{Context as _, Result};
+
+use super::fingerprint::Fingerprint;
+use super::record::{self, Command, Record};
+use super::steps::{Site, State, Step};
+use crate::context::Context;
+use crate::repo::worktrees::objects::Objects;
+use crate::repo::{Locked, Worktree};
+use crate::worktree::trash;
+
+/// One command's changes. Dropping it ends its record.
+pub struct Operation<'a> {
+    pub context: &'a Context<'a>,
+    command: Command,
+    /// `None` for as long as it cannot be written, which is no error until there is something to record.
+    record: Option<Record>,
+}
+
+impl<'a> Operation<'a> {
+    /// If the same command was interrupted, that operation is finished and goes on as this one.
+    ///
+    /// The record exists from here on, so that `undo` after an early kill does not reach for the one before.
+    pub fn begin(context: &'a Context<'a>, command: Command) -> Result<Operation<'a>> {
+        let Context { ui, repo, .. } = context;
+        let mut operation = Operation { context, command, record: None };
+        let Ok(locked) = repo.lock() else { return Ok(operation) };
+        for mut record in interrupted(context, &locked) {
+            if record.command.as_ref() != Some(&operation.command)
+                || operation.record.is_some()
+                || is_outdated(&locked, &record)
+            {
+                close_if_over(record);
+            } else if let Some(Err(obstacle)) = record.next_step().map(|step| step.check(&locked, &[])) {
+                ui.warn(format_args!("cannot finish the interrupted {}: {obstacle:#}", operation.command.kind));
+                give_up(&locked, &mut record)?;
+                close_if_over(record);
+            } else {
+                run_to_the_end(context, &locked, &mut record, None)?;
+                operation.record = Some(record);
+            }
+        }
+        if operation.record.is_none() {
+            operation.record = Record::create(&locked, &operation.command).ok();
+        }
+        trash::upgrade::all_under(&locked).iter().for_each(|error| ui.warn_of(error));
+        Ok(operation)
+    }
+
+    /// The steps that are in effect, those of an interrupted run included.
+    pub fn done(&self) -> &[Step] {
+        self.record.as_ref().map_or(&[], |record| &record.steps[..record.done])
+    }
+
+    /// Where its steps' bytes, and drafts, are kept.
+    pub fn kept_dir(&mut self) -> Result<PathBuf> {
+        let record = match self.record.take() {
+            Some(record) => record,
+            None => Record::create(&self.context.repo.lock()?, &self.command)?,
+        };
+        self.record.insert(record).stored.create_kept_dir()
+    }
+
+    /// Records steps that belong together, and runs them. After a failure, what has run stays in effect, and
+    /// the same command finishes the rest, unless the caller rolls back or gives up.
+    ///
+    /// `gathered` saves a step that trashes a worktree from gathering its objects under the lock.
+    pub fn run(&mut self, locked: &Locked, steps: Vec<Step>, gathered: Option<Objects>) -> Result<()> {
+        let record = match self.record.take() {
+            Some(record) => record,
+            None => Record::create(locked, &self.command)?,
+        };
+        let record = self.record.insert(record);
+        give_up(locked, record)?;
+        record.add_steps(locked, steps)?;
+        run_to_the_end(self.context, locked, record, gathered)
+    }
+
+    /// Runs all of the steps or none.
+    pub fn run_or_roll_back(&mut self, locked: &Locked, steps: Vec<Step>, gathered: Option<Objects>) -> Result<()> {
+        let before = self.done().len();
+        self.run(locked, steps, gathered).inspect_err(|_| self.roll_back_to(locked, before))
+    }
+
+    /// Reverses steps until `count` are left.
+    pub fn roll_back_to(&mut self, locked: &Locked, count: usize) {
+        let Some(record) = &mut self.record else { return };
+        if let Err(error) = reverse(self.context, locked, record, count) {
+            let error =
+                error.context("it stopped half way; the same command finishes it, and `vibe undo` takes it back");
+            self.context.ui.warn_of(&error);
+        }
+    }
+
+    /// Notes that the last step was reversed by other means.
+    pub fn retract_last_step(&mut self) -> Result<()> {
+        let record = self.record.as_mut().context("nothing was recorded")?;
+        record.go_back_to(record.done.saturating_sub(1))?;
+        record.advance()
+    }
+
+    /// Notes what is uncommitted in the worktree that it put in place, so that `undo` can tell newer work.
+    pub fn leave(&mut self, worktree: &Worktree) {
+        if let Some(record) = &mut self.record {
+            // Without it, `undo` only refuses more readily.
+            let _ = record.note_left(Fingerprint::of(&self.context.repo, worktree));
+        }
+    }
+}
+
+impl Drop for Operation<'_> {
+    fn drop(&mut self) {
+        // One that stays open is closed by the next command.
+        let _ = self.record.take().map(|record| record.close(&self.context.repo));
+    }
+}
+
+/// The one loop.
+fn run_to_the_end(context: &Context, locked: &Locked, record: &mut Record, gathered: Option<Objects>) -> Result<()> {
+    let mut site = Site { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered };
+    while let Some(step) = record.next_step() {
+        step.check(locked, &[])?;
+        step.run(&mut site)?;
+        record.advance()?;
+    }
+    Ok(())
+}
+
+/// Runs the record's steps backwards until `count` are left.
+pub(super) fn reverse(context: &Context, locked: &Locked, record: &mut Record, count: usize) -> Result<()> {
+    if record.back_to.is_none() {
+        give_up(locked, record)?;
+    }
+    record.go_back_to(count.min(record.done))?;
+    run_to_the_end(context, locked, record, None)
+}
+
+/// Drops the steps that are still to run. One that has begun counts as done, so that it can be reversed.
+fn give_up(locked: &Locked, record: &mut Record) -> Result<()> {
+    let Some(step) = record.next_step() else { return Ok(()) };
+    if record.back_to.is_none() && step.has_begun(locked) {
+        record.advance()?;
+    } else if record.back_to.is_none() {
+        step.clear_away(locked)?;
+    }
+    record.go_back_to(record.done)
+}
+
+/// The operations whose process is gone, oldest first.
+///
+/// A worktree that one left half moved is moved the rest of the way, whoever comes next, since git takes it
+/// for lost meanwhile. Steps that belong together and of which none has begun are dropped, since the
+/// repository may have changed since they were planned.
+fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
+    let mend = |record: &mut Record| -> Result<()> {
+        let Some(step) = record.next_step() else { return Ok(()) };
+        if !step.has_begun(locked) {
+            let is_first = record.back_to.is_none() && record.done == record.batch_start;
+            return if is_first { give_up(locked, record) } else { Ok(()) };
+        }
+        if step.moves_a_worktree() && step.check(locked, &[]).is_ok() {
+            step.run(&mut Site { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered: None })?;
+            record.advance()?;
+        }
+        Ok(())
+    };
+    let mut found = Vec::new();
+    for stored in record::stored(locked).iter().filter(|stored| stored.is_open()) {
+        if let Ok(Some(mut record)) = stored.claim(locked) {
+            if let Err(error) = mend(&mut record) {
+                context.ui.warn_of(&error.context("cannot finish an interrupted operation"));
+            }
+            found.push(record);
+        }
+    }
+    found
+}
+
+/// It has nothing left to do, and its last step has since been reversed by other means.
+fn is_outdated(locked: &Locked, record: &Record) -> bool {
+    let inverse = record.steps.last().and_then(Step::inverse);
+    record.next_step().is_none() && inverse.is_some_and(|step| !matches!(step.check(locked, &[]), Ok(State::ToDo)))
+}
+
+fn close_if_over(record: Record) {
+    if record.next_step().is_none() {
+        let _ = record.close_in_place();
+    }
+}

@@ -1,0 +1,303 @@
+//! What an operation meant to do and how far it got: `<git dir>/vibe/operations/<time>-<id>.jsonl`.
+//!
+//! Lines are only ever appended, which seldom needs free space. Until the operation is over, the name
+//! ends in `.open`. The process that runs it holds a lock on the file, so one that is open and
+//! unlocked was interrupted.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+
+use super::fingerprint::Fingerprint;
+use super::steps::Step;
+use crate::repo::{Locked, Repo};
+use crate::sys::{files, paths};
+
+const VERSION: u32 = 1;
+const OPEN: &str = "open";
+const CLOSED: &str = "jsonl";
+const KEPT: &str = "kept";
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Start,
+    Clean,
+    Prune,
+    Restore,
+    Rename,
+}
+
+display_as_serialized!(Kind);
+
+/// What the user asked for. Asking for the same again takes up an interrupted operation.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Command {
+    pub kind: Kind,
+    pub subject: String,
+}
+
+/// A stored format: every later release must read it.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Line {
+    Began {
+        version: u32,
+        command: Command,
+    },
+    /// Steps to run, which belong together. Their paths go with the repository's `root`, should that move.
+    Steps {
+        #[serde(with = "paths::lossless")]
+        root: PathBuf,
+        steps: Vec<Step>,
+    },
+    /// This many steps are now in effect.
+    Done(usize),
+    /// The steps that have not run are given up, and the others are to be reversed until this many are left.
+    BackTo(usize),
+    /// What was uncommitted, when the operation ended, in the worktree that it put in place.
+    Left(Fingerprint),
+}
+
+/// A record's file, of which only the name has been read.
+#[derive(Clone)]
+pub struct Stored {
+    path: PathBuf,
+    pub id: String,
+    /// When it ended, or else began.
+    pub time: DateTime<Utc>,
+}
+
+/// Oldest first.
+pub fn stored(repo: &Repo) -> Vec<Stored> {
+    let parse = |path: PathBuf| {
+        path.extension().filter(|extension| *extension == OPEN || *extension == CLOSED)?;
+        let (micros, id) = path.file_stem()?.to_str()?.split_once('-')?;
+        Some(Stored { id: id.to_owned(), time: DateTime::from_timestamp_micros(micros.parse().ok()?)?, path })
+    };
+    let files = fs::read_dir(repo.private_dir("operations")).into_iter().flatten().flatten();
+    let mut found: Vec<_> = files.filter_map(|file| parse(file.path())).collect();
+    found.sort_by_key(|stored| stored.time);
+    found
+}
+
+impl Stored {
+    /// Later than every other, whatever the clock has done.
+    fn newest(repo: &Repo, id: String, extension: &str) -> Stored {
+        let after_last = stored(repo).last().map(|last| last.time + chrono::TimeDelta::microseconds(1));
+        let time = Utc::now().max(after_last.unwrap_or_default());
+        let name = format!("{}-{id}.{extension}", time.timestamp_micros());
+        Stored { path: repo.private_dir("operations").join(name), id, time }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.path.extension().is_some_and(|extension| extension == OPEN)
+    }
+
+    /// For the bytes that its steps need.
+    pub fn kept_dir(&self) -> PathBuf {
+        self.path.with_file_name(format!("{}.{KEPT}", self.id))
+    }
+
+    pub fn create_kept_dir(&self) -> Result<PathBuf> {
+        let dir = self.kept_dir();
+        files::create_private_dir(&dir).with_context(|| format!("cannot create {}", dir.display()))?;
+        Ok(dir)
+    }
+
+    /// Reads it and takes its lock. `None` while its process is at work, or if it has just ended.
+    pub fn claim(&self, locked: &Locked) -> Result<Option<Record>> {
+        let file = match File::options().read(true).append(true).open(&self.path) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
+            other => other.with_context(|| format!("cannot read {}", self.path.display()))?,
+        };
+        if file.try_lock().is_err() || !self.path.exists() {
+            return Ok(None);
+        }
+        self.read(locked, file).map(Some)
+    }
+
+    /// Reads it, without the right to change it.
+    pub fn peek(&self, repo: &Repo) -> Result<Record> {
+        self.read(repo, File::open(&self.path).with_context(|| format!("cannot read {}", self.path.display()))?)
+    }
+
+    fn read(&self, repo: &Repo, mut file: File) -> Result<Record> {
+        let mut bytes = Vec::new();
+        file.read_to_end(&mut bytes)?;
+        let mut record = Record::empty(self.clone(), file);
+        // A line without its end was cut short, and what it announced never began.
+        for text in bytes.split_inclusive(|&byte| byte == b'\n').filter(|text| text.ends_with(b"\n")) {
+            let damaged = || format!("cannot read {}", self.path.display());
+            let mut line = serde_json::from_slice(text).with_context(damaged)?;
+            match &mut line {
+                Line::Began { version, .. } if *version > VERSION => bail!("{}: a newer vibe wrote it", damaged()),
+                Line::Steps { root, steps } => steps.iter_mut().for_each(|step| step.follow_move(repo, root)),
+                Line::Done(count) | Line::BackTo(count) if *count > record.steps.len() => bail!(damaged()),
+                _ => {}
+            }
+            record.apply(line);
+            record.length += text.len() as u64;
+        }
+        Ok(record)
+    }
+
+    pub fn delete(&self) -> Result<()> {
+        let removed = files::remove_tree(&self.path).and(files::remove_tree(&self.kept_dir()));
+        removed.with_context(|| format!("cannot delete {}", self.path.display()))
+    }
+}
+
+/// Deletes the kept bytes that a kill parted from their record.
+pub fn delete_strays(locked: &Locked) {
+    let wanted: Vec<_> = stored(locked).iter().map(Stored::kept_dir).collect();
+    for file in fs::read_dir(locked.private_dir("operations")).into_iter().flatten().flatten() {
+        // A record that is being renamed can be missed, so only what has lain untouched counts.
+        let age = file.metadata().and_then(|metadata| metadata.modified()).ok().and_then(|time| time.elapsed().ok());
+        let is_kept_dir = file.path().extension().is_some_and(|extension| extension == KEPT);
+        if is_kept_dir && !wanted.contains(&file.path()) && age.is_some_and(|age| age.as_secs() > 60 * 60) {
+            let _ = files::remove_tree(&file.path());
+        }
+    }
+}
+
+pub struct Record {
+    pub stored: Stored,
+    file: File,
+    /// Of the whole lines in the file.
+    length: u64,
+    /// `None` if it was killed before its first line.
+    pub command: Option<Command>,
+    pub steps: Vec<Step>,
+    /// How many of the steps are in effect.
+    pub done: usize,
+    /// Where the last steps that belong together begin.
+    pub batch_start: usize,
+    /// While it is going backwards.
+    pub back_to: Option<usize>,
+    pub left: Option<Fingerprint>,
+}
+
+impl Record {
+    fn empty(stored: Stored, file: File) -> Record {
+        let (command, steps) = (None, Vec::new());
+        Record { stored, file, length: 0, command, steps, done: 0, batch_start: 0, back_to: None, left: None }
+    }
+
+    pub fn create(locked: &Locked, command: &Command) -> Result<Record> {
+        let unique = format!("{} {:?}", std::process::id(), std::time::SystemTime::now());
+        let stored = Stored::newest(locked, paths::file_key(Path::new(&unique))[..8].to_owned(), OPEN);
+        let file = files::create_private_dir(&locked.private_dir("operations"))
+            .and_then(|()| File::options().append(true).create_new(true).open(&stored.path))
+            .and_then(|file| file.lock().map(|()| file))
+            .with_context(|| format!("cannot write {}", stored.path.display()))?;
+        let mut record = Record::empty(stored, file);
+        if let Err(error) = record.append(Line::Began { version: VERSION, command: command.clone() }) {
+            let _ = record.stored.delete();
+            return Err(error);
+        }
+        Ok(record)
+    }
+
+    /// The step that is to run next, forwards or backwards, and that a kill may have cut short.
+    pub fn next_step(&self) -> Option<Step> {
+        match self.back_to {
+            Some(_) => self.steps.get(self.done.checked_sub(1)?)?.inverse(),
+            None => self.steps.get(self.done).cloned(),
+        }
+    }
+
+    pub fn add_steps(&mut self, repo: &Repo, steps: Vec<Step>) -> Result<()> {
+        let needs_sync = steps.iter().any(Step::relies_on_the_record);
+        self.append(Line::Steps { root: repo.root().to_owned(), steps })?;
+        if needs_sync {
+            self.file.sync_all()?;
+        }
+        Ok(())
+    }
+
+    /// Notes that [`Record::next_step`] has run.
+    pub fn advance(&mut self) -> Result<()> {
+        self.append(Line::Done(if self.back_to.is_some() { self.done - 1 } else { self.done + 1 }))
+    }
+
+    pub fn go_back_to(&mut self, count: usize) -> Result<()> {
+        self.append(Line::BackTo(count))
+    }
+
+    pub fn note_left(&mut self, fingerprint: Fingerprint) -> Result<()> {
+        self.append(Line::Left(fingerprint))
+    }
+
+    fn append(&mut self, line: Line) -> Result<()> {
+        let mut text = serde_json::to_vec(&line)?;
+        text.push(b'\n');
+        let mut write = || {
+            if self.file.metadata()?.len() > self.length {
+                self.file.set_len(self.length)?;
+            }
+            self.file.write_all(&text)
+        };
+        write().with_context(|| format!("cannot write {}", self.stored.path.display()))?;
+        self.length += text.len() as u64;
+        self.apply(line);
+        Ok(())
+    }
+
+    fn apply(&mut self, line: Line) {
+        match line {
+            Line::Began { command, .. } => self.command = Some(command),
+            Line::Steps { steps, .. } => {
+                self.batch_start = self.steps.len();
+                self.steps.extend(steps);
+            }
+            Line::Done(count) => self.done = count,
+            Line::BackTo(count) => self.back_to = Some(count),
+            Line::Left(fingerprint) => self.left = Some(fingerprint),
+        }
+        if let Some(goal) = self.back_to {
+            self.steps.truncate(self.done);
+            self.batch_start = self.batch_start.min(self.done);
+            self.back_to = Some(goal).filter(|goal| *goal < self.done);
+        }
+    }
+
+    /// Makes it the latest, and under way.
+    pub fn reopen(&mut self, repo: &Repo) -> Result<()> {
+        self.rename(Stored::newest(repo, self.stored.id.clone(), OPEN))
+    }
+
+    /// Ends it as the latest. One with steps still to run stays open, and one with none in effect is deleted.
+    pub fn close(mut self, repo: &Repo) -> Result<()> {
+        if self.next_step().is_none() {
+            let closed = Stored::newest(repo, self.stored.id.clone(), CLOSED);
+            self.end_as(closed)?;
+        }
+        Ok(())
+    }
+
+    /// Ends one that was interrupted, where it stands among the others.
+    pub fn close_in_place(mut self) -> Result<()> {
+        self.end_as(Stored { path: self.stored.path.with_extension(CLOSED), ..self.stored.clone() })
+    }
+
+    fn end_as(&mut self, closed: Stored) -> Result<()> {
+        if self.done == 0 {
+            return self.stored.delete();
+        }
+        if !self.steps.iter().any(Step::relies_on_the_record) {
+            let _ = files::remove_tree(&self.stored.kept_dir());
+        }
+        self.rename(closed)
+    }
+
+    fn rename(&mut self, to: Stored) -> Result<()> {
+        fs::rename(&self.stored.path, &to.path).with_context(|| format!("cannot write {}", to.path.display()))?;
+        self.stored = to;
+        Ok(())
+    }
+}
