@@ -1,0 +1,133 @@
+//! Creating, deleting and renaming a branch. Each happens only if the branch is as it was planned.
+
+use std::path::Path;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::{Site, State};
+use crate::error::failure;
+use crate::repo::{BranchSettings, Locked, Oid, Repo};
+use crate::worktree::ports::Ports;
+use crate::worktree::trash;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Branch {
+    pub name: String,
+    pub tip: Oid,
+    pub settings: BranchSettings,
+    /// The full name of a branch for git to make its upstream.
+    pub track: Option<String>,
+    /// Its first line in the reflog, by which `prune` tells a new branch from a merged one.
+    pub reflog: String,
+    /// The trash entry that has its commits, should git have collected them.
+    pub kept_in: Option<String>,
+}
+
+impl Branch {
+    pub fn new(name: &str, tip: &Oid, settings: BranchSettings) -> Branch {
+        let (name, tip) = (name.to_owned(), tip.clone());
+        Branch { name, tip, settings, track: None, reflog: "vibe: created".to_owned(), kept_in: None }
+    }
+
+    pub(super) fn check_creation(&self, repo: &Repo) -> Result<State> {
+        match repo.branch_tip(&self.name)? {
+            Some(tip) if tip == self.tip => Ok(State::Done),
+            Some(_) => Err(failure(
+                format!("the branch '{}' exists now, at another commit", self.name),
+                "Rename that one, or use `vibe restore`, which leaves it alone.",
+            )),
+            None => repo.check_room_for_branch(&self.name, None).map(|()| State::ToDo),
+        }
+    }
+
+    pub(super) fn create(&self, locked: &Locked) -> Result<()> {
+        if locked.branch_tip(&self.name)?.is_some() {
+            return Ok(());
+        }
+        if let Some(entry) = self.kept_in.as_ref().and_then(|id| trash::get(locked, id)) {
+            locked.unpack(&entry.pack())?;
+        }
+        // First, so that no kill can leave the branch without its base or its mark as a fork's.
+        locked.set_branch_settings(&self.name, &self.settings)?;
+        match &self.track {
+            Some(upstream) => locked.create_tracking_branch(&self.name, upstream),
+            None => locked.create_branch(&self.name, &self.tip, &self.reflog),
+        }
+    }
+
+    pub(super) fn check_deletion(&self, repo: &Repo, vacated: &[&Path]) -> Result<State> {
+        let Some(tip) = repo.branch_tip(&self.name)? else { return Ok(State::Done) };
+        check_unmoved(&self.name, &tip, &self.tip)?;
+        match repo.worktree_on(&self.name)? {
+            Some(holder) if !vacated.contains(&holder.path.as_path()) => Err(failure(
+                format!("the branch '{}' is checked out at {}", self.name, holder.path.display()),
+                "Switch that worktree to another branch first.",
+            )),
+            _ => Ok(State::ToDo),
+        }
+    }
+
+    pub(super) fn delete(&self, locked: &Locked) -> Result<()> {
+        locked.delete_branch(&self.name, &self.tip)
+    }
+}
+
+fn check_unmoved(branch: &str, now: &Oid, planned: &Oid) -> Result<()> {
+    if now == planned {
+        return Ok(());
+    }
+    let message = format!("the branch '{branch}' has moved, from {} to {}", planned.short(), now.short());
+    Err(failure(message, "Its new commits stay where they are."))
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Renaming {
+    pub from: String,
+    pub to: String,
+    /// `None` before its first commit.
+    pub tip: Option<Oid>,
+}
+
+impl Renaming {
+    pub(super) fn reversed(self) -> Renaming {
+        Renaming { from: self.to, to: self.from, tip: self.tip }
+    }
+
+    pub(super) fn check(&self, repo: &Repo) -> Result<State> {
+        let exists = |name| anyhow::Ok(repo.branch_tip(name)?.is_some() || repo.worktree_on(name)?.is_some());
+        match (exists(&self.from)?, exists(&self.to)?) {
+            (false, true) => return Ok(State::Done),
+            (true, false) => {}
+            (true, true) => {
+                return Err(failure(format!("the branch '{}' already exists", self.to), "Choose another name."));
+            }
+            (false, false) => {
+                return Err(failure(format!("the branch '{}' is gone", self.from), "`vibe list` shows what there is."));
+            }
+        }
+        if let (Some(now), Some(planned)) = (repo.branch_tip(&self.from)?, &self.tip) {
+            check_unmoved(&self.from, &now, planned)?;
+        }
+        if let Some(remote) = repo.pushed_to(&self.from)? {
+            let message =
+                format!("'{}' is already pushed to {remote}, where others may know it by that name", self.from);
+            return Err(failure(message, "Rename it on the remote first, or `vibe start` a new branch from here."));
+        }
+        repo.check_room_for_branch(&self.to, Some(&self.from)).map(|()| State::ToDo)
+    }
+
+    pub(super) fn run(&self, site: &Site) -> Result<()> {
+        let locked = site.locked;
+        if locked.branch_tip(&self.to)?.is_none() && locked.worktree_on(&self.to)?.is_none() {
+            locked.rename_branch(&self.from, &self.to)?;
+        }
+        locked.follow_renamed_base(&self.from, &self.to)?;
+        if let Some(worktree) = locked.worktree_on(&self.to)?
+            && let Err(error) = Ports::noted(&worktree.admin_dir).carry_to(&worktree)
+        {
+            site.ui.fail(&error.context("its ports are still under the old name"));
+        }
+        Ok(())
+    }
+}

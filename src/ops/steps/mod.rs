@@ -1,0 +1,167 @@
+//! The steps that operations are made of. They are stored: every later release must read them.
+//!
+//! Each step brings about one end state, from wherever a kill left it, so it can be repeated; and each
+//! has an inverse that can start from there too.
+
+mod branch;
+mod placement;
+mod trashing;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+pub use branch::{Branch, Renaming};
+pub use placement::{Addition, Move};
+pub use trashing::{Purge, Trashed};
+
+use crate::repo::worktrees::objects::Objects;
+use crate::repo::{Locked, Repo};
+use crate::ui::Ui;
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Step {
+    CreateBranch(Branch),
+    DeleteBranch(Branch),
+    RenameBranch(Renaming),
+    AddWorktree(Addition),
+    MoveWorktree(Move),
+    Trash(Trashed),
+    Untrash(Trashed),
+    Purge(Purge),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum State {
+    ToDo,
+    /// Running it would change nothing that matters.
+    Done,
+}
+
+/// What a step runs with.
+pub struct Site<'a> {
+    pub ui: &'a Ui,
+    pub locked: &'a Locked<'a>,
+    pub kept_dir: PathBuf,
+    pub gathered: Option<Objects>,
+}
+
+impl Step {
+    /// `None` if it cannot be taken back.
+    pub fn inverse(&self) -> Option<Step> {
+        Some(match self.clone() {
+            Step::CreateBranch(branch) => Step::DeleteBranch(branch),
+            Step::DeleteBranch(branch) => Step::CreateBranch(branch),
+            Step::RenameBranch(renaming) => Step::RenameBranch(renaming.reversed()),
+            Step::AddWorktree(addition) => Step::Trash(addition.worktree),
+            Step::MoveWorktree(moving) => Step::MoveWorktree(moving.reversed()),
+            Step::Trash(worktree) => Step::Untrash(worktree),
+            Step::Untrash(worktree) => Step::Trash(worktree),
+            Step::Purge(_) => return None,
+        })
+    }
+
+    /// The error is what stands in its way, once the `earlier` steps, which have not run yet, are done.
+    pub fn check(&self, repo: &Repo, earlier: &[Step]) -> Result<State> {
+        let mut ahead = Ahead::default();
+        for step in earlier {
+            match step {
+                Step::Trash(worktree) => ahead.vacated.push(&worktree.path),
+                Step::CreateBranch(branch) => ahead.created.push(branch),
+                _ => {}
+            }
+        }
+        match self {
+            Step::CreateBranch(branch) => branch.check_creation(repo),
+            Step::DeleteBranch(branch) => branch.check_deletion(repo, &ahead.vacated),
+            Step::RenameBranch(renaming) => renaming.check(repo),
+            Step::AddWorktree(addition) => addition.check(repo),
+            Step::MoveWorktree(moving) => moving.check(repo),
+            Step::Trash(worktree) => worktree.check_trashing(repo),
+            Step::Untrash(worktree) => worktree.check_untrashing(repo, &ahead.vacated, &ahead.created),
+            Step::Purge(_) => Ok(State::ToDo),
+        }
+    }
+
+    pub fn run(&self, site: &mut Site) -> Result<()> {
+        match self {
+            Step::CreateBranch(branch) => branch.create(site.locked),
+            Step::DeleteBranch(branch) => branch.delete(site.locked),
+            Step::RenameBranch(renaming) => renaming.run(site),
+            Step::AddWorktree(addition) => addition.run(site.locked),
+            Step::MoveWorktree(moving) => moving.run(site.locked),
+            Step::Trash(worktree) => worktree.trash(site),
+            Step::Untrash(worktree) => worktree.untrash(site),
+            Step::Purge(purge) => purge.run(site.locked),
+        }
+    }
+
+    /// Whether it has changed anything of the user's.
+    pub fn has_begun(&self, repo: &Repo) -> bool {
+        match self {
+            Step::MoveWorktree(moving) => moving.has_begun(repo),
+            Step::Trash(worktree) => worktree.has_entered(repo),
+            Step::Untrash(worktree) => worktree.has_begun_leaving(repo),
+            Step::Purge(purge) => purge.has_begun(repo),
+            _ => self.check(repo, &[]).is_ok_and(|state| state == State::Done),
+        }
+    }
+
+    /// Removes the preparations of a step that has not begun, and now never will.
+    pub fn clear_away(&self, locked: &Locked) -> Result<()> {
+        match self {
+            Step::CreateBranch(branch) => locked.forget_settings_if_absent(&branch.name, &branch.settings),
+            Step::AddWorktree(addition) => locked.forget_half_registered(&addition.worktree.path),
+            Step::Trash(worktree) | Step::Untrash(worktree) => worktree.clear_away(locked),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn moves_a_worktree(&self) -> bool {
+        matches!(self, Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_))
+    }
+
+    /// Whether the user's work would depend on the record after a power cut. A trash entry has its own.
+    pub fn relies_on_the_record(&self) -> bool {
+        false
+    }
+
+    /// Mends its paths, which were noted when the repository was at `old_root`.
+    pub fn follow_move(&mut self, repo: &Repo, old_root: &Path) {
+        let paths = match self {
+            Step::AddWorktree(addition) => vec![&mut addition.worktree.path, &mut addition.origin],
+            Step::MoveWorktree(moving) => vec![&mut moving.from, &mut moving.to],
+            Step::Trash(worktree) | Step::Untrash(worktree) => vec![&mut worktree.path],
+            Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::RenameBranch(_) | Step::Purge(_) => Vec::new(),
+        };
+        for path in paths {
+            *path = repo.follow_move(path, old_root);
+        }
+    }
+}
+
+/// What earlier steps will have changed.
+#[derive(Default)]
+struct Ahead<'a> {
+    vacated: Vec<&'a Path>,
+    created: Vec<&'a Branch>,
+}
+
+/// Reads on from "Would".
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Step::CreateBranch(branch) => write!(f, "create the branch {} at {}", branch.name, branch.tip.short()),
+            Step::DeleteBranch(branch) => write!(f, "delete the branch {}", branch.name),
+            Step::RenameBranch(renaming) => write!(f, "rename the branch {} to {}", renaming.from, renaming.to),
+            Step::AddWorktree(addition) => write!(f, "create {}", addition.worktree.path.display()),
+            Step::MoveWorktree(moving) => write!(f, "move {} to {}", moving.from.display(), moving.to.display()),
+            Step::Trash(worktree) => write!(f, "move {} to the trash", worktree.path.display()),
+            Step::Untrash(worktree) => write!(f, "bring '{}' back to {}", worktree.name, worktree.path.display()),
+            Step::Purge(purge) => write!(f, "delete '{}' for good", purge.name),
+        }
+    }
+}

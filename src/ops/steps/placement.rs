@@ -1,0 +1,106 @@
+//! Registering a new worktree, and moving one.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::State;
+use super::trashing::Trashed;
+use crate::error::failure;
+use crate::repo::worktrees::checkout;
+use crate::repo::worktrees::links::{Links, Place};
+use crate::repo::{self, Locked, Repo, Worktree};
+use crate::sys::{files, paths};
+use crate::worktree::removable;
+
+/// Registers the worktree, marked as not yet set up. The checkout is no step, since it must not hold the lock.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Addition {
+    /// With the trash entry that undoing this would make.
+    pub worktree: Trashed,
+    /// The worktree whose sparse checkout it inherits, and that it gets its copies from.
+    #[serde(with = "paths::lossless")]
+    pub origin: PathBuf,
+    pub from_fork: bool,
+}
+
+impl Addition {
+    fn registered(&self, repo: &Repo) -> Result<Option<Worktree>> {
+        let found = repo.worktree_alone_at(&self.worktree.path)?;
+        Ok(found.filter(|tree| tree.branch == self.worktree.branch && !tree.is_half_registered()))
+    }
+
+    pub(super) fn check(&self, repo: &Repo) -> Result<State> {
+        // git itself refuses a path or a branch that is taken.
+        Ok(if self.registered(repo)?.is_some() { State::Done } else { State::ToDo })
+    }
+
+    pub(super) fn run(&self, locked: &Locked) -> Result<()> {
+        let Trashed { path, name, .. } = &self.worktree;
+        let admin_dir = match self.registered(locked)? {
+            Some(worktree) if checkout::is_done(&worktree) => return Ok(()),
+            Some(worktree) => worktree.admin_dir,
+            None => {
+                locked.forget_half_registered(path)?;
+                locked.register(&self.origin, path, name)?
+            }
+        };
+        checkout::mark_unfinished(&admin_dir)?;
+        if self.from_fork { repo::mark_as_fork(&admin_dir) } else { Ok(()) }
+    }
+}
+
+/// Not by `git worktree move`, which refuses any worktree with a submodule.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Move {
+    #[serde(with = "paths::lossless")]
+    pub from: PathBuf,
+    #[serde(with = "paths::lossless")]
+    pub to: PathBuf,
+    pub admin_name: String,
+    pub links: Links,
+}
+
+impl Move {
+    pub(super) fn reversed(self) -> Move {
+        Move { from: self.to, to: self.from, ..self }
+    }
+
+    pub(super) fn has_begun(&self, repo: &Repo) -> bool {
+        // Its `.git` may be relative, and so lead astray until it is rewritten.
+        let is_ours = |dir: &Path| repo.links_to_admin_name(dir, &self.admin_name);
+        is_ours(&self.to) && !is_ours(&self.from)
+    }
+
+    pub(super) fn check(&self, repo: &Repo) -> Result<State> {
+        if self.has_begun(repo) {
+            let is_linked = repo.worktree_alone_at(&self.to)?.is_some_and(|tree| tree.problem.is_none());
+            return Ok(if is_linked { State::Done } else { State::ToDo });
+        }
+        if !repo.links_to_admin_name(&self.from, &self.admin_name) {
+            let message = format!("the worktree is no longer at {}", self.from.display());
+            return Err(failure(message, "`vibe list --long` shows where each one is."));
+        }
+        if let Some(worktree) = repo.worktree_alone_at(&self.from)? {
+            removable::check(repo, &worktree)?;
+        }
+        let is_anothers = repo.admin_dir_for(&self.to).is_some_and(|dir| dir != repo.admin_dir(&self.admin_name));
+        if paths::occupied(&self.to) || is_anothers {
+            let message = format!("{} already exists", self.to.display());
+            return Err(failure(message, "Choose another name, or move that away."));
+        }
+        Ok(State::ToDo)
+    }
+
+    pub(super) fn run(&self, locked: &Locked) -> Result<()> {
+        let (from, to) = (&self.from, &self.to);
+        if !self.has_begun(locked) {
+            std::fs::create_dir_all(to.parent().unwrap_or(to))
+                .and_then(|()| files::rename_new(from, to))
+                .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))?;
+        }
+        let place = Place { tree: to, admin_dir: &locked.admin_dir(&self.admin_name) };
+        locked.link(&self.links, place, place)
+    }
+}
