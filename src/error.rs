@@ -50,13 +50,18 @@ pub fn hint_of(error: &anyhow::Error) -> Option<&str> {
     }
     match error.downcast_ref::<std::io::Error>()?.kind() {
         StorageFull | QuotaExceeded => {
-            Some("Free some space (`vibe trash --empty` may help), then run the command again.")
+            Some("Free some space (`vibe trash --empty` or `vibe clean --purge` may help), then run the command again.")
         }
         PermissionDenied | ReadOnlyFilesystem => {
             Some("Check the permissions of that path and its file system, then run the command again.")
         }
         _ => None,
     }
+}
+
+pub fn is_full_disk(error: &anyhow::Error) -> bool {
+    use std::io::ErrorKind::*;
+    error.downcast_ref::<std::io::Error>().is_some_and(|error| matches!(error.kind(), StorageFull | QuotaExceeded))
 }
 
 pub trait WithHint<T> {

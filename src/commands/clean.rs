@@ -2,17 +2,18 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 
+use super::dialogs::remove::{self as dialog, Disposal, OnUnsaved, Options, Removal};
 use crate::context::Context;
-use crate::error::usage;
-use crate::ops::remove::{self, Options, Removal};
-use crate::ops::upkeep;
-use crate::repo::Worktree;
+use crate::error::{failure, usage};
+use crate::ops::record::{Command, Kind};
+use crate::ops::{Operation, remove, upkeep};
+use crate::repo::{Repo, Worktree};
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
 use crate::sys::paths;
 use crate::ui::{Ui, Verbosity};
-use crate::worktree::ports::Ports;
-use crate::worktree::{removable, trash};
+use crate::worktree::removable;
+use crate::worktree::trash::{self, Entry};
 
 /// Move a worktree to the trash, and return to the main one
 #[derive(clap::Args)]
@@ -51,40 +52,123 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if args.delete_branch && args.keep_branch {
         return Err(usage("--delete-branch and --keep-branch cannot be used together", "Leave one of them out."));
     }
-    let delete_branch = (args.delete_branch || args.keep_branch).then_some(args.delete_branch);
-    let options =
-        Options { force: args.force, no_hooks: args.no_hooks, purge: args.purge, delete_branch, unasked: false };
+    let options = Options {
+        on_unsaved: match (args.force, args.claude_code_worktree_hook) {
+            (true, _) => OnUnsaved::Force,
+            (false, true) => OnUnsaved::Trash,
+            (false, false) => OnUnsaved::Ask,
+        },
+        disposal: if args.purge { Disposal::Purge } else { Disposal::Trash },
+        no_hooks: args.no_hooks,
+        delete_branch: (args.delete_branch || args.keep_branch).then_some(args.delete_branch),
+    };
     if args.claude_code_worktree_hook {
         return ui.delegate(ui.unattended(Handover::Nowhere, Verbosity::Quiet), |ui| as_agent_hook(ui, options));
     }
     let context = Context::discover(ui)?;
+    let repo = &context.repo;
+    let here = if args.worktrees.is_empty() { Some(Target::here(repo)?) } else { None };
+    let subject = here.as_ref().map_or_else(|| args.worktrees.join(" "), |target| target.name().to_owned());
+    let mut operation = Operation::begin(&context, Command { kind: Kind::Clean, subject })?;
     upkeep::start_if_due(&context);
 
     // A wrong name or an untrusted config stops the command before anything is removed.
-    let (mut targets, already_removed) = targets(&context, &args.worktrees)?;
-    if let Some(main) = targets.iter().find(|tree| tree.is_main) {
-        return removable::check(&context.repo, main);
+    let named = args.worktrees.iter().map(|name| Target::named(repo, name, options));
+    let (mut worktrees, mut gone) = (Vec::<Worktree>::new(), Vec::new());
+    for target in here.map(Ok).into_iter().chain(named) {
+        match target? {
+            Target::Live(tree) if tree.is_main => return removable::check(repo, &tree),
+            Target::Live(tree) if worktrees.iter().any(|known| known.path == tree.path) => {}
+            Target::Live(tree) => worktrees.push(tree),
+            other => gone.push(other),
+        }
     }
     // A nested worktree must go before the one around it.
-    targets.sort_by_key(|tree| Reverse(tree.path.components().count()));
+    worktrees.sort_by_key(|tree| Reverse(tree.path.components().count()));
     let removals: Vec<_> =
-        targets.into_iter().map(|tree| Removal::prepare(&context, tree, options)).collect::<Result<_>>()?;
+        worktrees.into_iter().map(|tree| Removal::prepare(&context, tree, options)).collect::<Result<_>>()?;
 
+    let mut outcomes = Vec::new();
     for removal in removals {
-        if let Err(error) = removal.run(&context) {
-            ui.fail(&error);
+        outcomes.extend(removal.run(&mut operation).inspect_err(|error| ui.fail(error)).ok());
+    }
+    for target in gone {
+        match target {
+            Target::Trashed(entry) => finish(&mut operation, &entry, options).unwrap_or_else(|error| ui.fail(&error)),
+            other => ui.info(format_args!("'{}' has been deleted already.", other.name())),
         }
     }
-    // What an interrupted run had left to do.
-    for entry in already_removed {
-        ui.info(format_args!("'{}' is already in the trash.", entry.record.name));
-        Ports::noted(&entry.admin_dir()).release(&context.repo)?;
-        if let Some(branch) = entry.record.branch.as_ref().filter(|_| args.delete_branch) {
-            remove::delete_branch_if_landed(&context, branch, None)?;
+    dialog::report_trash(&context, &outcomes)
+}
+
+enum Target {
+    Live(Worktree),
+    Trashed(Entry),
+    Purged(String),
+}
+
+impl Target {
+    /// A shell that stays in a worktree goes with it to the trash.
+    fn here(repo: &Repo) -> Result<Target> {
+        let not_in_one = match repo.current_worktree() {
+            Ok(worktree) => return Ok(Target::Live(worktree)),
+            Err(error) => error,
+        };
+        let holds_us = |entry: &Entry| entry.tree().is_some_and(|tree| repo.cwd().starts_with(tree));
+        trash::entries(repo).readable.into_iter().find(holds_us).map(Target::Trashed).ok_or(not_in_one)
+    }
+
+    fn named(repo: &Repo, name: &str, options: Options) -> Result<Target> {
+        if let Some(worktree) = repo.find_worktree(name)? {
+            return Ok(Target::Live(worktree));
         }
-        if args.purge {
-            entry.delete(&context.repo)?;
+        let entry = trash::find(repo, name);
+        let own_name = entry.as_ref().map_or(name, |entry| &entry.record.name);
+        let is_id = entry.as_ref().is_some_and(|entry| entry.id == name);
+        if options.disposal == Disposal::Purge && !is_id {
+            if remove::was_purged_since(repo, own_name, entry.as_ref()) {
+                return Ok(Target::Purged(own_name.to_owned()));
+            }
+            // It is older than any record, so whether this is a repetition is not known.
+            if let Some(entry) = entry.as_ref().filter(|entry| entry.was_slimmed()) {
+                let message =
+                    format!("there is no worktree named '{name}', only an old one's unsaved work in the trash");
+                return Err(failure(message, format!("To delete that, name it by its id, {}.", entry.id)));
+            }
         }
+        entry.map(Target::Trashed).ok_or_else(|| dialog::unknown(name))
+    }
+
+    fn name(&self) -> &str {
+        match self {
+            Target::Live(worktree) => &worktree.name,
+            Target::Trashed(entry) => &entry.record.name,
+            Target::Purged(name) => name,
+        }
+    }
+}
+
+/// Does what the flags still ask for, to a worktree that is in the trash already.
+fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<()> {
+    let context = operation.context;
+    let Context { ui, repo, .. } = context;
+    let name = &entry.record.name;
+    ui.info(format_args!("'{name}' is already in the trash."));
+    let purges = options.disposal == Disposal::Purge;
+    if purges && !dialog::accept_loss(ui, name, &entry.unsaved(repo), options)? {
+        return Ok(());
+    }
+    if entry.tree().is_some_and(|tree| repo.cwd().starts_with(tree)) {
+        ui.move_to(&repo.home()?)?;
+    }
+    if options.delete_branch == Some(true) {
+        let branch = entry.record.branch.as_deref();
+        let fate = remove::fate_of(repo, branch, None, &entry.id)?;
+        remove::delete_branch(operation, &fate)?;
+        dialog::report_branch(context, branch, &fate)?;
+    }
+    if purges {
+        dialog::purge(operation, entry);
     }
     Ok(())
 }
@@ -93,27 +177,14 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 fn as_agent_hook(ui: &Ui, options: Options) -> Result<()> {
     let path = agent_hook::read_field("worktree_path")?;
     let context = Context::discover(ui)?;
-    let Some(worktree) = context.repo.worktree_at(&paths::resolve(&context.repo.cwd().join(&path)))? else {
-        ui.warn(format_args!("{path} is not a worktree of this repository, so nothing was removed"));
-        return Ok(());
-    };
-    Removal::prepare(&context, worktree, Options { force: true, unasked: !options.force, ..options })?
-        .run(&context)
-        .map(drop)
-}
-
-fn targets(context: &Context, names: &[String]) -> Result<(Vec<Worktree>, Vec<trash::Entry>)> {
-    let repo = &context.repo;
-    if names.is_empty() {
-        return Ok((vec![repo.current_worktree()?], Vec::new()));
-    }
-    let (mut targets, mut already_removed) = (Vec::<Worktree>::new(), Vec::new());
-    for name in names {
-        match repo.find_worktree(name)? {
-            Some(tree) if targets.iter().any(|known| known.path == tree.path) => {}
-            Some(tree) => targets.push(tree),
-            None => already_removed.push(trash::find(repo, name).ok_or_else(|| remove::unknown(name))?),
+    let mut operation = Operation::begin(&context, Command { kind: Kind::Clean, subject: path.clone() })?;
+    match context.repo.worktree_at(&paths::resolve(&context.repo.cwd().join(&path)))? {
+        Some(worktree) => {
+            let outcome = Removal::prepare(&context, worktree, options)?.run(&mut operation)?;
+            dialog::report_trash(&context, &[outcome])?;
         }
+        None if !operation.done().is_empty() => {}
+        None => ui.warn(format_args!("{path} is not a worktree of this repository, so nothing was removed")),
     }
-    Ok((targets, already_removed))
+    Ok(())
 }

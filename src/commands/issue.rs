@@ -1,9 +1,9 @@
 use anyhow::Result;
 
+use super::dialogs::start::{self, Branching, Request, Steps};
 use crate::context::Context;
 use crate::github::issue::{Issue, Kind};
 use crate::github::{Reference, completion};
-use crate::ops::start::{self, Branching, Request, Steps};
 use crate::repo::Repo;
 use crate::shell::candidates;
 use crate::text;
@@ -46,7 +46,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         steps: args.steps,
         ..Request::default()
     };
-    start::start(&context, &request).map(drop)
+    start::run(&context, &request).map(drop)
 }
 
 /// The remote's, if the local one merely lags behind it.

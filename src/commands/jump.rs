@@ -1,11 +1,12 @@
 use anyhow::Result;
 
+use super::dialogs::start::{self, Request};
 use crate::config::recent;
 use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::Selection;
 use crate::listing::{self, Depth, output, search};
-use crate::ops::start::{self, Request, registration};
+use crate::ops::start::registration;
 use crate::repo::{self, Worktree};
 use crate::shell::{candidates, quote};
 use crate::sys::paths;
@@ -38,7 +39,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         None => choose(ui, "The worktrees are", worktrees)?,
     };
     match target {
-        Some(tree) if tree.problem.is_some() => Err(registration::unusable(&tree)),
+        Some(tree) if tree.problem.is_some() => Err(registration::unusable(&context.repo, &tree)),
         Some(tree) => context.go_keeping_subdirectory(&tree),
         None => Ok(()),
     }
@@ -78,7 +79,7 @@ fn by_query(context: &Context, query: &str, mut worktrees: Vec<Worktree>) -> Res
         return Err(failure(nothing, format!("`vibe list` shows them; `vibe start {}` creates one.", quote(query))));
     }
     if ui.confirm(&format!("{nothing}. Create it with `vibe start`?"), OnEnter::Yes) {
-        start::start(context, &Request { branch: query.to_owned(), ..Request::default() })?;
+        start::run(context, &Request { branch: query.to_owned(), ..Request::default() })?;
     }
     Ok(None)
 }

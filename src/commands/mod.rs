@@ -4,6 +4,7 @@ pub mod clean;
 pub mod complete;
 pub mod completion;
 pub mod config;
+pub mod dialogs;
 pub mod exec;
 pub mod generate;
 pub mod home;

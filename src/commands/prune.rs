@@ -4,13 +4,14 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::Serialize;
 
+use super::dialogs::remove::{self as dialog, Options, Outcome, Removal};
 use crate::context::Context;
 use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
 use crate::listing::filter::{Selection, parse_duration};
 use crate::listing::{self, Row, output};
-use crate::ops::remove::{Options, Removal};
-use crate::ops::upkeep;
+use crate::ops::record::{Command, Kind};
+use crate::ops::{Operation, upkeep};
 use crate::repo::Landing;
 use crate::text;
 use crate::ui::table::{Cell, Fit};
@@ -83,6 +84,8 @@ struct JsonItem<'a> {
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
+    let command = Command { kind: Kind::Prune, subject: String::new() };
+    let operation = if args.dry_run { None } else { Some(Operation::begin(&context, command)?) };
     let (rows, reasons): (Vec<_>, Vec<_>) = spare(&context, select(&context, &args)?)?.into_iter().unzip();
     if rows.is_empty() {
         ui.info("Nothing to prune.");
@@ -93,7 +96,10 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     }
 
     let mut removed = vec![false; rows.len()];
-    if !rows.is_empty() && !args.dry_run && (args.yes || confirm(ui, &rows, args.json)?) {
+    if let Some(mut operation) = operation
+        && !rows.is_empty()
+        && (args.yes || confirm(ui, &rows, args.json)?)
+    {
         // Abandoned work is kept on its branch, whatever the config says.
         let delete_branch = if args.delete_branch { Some(true) } else { args.stale.map(|_| false) };
         let options = Options { delete_branch, no_hooks: args.no_hooks, ..Options::default() };
@@ -103,9 +109,18 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             removal.landed = row.worktree.head.clone().filter(|_| *reason == Reason::Merged);
             removals.push(removal);
         }
+        let mut outcomes = Vec::new();
         for (removal, removed) in removals.into_iter().zip(&mut removed) {
-            *removed = removal.run(&context).inspect_err(|error| ui.fail(error)).is_ok_and(|entry| entry.is_some());
+            match removal.run(&mut operation) {
+                Ok(Outcome::Cancelled) => {}
+                Ok(outcome) => {
+                    *removed = true;
+                    outcomes.push(outcome);
+                }
+                Err(error) => ui.fail(&error),
+            }
         }
+        dialog::report_trash(&context, &outcomes)?;
         upkeep::start_if_due(&context);
     }
 

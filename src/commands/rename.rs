@@ -1,7 +1,10 @@
 use anyhow::Result;
 
+use crate::config::recent;
 use crate::context::Context;
-use crate::ops::rename;
+use crate::ops::record::{Command, Kind};
+use crate::ops::steps::Step;
+use crate::ops::{Operation, rename};
 use crate::ui::Ui;
 
 /// Rename this worktree's branch and directory together
@@ -17,16 +20,34 @@ pub struct Args {
     dry_run: bool,
 }
 
+const NO_CHANGE: &str = "It has that name already.";
+
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
-    let plan = rename::Plan::new(&context, context.repo.current_worktree()?, args.name)?;
-    if plan.changes_nothing() {
-        ui.info("It has that name already.");
-    } else if args.dry_run {
-        ui.info(format_args!("[dry-run] Would rename {plan}"));
-    } else {
-        plan.carry_out(&context)?;
-        ui.info(format_args!("Renamed {plan}"));
+    let repo = &context.repo;
+    if args.dry_run {
+        let plan = rename::Plan::new(&context, repo.current_worktree()?, args.name)?;
+        ui.info(if plan.changes_nothing() { NO_CHANGE.to_owned() } else { format!("[dry-run] Would rename {plan}") });
+        return Ok(());
     }
-    Ok(())
+    let mut operation = Operation::begin(&context, Command { kind: Kind::Rename, subject: args.name.clone() })?;
+    if operation.done().is_empty() {
+        let plan = rename::Plan::new(&context, repo.current_worktree()?, args.name.clone())?;
+        if plan.changes_nothing() {
+            ui.info(NO_CHANGE);
+            return Ok(());
+        }
+        plan.run(&mut operation)?;
+        ui.info(format_args!("Renamed {plan}"));
+    } else {
+        ui.info(format_args!("Finished renaming it to {}.", args.name));
+    }
+
+    let Some(renamed) = repo.worktree_on(&args.name)? else { return Ok(()) };
+    let old_path = match operation.done().last() {
+        Some(Step::MoveWorktree(moving)) => &moving.from,
+        _ => &renamed.path,
+    };
+    recent::record(repo, &renamed, Some(old_path));
+    ui.move_to(&context.same_subdirectory_in(&renamed.path))
 }

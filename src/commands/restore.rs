@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::dialogs::restore;
 use crate::context::Context;
-use crate::ops::restore;
 use crate::repo::Repo;
 use crate::shell::candidates;
 use crate::ui::Ui;
@@ -28,7 +28,7 @@ pub struct Args {
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
-    let path = restore::by_name(&context, args.name.as_deref(), args.to.as_deref())?;
+    let path = restore::run(&context, args.name.as_deref(), args.to.as_deref())?;
     context.repo.worktree_at(&path)?.map_or_else(|| ui.move_to(&path), |worktree| context.go_to(&worktree))
 }
 

@@ -1,7 +1,7 @@
 use anyhow::Result;
 
+use super::dialogs::start::{self, Branching, Request, Steps};
 use crate::context::Context;
-use crate::ops::start::{self, Branching, Request, Steps};
 use crate::sys::store::Lock;
 use crate::ui::Ui;
 
@@ -32,7 +32,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let branch = format!("scratch/{stamp}");
         let free = !repo.has_branch_anywhere(&branch)?;
         let request = Request { branch, branching: args.branching.clone(), steps: args.steps, ..Request::default() };
-        let started = free.then(|| start::start(&context, &request));
+        let started = free.then(|| start::run(&context, &request));
         let _ = std::fs::remove_file(&reservation);
         if let Some(started) = started {
             if started?.is_some() {

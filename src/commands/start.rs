@@ -1,7 +1,7 @@
 use anyhow::Result;
 
+use super::dialogs::start::{self, Branching, Manner, Request, Steps};
 use crate::context::Context;
-use crate::ops::start::{self, Branching, Request, Steps};
 use crate::ops::upkeep;
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
@@ -34,14 +34,14 @@ pub struct Args {
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let branch = args.branch.map_or_else(|| agent_hook::read_field("name"), Ok)?;
-    let request =
-        Request { branch, branching: args.branching, steps: args.steps, force: args.force, ..Request::default() };
+    let manner = if args.force { Manner::Force } else { Manner::Ask };
+    let request = Request { branch, branching: args.branching, steps: args.steps, manner, ..Request::default() };
     let work = |ui: &Ui| {
         let context = Context::discover(ui)?;
         if !request.steps.dry_run {
             upkeep::start_if_due(&context);
         }
-        start::start(&context, &request).map(drop)
+        start::run(&context, &request).map(drop)
     };
     if args.claude_code_worktree_hook {
         ui.delegate(ui.unattended(Handover::BarePath, Verbosity::Normal), work)

@@ -9,12 +9,14 @@ use serde_json::{Value, json};
 
 use super::Effect::{Adds, Reads, Removes};
 use super::{Call, Tool, tool};
+use crate::commands::dialogs::remove::{self, Options, Removal};
+use crate::commands::dialogs::restore;
+use crate::commands::dialogs::start::{self, Branching, Request};
 use crate::context::Context;
 use crate::listing::filter::Selection;
 use crate::listing::{self, Detail, output};
-use crate::ops::remove::{Options, Removal};
-use crate::ops::restore;
-use crate::ops::start::{self, Branching, Request};
+use crate::ops::Operation;
+use crate::ops::record::{Command, Kind};
 use crate::repo::Repo;
 use crate::worktree::ports::Ports;
 
@@ -97,22 +99,24 @@ fn start(call: &Call, input: Start) -> Result<Value> {
         branching: Branching { base: input.base, ..Branching::default() },
         ..Request::default()
     };
-    let path = start::start(&context, &request)?;
+    let path = start::run(&context, &request)?;
     path.map_or(Ok(Value::Null), |path| describe(&context, &path))
 }
 
 fn clean(call: &Call, input: Clean) -> Result<Value> {
     let context = context(call, input.repo.as_deref())?;
-    let worktree = context.repo.find_worktree(&input.name)?.ok_or_else(|| crate::ops::remove::unknown(&input.name))?;
+    let mut operation = Operation::begin(&context, Command { kind: Kind::Clean, subject: input.name.clone() })?;
+    let worktree = context.repo.find_worktree(&input.name)?.ok_or_else(|| remove::unknown(&input.name))?;
     let answer = json!({ "name": worktree.name, "path": worktree.path.to_string_lossy(), "removed": true });
-    Removal::prepare(&context, worktree, Options { delete_branch: input.delete_branch, ..Options::default() })?
-        .run(&context)?;
+    let options = Options { delete_branch: input.delete_branch, ..Options::default() };
+    let outcome = Removal::prepare(&context, worktree, options)?.run(&mut operation)?;
+    remove::report_trash(&context, &[outcome])?;
     Ok(answer)
 }
 
 fn restore(call: &Call, input: Restore) -> Result<Value> {
     let context = context(call, input.repo.as_deref())?;
-    describe(&context, &restore::by_name(&context, input.name.as_deref(), None)?)
+    describe(&context, &restore::run(&context, input.name.as_deref(), None)?)
 }
 
 fn describe(context: &Context, path: &Path) -> Result<Value> {

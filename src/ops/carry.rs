@@ -12,8 +12,19 @@ use crate::sys::paths;
 use crate::text;
 use crate::worktree::copy;
 
+pub fn check_origin(repo: &Repo, origin: &Path) -> Result<()> {
+    match repo.worktree_at(origin)?.and_then(|worktree| worktree.operation) {
+        Some(operation) => Err(failure(
+            format!("cannot carry your changes over: a git {operation} is under way"),
+            "Finish or abort it first.",
+        )),
+        None => Ok(()),
+    }
+}
+
 /// Returns what to tell the user.
-pub fn carry(repo: &Repo, origin: &Path, target: &Path) -> Result<String> {
+pub fn run(operation: &mut super::Operation, origin: &Path, target: &crate::repo::Worktree) -> Result<String> {
+    let (repo, target) = (&operation.context.repo, target.path.as_path());
     let snapshot = copy_changes(repo, origin, target).map_err(|error| {
         let hint =
             format!("They are still in {}, untouched. Commit them there, then merge or cherry-pick.", origin.display());

@@ -1,8 +1,20 @@
-//! The commands that change a repository.
+//! Everything that changes a repository, in one shape.
+//!
+//! 1. **Plan.** `start`, `remove`, `restore`, `rename`, `carry` and `undo` read the repository and return a
+//!    value. A dry run prints it, and a front end asks its questions about it.
+//! 2. **Record.** The plan's [`steps`] are written to the operation's [`record`].
+//! 3. **Run.** [`Operation`] runs them in one loop. Each can be repeated.
+//! 4. **Finish or undo**, from the record alone.
 
 mod carry;
+mod fingerprint;
+pub mod operation;
+pub mod record;
 pub mod remove;
 pub mod rename;
 pub mod restore;
 pub mod start;
+pub mod steps;
 pub mod upkeep;
+
+pub use operation::Operation;

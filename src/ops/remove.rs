@@ -1,173 +1,143 @@
-//! Removing a worktree: the refusals, the question, the hooks, the move, and the branch.
+//! Removing a worktree, and perhaps its branch.
 
-use std::collections::HashSet;
+use anyhow::{Context as _, Result};
 
-use anyhow::Result;
-
-use crate::config::{Config, Hook};
-use crate::context::Context;
-use crate::error::{self, WithHint, failure};
+use super::Operation;
+use super::record;
+use super::steps::{Branch, Purge, Step, Trashed};
+use crate::error;
 use crate::repo::status::unsaved::Unsaved;
-use crate::repo::worktrees::objects::Staged;
-use crate::repo::{Oid, Worktree};
-use crate::shell::quote;
-use crate::text;
-use crate::ui::OnEnter;
-use crate::worktree::hooks::{self, Scene};
+use crate::repo::worktrees::objects::{Objects, Staged};
+use crate::repo::{Oid, Repo, Worktree};
+use crate::sys::files;
 use crate::worktree::ports::Ports;
 use crate::worktree::removable;
 use crate::worktree::trash::{self, Entry};
 
-#[derive(Clone, Copy, Default)]
-pub struct Options {
-    pub force: bool,
-    pub no_hooks: bool,
-    pub purge: bool,
-    /// Keeps unsaved work in the trash even if the settings say to delete at once.
-    pub unasked: bool,
-    /// `None` leaves it to the config.
-    pub delete_branch: Option<bool>,
+pub struct Plan {
+    pub worktree: Worktree,
+    /// What stands in the way, unless the user lets it go.
+    pub unsaved: Vec<Unsaved>,
+    trashed: Trashed,
+    objects: Option<Objects>,
 }
 
-pub fn unknown(name: &str) -> anyhow::Error {
-    failure(format!("there is no worktree named '{name}'"), "`vibe list` shows their names.")
+pub enum BranchFate {
+    /// Nobody asked for it to go, or it is gone.
+    Untouched,
+    /// Reads on from "the branch, which".
+    Kept(&'static str),
+    Deleted(Branch),
 }
 
-/// A removal whose config has been read and trusted. Nothing has changed yet.
-pub struct Removal {
-    worktree: Worktree,
-    /// A commit that is known to have landed, though the base here may not show it yet.
-    pub landed: Option<Oid>,
-    config: Config,
-    options: Options,
-}
-
-impl Removal {
-    pub fn prepare(context: &Context, worktree: Worktree, mut options: Options) -> Result<Removal> {
-        let config_dir = if worktree.problem.is_none() { worktree.path.clone() } else { context.repo.home()? };
-        options.purge |= !context.settings()?.uses_trash();
-        let config = match context.config_of(&config_dir) {
-            Ok(config) => config,
-            // Nobody should have to trust a stranger's file in order to be rid of it.
-            Err(_) if options.no_hooks => Config::default(),
-            Err(error) => {
-                let hint = error::hint_of(&error).unwrap_or_default();
-                return Err(failure(
-                    format!("{error:#}"),
-                    format!("{hint} Or ignore the config: `vibe clean --no-hooks`."),
-                ));
-            }
-        };
-        Ok(Removal { worktree, landed: None, config, options })
-    }
-
-    /// Returns the trash entry, or `None` if the user said no.
-    pub fn run(self, context: &Context) -> Result<Option<Entry>> {
-        let Context { ui, repo, .. } = context;
-        let Removal { mut worktree, landed, config, options } = self;
+impl Plan {
+    pub fn new(operation: &mut Operation, worktree: Worktree) -> Result<Plan> {
+        let repo = &operation.context.repo;
         removable::check(repo, &worktree)?;
+        let trashed = Trashed::of(repo, &worktree);
+        if trash::get(repo, &trashed.entry).is_some() {
+            // Its files are in the trash already, with the user's leave.
+            return Ok(Plan { worktree, unsaved: Vec::new(), trashed, objects: None });
+        }
         // Most worktrees turn out to be clean, so their objects are gathered while git is still looking.
-        let (mut unsaved, gathered) =
-            repo.unsaved_while(&worktree, || repo.gather_objects(&worktree, Staged::Nothing, &repo.data_dir()));
-        if trash::holding_files_of(repo, &worktree).is_some() {
-            unsaved.clear();
-        }
-        let mut gathered = gathered.ok().filter(|_| unsaved.is_empty() && worktree.problem.is_none());
-        if !accept_loss(context, &worktree, &unsaved, options)? {
-            return Ok(None);
-        }
+        let (unsaved, objects) =
+            repo.unsaved_while(&worktree, || repo.gather_objects(&worktree, Staged::Nothing, &operation.kept_dir()?));
+        let is_clean = unsaved.is_empty() && worktree.problem.is_none();
+        Ok(Plan { worktree, unsaved, trashed, objects: objects.ok().filter(|_| is_clean) })
+    }
 
-        let (home, path) = (repo.home()?, worktree.path.clone());
-        // In a bare repository, the default branch's worktree can itself be removed.
-        let home = if home == path { repo.root().to_owned() } else { home };
-        let ports = Ports::adopt(repo, &config, &worktree).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
-        let scene = Scene::new(&path, &home, &ports);
-        let run_hook = |hook, title: String, enabled: bool| {
-            let mut progress = ui.progress(&title);
-            let planned = hooks::plan(&mut progress, &config, hook, enabled && !options.no_hooks);
-            planned.run(ui, &progress, &scene).map(|()| !planned.commands().is_empty())
-        };
+    pub fn entry_id(&self) -> &str {
+        &self.trashed.entry
+    }
 
-        let pre_clean = worktree.problem.is_none()
-            && !options.no_hooks
-            && hooks::allowed_on(context, worktree.branch.as_deref(), config.hook(Hook::PreClean))?;
-        let hint = "Nothing was removed. Mend the hook, or skip it with --no-hooks.";
-        if run_hook(Hook::PreClean, format!("Cleaning up worktree {}", worktree.name), pre_clean).hint(hint)? {
-            // The hook may have stashed, written or committed.
-            repo.refresh();
-            worktree = repo.reread(&worktree)?.unwrap_or(worktree);
-            gathered = None;
-            let accepted: HashSet<_> = unsaved.iter().map(ToString::to_string).collect();
-            let new: Vec<_> =
-                repo.unsaved(&worktree).into_iter().filter(|item| !accepted.contains(&item.to_string())).collect();
-            if !accept_loss(context, &worktree, &new, options)? {
-                return Ok(None);
+    /// An error means that the worktree is still there. A failure to delete the branch is reported.
+    pub fn run(self, operation: &mut Operation, fate: &BranchFate) -> Result<Entry> {
+        let (ui, repo) = (operation.context.ui, &operation.context.repo);
+        let id = self.trashed.entry.clone();
+        let mut steps = vec![Step::Trash(self.trashed)];
+        if let BranchFate::Deleted(branch) = fate {
+            steps.push(Step::DeleteBranch(branch.clone()));
+        }
+        let (locked, before) = (repo.lock()?, operation.done().len());
+        if let Err(error) = operation.run(&locked, steps, self.objects) {
+            if operation.done().len() == before {
+                operation.roll_back_to(&locked, before);
+                return Err(error);
             }
-            unsaved.extend(new);
+            ui.fail(&error.context("cannot delete its branch"));
         }
-
-        let entry = trash::discard(repo, &worktree, gathered)?;
-        if repo.cwd().starts_with(&path) {
-            ui.move_to(&home)?;
+        let entry = trash::get(repo, &id).context("its entry in the trash is gone")?;
+        if let BranchFate::Deleted(branch) = fate {
+            entry.note_landed(&branch.tip);
         }
-        ui.info(format_args!("Worktree {} has been removed.", path.display()));
-        ports.release(repo).unwrap_or_else(|error| ui.warn_of(&error.context("its ports are still registered")));
-        if options.delete_branch.or(config.delete_branch) == Some(true)
-            && let Some(branch) = &worktree.branch
-        {
-            delete_branch_if_landed(context, branch, landed.as_ref()).unwrap_or_else(|error| ui.fail(&error));
-            landed.iter().for_each(|tip| entry.note_landed(tip));
-        }
-        if options.purge && (unsaved.is_empty() || !options.unasked) {
-            let deleted = ui.spin("Deleting its files", || entry.delete(repo));
-            deleted.hint("`vibe trash --empty` tries again.").unwrap_or_else(|error| ui.fail(&error));
-        } else {
-            ui.info(format_args!("Undo with `vibe restore {}`.", quote(&worktree.name)));
-            trash::contents::measure_in_background([&entry].into_iter());
-        }
-
-        let hint = "The worktree is removed all the same; run the command by hand once it is mended.";
-        if let Err(error) = run_hook(Hook::PostClean, format!("Tidying up after {}", worktree.name), true).hint(hint) {
-            ui.fail(&error);
-        }
-        Ok(Some(entry))
+        Ok(entry)
     }
 }
 
-fn accept_loss(context: &Context, worktree: &Worktree, unsaved: &[Unsaved], options: Options) -> Result<bool> {
-    if unsaved.is_empty() || options.force {
-        return Ok(true);
+/// A branch goes only if its work has landed. `known` is a commit that has, though the base here may not show it yet.
+pub fn fate_of(repo: &Repo, branch: Option<&str>, known: Option<&Oid>, entry_id: &str) -> Result<BranchFate> {
+    let Some(name) = branch else { return Ok(BranchFate::Untouched) };
+    let Some(tip) = repo.branch_tip(name)? else { return Ok(BranchFate::Untouched) };
+    if repo.is_long_lived(name)? {
+        return Ok(BranchFate::Kept("is long-lived"));
     }
-    let lines: Vec<_> = unsaved.iter().map(ToString::to_string).collect();
-    let finding = format!("'{}' has uncommitted changes or unfinished work:\n{}", worktree.name, text::excerpt(&lines));
-    let fate = if options.purge { "delete it for good" } else { "move it to the trash" };
-    if !context.ui.is_interactive() {
-        return Err(failure(finding, format!("Commit or stash the work, or add --force to {fate}.")));
+    if known != Some(&tip) && !repo.has_landed(Some(name), &tip)? {
+        return Ok(BranchFate::Kept("is not merged"));
     }
-    Ok(context.ui.confirm(&format!("{finding}\nDo you want to continue and {fate}?"), OnEnter::No))
+    let mut branch = Branch::new(name, &tip, repo.branch_settings(name)?);
+    branch.reflog = repo.reflog_summary(name, &tip)?.unwrap_or(branch.reflog);
+    branch.kept_in = Some(entry_id.to_owned());
+    Ok(BranchFate::Deleted(branch))
 }
 
-pub fn delete_branch_if_landed(context: &Context, branch: &str, known: Option<&Oid>) -> Result<()> {
-    let Context { ui, repo, .. } = context;
-    let Some(tip) = repo.branch_tip(branch)? else { return Ok(()) };
-    let kept = |reason: &str| {
-        ui.warn(format_args!(
-            "kept the branch '{branch}', which {reason}; `git branch -D {}` deletes it",
-            quote(branch)
-        ));
-        Ok(())
-    };
-    if repo.is_long_lived(branch)? {
-        return kept("is long-lived");
+/// For a worktree that is gone already.
+pub fn delete_branch(operation: &mut Operation, fate: &BranchFate) -> Result<()> {
+    let BranchFate::Deleted(branch) = fate else { return Ok(()) };
+    let locked = operation.context.repo.lock()?;
+    operation.run_or_roll_back(&locked, vec![Step::DeleteBranch(branch.clone())], None)
+}
+
+pub fn purge(operation: &mut Operation, entry: &Entry) -> Result<()> {
+    let repo = &operation.context.repo;
+    let step = Step::Purge(Purge { entry: entry.id.clone(), name: entry.record.name.clone() });
+    let taken_out = operation.run(&repo.lock()?, vec![step.clone()], None);
+    match taken_out {
+        Err(error) if error::is_full_disk(&error) => {
+            entry.delete(repo)?;
+            operation.run(&repo.lock()?, vec![step], None)
+        }
+        other => other.and_then(|()| trash::delete::finish(repo, &entry.dir_when_deleting())),
     }
-    if known != Some(&tip) && !repo.has_landed(Some(branch), &tip)? {
-        return kept("is not merged");
+}
+
+/// For a disk so full that nothing can be recorded or moved. So this alone is recorded afterwards.
+pub fn purge_in_place(operation: &mut Operation, worktree: &Worktree) -> Result<()> {
+    let repo = &operation.context.repo;
+    let unchanged = repo.reread(worktree)?.is_some_and(|now| now.head == worktree.head);
+    anyhow::ensure!(unchanged, "{} was removed or committed to just now", worktree.path.display());
+    removable::check(repo, worktree)?;
+    let ports = Ports::noted(&worktree.admin_dir);
+    let remove = |path: &std::path::Path| files::remove_tree(path).context("cannot delete everything");
+    if trash::has_own_directory(worktree) {
+        // `.git` last, so that it stays a worktree for as long as it has files.
+        for child in std::fs::read_dir(&worktree.path)?.flatten().filter(|child| child.file_name() != ".git") {
+            remove(&child.path())?;
+        }
+        remove(&worktree.path)?;
     }
-    let locked = repo.lock()?;
-    if locked.branch_tip(branch)? != Some(tip) {
-        return kept("moved just now");
-    }
-    locked.delete_branch(branch).hint(format!("`git branch -D {}` tries again.", quote(branch)))?;
-    ui.info(format_args!("Branch {branch} has been deleted."));
+    remove(&worktree.admin_dir)?;
+    ports.release(repo).unwrap_or_else(|error| operation.context.ui.warn_of(&error));
+    let step = Step::Purge(Purge { entry: trash::new_id(&worktree.path), name: worktree.name.clone() });
+    // The disk may have filled up again, and the worktree is gone all the same.
+    let _ = repo.lock().and_then(|locked| operation.run(&locked, vec![step], None));
     Ok(())
+}
+
+/// Whether a worktree of this name was purged after `entry` was made, or, without an entry, at all.
+/// Then a `--purge` of that name is a repetition, and does not mean the older entry.
+pub fn was_purged_since(repo: &Repo, name: &str, entry: Option<&Entry>) -> bool {
+    let is_later = |stored: &record::Stored| entry.is_none_or(|entry| stored.time > entry.record.removed_at);
+    let purges_it = |step: &Step| matches!(step, Step::Purge(purge) if purge.name == name);
+    let mut later = record::stored(repo).into_iter().filter(is_later).filter_map(|stored| stored.peek(repo).ok());
+    later.any(|record| record.steps[..record.done].iter().any(purges_it))
 }

@@ -158,6 +158,13 @@ impl Progress<'_> {
         self.hold(Message::Note(message));
     }
 
+    /// Like [`Progress::note`], but before the messages that are still held back.
+    pub fn note_first(&self, message: String) {
+        let later = self.held.take();
+        self.note(message);
+        self.held.borrow_mut().extend(later);
+    }
+
     pub fn warn(&self, message: String) {
         self.hold(Message::Warning(message));
     }

@@ -11,9 +11,8 @@ use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
 use crate::sys::process;
-use crate::text;
+use crate::ui::Ui;
 use crate::ui::progress::{Phase, Progress, TaskOutput};
-use crate::ui::{OnEnter, Ui};
 
 /// What a hook is told.
 pub struct Scene<'a> {
@@ -108,20 +107,4 @@ pub fn after_review(context: &Context, config: &Config, worktree: &Path, verdict
     let ports = context.repo.worktree_at(worktree)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
     let scene = Scene { input: Some(verdict), ..Scene::new(worktree, &home, &ports) };
     planned.run(context.ui, &progress, &scene).hint("The verdict stands; run the hook by hand once it is mended.")
-}
-
-/// A trusted `npm install` still runs whatever the branch holds, so a fork's worktree needs a yes of its own.
-pub fn allowed_on(context: &Context, branch: Option<&str>, commands: &[String]) -> Result<bool> {
-    let Context { ui, repo, .. } = context;
-    let Some(branch) = branch.filter(|_| !commands.is_empty()) else { return Ok(true) };
-    if !repo.is_from_fork(branch)? {
-        return Ok(true);
-    }
-    let risk =
-        format!("'{branch}' comes from a fork, and these hooks could run its code:\n{}", text::excerpt(commands));
-    if !ui.is_interactive() {
-        ui.warn(format_args!("skipped the hooks (`vibe review --hooks` runs those of a start). {risk}"));
-        return Ok(false);
-    }
-    Ok(ui.ask_yes_or_no(&format!("{risk}\nRun them?"), OnEnter::No))
 }

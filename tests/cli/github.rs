@@ -220,3 +220,37 @@ fn open_numbers_complete_from_a_shared_private_cache() {
         ""
     );
 }
+
+#[test]
+fn the_mark_of_a_fork_is_its_worktrees_and_passes_to_what_is_started_from_it() {
+    let hub = GitHub::new();
+    let s = &hub.s;
+    s.commit(&s.repo, "setup.sh", "echo ours >>~/ran");
+    s.git(&["push", "-q", "origin", "main"]);
+    s.git_in(&hub.author, &["fetch", "-q"]);
+    let hooks = ["pre_start", "post_start", "pre_clean", "post_clean"].map(|hook| format!("{hook} = 'sh setup.sh'\n"));
+    s.configure(&format!("[hooks]\n{}", hooks.concat()));
+    hub.open(1, "x", true);
+    let head = hub.push(1, "echo 'touch ~/forks-code-ran' >setup.sh");
+    hub.open(2, "y", false);
+    let fork = s.vibe(&["review", "1"]).ok().moved_to();
+
+    s.vibe_in(&fork, &["review", "2"]).ok().never_says("skipped");
+    s.vibe_in(&fork, &["start", "own", "--base", "main"]).ok().never_says("skipped");
+    assert_eq!(read(s.home.join("ran")), "ours\n".repeat(4));
+
+    s.vibe_in(&fork, &["start", "child"]).ok().says("skipped the hooks");
+    s.vibe(&["start", "by-name", "--base", "pr/1/x"]).ok().says("skipped the hooks");
+    s.vibe(&["start", "by-commit", "--base", &head]).ok().says("skipped the hooks");
+    s.add_worktree("by-git", &["--detach", &head]);
+    s.git_in(&fork, &["switch", "-q", "--detach"]);
+    s.git(&["switch", "-q", "pr/1/x"]);
+    s.vibe(&["clean", "by-git", "own"]).ok().says("skipped the hooks");
+    s.vibe(&["start", "from-a-forks-checkout", "--base", "main"]).ok().says("skipped the hooks");
+    s.sh(&s.repo, "git switch -q main; git branch -qD pr/1/x");
+    s.vibe(&["clean", "repo-pr-1-x", "child", "by-name"]).ok().says("skipped the hooks");
+    assert!(!s.home.join("forks-code-ran").exists());
+
+    s.answering(&s.repo, &["clean", "by-commit"], "y\n").ok().says("Run them?");
+    assert!(s.home.join("forks-code-ran").exists());
+}

@@ -200,3 +200,56 @@ fn quiet_hides_messages_and_never_an_error() {
         s.vibe(args).ok().prints(env!("CARGO_PKG_VERSION"));
     }
 }
+
+#[test]
+fn a_failed_checkout_leaves_nothing_and_puts_back_what_it_replaced() {
+    let s = Sandbox::new();
+    let tree = s.start("feat/a");
+    write(tree.join("precious"), "work");
+    s.commit(&s.repo, "deep/zzz", "");
+    s.commit(&s.repo, ".gitattributes", "zzz filter=x\n");
+    s.sh(&s.repo, "git config filter.x.clean cat; git config filter.x.smudge false; git config filter.x.required true");
+    let state = || (s.state_of(&tree), s.sh(&s.repo, "git branch -vv; git worktree list; cat .git/config; ls .."));
+    let before = state();
+    for name in ["new", "feat-a"] {
+        s.vibe(&["start", name, "--force"]).fails("smudge").says("Nothing was created").never_says("Created").stays();
+        assert_eq!(state(), before);
+    }
+}
+
+#[test]
+fn nothing_can_be_committed_in_a_worktree_whose_checkout_was_interrupted() {
+    let s = Sandbox::new();
+    s.commit(&s.repo, ".gitattributes", "file.txt filter=stop\n");
+    s.git(&["config", "filter.stop.smudge", "kill -INT 0"]);
+    s.vibe(&["start", "a"]).exits(130);
+    let tree = s.root.join("repo-a");
+    s.program(&tree, "git", &["commit", "-am", "everything is gone"]).run().exits(128);
+    s.git(&["config", "--unset", "filter.stop.smudge"]);
+    s.commit(&s.start("a"), "more", "");
+    assert_eq!(s.git_in(&tree, &["diff", "--name-status", "main"]), "A\tmore");
+}
+
+#[test]
+fn a_worktree_that_was_moved_by_hand_keeps_its_git_directory_to_itself() {
+    let s = Sandbox::new();
+    s.sh(&s.start("a"), "echo staged >wip; git add wip; mv $PWD ../moved");
+    s.vibe(&["start", "a", "-f"]).fails("was moved").says(&format!("git worktree repair {}/moved", s.root.display()));
+
+    s.sh(&s.root, "mkdir -p out/of/sight; mv moved out/of/sight");
+    let moved = s.root.join("out/of/sight/moved");
+    for _ in 0..2 {
+        let tree = s.start("a");
+        s.program(&moved, "git", &["status"]).run().exits(128);
+        s.vibe_in(&tree, &["clean", "--purge"]).ok();
+    }
+    s.vibe(&["restore", "a"]).ok();
+    s.program(&moved, "git", &["status"]).run().exits(128);
+
+    s.sh(&s.start("b"), "echo staged >wip; git add wip; mv $PWD ../out/of/sight/b");
+    let warning = s.vibe(&["start", "b"]).ok().says("If it was only moved").stderr;
+    let id = s.trash()[0]["id"].as_str().unwrap().to_owned();
+    assert!(warning.contains(&id));
+    let back = s.vibe(&["restore", &id, "--to", "../out/of/sight/b"]).ok().moved_to();
+    assert_eq!(s.git_in(&back, &["status", "--short"]), "A  wip");
+}

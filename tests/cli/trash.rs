@@ -224,3 +224,44 @@ fn entries_of_the_first_release_lose_their_side_effects_and_keep_their_work() {
         s.git_in(&repo, &["fsck", "--no-dangling"]);
     }
 }
+
+#[test]
+fn a_repeated_purge_leaves_an_older_entry_and_unsaved_work_needs_a_yes() {
+    let s = Sandbox::new();
+    write(s.start("a").join("notes"), "precious");
+    s.vibe(&["clean", "a", "-f"]).ok().says("in the trash for 7 days");
+    s.vibe(&["clean", "a", "--purge"]).fails("?? notes");
+    s.answering(&s.repo, &["clean", "a", "--purge"], "\n").ok().says("delete it for good").says("Cancelled");
+
+    s.vibe_in(&s.start("a"), &["clean", "--purge"]).ok();
+    for force in [&[][..], &["--force"]] {
+        s.vibe(&[&["clean", "a", "--purge"], force].concat()).ok().says("deleted already");
+    }
+    let id = s.trash()[0]["id"].as_str().unwrap().to_owned();
+    s.vibe(&["clean", &id, "--purge", "--force"]).ok();
+    assert!(s.trash().is_empty());
+}
+
+#[test]
+fn purge_works_on_a_full_disk() {
+    for (filler, options) in [("../r-a/big.log", ""), ("../r-a/big", "--force --delete-branch"), ("../filler", "")] {
+        let script = format!(
+            "mkdir ../disk; mount -t tmpfs -o size=2m none ../disk; git clone -q . ../disk/r; cd ../disk/r
+             git worktree add -q -b a ../r-a; cat /dev/zero >{filler} || true
+             vibe clean a --purge {options}; git worktree list | wc -l; test ! -e ../r-a; git fsck --no-dangling"
+        );
+        if let Some(outcome) = Sandbox::new().with_own_mounts(&script) {
+            assert_eq!(outcome.ok().says("has been removed").stdout, "1\n");
+        }
+    }
+}
+
+#[test]
+fn clean_mentions_a_large_trash() {
+    let s = Sandbox::new();
+    s.vibe_in(&s.start("small"), &["clean", "--purge"]).ok().never_says("trash holds");
+    std::fs::File::create(s.start("large").join("sparse.log")).unwrap().set_len(3 << 30).unwrap();
+    s.vibe(&["clean", "large"]).ok();
+    eventually("the measuring", || std::fs::read(s.trash_entry().join("size")).is_ok_and(|size| !size.is_empty()));
+    s.vibe_in(&s.start("next"), &["clean"]).ok().says("The trash holds over 3.00 GiB");
+}

@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::Args;
+use crate::commands::dialogs::start::{self, Manner, OnFork, Request, Steps};
 use crate::context::Context;
 use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
-use crate::ops::start::{self, Request, Steps};
+use crate::ops::start::origin_for;
+use crate::ops::steps::Branch;
 use crate::repo::{self, Oid, StartPoint};
 use crate::text;
 use crate::ui::Ui;
@@ -33,7 +35,7 @@ pub fn describe(context: &Context, pr: &PullRequest) -> Result<()> {
     let branch = pr.local_branch();
     let path = match repo.worktree_on(&branch)? {
         Some(tree) => tree.path,
-        None => location::for_branch(context, &context.config_of(&repo.origin()?)?, &branch)?,
+        None => location::for_branch(context, &context.config_of(&origin_for(repo, false)?)?, &branch)?,
     };
     ui.info(format_args!("[dry-run] Would fetch {} from {}", pr.head_ref(), pr.remote(repo)?));
     ui.info(format_args!("[dry-run] Would check it out as {branch} at {}", path.display()));
@@ -44,7 +46,7 @@ pub fn fetch(context: &Context, pr: &PullRequest) -> Result<Fetched> {
     let Context { ui, repo, .. } = context;
     repo::check_branch_name(&pr.local_branch())?;
     // An untrusted config stops the command before anything changes.
-    context.config_of(&repo.origin()?)?;
+    context.config_of(&origin_for(repo, false)?)?;
     let remote = pr.remote(repo)?;
     // No spinner, which would draw over a question from git or ssh.
     ui.info(format_args!("Fetching from {remote}"));
@@ -67,27 +69,34 @@ pub fn fetch(context: &Context, pr: &PullRequest) -> Result<Fetched> {
 pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args) -> Result<Option<PathBuf>> {
     let Context { ui, repo, .. } = context;
     let branch = pr.local_branch();
-    match repo.branch_tip(&branch)? {
-        None => {
-            let base = fetched.base.as_ref().and_then(|base| base.branch.as_deref());
-            let upstream = (fetched.remote.as_str(), fetched.upstream.as_str());
-            repo.lock()?.create_for_pull_request(&branch, &fetched.head, upstream, base)?;
+    if let Some(tip) = repo.branch_tip(&branch)? {
+        if pr.is_cross_repository {
+            repo.lock()?.mark_as_fork(&branch)?;
+            repo.worktree_on(&branch)?.map_or(Ok(()), |worktree| repo::mark_as_fork(&worktree.admin_dir))?;
         }
-        Some(tip) if tip == fetched.head => {}
-        Some(_) => match repo.fast_forward(&branch, &fetched.head)? {
-            None => ui.info(format_args!("Fast-forwarded {branch} to {}.", fetched.head.short())),
-            Some(reason) => ui.warn(format_args!(
-                "did not fast-forward {branch} to the pull request's {}: {reason}",
-                fetched.head.short()
-            )),
-        },
+        if tip != fetched.head {
+            let head = fetched.head.short();
+            match repo.fast_forward(&branch, &fetched.head)? {
+                None => ui.info(format_args!("Fast-forwarded {branch} to {head}.")),
+                Some(reason) => {
+                    ui.warn(format_args!("did not fast-forward {branch} to the pull request's {head}: {reason}"))
+                }
+            }
+        }
     }
+    let mut settings =
+        vec![("remote".to_owned(), fetched.remote.clone()), ("merge".to_owned(), fetched.upstream.clone())];
+    settings.extend(fetched.base.as_ref().and_then(|base| base.branch.as_deref()).map(repo::base_setting));
     if pr.is_cross_repository {
-        repo.lock()?.mark_as_fork(&branch)?;
+        settings.push(repo::fork_setting());
     }
-    let steps = Steps { no_hooks: args.no_hooks, no_copy: args.no_copy, ..Steps::default() };
-    start::start(
-        context,
-        &Request { branch, steps, vouched_for: args.hooks, wanted_as_it_is: true, ..Request::default() },
-    )
+    let request = Request {
+        fetched: Some(Branch::new(&branch, &fetched.head, settings)),
+        branch,
+        steps: Steps { no_hooks: args.no_hooks, no_copy: args.no_copy, ..Steps::default() },
+        manner: Manner::ThisBranchOnly,
+        on_fork: if args.hooks { OnFork::RunHooks } else { OnFork::Ask },
+        ..Request::default()
+    };
+    start::run(context, &request)
 }

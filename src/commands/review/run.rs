@@ -6,7 +6,8 @@ use anyhow::{Context as _, Result};
 use serde::Serialize;
 
 use super::{Args, checkout};
-use crate::config::{self, Config, Provider};
+use crate::commands::dialogs::fork;
+use crate::config::{self, Config, Hook, Provider};
 use crate::context::Context;
 use crate::error::{Exit, failure};
 use crate::github::issue::Issue;
@@ -148,7 +149,9 @@ impl Reviewing<'_> {
 
         let (pull_request, url) = pr.map(|pr| (pr.number, pr.url.clone())).unzip();
         let outcome = Outcome { pull_request, url, branch: subject.branch, head_sha: subject.head, verdict, posted };
-        if !self.args.no_hooks {
+        if !self.args.no_hooks
+            && fork::allows_hooks_in(self.context, &repo.home()?, self.config.hook(Hook::PostReview))?
+        {
             let input = format!("{}\n", serde_json::to_string(&outcome)?);
             hooks::after_review(self.context, self.config, &subject.worktree, &input)
                 .unwrap_or_else(|error| ui.fail(&error));

@@ -1,264 +1,272 @@
-//! Takes the user to a branch's worktree, creating it if need be.
+//! Taking the user to a branch's worktree, and creating it if need be.
 
 pub mod registration;
 mod setup;
-mod source;
+pub mod source;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use clap::Args;
 
-use super::carry::carry;
+use super::steps::{Addition, Branch, Step, Trashed};
+use super::{Operation, carry};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-use crate::repo::{self, Worktree};
-use crate::shell::{candidates, quote};
-use crate::text;
-use crate::ui::OnEnter;
+use crate::repo::worktrees::checkout;
+use crate::repo::{self, Repo, Worktree};
+use crate::shell::quote;
 use crate::ui::progress::Progress;
 use crate::worktree::hooks::{self, Scene};
 use crate::worktree::ports::Ports;
-use crate::worktree::{location, removable, trash};
-use registration::{holder_of, obstacle_at, register, unusable};
-use setup::Setup;
+use crate::worktree::trash::{self, LostFiles};
+use crate::worktree::{location, removable};
+use registration::{holder_of, obstacle_at, unusable};
+pub use setup::Hooks;
+use setup::{Extras, Setup};
 use source::Source;
-
-pub use setup::Steps;
-
-#[derive(Args, Clone, Default)]
-pub struct Branching {
-    /// Start a new branch from this branch, tag or commit instead of HEAD
-    #[arg(long, value_name = "REF", add = candidates::bases())]
-    pub base: Option<String>,
-    /// Make the --base branch the new branch's upstream
-    #[arg(long)]
-    pub track: bool,
-    /// Accepted for compatibility; an existing branch is always reused
-    #[arg(long)]
-    pub reuse: bool,
-}
 
 #[derive(Default)]
 pub struct Request {
     pub branch: String,
-    pub branching: Branching,
-    pub steps: Steps,
-    pub force: bool,
-    /// Run hooks even on a fork's branch.
-    pub vouched_for: bool,
-    /// Go to the branch's worktree without asking, and never settle for another branch's.
-    pub wanted_as_it_is: bool,
+    pub base: Option<String>,
+    pub track: bool,
+    pub no_copy: bool,
+    pub carry: bool,
+    /// What to make the branch from, if it does not exist.
+    pub fetched: Option<Branch>,
 }
 
-/// Returns the worktree's path; `None` if the user cancelled, or on a dry run.
-pub fn start(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
-    let Context { ui, repo, .. } = context;
-    let branch = request.branch.as_str();
-    repo::check_branch_name(branch)?;
-    let origin = repo.origin()?;
-    let config = context.config_of(&origin)?;
-    let flow = Flow { context, request, config, origin };
-
-    let holder = holder_of(repo, branch)?;
-    if let Some(worktree) = holder.as_ref().filter(|tree| tree.problem.is_none()) {
-        return flow.go_to_holder(worktree);
-    }
-    let path = location::for_branch(context, &flow.config, branch)?;
-    if let Some(broken) = holder.filter(|tree| tree.path != path) {
-        return Err(unusable(&broken));
-    }
-
-    // Under the lock, so that another start is never seen half done.
-    let locked = (!request.steps.dry_run).then(|| repo.lock()).transpose()?;
-    let obstacle = obstacle_at(repo, &path)?;
-    drop(locked);
-    let source = flow.source()?;
-    if let Some(occupant) = obstacle.as_ref().filter(|tree| tree.problem.is_none()) {
-        if occupant.branch.as_deref() == Some(branch) {
-            return flow.enter(occupant);
-        }
-        match flow.settle_conflict(occupant)? {
-            Choice::Overwrite => removable::check(repo, occupant)?,
-            Choice::Reuse => return flow.enter(occupant),
-            Choice::Cancel => {
-                ui.cancelled();
-                return Ok(None);
-            }
-        }
-    }
-    source
-        .warnings(branch, request.branching.base.as_deref(), request.branching.track)
-        .iter()
-        .for_each(|warning| ui.warn(warning));
-    flow.create(path, source, obstacle)
+pub enum Plan {
+    /// The branch has this worktree.
+    Enter(Worktree),
+    Create(Box<Creation>),
 }
 
-#[derive(Clone, Copy)]
-enum Choice {
-    Overwrite,
-    Reuse,
-    Cancel,
+pub struct Creation {
+    pub path: PathBuf,
+    pub source: Source,
+    /// Another branch's worktree at the path, or a registration whose directory is gone. It goes to the trash.
+    pub occupant: Option<Worktree>,
+    /// Whether the new worktree will hold a fork's code.
+    pub from_fork: bool,
 }
 
-struct Flow<'a> {
+pub struct Start<'a> {
     context: &'a Context<'a>,
     request: &'a Request,
     config: Config,
+    /// Where `pre_start` runs, and where the config and the copies come from.
     origin: PathBuf,
 }
 
-impl Flow<'_> {
-    fn source(&self) -> Result<Source> {
-        let Request { branch, branching, .. } = self.request;
-        Source::find(&self.context.repo, &self.origin, branch, branching.base.as_deref(), branching.track)
+/// The worktree that the user stands in; but nothing of a fork's goes into a start that does not build on it.
+pub fn origin_for(repo: &Repo, builds_on_it: bool) -> Result<PathBuf> {
+    let standing = repo.origin()?;
+    if !builds_on_it && repo.fork_worktree_at(&standing)?.is_some() { repo.home() } else { Ok(standing) }
+}
+
+impl<'a> Start<'a> {
+    pub fn new(context: &'a Context<'a>, request: &'a Request) -> Result<Start<'a>> {
+        let repo = &context.repo;
+        repo::check_branch_name(&request.branch)?;
+        let starts_at_head =
+            request.base.is_none() && request.fetched.is_none() && !repo.has_branch_anywhere(&request.branch)?;
+        let origin = origin_for(repo, starts_at_head || request.carry)?;
+        Ok(Start { context, request, config: context.config_of(&origin)?, origin })
     }
 
-    fn origin_other_than(&self, path: &Path) -> Result<PathBuf> {
+    pub fn plan(&self) -> Result<Plan> {
+        let (repo, branch) = (&self.context.repo, self.request.branch.as_str());
+        let holder = holder_of(repo, branch)?;
+        if let Some(worktree) = holder.as_ref().filter(|tree| tree.problem.is_none()) {
+            return Ok(Plan::Enter(worktree.clone()));
+        }
+        let path = location::for_branch(self.context, &self.config, branch)?;
+        if let Some(broken) = holder.filter(|tree| tree.path != path) {
+            return Err(unusable(repo, &broken));
+        }
+        // Only under the lock is it certain that the path is not that of another start, half done.
+        let occupant = obstacle_at(repo, &path).or_else(|_| obstacle_at(&*repo.lock()?, &path))?;
+        let occupant = match occupant {
+            Some(tree) if tree.problem.is_some() => obstacle_at(&*repo.lock()?, &path)?,
+            other => other,
+        };
+        if let Some(worktree) = occupant.as_ref().filter(|tree| tree.problem.is_none() && tree.name == branch) {
+            return Ok(Plan::Enter(worktree.clone()));
+        }
+        let source = self.source()?;
+        if source.new_branch(branch).is_some() {
+            repo.check_room_for_branch(branch, None)?;
+        }
+        if self.carries_to(&path) {
+            carry::check_origin(repo, &self.origin)?;
+        }
+        let takes_from_origin =
+            self.request.carry || (matches!(source, Source::New { .. }) && self.request.base.is_none());
+        let from_fork =
+            source.is_from_fork(repo, branch)? || (takes_from_origin && repo.fork_worktree_at(&self.origin)?.is_some());
+        Ok(Plan::Create(Box::new(Creation { path, source, occupant, from_fork })))
+    }
+
+    fn source(&self) -> Result<Source> {
+        let (repo, Request { branch, base, track, fetched, .. }) = (&self.context.repo, self.request);
+        match fetched {
+            Some(fetched) if repo.branch_tip(branch)?.is_none() => Ok(Source::Fetched(fetched.clone())),
+            _ => Source::find(repo, &repo.origin()?, branch, base.as_deref(), *track),
+        }
+    }
+
+    /// A worktree cannot be set up from itself, nor from the one that it replaces.
+    pub fn origin_of(&self, path: &Path) -> Result<PathBuf> {
         if self.origin == path { self.context.repo.home() } else { Ok(self.origin.clone()) }
     }
 
-    /// The steps for a set-up that is about to begin. It may ask, so it comes before any progress is shown.
-    fn steps(&self, origin: &Path, branch: &str) -> Result<Steps> {
-        let Request { steps, vouched_for, .. } = *self.request;
-        let Context { repo, .. } = self.context;
-        let commands = [Hook::PreStart, Hook::PostStart].map(|hook| self.config.hook(hook)).concat();
-        let asks = !steps.no_hooks && !steps.dry_run && !commands.is_empty();
-        let allowed = vouched_for
-            || !repo.is_from_fork(branch)?
-            || (asks && hooks::allowed_on(self.context, Some(branch), &commands)?);
-        Ok(Steps {
-            carry: self.carries_from(origin),
-            no_hooks: steps.no_hooks || !allowed,
-            distrust: !allowed,
-            ..steps
-        })
-    }
-
     /// Changes are carried only from where the user stands.
-    fn carries_from(&self, origin: &Path) -> bool {
-        self.request.steps.carry && self.context.repo.current() == Some(origin)
+    fn carries_to(&self, path: &Path) -> bool {
+        self.request.carry && self.context.repo.current() == Some(&self.origin) && self.origin != path
     }
 
-    fn go_to_holder(&self, worktree: &Worktree) -> Result<Option<PathBuf>> {
-        let Context { ui, repo, .. } = self.context;
-        let Request { branch, branching, steps, force, wanted_as_it_is, .. } = self.request;
-        if branching.base.is_some() {
-            ui.warn(source::base_is_ignored(branch));
+    pub fn hook_commands(&self) -> Vec<String> {
+        [Hook::PreStart, Hook::PostStart].map(|hook| self.config.hook(hook)).concat()
+    }
+
+    /// What not even `--force` replaces.
+    pub fn check_overwritable(&self, occupant: &Worktree) -> Result<()> {
+        let repo = &self.context.repo;
+        if occupant.path == repo.home()? {
+            let message = format!("Cannot clean main worktree ({})", occupant.path.display());
+            return Err(failure(message, "Switch to the branch in there, or choose another name."));
         }
-        let in_use = format!("Branch '{branch}' is already in use by worktree '{}'.", worktree.path.display());
-        if repo.current() == Some(&worktree.path) {
-            ui.info(format_args!("You are already in the worktree of '{branch}'."));
-        } else if !ui.is_interactive() || *force || *wanted_as_it_is || steps.dry_run {
-            ui.info(in_use);
-        } else if !ui.confirm(&format!("{in_use}\nNavigate to the existing worktree?"), OnEnter::Yes) {
-            return Ok(None);
-        }
-        self.enter(worktree)
+        removable::check(repo, occupant)
+    }
+
+    fn plan_setup<'b>(&'b self, progress: &mut Progress, path: &Path, origin: &'b Path, hooks: Hooks) -> Setup<'b> {
+        let extras = Extras { hooks, copies: !self.request.no_copy, carry: self.carries_to(path) };
+        Setup::plan(progress, &self.context.repo, &self.config, origin, extras)
+    }
+
+    /// For a dry run. Each line reads on from "Would".
+    pub fn describe(&self, creation: &Creation, hooks: Hooks) -> Result<Vec<String>> {
+        let Creation { path, source, occupant, .. } = creation;
+        let (mut progress, origin) = (self.context.ui.progress_unseen(), self.origin_of(path)?);
+        let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, hooks == Hooks::Run);
+        let mut lines: Vec<_> =
+            pre_start.commands().iter().map(|command| format!("run pre_start: {command}")).collect();
+        lines.extend(occupant.iter().map(|tree| format!("move the worktree of '{}' to the trash", tree.name)));
+        lines.push(format!(
+            "create {} on {}",
+            path.display(),
+            source.describe(&self.context.repo, &self.request.branch)?
+        ));
+        lines.extend(self.plan_setup(&mut progress, path, &origin, hooks).describe());
+        Ok(lines)
     }
 
     /// Goes to a worktree that exists, and finishes its set-up if that was cut short.
-    fn enter(&self, worktree: &Worktree) -> Result<Option<PathBuf>> {
-        let Context { ui, repo, .. } = self.context;
-        let unfinished = setup::is_unfinished(worktree);
-        if self.request.steps.dry_run {
-            let finish = if unfinished { ", and finish its set-up" } else { "" };
-            ui.info(format_args!("[dry-run] Would go to {}{finish}", worktree.path.display()));
-            return Ok(None);
-        }
-        if unfinished {
+    pub fn enter(&self, operation: &mut Operation, worktree: &Worktree, hooks: Hooks) -> Result<()> {
+        let ui = self.context.ui;
+        if checkout::is_unfinished(worktree) {
             // After a failed hook the user is in the worktree itself, which has nothing to copy.
-            let origin = self.origin_other_than(&worktree.path)?;
-            let steps = self.steps(&origin, &worktree.name)?;
+            let origin = self.origin_of(&worktree.path)?;
             let mut progress = ui.progress(&format!("Finishing the set-up of {}", worktree.name));
-            Setup::plan(&mut progress, repo, &self.config, &origin, steps).run(self.context, &progress, worktree)?;
-        } else {
-            if self.carries_from(&self.origin) && self.origin != worktree.path {
-                ui.info(carry(repo, &self.origin, &worktree.path)?);
-            }
-            self.context.go_to(worktree)?;
+            return self.plan_setup(&mut progress, &worktree.path, &origin, hooks).run(operation, &progress, worktree);
         }
-        Ok(Some(worktree.path.clone()))
+        if self.carries_to(&worktree.path) {
+            ui.info(carry::run(operation, &self.origin, worktree)?);
+        }
+        self.context.go_to(worktree)
     }
 
-    fn settle_conflict(&self, occupant: &Worktree) -> Result<Choice> {
-        let Context { ui, repo, .. } = self.context;
-        if self.request.force {
-            return Ok(Choice::Overwrite);
-        }
-        let unsaved: Vec<_> = repo.unsaved(occupant).iter().map(ToString::to_string).collect();
-        let state = match unsaved.is_empty() {
-            true => "which has no uncommitted changes.".to_owned(),
-            false => format!("which has uncommitted changes:\n{}", text::excerpt(&unsaved)),
-        };
-        let conflict =
-            format!("{} already exists as the worktree of '{}', {state}", occupant.path.display(), occupant.name);
-        if !ui.is_interactive() || self.request.steps.dry_run {
-            return Err(failure(
-                conflict,
-                "Choose another branch name, or add --force to move that worktree to the trash.",
-            ));
-        }
-        let options = [
-            (format!("Overwrite (move it to the trash and create '{}')", self.request.branch), Choice::Overwrite),
-            (format!("Reuse (go there; it stays on '{}')", occupant.name), Choice::Reuse),
-            ("Cancel".to_owned(), Choice::Cancel),
-        ];
-        let offered =
-            |(_, choice): &(String, Choice)| !(self.request.wanted_as_it_is && matches!(choice, Choice::Reuse));
-        Ok(ui.choose(&conflict, &options.into_iter().filter(offered).collect::<Vec<_>>()).unwrap_or(Choice::Cancel))
-    }
-
-    fn replace(&self, worktree: &Worktree, progress: &Progress) -> Result<()> {
-        let repo = &self.context.repo;
-        // A stale registration of the same branch hands its ports on.
-        let ports =
-            (worktree.name != self.request.branch).then(|| Ports::adopt(repo, &self.config, worktree)).transpose()?;
-        if trash::discard(repo, worktree, None)?.record.had_directory {
-            let undo = format!("vibe restore {} --to <path>", quote(&worktree.name));
-            progress.note(format!("The worktree of '{}' is in the trash; see `{undo}`.", worktree.name));
-        }
-        ports.map_or(Ok(()), |ports| ports.release(repo))
-    }
-
-    fn create(&self, path: PathBuf, mut source: Source, replaced: Option<Worktree>) -> Result<Option<PathBuf>> {
+    /// Returns the worktree's path.
+    pub fn create(&self, operation: &mut Operation, mut creation: Creation, hooks: Hooks) -> Result<PathBuf> {
         let Context { ui, repo, .. } = self.context;
         let branch = &self.request.branch;
-        // The worktree that is about to be replaced cannot be the one that is copied from.
-        let origin = self.origin_other_than(&path)?;
-        let steps = self.steps(&origin, branch)?;
-        let title = format!("Setting up worktree {branch}");
-        let mut progress = if steps.dry_run { ui.progress_unseen() } else { ui.progress(&title) };
-        let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, !steps.no_hooks);
-        let setup = Setup::plan(&mut progress, repo, &self.config, &origin, steps);
-
-        if steps.dry_run {
-            let plan = pre_start.commands().iter().map(|command| format!("run pre_start: {command}"));
-            let plan = plan.chain(replaced.map(|tree| format!("move the worktree of '{}' to the trash", tree.name)));
-            let plan = plan.chain([format!("create {} on {}", path.display(), source.describe(repo, branch)?)]);
-            plan.chain(setup.describe()).for_each(|step| ui.info(format_args!("[dry-run] Would {step}")));
-            return Ok(None);
-        }
+        let origin = self.origin_of(&creation.path)?;
+        let mut progress = ui.progress(&format!("Setting up worktree {branch}"));
+        let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, hooks == Hooks::Run);
+        let setup = self.plan_setup(&mut progress, &creation.path, &origin, hooks);
 
         // Claimed first, so that pre_start has them too, and a full range stops the command before anything changes.
         let ports = Ports::claim(repo, &self.config, branch)?;
-        let prepare = || {
+        let mut prepare = || {
             let hint = "Nothing was created. Mend the hook, or skip it with --no-hooks.";
-            pre_start.run(ui, &progress, &Scene::new(&path, &origin, &ports)).hint(hint)?;
+            pre_start.run(ui, &progress, &Scene::new(&creation.path, &origin, &ports)).hint(hint)?;
             if !pre_start.commands().is_empty() {
                 // A hook such as `git pull` moves the starting point.
                 repo.refresh();
-                source = self.source()?;
+                creation.source = self.source()?;
             }
-            if let Some(tree) = replaced {
-                self.replace(&tree, &progress)?;
-            }
-            register(repo, &origin, &path, branch, &source)
+            self.register(operation, &creation, &origin)
         };
         let worktree = prepare().inspect_err(|_| ports.abandon())?;
-        progress.note(format!("Created {} on {}", worktree.path.display(), source.describe(repo, branch)?));
-        setup.run(self.context, &progress, &worktree)?;
-        Ok(Some(worktree.path))
+        if creation.occupant.is_some() {
+            // Trashing a stale registration of the same branch has released them.
+            ports.note(&worktree).and_then(|()| Ports::reclaim(&worktree))?;
+        }
+
+        let finished = setup.run(operation, &progress, &worktree);
+        if finished.is_err() && operation.done().is_empty() {
+            ports.abandon();
+        } else {
+            creation.occupant.iter().for_each(|occupant| report_replaced(&progress, repo, occupant));
+            progress.note_first(format!(
+                "Created {} on {}",
+                worktree.path.display(),
+                creation.source.describe(repo, branch)?
+            ));
+        }
+        finished.map(|()| worktree.path)
+    }
+
+    /// Makes room, creates the branch and registers its worktree, or does none of that.
+    fn register(&self, operation: &mut Operation, creation: &Creation, origin: &Path) -> Result<Worktree> {
+        let (repo, name) = (&self.context.repo, &self.request.branch);
+        let mut steps = Vec::new();
+        if let Some(occupant) = &creation.occupant {
+            Ports::adopt(repo, &self.config, occupant)?;
+            steps.push(Step::Trash(Trashed::of(repo, occupant)));
+        }
+        let locked = repo.lock()?;
+        // Another start of the same branch may have got here first.
+        if let Some(worktree) = holder_of(repo, name)?.filter(|tree| tree.problem.is_none()) {
+            return Ok(worktree);
+        }
+        let mut head = repo.branch_tip(name)?;
+        if let (None, Some(mut branch)) = (&head, creation.source.new_branch(name)) {
+            if creation.from_fork && !branch.settings.contains(&repo::fork_setting()) {
+                branch.settings.push(repo::fork_setting());
+            }
+            head = Some(branch.tip.clone());
+            steps.push(Step::CreateBranch(branch));
+        }
+        let worktree = Trashed {
+            entry: trash::new_id(&creation.path),
+            name: name.clone(),
+            path: creation.path.clone(),
+            branch: Some(name.clone()),
+            head,
+            lost_files: LostFiles::LeaveMissing,
+        };
+        steps.push(Step::AddWorktree(Addition { worktree, origin: origin.to_owned(), from_fork: creation.from_fork }));
+
+        let hint = "Nothing was changed. Mend that, or choose another branch name, and run the command again.";
+        operation.run_or_roll_back(&locked, steps, None).hint(hint)?;
+        let registered = repo.worktree_alone_at(&creation.path)?;
+        registered.ok_or_else(|| failure(format!("git did not register {}", creation.path.display()), hint))
+    }
+}
+
+fn report_replaced(progress: &Progress, repo: &Repo, occupant: &Worktree) {
+    let name = &occupant.name;
+    if occupant.problem.is_none() {
+        let restore = format!("vibe restore {} --to <path>", quote(name));
+        progress.note(format!("The worktree of '{name}' is in the trash; see `{restore}`."));
+    } else if let Some(entry) = trash::find(repo, name) {
+        progress.warn(format!(
+            "the directory of '{name}' was missing, so its registration is in the trash. If it was only moved, \
+             `vibe restore {} --to <its new path>` repairs it",
+            entry.id
+        ));
     }
 }

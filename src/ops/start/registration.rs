@@ -1,34 +1,14 @@
-//! What git has registered for a branch or at a path, and registering a new worktree.
+//! What git has registered for a branch or at a path.
 
 use std::path::Path;
 
 use anyhow::Result;
 
-use super::setup;
-use super::source::Source;
-use crate::error::{WithHint, failure};
+use crate::error::failure;
 use crate::repo::{Problem, Repo, Worktree};
 use crate::shell::quote;
 use crate::sys::paths;
 use crate::worktree::removable;
-
-/// Creates the branch and registers its worktree: the only part of a start that holds the lock.
-pub fn register(repo: &Repo, origin: &Path, path: &Path, branch: &str, source: &Source) -> Result<Worktree> {
-    let locked = repo.lock()?;
-    locked.forget_half_registered(path)?;
-    // Another start of the same branch may have got here first.
-    if let Some(worktree) = holder_of(repo, branch)? {
-        return Ok(worktree);
-    }
-    let hint = "Mend that, or choose another branch name, and run the command again.";
-    let created = source.create(&locked, branch).hint(hint)?;
-    let registered = locked.register(origin, path, branch);
-    if registered.is_err() && created {
-        let _ = locked.delete_branch(branch);
-    }
-    setup::mark_unfinished(&registered.hint(hint)?)?;
-    repo.worktree_at(path)?.ok_or_else(|| failure(format!("git did not register {}", path.display()), hint))
-}
 
 pub fn holder_of(repo: &Repo, branch: &str) -> Result<Option<Worktree>> {
     Ok(repo.worktrees()?.into_iter().find(|tree| tree.branch.as_deref() == Some(branch) && !tree.is_half_registered()))
@@ -41,9 +21,13 @@ pub fn obstacle_at(repo: &Repo, path: &Path) -> Result<Option<Worktree>> {
         Some(tree) if tree.problem.is_none() => Ok(Some(tree)),
         Some(tree) if tree.problem == Some(Problem::Missing) || paths::is_empty_dir(path) => {
             removable::check(repo, &tree)?;
+            if repo.find_moved(&tree).is_some() {
+                return Err(unusable(repo, &tree));
+            }
             Ok(Some(tree))
         }
         _ if !paths::occupied(path) || paths::is_empty_dir(path) => Ok(None),
+        Some(tree) if tree.problem == Some(Problem::Unlinked) => Err(unusable(repo, &tree)),
         _ => Err(failure(
             format!("{} already exists and is not a worktree of this repository", path.display()),
             "vibe never overwrites it: move it away, or choose another branch name.",
@@ -51,7 +35,12 @@ pub fn obstacle_at(repo: &Repo, path: &Path) -> Result<Option<Worktree>> {
     }
 }
 
-pub fn unusable(worktree: &Worktree) -> anyhow::Error {
+pub fn unusable(repo: &Repo, worktree: &Worktree) -> anyhow::Error {
+    if let Some(path) = repo.find_moved(worktree) {
+        let message =
+            format!("the worktree of '{}' was moved to {}, and git was not told", worktree.name, path.display());
+        return failure(message, format!("Run `git worktree repair {}`.", quote(&path.to_string_lossy())));
+    }
     let problem = worktree.problem.as_ref().map(Problem::to_string).unwrap_or_default();
     let message = format!("'{}' belongs to the worktree at {}, but {problem}", worktree.name, worktree.path.display());
     failure(

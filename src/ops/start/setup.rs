@@ -1,19 +1,18 @@
-//! What follows a worktree's registration: checkout, copies and `post_start`.
+//! What follows a worktree's registration: checkout, carry, copies and `post_start`.
 //!
 //! A mark in the administrative directory stays until all of it has succeeded, so that starting
 //! again finishes an interrupted set-up and never repeats a finished one.
 
-use std::fs;
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result};
-use clap::Args;
+use anyhow::Result;
 
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
-use crate::ops::carry::carry;
+use crate::ops::steps::Step;
+use crate::ops::{Operation, carry};
 use crate::repo::worktrees::checkout;
 use crate::repo::{Repo, Worktree};
 use crate::shell::quote;
@@ -23,40 +22,27 @@ use crate::worktree::copy::{self, Copies};
 use crate::worktree::hooks::{self, Planned, Scene};
 use crate::worktree::ports::Ports;
 
-const MARK: &str = "vibe-setup";
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Hooks {
+    Run,
+    /// Ours are skipped, and git's own run.
+    Skip,
+    /// None runs, not even git's own, for a fork's sake.
+    Forbidden,
+}
 
-#[derive(Args, Clone, Copy, Default)]
-pub struct Steps {
-    /// Run no pre_start or post_start hooks
-    #[arg(long)]
-    pub no_hooks: bool,
-    /// Copy no files or directories
-    #[arg(long)]
-    pub no_copy: bool,
-    /// Move your uncommitted changes into the worktree
-    #[arg(long)]
+/// What a set-up does besides the checkout.
+pub struct Extras {
+    pub hooks: Hooks,
+    pub copies: bool,
     pub carry: bool,
-    /// Show what would happen, and change nothing
-    #[arg(short = 'n', long)]
-    pub dry_run: bool,
-    /// The branch is a fork's, and the user has not allowed hooks on it.
-    #[arg(skip)]
-    pub distrust: bool,
-}
-
-pub fn mark_unfinished(admin_dir: &Path) -> Result<()> {
-    let mark = admin_dir.join(MARK);
-    fs::write(&mark, "").with_context(|| format!("cannot write {}", mark.display()))
-}
-
-pub fn is_unfinished(worktree: &Worktree) -> bool {
-    worktree.admin_dir.join(MARK).exists() || checkout::never_began(worktree)
 }
 
 /// The right to set this worktree up; `None` while another process is past the checkout and still at it.
 fn claim(worktree: &Worktree) -> Result<Option<Lock>> {
     let mut patience = 10;
     while patience > 0 {
+        anyhow::ensure!(worktree.admin_dir.exists(), "{} was removed just now", worktree.path.display());
         if let Some(lock) = Lock::try_acquire(&worktree.admin_dir.join("vibe-setup.lock"))? {
             return Ok(Some(lock));
         }
@@ -69,10 +55,9 @@ fn claim(worktree: &Worktree) -> Result<Option<Lock>> {
 pub struct Setup<'a> {
     config: &'a Config,
     origin: &'a Path,
+    hooks: Hooks,
     checkout: Phase,
     carry: Option<Phase>,
-    /// Hooks are off for a fork's sake, which holds for git's own too.
-    declined: bool,
     copies: Copies<'a>,
     post_start: Planned<'a>,
 }
@@ -83,19 +68,16 @@ impl<'a> Setup<'a> {
         repo: &'a Repo,
         config: &'a Config,
         origin: &'a Path,
-        steps: Steps,
+        extras: Extras,
     ) -> Setup<'a> {
-        let checkout = progress.plan_step("Checking out files");
-        let carry = steps.carry.then(|| progress.plan_step("Carrying your changes over"));
-        let copies = copy::plan(progress, repo, config, origin, !steps.no_copy);
         Setup {
             config,
             origin,
-            checkout,
-            carry,
-            declined: steps.distrust,
-            copies,
-            post_start: hooks::plan(progress, config, Hook::PostStart, !steps.no_hooks),
+            hooks: extras.hooks,
+            checkout: progress.plan_step("Checking out files"),
+            carry: extras.carry.then(|| progress.plan_step("Carrying your changes over")),
+            copies: copy::plan(progress, repo, config, origin, extras.copies),
+            post_start: hooks::plan(progress, config, Hook::PostStart, extras.hooks == Hooks::Run),
         }
     }
 
@@ -111,41 +93,69 @@ impl<'a> Setup<'a> {
             .collect()
     }
 
-    /// Moves the user as soon as there are files, so that a failing hook still leaves them there.
-    pub fn run(&self, context: &Context, progress: &Progress, worktree: &Worktree) -> Result<()> {
+    /// Moves the user before the copies and hooks, so that a failure there still leaves them in the worktree.
+    pub fn run(&self, operation: &mut Operation, progress: &Progress, worktree: &Worktree) -> Result<()> {
+        let context = operation.context;
         let Context { ui, repo, .. } = context;
         let Some(lock) = claim(worktree)? else {
             progress.warn("another vibe is still setting this worktree up".to_owned());
             return context.go_to(worktree);
         };
-        if !is_unfinished(worktree) {
+        if !checkout::is_unfinished(worktree) {
             return context.go_to(worktree);
         }
-        mark_unfinished(&worktree.admin_dir)?;
+        checkout::mark_unfinished(&worktree.admin_dir)?;
         let again = format!("Once that is mended, `vibe start {}` finishes the set-up.", quote(&worktree.name));
 
         let ports = Ports::ensure(repo, self.config, worktree).hint(&again)?;
         let untouched = checkout::never_began(worktree);
-        progress
-            .run_step(self.checkout, || {
-                if !checkout::is_done(worktree) {
-                    repo.check_out(worktree, &lock)?;
-                }
-                context.go_to(worktree)?;
-                match repo.post_checkout_hook(self.origin, worktree)?.filter(|_| !self.declined) {
-                    Some(hook) => hooks::run_one(ui, hook, None, progress.task_output(), "git's post-checkout hook"),
-                    None => Ok(()),
-                }
-            })
-            .hint(&again)?;
+        let check_out = || {
+            if !checkout::is_done(worktree) {
+                check_out(operation, worktree, &lock)?;
+            }
+            self.run_gits_hook(context, progress, worktree).or_else(|error| context.go_to(worktree).and(Err(error)))
+        };
+        progress.run_step(self.checkout, check_out).hint(&again)?;
 
         // Changes that do not apply are no reason to leave the worktree half set up.
-        let carried = self.carry.map(|phase| {
-            progress.run_step(phase, || carry(repo, self.origin, &worktree.path).map(|outcome| progress.note(outcome)))
-        });
-        self.copies.run(progress, &worktree.path, untouched && carried.is_none()).hint(&again)?;
-        self.post_start.run(ui, progress, &Scene::new(&worktree.path, self.origin, &ports)).hint(&again)?;
-        let _ = fs::remove_file(worktree.admin_dir.join(MARK));
-        carried.unwrap_or(Ok(()))
+        let mut carried = Ok(());
+        if let Some(phase) = self.carry {
+            let carry = || carry::run(operation, self.origin, worktree).map(|outcome| progress.note(outcome));
+            carried = progress.run_step(phase, carry);
+        }
+        context.go_to(worktree)?;
+        self.copies.run(progress, &worktree.path, untouched && self.carry.is_none()).hint(&again)?;
+        let hooked = self.post_start.run(ui, progress, &Scene::new(&worktree.path, self.origin, &ports));
+        // Without hooks it is known to be clean, and a look would cost a large part of the checkout again.
+        if !self.post_start.commands().is_empty() && !operation.done().is_empty() {
+            operation.leave(worktree);
+        }
+        hooked.hint(&again)?;
+        checkout::mark_finished(worktree);
+        carried
     }
+
+    fn run_gits_hook(&self, context: &Context, progress: &Progress, worktree: &Worktree) -> Result<()> {
+        match context.repo.post_checkout_hook(self.origin, worktree)? {
+            Some(hook) if self.hooks != Hooks::Forbidden => {
+                hooks::run_one(context.ui, hook, None, progress.task_output(), "git's post-checkout hook")
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// If a checkout into an empty directory fails, the whole start is taken back.
+fn check_out(operation: &mut Operation, worktree: &Worktree, setup_lock: &Lock) -> Result<()> {
+    let repo = &operation.context.repo;
+    let is_own = matches!(operation.done().last(), Some(Step::AddWorktree(_))) && checkout::never_began(worktree);
+    let checked_out = repo.check_out(worktree, setup_lock);
+    if checked_out.is_ok() || !is_own {
+        return checked_out;
+    }
+    let locked = repo.lock()?;
+    repo.discard_failed_checkout(worktree)?;
+    operation.retract_last_step()?;
+    operation.roll_back_to(&locked, 0);
+    checked_out.hint("Nothing was created. Mend that, then run the command again.")
 }

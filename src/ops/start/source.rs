@@ -5,7 +5,8 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::error::failure;
-use crate::repo::{Locked, Repo, StartPoint};
+use crate::ops::steps::Branch;
+use crate::repo::{self, Repo, StartPoint};
 use crate::shell::quote;
 
 pub enum Source {
@@ -20,6 +21,8 @@ pub enum Source {
         from: StartPoint,
         track: bool,
     },
+    /// The caller has fetched its commit, as for a pull request.
+    Fetched(Branch),
 }
 
 impl Source {
@@ -62,7 +65,7 @@ impl Source {
     pub fn warnings(&self, branch: &str, base: Option<&str>, track: bool) -> Vec<String> {
         let mut warnings = Vec::new();
         let base_applies = match self {
-            Source::Local => false,
+            Source::Local | Source::Fetched(_) => false,
             Source::Remote { remote, .. } => base == Some(&format!("{remote}/{branch}")),
             Source::New { .. } => true,
         };
@@ -84,7 +87,7 @@ impl Source {
 
     pub fn describe(&self, repo: &Repo, branch: &str) -> Result<String> {
         Ok(match self {
-            Source::Local => format!("the branch {branch}"),
+            Source::Local | Source::Fetched(_) => format!("the branch {branch}"),
             Source::Remote { remote, .. } => format!("{branch}, tracking {remote}/{branch}"),
             Source::New { from, .. } => {
                 let name = from.branch.as_deref().map(|name| repo.without_remote(name)).transpose()?;
@@ -93,15 +96,32 @@ impl Source {
         })
     }
 
-    /// Returns whether a branch had to be made.
-    pub fn create(&self, locked: &Locked, branch: &str) -> Result<bool> {
-        match self {
-            _ if locked.branch_tip(branch)?.is_some() => return Ok(false),
-            Source::Local => return Ok(false),
-            Source::Remote { from, .. } => locked.create_branch(branch, from, None, true)?,
-            Source::New { from, track } => locked.create_branch(branch, from, from.branch.as_deref(), *track)?,
+    /// The branch that has to be made.
+    pub fn new_branch(&self, name: &str) -> Option<Branch> {
+        let (from, base, track) = match self {
+            Source::Local => return None,
+            Source::Fetched(branch) => return Some(branch.clone()),
+            Source::Remote { from, .. } => (from, None, true),
+            Source::New { from, track } => (from, from.branch.as_deref(), *track),
+        };
+        let mut branch = Branch::new(name, &from.commit, base.map(repo::base_setting).into_iter().collect());
+        branch.reflog = format!("branch: Created from {}", from.commit);
+        if track {
+            branch.track = from.branch.clone();
         }
-        Ok(true)
+        Some(branch)
+    }
+
+    pub fn is_from_fork(&self, repo: &Repo, name: &str) -> Result<bool> {
+        match self {
+            Source::Local => repo.is_from_fork(Some(name), repo.branch_tip(name)?.as_ref()),
+            Source::Fetched(branch) => Ok(branch.settings.contains(&repo::fork_setting())),
+            Source::Remote { .. } => Ok(false),
+            Source::New { from, .. } => {
+                let parent = from.branch.as_deref().and_then(|full| full.strip_prefix("refs/heads/"));
+                repo.is_from_fork(parent, Some(&from.commit))
+            }
+        }
     }
 }
 

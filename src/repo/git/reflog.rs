@@ -11,6 +11,12 @@ pub struct ReflogEntry {
     pub action: String,
 }
 
+impl ReflogEntry {
+    pub fn made_the_commit(&self) -> bool {
+        ["commit", "cherry-pick", "revert", "am:"].iter().any(|verb| self.action.starts_with(verb))
+    }
+}
+
 impl Git {
     /// Newest first. The ref must exist.
     pub fn reflog(self, reference: &str) -> Result<Vec<ReflogEntry>> {

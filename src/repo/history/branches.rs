@@ -12,7 +12,7 @@ use crate::repo::{Locked, Oid, Repo};
 pub(in crate::repo) const BASE_KEY: &str = "vibebase";
 
 /// Set on a branch that came from somebody's fork.
-const FORK_KEY: &str = "vibefork";
+pub(super) const FORK_KEY: &str = "vibefork";
 
 /// A branch's section of git's config: its upstream and recorded base, among others.
 pub type BranchSettings = Vec<(String, String)>;
@@ -126,8 +126,27 @@ impl Repo {
         Ok(self.remotes_with_branch(revision)?.into_iter().next().map(|(_, point)| point))
     }
 
-    pub fn is_from_fork(&self, branch: &str) -> Result<bool> {
-        Ok(self.config()?.is_on(&format!("branch.{branch}.{FORK_KEY}")))
+    /// git cannot have both `a` and `a/b`. The branch `leaving` is about to go.
+    pub fn check_room_for_branch(&self, name: &str, leaving: Option<&str>) -> Result<()> {
+        let mut in_the_way = self.reader.names_starting_with(&format!("refs/heads/{name}/"))?;
+        for (slash, _) in name.match_indices('/') {
+            in_the_way.extend(self.branch_tip(&name[..slash])?.map(|_| format!("refs/heads/{}", &name[..slash])));
+        }
+        match in_the_way.iter().find(|other| other.strip_prefix("refs/heads/") != leaving) {
+            Some(other) => Err(failure(
+                format!("git cannot have a branch '{name}' beside {other}"),
+                "Choose another name, or rename that branch.",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// The line of its reflog that tells best how it got to `tip`, for the reflog of a branch that is made again.
+    pub fn reflog_summary(&self, branch: &str, tip: &Oid) -> Result<Option<String>> {
+        let mut reflog = self.git().reflog(&format!("refs/heads/{branch}"))?;
+        reflog.retain(|entry| entry.commit == *tip);
+        let telling = reflog.iter().find(|entry| entry.made_the_commit() || entry.action.contains("(finish)"));
+        Ok(telling.or(reflog.last()).map(|entry| entry.action.clone()).filter(|action| !action.is_empty()))
     }
 
     pub fn branch_settings(&self, branch: &str) -> Result<BranchSettings> {
@@ -139,60 +158,62 @@ impl Repo {
     }
 }
 
+/// For a new branch. `base` is the full name of the branch that it starts from.
+pub fn base_setting(base: &str) -> (String, String) {
+    (BASE_KEY.to_owned(), base.to_owned())
+}
+
+pub fn fork_setting() -> (String, String) {
+    (FORK_KEY.to_owned(), "true".to_owned())
+}
+
 impl Locked<'_> {
-    /// `base` is the full name of the branch to record as its base; `track` makes `from` its upstream.
-    pub fn create_branch(&self, name: &str, from: &StartPoint, base: Option<&str>, track: bool) -> Result<()> {
-        let key = format!("branch.{name}.{BASE_KEY}");
-        // Recorded first, so that no kill can leave the branch without it.
-        match base {
-            Some(base) => self.configure(&[&key, base])?,
-            None if self.config()?.get(&key).is_some() => self.configure(&["--unset-all", &key])?,
-            None => {}
+    /// Adds those that are absent, and drops what an earlier branch of this name left of ours.
+    pub fn set_branch_settings(&self, name: &str, settings: &BranchSettings) -> Result<()> {
+        let present = self.branch_settings(name)?;
+        for stale in present.iter().filter(|setting| !settings.contains(setting)) {
+            if [BASE_KEY, FORK_KEY].contains(&stale.0.as_str()) {
+                self.unset(name, stale)?;
+            }
         }
-        let created = self.change(match &from.branch {
-            Some(upstream) if track => self.git().args(["branch", "--quiet", "--track", "--", name, upstream]),
-            _ => self.git().args(["branch", "--quiet", "--no-track", "--", name, from.commit.as_str()]),
-        });
-        if created.is_err() && base.is_some() {
-            let _ = self.configure(&["--unset-all", &key]);
+        for (key, value) in settings.iter().filter(|setting| !present.contains(setting)) {
+            self.configure(&["--add", &format!("branch.{name}.{key}"), value])?;
         }
-        created
+        Ok(())
     }
 
-    /// `upstream` is a remote and a ref there.
-    pub fn create_for_pull_request(
-        &self,
-        name: &str,
-        commit: &Oid,
-        upstream: (&str, &str),
-        base: Option<&str>,
-    ) -> Result<()> {
-        let settings =
-            [("remote", upstream.0), ("merge", upstream.1)].into_iter().chain(base.map(|base| (BASE_KEY, base)));
-        self.recreate_branch(name, commit, &settings.map(|(key, value)| (key.to_owned(), value.to_owned())).collect())
+    /// For a branch that did not come about.
+    pub fn forget_settings_if_absent(&self, name: &str, settings: &BranchSettings) -> Result<()> {
+        if self.branch_tip(name)?.is_some() {
+            return Ok(());
+        }
+        let present = self.branch_settings(name)?;
+        settings.iter().filter(|setting| present.contains(setting)).try_for_each(|setting| self.unset(name, setting))
+    }
+
+    fn unset(&self, name: &str, (key, value): &(String, String)) -> Result<()> {
+        self.configure(&["--fixed-value", "--unset-all", &format!("branch.{name}.{key}"), value])
+    }
+
+    pub fn create_branch(&self, name: &str, commit: &Oid, reflog: &str) -> Result<()> {
+        // The empty old value makes git refuse if the branch exists.
+        self.change(self.git().args(["update-ref", "-m", reflog, &format!("refs/heads/{name}"), commit.as_str(), ""]))
+    }
+
+    pub fn create_tracking_branch(&self, name: &str, upstream: &str) -> Result<()> {
+        self.change(self.git().args(["branch", "--quiet", "--track", "--", name, upstream]))
     }
 
     pub fn mark_as_fork(&self, name: &str) -> Result<()> {
         self.configure(&[&format!("branch.{name}.{FORK_KEY}"), "true"])
     }
 
-    /// Creates a branch whose commits were made elsewhere, or earlier.
-    pub fn recreate_branch(&self, name: &str, commit: &Oid, settings: &BranchSettings) -> Result<()> {
-        let present = self.branch_settings(name)?;
-        for (key, value) in settings.iter().filter(|setting| !present.contains(setting)) {
-            self.configure(&["--add", &format!("branch.{name}.{key}"), value])?;
-        }
-        // The empty old value makes git refuse if the branch exists.
-        let reference = format!("refs/heads/{name}");
-        self.change(self.git().args(["update-ref", "-m", "vibe: created", &reference, commit.as_str(), ""]))
+    pub fn rename_branch(&self, old: &str, new: &str) -> Result<()> {
+        self.change(self.git().args(["branch", "--move", "--", old, new]))
     }
 
-    /// Branches that were started from it keep it as their base.
-    pub fn rename_branch(&self, old: &str, new: &str) -> Result<()> {
-        if old == new {
-            return Ok(());
-        }
-        self.change(self.git().args(["branch", "--move", "--", old, new]))?;
+    /// Branches that were started from a renamed one keep it as their base.
+    pub fn follow_renamed_base(&self, old: &str, new: &str) -> Result<()> {
         let (config, old_base) = (self.config()?, format!("refs/heads/{old}"));
         let dependants = config.entries().filter(|(key, value)| key.ends_with(BASE_KEY) && *value == old_base);
         for (key, _) in dependants {
@@ -201,7 +222,15 @@ impl Locked<'_> {
         Ok(())
     }
 
-    pub fn delete_branch(&self, name: &str) -> Result<()> {
-        self.change(self.git().args(["branch", "--quiet", "-D", "--", name]))
+    /// With its settings, and only if it is still at `tip`.
+    pub fn delete_branch(&self, name: &str, tip: &Oid) -> Result<()> {
+        if self.branch_tip(name)?.is_some() {
+            self.change(self.git().args(["update-ref", "-d", &format!("refs/heads/{name}"), tip.as_str()]))?;
+        }
+        if !self.branch_settings(name)?.is_empty() {
+            // It fails if they are in a file that is not the repository's, and there they may stay.
+            let _ = self.configure(&["--remove-section", &format!("branch.{name}")]);
+        }
+        Ok(())
     }
 }

@@ -81,9 +81,7 @@ fn has_own_commits(judge: &Judge, branch: Option<&str>, tip: &Oid, places: &[Oid
         {
             return Ok(false);
         }
-        let made_here =
-            |action: &str| ["commit", "cherry-pick", "revert", "am:"].iter().any(|verb| action.starts_with(verb));
-        if entries.iter().any(|entry| entry.commit == *tip && made_here(&entry.action)) {
+        if entries.iter().any(|entry| entry.commit == *tip && entry.made_the_commit()) {
             return Ok(true);
         }
         // Rebased, then fast-forwarded: the tip is new, but so was the work before it.

@@ -3,6 +3,7 @@
 mod ancestry;
 pub mod base;
 pub mod branches;
+pub mod forks;
 pub mod landing;
 mod landing_places;
 mod merge_judge;

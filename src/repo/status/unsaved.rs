@@ -55,6 +55,19 @@ impl fmt::Display for Unsaved {
     }
 }
 
+impl Unsaved {
+    /// Differs if its content in the worktree `dir` does.
+    pub fn digest(&self, dir: &Path) -> u64 {
+        let content = match self {
+            Unsaved::Change(change) => status::content_digest(dir, std::slice::from_ref(change)) as u64,
+            Unsaved::HiddenEdit(path) => status::digest_of_path(&dir.join(path)).unwrap_or_default() as u64,
+            Unsaved::InSubmodule(path, inner) => inner.digest(&dir.join(path)),
+            _ => 0,
+        };
+        xxhash_rust::xxh3::xxh3_64_with_seed(self.to_string().as_bytes(), content)
+    }
+}
+
 /// What cannot be checked counts as unsaved.
 pub(in crate::repo) fn or_unknown(found: Result<Vec<Unsaved>>) -> Vec<Unsaved> {
     found.unwrap_or_else(|error| vec![Unsaved::Unknown(format!("{error:#}"))])

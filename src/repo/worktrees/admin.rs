@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::registered_path;
 use crate::repo::discover::git_dir_of;
 use crate::repo::git::Git;
 use crate::repo::{Locked, Oid, Worktree};
@@ -52,11 +51,6 @@ impl Locked<'_> {
                 .with_context(|| format!("cannot remove {}", tree.admin_dir.display()))?;
         }
         Ok(())
-    }
-
-    /// The administrative directory that is registered for `path`.
-    pub fn admin_dir_for(&self, path: &Path) -> Option<PathBuf> {
-        self.admin_dirs().find(|admin_dir| registered_path(admin_dir).as_deref() == Some(path))
     }
 
     /// An unused place for an administrative directory, called `name` if that is free.

@@ -5,15 +5,36 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
-use crate::repo::git::{Git, terminated};
+use crate::repo::git::{Git, records, terminated};
 use crate::repo::{Repo, Worktree, status};
-use crate::sys::paths;
 use crate::sys::store::Lock;
+use crate::sys::{files, paths};
 
 /// With a path, `reset` touches no ref; and unlike `read-tree`, it keeps to a sparse checkout.
 const INDEX_FROM_HEAD: [&str; 5] = ["reset", "--quiet", "HEAD", "--", "."];
+
+/// Stays in the administrative directory until the whole set-up has succeeded.
+const UNFINISHED: &str = "vibe-setup";
+
+/// Until there is an index, git takes every file for deleted. Holding git's lock on it keeps anyone from
+/// committing that.
+pub fn mark_unfinished(admin_dir: &Path) -> Result<()> {
+    let guard = (!admin_dir.join("index").exists()).then_some("index.lock");
+    for mark in guard.into_iter().chain([UNFINISHED]).map(|name| admin_dir.join(name)) {
+        fs::write(&mark, "").with_context(|| format!("cannot write {}", mark.display()))?;
+    }
+    Ok(())
+}
+
+pub fn mark_finished(worktree: &Worktree) {
+    let _ = fs::remove_file(worktree.admin_dir.join(UNFINISHED));
+}
+
+pub fn is_unfinished(worktree: &Worktree) -> bool {
+    worktree.admin_dir.join(UNFINISHED).exists() || never_began(worktree)
+}
 
 pub fn is_done(worktree: &Worktree) -> bool {
     // git writes the index last.
@@ -33,17 +54,41 @@ pub fn rebuild_index(worktree: &Path) -> Result<()> {
 impl Repo {
     /// Checks the files out, or finishes a checkout that was cut short.
     pub fn check_out(&self, worktree: &Worktree, setup_lock: &Lock) -> Result<()> {
-        // The caller holds this worktree's set-up lock, so this is what a killed git left.
-        let _ = fs::remove_file(worktree.admin_dir.join("index.lock"));
-        if !never_began(worktree) {
-            return finish_checkout(worktree);
+        // A scratch index, so that the checkout counts as done only when it is. The caller holds this
+        // worktree's set-up lock, so what is there is what a killed git left.
+        let [scratch, scratch_lock, guard, index] =
+            ["index.vibe", "index.vibe.lock", "index.lock", "index"].map(|name| worktree.admin_dir.join(name));
+        let _ = (fs::remove_file(&scratch), fs::remove_file(scratch_lock));
+        let git = || Git::at(&worktree.path).without_hooks().env("GIT_INDEX_FILE", &scratch);
+        if never_began(worktree) {
+            let mut git = git().holding(setup_lock);
+            if self.config()?.get("checkout.workers").is_none() {
+                git = git.setting("checkout.workers=0");
+            }
+            // Not `reset --hard`, which takes locks on shared refs that a kill would leave behind.
+            git.args(["read-tree", "--reset", "-u", "--no-recurse-submodules", "HEAD"]).run()?;
+        } else {
+            finish_checkout(worktree, git)?;
         }
-        let mut git = Git::at(&worktree.path).without_hooks().holding(setup_lock);
-        if self.config()?.get("checkout.workers").is_none() {
-            git = git.setting("checkout.workers=0");
+        // By way of the lock, as git does it, so that no kill can leave both.
+        fs::rename(&scratch, &guard)?;
+        fs::rename(&guard, index)?;
+        Ok(())
+    }
+
+    /// Unregisters a new worktree whose checkout failed. Only the paths of its commit are deleted.
+    pub fn discard_failed_checkout(&self, worktree: &Worktree) -> Result<()> {
+        let tracked = Git::for_git_dir(&worktree.admin_dir).args(["ls-tree", "-r", "-t", "-z", "--name-only", "HEAD"]);
+        let tracked: Vec<_> =
+            records(&tracked.bytes()?).map(|path| worktree.path.join(paths::from_bytes(path))).collect();
+        // A directory is listed before what it holds.
+        for path in tracked.iter().rev().chain([&worktree.path.join(".git"), &worktree.path]) {
+            if path.parent().is_some_and(|parent| paths::resolve(parent) == parent) {
+                let _ = fs::remove_file(path).or_else(|_| fs::remove_dir(path));
+            }
         }
-        // Not `reset --hard`, which takes locks on shared refs that a kill would leave behind.
-        git.args(["read-tree", "--reset", "-u", "--no-recurse-submodules", "HEAD"]).run()
+        files::remove_tree(&worktree.admin_dir)
+            .with_context(|| format!("cannot remove {}", worktree.admin_dir.display()))
     }
 
     /// git's `post-checkout` hook as `git worktree add` would run it from `origin`, if there is one.
@@ -64,11 +109,7 @@ impl Repo {
 }
 
 /// Writes the files that are absent or were cut off mid-write. Whatever the user has changed since stays.
-fn finish_checkout(worktree: &Worktree) -> Result<()> {
-    // A scratch index, so that the checkout counts as done only when it is.
-    let scratch = worktree.admin_dir.join("index.vibe");
-    let _ = fs::remove_file(scratch.with_extension("vibe.lock"));
-    let git = || Git::at(&worktree.path).without_hooks().env("GIT_INDEX_FILE", &scratch);
+fn finish_checkout(worktree: &Worktree, git: impl Fn() -> Git) -> Result<()> {
     git().args(INDEX_FROM_HEAD).run()?;
 
     let mut unfinished = Vec::new();
@@ -85,8 +126,7 @@ fn finish_checkout(worktree: &Worktree) -> Result<()> {
             unfinished.extend(paths::to_bytes(&change.path).iter().chain(b"\0"));
         }
     }
-    git().args(["checkout-index", "--force", "--index", "-z", "--stdin"]).input(unfinished).run()?;
-    Ok(fs::rename(&scratch, worktree.admin_dir.join("index"))?)
+    git().args(["checkout-index", "--force", "--index", "-z", "--stdin"]).input(unfinished).run()
 }
 
 /// Writes these files of the index, or all, below `dir`, as a checkout would make them.

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::admin::submodule_git_dirs;
-use crate::repo::Locked;
+use crate::repo::{Locked, Repo};
 use crate::sys::{paths, store};
 
 const PREFIX: &str = "gitdir: ";
@@ -45,7 +45,7 @@ pub fn written_link(tree: &Path) -> Option<PathBuf> {
     read_link(&tree.join(".git"), PREFIX)
 }
 
-impl Locked<'_> {
+impl Repo {
     /// The links were made for `old`, and the directories lie at `now`.
     pub fn read_links(&self, old: Place, now: Place) -> Result<Links> {
         let mut submodules = Vec::new();
@@ -58,6 +58,21 @@ impl Locked<'_> {
         Ok(Links { relative: written_link(now.tree).is_some_and(|link| link.is_relative()), submodules })
     }
 
+    /// A submodule's `core.worktree`, with the file that has it.
+    fn configured_checkout(&self, git_dir: &Path) -> Result<Option<(PathBuf, PathBuf)>> {
+        for file in ["config.worktree", "config"].map(|name| git_dir.join(name)) {
+            if file.exists() {
+                let output = self.git().args(["config", "--file"]).arg(&file).arg("core.worktree").attempt()?;
+                if output.status.success() {
+                    return Ok(Some((file, paths::from_line(&output.stdout))));
+                }
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Locked<'_> {
     /// The directories lie at `now`, and will be used at `new`.
     pub fn link(&self, links: &Links, now: Place, new: Place) -> Result<()> {
         self.link_submodules(links, now, new)?;
@@ -97,19 +112,6 @@ impl Locked<'_> {
             }
         }
         Ok(())
-    }
-
-    /// A submodule's `core.worktree`, with the file that has it.
-    fn configured_checkout(&self, git_dir: &Path) -> Result<Option<(PathBuf, PathBuf)>> {
-        for file in ["config.worktree", "config"].map(|name| git_dir.join(name)) {
-            if file.exists() {
-                let output = self.git().args(["config", "--file"]).arg(&file).arg("core.worktree").attempt()?;
-                if output.status.success() {
-                    return Ok(Some((file, paths::from_line(&output.stdout))));
-                }
-            }
-        }
-        Ok(None)
     }
 }
 

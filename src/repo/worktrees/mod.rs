@@ -142,6 +142,17 @@ impl Repo {
         Ok(self.worktrees()?.into_iter().find(|tree| tree.path == path))
     }
 
+    /// Like [`Repo::worktree_at`], without reading the others; so its name may be one that another has too.
+    pub fn worktree_alone_at(&self, path: &Path) -> Result<Option<Worktree>> {
+        let place = self.places().into_iter().find(|(registered, _)| registered == path);
+        Ok(self.describe_all(place.into_iter().collect())?.pop())
+    }
+
+    /// The administrative directory that is registered for `path`.
+    pub fn admin_dir_for(&self, path: &Path) -> Option<PathBuf> {
+        self.admin_dirs().find(|admin_dir| registered_path(admin_dir).as_deref() == Some(path))
+    }
+
     pub fn worktree_on(&self, branch: &str) -> Result<Option<Worktree>> {
         Ok(self.worktrees()?.into_iter().find(|tree| tree.branch.as_deref() == Some(branch)))
     }

@@ -31,7 +31,7 @@ pub enum LostFiles {
 }
 
 /// Unregisters this worktree alone, and keeps all of it.
-pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects) -> Result<()> {
+pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects) -> Result<Entry> {
     let entry = create(locked, id, worktree)?;
     entry.keep_objects(locked, objects)?;
     store::overwrite(&worktree.admin_dir.join(TAG), id.as_bytes())?;
@@ -41,7 +41,8 @@ pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects)
     } else {
         locked.retire_admin_name(&entry.record.admin_name)?;
     }
-    entry.finish_moving_in(locked)
+    entry.finish_moving_in(locked)?;
+    Ok(entry)
 }
 
 /// The entry that holds this worktree's files already, after a move that was cut short and not recorded.
@@ -54,11 +55,14 @@ pub fn holding_files_of(repo: &Repo, worktree: &Worktree) -> Option<Entry> {
     entry::entries(repo).readable.into_iter().find(holds)
 }
 
+/// A directory that another repository has taken over stays where it is, and so does an empty mount point.
+pub fn has_own_directory(worktree: &Worktree) -> bool {
+    !matches!(worktree.problem, Some(Problem::Missing | Problem::Foreign)) && !paths::is_empty_dir(&worktree.path)
+}
+
 fn create(locked: &Locked, id: &str, worktree: &Worktree) -> Result<Entry> {
     let place = Place { tree: &worktree.path, admin_dir: &worktree.admin_dir };
     let branch = worktree.branch.as_deref();
-    // A directory that another repository has taken over stays where it is, and so does an empty mount point.
-    let is_gone = matches!(worktree.problem, Some(Problem::Missing | Problem::Foreign));
     let record = Record {
         version: entry::VERSION,
         name: worktree.name.clone(),
@@ -70,7 +74,7 @@ fn create(locked: &Locked, id: &str, worktree: &Worktree) -> Result<Entry> {
         branch: worktree.branch.clone(),
         branch_tip: branch.map_or(Ok(None), |branch| locked.branch_tip(branch))?,
         branch_settings: branch.map_or(Ok(Vec::new()), |branch| locked.branch_settings(branch))?,
-        had_directory: !is_gone && !paths::is_empty_dir(&worktree.path),
+        had_directory: has_own_directory(worktree),
         layout: Some(Layout { root: locked.root().to_owned(), links: locked.read_links(place, place)? }),
     };
     let dir = entry::trash_dir(locked).join(id);
@@ -109,7 +113,9 @@ fn shift(from: &Path, to: &Path) -> Result<()> {
 impl Entry {
     pub(super) fn keep_objects(&self, locked: &Locked, objects: Objects) -> Result<()> {
         if let Some(pack) = objects.pack {
-            pack.persist(self.pack()).with_context(|| format!("cannot write {}", self.pack().display()))?;
+            pack.persist(self.pack())
+                .map_err(|failed| failed.error)
+                .with_context(|| format!("cannot write {}", self.pack().display()))?;
         }
         locked.pin(&self.id, &objects.pins)
     }

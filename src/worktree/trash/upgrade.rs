@@ -10,7 +10,7 @@ use crate::repo::worktrees::links::{self, DEAD_END, Place};
 use crate::repo::{Locked, Repo};
 use crate::sys::paths;
 
-pub fn is_due(entry: &Entry) -> bool {
+fn is_due(entry: &Entry) -> bool {
     // The seal comes last.
     let is_sealed = |tree: PathBuf| links::written_link(&tree).is_none_or(|link| link.ends_with(DEAD_END));
     entry.record.layout.is_none() || (entry.admin_dir().exists() && !entry.tree().is_none_or(is_sealed))
@@ -18,10 +18,17 @@ pub fn is_due(entry: &Entry) -> bool {
 
 /// Returns what went wrong. Such an entry is tried again the next time.
 pub fn all(repo: &Repo) -> Vec<anyhow::Error> {
+    if !entry::entries(repo).readable.iter().any(is_due) {
+        return Vec::new();
+    }
+    repo.lock().map_or_else(|error| vec![error], |locked| all_under(&locked))
+}
+
+pub fn all_under(locked: &Locked) -> Vec<anyhow::Error> {
     let mut errors = Vec::new();
-    for Entry { id, dir, .. } in entry::entries(repo).readable.into_iter().filter(is_due) {
-        let upgraded = repo.lock().and_then(|locked| entry::get(repo, &id).map_or(Ok(()), |entry| one(&locked, entry)));
-        errors.extend(upgraded.err().map(|error| error.context(format!("cannot update {}", dir.display()))));
+    for entry in entry::entries(locked).readable.into_iter().filter(is_due) {
+        let dir = entry.dir.clone();
+        errors.extend(one(locked, entry).err().map(|error| error.context(format!("cannot update {}", dir.display()))));
     }
     errors
 }

@@ -1,0 +1,240 @@
+//! Removing worktrees: the question about unsaved work, the hooks, and what the user is told.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use anyhow::Result;
+use indicatif::HumanBytes;
+
+use super::fork;
+use crate::config::{Config, Hook};
+use crate::context::Context;
+use crate::error::{self, WithHint, failure};
+use crate::ops::Operation;
+use crate::ops::remove::{self, BranchFate, Plan};
+use crate::repo::status::unsaved::Unsaved;
+use crate::repo::{Oid, Worktree};
+use crate::shell::quote;
+use crate::text;
+use crate::ui::{OnEnter, Ui};
+use crate::worktree::hooks::{self, Scene};
+use crate::worktree::ports::Ports;
+use crate::worktree::trash::{self, Entry};
+
+/// A trash larger than this is worth a word.
+const LARGE_TRASH: u64 = 1 << 30;
+
+/// What the user has said about unsaved work beforehand.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum OnUnsaved {
+    #[default]
+    Ask,
+    /// Nobody can be asked, so it goes to the trash and stays there, whatever the settings say.
+    Trash,
+    Force,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Disposal {
+    #[default]
+    Trash,
+    Purge,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    pub on_unsaved: OnUnsaved,
+    pub disposal: Disposal,
+    pub no_hooks: bool,
+    /// `None` leaves it to the config.
+    pub delete_branch: Option<bool>,
+}
+
+pub enum Outcome {
+    Cancelled,
+    Trashed(Box<Entry>),
+    Purged,
+}
+
+pub fn unknown(name: &str) -> anyhow::Error {
+    failure(format!("there is no worktree named '{name}'"), "`vibe list` shows their names.")
+}
+
+/// A removal whose config has been read and trusted. Nothing has changed yet.
+pub struct Removal {
+    worktree: Worktree,
+    /// A commit that is known to have landed, though the base here may not show it yet.
+    pub landed: Option<Oid>,
+    config: Config,
+    options: Options,
+}
+
+impl Removal {
+    pub fn prepare(context: &Context, worktree: Worktree, mut options: Options) -> Result<Removal> {
+        let config_dir = if worktree.problem.is_none() { worktree.path.clone() } else { context.repo.home()? };
+        if !context.settings()?.uses_trash() {
+            options.disposal = Disposal::Purge;
+        }
+        let config = match context.config_of(&config_dir) {
+            Ok(config) => config,
+            // Nobody should have to trust a stranger's file in order to be rid of it.
+            Err(_) if options.no_hooks => Config::default(),
+            Err(error) => {
+                let hint = error::hint_of(&error).unwrap_or_default();
+                let hint = format!("{hint} Or ignore the config: `vibe clean --no-hooks`.");
+                return Err(failure(format!("{error:#}"), hint));
+            }
+        };
+        Ok(Removal { worktree, landed: None, config, options })
+    }
+
+    pub fn run(&self, operation: &mut Operation) -> Result<Outcome> {
+        let context = operation.context;
+        let Context { ui, repo, .. } = context;
+        let Removal { worktree, config, options, .. } = self;
+        let mut plan = Plan::new(operation, worktree.clone())?;
+        if !accept_loss(ui, &worktree.name, &plan.unsaved, *options)? {
+            return Ok(Outcome::Cancelled);
+        }
+
+        // In a bare repository, the default branch's worktree can itself be removed.
+        let home = Some(repo.home()?).filter(|home| *home != worktree.path).unwrap_or_else(|| repo.root().to_owned());
+        let ports = Ports::adopt(repo, config, worktree).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
+        let scene = Scene::new(&worktree.path, &home, &ports);
+        let hint = "Nothing was removed. Mend the hook, or skip it with --no-hooks.";
+        if worktree.problem.is_none() && self.run_hook(context, Hook::PreClean, &scene, &worktree.path).hint(hint)? {
+            // The hook may have stashed, written or committed.
+            repo.refresh();
+            let accepted: HashSet<_> = plan.unsaved.iter().map(ToString::to_string).collect();
+            plan = Plan::new(operation, repo.reread(worktree)?.unwrap_or_else(|| worktree.clone()))?;
+            let new: Vec<_> =
+                plan.unsaved.iter().filter(|item| !accepted.contains(&item.to_string())).cloned().collect();
+            if !accept_loss(ui, &worktree.name, &new, *options)? {
+                return Ok(Outcome::Cancelled);
+            }
+        }
+
+        let outcome = self.carry_out(operation, plan, &home)?;
+        let hint = "The worktree is removed all the same; run the command by hand once it is mended.";
+        if let Err(error) = self.run_hook(context, Hook::PostClean, &scene, &home).hint(hint) {
+            ui.fail(&error);
+        }
+        Ok(outcome)
+    }
+
+    fn carry_out(&self, operation: &mut Operation, plan: Plan, home: &Path) -> Result<Outcome> {
+        let Context { ui, repo, .. } = operation.context;
+        let (worktree, had_unsaved) = (plan.worktree.clone(), !plan.unsaved.is_empty());
+        let mut fate = BranchFate::Untouched;
+        if self.options.delete_branch.or(self.config.delete_branch) == Some(true) {
+            let judged = remove::fate_of(repo, worktree.branch.as_deref(), self.landed.as_ref(), plan.entry_id());
+            fate = judged.inspect_err(|error| ui.fail(error)).unwrap_or(BranchFate::Untouched);
+        }
+        let purges =
+            self.options.disposal == Disposal::Purge && !(had_unsaved && self.options.on_unsaved == OnUnsaved::Trash);
+        let moved_to = repo.find_moved(&worktree);
+
+        let entry = match plan.run(operation, &fate) {
+            Ok(entry) => Some(entry),
+            Err(error) if purges && error::is_full_disk(&error) => {
+                ui.spin("Deleting its files", || remove::purge_in_place(operation, &worktree))?;
+                remove::delete_branch(operation, &fate).unwrap_or_else(|error| ui.fail(&error));
+                None
+            }
+            Err(error) => return Err(error).hint("Nothing was removed. Mend that, then run the command again."),
+        };
+        if repo.cwd().starts_with(&worktree.path) {
+            ui.move_to(home)?;
+        }
+        ui.info(format_args!("Worktree {} has been removed.", worktree.path.display()));
+        report_branch(operation.context, worktree.branch.as_deref(), &fate)?;
+        let Some(entry) = entry else { return Ok(Outcome::Purged) };
+        if let Some(path) = moved_to.filter(|_| !purges) {
+            let command = format!("vibe restore {} --to {}", quote(&worktree.name), quote(&path.to_string_lossy()));
+            ui.warn(format_args!(
+                "its files were moved to {}, and stay there; `{command}` registers them",
+                path.display()
+            ));
+        }
+        // A program may have written in it between the look and the move.
+        let is_cleared = had_unsaved || self.options.on_unsaved == OnUnsaved::Force;
+        if !purges || !(is_cleared || entry.unsaved(repo).is_empty()) {
+            return Ok(Outcome::Trashed(Box::new(entry)));
+        }
+        purge(operation, &entry);
+        Ok(Outcome::Purged)
+    }
+
+    /// Returns whether anything ran. `dir` is where it runs.
+    fn run_hook(&self, context: &Context, hook: Hook, scene: &Scene, dir: &Path) -> Result<bool> {
+        let commands = self.config.hook(hook);
+        if self.options.no_hooks || commands.is_empty() || !fork::allows_hooks_in(context, dir, commands)? {
+            return Ok(false);
+        }
+        let activity = if hook == Hook::PreClean { "Cleaning up worktree" } else { "Tidying up after" };
+        let mut progress = context.ui.progress(&format!("{activity} {}", self.worktree.name));
+        hooks::plan(&mut progress, &self.config, hook, true).run(context.ui, &progress, scene)?;
+        Ok(true)
+    }
+}
+
+/// A failure is reported, and the command goes on.
+pub fn purge(operation: &mut Operation, entry: &Entry) {
+    let ui = operation.context.ui;
+    let deleted = ui.spin("Deleting its files", || remove::purge(operation, entry));
+    deleted.hint("`vibe trash --empty` tries again.").unwrap_or_else(|error| ui.fail(&error));
+}
+
+pub fn accept_loss(ui: &Ui, name: &str, unsaved: &[Unsaved], options: Options) -> Result<bool> {
+    if unsaved.is_empty() || options.on_unsaved != OnUnsaved::Ask {
+        return Ok(true);
+    }
+    let lines: Vec<_> = unsaved.iter().map(ToString::to_string).collect();
+    let finding = format!("'{name}' has uncommitted changes or unfinished work:\n{}", text::excerpt(&lines));
+    let fate = if options.disposal == Disposal::Purge { "delete it for good" } else { "move it to the trash" };
+    if !ui.is_interactive() {
+        return Err(failure(finding, format!("Commit or stash the work, or add --force to {fate}.")));
+    }
+    Ok(ui.confirm(&format!("{finding}\nDo you want to continue and {fate}?"), OnEnter::No))
+}
+
+pub fn report_branch(context: &Context, branch: Option<&str>, fate: &BranchFate) -> Result<()> {
+    let Some(branch) = branch else { return Ok(()) };
+    match fate {
+        BranchFate::Kept(reason) => context.ui.warn(format_args!(
+            "kept the branch '{branch}', which {reason}; `git branch -D {}` deletes it",
+            quote(branch)
+        )),
+        BranchFate::Deleted(_) if context.repo.branch_tip(branch)?.is_none() => {
+            context.ui.info(format_args!("Branch {branch} has been deleted."));
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+/// Says where the files are, and for how long.
+pub fn report_trash(context: &Context, outcomes: &[Outcome]) -> Result<()> {
+    let mut names = Vec::new();
+    for outcome in outcomes {
+        if let Outcome::Trashed(entry) = outcome {
+            names.push(entry.record.name.as_str());
+        }
+    }
+    let (whose, undo) = match names[..] {
+        [] => return Ok(()),
+        [name] => ("Its", format!("`vibe restore {}`", quote(name))),
+        _ => ("Their", "`vibe restore <name>`".to_owned()),
+    };
+    let days = text::count(context.settings()?.keep_days() as usize, "day");
+    context.ui.info(format_args!("{whose} files are in the trash for {days}. Undo with {undo}."));
+
+    let (measured, unmeasured): (Vec<_>, Vec<_>) =
+        trash::entries(&context.repo).readable.into_iter().partition(|entry| entry.last_measured().is_some());
+    let size: u64 = measured.iter().filter_map(Entry::last_measured).sum();
+    if size > LARGE_TRASH {
+        context.ui.info(format_args!("The trash holds over {}; see `vibe trash`.", HumanBytes(size)));
+    }
+    trash::contents::measure_in_background(unmeasured.iter());
+    Ok(())
+}

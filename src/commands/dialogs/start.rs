@@ -1,0 +1,225 @@
+//! Starting a worktree: the flags that its commands share, and the questions about what is in the way.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Args;
+
+use super::fork;
+use crate::context::Context;
+use crate::error::failure;
+use crate::ops::Operation;
+use crate::ops::record::{Command, Kind};
+use crate::ops::start::{self, Creation, Hooks, Plan, Start, source};
+use crate::ops::steps::Branch;
+use crate::repo::Worktree;
+use crate::repo::worktrees::checkout;
+use crate::shell::candidates;
+use crate::text;
+use crate::ui::OnEnter;
+
+#[derive(Args, Clone, Copy, Default)]
+pub struct Steps {
+    /// Run no pre_start or post_start hooks
+    #[arg(long)]
+    pub no_hooks: bool,
+    /// Copy no files or directories
+    #[arg(long)]
+    pub no_copy: bool,
+    /// Move your uncommitted changes into the worktree
+    #[arg(long)]
+    pub carry: bool,
+    /// Show what would happen, and change nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+}
+
+#[derive(Args, Clone, Default)]
+pub struct Branching {
+    /// Start a new branch from this branch, tag or commit instead of HEAD
+    #[arg(long, value_name = "REF", add = candidates::bases())]
+    pub base: Option<String>,
+    /// Make the --base branch the new branch's upstream
+    #[arg(long)]
+    pub track: bool,
+    /// Accepted for compatibility; an existing branch is always reused
+    #[arg(long)]
+    pub reuse: bool,
+}
+
+/// How to deal with a worktree that exists.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Manner {
+    #[default]
+    Ask,
+    /// Go to the branch's worktree, or replace another's, without asking.
+    Force,
+    /// Go to the branch's worktree without asking, and never settle for another branch's.
+    ThisBranchOnly,
+}
+
+/// What the user has said beforehand about hooks on a fork's branch.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum OnFork {
+    #[default]
+    Ask,
+    RunHooks,
+}
+
+#[derive(Default)]
+pub struct Request {
+    pub branch: String,
+    pub branching: Branching,
+    pub steps: Steps,
+    pub manner: Manner,
+    pub on_fork: OnFork,
+    /// What to make the branch from, if it does not exist.
+    pub fetched: Option<Branch>,
+}
+
+/// Ends the subject of a start that carries.
+pub const CARRY: &str = " --carry";
+
+/// Returns the worktree's path; `None` if the user cancelled, or on a dry run.
+pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
+    let Request { branch, branching, steps, .. } = request;
+    let subject = format!("{branch}{}", if steps.carry { CARRY } else { "" });
+    let operation =
+        if steps.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Start, subject })?) };
+    let wanted = start::Request {
+        branch: branch.clone(),
+        base: branching.base.clone(),
+        track: branching.track,
+        no_copy: steps.no_copy,
+        carry: steps.carry,
+        fetched: request.fetched.clone(),
+    };
+    let mut dialog = Dialog { context, request, start: Start::new(context, &wanted)?, operation };
+    match dialog.start.plan()? {
+        Plan::Enter(worktree) if dialog.confirm_going_to(&worktree) => dialog.enter(&worktree),
+        Plan::Enter(_) => Ok(None),
+        Plan::Create(creation) => dialog.create(*creation),
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Choice {
+    Overwrite,
+    Reuse,
+    Cancel,
+}
+
+struct Dialog<'a> {
+    context: &'a Context<'a>,
+    request: &'a Request,
+    start: Start<'a>,
+    /// `None` on a dry run.
+    operation: Option<Operation<'a>>,
+}
+
+impl Dialog<'_> {
+    fn confirm_going_to(&self, worktree: &Worktree) -> bool {
+        let Context { ui, repo, .. } = self.context;
+        let Request { branch, branching, steps, manner, .. } = self.request;
+        // The worktree is the one that this very command had begun.
+        if self.operation.as_ref().is_some_and(|operation| !operation.done().is_empty()) {
+            return true;
+        }
+        if branching.base.is_some() {
+            ui.warn(source::base_is_ignored(branch));
+        }
+        let in_use = format!("Branch '{branch}' is already in use by worktree '{}'.", worktree.path.display());
+        if repo.current() == Some(&worktree.path) {
+            ui.info(format_args!("You are already in the worktree of '{branch}'."));
+        } else if !ui.is_interactive() || *manner != Manner::Ask || steps.dry_run {
+            ui.info(in_use);
+        } else {
+            return ui.confirm(&format!("{in_use}\nNavigate to the existing worktree?"), OnEnter::Yes);
+        }
+        true
+    }
+
+    fn enter(&mut self, worktree: &Worktree) -> Result<Option<PathBuf>> {
+        let Context { ui, repo, .. } = self.context;
+        let mut hooks = Hooks::Skip;
+        let unfinished = checkout::is_unfinished(worktree);
+        if unfinished {
+            hooks = self.hooks(&worktree.name, &worktree.path, repo.fork_worktree_at(&worktree.path)?.is_some())?;
+        }
+        let Some(operation) = &mut self.operation else {
+            let finish = if unfinished { ", and finish its set-up" } else { "" };
+            ui.info(format_args!("[dry-run] Would go to {}{finish}", worktree.path.display()));
+            return Ok(None);
+        };
+        self.start.enter(operation, worktree, hooks)?;
+        Ok(Some(worktree.path.clone()))
+    }
+
+    fn create(&mut self, creation: Creation) -> Result<Option<PathBuf>> {
+        let ui = self.context.ui;
+        let Request { branch, branching, .. } = self.request;
+        if let Some(occupant) = creation.occupant.as_ref().filter(|tree| tree.problem.is_none()) {
+            match self.settle_conflict(occupant)? {
+                Choice::Overwrite => self.start.check_overwritable(occupant)?,
+                Choice::Reuse => return self.enter(occupant),
+                Choice::Cancel => {
+                    ui.cancelled();
+                    return Ok(None);
+                }
+            }
+        }
+        for warning in creation.source.warnings(branch, branching.base.as_deref(), branching.track) {
+            ui.warn(warning);
+        }
+        let hooks = self.hooks(branch, &creation.path, creation.from_fork)?;
+        let Some(operation) = &mut self.operation else {
+            self.start
+                .describe(&creation, hooks)?
+                .iter()
+                .for_each(|line| ui.info(format_args!("[dry-run] Would {line}")));
+            return Ok(None);
+        };
+        self.start.create(operation, creation, hooks).map(Some)
+    }
+
+    /// For the worktree at `path`. It may ask, so it comes before any progress is shown.
+    fn hooks(&self, name: &str, path: &Path, from_fork: bool) -> Result<Hooks> {
+        let Request { steps, on_fork, .. } = self.request;
+        // `pre_start` runs in the origin, and the copies come from there. No flag vouches for that.
+        let fork = match self.context.repo.fork_worktree_at(&self.start.origin_of(path)?)? {
+            Some(origin) => origin.name,
+            None if from_fork && *on_fork == OnFork::Ask => name.to_owned(),
+            None if steps.no_hooks => return Ok(Hooks::Skip),
+            None => return Ok(Hooks::Run),
+        };
+        let commands = self.start.hook_commands();
+        let asks = !steps.no_hooks && !steps.dry_run && !commands.is_empty();
+        Ok(if asks && fork::ask(self.context.ui, &fork, &commands) { Hooks::Run } else { Hooks::Forbidden })
+    }
+
+    fn settle_conflict(&self, occupant: &Worktree) -> Result<Choice> {
+        let Context { ui, repo, .. } = self.context;
+        let Request { branch, steps, manner, .. } = self.request;
+        if *manner == Manner::Force {
+            return Ok(Choice::Overwrite);
+        }
+        let unsaved: Vec<_> = repo.unsaved(occupant).iter().map(ToString::to_string).collect();
+        let state = if unsaved.is_empty() {
+            "which has no uncommitted changes.".to_owned()
+        } else {
+            format!("which has uncommitted changes:\n{}", text::excerpt(&unsaved))
+        };
+        let conflict =
+            format!("{} already exists as the worktree of '{}', {state}", occupant.path.display(), occupant.name);
+        if !ui.is_interactive() || steps.dry_run {
+            let hint = "Choose another branch name, or add --force to move that worktree to the trash.";
+            return Err(failure(conflict, hint));
+        }
+        let mut options = vec![(format!("Overwrite (move it to the trash and create '{branch}')"), Choice::Overwrite)];
+        if *manner != Manner::ThisBranchOnly {
+            options.push((format!("Reuse (go there; it stays on '{}')", occupant.name), Choice::Reuse));
+        }
+        options.push(("Cancel".to_owned(), Choice::Cancel));
+        Ok(ui.choose(&conflict, &options).unwrap_or(Choice::Cancel))
+    }
+}
