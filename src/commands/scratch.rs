@@ -2,6 +2,9 @@ use anyhow::Result;
 
 use super::dialogs::start::{self, Branching, Request, Steps};
 use crate::context::Context;
+use crate::ops::record::{self, Stored};
+use crate::ops::steps::Step;
+use crate::repo::Repo;
 use crate::sys::store::Lock;
 use crate::ui::Ui;
 
@@ -22,6 +25,14 @@ pub struct Args {
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let repo = &context.repo;
+    // A new name would get only what the interrupted carry has not taken yet.
+    if args.steps.carry
+        && !args.steps.dry_run
+        && let Some(branch) = interrupted_carry(repo)
+    {
+        let request = Request { branch, branching: args.branching, steps: args.steps, ..Request::default() };
+        return start::run(&context, &request).map(drop);
+    }
     let time = chrono::Local::now().format("%Y%m%d-%H%M%S").to_string();
     for number in 1.. {
         let stamp = if number == 1 { time.clone() } else { format!("{time}-{number}") };
@@ -42,4 +53,19 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// The scratch branch that changes from this worktree were on their way to.
+fn interrupted_carry(repo: &Repo) -> Option<String> {
+    let locked = repo.lock().ok()?;
+    let open = record::stored(repo).into_iter().filter(Stored::is_open);
+    let is_from_here = |step: &Step| match step {
+        Step::AddWorktree(addition) => repo.current() == Some(&addition.origin),
+        _ => false,
+    };
+    let mut interrupted = open.filter_map(|stored| stored.claim(&locked).ok().flatten());
+    interrupted.find_map(|record| {
+        let branch = record.command.as_ref()?.subject.strip_suffix(start::CARRY)?;
+        (branch.starts_with("scratch/") && record.steps.iter().any(is_from_here)).then(|| branch.to_owned())
+    })
 }

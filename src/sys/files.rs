@@ -52,6 +52,33 @@ pub fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
     }
 }
 
+/// The permission bits; where there are none, those of an ordinary file.
+pub fn mode_of(metadata: &Metadata) -> u32 {
+    #[cfg(unix)]
+    return metadata.mode() & 0o777;
+    #[cfg(not(unix))]
+    if metadata.permissions().readonly() { 0o444 } else { 0o644 }
+}
+
+pub fn set_mode(path: &Path, mode: u32) -> io::Result<()> {
+    #[cfg(unix)]
+    let permissions = Permissions::from_mode(mode);
+    #[cfg(not(unix))]
+    let permissions = {
+        let mut permissions = path.metadata()?.permissions();
+        permissions.set_readonly(mode & 0o200 == 0);
+        permissions
+    };
+    fs::set_permissions(path, permissions)
+}
+
+pub fn create_link(target: &Path, link: &Path) -> io::Result<()> {
+    #[cfg(unix)]
+    return std::os::unix::fs::symlink(target, link);
+    #[cfg(windows)]
+    std::os::windows::fs::symlink_file(target, link)
+}
+
 pub fn with_owner_access(mut permissions: Permissions) -> Permissions {
     #[cfg(unix)]
     permissions.set_mode(permissions.mode() | 0o700);

@@ -2,6 +2,7 @@
 
 pub mod copy;
 pub mod hooks;
+pub mod kept;
 pub mod location;
 pub mod ports;
 pub mod removable;

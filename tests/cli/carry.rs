@@ -63,3 +63,78 @@ fn a_file_added_by_intent_moves_as_an_untracked_one() {
         assert_eq!(read(tree.join("new")), "one\n");
     }
 }
+
+/// `other` has changed the first line of `lines`, and moved `moved`.
+fn with_another_base() -> Sandbox {
+    let s = Sandbox::new();
+    s.sh(&s.repo, "seq 20 >lines; seq 100 120 >moved; git add -A; git commit -qm files");
+    s.sh(&s.start("other"), "sed -i.old 1s/.*/theirs/ lines; rm lines.old; git mv moved there; git commit -qam other");
+    s
+}
+
+#[test]
+fn both_versions_arrive_on_another_base_whatever_drivers_and_settings_say() {
+    let s = with_another_base();
+    s.sh(
+        &s.repo,
+        "git config merge.ours.driver true; git config merge.default ours; echo '* merge=ours' >.git/info/attributes",
+    );
+    s.sh(
+        &s.repo,
+        "git config stash.index false; git config stash.showIncludeUntracked true; git config merge.renames false",
+    );
+    s.sh(&s.repo, "echo staged >>lines; git add lines; echo unstaged >>lines; chmod +x lines; echo edit >>moved");
+    let tree = s.vibe(&["start", "a", "--base", "other", "--carry"]).ok().says("2 changed files").moved_to();
+    let ends = "git status -s; git show :lines | sed -n '1p;$p'; sed -n '1p;21,$p' lines; tail -1 there; test -x lines";
+    assert_eq!(s.sh(&tree, ends), "MM lines\n M there\ntheirs\nstaged\ntheirs\nstaged\nunstaged\nedit");
+    assert_eq!(s.dirty_count(&s.repo), 0);
+}
+
+#[test]
+fn a_staged_rename_takes_the_other_bases_changes_along() {
+    let s = with_another_base();
+    s.sh(&s.repo, "git mv lines renamed; echo unstaged >>renamed");
+    let tree = s.vibe(&["start", "a", "--base", "other", "--carry"]).ok().moved_to();
+    assert_eq!(s.sh(&tree, "git status -s; sed -n '1p;$p' renamed"), "RM lines -> renamed\ntheirs\nunstaged");
+}
+
+#[test]
+fn if_only_the_staged_version_conflicts_nothing_moves() {
+    let s = with_another_base();
+    s.sh(
+        &s.repo,
+        "cp lines ~/kept; { echo staged; seq 2 20; } >lines; git add lines; { cat ~/kept; echo end; } >lines",
+    );
+    let before = s.state_of(&s.repo);
+    let tree =
+        s.vibe(&["start", "a", "--base", "other", "--carry"]).fails("conflict with that branch in lines").moved_to();
+    assert_eq!((s.state_of(&s.repo), s.dirty_count(&tree)), (before, 0));
+}
+
+#[test]
+fn bytes_that_a_filter_would_drop_arrive_and_are_never_overwritten() {
+    let s = Sandbox::new();
+    s.sh(&s.repo, "git config filter.strip.clean 'grep -v output'; git config core.autocrlf input; echo '*.nb filter=strip' >.gitattributes");
+    s.commit(&s.repo, "a.nb", "code\n");
+    let taken = s.start("taken");
+    s.sh(&taken, "echo output of their own >>a.nb; git add a.nb");
+    s.sh(&s.repo, r"printf 'code\nmore\noutput\n' >a.nb; printf 'one\r\ntwo\r\n' >file.txt; git add -A");
+    s.sh(&s.repo, "mkdir -m 700 private; (umask 077; echo key >private/key)");
+    let before = contents(&s.repo);
+
+    s.vibe(&["start", "taken", "--carry"]).fails("a.nb has changes of its own");
+    let tree = s.vibe(&["start", "a", "--carry"]).ok().moved_to();
+    assert_eq!((contents(&tree), read(taken.join("a.nb")).as_str()), (before, "code\noutput of their own\n"));
+    assert_eq!((mode(tree.join("private")), mode(tree.join("private/key"))), (0o700, 0o600));
+}
+
+#[test]
+fn what_can_never_be_carried_is_refused_before_a_worktree_is_made() {
+    for (setup, reason) in [("git bisect start", "bisect is under way"), ("git init -q inner; touch inner/x", "nested")]
+    {
+        let s = Sandbox::new();
+        s.sh(&s.repo, setup);
+        s.vibe(&["start", "a", "--carry"]).fails(reason).stays();
+        assert!(!s.has_branch("a"));
+    }
+}

@@ -5,6 +5,7 @@
 
 mod branch;
 mod placement;
+mod rewrite;
 mod trashing;
 
 use std::fmt;
@@ -15,10 +16,12 @@ use serde::{Deserialize, Serialize};
 
 pub use branch::{Branch, Renaming};
 pub use placement::{Addition, Move};
+pub use rewrite::{PACK, PathChange, Rewrite, Version};
 pub use trashing::{Purge, Trashed};
 
 use crate::repo::worktrees::objects::Objects;
 use crate::repo::{Locked, Repo};
+use crate::text;
 use crate::ui::Ui;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -32,6 +35,7 @@ pub enum Step {
     Trash(Trashed),
     Untrash(Trashed),
     Purge(Purge),
+    Rewrite(Rewrite),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,6 +64,7 @@ impl Step {
             Step::MoveWorktree(moving) => Step::MoveWorktree(moving.reversed()),
             Step::Trash(worktree) => Step::Untrash(worktree),
             Step::Untrash(worktree) => Step::Trash(worktree),
+            Step::Rewrite(rewrite) => Step::Rewrite(rewrite.reversed()),
             Step::Purge(_) => return None,
         })
     }
@@ -83,6 +88,7 @@ impl Step {
             Step::Trash(worktree) => worktree.check_trashing(repo),
             Step::Untrash(worktree) => worktree.check_untrashing(repo, &ahead.vacated, &ahead.created),
             Step::Purge(_) => Ok(State::ToDo),
+            Step::Rewrite(rewrite) => rewrite.check(repo),
         }
     }
 
@@ -96,6 +102,7 @@ impl Step {
             Step::Trash(worktree) => worktree.trash(site),
             Step::Untrash(worktree) => worktree.untrash(site),
             Step::Purge(purge) => purge.run(site.locked),
+            Step::Rewrite(rewrite) => rewrite.run(site),
         }
     }
 
@@ -106,6 +113,7 @@ impl Step {
             Step::Trash(worktree) => worktree.has_entered(repo),
             Step::Untrash(worktree) => worktree.has_begun_leaving(repo),
             Step::Purge(purge) => purge.has_begun(repo),
+            Step::Rewrite(rewrite) => rewrite.has_begun(),
             _ => self.check(repo, &[]).is_ok_and(|state| state == State::Done),
         }
     }
@@ -126,7 +134,7 @@ impl Step {
 
     /// Whether the user's work would depend on the record after a power cut. A trash entry has its own.
     pub fn relies_on_the_record(&self) -> bool {
-        false
+        matches!(self, Step::Rewrite(_))
     }
 
     /// Mends its paths, which were noted when the repository was at `old_root`.
@@ -135,6 +143,7 @@ impl Step {
             Step::AddWorktree(addition) => vec![&mut addition.worktree.path, &mut addition.origin],
             Step::MoveWorktree(moving) => vec![&mut moving.from, &mut moving.to],
             Step::Trash(worktree) | Step::Untrash(worktree) => vec![&mut worktree.path],
+            Step::Rewrite(rewrite) => vec![&mut rewrite.worktree, &mut rewrite.model],
             Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::RenameBranch(_) | Step::Purge(_) => Vec::new(),
         };
         for path in paths {
@@ -162,6 +171,10 @@ impl fmt::Display for Step {
             Step::Trash(worktree) => write!(f, "move {} to the trash", worktree.path.display()),
             Step::Untrash(worktree) => write!(f, "bring '{}' back to {}", worktree.name, worktree.path.display()),
             Step::Purge(purge) => write!(f, "delete '{}' for good", purge.name),
+            Step::Rewrite(rewrite) => {
+                let files = text::count(rewrite.changes.len(), "file");
+                write!(f, "put {files} in {} back as before", rewrite.worktree.display())
+            }
         }
     }
 }

@@ -40,6 +40,11 @@ impl Locked<'_> {
         result
     }
 
+    /// For a command that prints nothing, so that its output can carry the lock.
+    pub(in crate::repo) fn change_reading(&self, git: Git, input: std::fs::File) -> Result<()> {
+        git.uninterrupted(&self.lock).reading(input).writing_to(self.lock.share()?).run()
+    }
+
     /// Runs `git config`, waiting out an editor or hook that is writing the file just now.
     pub(in crate::repo) fn configure(&self, args: &[&str]) -> Result<()> {
         let mut tries_left = 40;

@@ -1,130 +1,166 @@
-//! The git half of moving uncommitted changes to another worktree. The shared stash list is never used.
+//! The git half of moving uncommitted changes: index entries, blobs and a plain text merge.
+//! Nothing here runs a merge driver, reads a stash setting, or passes the user's files through a filter.
 
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result};
+use bstr::ByteSlice;
+use serde::{Deserialize, Serialize};
 
-use super::index::ScratchIndex;
+use super::index::{Index, ScratchIndex};
 use crate::repo::git::{Git, records, terminated};
-use crate::repo::status::{self, Change};
+use crate::repo::worktrees::checkout;
+use crate::repo::{Locked, Oid};
 use crate::sys::paths;
 
-/// A worktree's uncommitted changes, which taking it does not disturb.
-pub struct Snapshot {
-    dir: PathBuf,
-    /// A stash commit of the staged and unstaged changes, if there are any.
-    stash: Option<String>,
-    pub untracked: Vec<PathBuf>,
-    pub files: usize,
+/// A file as a commit or the index has it.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Blob {
+    pub mode: String,
+    pub object: Oid,
 }
 
-impl Snapshot {
-    pub fn take(dir: &Path) -> Result<Snapshot> {
-        let changes = changes_in(dir)?;
-        if let Some(change) = changes.iter().find(|change| paths::is_real_dir(&dir.join(&change.path))) {
-            bail!("{} is a submodule, a nested repository, or a directory in place of a file", change.path.display());
-        }
-        let untracked: Vec<_> = changes
-            .iter()
-            .filter(|change| change.is_untracked() || is_only_announced(change))
-            .map(|change| change.path.clone())
-            .collect();
-        let stash = stash(dir, &changes)?;
-        Ok(Snapshot { dir: dir.to_owned(), stash, untracked, files: changes.len() })
+impl Blob {
+    pub fn is_file(&self) -> bool {
+        self.mode.starts_with("100")
     }
 
-    /// Applies the tracked changes to a worktree that has none, and leaves it as it was if they do not apply.
-    pub fn apply(&self, target: &Path) -> Result<()> {
-        let Some(stash) = &self.stash else { return Ok(()) };
-        let changes = status::of(target)?.changes;
-        if !changes.iter().all(|change| change.is_untracked()) {
-            bail!("{} has uncommitted changes of its own", target.display());
+    pub fn is_submodule(&self) -> bool {
+        self.mode == "160000"
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Flag {
+    #[default]
+    None,
+    IntentToAdd,
+    AssumeUnchanged,
+    SkipWorktree,
+}
+
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Staged {
+    pub blob: Blob,
+    pub flag: Flag,
+}
+
+pub fn committed(dir: &Path) -> Result<BTreeMap<PathBuf, Blob>> {
+    let listing = Git::at(dir).args(["ls-tree", "-r", "-z", "--full-tree", "HEAD"]).bytes()?;
+    // `<mode> <type> <object>\t<path>`
+    let parse = |record: &[u8]| {
+        let (info, path) = record.split_once_str("\t")?;
+        let [mode, _, object] = info.to_str().ok()?.split(' ').collect::<Vec<_>>()[..] else { return None };
+        Some((paths::from_bytes(path), Blob { mode: mode.to_owned(), object: Oid::parse(object)? }))
+    };
+    Ok(records(&listing).filter_map(parse).collect())
+}
+
+/// [`Flag::IntentToAdd`] is not told apart here; `git status` shows it.
+pub fn staged(dir: &Path) -> Result<BTreeMap<PathBuf, Staged>> {
+    let mut staged = BTreeMap::new();
+    for entry in Index::read_with(Git::at(dir))?.entries() {
+        let mut flag = Flag::None;
+        if entry.skips_worktree() {
+            flag = Flag::SkipWorktree;
+        } else if entry.is_assumed_unchanged() {
+            flag = Flag::AssumeUnchanged;
         }
-        // git would overwrite an ignored file, such as a copied `.env`, without a word.
-        let added = Git::at(&self.dir)
-            .args(["diff", "--name-only", "--no-renames", "--diff-filter=A", "-z", "HEAD", stash, "--"])
-            .bytes()?;
-        if let Some(taken) = records(&added).map(paths::from_bytes).find(|path| paths::occupied(&target.join(path))) {
-            bail!("{} already exists there", taken.display());
+        let object = Oid::parse(&entry.object().to_str_lossy()).context("the index names no object")?;
+        let blob = Blob { mode: entry.mode().to_str_lossy().into_owned(), object };
+        staged.insert(paths::from_bytes(entry.path), Staged { blob, flag });
+    }
+    Ok(staged)
+}
+
+/// From old path to new: between HEAD and `commit`, or without one, HEAD and the index.
+pub fn renames(dir: &Path, commit: Option<&Oid>) -> Result<BTreeMap<PathBuf, PathBuf>> {
+    let git = match commit {
+        Some(commit) => Git::at(dir).args(["diff-tree", "-r", "HEAD", commit.as_str()]),
+        None => Git::at(dir).args(["diff-index", "--cached", "HEAD"]),
+    };
+    let output = git.args(["--find-renames", "--diff-filter=R", "--name-status", "-z", "--"]).bytes()?;
+    let fields: Vec<_> = records(&output).map(paths::from_bytes).collect();
+    Ok(fields.as_chunks().0.iter().map(|[_, old, new]| (old.clone(), new.clone())).collect())
+}
+
+/// Writes these files of the worktree's HEAD below `into`, as a checkout would make them.
+pub fn check_out_committed(dir: &Path, files: &[PathBuf], into: &Path) -> Result<()> {
+    let scratch = ScratchIndex::empty()?;
+    // The attributes of HEAD, not those that may be among the changes. git heeds this from 2.41 on.
+    let git = || scratch.used_by(Git::at(dir).without_hooks().env("GIT_ATTR_SOURCE", "HEAD"));
+    git().setting("core.sparseCheckout=false").args(["read-tree", "HEAD"]).run()?;
+    checkout::into_directory(git(), Some(files), into)
+}
+
+/// The three are the files of the base and of the two sides. `None` if they conflict, or are not text.
+pub fn merge_text(dir: &Path, [base, ours, theirs]: [&Path; 3]) -> Result<Option<Vec<u8>>> {
+    let output = Git::at(dir).args(["merge-file", "--stdout", "--quiet", "--"]).args([ours, base, theirs]).attempt()?;
+    Ok(output.status.success().then_some(output.stdout))
+}
+
+pub fn write_blob_to(dir: &Path, object: &Oid, file: &Path) -> Result<()> {
+    Git::at(dir).args(["cat-file", "blob", object.as_str()]).writing_to(File::create(file)?).run()
+}
+
+pub fn store_blob(dir: &Path, bytes: Vec<u8>) -> Result<Oid> {
+    let object = Git::at(dir).args(["hash-object", "-w", "--no-filters", "--stdin"]).input(bytes).text()?;
+    Oid::parse(&object).context("git stored no blob")
+}
+
+/// For [`crate::repo::Repo::unpack`], should `git gc` take them once no index has them.
+pub fn pack_blobs<'a>(dir: &Path, blobs: impl Iterator<Item = &'a Blob>, pack: &Path) -> Result<()> {
+    let names: String = blobs.map(|blob| format!("{}\n", blob.object)).collect();
+    let git = Git::at(dir).args(["pack-objects", "--quiet", "--stdout", "--window=0"]);
+    git.input(names).writing_to(File::create(pack)?).run()?;
+    Ok(File::options().write(true).open(pack)?.sync_all()?)
+}
+
+impl Locked<'_> {
+    /// Replaces these entries of a worktree's index; `None` removes one. The files must be in place.
+    pub fn set_staged(&self, dir: &Path, head: &Oid, entries: &[(&Path, Option<&Staged>)]) -> Result<()> {
+        let mut info = Vec::new();
+        // Removals first, since a file may be taking a directory's place.
+        for (path, _) in entries {
+            info.extend([format!("0 {head}\t").as_bytes(), paths::to_bytes(path), b"\0"].concat());
         }
-        // Keeping the staged part apart takes a patch, which can fail where a merge succeeds.
-        for options in [&["--index"][..], &[]] {
-            if Git::at(target).args(["stash", "apply", "--quiet"]).args(options).arg(stash).attempt()?.status.success()
-            {
-                return Ok(());
+        for (path, staged) in entries {
+            if let Some(Staged { blob, .. }) = staged.filter(|staged| staged.flag != Flag::IntentToAdd) {
+                info.extend(
+                    [format!("{} {}\t", blob.mode, blob.object).as_bytes(), paths::to_bytes(path), b"\0"].concat(),
+                );
             }
-            revert(target)?;
         }
-        bail!("they conflict with that branch")
-    }
-
-    pub fn undo_apply(&self, target: &Path) -> Result<()> {
-        if self.stash.is_some() { revert(target) } else { Ok(()) }
-    }
-
-    /// Takes the tracked changes out of the worktree they came from. False, and nothing done, if it was edited since.
-    pub fn withdraw(&self) -> Result<bool> {
-        let content = |stash: &String| {
-            Git::at(&self.dir).args(["rev-parse", &format!("{stash}^{{tree}}"), &format!("{stash}^2^{{tree}}")]).text()
-        };
-        let now = stash(&self.dir, &changes_in(&self.dir)?)?;
-        if now.as_ref().map(content).transpose()? != self.stash.as_ref().map(content).transpose()? {
-            return Ok(false);
+        self.change_index(dir, &["update-index", "-z", "--index-info"], &info)?;
+        let flags: [(Flag, &[&str]); 3] = [
+            (
+                Flag::IntentToAdd,
+                &["add", "--intent-to-add", "--force", "--pathspec-from-file=-", "--pathspec-file-nul"],
+            ),
+            (Flag::AssumeUnchanged, &["update-index", "--assume-unchanged", "-z", "--stdin"]),
+            (Flag::SkipWorktree, &["update-index", "--skip-worktree", "-z", "--stdin"]),
+        ];
+        for (flag, command) in flags {
+            let flagged = entries.iter().filter(|(_, staged)| staged.is_some_and(|staged| staged.flag == flag));
+            let list = terminated(flagged.map(|(path, _)| paths::to_bytes(path)));
+            if !list.is_empty() {
+                self.change_index(dir, command, &list)?;
+            }
         }
-        revert(&self.dir).map(|()| true)
+        // It only spares later commands from reading the files.
+        let _ = self.change_index(dir, &["update-index", "-q", "--refresh"], b"");
+        Ok(())
     }
-}
 
-/// A rename counts as its two halves.
-fn changes_in(dir: &Path) -> Result<Vec<Change>> {
-    Ok(status::read(Git::at(dir), &["--no-renames"])?.changes)
-}
-
-/// After `git add --intent-to-add`. A stash cannot hold such a file, so it travels as an untracked one.
-fn is_only_announced(change: &Change) -> bool {
-    change.code == " A"
-}
-
-fn is_conflicted(change: &Change) -> bool {
-    change.code.contains('U') || ["AA", "DD"].contains(&change.code.as_str())
-}
-
-/// The paths of some changes, for `-z --stdin`.
-fn listed(changes: &[Change], wanted: fn(&Change) -> bool) -> Vec<u8> {
-    terminated(changes.iter().filter(|change| wanted(change)).map(|change| paths::to_bytes(&change.path)))
-}
-
-fn forget_announced(git: Git, changes: &[Change]) -> Result<()> {
-    git.args(["update-index", "--force-remove", "-z", "--stdin"]).input(listed(changes, is_only_announced)).run()
-}
-
-/// `None` without tracked changes.
-fn stash(dir: &Path, changes: &[Change]) -> Result<Option<String>> {
-    if changes.iter().all(Change::is_untracked) {
-        return Ok(None);
+    /// git finishes even if we are killed, so it leaves no `index.lock`, and gets its input from a file.
+    fn change_index(&self, dir: &Path, args: &[&str], input: &[u8]) -> Result<()> {
+        let mut file = tempfile::tempfile()?;
+        file.write_all(input)?;
+        file.rewind()?;
+        self.change_reading(Git::at(dir).without_hooks().literal_paths().args(args), file)
     }
-    let scratch = ScratchIndex::copy_of(Git::at(dir))?;
-    let git = || scratch.used_by(Git::at(dir));
-    forget_announced(git(), changes)?;
-    // `stash create` fails without a word on an index whose stat data is out of date.
-    git().args(["update-index", "-q", "--refresh"]).optional()?;
-    Ok(Some(git().by_vibe().args(["stash", "create"]).text()?).filter(|commit| !commit.is_empty()))
-}
-
-/// Puts back only what git reports as changed. `reset --hard` would also wipe edits that assume-unchanged hides.
-fn revert(dir: &Path) -> Result<()> {
-    let changes = changes_in(dir)?;
-    forget_announced(Git::at(dir), &changes)?;
-    let tracked = listed(&changes, |change| !change.is_untracked() && !is_only_announced(change));
-    if tracked.is_empty() {
-        return Ok(());
-    }
-    // Conflicts first become ordinary changes, which is all that `restore` can undo.
-    Git::at(dir)
-        .args(["update-index", "--add", "--remove", "-z", "--stdin"])
-        .input(listed(&changes, is_conflicted))
-        .run()?;
-    let restore =
-        ["restore", "--source=HEAD", "--staged", "--worktree", "--pathspec-from-file=-", "--pathspec-file-nul"];
-    Git::at(dir).literal_paths().args(restore).input(tracked).run()
 }

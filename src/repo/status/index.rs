@@ -45,6 +45,10 @@ impl<'a> Entry<'a> {
         self.tag.is_ascii_lowercase()
     }
 
+    pub fn mode(self) -> &'a [u8] {
+        self.info.split_str(" ").next().unwrap_or_default()
+    }
+
     pub fn object(self) -> &'a [u8] {
         self.info.split_str(" ").nth(1).unwrap_or_default()
     }

@@ -38,6 +38,14 @@ impl Change {
     pub fn is_untracked(&self) -> bool {
         self.code == "??"
     }
+
+    pub fn is_intent_to_add(&self) -> bool {
+        self.code == " A"
+    }
+
+    pub fn is_conflicted(&self) -> bool {
+        self.record.starts_with(b"u")
+    }
 }
 
 impl fmt::Display for Change {
@@ -99,6 +107,11 @@ pub(super) fn read(git: Git, options: &[&str]) -> Result<Status> {
 
 pub fn of(worktree: &Path) -> Result<Status> {
     read(Git::at(worktree), &[])
+}
+
+/// A rename counts as its two halves.
+pub fn by_path(worktree: &Path) -> Result<Status> {
+    read(Git::at(worktree), &["--no-renames"])
 }
 
 /// A digest of the content of everything uncommitted, so that a second edit to a modified file changes it.

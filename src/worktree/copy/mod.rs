@@ -53,16 +53,6 @@ pub fn plan<'a>(
     Copies { repo, origin, items, concurrency: config.copy_concurrency, phase }
 }
 
-/// Copies all of these files, none of which is in `target` yet, or none.
-pub fn exactly(origin: &Path, target: &Path, files: &[PathBuf]) -> Result<()> {
-    let copier = Copier::new(origin, target);
-    copier.copy_all(files, Existing::Keep);
-    let (warnings, disk_full) = copier.take_failures();
-    let Some(error) = disk_full.or(warnings.into_iter().next().map(anyhow::Error::msg)) else { return Ok(()) };
-    files.iter().for_each(|file| drop(std::fs::remove_file(target.join(file))));
-    Err(error)
-}
-
 impl Copies<'_> {
     pub fn labels(&self) -> Vec<String> {
         self.items.iter().map(Item::label).collect()

@@ -1,0 +1,133 @@
+//! `start --carry`. Every version is worked out and kept first; the new worktree is written and checked;
+//! and only then do the changes leave the old one.
+
+mod merge;
+mod side;
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+
+use super::Operation;
+use super::steps::{PACK, PathChange, Rewrite, Step, Version};
+use crate::error::{self, failure};
+use crate::repo::status::carry::{self, Flag, Staged};
+use crate::repo::status::{self, Change};
+use crate::repo::{Repo, Worktree};
+use crate::sys::paths;
+use crate::text;
+use crate::worktree::kept::Kept;
+use merge::Route;
+use side::Side;
+
+/// What stands in the way wherever the changes are to go, so that no worktree need be made to find out.
+pub fn check_origin(repo: &Repo, origin: &Path) -> Result<()> {
+    changes_in(repo, origin).map(drop).map_err(|error| refusal(error, origin))
+}
+
+/// Returns what to tell the user.
+pub fn run(operation: &mut Operation, origin: &Path, target: &Worktree) -> Result<String> {
+    let repo = &operation.context.repo;
+    let Some(steps) = plan(operation, origin, &target.path).map_err(|error| refusal(error, origin))? else {
+        return Ok(match operation.done().last() {
+            Some(Step::Rewrite(withdrawn)) => carried(withdrawn),
+            _ => "There were no uncommitted changes to carry.".to_owned(),
+        });
+    };
+    let (outcome, before) = (carried(&steps[1]), operation.done().len());
+    match operation.run_or_roll_back(&repo.lock()?, steps.map(Step::Rewrite).into(), None) {
+        Ok(()) => Ok(outcome),
+        Err(error) if operation.done().len() == before => Err(refusal(error, origin)),
+        Err(error) => Err(error.context("cannot carry your changes over")),
+    }
+}
+
+fn carried(withdrawn: &Rewrite) -> String {
+    format!("Carried over {}.", text::count(withdrawn.changes.len(), "changed file"))
+}
+
+fn refusal(error: anyhow::Error, origin: &Path) -> anyhow::Error {
+    let next = match error::hint_of(&error) {
+        Some(hint) if error::is_full_disk(&error) => hint,
+        _ => "Commit them there, then merge or cherry-pick.",
+    };
+    let hint = format!("They are still in {}, untouched. {next}", origin.display());
+    failure(format!("cannot carry your changes over: {error:#}"), hint)
+}
+
+fn changes_in(repo: &Repo, origin: &Path) -> Result<Vec<Change>> {
+    if let Some(operation) = repo.worktree_alone_at(origin)?.and_then(|worktree| worktree.operation) {
+        bail!("a git {operation} is under way");
+    }
+    let changes = status::by_path(origin)?.changes;
+    for change in &changes {
+        if paths::is_real_dir(&origin.join(&change.path)) {
+            bail!("{} is a submodule, a nested repository, or a directory in place of a file", change.path.display());
+        }
+        if change.is_conflicted() {
+            bail!("{} has a conflict that is not resolved", change.path.display());
+        }
+    }
+    Ok(changes)
+}
+
+/// The rewrite of the target, then that of the origin; `None` if there is nothing to carry.
+fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Option<[Rewrite; 2]>> {
+    let repo = &operation.context.repo;
+    let changes = changes_in(repo, origin)?;
+    if changes.is_empty() {
+        return Ok(None);
+    }
+    let is_tracked = |change: &Change| !change.is_untracked();
+    if changes.iter().any(is_tracked) && status::by_path(target)?.changes.iter().any(is_tracked) {
+        bail!("{} has uncommitted changes of its own", target.display());
+    }
+    let kept_dir = operation.kept_dir()?;
+    let kept = Kept(&kept_dir);
+    let (mut ours, mut theirs) = (Side::read(repo, origin, kept)?, Side::read(repo, target, kept)?);
+    for change in changes.iter().filter(|change| change.is_intent_to_add()) {
+        ours.staged.entry(change.path.clone()).and_modify(|staged| staged.flag = Flag::IntentToAdd);
+    }
+
+    // The same path can be both deleted from the index and untracked.
+    let changed: BTreeSet<_> = changes.into_iter().map(|change| change.path).collect();
+    refuse_case_twins(origin, &changed)?;
+    let routes = Route::find_all(&changed, &ours, &theirs)?;
+    ours.keep_files(changed.iter())?;
+    theirs.keep_files(
+        routes.iter().flat_map(|route| [&route.theirs, &route.destination]).collect::<BTreeSet<_>>().into_iter(),
+    )?;
+
+    let arriving = routes.iter().map(|route| route.change_to_target(&ours, &theirs)).collect::<Result<Vec<_>>>()?;
+    let mut leaving = Vec::new();
+    for path in changed {
+        let before = ours.version(&path);
+        let flag = before.staged.as_ref().map(|staged| staged.flag).filter(|flag| *flag != Flag::IntentToAdd);
+        let staged = ours.committed.get(&path).cloned().map(|blob| Staged { blob, flag: flag.unwrap_or_default() });
+        leaving.push(PathChange { after: Version { file: ours.pristine(&path), staged }, before, path });
+    }
+
+    let restaged = arriving.iter().chain(&leaving).filter(|change| change.before.staged != change.after.staged);
+    let staged = restaged.flat_map(|change| [&change.before.staged, &change.after.staged]).flatten();
+    let blobs = staged.filter(|staged| staged.flag != Flag::IntentToAdd).map(|staged| &staged.blob);
+    carry::pack_blobs(origin, blobs, &kept_dir.join(PACK))?;
+    let rewrite = |side: &Side, model: &Path, changes| Rewrite {
+        worktree: side.dir.to_owned(),
+        head: side.head.clone(),
+        model: model.to_owned(),
+        changes,
+    };
+    Ok(Some([rewrite(&theirs, origin, arriving), rewrite(&ours, target, leaving)]))
+}
+
+/// Where the file system ignores case, the two halves of such a rename are one file.
+fn refuse_case_twins(origin: &Path, changed: &BTreeSet<PathBuf>) -> Result<()> {
+    let mut seen = BTreeSet::new();
+    for path in changed.iter().filter(|path| paths::occupied(&origin.join(path))) {
+        if !seen.insert(path.to_string_lossy().to_lowercase()) && paths::occupied(&origin.join(".GIT")) {
+            bail!("{} differs from another changed file in case alone", path.display());
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,163 @@
+//! Changes some of a worktree's files and index entries from one known state to another.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::{Site, State};
+use crate::error::failure;
+use crate::repo::status::carry::{self, Flag, Staged};
+use crate::repo::{Oid, Repo};
+use crate::sys::{files, paths};
+use crate::text;
+use crate::worktree::kept::{self, Content, Kept};
+
+/// In the kept directory: the staged blobs.
+pub const PACK: &str = "staged.pack";
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Rewrite {
+    #[serde(with = "paths::lossless")]
+    pub worktree: PathBuf,
+    pub head: Oid,
+    /// The worktree whose directories show what permissions new ones get.
+    #[serde(with = "paths::lossless")]
+    pub model: PathBuf,
+    pub changes: Vec<PathChange>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct PathChange {
+    #[serde(with = "paths::lossless")]
+    pub path: PathBuf,
+    pub before: Version,
+    pub after: Version,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Version {
+    pub file: Option<Content>,
+    pub staged: Option<Staged>,
+}
+
+/// How far the paths have come. One whose two versions are the same counts nowhere.
+#[derive(Default)]
+struct Survey {
+    any_before: bool,
+    any_after: bool,
+    /// Those that are in neither version.
+    changed: Vec<String>,
+}
+
+impl Survey {
+    fn add(&mut self, path: &Path, is_before: bool, is_after: bool) {
+        self.any_before |= is_before && !is_after;
+        self.any_after |= is_after && !is_before;
+        let shown = path.display().to_string();
+        if !is_before && !is_after && self.changed.last() != Some(&shown) {
+            self.changed.push(shown);
+        }
+    }
+}
+
+impl Rewrite {
+    pub(super) fn reversed(mut self) -> Rewrite {
+        self.changes.iter_mut().for_each(|change| std::mem::swap(&mut change.before, &mut change.after));
+        self
+    }
+
+    fn survey(&self) -> Result<Survey> {
+        let index = carry::staged(&self.worktree)?;
+        let files: Vec<_> = self.changes.par_iter().map(|change| kept::look(&self.worktree, &change.path)).collect();
+        let mut survey = Survey::default();
+        for (PathChange { path, before, after }, file) in self.changes.iter().zip(files) {
+            let is_file = |version: &Version| file.as_ref().is_ok_and(|file| *file == version.file);
+            survey.add(path, is_file(before), is_file(after));
+            // Flags are set by further runs of git, so they may lag.
+            let is_staged = |version: &Version| match (index.get(path), &version.staged) {
+                (None, Some(wanted)) => wanted.flag == Flag::IntentToAdd,
+                (now, wanted) => now.map(|now| &now.blob) == wanted.as_ref().map(|wanted| &wanted.blob),
+            };
+            survey.add(path, is_staged(before), is_staged(after));
+        }
+        Ok(survey)
+    }
+
+    pub(super) fn has_begun(&self) -> bool {
+        self.survey().is_ok_and(|survey| survey.any_after)
+    }
+
+    pub(super) fn check(&self, repo: &Repo) -> Result<State> {
+        let (shown, hint) = (self.worktree.display(), "Nothing newer is overwritten; move the changes by hand.");
+        let Some(worktree) = repo.worktree_alone_at(&self.worktree)?.filter(|tree| tree.problem.is_none()) else {
+            return Err(failure(format!("the worktree {shown} has been removed or moved"), hint));
+        };
+        if worktree.head.as_ref() != Some(&self.head) || worktree.operation.is_some() {
+            return Err(failure(
+                format!("'{}' has been committed to, or is at another commit now", worktree.name),
+                hint,
+            ));
+        }
+        let survey = self.survey()?;
+        if !survey.changed.is_empty() {
+            return Err(failure(format!("these have changed in {shown}:\n{}", text::excerpt(&survey.changed)), hint));
+        }
+        Ok(if survey.any_before { State::ToDo } else { State::Done })
+    }
+
+    pub(super) fn run(&self, site: &Site) -> Result<()> {
+        let (removals, writes): (Vec<_>, Vec<_>) = self.changes.iter().partition(|change| change.after.file.is_none());
+        for change in removals.into_iter().chain(writes) {
+            let file = self.worktree.join(&change.path);
+            self.rewrite_file(site, change, &file).with_context(|| format!("cannot write {}", file.display()))?;
+        }
+        let restaged = self.changes.iter().filter(|change| change.before.staged != change.after.staged);
+        let entries: Vec<_> = restaged.map(|change| (change.path.as_path(), change.after.staged.as_ref())).collect();
+        if !entries.is_empty() {
+            site.locked.unpack(&site.kept_dir.join(PACK))?;
+            site.locked.set_staged(&self.worktree, &self.head, &entries)?;
+        }
+        // The next step may take away the only other copy.
+        let survey = self.survey()?;
+        let arrived = !survey.any_before && survey.changed.is_empty();
+        ensure!(arrived, "{} does not hold what was written to it", self.worktree.display());
+        Ok(())
+    }
+
+    fn rewrite_file(&self, site: &Site, change: &PathChange, file: &Path) -> Result<()> {
+        let _ = fs::remove_file(kept::draft_beside(file));
+        let now = kept::look(&self.worktree, &change.path)?;
+        ensure!(now == change.before.file || now == change.after.file, "it was edited just now");
+        match &change.after.file {
+            Some(_) if now == change.after.file => {}
+            Some(content) => {
+                self.create_parents(&change.path)?;
+                Kept(&site.kept_dir).put(content, file)?;
+            }
+            None => {
+                files::remove_tree(file)?;
+                files::remove_empty_parents(file, &self.worktree, site.locked.cwd());
+            }
+        }
+        Ok(())
+    }
+
+    /// A private directory must not become a public one.
+    fn create_parents(&self, path: &Path) -> std::io::Result<()> {
+        let mut parent = PathBuf::new();
+        for part in path.parent().into_iter().flatten() {
+            parent.push(part);
+            let dir = self.worktree.join(&parent);
+            if !paths::occupied(&dir) {
+                fs::create_dir(&dir)?;
+                if let Some(model) = self.model.join(&parent).symlink_metadata().ok().filter(|it| it.is_dir()) {
+                    fs::set_permissions(&dir, files::with_owner_access(model.permissions()))?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
