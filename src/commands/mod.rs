@@ -25,5 +25,6 @@ pub mod shell_setup;
 pub mod start;
 pub mod trash;
 pub mod trust;
+pub mod undo;
 pub mod untrust;
 pub mod verify;

@@ -67,6 +67,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if args.expire {
         return upkeep::run(&context);
     }
+    let began = Utc::now();
     upgrade::all(repo).iter().for_each(|error| ui.warn_of(error));
     let found = trash::entries(repo);
     found.unreadable.iter().for_each(|error| ui.warn_of(error));
@@ -77,8 +78,11 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     };
     let rows: Vec<_> = ui.spin("Looking through the trash", || held.into_iter().map(look).collect());
     if args.empty {
-        if rows.is_empty() || args.yes || confirm_emptying(ui, &rows)? {
+        if rows.is_empty() && !args.yes {
             delete_all(&context, &rows, &empty, &found.deleting);
+        } else if args.yes || confirm_emptying(ui, &rows)? {
+            delete_all(&context, &rows, &empty, &found.deleting);
+            upkeep::delete_records(repo, |stored| !stored.is_open() && stored.time < began)?;
         }
         return Ok(());
     }

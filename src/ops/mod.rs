@@ -15,6 +15,7 @@ pub mod rename;
 pub mod restore;
 pub mod start;
 pub mod steps;
+pub mod undo;
 pub mod upkeep;
 
 pub use operation::Operation;

@@ -98,6 +98,10 @@ impl Stored {
         self.path.extension().is_some_and(|extension| extension == OPEN)
     }
 
+    pub fn is_expired(&self, keep_days: u32) -> bool {
+        Utc::now().signed_duration_since(self.time) >= chrono::TimeDelta::days(keep_days.into())
+    }
+
     /// For the bytes that its steps need.
     pub fn kept_dir(&self) -> PathBuf {
         self.path.with_file_name(format!("{}.{KEPT}", self.id))

@@ -1,8 +1,10 @@
-//! Expiry runs in the background, so that no command waits for it.
+//! The trash and the records of operations expire together. That runs in the background, so that no command waits for it.
 
 use anyhow::Result;
 
+use super::record::{self, Stored};
 use crate::context::Context;
+use crate::repo::Repo;
 use crate::sys::process;
 use crate::sys::store::Lock;
 use crate::worktree::trash::expiry;
@@ -12,7 +14,9 @@ pub fn start_if_due(context: &Context) {
     let repo = &context.repo;
     // With unreadable settings, how long to keep things is unknown, so everything is kept.
     let keep_days = || context.settings().ok().map(|settings| settings.keep_days());
-    if expiry::is_due(repo, keep_days)
+    // Records take little space, so the settings are not read for their sake within a day.
+    let is_due = |oldest: &Stored| oldest.is_expired(1) && keep_days().is_some_and(|days| oldest.is_expired(days));
+    if (expiry::is_due(repo, keep_days) || record::stored(repo).first().is_some_and(is_due))
         && let Ok(vibe) = std::env::current_exe()
     {
         let _ = process::detach(process::program(vibe).args(["trash", "--expire"]).current_dir(repo.root()));
@@ -24,5 +28,17 @@ pub fn run(context: &Context) -> Result<()> {
     let _only_one = Lock::acquire(&repo.data_dir().join("expiry.lock"))?;
     let keep_days = context.settings()?.keep_days();
     expiry::run(repo, keep_days).iter().for_each(|error| ui.fail(error));
+    delete_records(repo, |stored| stored.is_expired(keep_days))
+}
+
+/// Spares those that are at work. One that cannot be read goes too, or it would be due for ever.
+pub fn delete_records(repo: &Repo, wanted: impl Fn(&Stored) -> bool) -> Result<()> {
+    let locked = repo.lock()?;
+    for stored in record::stored(repo).iter().filter(|stored| wanted(stored)) {
+        if !matches!(stored.claim(&locked), Ok(None)) {
+            stored.delete()?;
+        }
+    }
+    record::delete_strays(&locked);
     Ok(())
 }

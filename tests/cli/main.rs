@@ -39,4 +39,5 @@ mod summary;
 mod terminal;
 mod trash;
 mod trust;
+mod undo;
 mod unsaved;

@@ -224,7 +224,7 @@ pub fn report_trash(context: &Context, outcomes: &[Outcome]) -> Result<()> {
     let (whose, undo) = match names[..] {
         [] => return Ok(()),
         [name] => ("Its", format!("`vibe restore {}`", quote(name))),
-        _ => ("Their", "`vibe restore <name>`".to_owned()),
+        _ => ("Their", "`vibe undo`, or one at a time with `vibe restore <name>`".to_owned()),
     };
     let days = text::count(context.settings()?.keep_days() as usize, "day");
     context.ui.info(format_args!("{whose} files are in the trash for {days}. Undo with {undo}."));

@@ -261,7 +261,7 @@ fn report_replaced(progress: &Progress, repo: &Repo, occupant: &Worktree) {
     let name = &occupant.name;
     if occupant.problem.is_none() {
         let restore = format!("vibe restore {} --to <path>", quote(name));
-        progress.note(format!("The worktree of '{name}' is in the trash; see `{restore}`."));
+        progress.note(format!("The worktree of '{name}' is in the trash; see `vibe undo` and `{restore}`."));
     } else if let Some(entry) = trash::find(repo, name) {
         progress.warn(format!(
             "the directory of '{name}' was missing, so its registration is in the trash. If it was only moved, \

@@ -18,12 +18,33 @@ pub fn formats() -> Vec<&'static [&'static str]> {
 impl Sandbox {
     /// Its files, index, HEAD and reflog.
     pub fn state_of(&self, tree: &Path) -> String {
+        self.files_and_index_of(tree) + &self.git_in(tree, &["reflog", "--format=%H"])
+    }
+
+    fn files_and_index_of(&self, tree: &Path) -> String {
         let script = "git --no-optional-locks status --porcelain=v2 --branch --ignored -uall; git ls-files -sv
-                      git diff --cached; git reflog --format=%H";
+                      git diff --cached";
         let mut state = self.sh(tree, script);
         for (path, bytes) in contents(tree) {
             let shown = if bytes.len() > 500 { xxhash_rust::xxh3::xxh3_64(&bytes).to_string().into() } else { bytes };
             state += &format!("\n{}: {}", path.display(), shown.escape_ascii());
+        }
+        state
+    }
+
+    /// Every branch with its settings, and every worktree with its state. The trash is no part of it.
+    pub fn whole_state(&self, repo: &Path) -> String {
+        let script = "git for-each-ref refs/heads refs/stash; git config --get-regexp '^branch[.]' | sort || true";
+        let mut state = self.sh(repo, script);
+        let listing = self.git_in(repo, &["worktree", "list", "--porcelain"]);
+        let mut worktrees: Vec<_> = listing.split("\n\n").collect();
+        worktrees.sort();
+        for worktree in worktrees {
+            state += &format!("\n\n{worktree}\n");
+            let path = Path::new(worktree.lines().next().unwrap().strip_prefix("worktree ").unwrap());
+            if path.exists() {
+                state += &self.files_and_index_of(path);
+            }
         }
         state
     }
@@ -49,8 +70,13 @@ impl Sandbox {
 
     /// Makes every entry 8 days old.
     pub fn age_the_trash(&self) {
-        for entry in self.repo.join(".git/vibe/trash").read_dir().unwrap() {
-            let file = entry.unwrap().path().join("entry.json");
+        let entries =
+            self.repo.join(".git/vibe/trash").read_dir().into_iter().flatten().map(|entry| entry.unwrap().path());
+        for file in entries
+            .filter(|dir| dir.extension().is_none())
+            .map(|dir| dir.join("entry.json"))
+            .filter(|file| file.exists())
+        {
             let mut record: Value = serde_json::from_str(&read(&file)).unwrap();
             record["removed_at"] = (chrono::Utc::now() - chrono::Duration::days(8)).to_rfc3339().into();
             write(file, record.to_string());

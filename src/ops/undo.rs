@@ -1,0 +1,135 @@
+//! Reversing an operation as a whole, from its record alone, unless that would disturb newer work.
+
+use std::path::Path;
+
+use anyhow::Result;
+use chrono::{DateTime, Utc};
+
+use super::operation;
+use super::record::{Kind, Record};
+use super::steps::{State, Step};
+use crate::context::Context;
+use crate::error::failure;
+use crate::repo::status::unsaved::Unsaved;
+use crate::repo::worktrees::checkout;
+use crate::repo::{Repo, Worktree};
+use crate::shell::quote;
+use crate::text;
+use crate::worktree::kept;
+
+pub struct Plan {
+    /// Such as `clean feat/a`.
+    pub summary: String,
+    /// Those that still have something to do.
+    pub steps: Vec<Step>,
+    pub obstacles: Vec<anyhow::Error>,
+}
+
+impl Plan {
+    pub fn new(repo: &Repo, record: &Record) -> Plan {
+        let cut_short = record.back_to.is_none() && record.next_step().is_some_and(|step| step.has_begun(repo));
+        let in_effect = &record.steps[..record.done + usize::from(cut_short)];
+        let mut plan = Plan { summary: summarise(record), steps: Vec::new(), obstacles: Vec::new() };
+        for step in in_effect {
+            if let Step::Purge(purge) = step {
+                let message = format!("'{}' was deleted for good", purge.name);
+                plan.obstacles.push(failure(message, "`vibe undo --list` shows what else can be undone."));
+            }
+        }
+        if !plan.obstacles.is_empty() {
+            return plan;
+        }
+        for step in in_effect.iter().rev().filter_map(Step::inverse) {
+            match step
+                .check(repo, &plan.steps)
+                .and_then(|state| check_for_newer_work(repo, record, &step).map(|()| state))
+            {
+                Ok(State::Done) => continue,
+                Ok(State::ToDo) => {}
+                Err(obstacle) => plan.obstacles.push(obstacle),
+            }
+            plan.steps.push(step);
+        }
+        plan
+    }
+}
+
+/// Plans again under the lock, since time has passed over the question. Returns the obstacles, if any.
+pub fn run(context: &Context, mut record: Record) -> Result<Vec<anyhow::Error>> {
+    let repo = &context.repo;
+    let locked = repo.lock()?;
+    let plan = Plan::new(repo, &record);
+    if plan.obstacles.is_empty() {
+        record.reopen(repo)?;
+        operation::reverse(context, &locked, &mut record, 0)?;
+        record.close(repo)?;
+    }
+    Ok(plan.obstacles)
+}
+
+/// A step that takes a worktree away must find in it only what the operation left there.
+fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()> {
+    let path = match step {
+        Step::Trash(worktree) => &worktree.path,
+        Step::MoveWorktree(moving) => &moving.from,
+        _ => return Ok(()),
+    };
+    let is_whole = |worktree: &Worktree| worktree.problem.is_none() && checkout::is_done(worktree);
+    let Some(worktree) = repo.worktree_alone_at(path)?.filter(is_whole) else { return Ok(()) };
+    let mut newer = repo.unsaved(&worktree);
+    newer.retain(|item| !was_left(record, item, path));
+    if newer.is_empty() {
+        return Ok(());
+    }
+    let lines: Vec<_> = newer.iter().map(ToString::to_string).collect();
+    let hint = match step {
+        Step::Trash(_) => format!("`vibe clean {}` moves it to the trash with that work.", quote(&worktree.name)),
+        _ => "`vibe rename`, run in there, takes that work along.".to_owned(),
+    };
+    Err(failure(format!("'{}' has newer work:\n{}", worktree.name, text::excerpt(&lines)), hint))
+}
+
+fn was_left(record: &Record, item: &Unsaved, dir: &Path) -> bool {
+    if record.left.as_ref().is_some_and(|left| left.has(item, dir)) {
+        return true;
+    }
+    let was_cut_short = record.left.is_none();
+    record.steps.iter().any(|step| match (step, item) {
+        // That step has checked these itself.
+        (Step::Rewrite(rewrite), Unsaved::Change(change)) => {
+            rewrite.worktree == dir && rewrite.changes.iter().any(|carried| carried.path == change.path)
+        }
+        (Step::AddWorktree(addition), Unsaved::Change(change)) if change.code.starts_with([' ', '?']) => {
+            is_a_copy(&change.path, &addition.origin, dir)
+        }
+        (Step::Untrash(_), _) if was_cut_short => !was_written_since(item, dir, record.stored.time),
+        _ => false,
+    })
+}
+
+fn is_a_copy(path: &Path, origin: &Path, dir: &Path) -> bool {
+    matches!((kept::look(origin, path), kept::look(dir, path)), (Ok(Some(original)), Ok(Some(copy))) if original == copy)
+}
+
+fn was_written_since(item: &Unsaved, dir: &Path, time: DateTime<Utc>) -> bool {
+    let Unsaved::Change(change) = item else { return false };
+    let modified = dir.join(&change.path).symlink_metadata().and_then(|metadata| metadata.modified());
+    modified.is_ok_and(|modified| DateTime::<Utc>::from(modified) > time)
+}
+
+fn summarise(record: &Record) -> String {
+    let Some(command) = &record.command else { return "a command".to_owned() };
+    let mut names: Vec<&str> = Vec::new();
+    let mut details = String::new();
+    for step in &record.steps {
+        match (command.kind, step) {
+            (Kind::Start, Step::Trash(old)) => details += &format!(", replacing {}", old.name),
+            (_, Step::Trash(worktree)) => names.push(&worktree.name),
+            (_, Step::Untrash(worktree)) => names.push(&worktree.name),
+            (_, Step::RenameBranch(renaming)) => return format!("rename {} to {}", renaming.from, renaming.to),
+            _ => {}
+        }
+    }
+    let subject = if names.is_empty() { command.subject.clone() } else { names.join(", ") };
+    format!("{} {subject}{details}", command.kind).trim_end().to_owned()
+}
