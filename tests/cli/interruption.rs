@@ -3,21 +3,12 @@
 use std::fs;
 use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, kill_process_group};
-
+use crate::support::kill::Moment;
 use crate::support::*;
 
 /// Runs a command once for each git call in it, killing vibe just before or after that call, and
 /// then at a spread of moments, which reach the steps between the calls.
 fn kill_everywhere(s: &Sandbox, args: &[&str], mut prepare: impl FnMut(), mut check: impl FnMut()) {
-    let git = which::which("git").unwrap();
-    let shim = format!(
-        "tick() {{ echo >>~/ticks; [ $(wc -l <~/ticks) -lt $KILL_AT ] || {{ kill -9 $PPID; exit 1; }}; }}
-         tick; {} \"$@\"; code=$?; tick; exit $code",
-        git.display()
-    );
-    s.script(&s.root.join("shim/git"), &shim);
-    let path = format!("{}:{}", s.root.join("shim").display(), std::env::var("PATH").unwrap());
     let mut finish = || {
         s.vibe(args).ok();
         s.git(&["fsck", "--no-dangling"]);
@@ -25,8 +16,7 @@ fn kill_everywhere(s: &Sandbox, args: &[&str], mut prepare: impl FnMut(), mut ch
     };
     for point in 1.. {
         prepare();
-        write(s.home.join("ticks"), "");
-        let survived = s.call(&s.repo, args).env("PATH", &path).env("KILL_AT", point.to_string()).run().code.is_some();
+        let survived = s.kill(&s.repo, args, Moment::AtGit(point)).code.is_some();
         finish();
         if survived {
             assert!(point > 2);
@@ -41,10 +31,7 @@ fn kill_everywhere(s: &Sandbox, args: &[&str], mut prepare: impl FnMut(), mut ch
     finish();
     for step in 0..20 {
         prepare();
-        let child = s.call(&s.repo, args).spawn();
-        std::thread::sleep(whole * step / 20 + Duration::from_micros(300));
-        let _ = kill_process_group(Pid::from_child(&child), Signal::KILL);
-        Outcome::of(child);
+        s.kill(&s.repo, args, Moment::After(whole * step / 20 + Duration::from_micros(300)));
         finish();
     }
 }

@@ -1,0 +1,112 @@
+//! After a kill or a full disk, running the command again finishes it, and `undo` takes it back.
+
+use std::path::PathBuf;
+
+use crate::support::kill::Moment;
+use crate::support::*;
+
+const WORK: &str =
+    "echo staged >file.txt; git add file.txt; echo later >>file.txt; mkdir d; echo u >d/new; git rm -q gone";
+
+/// Kills the command at every `stride`th point, and checks both ways out. It runs in the first of `dirs` that exists.
+fn kill_throughout(s: &Sandbox, dirs: &[&str], args: &[&str], stride: usize) {
+    let dir = || dirs.iter().map(|dir| s.root.join(dir)).find(|dir| dir.exists()).unwrap();
+    // So that nothing else can be undone.
+    s.vibe(&["trash", "--empty", "--yes"]).ok();
+    let before = s.whole_state(&s.repo);
+    s.vibe_in(&dir(), args).ok();
+    let after = s.whole_state(&s.repo);
+    s.vibe(&["undo", "--yes"]).ok();
+
+    for point in (1..).step_by(stride) {
+        if s.kill(&dir(), args, Moment::AtGit(point)).code.is_some() {
+            assert!(point > 6);
+            break;
+        }
+        s.vibe(&["undo", "--yes"]);
+        assert_eq!(s.whole_state(&s.repo), before, "undo after a kill at {point}");
+
+        s.kill(&dir(), args, Moment::AtGit(point));
+        s.vibe_in(&dir(), args).ok();
+        assert_eq!(s.whole_state(&s.repo), after, "a second run after a kill at {point}");
+        if s.kill(&s.repo, &["undo", "--yes"], Moment::AtGit(point)).code.is_none() {
+            s.vibe(&["undo", "--yes"]).ok();
+        }
+        assert_eq!(s.whole_state(&s.repo), before, "a second undo after a kill at {point}");
+    }
+    s.git(&["fsck", "--no-dangling"]);
+}
+
+fn with_worktree() -> (Sandbox, PathBuf) {
+    let s = Sandbox::new();
+    s.commit(&s.repo, "gone", "x");
+    let tree = s.start("feat/a");
+    (s, tree)
+}
+
+#[test]
+fn carry() {
+    let (s, _) = with_worktree();
+    s.sh(&s.repo, WORK);
+    kill_throughout(&s, &["repo"], &["start", "b", "--carry"], 3);
+}
+
+#[test]
+fn rename() {
+    let (s, tree) = with_worktree();
+    s.vibe_in(&tree, &["start", "child"]).ok();
+    s.sh(&tree, WORK);
+    kill_throughout(&s, &["repo-b", "repo-feat-a"], &["rename", "b"], 1);
+}
+
+#[test]
+fn overwrite() {
+    let (s, tree) = with_worktree();
+    s.sh(&tree, WORK);
+    kill_throughout(&s, &["repo"], &["start", "feat-a", "--force"], 3);
+}
+
+#[test]
+fn prune() {
+    let s = Sandbox::new();
+    for name in ["a", "b"] {
+        s.commit(&s.start(name), name, "x");
+        s.git(&["merge", "-q", name]);
+    }
+    kill_throughout(&s, &["repo"], &["prune", "--yes", "--delete-branch"], 5);
+}
+
+#[test]
+fn an_interrupted_scratch_goes_on_under_its_first_name() {
+    let (s, _) = with_worktree();
+    s.sh(&s.repo, WORK);
+    // The origin's index is the second to be written.
+    s.stand_in("git", &format!(
+        r#"case "$*" in *"-C {} "*--index-info*) [ -e ~/killed ] || {{ touch ~/killed; kill -9 $PPID; exit 1; }};; esac; exec {} "$@""#,
+        s.repo.display(),
+        which::which("git").unwrap().display()
+    ));
+    assert_eq!(s.vibe(&["scratch", "--carry"]).code, None);
+    let tree = s.vibe(&["scratch", "--carry"]).ok().says("Carried over 3").moved_to();
+    assert_eq!((s.dirty_count(&tree), s.dirty_count(&s.repo), s.names(&[]).len()), (3, 0, 3));
+}
+
+#[test]
+fn a_full_disk_at_any_point_of_a_carry() {
+    let script = r#"mkdir ../disk; mount -t tmpfs -o size=2m none ../disk; git clone -q . ../disk/r; cd ../disk/r
+        seq 3000 >file.txt; git add file.txt; seq 4000 >file.txt; seq 5000 >new
+        state() { git -C $1 status -s; git -C $1 show :file.txt | cat - $1/file.txt $1/new | cksum; }
+        before=$(state .); failed=0
+        for free in $(seq 0 12 240); do
+          cat /dev/zero >../filler 2>/dev/null || truncate -s -${free}K ../filler
+          vibe start b --carry >/dev/null 2>&1 || failed=$((failed + 1))
+          rm ../filler
+          vibe start b --carry >/dev/null; test "$(state ../r-b)" = "$before"; test -z "$(git status -s)"
+          while [ -e ../r-b ]; do vibe undo --yes; done
+          test "$(state .)" = "$before"; vibe trash --empty --yes
+        done
+        git fsck --no-dangling; test $failed -gt 5; test $failed -lt 21"#;
+    if let Some(outcome) = Sandbox::new().with_own_mounts(script) {
+        outcome.ok();
+    }
+}

@@ -1,0 +1,249 @@
+//! Random edits, commits and commands, with kills and a moved repository among them.
+//!
+//! The model is the set of words that the user has written, each unique. After every step, each is in a
+//! worktree, a branch or the trash, and `git fsck` passes. A command that is refused changes nothing, one
+//! that is killed can be run again, and `undo` gives back the state before.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::support::kill::Moment;
+use crate::support::*;
+
+const STEPS: usize = 25;
+
+/// `feat/a` and `feat-a` want the same directory.
+const NAMES: [&str; 4] = ["feat/a", "feat-a", "b", "c"];
+
+/// Shell commands in a worktree, which may write the word `$w` and never destroy another. Many fail in a given state.
+const EDITS: [&str; 13] = [
+    "echo $w >>file.txt",
+    "{ echo $w; cat lines; } >~/next && cat ~/next >lines",
+    "mkdir -p new/deep; echo $w >>new/deep/$n",
+    "echo $w >>$n.log",
+    "echo $w >>lines; git diff --quiet --cached -- lines && git add lines",
+    "echo $w >only-staged-$w; git add only-staged-$w && echo later >only-staged-$w",
+    "echo $w >announced-$w; git add -N announced-$w",
+    "echo $w >committed-$w; git add committed-$w && git commit -qm work",
+    "git commit -qm staged; git add -A; git commit -qm all",
+    "git rm -q spare || git mv lines moved-lines",
+    "git switch -q --detach",
+    "test -z \"$(git status -s)\" && git symbolic-ref -q HEAD && git merge -q --ff-only $n",
+    "test -z \"$(git status -s)\" && git symbolic-ref -q HEAD && { git merge -q --squash $n && git commit -qm squash || git reset -q --hard; }",
+];
+
+const COMMANDS: [&str; 17] = [
+    "start $n",
+    "start $n",
+    "start $n --force",
+    "start $n --carry",
+    "start $n --carry --base main",
+    "start $n --carry --force",
+    "clean $n",
+    "clean $n --force",
+    "clean $n --force --delete-branch",
+    "clean --force",
+    "clean $n --purge",
+    "prune --yes --delete-branch",
+    "restore",
+    "restore $n",
+    "rename $n",
+    "rename $n",
+    "undo --yes",
+];
+
+#[derive(Clone, Copy, Debug)]
+enum Sequel {
+    Nothing,
+    RunAgain,
+    Undo,
+}
+
+#[derive(Clone, Debug)]
+enum Action {
+    Edit(&'static str),
+    Vibe(&'static str, Option<Moment>, Sequel),
+    CollectGarbage,
+    Expire,
+    MoveRepository,
+}
+
+fn action() -> impl Strategy<Value = Action> {
+    let moment = prop_oneof![
+        3 => Just(None),
+        1 => (1..45_usize).prop_map(|point| Some(Moment::AtGit(point))),
+        1 => (2_000..90_000_u64).prop_map(|micros| Some(Moment::After(Duration::from_micros(micros)))),
+    ];
+    let sequel = select(&[Sequel::Nothing, Sequel::RunAgain, Sequel::RunAgain, Sequel::Undo, Sequel::Undo][..]);
+    prop_oneof![
+        10 => select(&EDITS[..]).prop_map(Action::Edit),
+        14 => (select(&COMMANDS[..]), moment, sequel).prop_map(|(command, moment, sequel)| Action::Vibe(command, moment, sequel)),
+        1 => Just(Action::CollectGarbage),
+        1 => Just(Action::Expire),
+        1 => Just(Action::MoveRepository),
+    ]
+}
+
+struct World {
+    s: Sandbox,
+    written: BTreeSet<String>,
+    /// Those in ignored files, which a purge and expiry may take.
+    ignored: BTreeSet<String>,
+}
+
+impl World {
+    fn new(format: &[&str]) -> World {
+        let s = Sandbox::with("world/repo", format);
+        s.sh(&s.repo, "seq 20 >lines; echo x >spare; git add -A; git commit -qm files");
+        s.start("feat/a");
+        s.start("b");
+        World { s, written: BTreeSet::new(), ignored: BTreeSet::new() }
+    }
+
+    /// The directories of the worktrees, whatever git knows of them.
+    fn dirs(&self) -> Vec<PathBuf> {
+        let dirs = self.s.repo.parent().unwrap().read_dir().unwrap().map(|entry| entry.unwrap().path());
+        dirs.filter(|dir| dir.join(".git").exists()).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    fn records(&self) -> BTreeSet<String> {
+        let files = self.s.repo.join(".git/vibe/operations").read_dir().into_iter().flatten();
+        files
+            .map(|file| file.unwrap().file_name().into_string().unwrap())
+            .filter(|name| !name.ends_with("kept"))
+            .collect()
+    }
+
+    /// Only places that the user can get at count: not an operation's record, and no unreachable object.
+    fn words_found(&self) -> BTreeSet<String> {
+        let script = r#"
+            cat_index() { GIT_INDEX_FILE=$1 git ls-files -s | cut -d' ' -f2 | git cat-file --batch; }
+            { grep -rh --exclude-dir=.git WORD .. .git/vibe/trash/*[0-9a-f]/tree || true
+              git log --all --format= -p -m
+              for index in .git/index .git/worktrees/*/index .git/vibe/trash/*[0-9a-f]/admin/index; do
+                [ ! -e $index ] || cat_index $index
+              done
+              for pack in .git/vibe/trash/*[0-9a-f]/objects.pack; do
+                [ -e $pack ] || continue
+                export GIT_OBJECT_DIRECTORY=$(mktemp -d); git unpack-objects -q <$pack; git cat-file --batch-all-objects --batch
+              done
+            } 2>/dev/null | grep -ao '^.\?WORD[0-9]*$' | grep -o 'WORD.*' || true"#;
+        self.s.sh(&self.s.repo, script).lines().map(str::to_owned).collect()
+    }
+
+    fn take(&mut self, number: usize, action: &Action, dir: &Path, name: &str) {
+        let s = &self.s;
+        let mut may_drop_ignored = false;
+        match action {
+            Action::Edit(script) => {
+                let word = format!("WORD{number}");
+                let name = if script.contains("merge") { name } else { &name.replace('/', "-") };
+                s.program(dir, "bash", &["-c", script]).env("w", &word).env("n", name).run();
+                if self.words_found().contains(&word) {
+                    self.ignored.extend(script.contains(".log").then(|| word.clone()));
+                    self.written.insert(word);
+                }
+            }
+            Action::Vibe(command, moment, sequel) => {
+                may_drop_ignored = command.contains("--purge");
+                self.run_vibe(dir, &command.replace("$n", name), *moment, *sequel);
+            }
+            Action::CollectGarbage => s.collect_garbage(),
+            Action::Expire => {
+                may_drop_ignored = true;
+                s.age_the_trash();
+                s.vibe(&["trash", "--expire"]).ok();
+            }
+            Action::MoveRepository => {
+                let moved = s.root.join(format!("world{number}"));
+                std::fs::rename(s.repo.parent().unwrap(), &moved).unwrap();
+                self.s.repo = moved.join("repo");
+                self.s.program(&self.s.repo, "bash", &["-c", "git worktree repair ../repo-*"]).run();
+            }
+        }
+        let found = self.words_found();
+        self.written.retain(|word| found.contains(word) || !(may_drop_ignored && self.ignored.contains(word)));
+        let lost: Vec<_> = self.written.difference(&found).collect();
+        assert!(lost.is_empty(), "lost {lost:?}");
+        self.s.git(&["fsck", "--no-dangling"]);
+    }
+
+    fn run_vibe(&self, dir: &Path, command: &str, moment: Option<Moment>, sequel: Sequel) {
+        let (s, args) = (&self.s, command.split(' ').collect::<Vec<_>>());
+        let (before, records) = (s.whole_state(&s.repo), self.records());
+        // A command also finishes what an earlier kill left, which is no part of its own change.
+        let starts_afresh = !records.iter().any(|record| record.ends_with("open"));
+        // As a shell does, the second run follows the directory wherever it is moved.
+        let inode = |dir: &Path| std::os::unix::fs::MetadataExt::ino(&dir.metadata().unwrap());
+        let standing = inode(dir);
+
+        let mut outcome = moment.map_or_else(|| s.vibe_in(dir, &args), |moment| s.kill(dir, &args, moment));
+        s.wait_for_the_lock();
+        let was_killed = outcome.code.is_none();
+        if was_killed && matches!(sequel, Sequel::RunAgain) && command != "undo --yes" {
+            let trashed = s
+                .repo
+                .join(".git/vibe/trash")
+                .read_dir()
+                .into_iter()
+                .flatten()
+                .map(|it| it.unwrap().path().join("tree"));
+            let followed = self.dirs().into_iter().chain(trashed).find(|dir| dir.exists() && inode(dir) == standing);
+            outcome = s.vibe_in(&followed.unwrap_or(s.repo.clone()), &args);
+            assert!(!starts_afresh || !self.records().iter().any(|record| record.ends_with("open")), "{outcome:?}");
+        }
+        assert!(matches!(outcome.code, None | Some(0 | 1)), "{outcome:?}");
+        if !starts_afresh {
+            return;
+        }
+
+        let new_records = self.records().difference(&records).count();
+        // A carry that does not apply still leaves the user with a worktree.
+        let is_refusal = outcome.code == Some(1) && !was_killed && !outcome.stderr.contains("Created");
+        if is_refusal || (new_records == 0 && command != "undo --yes") {
+            assert_eq!(s.whole_state(&s.repo), before, "{outcome:?}");
+        } else if matches!(sequel, Sequel::Undo) && !command.contains("--purge") && command != "undo --yes" {
+            s.vibe(&["undo", "--yes"]).ok();
+            assert_eq!(s.whole_state(&s.repo), before, "{outcome:?}");
+        }
+    }
+
+    /// What is in the trash must really come back.
+    fn restore_everything(&self) {
+        let s = &self.s;
+        s.vibe(&["restore", "nothing"]).exits(1);
+        for entry in s.trash() {
+            let id = entry["id"].as_str().unwrap();
+            s.vibe(&["restore", id, "--to", &format!("../restored-{id}")]).ok();
+        }
+        assert!(s.trash().is_empty() && self.written.is_subset(&self.words_found()));
+        s.git(&["fsck", "--no-dangling"]);
+    }
+}
+
+proptest! {
+    #![proptest_config(Config {
+        cases: number_from("VIBE_TEST_CASES", 5) as u32,
+        rng_seed: RngSeed::Fixed(number_from("VIBE_TEST_SEED", 12)),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..Config::default()
+    })]
+
+    #[test]
+    fn whatever_happens(format in any::<Index>(), steps in prop::collection::vec((action(), any::<Index>(), select(&NAMES[..])), STEPS)) {
+        let formats = formats();
+        let mut world = World::new(formats[format.index(formats.len())]);
+        for (number, (action, place, name)) in steps.iter().enumerate() {
+            let dir = place.get(&world.dirs()).clone();
+            println!("{number}: {action:?} with {name} in {}", dir.display());
+            world.take(number, action, &dir, name);
+        }
+        world.restore_everything();
+    }
+}

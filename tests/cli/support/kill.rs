@@ -1,0 +1,51 @@
+//! Kills vibe in the middle of a command.
+
+use std::path::Path;
+use std::time::Duration;
+
+use rustix::process::{Pid, Signal, kill_process_group};
+
+use super::{Outcome, Sandbox, write};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Moment {
+    /// Counts from 1, just before and just after each run of git.
+    AtGit(usize),
+    /// Reaches the steps between the runs of git, and git's own.
+    After(Duration),
+}
+
+impl Sandbox {
+    /// Its exit code is `None` if the moment came before it ended.
+    pub fn kill(&self, dir: &Path, args: &[&str], moment: Moment) -> Outcome {
+        match moment {
+            Moment::AtGit(point) => {
+                let shim = self.root.join("shim/git");
+                if !shim.exists() {
+                    let script = format!(
+                        "tick() {{ echo >>~/ticks; [ $(wc -l <~/ticks) -lt $KILL_AT ] || {{ kill -9 $PPID; exit 1; }}; }}
+                         tick; {} \"$@\"; code=$?; tick; exit $code",
+                        which::which("git").unwrap().display()
+                    );
+                    self.script(&shim, &script);
+                }
+                write(self.home.join("ticks"), "");
+                let path = format!("{}:{}", self.root.join("shim").display(), std::env::var("PATH").unwrap());
+                self.call(dir, args).env("PATH", path).env("KILL_AT", point.to_string()).run()
+            }
+            Moment::After(delay) => {
+                let child = self.call(dir, args).spawn();
+                std::thread::sleep(delay);
+                let _ = kill_process_group(Pid::from_child(&child), Signal::KILL);
+                Outcome::of(child)
+            }
+        }
+    }
+
+    /// A git that a killed vibe had started finishes its change, and holds the lock until then.
+    pub fn wait_for_the_lock(&self) {
+        if let Ok(lock) = std::fs::File::open(self.repo.join(".git/vibe/lock")) {
+            lock.lock().unwrap();
+        }
+    }
+}
