@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{Site, State};
+use super::site::{Site, State};
 use crate::error::failure;
 use crate::repo::{BranchSettings, Locked, Oid, Repo};
 use crate::worktree::ports::Ports;

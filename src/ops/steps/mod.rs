@@ -6,10 +6,11 @@
 mod branch;
 mod placement;
 mod rewrite;
+mod site;
 mod trashing;
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
@@ -17,12 +18,11 @@ use serde::{Deserialize, Serialize};
 pub use branch::{Branch, Renaming};
 pub use placement::{Addition, Move};
 pub use rewrite::{PACK, PathChange, Rewrite, Version};
+pub use site::{Site, State};
 pub use trashing::{Purge, Trashed};
 
-use crate::repo::worktrees::objects::Objects;
 use crate::repo::{Locked, Repo};
 use crate::text;
-use crate::ui::Ui;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -36,21 +36,6 @@ pub enum Step {
     Untrash(Trashed),
     Purge(Purge),
     Rewrite(Rewrite),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum State {
-    ToDo,
-    /// Running it would change nothing that matters.
-    Done,
-}
-
-/// What a step runs with.
-pub struct Site<'a> {
-    pub ui: &'a Ui,
-    pub locked: &'a Locked<'a>,
-    pub kept_dir: PathBuf,
-    pub gathered: Option<Objects>,
 }
 
 impl Step {

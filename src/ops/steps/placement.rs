@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::State;
+use super::site::State;
 use super::trashing::Trashed;
 use crate::error::failure;
 use crate::repo::worktrees::checkout;

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Site, State};
+use super::site::{Site, State};
 use crate::error::failure;
 use crate::repo::status::carry::{self, Flag, Staged};
 use crate::repo::{Oid, Repo};

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::branch::Branch;
-use super::{Site, State};
+use super::site::{Site, State};
 use crate::error::failure;
 use crate::repo::worktrees::objects::Staged;
 use crate::repo::{Locked, Oid, Repo, Worktree};
