@@ -25,7 +25,7 @@ fn nothing_that_no_branch_reaches_is_visible_or_pushable_and_all_of_it_comes_bac
             &tree,
             "echo amended >key; git add key; git commit -qm work; git rev-parse HEAD HEAD:key
              echo fine >key; git commit -qa --amend -m work; git rev-parse HEAD
-             echo staged >key; git add key; git rev-parse :key",
+             echo staged >key; git add key; git rev-parse :key; echo n >announced; git add -N announced",
         );
         let before = s.state_of(&tree);
         s.vibe(&["clean", "a", "-f"]).ok();

@@ -145,7 +145,8 @@ pub(super) fn commits_named_by(git: &dyn Fn() -> Git, admin_dir: &Path) -> Resul
 fn staged_objects(git: &dyn Fn() -> Git, head: Option<&Oid>) -> Result<String> {
     let scratch = ScratchIndex::copy_of(git())?;
     let git = || scratch.used_by(git());
-    let mut wanted = String::new();
+    // A file added by intent is in no tree, yet its entry names the empty blob.
+    let mut wanted = git().args(["hash-object", "-w", "--stdin"]).text()? + "\n";
     match git().args(["write-tree", "--missing-ok"]).text() {
         // As a child of HEAD, by which git can tell the files that are not new.
         Ok(tree) => {
