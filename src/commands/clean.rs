@@ -68,7 +68,10 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let repo = &context.repo;
     let here = if args.worktrees.is_empty() { Some(Target::here(repo)?) } else { None };
-    let subject = here.as_ref().map_or_else(|| args.worktrees.join(" "), |target| target.name().to_owned());
+    let mut subject = here.as_ref().map_or_else(|| args.worktrees.join(" "), |target| target.name().to_owned());
+    if let Some(deletes) = options.delete_branch {
+        subject += if deletes { " --delete-branch" } else { " --keep-branch" };
+    }
     let mut operation = Operation::begin(&context, Command { kind: Kind::Clean, subject })?;
     upkeep::start_if_due(&context);
 

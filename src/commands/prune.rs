@@ -84,7 +84,9 @@ struct JsonItem<'a> {
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
-    let command = Command { kind: Kind::Prune, subject: String::new() };
+    let flags = [(args.delete_branch, "--delete-branch"), (args.yes, "--yes")];
+    let subject: Vec<_> = flags.into_iter().filter(|(given, _)| *given).map(|(_, flag)| flag).collect();
+    let command = Command { kind: Kind::Prune, subject: subject.join(" ") };
     let operation = if args.dry_run { None } else { Some(Operation::begin(&context, command)?) };
     let (rows, reasons): (Vec<_>, Vec<_>) = spare(&context, select(&context, &args)?)?.into_iter().unzip();
     if rows.is_empty() {

@@ -8,6 +8,7 @@ use super::fingerprint::Fingerprint;
 use super::record::{self, Command, Record};
 use super::steps::{Site, State, Step};
 use crate::context::Context;
+use crate::error;
 use crate::repo::worktrees::objects::Objects;
 use crate::repo::{Locked, Worktree};
 use crate::worktree::trash;
@@ -29,18 +30,11 @@ impl<'a> Operation<'a> {
         let mut operation = Operation { context, command, record: None };
         let Ok(locked) = repo.lock() else { return Ok(operation) };
         for mut record in interrupted(context, &locked) {
-            if record.command.as_ref() != Some(&operation.command)
-                || operation.record.is_some()
-                || is_outdated(&locked, &record)
-            {
-                close_if_over(record);
-            } else if let Some(Err(obstacle)) = record.next_step().map(|step| step.check(&locked, &[])) {
-                ui.warn(format_args!("cannot finish the interrupted {}: {obstacle:#}", operation.command.kind));
-                give_up(&locked, &mut record)?;
-                close_if_over(record);
-            } else {
-                run_to_the_end(context, &locked, &mut record, None)?;
+            let is_same = record.command.as_ref() == Some(&operation.command) && operation.record.is_none();
+            if is_same && !is_outdated(&locked, &record) && take_up(context, &locked, &mut record)? {
                 operation.record = Some(record);
+            } else if record.next_step().is_none() {
+                let _ = record.close_in_place();
             }
         }
         if operation.record.is_none() {
@@ -185,8 +179,21 @@ fn is_outdated(locked: &Locked, record: &Record) -> bool {
     record.next_step().is_none() && inverse.is_some_and(|step| !matches!(step.check(locked, &[]), Ok(State::ToDo)))
 }
 
-fn close_if_over(record: Record) {
-    if record.next_step().is_none() {
-        let _ = record.close_in_place();
+/// Runs the steps that are left. If that has become impossible, they are given up, so that the command is
+/// not stuck on them: it is false, and plans afresh.
+fn take_up(context: &Context, locked: &Locked, record: &mut Record) -> Result<bool> {
+    let Some(step) = record.next_step() else { return Ok(true) };
+    context.ui.info(format_args!("An earlier run was interrupted, and had yet to {step}."));
+    let Err(error) = run_to_the_end(context, locked, record, None) else { return Ok(true) };
+    let error = error.context("cannot finish that");
+    if error::is_full_disk(&error) {
+        return Err(error);
     }
+    give_up(locked, record)?;
+    // Half of the changes may have moved, and a new plan would not know.
+    if matches!(step, Step::Carry(_)) {
+        return Err(error);
+    }
+    context.ui.warn(format_args!("{error:#}"));
+    Ok(false)
 }

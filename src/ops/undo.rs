@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 
 use super::operation;
 use super::record::{Kind, Record};
-use super::steps::{State, Step};
+use super::steps::{Carry, State, Step};
 use crate::context::Context;
 use crate::error::failure;
 use crate::repo::status::unsaved::Unsaved;
@@ -96,8 +96,8 @@ fn was_left(record: &Record, item: &Unsaved, dir: &Path) -> bool {
     let was_cut_short = record.left.is_none();
     record.steps.iter().any(|step| match (step, item) {
         // That step has checked these itself.
-        (Step::Rewrite(rewrite), Unsaved::Change(change)) => {
-            rewrite.worktree == dir && rewrite.changes.iter().any(|carried| carried.path == change.path)
+        (Step::Carry(Carry { arriving, .. }), Unsaved::Change(change)) => {
+            arriving.worktree == dir && arriving.changes.iter().any(|carried| carried.path == change.path)
         }
         (Step::AddWorktree(addition), Unsaved::Change(change)) if change.code.starts_with([' ', '?']) => {
             is_a_copy(&change.path, &addition.origin, dir)

@@ -138,3 +138,12 @@ fn what_can_never_be_carried_is_refused_before_a_worktree_is_made() {
         assert!(!s.has_branch("a"));
     }
 }
+
+#[test]
+fn line_ends_that_git_converts_are_no_conflict() {
+    let s = with_another_base();
+    s.git(&["config", "core.autocrlf", "true"]);
+    s.sh(&s.repo, "echo end >>lines");
+    let tree = s.vibe(&["start", "a", "--base", "other", "--carry"]).ok().moved_to();
+    assert_eq!(s.sh(&tree, "sed -n '1p;$p' lines"), "theirs\nend");
+}

@@ -76,17 +76,63 @@ fn prune() {
     kill_throughout(&s, &["repo"], &["prune", "--yes", "--delete-branch"], 5);
 }
 
+/// Kills vibe just before the first run of git whose arguments match the shell pattern.
+fn kill_at(s: &Sandbox, args: &[&str], pattern: &str) {
+    let (git, pattern) = (which::which("git").unwrap(), pattern.replace(' ', "*"));
+    let shim = s.stand_in(
+        "git",
+        &format!(r#"case "$*" in {pattern}) kill -9 $PPID; exit 1;; esac; exec {} "$@""#, git.display()),
+    );
+    assert_eq!(s.vibe(args).code, None);
+    std::fs::remove_file(shim).unwrap();
+}
+
+#[test]
+fn changes_leave_one_worktree_only_while_the_other_has_them() {
+    let (s, tree) = with_worktree();
+    s.sh(&s.repo, "echo precious >file.txt; git add file.txt");
+    let carry = ["start", "feat/a", "--carry"];
+    kill_at(&s, &carry, "*/repo-feat-a*--refresh");
+    s.git_in(&tree, &["reset", "-q", "--hard"]);
+    s.vibe(&carry).ok();
+    assert_eq!((read(tree.join("file.txt")).as_str(), s.dirty_count(&s.repo)), ("precious\n", 0));
+
+    kill_at(&s, &["undo", "-y"], "*--refresh");
+    s.git(&["reset", "-q", "--hard"]);
+    s.vibe(&["undo", "-y"]).ok();
+    assert_eq!((read(s.repo.join("file.txt")).as_str(), s.dirty_count(&tree)), ("precious\n", 0));
+
+    kill_at(&s, &carry, "*/repo-feat-a*--refresh");
+    s.vibe(&["clean", "feat/a", "--purge", "--force"]).ok();
+    assert_eq!(read(s.repo.join("file.txt")), "precious\n");
+    assert_eq!(read(s.vibe(&carry).ok().moved_to().join("file.txt")), "precious\n");
+}
+
+#[test]
+fn what_can_no_longer_be_finished_is_given_up() {
+    for meanwhile in ["git switch -q a", "git branch -qD a; vibe start other"] {
+        let s = Sandbox::new();
+        kill_at(&s, &["start", "a"], "*worktree add*");
+        s.sh(&s.repo, meanwhile);
+        assert_eq!(s.git_in(&s.start("a"), &["status", "-sb"]), "## a");
+    }
+}
+
+#[test]
+fn only_the_same_flags_finish_it() {
+    let (s, _) = with_worktree();
+    kill_at(&s, &["clean", "feat/a", "--delete-branch"], "*update-ref -d refs/heads*");
+    s.vibe(&["clean", "feat/a", "--keep-branch"]).ok();
+    assert!(s.has_branch("feat/a"));
+    s.vibe(&["clean", "feat/a", "--delete-branch"]).ok().says("had yet to delete the branch");
+    assert!(!s.has_branch("feat/a"));
+}
+
 #[test]
 fn an_interrupted_scratch_goes_on_under_its_first_name() {
     let (s, _) = with_worktree();
     s.sh(&s.repo, WORK);
-    // The origin's index is the second to be written.
-    s.stand_in("git", &format!(
-        r#"case "$*" in *"-C {} "*--index-info*) [ -e ~/killed ] || {{ touch ~/killed; kill -9 $PPID; exit 1; }};; esac; exec {} "$@""#,
-        s.repo.display(),
-        which::which("git").unwrap().display()
-    ));
-    assert_eq!(s.vibe(&["scratch", "--carry"]).code, None);
+    kill_at(&s, &["scratch", "--carry"], "*/repo update-index*");
     let tree = s.vibe(&["scratch", "--carry"]).ok().says("Carried over 3").moved_to();
     assert_eq!((s.dirty_count(&tree), s.dirty_count(&s.repo), s.names(&[]).len()), (3, 0, 3));
 }

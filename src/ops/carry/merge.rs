@@ -154,7 +154,18 @@ fn merge_files(side: &Side, contents: [Option<Content>; 3]) -> Result<Merged<Opt
         (files[index], modes[index]) = (side.kept.file_of(content), *mode);
     }
     let mode = changed_side(&modes).unwrap_or(modes[1]);
-    Ok(match carry::merge_text(side.dir, files.each_ref().map(PathBuf::as_path))? {
+    let mut merged = carry::merge_text(side.dir, files.each_ref().map(PathBuf::as_path))?;
+    if merged.is_none() {
+        // Under `core.autocrlf`, a checkout has other line ends than the editor wrote, and git sees no change in that.
+        let has_crlf = fs::read(&files[1])?.contains_str("\r\n");
+        for index in [0, 2] {
+            let plain = fs::read(&files[index])?.replace("\r\n", "\n");
+            let like_ours = if has_crlf { plain.replace("\n", "\r\n") } else { plain };
+            files[index] = side.kept.0.join(side.kept.keep_bytes(&like_ours)?);
+        }
+        merged = carry::merge_text(side.dir, files.each_ref().map(PathBuf::as_path))?;
+    }
+    Ok(match merged {
         Some(bytes) => Merged::Clean(Some(Content::File { digest: side.kept.keep_bytes(&bytes)?, mode })),
         None => Merged::Conflict,
     })

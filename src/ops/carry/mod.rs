@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use super::Operation;
-use super::steps::{PACK, PathChange, Rewrite, Step, Version};
+use super::steps::{Carry, PACK, PathChange, Rewrite, Step, Version};
 use crate::error::{self, failure};
 use crate::repo::status::carry::{self, Flag, Staged};
 use crate::repo::status::{self, Change};
@@ -29,22 +29,23 @@ pub fn check_origin(repo: &Repo, origin: &Path) -> Result<()> {
 /// Returns what to tell the user.
 pub fn run(operation: &mut Operation, origin: &Path, target: &Worktree) -> Result<String> {
     let repo = &operation.context.repo;
-    let Some(steps) = plan(operation, origin, &target.path).map_err(|error| refusal(error, origin))? else {
-        return Ok(match operation.done().last() {
-            Some(Step::Rewrite(withdrawn)) => carried(withdrawn),
-            _ => "There were no uncommitted changes to carry.".to_owned(),
-        });
+    // An interrupted run has been finished. What is left in the origin now was not among its changes.
+    if let Some(Step::Carry(carry)) = operation.done().last() {
+        return Ok(format!("Carried over {}, as they were when it was interrupted.", amount(carry)));
+    }
+    let Some(carry) = plan(operation, origin, &target.path).map_err(|error| refusal(error, origin))? else {
+        return Ok("There were no uncommitted changes to carry.".to_owned());
     };
-    let (outcome, before) = (carried(&steps[1]), operation.done().len());
-    match operation.run_or_roll_back(&repo.lock()?, steps.map(Step::Rewrite).into(), None) {
+    let (outcome, before) = (format!("Carried over {}.", amount(&carry)), operation.done().len());
+    match operation.run_or_roll_back(&repo.lock()?, vec![Step::Carry(carry)], None) {
         Ok(()) => Ok(outcome),
         Err(error) if operation.done().len() == before => Err(refusal(error, origin)),
         Err(error) => Err(error.context("cannot carry your changes over")),
     }
 }
 
-fn carried(withdrawn: &Rewrite) -> String {
-    format!("Carried over {}.", text::count(withdrawn.changes.len(), "changed file"))
+fn amount(carry: &Carry) -> String {
+    text::count(carry.leaving.changes.len(), "changed file")
 }
 
 fn refusal(error: anyhow::Error, origin: &Path) -> anyhow::Error {
@@ -72,8 +73,8 @@ fn changes_in(repo: &Repo, origin: &Path) -> Result<Vec<Change>> {
     Ok(changes)
 }
 
-/// The rewrite of the target, then that of the origin; `None` if there is nothing to carry.
-fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Option<[Rewrite; 2]>> {
+/// `None` if there is nothing to carry.
+fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Option<Carry>> {
     let repo = &operation.context.repo;
     let changes = changes_in(repo, origin)?;
     if changes.is_empty() {
@@ -112,13 +113,8 @@ fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Optio
     let staged = restaged.flat_map(|change| [&change.before.staged, &change.after.staged]).flatten();
     let blobs = staged.filter(|staged| staged.flag != Flag::IntentToAdd).map(|staged| &staged.blob);
     carry::pack_blobs(origin, blobs, &kept_dir.join(PACK))?;
-    let rewrite = |side: &Side, model: &Path, changes| Rewrite {
-        worktree: side.dir.to_owned(),
-        head: side.head.clone(),
-        model: model.to_owned(),
-        changes,
-    };
-    Ok(Some([rewrite(&theirs, origin, arriving), rewrite(&ours, target, leaving)]))
+    let rewrite = |side: &Side, changes| Rewrite { worktree: side.dir.to_owned(), head: side.head.clone(), changes };
+    Ok(Some(Carry { arriving: rewrite(&theirs, arriving), leaving: rewrite(&ours, leaving) }))
 }
 
 /// Where the file system ignores case, the two halves of such a rename are one file.

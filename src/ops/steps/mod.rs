@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use branch::{Branch, Renaming};
 pub use placement::{Addition, Move};
-pub use rewrite::{PACK, PathChange, Rewrite, Version};
+pub use rewrite::{Carry, PACK, PathChange, Rewrite, Version};
 pub use site::{Site, State};
 pub use trashing::{Purge, Trashed};
 
@@ -35,7 +35,7 @@ pub enum Step {
     Trash(Trashed),
     Untrash(Trashed),
     Purge(Purge),
-    Rewrite(Rewrite),
+    Carry(Carry),
 }
 
 impl Step {
@@ -49,7 +49,7 @@ impl Step {
             Step::MoveWorktree(moving) => Step::MoveWorktree(moving.reversed()),
             Step::Trash(worktree) => Step::Untrash(worktree),
             Step::Untrash(worktree) => Step::Trash(worktree),
-            Step::Rewrite(rewrite) => Step::Rewrite(rewrite.reversed()),
+            Step::Carry(carry) => Step::Carry(carry.reversed()),
             Step::Purge(_) => return None,
         })
     }
@@ -73,7 +73,7 @@ impl Step {
             Step::Trash(worktree) => worktree.check_trashing(repo),
             Step::Untrash(worktree) => worktree.check_untrashing(repo, &ahead.vacated, &ahead.created),
             Step::Purge(_) => Ok(State::ToDo),
-            Step::Rewrite(rewrite) => rewrite.check(repo),
+            Step::Carry(carry) => carry.check(repo),
         }
     }
 
@@ -87,7 +87,7 @@ impl Step {
             Step::Trash(worktree) => worktree.trash(site),
             Step::Untrash(worktree) => worktree.untrash(site),
             Step::Purge(purge) => purge.run(site.locked),
-            Step::Rewrite(rewrite) => rewrite.run(site),
+            Step::Carry(carry) => carry.run(site),
         }
     }
 
@@ -98,7 +98,7 @@ impl Step {
             Step::Trash(worktree) => worktree.has_entered(repo),
             Step::Untrash(worktree) => worktree.has_begun_leaving(repo),
             Step::Purge(purge) => purge.has_begun(repo),
-            Step::Rewrite(rewrite) => rewrite.has_begun(),
+            Step::Carry(carry) => carry.has_begun(),
             _ => self.check(repo, &[]).is_ok_and(|state| state == State::Done),
         }
     }
@@ -119,7 +119,7 @@ impl Step {
 
     /// Whether the user's work would depend on the record after a power cut. A trash entry has its own.
     pub fn relies_on_the_record(&self) -> bool {
-        matches!(self, Step::Rewrite(_))
+        matches!(self, Step::Carry(_))
     }
 
     /// Mends its paths, which were noted when the repository was at `old_root`.
@@ -128,7 +128,7 @@ impl Step {
             Step::AddWorktree(addition) => vec![&mut addition.worktree.path, &mut addition.origin],
             Step::MoveWorktree(moving) => vec![&mut moving.from, &mut moving.to],
             Step::Trash(worktree) | Step::Untrash(worktree) => vec![&mut worktree.path],
-            Step::Rewrite(rewrite) => vec![&mut rewrite.worktree, &mut rewrite.model],
+            Step::Carry(carry) => vec![&mut carry.arriving.worktree, &mut carry.leaving.worktree],
             Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::RenameBranch(_) | Step::Purge(_) => Vec::new(),
         };
         for path in paths {
@@ -156,9 +156,9 @@ impl fmt::Display for Step {
             Step::Trash(worktree) => write!(f, "move {} to the trash", worktree.path.display()),
             Step::Untrash(worktree) => write!(f, "bring '{}' back to {}", worktree.name, worktree.path.display()),
             Step::Purge(purge) => write!(f, "delete '{}' for good", purge.name),
-            Step::Rewrite(rewrite) => {
-                let files = text::count(rewrite.changes.len(), "file");
-                write!(f, "put {files} in {} back as before", rewrite.worktree.display())
+            Step::Carry(Carry { arriving, leaving }) => {
+                let files = text::count(leaving.changes.len(), "changed file");
+                write!(f, "carry {files} from {} to {}", leaving.worktree.display(), arriving.worktree.display())
             }
         }
     }

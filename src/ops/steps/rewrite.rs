@@ -1,4 +1,4 @@
-//! Changes some of a worktree's files and index entries from one known state to another.
+//! Carries changes between two worktrees: in each, some files and index entries go from one known state to another.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -18,14 +18,39 @@ use crate::worktree::kept::{self, Content, Kept};
 /// In the kept directory: the staged blobs.
 pub const PACK: &str = "staged.pack";
 
+/// One step, so that whenever it is run, in either direction, the changes are seen to be in one worktree
+/// before they leave the other.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Carry {
+    pub arriving: Rewrite,
+    pub leaving: Rewrite,
+}
+
+impl Carry {
+    pub(super) fn reversed(self) -> Carry {
+        Carry { arriving: self.leaving.reversed(), leaving: self.arriving.reversed() }
+    }
+
+    pub(super) fn has_begun(&self) -> bool {
+        [&self.arriving, &self.leaving].iter().any(|half| half.survey().is_ok_and(|survey| survey.any_after))
+    }
+
+    pub(super) fn check(&self, repo: &Repo) -> Result<State> {
+        let states = [self.arriving.check(repo)?, self.leaving.check(repo)?];
+        Ok(if states.contains(&State::ToDo) { State::ToDo } else { State::Done })
+    }
+
+    pub(super) fn run(&self, site: &Site) -> Result<()> {
+        self.arriving.run(site, &self.leaving.worktree)?;
+        self.leaving.run(site, &self.arriving.worktree)
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Rewrite {
     #[serde(with = "paths::lossless")]
     pub worktree: PathBuf,
     pub head: Oid,
-    /// The worktree whose directories show what permissions new ones get.
-    #[serde(with = "paths::lossless")]
-    pub model: PathBuf,
     pub changes: Vec<PathChange>,
 }
 
@@ -64,7 +89,7 @@ impl Survey {
 }
 
 impl Rewrite {
-    pub(super) fn reversed(mut self) -> Rewrite {
+    fn reversed(mut self) -> Rewrite {
         self.changes.iter_mut().for_each(|change| std::mem::swap(&mut change.before, &mut change.after));
         self
     }
@@ -86,12 +111,11 @@ impl Rewrite {
         Ok(survey)
     }
 
-    pub(super) fn has_begun(&self) -> bool {
-        self.survey().is_ok_and(|survey| survey.any_after)
-    }
-
-    pub(super) fn check(&self, repo: &Repo) -> Result<State> {
-        let (shown, hint) = (self.worktree.display(), "Nothing newer is overwritten; move the changes by hand.");
+    fn check(&self, repo: &Repo) -> Result<State> {
+        let (shown, hint) = (
+            self.worktree.display(),
+            "Each carried change is in one of the two worktrees, or in both; move the rest by hand.",
+        );
         let Some(worktree) = repo.worktree_alone_at(&self.worktree)?.filter(|tree| tree.problem.is_none()) else {
             return Err(failure(format!("the worktree {shown} has been removed or moved"), hint));
         };
@@ -108,11 +132,13 @@ impl Rewrite {
         Ok(if survey.any_before { State::ToDo } else { State::Done })
     }
 
-    pub(super) fn run(&self, site: &Site) -> Result<()> {
+    /// New directories get the permissions that they have in the worktree `model`.
+    fn run(&self, site: &Site, model: &Path) -> Result<()> {
         let (removals, writes): (Vec<_>, Vec<_>) = self.changes.iter().partition(|change| change.after.file.is_none());
         for change in removals.into_iter().chain(writes) {
             let file = self.worktree.join(&change.path);
-            self.rewrite_file(site, change, &file).with_context(|| format!("cannot write {}", file.display()))?;
+            self.rewrite_file(site, change, &file, model)
+                .with_context(|| format!("cannot write {}", file.display()))?;
         }
         let restaged = self.changes.iter().filter(|change| change.before.staged != change.after.staged);
         let entries: Vec<_> = restaged.map(|change| (change.path.as_path(), change.after.staged.as_ref())).collect();
@@ -120,21 +146,21 @@ impl Rewrite {
             site.locked.unpack(&site.kept_dir.join(PACK))?;
             site.locked.set_staged(&self.worktree, &self.head, &entries)?;
         }
-        // The next step may take away the only other copy.
+        // What comes next may take away the only other copy.
         let survey = self.survey()?;
         let arrived = !survey.any_before && survey.changed.is_empty();
         ensure!(arrived, "{} does not hold what was written to it", self.worktree.display());
         Ok(())
     }
 
-    fn rewrite_file(&self, site: &Site, change: &PathChange, file: &Path) -> Result<()> {
+    fn rewrite_file(&self, site: &Site, change: &PathChange, file: &Path, model: &Path) -> Result<()> {
         let _ = fs::remove_file(kept::draft_beside(file));
         let now = kept::look(&self.worktree, &change.path)?;
         ensure!(now == change.before.file || now == change.after.file, "it was edited just now");
         match &change.after.file {
             Some(_) if now == change.after.file => {}
             Some(content) => {
-                self.create_parents(&change.path)?;
+                self.create_parents(&change.path, model)?;
                 Kept(&site.kept_dir).put(content, file)?;
             }
             None => {
@@ -146,14 +172,14 @@ impl Rewrite {
     }
 
     /// A private directory must not become a public one.
-    fn create_parents(&self, path: &Path) -> std::io::Result<()> {
+    fn create_parents(&self, path: &Path, model: &Path) -> std::io::Result<()> {
         let mut parent = PathBuf::new();
         for part in path.parent().into_iter().flatten() {
             parent.push(part);
             let dir = self.worktree.join(&parent);
             if !paths::occupied(&dir) {
                 fs::create_dir(&dir)?;
-                if let Some(model) = self.model.join(&parent).symlink_metadata().ok().filter(|it| it.is_dir()) {
+                if let Some(model) = model.join(&parent).symlink_metadata().ok().filter(|it| it.is_dir()) {
                     fs::set_permissions(&dir, files::with_owner_access(model.permissions()))?;
                 }
             }
