@@ -254,3 +254,25 @@ fn the_mark_of_a_fork_is_its_worktrees_and_passes_to_what_is_started_from_it() {
     s.answering(&s.repo, &["clean", "by-commit"], "y\n").ok().says("Run them?");
     assert!(s.home.join("forks-code-ran").exists());
 }
+
+#[test]
+fn a_forks_code_is_known_however_it_travels() {
+    let routes = [
+        "git reset -q HEAD~; vibe start mine --carry; cd ../repo; vibe clean -f mine",
+        "git config --add remote.origin.fetch '+refs/pull/*/head:refs/remotes/origin/pr/*'; git fetch -q
+         git switch -q --detach; vibe start y --base HEAD; cd ../repo; vibe start z --base origin/pr/1",
+        "git switch -qc fixup; cd ../repo; vibe clean fixup; git branch -qD pr/1/x; vibe start fixup",
+        "git config core.hooksPath hooks; vibe start y; vibe clean y",
+    ];
+    for route in routes {
+        let hub = GitHub::new();
+        let s = &hub.s;
+        s.start("mine");
+        s.configure("[hooks]\npost_start = 'sh setup.sh'\npre_clean = 'sh setup.sh'\n");
+        hub.open(1, "x", true);
+        let hooks = "mkdir hooks; cp setup.sh hooks/reference-transaction; chmod +x hooks/*";
+        hub.push(1, &format!("echo 'touch ~/forks-code-ran' >setup.sh; {hooks}"));
+        s.sh(&s.vibe(&["review", "1"]).ok().moved_to(), route);
+        assert!(!s.home.join("forks-code-ran").exists(), "{route}");
+    }
+}

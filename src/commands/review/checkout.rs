@@ -62,6 +62,9 @@ pub fn fetch(context: &Context, pr: &PullRequest) -> Result<Fetched> {
         return Err(failure(format!("what {remote} has for #{} is not what GitHub reports", pr.number), hint));
     }
     let base = repo.fetch_branch(&remote, &pr.base_ref_name).ok();
+    if pr.is_cross_repository {
+        repo.lock()?.note_fork_commits(&head, base.as_ref().map(|base| &base.commit))?;
+    }
     Ok(Fetched { remote, head, base, upstream })
 }
 

@@ -14,7 +14,7 @@ use super::steps::{Carry, PACK, PathChange, Rewrite, Step, Version};
 use crate::error::{self, failure};
 use crate::repo::status::carry::{self, Flag, Staged};
 use crate::repo::status::{self, Change};
-use crate::repo::{Repo, Worktree};
+use crate::repo::{self, Repo, Worktree};
 use crate::sys::paths;
 use crate::text;
 use crate::worktree::kept::Kept;
@@ -36,6 +36,9 @@ pub fn run(operation: &mut Operation, origin: &Path, target: &Worktree) -> Resul
     let Some(carry) = plan(operation, origin, &target.path).map_err(|error| refusal(error, origin))? else {
         return Ok("There were no uncommitted changes to carry.".to_owned());
     };
+    if repo.fork_worktree_at(origin)?.is_some() {
+        repo::mark_as_fork(&target.admin_dir)?;
+    }
     let (outcome, before) = (format!("Carried over {}.", amount(&carry)), operation.done().len());
     match operation.run_or_roll_back(&repo.lock()?, vec![Step::Carry(carry)], None) {
         Ok(()) => Ok(outcome),

@@ -37,6 +37,14 @@ pub struct Request {
     pub fetched: Option<Branch>,
 }
 
+impl Request {
+    /// Whether a new branch would start from what the user's own worktree has checked out.
+    fn is_based_on_head(&self) -> bool {
+        let revision = self.base.as_deref().unwrap_or("HEAD");
+        self.fetched.is_none() && ["HEAD", "@"].contains(&revision.split(['~', '^']).next().unwrap_or_default())
+    }
+}
+
 pub enum Plan {
     /// The branch has this worktree.
     Enter(Worktree),
@@ -70,8 +78,7 @@ impl<'a> Start<'a> {
     pub fn new(context: &'a Context<'a>, request: &'a Request) -> Result<Start<'a>> {
         let repo = &context.repo;
         repo::check_branch_name(&request.branch)?;
-        let starts_at_head =
-            request.base.is_none() && request.fetched.is_none() && !repo.has_branch_anywhere(&request.branch)?;
+        let starts_at_head = request.is_based_on_head() && !repo.has_branch_anywhere(&request.branch)?;
         let origin = origin_for(repo, starts_at_head || request.carry)?;
         Ok(Start { context, request, config: context.config_of(&origin)?, origin })
     }
@@ -103,7 +110,7 @@ impl<'a> Start<'a> {
             carry::check_origin(repo, &self.origin)?;
         }
         let takes_from_origin =
-            self.request.carry || (matches!(source, Source::New { .. }) && self.request.base.is_none());
+            self.request.carry || (matches!(source, Source::New { .. }) && self.request.is_based_on_head());
         let from_fork =
             source.is_from_fork(repo, branch)? || (takes_from_origin && repo.fork_worktree_at(&self.origin)?.is_some());
         Ok(Plan::Create(Box::new(Creation { path, source, occupant, from_fork })))

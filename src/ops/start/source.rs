@@ -116,7 +116,7 @@ impl Source {
         match self {
             Source::Local => repo.is_from_fork(Some(name), repo.branch_tip(name)?.as_ref()),
             Source::Fetched(branch) => Ok(branch.settings.contains(&repo::fork_setting())),
-            Source::Remote { .. } => Ok(false),
+            Source::Remote { from, .. } => repo.is_from_fork(None, Some(&from.commit)),
             Source::New { from, .. } => {
                 let parent = from.branch.as_deref().and_then(|full| full.strip_prefix("refs/heads/"));
                 repo.is_from_fork(parent, Some(&from.commit))

@@ -5,12 +5,15 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::branches::FORK_KEY;
-use crate::repo::{Oid, Repo, Worktree};
+use super::branches::{BASE_KEY, FORK_KEY};
+use crate::repo::{Locked, Oid, Repo, Worktree};
 use crate::sys::store;
 
 /// In the administrative directory. It stays whatever is checked out later, as the fork's untracked files may.
 const MARK: &str = "vibe-fork";
+
+/// In the data directory: the commits that were fetched from forks, as [`range`]s.
+const FETCHED: &str = "forks";
 
 pub fn mark(admin_dir: &Path) -> Result<()> {
     store::overwrite(&admin_dir.join(MARK), b"")
@@ -25,7 +28,7 @@ impl Repo {
         Ok(is_fork.then_some(worktree))
     }
 
-    /// The branch is marked, or the commit builds on work that only a marked branch brought here.
+    /// The branch is marked, or the commit builds on a fork's work that no long-lived branch has taken.
     pub fn is_from_fork(&self, branch: Option<&str>, commit: Option<&Oid>) -> Result<bool> {
         let config = self.config()?;
         let mut marked = config.subsections("branch", FORK_KEY);
@@ -33,19 +36,39 @@ impl Repo {
         if branch.is_some_and(|branch| marked.contains(&branch)) {
             return Ok(true);
         }
-        let mut tips = Vec::new();
+        let mut forks = std::fs::read_to_string(self.data_dir().join(FETCHED)).unwrap_or_default();
         for name in marked {
-            tips.extend(self.branch_tip(name)?);
+            let base =
+                config.get(&format!("branch.{name}.{BASE_KEY}")).filter(|base| base.starts_with("refs/remotes/"));
+            let base = base.map_or(Ok(None), |base| self.reader.resolve(base))?;
+            forks.extend(self.branch_tip(name)?.map(|tip| range(&tip, base.as_ref())));
         }
-        let Some(commit) = commit.filter(|_| !tips.is_empty()) else { return Ok(false) };
-        let (accepted, _) = self.long_lived_tips()?;
-        let beyond_accepted = |tips: &[Oid]| {
-            let wanted = tips.iter().map(|tip| format!("{tip}\n"));
-            let input: String = wanted.chain(accepted.iter().map(|tip| format!("^{tip}\n"))).collect();
-            self.git().args(["rev-list", "--stdin", "--not", "--remotes"]).input(input).text()
+        let Some(commit) = commit.filter(|_| !forks.is_empty()) else { return Ok(false) };
+        let (local, remote) = self.long_lived_tips()?;
+        let accepted: String = local.iter().chain(&remote).map(|tip| format!("^{tip}\n")).collect();
+        let beyond_accepted = |wanted: String| {
+            let git = self.git().env("GIT_NO_LAZY_FETCH", "1");
+            git.args(["rev-list", "--ignore-missing", "--stdin"]).input(wanted + &accepted).text()
         };
-        let own = beyond_accepted(std::slice::from_ref(commit))?;
+        let own = beyond_accepted(range(commit, None))?;
         let own: HashSet<_> = own.lines().collect();
-        Ok(!own.is_empty() && beyond_accepted(&tips)?.lines().any(|commit| own.contains(commit)))
+        Ok(!own.is_empty() && beyond_accepted(forks)?.lines().any(|commit| own.contains(commit)))
     }
+}
+
+impl Locked<'_> {
+    /// So that they are known for a fork's after its branch is gone.
+    pub fn note_fork_commits(&self, head: &Oid, base: Option<&Oid>) -> Result<()> {
+        let file = self.data_dir().join(FETCHED);
+        let noted = std::fs::read_to_string(&file).unwrap_or_default();
+        if noted.lines().any(|line| line == head.as_str()) {
+            return Ok(());
+        }
+        store::overwrite(&file, (noted + &range(head, base)).as_bytes())
+    }
+}
+
+/// As lines for `git rev-list --stdin`.
+fn range(tip: &Oid, base: Option<&Oid>) -> String {
+    format!("{tip}\n{}", base.map(|base| format!("^{base}\n")).unwrap_or_default())
 }

@@ -92,7 +92,7 @@ pub fn renames(dir: &Path, commit: Option<&Oid>) -> Result<BTreeMap<PathBuf, Pat
 pub fn check_out_committed(dir: &Path, files: &[PathBuf], into: &Path) -> Result<()> {
     let scratch = ScratchIndex::empty()?;
     // The attributes of HEAD, not those that may be among the changes. git heeds this from 2.41 on.
-    let git = || scratch.used_by(Git::at(dir).without_hooks().env("GIT_ATTR_SOURCE", "HEAD"));
+    let git = || scratch.used_by(Git::at(dir).env("GIT_ATTR_SOURCE", "HEAD"));
     git().setting("core.sparseCheckout=false").args(["read-tree", "HEAD"]).run()?;
     checkout::into_directory(git(), Some(files), into)
 }

@@ -80,7 +80,8 @@ impl ScratchIndex {
     }
 
     pub fn used_by(&self, git: Git) -> Git {
-        git.setting("core.fsmonitor=false")
+        git.without_hooks()
+            .setting("core.fsmonitor=false")
             .setting("core.splitIndex=false")
             .env("GIT_INDEX_FILE", self.0.path().join("index"))
     }

@@ -21,7 +21,8 @@ impl Locked<'_> {
     /// Registers a worktree without checking anything out, and returns its administrative directory.
     /// git runs in `origin`, whose sparse checkout the new worktree inherits.
     pub fn register(&self, origin: &Path, path: &Path, branch: &str) -> Result<PathBuf> {
-        self.add(Git::at(origin), path, &[], branch)
+        let git = Git::at(origin);
+        self.add(if self.fork_worktree_at(origin)?.is_some() { git.without_hooks() } else { git }, path, &[], branch)
     }
 
     pub fn register_detached(&self, path: &Path, commit: &Oid) -> Result<PathBuf> {

@@ -48,7 +48,7 @@ pub fn never_began(worktree: &Worktree) -> bool {
 
 /// Makes an index from HEAD, and leaves the files alone.
 pub fn rebuild_index(worktree: &Path) -> Result<()> {
-    Git::at(worktree).args(INDEX_FROM_HEAD).run()
+    Git::at(worktree).without_hooks().args(INDEX_FROM_HEAD).run()
 }
 
 impl Repo {
