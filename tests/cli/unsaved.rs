@@ -15,6 +15,8 @@ fn a_submodules_only_copy_of_a_commit_counts_in_every_state() {
         format!("{BUMP}; git submodule -q deinit sub"),
         format!("{BUMP}; git rm -q sub; git commit -qm gone"),
         "cd ..; git submodule -q update".to_owned(),
+        format!("{BUMP}; git switch -q --recurse-submodules --detach main"),
+        "git switch -qc side; git checkout -q HEAD~; git branch -qD side".to_owned(),
         "git branch side; git checkout -q HEAD~".to_owned(),
         "git reset -q HEAD~; git stash -q".to_owned(),
         format!("{BUMP}; rm -rf $PWD"),
@@ -24,7 +26,7 @@ fn a_submodules_only_copy_of_a_commit_counts_in_every_state() {
     for (index, state) in states.iter().enumerate() {
         let name = format!("case{index}");
         s.sh(&s.start(&name), &format!("git submodule -q update --init; cd sub; {COMMIT}{index}; {state}"));
-        s.vibe(&["clean", &name, "--purge"]).fails("that no remote has");
+        s.vibe(&["clean", &format!("repo-{name}"), "--purge"]).fails("that no remote has");
     }
 }
 

@@ -68,8 +68,9 @@ struct History {
     cloned: Option<(u64, String)>,
     checked_out: Vec<String>,
     made_here: HashSet<String>,
-    /// Where a detached HEAD was when a checkout, such as that of `submodule update`, took it away.
-    left_behind: Vec<Oid>,
+    /// Where HEAD was when a checkout, such as that of `submodule update`, took it away; but not what was
+    /// afterwards amended, rebased or reset, which the user meant to be rid of.
+    left_behind: HashSet<String>,
 }
 
 impl History {
@@ -78,17 +79,25 @@ impl History {
         git = git.args(["log", "--walk-reflogs", "--no-show-signature", "--date=unix", "--format=%H %gd %gs", "HEAD"]);
         // It fails before the first commit, when there is nothing to tell.
         let output = git.arg("--").attempt()?;
-        for line in String::from_utf8_lossy(&output.stdout).lines() {
+        let mut previous = String::new();
+        for line in String::from_utf8_lossy(&output.stdout).lines().rev() {
             let [commit, selector, action] = line.splitn(3, ' ').collect::<Vec<_>>()[..] else { continue };
+            let is_rewrite =
+                ["commit (amend)", "rebase", "pull --rebase", "reset:"].iter().any(|verb| action.starts_with(verb));
+            if is_rewrite && commit != previous {
+                history.left_behind.remove(&previous);
+            }
             if action.starts_with("clone:") {
                 let time = selector.trim_start_matches("HEAD@{").trim_end_matches('}').parse().ok();
                 history.cloned = time.map(|time| (time, commit.to_owned()));
-            } else if let Some(moved) = action.strip_prefix("checkout: moving from ") {
-                history.left_behind.extend(moved.split(' ').next().and_then(Oid::parse));
+            } else if action.is_empty() || action.starts_with("checkout:") {
+                // With `--recurse-submodules`, git gives no reason.
+                history.left_behind.extend(Oid::parse(&previous).map(|commit| commit.to_string()));
                 history.checked_out.push(commit.to_owned());
             } else if !action.starts_with("reset:") && !action.ends_with("Fast-forward") {
                 history.made_here.insert(commit.to_owned());
             }
+            commit.clone_into(&mut previous);
         }
         Ok(history)
     }
