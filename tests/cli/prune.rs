@@ -130,6 +130,7 @@ fn work_that_was_only_pushed_has_not_landed() {
         "git push -qu origin a:alice/a; git reflog expire --expire=now --all; git branch alice/a",
         "git push -qu origin a:release/a",
         "git push -qu fork a:main",
+        "git push -qu fork a:main; git reflog expire --expire=now --all",
         "git push -q fork a:main",
         "git remote rename fork upstream; git push -q origin a:main",
         "git push -q origin a:theirs; git config branch.a.vibebase refs/remotes/origin/theirs",

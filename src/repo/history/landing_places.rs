@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::branches::BASE_KEY;
 use crate::repo::{Oid, Repo};
 
 impl Repo {
@@ -17,7 +18,7 @@ impl Repo {
                 let reference = format!("{namespace}{name}");
                 if let Some(place) = self.reader.resolve(&reference)?
                     && !places.contains(&place)
-                    && !self.was_pushed_to(&reference, &name, tip)?
+                    && !self.was_pushed_to(branch, &reference, &name, tip)?
                 {
                     places.push(place);
                 }
@@ -36,9 +37,18 @@ impl Repo {
     }
 
     /// Whether `reference` may have the work only because this clone pushed it there.
-    fn was_pushed_to(&self, reference: &str, name: &str, tip: &Oid) -> Result<bool> {
-        if !reference.starts_with("refs/remotes/") || self.mainline()?.as_deref() == Some(reference) {
+    fn was_pushed_to(&self, branch: Option<&str>, reference: &str, name: &str, tip: &Oid) -> Result<bool> {
+        let mainline = self.mainline()?;
+        if !reference.starts_with("refs/remotes/") || mainline.as_deref() == Some(reference) {
             return Ok(false);
+        }
+        // An upstream on another remote than the project's is a place to push to, unless the branch began there.
+        if let Some(branch) = branch
+            && self.upstream(branch)?.as_deref() == Some(reference)
+            && self.config()?.get(&format!("branch.{branch}.{BASE_KEY}")) != Some(reference)
+            && !mainline.is_some_and(|mainline| mainline.starts_with(reference.strip_suffix(name).unwrap_or(reference)))
+        {
+            return Ok(true);
         }
         let pushed = self.reader.pushed_commits(reference)?;
         let Some(latest) = pushed.first() else { return Ok(false) };
