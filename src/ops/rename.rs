@@ -34,7 +34,7 @@ impl Plan {
     pub fn new(context: &Context, worktree: Worktree, new_branch: String) -> Result<Plan> {
         let repo = &context.repo;
         repo::check_branch_name(&new_branch)?;
-        if worktree.is_main {
+        if worktree.path == repo.home()? {
             return Err(failure("Cannot rename the main worktree", "`git branch -m` renames its branch alone."));
         }
         if let Some(operation) = worktree.operation {

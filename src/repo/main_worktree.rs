@@ -27,8 +27,8 @@ impl Repo {
             })
         };
         let found = usable()
-            .find(named_for_default)
-            .or_else(|| usable().find(|tree| tree.admin_dir.join(MARK).exists()))
+            .find(|tree| tree.admin_dir.join(MARK).exists())
+            .or_else(|| usable().find(named_for_default))
             .or_else(|| usable().find(|tree| tree.branch.is_some() && tree.branch == default));
         let Some(home) = found else { return Ok(self.root.clone()) };
         // Without the mark, it is only forgotten when it next changes branch.

@@ -222,5 +222,10 @@ fn a_bare_repositorys_main_worktree_stays_so_on_another_branch() {
         s.git_in(&other, &["switch", "-q", "main"]);
         assert_eq!(s.vibe_in(&other, &["home"]).ok().moved_to(), home);
         s.vibe_in(&other, &["prune", "--yes"]).ok().says("Nothing to prune");
+        s.vibe_in(&home, &["clean", "--purge"]).fails("Cannot clean main worktree");
+        s.vibe_in(&home, &["rename", "x"]).fails("main worktree");
+        s.git_in(&other, &["switch", "-q", "other"]);
+        s.vibe_in(&other, &["start", "main", "--force"]);
+        assert_eq!(s.vibe_in(&other, &["home"]).ok().moved_to(), home);
     }
 }

@@ -92,13 +92,19 @@ impl Removal {
         let context = operation.context;
         let Context { ui, repo, .. } = context;
         let Removal { worktree, config, options, .. } = self;
+        let mut home = repo.home()?;
+        if home == worktree.path && !worktree.is_main {
+            if options.on_unsaved != OnUnsaved::Force {
+                let message = format!("Cannot clean main worktree ({})", home.display());
+                return Err(failure(message, "A bare repository can do without it, so --force removes it."));
+            }
+            home = repo.root().to_owned();
+        }
         let mut plan = Plan::new(operation, worktree.clone())?;
         if !accept_loss(ui, &worktree.name, &plan.unsaved, *options)? {
             return Ok(Outcome::Cancelled);
         }
 
-        // In a bare repository, the default branch's worktree can itself be removed.
-        let home = Some(repo.home()?).filter(|home| *home != worktree.path).unwrap_or_else(|| repo.root().to_owned());
         let ports = Ports::adopt(repo, config, worktree).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
         let scene = Scene::new(&worktree.path, &home, &ports);
         let hint = "Nothing was removed. Mend the hook, or skip it with --no-hooks.";
