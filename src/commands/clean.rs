@@ -98,6 +98,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     for target in gone {
         match target {
             Target::Trashed(entry) => finish(&mut operation, &entry, options).unwrap_or_else(|error| ui.fail(&error)),
+            Target::Purged(name, Some(older)) => ui.info(format_args!(
+                "'{name}' has been deleted already. An older one is in the trash; to delete that, name it by its id, {older}."
+            )),
             other => ui.info(format_args!("'{}' has been deleted already.", other.name())),
         }
     }
@@ -107,7 +110,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 enum Target {
     Live(Worktree),
     Trashed(Entry),
-    Purged(String),
+    /// With the id of an older entry of that name.
+    Purged(String, Option<String>),
 }
 
 impl Target {
@@ -126,11 +130,10 @@ impl Target {
             return Ok(Target::Live(worktree));
         }
         let entry = trash::find(repo, name);
-        let own_name = entry.as_ref().map_or(name, |entry| &entry.record.name);
         let is_id = entry.as_ref().is_some_and(|entry| entry.id == name);
         if options.disposal == Disposal::Purge && !is_id {
-            if remove::was_purged_since(repo, own_name, entry.as_ref()) {
-                return Ok(Target::Purged(own_name.to_owned()));
+            if remove::was_purged_since(repo, name, entry.as_ref()) {
+                return Ok(Target::Purged(name.to_owned(), entry.map(|older| older.id)));
             }
             // It is older than any record, so whether this is a repetition is not known.
             if let Some(entry) = entry.as_ref().filter(|entry| entry.was_slimmed()) {
@@ -146,7 +149,7 @@ impl Target {
         match self {
             Target::Live(worktree) => &worktree.name,
             Target::Trashed(entry) => &entry.record.name,
-            Target::Purged(name) => name,
+            Target::Purged(name, _) => name,
         }
     }
 }
@@ -171,7 +174,8 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
         dialog::report_branch(context, branch, &fate)?;
     }
     if purges {
-        dialog::purge(operation, entry);
+        dialog::purge(operation, entry)?;
+        ui.info("It has been deleted from there for good.");
     }
     Ok(())
 }

@@ -9,7 +9,7 @@ use crate::error;
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::objects::{Objects, Staged};
 use crate::repo::{Oid, Repo, Worktree};
-use crate::sys::files;
+use crate::sys::{files, paths};
 use crate::worktree::ports::Ports;
 use crate::worktree::removable;
 use crate::worktree::trash::{self, Entry};
@@ -99,7 +99,8 @@ pub fn delete_branch(operation: &mut Operation, fate: &BranchFate) -> Result<()>
 
 pub fn purge(operation: &mut Operation, entry: &Entry) -> Result<()> {
     let repo = &operation.context.repo;
-    let step = Step::Purge(Purge { entry: entry.id.clone(), name: entry.record.name.clone() });
+    let step =
+        Step::Purge(Purge { entry: entry.id.clone(), name: entry.record.name.clone(), path: entry.path.clone() });
     let taken_out = operation.run(&repo.lock()?, vec![step.clone()], None);
     match taken_out {
         Err(error) if error::is_full_disk(&error) => {
@@ -127,17 +128,25 @@ pub fn purge_in_place(operation: &mut Operation, worktree: &Worktree) -> Result<
     }
     remove(&worktree.admin_dir)?;
     ports.release(repo).unwrap_or_else(|error| operation.context.ui.warn_of(&error));
-    let step = Step::Purge(Purge { entry: trash::new_id(&worktree.path), name: worktree.name.clone() });
+    let step = Step::Purge(Purge {
+        entry: trash::new_id(&worktree.path),
+        name: worktree.name.clone(),
+        path: worktree.path.clone(),
+    });
     // The disk may have filled up again, and the worktree is gone all the same.
     let _ = repo.lock().and_then(|locked| operation.run(&locked, vec![step], None));
     Ok(())
 }
 
-/// Whether a worktree of this name was purged after `entry` was made, or, without an entry, at all.
-/// Then a `--purge` of that name is a repetition, and does not mean the older entry.
-pub fn was_purged_since(repo: &Repo, name: &str, entry: Option<&Entry>) -> bool {
+/// Whether a worktree that `wanted` could mean was purged after `entry` was made, or, without an entry, at all.
+/// Then purging it is a repetition, and does not mean the older entry.
+pub fn was_purged_since(repo: &Repo, wanted: &str, entry: Option<&Entry>) -> bool {
     let is_later = |stored: &record::Stored| entry.is_none_or(|entry| stored.time > entry.record.removed_at);
-    let purges_it = |step: &Step| matches!(step, Step::Purge(purge) if purge.name == name);
+    let path = paths::resolve(&repo.cwd().join(wanted));
+    let purges_it = |step: &Step| match step {
+        Step::Purge(purge) => purge.name == wanted || purge.path == path || paths::file_name(&purge.path) == wanted,
+        _ => false,
+    };
     let mut later = record::stored(repo).into_iter().filter(is_later).filter_map(|stored| stored.peek(repo).ok());
     later.any(|record| record.steps[..record.done].iter().any(purges_it))
 }

@@ -121,7 +121,7 @@ fn repository_of_removed_worktree(cwd: &Path) -> Option<PathBuf> {
     for dir in cwd.ancestors() {
         let parent = dir.parent()?;
         let parent_name = paths::file_name(parent);
-        if parent_name == ".vibe-trash" {
+        if parent_name.starts_with(".vibe-trash") {
             return git_dir_of(dir)?.ancestors().find(has_trash).map(Path::to_owned);
         }
         if (parent_name == "trash" || parent_name.starts_with("trash-")) && parent.parent()?.ends_with("vibe") {

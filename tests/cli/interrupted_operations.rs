@@ -119,6 +119,21 @@ fn what_can_no_longer_be_finished_is_given_up() {
 }
 
 #[test]
+fn git_does_not_prune_a_worktree_that_is_half_moved() {
+    let s = Sandbox::new();
+    s.add_submodule();
+    let tree = s.start("a");
+    s.sh(&tree, "git submodule -q update --init; git -C sub commit -q --allow-empty -m precious");
+    let before = (s.state_of(&tree), s.state_of(&tree.join("sub")));
+    kill_at(&s, &["clean", "a", "-f"], "*core.worktree ../*");
+    assert!(!tree.exists());
+    s.git(&["worktree", "prune"]);
+    s.vibe(&["restore"]).ok();
+    assert_eq!((s.state_of(&tree), s.state_of(&tree.join("sub"))), before);
+    assert!(!s.git(&["worktree", "list"]).contains("locked"));
+}
+
+#[test]
 fn only_the_same_flags_finish_it() {
     let (s, _) = with_worktree();
     kill_at(&s, &["clean", "feat/a", "--delete-branch"], "*update-ref -d refs/heads*");

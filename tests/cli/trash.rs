@@ -265,3 +265,89 @@ fn clean_mentions_a_large_trash() {
     eventually("the measuring", || std::fs::read(s.trash_entry().join("size")).is_ok_and(|size| !size.is_empty()));
     s.vibe_in(&s.start("next"), &["clean"]).ok().says("The trash holds over 3.00 GiB");
 }
+
+#[test]
+fn a_repeated_purge_by_path_spares_another_branchs_entry() {
+    let s = Sandbox::new();
+    write(s.add_worktree("place", &["-b", "one"]).join("notes"), "precious");
+    s.vibe(&["clean", "../place", "-f"]).ok();
+    s.add_worktree("place", &["-b", "two"]);
+    for wanted in ["../place", "../place", "place"] {
+        s.vibe(&["clean", wanted, "-f", "--purge"]).ok();
+    }
+    assert_eq!(s.trash()[0]["unsaved_work"][0], "?? notes");
+}
+
+#[test]
+fn it_judges_by_the_rules_that_the_worktree_had() {
+    let s = Sandbox::new();
+    write(s.home.join("ignored"), "build/\n");
+    write(s.home.join("included"), "[core]\nexcludesFile = ~/ignored\n");
+    s.git(&["config", "--global", &format!("includeIf.gitdir:{}/.path", s.repo.display()), "~/included"]);
+    write(s.start("built").join("build/out"), "x");
+    s.call(&s.repo, &["clean", "built", "--purge"]).env("TMPDIR", "/nonexistent").run().ok();
+    assert!(s.trash().is_empty());
+
+    write(s.start("a").join("notes/todo"), "precious");
+    s.vibe(&["clean", "a", "-f"]).ok();
+    write(s.repo.join(".git/info/exclude"), "notes/\n");
+    s.age_the_trash();
+    s.vibe(&["trash", "--expire"]).ok();
+    assert_eq!(read(s.vibe(&["restore"]).ok().moved_to().join("notes/todo")), "precious");
+}
+
+#[test]
+fn dropped_files_come_back_as_their_bytes_and_need_no_filter() {
+    let s = Sandbox::new();
+    let tree = s.start("a");
+    s.sh(&tree, "chmod 600 file.txt; echo work >new");
+    s.vibe(&["clean", "a", "-f"]).ok();
+    s.age_the_trash();
+    s.vibe(&["trash", "--expire"]).ok();
+    assert!(!s.trash_entry().join("tree/file.txt").exists());
+    s.sh(&s.repo, "git config filter.x.smudge false; git config filter.x.clean cat; git config filter.x.required true");
+    write(s.repo.join(".git/info/attributes"), "file.txt filter=x eol=crlf\n");
+    s.vibe(&["restore"]).ok();
+    assert_eq!((read(tree.join("file.txt")).as_str(), mode(tree.join("file.txt"))), ("one\n", 0o600));
+}
+
+#[test]
+fn shallow_and_partial_clones_come_back_whole_after_their_remote_branch_is_gone() {
+    for option in ["--depth=1", "--filter=tree:0", "--filter=blob:none"] {
+        let s = Sandbox::new();
+        s.sh(&s.repo, "git config uploadpack.allowFilter true; git switch -qc a");
+        (1..4).for_each(|number| s.commit(&s.repo, "d/file", &number.to_string()));
+        s.git(&["switch", "-q", "main"]);
+        s.git(&["clone", "-q", option, "--no-single-branch", &format!("file://{}", s.repo.display()), "../clone"]);
+        let clone = s.root.join("clone");
+        let tree = s.vibe_in(&clone, &["start", "a"]).ok().moved_to();
+        s.commit(&tree, "mine", "x");
+        s.sh(&tree, "echo staged >d/file; git add d");
+        s.vibe_in(&tree, &["clean", "-f"]).ok();
+        s.git(&["branch", "-D", "a"]);
+        s.sh(&clone, "git branch -qD a; git fetch -qp; git reflog expire --expire=now --all; git gc -q --prune=now");
+        s.vibe_in(&clone, &["restore"]).ok();
+        s.sh(&clone, "git fsck --no-dangling; git log a; git gc -q");
+        assert_eq!(s.sh(&tree, "git show :d/file HEAD:mine"), "staged\nx", "{option}");
+    }
+}
+
+#[test]
+fn a_moved_worktree_is_not_cut_off_for_good() {
+    let s = Sandbox::new();
+    s.sh(&s.start("a"), "echo work >new; mv $PWD ../moved");
+    s.vibe(&["clean", "a", "--purge"]).ok().says("did not delete it").says("were moved to");
+    s.age_the_trash();
+    s.vibe(&["trash", "--expire"]).ok();
+    assert_eq!(s.git_in(&s.vibe(&["restore", "a"]).ok().moved_to(), &["status", "-sb"]), "## a\n?? new");
+}
+
+#[test]
+fn on_another_file_system_it_is_private_and_a_copy_of_the_repository_leaves_it_alone() {
+    let script = "mkdir ../disk; mount -t tmpfs none ../disk; git worktree add -q ../disk/a; echo work >../disk/a/new
+                  vibe clean a -f; stat -c %a ../disk/.vibe-trash
+                  cp -a . ../copy; (cd ../copy; vibe trash --empty --yes); vibe restore >/dev/null; cat ../disk/a/new";
+    if let Some(outcome) = Sandbox::new().with_own_mounts(script) {
+        assert_eq!(outcome.ok().stdout, "700\nwork\n");
+    }
+}

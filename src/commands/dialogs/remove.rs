@@ -52,7 +52,7 @@ pub struct Options {
 
 pub enum Outcome {
     Cancelled,
-    Trashed(Box<Entry>),
+    Trashed { entry: Box<Entry>, had_unsaved: bool },
     Purged,
 }
 
@@ -138,7 +138,6 @@ impl Removal {
         }
         let purges =
             self.options.disposal == Disposal::Purge && !(had_unsaved && self.options.on_unsaved == OnUnsaved::Trash);
-        let moved_to = repo.find_moved(&worktree);
 
         let entry = match plan.run(operation, &fate) {
             Ok(entry) => Some(entry),
@@ -155,19 +154,19 @@ impl Removal {
         ui.info(format_args!("Worktree {} has been removed.", worktree.path.display()));
         report_branch(operation.context, worktree.branch.as_deref(), &fate)?;
         let Some(entry) = entry else { return Ok(Outcome::Purged) };
-        if let Some(path) = moved_to.filter(|_| !purges) {
-            let command = format!("vibe restore {} --to {}", quote(&worktree.name), quote(&path.to_string_lossy()));
-            ui.warn(format_args!(
-                "its files were moved to {}, and stay there; `{command}` registers them",
-                path.display()
-            ));
+        if !purges {
+            return Ok(Outcome::Trashed { entry: Box::new(entry), had_unsaved });
         }
-        // A program may have written in it between the look and the move.
-        let is_cleared = had_unsaved || self.options.on_unsaved == OnUnsaved::Force;
-        if !purges || !(is_cleared || entry.unsaved(repo).is_empty()) {
-            return Ok(Outcome::Trashed(Box::new(entry)));
+        if !had_unsaved && self.options.on_unsaved != OnUnsaved::Force {
+            // A program may have written in it between the look and the move.
+            let found = entry.unsaved(repo).into_iter().filter(|item| !matches!(item, Unsaved::Unknown(_)));
+            let lines: Vec<_> = found.map(|item| item.to_string()).collect();
+            if !lines.is_empty() {
+                ui.warn(format_args!("did not delete it for good, because of this:\n{}", text::excerpt(&lines)));
+                return Ok(Outcome::Trashed { entry: Box::new(entry), had_unsaved: true });
+            }
         }
-        purge(operation, &entry);
+        purge(operation, &entry).unwrap_or_else(|error| ui.fail(&error));
         Ok(Outcome::Purged)
     }
 
@@ -184,11 +183,9 @@ impl Removal {
     }
 }
 
-/// A failure is reported, and the command goes on.
-pub fn purge(operation: &mut Operation, entry: &Entry) {
+pub fn purge(operation: &mut Operation, entry: &Entry) -> Result<()> {
     let ui = operation.context.ui;
-    let deleted = ui.spin("Deleting its files", || remove::purge(operation, entry));
-    deleted.hint("`vibe trash --empty` tries again.").unwrap_or_else(|error| ui.fail(&error));
+    ui.spin("Deleting its files", || remove::purge(operation, entry)).hint("`vibe trash --empty` tries again.")
 }
 
 pub fn accept_loss(ui: &Ui, name: &str, unsaved: &[Unsaved], options: Options) -> Result<bool> {
@@ -221,10 +218,19 @@ pub fn report_branch(context: &Context, branch: Option<&str>, fate: &BranchFate)
 
 /// Says where the files are, and for how long.
 pub fn report_trash(context: &Context, outcomes: &[Outcome]) -> Result<()> {
-    let mut names = Vec::new();
+    let Context { ui, repo, .. } = context;
+    let (mut names, mut any_unsaved) = (Vec::new(), false);
     for outcome in outcomes {
-        if let Outcome::Trashed(entry) = outcome {
-            names.push(entry.record.name.as_str());
+        let Outcome::Trashed { entry, had_unsaved } = outcome else { continue };
+        let name = entry.record.name.as_str();
+        if let Some(path) = entry.moved_to(repo) {
+            let (path, name) = (path.display(), quote(name));
+            ui.warn(format_args!(
+                "its files were moved to {path}, and stay there; `vibe restore {name}` registers them"
+            ));
+        } else {
+            names.push(name);
+            any_unsaved |= had_unsaved;
         }
     }
     let (whose, undo) = match names[..] {
@@ -233,13 +239,14 @@ pub fn report_trash(context: &Context, outcomes: &[Outcome]) -> Result<()> {
         _ => ("Their", "`vibe undo`, or one at a time with `vibe restore <name>`".to_owned()),
     };
     let days = text::count(context.settings()?.keep_days() as usize, "day");
-    context.ui.info(format_args!("{whose} files are in the trash for {days}. Undo with {undo}."));
+    let longer = if any_unsaved { ", and the unsaved work until you empty it" } else { "" };
+    ui.info(format_args!("{whose} files are in the trash for {days}{longer}.\nUndo with {undo}."));
 
     let (measured, unmeasured): (Vec<_>, Vec<_>) =
-        trash::entries(&context.repo).readable.into_iter().partition(|entry| entry.last_measured().is_some());
+        trash::entries(repo).readable.into_iter().partition(|entry| entry.last_measured().is_some());
     let size: u64 = measured.iter().filter_map(Entry::last_measured).sum();
     if size > LARGE_TRASH {
-        context.ui.info(format_args!("The trash holds over {}; see `vibe trash`.", HumanBytes(size)));
+        ui.info(format_args!("The trash holds over {}; see `vibe trash`.", HumanBytes(size)));
     }
     trash::contents::measure_in_background(unmeasured.iter());
     Ok(())

@@ -26,7 +26,10 @@ pub fn run(context: &Context, name: Option<&str>, elsewhere: Option<&Path>) -> R
                 None => trash::entries(repo).readable.into_iter().next(),
             };
             let Some(entry) = entry else { return not_in_the_trash(context, name) };
-            let path = elsewhere.map_or_else(|| entry.path.clone(), |path| paths::resolve(&repo.cwd().join(path)));
+            let path = match elsewhere {
+                Some(path) => paths::resolve(&repo.cwd().join(path)),
+                None => entry.moved_to(repo).unwrap_or_else(|| entry.path.clone()),
+            };
             let had_expired = entry.was_slimmed();
             let plan = restore::run(&mut operation, &entry, &path)?;
             if let (Some(obstacle), Some(branch)) = (plan.detached_because, &entry.record.branch) {

@@ -21,6 +21,7 @@ pub use rewrite::{Carry, PACK, PathChange, Rewrite, Version};
 pub use site::{Site, State};
 pub use trashing::{Purge, Trashed};
 
+use crate::repo::worktrees::admin;
 use crate::repo::{Locked, Repo};
 use crate::text;
 
@@ -109,6 +110,10 @@ impl Step {
             Step::CreateBranch(branch) => locked.forget_settings_if_absent(&branch.name, &branch.settings),
             Step::AddWorktree(addition) => locked.forget_half_registered(&addition.worktree.path),
             Step::Trash(worktree) | Step::Untrash(worktree) => worktree.clear_away(locked),
+            Step::MoveWorktree(moving) => {
+                admin::allow_pruning(&locked.admin_dir(&moving.admin_name));
+                Ok(())
+            }
             _ => Ok(()),
         }
     }
@@ -129,7 +134,8 @@ impl Step {
             Step::MoveWorktree(moving) => vec![&mut moving.from, &mut moving.to],
             Step::Trash(worktree) | Step::Untrash(worktree) => vec![&mut worktree.path],
             Step::Carry(carry) => vec![&mut carry.arriving.worktree, &mut carry.leaving.worktree],
-            Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::RenameBranch(_) | Step::Purge(_) => Vec::new(),
+            Step::Purge(purge) => vec![&mut purge.path],
+            Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::RenameBranch(_) => Vec::new(),
         };
         for path in paths {
             *path = repo.follow_move(path, old_root);

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::site::State;
 use super::trashing::Trashed;
 use crate::error::failure;
-use crate::repo::worktrees::checkout;
 use crate::repo::worktrees::links::{Links, Place};
+use crate::repo::worktrees::{admin, checkout};
 use crate::repo::{self, Locked, Repo, Worktree};
 use crate::sys::{files, paths};
 use crate::worktree::removable;
@@ -94,13 +94,16 @@ impl Move {
     }
 
     pub(super) fn run(&self, locked: &Locked) -> Result<()> {
-        let (from, to) = (&self.from, &self.to);
+        let (from, to, admin_dir) = (&self.from, &self.to, locked.admin_dir(&self.admin_name));
         if !self.has_begun(locked) {
+            admin::keep_from_pruning(&admin_dir);
             std::fs::create_dir_all(to.parent().unwrap_or(to))
                 .and_then(|()| files::rename_new(from, to))
                 .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))?;
         }
-        let place = Place { tree: to, admin_dir: &locked.admin_dir(&self.admin_name) };
-        locked.link(&self.links, place, place)
+        let place = Place { tree: to, admin_dir: &admin_dir };
+        locked.link(&self.links, place, place)?;
+        admin::allow_pruning(&admin_dir);
+        Ok(())
     }
 }

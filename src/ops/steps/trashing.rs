@@ -88,14 +88,17 @@ impl Trashed {
             None => {
                 self.clear_away(locked)?;
                 let worktree = self.live(locked)?;
-                let objects = match site.gathered.take() {
-                    Some(objects) => objects,
+                // Objects are gathered ahead only for a worktree that has no unsaved work.
+                let (objects, unsaved) = match site.gathered.take() {
+                    Some(objects) => (objects, Vec::new()),
                     None => {
                         files::create_private_dir(&site.kept_dir).context("cannot write the worktree's objects")?;
-                        locked.gather_objects(&worktree, Staged::Perhaps, &site.kept_dir)?
+                        let gather = || locked.gather_objects(&worktree, Staged::Perhaps, &site.kept_dir);
+                        let (unsaved, objects) = locked.unsaved_while(&worktree, gather);
+                        (objects?, unsaved)
                     }
                 };
-                trash::move_in(locked, &self.entry, &worktree, objects)?
+                trash::move_in(locked, &self.entry, &worktree, objects, &unsaved)?
             }
         };
         if let Err(error) = Ports::noted(&entry.admin_dir()).release(locked) {
@@ -183,6 +186,8 @@ impl Trashed {
 pub struct Purge {
     pub entry: String,
     pub name: String,
+    #[serde(with = "paths::lossless")]
+    pub path: PathBuf,
 }
 
 impl Purge {

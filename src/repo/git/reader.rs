@@ -101,6 +101,7 @@ impl Reader {
                 }
                 Ok(commits)
             }
+            Reader::Program { .. } if names.is_empty() => Ok(Vec::new()),
             Reader::Program { common_dir, .. } => {
                 let git = Git::for_git_dir(common_dir).env("GIT_NO_LAZY_FETCH", "1");
                 let input: String = names.iter().map(|name| format!("{name}\n")).collect();

@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::index::Index;
+use super::index::{Entry, Index};
 use crate::repo::git::Git;
-use crate::repo::git_dir_of;
-use crate::repo::status;
 use crate::repo::worktrees::removed::Removed;
+use crate::repo::{Oid, git_dir_of, status};
 use crate::sys::paths;
 
 /// Relative to the worktree.
@@ -18,7 +17,7 @@ pub struct SpareFiles {
     /// Files and directories, those in submodules included.
     pub ignored: Vec<PathBuf>,
     /// Tracked files whose very bytes git has. One that a filter changes on its way in is not among them.
-    pub recreatable: Vec<PathBuf>,
+    pub recreatable: Vec<(PathBuf, Oid)>,
 }
 
 impl Removed {
@@ -42,9 +41,11 @@ impl Removed {
         let hashes = self.git().args(["hash-object", "--no-filters", "--stdin-paths"]).input(list).bytes()?;
         let same = candidates.iter().zip(hashes.lines()).filter(|(entry, hash)| entry.object() == *hash);
 
+        let with_object =
+            |(entry, hash): (&Entry, &[u8])| Some((paths::from_bytes(entry.path), Oid::parse(hash.to_str().ok()?)?));
         let mut ignored = status.ignored_paths();
         ignored.extend(ignored_in_submodules(tree, &index)?);
-        Ok(SpareFiles { ignored, recreatable: same.map(|(entry, _)| paths::from_bytes(entry.path)).collect() })
+        Ok(SpareFiles { ignored, recreatable: same.filter_map(with_object).collect() })
     }
 }
 

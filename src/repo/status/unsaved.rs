@@ -12,6 +12,7 @@ use crate::repo::discover::git_dir_of;
 use crate::repo::git::{Git, records};
 use crate::repo::status::{self, Change};
 use crate::repo::worktrees::admin::submodule_git_dirs;
+use crate::repo::worktrees::checkout;
 use crate::repo::worktrees::operation::operation_in;
 use crate::repo::{Operation, Problem, Repo, Worktree};
 use crate::sys::paths;
@@ -27,6 +28,10 @@ pub enum Unsaved {
     DetachedCommits(usize),
     /// Of a worktree in the trash.
     CommitsOnNoBranch(usize),
+    /// Likewise: it was untracked at the removal, and git ignores it now.
+    IgnoredSince(PathBuf),
+    /// Likewise: its directory had been moved here, and needs the git directory.
+    MovedTo(PathBuf),
     UnpushedCommits(usize),
     /// A submodule's repository lives inside the worktree's, and goes with it.
     OwnWorktrees,
@@ -48,6 +53,8 @@ impl fmt::Display for Unsaved {
             }
             Unsaved::CommitsOnNoBranch(commits) => write!(f, "{} on no branch", count(*commits, "commit")),
             Unsaved::UnpushedCommits(commits) => write!(f, "{} that no remote has", count(*commits, "commit")),
+            Unsaved::IgnoredSince(path) => write!(f, "?? {} (ignored since)", path.display()),
+            Unsaved::MovedTo(path) => write!(f, "its files are at {}, and not registered", path.display()),
             Unsaved::OwnWorktrees => f.write_str("worktrees of its own"),
             Unsaved::InSubmodule(path, inner) => write!(f, "submodule {}: {inner}", path.display()),
             Unsaved::Unknown(reason) => write!(f, "cannot check for changes: {reason}"),
@@ -56,6 +63,19 @@ impl fmt::Display for Unsaved {
 }
 
 impl Unsaved {
+    pub fn is_deletion(&self) -> bool {
+        matches!(self, Unsaved::Change(change) if change.code == " D")
+    }
+
+    /// The untracked file or nested repository that it is, relative to the worktree.
+    pub fn untracked_path(&self) -> Option<PathBuf> {
+        match self {
+            Unsaved::Change(change) if change.is_untracked() => Some(change.path.clone()),
+            Unsaved::InSubmodule(path, inner) => Some(path.join(inner.untracked_path()?)),
+            _ => None,
+        }
+    }
+
     /// Differs if its content in the worktree `dir` does.
     pub fn digest(&self, dir: &Path) -> u64 {
         let content = match self {
@@ -81,6 +101,9 @@ impl Repo {
 
     /// Does other work while git reads the files.
     pub fn unsaved_while<T>(&self, worktree: &Worktree, meanwhile: impl FnOnce() -> T) -> (Vec<Unsaved>, T) {
+        if worktree.problem.is_none() && !checkout::is_done(worktree) && checkout::is_unfinished(worktree) {
+            return (self.unsaved_in_unfinished_checkout(worktree), meanwhile());
+        }
         let files = || match &worktree.problem {
             None => in_files(&worktree.path, &|| Git::at(&worktree.path), || {
                 IndexFile::read(worktree).is_some_and(|index| index.is_plain)

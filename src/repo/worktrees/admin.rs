@@ -8,7 +8,26 @@ use anyhow::{Context, Result};
 use crate::repo::discover::git_dir_of;
 use crate::repo::git::Git;
 use crate::repo::{Locked, Oid, Worktree};
-use crate::sys::{paths, store};
+use crate::sys::{files, paths, store};
+
+/// The reason of a `git worktree lock` that is ours, and no obstacle to us.
+pub(super) const MOVING: &str = "vibe is moving it";
+
+/// Between the moves of its two directories, `git worktree prune` would take a worktree for lost, and delete
+/// its index and its submodules' repositories.
+pub fn keep_from_pruning(admin_dir: &Path) {
+    let lock = admin_dir.join("locked");
+    // By a rename, since an empty lock would pass for the user's. On a full disk, the move matters more.
+    let draft = lock.with_extension("vibe");
+    let _ = fs::write(&draft, MOVING).and_then(|()| files::rename_new(&draft, &lock));
+}
+
+pub fn allow_pruning(admin_dir: &Path) {
+    let lock = admin_dir.join("locked");
+    if fs::read(&lock).is_ok_and(|reason| reason == MOVING.as_bytes()) {
+        let _ = fs::remove_file(lock);
+    }
+}
 
 impl Worktree {
     /// git was killed in the middle of `git worktree add`, before any file was checked out.

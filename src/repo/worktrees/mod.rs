@@ -1,6 +1,6 @@
 //! The registered worktrees, read from the files that gitrepository-layout(5) describes.
 
-pub(super) mod admin;
+pub mod admin;
 pub mod checkout;
 pub mod links;
 mod moved;
@@ -225,7 +225,7 @@ fn describe(path: PathBuf, admin_dir: PathBuf, is_main: bool, head: Head) -> Wor
         }),
     };
     let name = branch.clone().unwrap_or_else(|| paths::file_name(&path));
-    let lock = read_line(&admin_dir.join("locked"));
+    let lock = read_line(&admin_dir.join("locked")).filter(|reason| reason != admin::MOVING);
     Worktree { name, path, admin_dir, is_main, branch, head: head.commit, detached, operation, lock, problem }
 }
 

@@ -35,11 +35,15 @@ impl Repo {
         if worktree.problem != Some(Problem::Missing) {
             return None;
         }
+        self.find_checkout_of(&paths::file_name(&worktree.admin_dir), &worktree.path)
+    }
+
+    pub fn find_checkout_of(&self, admin_name: &str, old_path: &Path) -> Option<PathBuf> {
         let children = |dir: &Path| dir.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-        let near = [worktree.path.parent(), self.root.parent()].into_iter().flatten().flat_map(children);
+        let near = [old_path.parent(), self.root.parent()].into_iter().flatten().flat_map(children);
         let near: Vec<_> = near.filter(|dir| paths::is_real_dir(dir)).collect();
         let candidates = self.current.iter().chain(&near).cloned().chain(near.iter().flat_map(|dir| children(dir)));
         // A crowded directory must not hold the command up.
-        candidates.take(20_000).find(|dir| self.links_to_admin_name(dir, &paths::file_name(&worktree.admin_dir)))
+        candidates.take(20_000).find(|dir| self.links_to_admin_name(dir, admin_name))
     }
 }

@@ -69,16 +69,27 @@ impl Repo {
             return Ok(Objects { pack: None, pins });
         }
         let pack = NamedTempFile::new_in(dir).with_context(|| format!("cannot write in {}", dir.display()))?;
-        // Missing objects are those that a partial clone has not fetched.
-        let options = ["pack-objects", "--quiet", "--revs", "--stdout", "--missing=allow-any", "--window=0"];
+        // A partial clone lacks some of what its remote has, and never collects the rest.
+        let missing = if self.is_partial_clone()? { "--exclude-promisor-objects" } else { "--missing=allow-any" };
+        let options = ["pack-objects", "--quiet", "--revs", "--stdout", missing, "--window=0"];
         git().args(options).input(wanted + &lines("^", &pins)).writing_to(pack.reopen()?).run()?;
         pack.as_file().sync_all()?;
         Ok(Objects { pack: Some(pack), pins })
     }
 
+    fn is_partial_clone(&self) -> Result<bool> {
+        let config = self.config()?;
+        Ok(config.get("extensions.partialclone").is_some() || !config.subsections("remote", "promisor").is_empty())
+    }
+
     /// Whether the commits go beyond the history that others have, and where they meet it.
     fn shared_history(&self, commits: &[Oid]) -> Result<(bool, Vec<Oid>)> {
-        let (local, remote) = self.long_lived_tips()?;
+        let (mut local, mut remote) = self.long_lived_tips()?;
+        // Once it is collected, git forgets that a commit's parents were cut off, so it must not come back from a pack.
+        let shallow = fs::read_to_string(self.common_dir.join("shallow")).unwrap_or_default();
+        let cut_off = self.reader.commits_among(&shallow.lines().map(str::to_owned).collect())?;
+        local.extend(cut_off.iter().cloned());
+        remote.extend(cut_off);
         // What has not been pushed may yet be amended away, and then no pin must hold it.
         let shared = if remote.is_empty() { &local } else { &remote };
         let (mut own, mut pins) = self.split_history(commits, shared, &[])?;
@@ -147,13 +158,17 @@ fn staged_objects(git: &dyn Fn() -> Git, head: Option<&Oid>) -> Result<String> {
     let git = || scratch.used_by(git());
     // A file added by intent is in no tree, yet its entry names the empty blob.
     let mut wanted = git().args(["hash-object", "-w", "--stdin"]).text()? + "\n";
+    // As a child of HEAD, by which git can tell the files that are not new.
+    let commit_of = |tree: &str| {
+        let commit = git().by_vibe().args(["commit-tree", "--no-gpg-sign", "-m", "vibe: staged", tree]);
+        commit.args(head.iter().flat_map(|head| ["-p", head.as_str()])).text().map(|commit| commit + "\n")
+    };
+    // What a merge made of the files before the user resolved anything.
+    if let Some(tree) = git().args(["rev-parse", "--verify", "--quiet", "AUTO_MERGE^{tree}"]).optional()? {
+        wanted += &commit_of(&tree)?;
+    }
     match git().args(["write-tree", "--missing-ok"]).text() {
-        // As a child of HEAD, by which git can tell the files that are not new.
-        Ok(tree) => {
-            let commit = git().by_vibe().args(["commit-tree", "--no-gpg-sign", "-m", "vibe: staged", &tree]);
-            wanted += &commit.args(head.iter().flat_map(|head| ["-p", head.as_str()])).text()?;
-            wanted.push('\n');
-        }
+        Ok(tree) => wanted += &commit_of(&tree)?,
         // An index with conflicts makes no tree.
         Err(_) => {
             let options = ["diff", "--cached", "--raw", "--no-abbrev", "--no-renames", "-z"];

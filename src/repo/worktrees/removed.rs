@@ -4,6 +4,7 @@
 //! branch that may have moved. So git gets a copy, with HEAD where it was at the removal.
 
 use std::fs;
+use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -12,9 +13,10 @@ use filetime::FileTime;
 use super::objects::{self, Objects, Staged};
 use crate::repo::git::Git;
 use crate::repo::status::unsaved::{self, Unsaved};
-use crate::repo::{Oid, Repo};
+use crate::repo::{Oid, Repo, Worktree};
 use crate::sys::paths;
 
+#[derive(Clone, Copy)]
 pub struct Parts<'a> {
     pub tree: Option<&'a Path>,
     /// It may have been lost.
@@ -22,6 +24,8 @@ pub struct Parts<'a> {
     pub head: Option<&'a Oid>,
     /// Of [`Repo::gather_objects`]; there may be none.
     pub pack: &'a Path,
+    /// A directory inside the repository, where `includeIf "gitdir:…"` applies to the copy as it did to the original.
+    pub scratch_in: &'a Path,
 }
 
 pub struct Removed {
@@ -32,10 +36,29 @@ pub struct Removed {
     common_dir: PathBuf,
 }
 
+impl Repo {
+    /// For a worktree whose checkout never finished. Without an index, git takes every file for deleted.
+    pub(in crate::repo) fn unsaved_in_unfinished_checkout(&self, worktree: &Worktree) -> Vec<Unsaved> {
+        let Worktree { path, admin_dir, head, .. } = worktree;
+        let parts =
+            Parts { tree: Some(path), admin_dir, head: head.as_ref(), pack: Path::new(""), scratch_in: admin_dir };
+        unsaved::or_unknown(Removed::open(self, parts).map(|view| view.unsaved()))
+    }
+}
+
 impl Removed {
     pub fn open(repo: &Repo, parts: Parts) -> Result<Removed> {
+        // The repository's disk may be full, which is when the trash matters most.
+        Removed::open_in(repo, parts, parts.scratch_in)
+            .or_else(|_| Removed::open_in(repo, parts, &std::env::temp_dir()))
+    }
+
+    fn open_in(repo: &Repo, parts: Parts, dir: &Path) -> Result<Removed> {
         let removed = Removed {
-            scratch: tempfile::tempdir().context("cannot create a temporary directory")?,
+            scratch: tempfile::Builder::new()
+                .prefix(SCRATCH)
+                .tempdir_in(dir)
+                .context("cannot create a temporary directory")?,
             tree: parts.tree.map(Path::to_owned),
             admin_dir: parts.admin_dir.to_owned(),
             head: parts.head.cloned(),
@@ -71,7 +94,7 @@ impl Removed {
     }
 
     /// False if it was lost, or the checkout never finished.
-    pub fn has_index(&self) -> bool {
+    fn has_index(&self) -> bool {
         self.admin_dir.join("index").exists()
     }
 
@@ -95,6 +118,9 @@ impl Removed {
             Some(tree) => unsaved::in_files(tree, &|| self.git(), || false),
             None => unsaved::in_index(self.git()),
         }));
+        if !self.has_index() {
+            found.retain(|item| !item.is_deletion());
+        }
         found
     }
 
@@ -111,12 +137,29 @@ impl Removed {
         repo.pack(&|| self.git(), self.head.as_ref(), names, Staged::Perhaps, dir)
     }
 
-    /// Writes these files of the index, or all, below `dir`.
-    pub fn check_out(&self, files: Option<&[PathBuf]>, dir: &Path) -> Result<()> {
-        super::checkout::into_directory(self.git(), files, dir)
+    /// Writes the files of the index below `dir`.
+    pub fn check_out(&self, dir: &Path) -> Result<()> {
+        super::checkout::into_directory(self.git(), None, dir)
+    }
+
+    /// Gives `each` the position and the very bytes of these blobs, in order.
+    pub fn read_blobs(&self, blobs: &[&Oid], mut each: impl FnMut(usize, &mut dyn Read) -> Result<()>) -> Result<()> {
+        let names: String = blobs.iter().map(|blob| format!("{blob}\n")).collect();
+        let mut git = self.git().args(["cat-file", "--batch=%(objectsize)"]).input(names).spawn()?;
+        let mut output = BufReader::new(git.stdout.take().context("cannot read git's output")?);
+        for (position, blob) in blobs.iter().enumerate() {
+            let mut header = String::new();
+            output.read_line(&mut header)?;
+            let size = header.trim().parse().with_context(|| format!("git no longer has the blob {blob}"))?;
+            each(position, &mut output.by_ref().take(size))?;
+            output.read_exact(&mut [0])?;
+        }
+        git.wait()?;
+        Ok(())
     }
 }
 
+const SCRATCH: &str = "vibe-scratch-";
 const NO_BRANCH: &str = "refs/heads/vibe/no-commits-yet";
 
 /// With the files' times, by which git tells the index entries whose stat data it cannot trust.
@@ -125,7 +168,9 @@ fn copy_state(from: &Path, to: &Path) -> Result<()> {
     fs::create_dir(to)?;
     for entry in fs::read_dir(from).into_iter().flatten().flatten() {
         let (metadata, copy) = (entry.metadata()?, to.join(entry.file_name()));
-        if LEFT_OUT.iter().any(|name| entry.file_name() == *name) {
+        if LEFT_OUT.iter().any(|name| entry.file_name() == *name)
+            || paths::file_name(&entry.path()).starts_with(SCRATCH)
+        {
             continue;
         } else if metadata.is_dir() {
             copy_state(&entry.path(), &copy)?;

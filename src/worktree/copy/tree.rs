@@ -37,7 +37,7 @@ pub fn is_off_limits(path: &Path) -> bool {
 }
 
 fn is_reserved_name(name: &str) -> bool {
-    name == ".git" || name == ".vibe-trash" || name.starts_with(DRAFT_PREFIX)
+    name == ".git" || name.starts_with(".vibe-trash") || name.starts_with(DRAFT_PREFIX)
 }
 
 /// A submodule has a `.git` file too, but only a worktree's leads to a shared repository.

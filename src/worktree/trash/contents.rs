@@ -1,7 +1,8 @@
 //! What an entry holds: how much, and which of it exists nowhere else.
 
+use std::collections::HashSet;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
@@ -10,7 +11,7 @@ use super::slim;
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::removed::Removed;
 use crate::repo::{Oid, Repo};
-use crate::sys::{files, process};
+use crate::sys::{files, paths, process};
 
 /// The size in bytes when it was last measured.
 const SIZE: &str = "size";
@@ -28,12 +29,17 @@ impl Entry {
 
     fn find_unsaved(&self, repo: &Repo) -> Result<Vec<Unsaved>> {
         let view = self.view(repo, &self.registration(repo).unwrap_or_else(|| self.admin_dir()))?;
-        let dropped = slim::dropped(self)?;
+        let dropped: HashSet<_> = slim::dropped(self)?.into_iter().map(|file| file.path).collect();
         let mut found = view.unsaved();
-        found.retain(|item| match item {
-            Unsaved::Change(change) if change.code == " D" => view.has_index() && !dropped.contains(&change.path),
-            _ => true,
-        });
+        found.retain(
+            |item| !matches!(item, Unsaved::Change(change) if item.is_deletion() && dropped.contains(&change.path)),
+        );
+        if let Some(tree) = self.tree() {
+            let seen: HashSet<_> = found.iter().filter_map(Unsaved::untracked_path).collect();
+            let unseen = |path: &PathBuf| !seen.contains(path) && paths::occupied(&tree.join(path));
+            found.extend(self.untracked_at_removal()?.into_iter().filter(unseen).map(Unsaved::IgnoredSince));
+        }
+        found.extend(self.moved_to(repo).map(Unsaved::MovedTo));
         let mut tips: Vec<_> = self.record.head.iter().chain(&self.record.branch_tip).collect();
         tips.dedup();
         for tip in tips {
@@ -43,6 +49,11 @@ impl Entry {
             }
         }
         Ok(found)
+    }
+
+    /// Where its directory is, if that had been moved before the registration was removed.
+    pub fn moved_to(&self, repo: &Repo) -> Option<PathBuf> {
+        if self.record.had_directory { None } else { repo.find_checkout_of(&self.record.admin_name, &self.path) }
     }
 
     fn commits_only_here(&self, repo: &Repo, view: &Removed, tip: &Oid) -> Result<usize> {
@@ -73,7 +84,8 @@ impl Entry {
 /// It creates no directory, since the entry, or the whole repository, may be moved meanwhile.
 pub fn measure(dir: &Path, tree_beside: &Path) -> u64 {
     let _ = fs::remove_file(dir.join(SIZE));
-    let size = files::size_of_tree(dir) + files::size_of_tree(tree_beside);
+    let outside = if tree_beside.starts_with(dir) { 0 } else { files::size_of_tree(tree_beside) };
+    let size = files::size_of_tree(dir) + outside;
     let _ = fs::write(dir.join(SIZE), size.to_string());
     size
 }

@@ -5,9 +5,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use chrono::{DateTime, FixedOffset, Local};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::repo::worktrees::links::Links;
+use crate::repo::status::unsaved::Unsaved;
+use crate::repo::worktrees::links::{self, DEAD_END, Links};
 use crate::repo::worktrees::removed::{Parts, Removed};
 use crate::repo::{BranchSettings, Oid, Repo};
 use crate::sys::store::{self, Durability};
@@ -15,6 +17,7 @@ use crate::sys::{files, paths};
 
 pub(super) const VERSION: u32 = 1;
 pub(super) const RECORD: &str = "entry.json";
+const UNTRACKED: &str = "untracked.json";
 /// Ends the name of an entry that can no longer be restored, and whose files are being deleted.
 pub(super) const DELETING: &str = ".deleting";
 
@@ -50,6 +53,9 @@ pub(super) struct Layout {
     pub root: PathBuf,
     pub links: Links,
 }
+
+#[derive(Serialize, Deserialize)]
+struct StoredPath(#[serde(with = "paths::lossless")] PathBuf);
 
 pub struct Entry {
     pub id: String,
@@ -141,6 +147,29 @@ impl Entry {
         store::write_json(&self.dir.join(RECORD), &self.record, Durability::Synced)
     }
 
+    /// One of its further files, which is empty if it is absent.
+    pub(super) fn read_list<T: DeserializeOwned>(&self, name: &str) -> Result<Vec<T>> {
+        let file = self.dir.join(name);
+        match fs::read(&file) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => Ok(Vec::new()),
+            bytes => serde_json::from_slice(&bytes?).with_context(|| format!("cannot read {}", file.display())),
+        }
+    }
+
+    /// So that they stay work, whatever git is told to ignore later.
+    pub(super) fn note_untracked(&self, unsaved: &[Unsaved]) -> Result<()> {
+        let untracked: Vec<_> = unsaved.iter().filter_map(Unsaved::untracked_path).map(StoredPath).collect();
+        if untracked.is_empty() {
+            Ok(())
+        } else {
+            store::write_json(&self.dir.join(UNTRACKED), &untracked, Durability::Synced)
+        }
+    }
+
+    pub(super) fn untracked_at_removal(&self) -> Result<Vec<PathBuf>> {
+        Ok(self.read_list(UNTRACKED)?.into_iter().map(|StoredPath(path)| path).collect())
+    }
+
     pub(super) fn links(&self) -> Result<&Links> {
         Ok(&self.record.layout.as_ref().context("the entry is of an earlier release, and could not be read")?.links)
     }
@@ -160,9 +189,15 @@ impl Entry {
     /// For a worktree on another file system than its repository, where a rename cannot reach the trash.
     /// That file system may or may not have moved with the repository.
     pub(super) fn tree_beside(&self) -> PathBuf {
-        let beside = |path: &Path| path.with_file_name(".vibe-trash").join(&self.id);
+        let beside = |path: &Path| files::this_users(path.with_file_name(".vibe-trash")).join(&self.id);
         let as_recorded = beside(&self.record.path);
-        if paths::occupied(&as_recorded) { as_recorded } else { beside(&self.path) }
+        let tree = if paths::occupied(&as_recorded) { as_recorded } else { beside(&self.path) };
+        // A copy of the repository has a copy of this entry, and the files stay the original's.
+        let seal = links::written_link(&tree).filter(|link| link.ends_with(DEAD_END));
+        match seal.as_deref().and_then(Path::parent) {
+            Some(owner) if owner.exists() && paths::resolve(owner) != paths::resolve(&self.dir) => self.tree_inside(),
+            _ => tree,
+        }
     }
 
     /// Where its files are, if they are in the trash.
@@ -182,6 +217,15 @@ impl Entry {
 
     pub(super) fn view(&self, repo: &Repo, admin_dir: &Path) -> Result<Removed> {
         let (tree, pack) = (self.tree(), self.pack());
-        Removed::open(repo, Parts { tree: tree.as_deref(), admin_dir, head: self.record.head.as_ref(), pack: &pack })
+        Removed::open(
+            repo,
+            Parts {
+                tree: tree.as_deref(),
+                admin_dir,
+                head: self.record.head.as_ref(),
+                pack: &pack,
+                scratch_in: &self.dir,
+            },
+        )
     }
 }

@@ -13,9 +13,10 @@ use chrono::Local;
 
 use super::entry::{self, Entry, Layout, Record};
 use super::slim;
-use crate::repo::worktrees::checkout;
+use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::links::Place;
 use crate::repo::worktrees::objects::Objects;
+use crate::repo::worktrees::{admin, checkout};
 use crate::repo::{Locked, Problem, Repo, Worktree};
 use crate::sys::{files, paths, store};
 
@@ -31,10 +32,12 @@ pub enum LostFiles {
 }
 
 /// Unregisters this worktree alone, and keeps all of it.
-pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects) -> Result<Entry> {
+pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects, unsaved: &[Unsaved]) -> Result<Entry> {
     let entry = create(locked, id, worktree)?;
     entry.keep_objects(locked, objects)?;
+    entry.note_untracked(unsaved)?;
     store::overwrite(&worktree.admin_dir.join(TAG), id.as_bytes())?;
+    admin::keep_from_pruning(&worktree.admin_dir);
     if entry.record.had_directory {
         move_files(&entry, worktree)
             .with_context(|| format!("cannot move {} to the trash", worktree.path.display()))?;
@@ -92,8 +95,7 @@ fn move_files(entry: &Entry, worktree: &Worktree) -> std::io::Result<()> {
         Err(error) if error.kind() == ErrorKind::CrossesDevices => {
             let beside = entry.tree_beside();
             let hidden = beside.parent().unwrap_or(&beside);
-            // It keeps the permissions that it had, under the same parent, so it is no more open than before.
-            fs::create_dir_all(hidden)?;
+            files::create_private_dir(hidden)?;
             fs::write(hidden.join(".gitignore"), "*\n")?;
             files::rename_new(&worktree.path, &beside)
         }
@@ -143,7 +145,9 @@ impl Entry {
             Place { tree: &tree, admin_dir: &now },
             Place { tree: &tree, admin_dir: &inside },
         )?;
-        shift(&now, &inside)
+        shift(&now, &inside)?;
+        admin::allow_pruning(&inside);
+        Ok(())
     }
 
     /// The directory was only out of sight when its registration was removed, and is at `path`.
@@ -178,6 +182,7 @@ impl Entry {
         let returned = self.has_returned_to(locked, path);
         let tree = self.tree().unwrap_or_else(|| if returned { path.to_owned() } else { self.tree_inside() });
         store::overwrite(&admin_now.join(TAG), self.id.as_bytes())?;
+        admin::keep_from_pruning(&admin_now);
         let (now, new) = (Place { tree: &tree, admin_dir: &admin_now }, Place { tree: path, admin_dir: &admin_dir });
         locked.link(self.links()?, now, new)?;
         shift(&admin_now, &admin_dir)?;
@@ -200,6 +205,7 @@ impl Entry {
     /// Drops an entry that nothing has entered yet, or that everything has left.
     pub fn release(&self, locked: &Locked) -> Result<()> {
         if let Some(admin_dir) = self.registration(locked) {
+            admin::allow_pruning(&admin_dir);
             let _ = fs::remove_file(admin_dir.join(TAG));
         }
         self.forget(locked)

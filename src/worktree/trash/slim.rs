@@ -1,19 +1,28 @@
 //! Frees the space of an expired entry that has to stay, and makes it whole again for a restore.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
 
 use super::delete::remove;
 use super::entry::{Entry, RECORD};
-use crate::repo::Repo;
+use crate::repo::{Oid, Repo};
 use crate::sys::store::{self, Durability};
 use crate::sys::{files, paths};
 
-/// The tracked files that were deleted because git has their bytes. Each ends in NUL.
-const DROPPED: &str = "dropped";
+/// Lists the tracked files that were deleted because git has their bytes.
+const DROPPED: &str = "dropped.json";
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Dropped {
+    #[serde(with = "paths::lossless")]
+    pub path: PathBuf,
+    blob: Oid,
+    mode: u32,
+}
 
 /// Waits for a slimming to end, and keeps another from starting while the result is held.
 pub(super) fn hold_off(entry: &Entry) -> Result<File> {
@@ -22,12 +31,8 @@ pub(super) fn hold_off(entry: &Entry) -> Result<File> {
     Ok(record)
 }
 
-pub(super) fn dropped(entry: &Entry) -> Result<BTreeSet<PathBuf>> {
-    let list = match fs::read(entry.dir.join(DROPPED)) {
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => Vec::new(),
-        other => other?,
-    };
-    Ok(list.split(|&byte| byte == 0).filter(|path| !path.is_empty()).map(paths::from_bytes).collect())
+pub(super) fn dropped(entry: &Entry) -> Result<Vec<Dropped>> {
+    entry.read_list(DROPPED)
 }
 
 /// Deletes its ignored files, and the tracked ones that git can write again.
@@ -38,12 +43,18 @@ pub fn slim(repo: &Repo, entry: &Entry) -> Result<()> {
 
     // Listed before any goes, or it would pass for a file that the user deleted.
     let mut all_dropped = dropped(entry)?;
-    all_dropped.extend(spare.recreatable.iter().cloned());
-    let list: Vec<_> = all_dropped.iter().flat_map(|path| [paths::to_bytes(path), b"\0"].concat()).collect();
-    let listed = store::write(&entry.dir.join(DROPPED), &list, Durability::Synced);
+    for (path, blob) in &spare.recreatable {
+        let mode = files::mode_of(&tree.join(path).metadata()?);
+        all_dropped.push(Dropped { path: path.clone(), blob: blob.clone(), mode });
+    }
+    let listed = store::write_json(&entry.dir.join(DROPPED), &all_dropped, Durability::Synced);
+    let recreatable = spare.recreatable.iter().map(|(path, _)| path).filter(|_| listed.is_ok());
 
+    let untracked = entry.untracked_at_removal()?;
+    let holds_no_work =
+        |ignored: &&PathBuf| !untracked.iter().any(|work| work.starts_with(ignored) || ignored.starts_with(work));
     let mut outcome = Ok(());
-    for path in spare.ignored.iter().chain(spare.recreatable.iter().filter(|_| listed.is_ok())) {
+    for path in spare.ignored.iter().filter(holds_no_work).chain(recreatable) {
         outcome = outcome.and(remove(&tree.join(path)));
         files::remove_empty_parents(&tree.join(path), &tree, &tree);
     }
@@ -53,21 +64,28 @@ pub fn slim(repo: &Repo, entry: &Entry) -> Result<()> {
 /// Writes the files that were dropped, or all of them if the directory was lost. Each arrives whole, by a
 /// rename, and replaces nothing.
 pub(super) fn refill(repo: &Repo, entry: &Entry, admin_dir: &Path) -> Result<()> {
-    let drafts = entry.tree().unwrap_or_else(|| entry.tree_inside()).with_extension("draft");
+    let draft = entry.tree().unwrap_or_else(|| entry.tree_inside()).with_extension("draft");
+    remove(&draft)?;
     let Some(tree) = entry.tree() else {
-        remove(&drafts)?;
-        entry.view(repo, admin_dir)?.check_out(None, &drafts)?;
-        return Ok(files::rename_new(&drafts, &entry.tree_inside())?);
+        entry.view(repo, admin_dir)?.check_out(&draft)?;
+        return Ok(files::rename_new(&draft, &entry.tree_inside())?);
     };
-    let absent: Vec<_> = dropped(entry)?.into_iter().filter(|path| !paths::occupied(&tree.join(path))).collect();
-    if !absent.is_empty() {
-        entry.view(repo, admin_dir)?.check_out(Some(&absent), &drafts)?;
+    // A slimming that was run again lists a file twice.
+    let by_path: BTreeMap<_, _> = dropped(entry)?.into_iter().map(|file| (tree.join(&file.path), file)).collect();
+    let absent: Vec<_> = by_path.iter().filter(|(path, _)| !paths::occupied(path)).collect();
+    if absent.is_empty() {
+        return Ok(());
     }
-    for path in absent {
-        let file = tree.join(&path);
-        fs::create_dir_all(file.parent().unwrap_or(&tree))
-            .and_then(|()| files::rename_new(&drafts.join(&path), &file))
-            .with_context(|| format!("cannot write {}", file.display()))?;
-    }
-    remove(&drafts)
+    let blobs: Vec<_> = absent.iter().map(|(_, file)| &file.blob).collect();
+    // Through no filter, since it was these bytes that were on the disk.
+    entry.view(repo, admin_dir)?.read_blobs(&blobs, |position, bytes| {
+        let (path, file) = absent[position];
+        let mut write = || {
+            std::io::copy(bytes, &mut File::create(&draft)?)?;
+            files::set_mode(&draft, file.mode)?;
+            fs::create_dir_all(path.parent().unwrap_or(&tree))?;
+            files::rename_new(&draft, path)
+        };
+        write().with_context(|| format!("cannot write {}", path.display()))
+    })
 }

@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::entry::{self, Entry, Layout};
 use crate::repo::worktrees::links::{self, DEAD_END, Place};
 use crate::repo::{Locked, Repo};
-use crate::sys::paths;
+use crate::sys::{files, paths};
 
 fn is_due(entry: &Entry) -> bool {
     // The seal comes last.
@@ -51,6 +51,9 @@ fn one(locked: &Locked, mut entry: Entry) -> Result<()> {
         let links = locked.read_links(old, Place { tree: &tree, admin_dir: &admin_dir })?;
         entry.record.layout = Some(Layout { root: root_when_removed(locked, &old_admin_dir), links });
         entry.save()?;
+        if let Some(hidden) = tree.parent().filter(|hidden| *hidden != entry.dir) {
+            files::create_private_dir(hidden)?;
+        }
     }
     if entry.admin_dir().exists() { entry.finish_moving_in(locked) } else { Ok(()) }
 }
@@ -59,7 +62,9 @@ fn replace_pin(locked: &Locked, entry: &Entry, admin_dir: &Path) -> Result<()> {
     // The pack of an attempt that was cut short is complete, and may hold what has since been collected.
     locked.unpack(&entry.pack())?;
     let tips: Vec<_> = entry.record.head.iter().chain(&entry.record.branch_tip).collect();
-    let objects = entry.view(locked, admin_dir)?.gather_objects(locked, &entry.id, &tips, &entry.dir)?;
+    let view = entry.view(locked, admin_dir)?;
+    entry.note_untracked(&view.unsaved())?;
+    let objects = view.gather_objects(locked, &entry.id, &tips, &entry.dir)?;
     entry.keep_objects(locked, objects)?;
     locked.drop_old_pin(&entry.id)
 }
