@@ -83,6 +83,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         } else if args.yes || confirm_emptying(ui, &rows)? {
             delete_all(&context, &rows, &empty, &found.deleting);
             upkeep::delete_records(repo, |stored| !stored.is_open() && stored.time < began)?;
+            ui.info("Earlier operations can no longer be undone.");
         }
         return Ok(());
     }

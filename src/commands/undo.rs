@@ -117,7 +117,10 @@ fn choose(repo: &Repo, newest_first: &[Stored], id: Option<&str>) -> Result<Reco
     }
     Err(match id {
         Some(id) => failure(format!("there is no operation '{id}' to undo"), "`vibe undo --list` shows their ids."),
-        None => failure("there is nothing to undo", "`vibe trash` shows what can still be restored."),
+        None => failure(
+            "there is nothing to undo",
+            "Records expire with the trash; `vibe trash` shows what can still be restored.",
+        ),
     })
 }
 
@@ -129,7 +132,8 @@ fn when(stored: &Stored) -> String {
 }
 
 fn refusal(title: &str, obstacles: &[anyhow::Error]) -> anyhow::Error {
-    let reasons: Vec<_> = obstacles.iter().map(|obstacle| format!("{obstacle:#}").replace('\n', "\n  ")).collect();
+    let mut reasons: Vec<_> = obstacles.iter().map(|obstacle| format!("{obstacle:#}").replace('\n', "\n  ")).collect();
+    reasons.dedup();
     let hint = obstacles.iter().find_map(error::hint_of).unwrap_or("Mend that, then run the command again.");
     failure(format!("cannot undo {title}:\n  {}", reasons.join("\n  ")), format!("Nothing was changed. {hint}"))
 }

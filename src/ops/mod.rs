@@ -7,7 +7,7 @@
 //! 4. **Finish or undo**, from the record alone.
 
 mod carry;
-mod fingerprint;
+pub mod fingerprint;
 pub mod operation;
 pub mod record;
 pub mod remove;

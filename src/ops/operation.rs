@@ -3,12 +3,14 @@
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
+use chrono::{DateTime, Utc};
 
 use super::fingerprint::Fingerprint;
 use super::record::{self, Command, Record};
 use super::steps::{Site, State, Step};
 use crate::context::Context;
 use crate::error;
+use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::objects::Objects;
 use crate::repo::{Locked, Worktree};
 use crate::worktree::trash;
@@ -96,12 +98,17 @@ impl<'a> Operation<'a> {
         record.advance()
     }
 
-    /// Notes what is uncommitted in the worktree that it put in place, so that `undo` can tell newer work.
-    pub fn leave(&mut self, worktree: &Worktree) {
+    /// Notes what it leaves uncommitted in the worktree that it put in place, so that `undo` can tell newer work.
+    pub fn leave(&mut self, worktree: &Worktree, is_its_own: impl Fn(&Unsaved) -> bool) {
         if let Some(record) = &mut self.record {
             // Without it, `undo` only refuses more readily.
-            let _ = record.note_left(Fingerprint::of(&self.context.repo, worktree));
+            let _ = record.note_left(Fingerprint::of(&self.context.repo, worktree, is_its_own));
         }
+    }
+
+    /// For one that was taken up, when its first run began.
+    pub fn began(&self) -> DateTime<Utc> {
+        self.record.as_ref().map_or_else(Utc::now, |record| record.stored.time)
     }
 }
 
@@ -145,8 +152,8 @@ fn give_up(locked: &Locked, record: &mut Record) -> Result<()> {
 
 /// The operations whose process is gone, oldest first.
 ///
-/// A worktree that one left half moved is moved the rest of the way, whoever comes next, since git takes it
-/// for lost meanwhile. Steps that belong together and of which none has begun are dropped, since the
+/// A worktree that one left half moved or half registered is brought the rest of the way, whoever comes next.
+/// Steps that belong together and of which none has begun are dropped, since the
 /// repository may have changed since they were planned.
 fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
     let mend = |record: &mut Record| -> Result<()> {
@@ -155,7 +162,7 @@ fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
             let is_first = record.back_to.is_none() && record.done == record.batch_start;
             return if is_first { give_up(locked, record) } else { Ok(()) };
         }
-        if step.moves_a_worktree() && step.check(locked, &[]).is_ok() {
+        if step.misleads_git() && step.check(locked, &[]).is_ok() {
             step.run(&mut Site { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered: None })?;
             record.advance()?;
         }

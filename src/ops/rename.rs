@@ -79,7 +79,7 @@ impl Plan {
     pub fn run(&self, operation: &mut Operation) -> Result<()> {
         let repo = &operation.context.repo;
         Ports::adopt(repo, &self.config, &self.worktree)?;
-        operation.leave(&self.worktree);
+        operation.leave(&self.worktree, |_| true);
         let hint = "Nothing was changed. Mend that, or choose another name.";
         operation.run_or_roll_back(&repo.lock()?, self.steps.clone(), None).hint(hint)
     }

@@ -3,16 +3,17 @@
 use std::path::Path;
 
 use anyhow::Result;
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 
+use super::fingerprint::was_written_since;
 use super::operation;
 use super::record::{Kind, Record};
 use super::steps::{Carry, State, Step};
 use crate::context::Context;
 use crate::error::failure;
+use crate::repo::Repo;
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::checkout;
-use crate::repo::{Repo, Worktree};
 use crate::shell::quote;
 use crate::text;
 use crate::worktree::kept;
@@ -74,9 +75,12 @@ fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()>
         Step::MoveWorktree(moving) => &moving.from,
         _ => return Ok(()),
     };
-    let is_whole = |worktree: &Worktree| worktree.problem.is_none() && checkout::is_done(worktree);
-    let Some(worktree) = repo.worktree_alone_at(path)?.filter(is_whole) else { return Ok(()) };
+    let Some(worktree) = repo.worktree_alone_at(path)?.filter(|tree| tree.problem.is_none()) else { return Ok(()) };
     let mut newer = repo.unsaved(&worktree);
+    if !checkout::is_done(&worktree) {
+        // A tracked file that differs may be one that git was writing when it was killed.
+        newer.retain(|item| item.untracked_path().is_some());
+    }
     newer.retain(|item| !was_left(record, item, path));
     if newer.is_empty() {
         return Ok(());
@@ -100,21 +104,19 @@ fn was_left(record: &Record, item: &Unsaved, dir: &Path) -> bool {
             arriving.worktree == dir && arriving.changes.iter().any(|carried| carried.path == change.path)
         }
         (Step::AddWorktree(addition), Unsaved::Change(change)) if change.code.starts_with([' ', '?']) => {
-            is_a_copy(&change.path, &addition.origin, dir)
+            is_a_copy(item, &change.path, [&addition.origin, dir], record.stored.time)
         }
         (Step::Untrash(_), _) if was_cut_short => !was_written_since(item, dir, record.stored.time),
         _ => false,
     })
 }
 
-fn is_a_copy(path: &Path, origin: &Path, dir: &Path) -> bool {
-    matches!((kept::look(origin, path), kept::look(dir, path)), (Ok(Some(original)), Ok(Some(copy))) if original == copy)
-}
-
-fn was_written_since(item: &Unsaved, dir: &Path, time: DateTime<Utc>) -> bool {
-    let Unsaved::Change(change) = item else { return false };
-    let modified = dir.join(&change.path).symlink_metadata().and_then(|metadata| metadata.modified());
-    modified.is_ok_and(|modified| DateTime::<Utc>::from(modified) > time)
+/// A copy keeps its original's time, so it is known even if the original has been edited since.
+fn is_a_copy(item: &Unsaved, path: &Path, [origin, dir]: [&Path; 2], ended: DateTime<Utc>) -> bool {
+    let (Ok(Some(original)), Ok(Some(copy))) = (kept::look(origin, path), kept::look(dir, path)) else { return false };
+    // File times lag the clock a little.
+    original == copy
+        || (item.untracked_path().is_some() && !was_written_since(item, dir, ended - TimeDelta::milliseconds(50)))
 }
 
 fn summarise(record: &Record) -> String {

@@ -3,10 +3,11 @@
 //! Nothing is rolled back here. Every change that vibe makes is ordered so that it survives a
 //! kill at any point, which also covers the signals that cannot be caught.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static POSTPONED: AtomicUsize = AtomicUsize::new(0);
 static CHILDREN: Mutex<Vec<Child>> = Mutex::new(Vec::new());
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,10 +32,19 @@ impl Drop for Watch {
     }
 }
 
+/// Lets a signal wait a moment for `work`, between whose parts the repository is in a state that misleads.
+pub fn postponed<T>(work: impl FnOnce() -> T) -> T {
+    POSTPONED.fetch_add(1, Ordering::SeqCst);
+    let result = work();
+    POSTPONED.fetch_sub(1, Ordering::SeqCst);
+    stop_here_if_interrupted();
+    result
+}
+
 /// Never returns once a signal has arrived. A child that died of the same Ctrl-C must not be
 /// reported as a failure while the handler is on its way to exit.
 pub fn stop_here_if_interrupted() {
-    while INTERRUPTED.load(Ordering::SeqCst) {
+    while INTERRUPTED.load(Ordering::SeqCst) && POSTPONED.load(Ordering::SeqCst) == 0 {
         std::thread::park();
     }
 }
@@ -50,6 +60,9 @@ pub fn install(mend_terminal: fn()) {
     }
     std::thread::spawn(move || {
         signals.forever().next();
+        for _ in (0..200).take_while(|_| POSTPONED.load(Ordering::SeqCst) > 0) {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
         let children = CHILDREN.lock().unwrap_or_else(PoisonError::into_inner);
         end(&children);
         mend_terminal();

@@ -130,8 +130,11 @@ fn bytes_that_a_filter_would_drop_arrive_and_are_never_overwritten() {
 
 #[test]
 fn what_can_never_be_carried_is_refused_before_a_worktree_is_made() {
-    for (setup, reason) in [("git bisect start", "bisect is under way"), ("git init -q inner; touch inner/x", "nested")]
-    {
+    for (setup, reason) in [
+        ("git bisect start", "bisect is under way"),
+        ("mkdir d; touch d/x; git add d; git commit -qm d; rm -r d; touch d", "a file in place"),
+        ("git init -q inner; touch inner/x", "nested"),
+    ] {
         let s = Sandbox::new();
         s.sh(&s.repo, setup);
         s.vibe(&["start", "a", "--carry"]).fails(reason).stays();
@@ -146,4 +149,14 @@ fn line_ends_that_git_converts_are_no_conflict() {
     s.sh(&s.repo, "echo end >>lines");
     let tree = s.vibe(&["start", "a", "--base", "other", "--carry"]).ok().moved_to();
     assert_eq!(s.sh(&tree, "sed -n '1p;$p' lines"), "theirs\nend");
+}
+
+#[test]
+fn a_file_that_would_be_ignored_there_stays() {
+    let s = Sandbox::new();
+    s.commit(&s.start("a"), ".gitignore", "*notes\n");
+    s.sh(&s.repo, "echo precious >:notes; echo edit >file.txt");
+    let before = s.whole_state(&s.repo);
+    s.vibe(&["start", "a", "--carry"]).fails("git ignores :notes").says("untouched");
+    assert_eq!(s.whole_state(&s.repo), before);
 }

@@ -253,3 +253,19 @@ fn a_worktree_that_was_moved_by_hand_keeps_its_git_directory_to_itself() {
     let back = s.vibe(&["restore", &id, "--to", "../out/of/sight/b"]).ok().moved_to();
     assert_eq!(s.git_in(&back, &["status", "--short"]), "A  wip");
 }
+
+#[test]
+fn an_interruption_during_the_registration_leaves_the_guard_too_and_nothing_to_ask_about() {
+    let s = Sandbox::new();
+    let git = which::which("git").unwrap();
+    let shim = s.stand_in(
+        "git",
+        &format!(r#"case "$*" in *"worktree add"*) kill -INT $PPID;; esac; exec {} "$@""#, git.display()),
+    );
+    s.vibe(&["start", "a"]).exits(130);
+    fs::remove_file(shim).unwrap();
+    s.program(&s.root.join("repo-a"), "git", &["commit", "-m", "everything is gone"]).run().exits(128);
+    write(s.root.join("repo-a/mine"), "x");
+    s.vibe(&["undo", "-y"]).fails("?? mine");
+    s.vibe(&["clean", "a"]).fails("?? mine").never_says("file.txt");
+}

@@ -189,3 +189,25 @@ fn records_are_private_and_expire_with_the_trash() {
     s.vibe(&["trash", "--empty", "--yes"]).ok();
     assert!(contents(&records).is_empty());
 }
+
+#[test]
+fn work_done_between_an_interruption_and_the_second_run_is_newer_work() {
+    let s = Sandbox::new();
+    s.configure("[hooks]\npost_start = 'test -e ~/again || kill -9 $PPID; touch generated'\n");
+    assert_eq!(s.vibe(&["start", "a"]).code, None);
+    s.sh(&s.root, "echo work >>repo-a/file.txt; touch ~/again");
+    s.start("a");
+    s.vibe(&["undo", "-y"]).fails(" M file.txt");
+}
+
+#[test]
+fn a_copy_is_no_newer_work_even_if_its_original_has_changed() {
+    let s = Sandbox::new();
+    s.configure("[copy]\nfiles = 'local'\n");
+    s.sh(&s.repo, "echo 1 >local; touch -t 202001010000 local");
+    let tree = s.start("a");
+    write(s.repo.join("local"), "2");
+    s.vibe(&["undo", "-n"]).ok();
+    write(tree.join("local"), "3");
+    s.vibe(&["undo", "-n"]).fails("?? local");
+}

@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use crate::context::Context;
 use crate::error::failure;
+use crate::ops::fingerprint::was_written_since;
 use crate::ops::record::{Command, Kind};
 use crate::ops::steps::Step;
 use crate::ops::{Operation, restore};
@@ -17,6 +18,7 @@ pub fn run(context: &Context, name: Option<&str>, elsewhere: Option<&Path>) -> R
     let Context { ui, repo, .. } = context;
     let subject = name.unwrap_or_default().to_owned();
     let mut operation = Operation::begin(context, Command { kind: Kind::Restore, subject })?;
+    let was_interrupted = !operation.done().is_empty();
     let (name, path) = match operation.done().last() {
         // An interrupted run has just been finished, and a second entry is not meant.
         Some(Step::Untrash(worktree)) => (worktree.name.clone(), worktree.path.clone()),
@@ -45,7 +47,9 @@ pub fn run(context: &Context, name: Option<&str>, elsewhere: Option<&Path>) -> R
         }
     };
     if let Some(worktree) = repo.worktree_alone_at(&path)? {
-        operation.leave(&worktree);
+        // The user may have gone on working in it since the interruption.
+        let began = operation.began();
+        operation.leave(&worktree, |item| !(was_interrupted && was_written_since(item, &path, began)));
     }
     ui.info(format_args!("Restored '{name}' at {}", path.display()));
     Ok(path)

@@ -7,7 +7,7 @@ mod side;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail};
 
 use super::Operation;
 use super::steps::{Carry, PACK, PathChange, Rewrite, Step, Version};
@@ -40,11 +40,29 @@ pub fn run(operation: &mut Operation, origin: &Path, target: &Worktree) -> Resul
         repo::mark_as_fork(&target.admin_dir)?;
     }
     let (outcome, before) = (format!("Carried over {}.", amount(&carry)), operation.done().len());
-    match operation.run_or_roll_back(&repo.lock()?, vec![Step::Carry(carry)], None) {
+    let untracked = newly_untracked(&carry);
+    let locked = repo.lock()?;
+    let mut carried = operation.run_or_roll_back(&locked, vec![Step::Carry(carry)], None);
+    // Only now, since the rules may be among the changes. Nobody would be asked before it is thrown away.
+    if carried.is_ok()
+        && let Some(path) = carry::ignored_among(&target.path, &untracked)?.first()
+    {
+        operation.roll_back_to(&locked, before);
+        carried = Err(anyhow!("git ignores {} on that branch", path.display()));
+    }
+    match carried {
         Ok(()) => Ok(outcome),
         Err(error) if operation.done().len() == before => Err(refusal(error, origin)),
         Err(error) => Err(error.context("cannot carry your changes over")),
     }
+}
+
+/// The files that arrive untracked, less those that the user took out of the index.
+fn newly_untracked(carry: &Carry) -> Vec<PathBuf> {
+    let is_untracked = |change: &&PathChange| {
+        change.after.file.is_some() && change.after.staged.is_none() && change.before.staged.is_none()
+    };
+    carry.arriving.changes.iter().filter(is_untracked).map(|change| change.path.clone()).collect()
 }
 
 fn amount(carry: &Carry) -> String {
@@ -68,6 +86,14 @@ fn changes_in(repo: &Repo, origin: &Path) -> Result<Vec<Change>> {
     for change in &changes {
         if paths::is_real_dir(&origin.join(&change.path)) {
             bail!("{} is a submodule, a nested repository, or a directory in place of a file", change.path.display());
+        }
+        if let Some(parent) = change
+            .path
+            .ancestors()
+            .skip(1)
+            .find(|dir| paths::occupied(&origin.join(dir)) && !paths::is_real_dir(&origin.join(dir)))
+        {
+            bail!("{} is a file in place of a directory", parent.display());
         }
         if change.is_conflicted() {
             bail!("{} has a conflict that is not resolved", change.path.display());

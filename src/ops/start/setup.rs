@@ -11,6 +11,7 @@ use anyhow::Result;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
+use crate::ops::fingerprint::Fingerprint;
 use crate::ops::steps::Step;
 use crate::ops::{Operation, carry};
 use crate::repo::worktrees::checkout;
@@ -125,10 +126,16 @@ impl<'a> Setup<'a> {
         }
         context.go_to(worktree)?;
         self.copies.run(progress, &worktree.path, untouched && self.carry.is_none()).hint(&again)?;
+        // Without hooks, `undo` knows what to expect, and a look would cost a large part of the checkout again.
+        let notes_what_hooks_leave = !self.post_start.commands().is_empty() && !operation.done().is_empty();
+        // The user may have worked in it since an earlier run.
+        let mut earlier = Fingerprint::default();
+        if notes_what_hooks_leave && !untouched {
+            earlier = Fingerprint::of(repo, worktree, |_| true);
+        }
         let hooked = self.post_start.run(ui, progress, &Scene::new(&worktree.path, self.origin, &ports));
-        // Without hooks it is known to be clean, and a look would cost a large part of the checkout again.
-        if !self.post_start.commands().is_empty() && !operation.done().is_empty() {
-            operation.leave(worktree);
+        if notes_what_hooks_leave {
+            operation.leave(worktree, |item| !earlier.has(item, &worktree.path));
         }
         hooked.hint(&again)?;
         checkout::mark_finished(worktree);

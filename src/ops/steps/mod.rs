@@ -23,6 +23,7 @@ pub use trashing::{Purge, Trashed};
 
 use crate::repo::worktrees::admin;
 use crate::repo::{Locked, Repo};
+use crate::sys::interrupt;
 use crate::text;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -83,7 +84,7 @@ impl Step {
             Step::CreateBranch(branch) => branch.create(site.locked),
             Step::DeleteBranch(branch) => branch.delete(site.locked),
             Step::RenameBranch(renaming) => renaming.run(site),
-            Step::AddWorktree(addition) => addition.run(site.locked),
+            Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(site.locked)),
             Step::MoveWorktree(moving) => moving.run(site.locked),
             Step::Trash(worktree) => worktree.trash(site),
             Step::Untrash(worktree) => worktree.untrash(site),
@@ -118,8 +119,9 @@ impl Step {
         }
     }
 
-    pub fn moves_a_worktree(&self) -> bool {
-        matches!(self, Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_))
+    /// Whether git has a wrong idea of a worktree while this is half done.
+    pub fn misleads_git(&self) -> bool {
+        matches!(self, Step::AddWorktree(_) | Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_))
     }
 
     /// Whether the user's work would depend on the record after a power cut. A trash entry has its own.

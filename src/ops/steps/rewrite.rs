@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::site::{Site, State};
+use super::site::{Site, State, not_there};
 use crate::error::failure;
 use crate::repo::status::carry::{self, Flag, Staged};
 use crate::repo::{Oid, Repo};
@@ -117,7 +117,7 @@ impl Rewrite {
             "Each carried change is in one of the two worktrees, or in both; move the rest by hand.",
         );
         let Some(worktree) = repo.worktree_alone_at(&self.worktree)?.filter(|tree| tree.problem.is_none()) else {
-            return Err(failure(format!("the worktree {shown} has been removed or moved"), hint));
+            return Err(not_there(&self.worktree, hint));
         };
         if worktree.head.as_ref() != Some(&self.head) || worktree.operation.is_some() {
             return Err(failure(

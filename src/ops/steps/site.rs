@@ -1,9 +1,11 @@
 //! What every step answers a check with, and runs with.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use crate::error::failure;
 use crate::repo::Locked;
 use crate::repo::worktrees::objects::Objects;
+use crate::shell::quote;
 use crate::ui::Ui;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,4 +20,13 @@ pub struct Site<'a> {
     pub locked: &'a Locked<'a>,
     pub kept_dir: PathBuf,
     pub gathered: Option<Objects>,
+}
+
+/// For a step whose worktree git does not have at `path`.
+pub(super) fn not_there(path: &Path, hint: &str) -> anyhow::Error {
+    if path.join(".git").is_file() {
+        let message = format!("git has lost track of the worktree {}", path.display());
+        return failure(message, format!("Run `git worktree repair {}`.", quote(&path.to_string_lossy())));
+    }
+    failure(format!("the worktree {} has been removed or moved", path.display()), hint)
 }

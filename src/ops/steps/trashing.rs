@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::branch::Branch;
-use super::site::{Site, State};
+use super::site::{Site, State, not_there};
 use crate::error::failure;
 use crate::repo::worktrees::objects::Staged;
 use crate::repo::{Locked, Oid, Repo, Worktree};
@@ -62,7 +62,7 @@ impl Trashed {
         let shown = self.path.display();
         let hint = "See `vibe list`, then run the command again if need be.";
         let Some(worktree) = repo.worktree_alone_at(&self.path)? else {
-            return Err(failure(format!("the worktree {shown} has been removed or moved"), hint));
+            return Err(not_there(&self.path, hint));
         };
         if worktree.branch != self.branch {
             return Err(failure(format!("{shown} is on another branch now"), hint));

@@ -53,6 +53,10 @@ pub fn plan<'a>(
     Copies { repo, origin, items, concurrency: config.copy_concurrency, phase }
 }
 
+fn is_only_in(worktree: &Path, origin: &Path, name: &str) -> bool {
+    Path::new(name).is_relative() && worktree.join(name).exists() && !origin.join(name).exists()
+}
+
 impl Copies<'_> {
     pub fn labels(&self) -> Vec<String> {
         self.items.iter().map(Item::label).collect()
@@ -80,6 +84,8 @@ impl Copies<'_> {
                         if found.named_exactly && untouched { Existing::ReplaceFile } else { Existing::Keep };
                     pool.install(|| copier.copy_all(&found.paths, existing));
                 }
+                // It was carried over.
+                Err(_) if matches!(item, Item::Pattern(name, _) if is_only_in(worktree, self.origin, name)) => {}
                 Err(reason) => progress.warn(format!("did not copy {}: {reason}", item.label())),
             }
             let (warnings, disk_full) = copier.take_failures();
