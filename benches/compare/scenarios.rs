@@ -190,7 +190,14 @@ pub fn clean(bench: &Bench) -> Result<()> {
     write_modules(&tree)?;
     bench.run(&tree, &["git", "commit", "-q", "--allow-empty", "-m", "Work"])?;
     bench.settle(std::slice::from_ref(&tree))?;
-    let restore = || bench.run(&project.main, &[VIBE, "restore", "timed"]);
+    let is_measured = |entry: fs::DirEntry| entry.path().join("size").exists();
+    let restore = || {
+        // `clean` has the trash measured in the background, which must not slow git's turn down.
+        while !fs::read_dir(project.main.join(".git/vibe/trash")).into_iter().flatten().flatten().all(is_measured) {
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        bench.run(&project.main, &[VIBE, "restore", "timed"])
+    };
     let [git, vibe] = race(
         bench.runs * 3,
         [timed(|| bench.run(&tree, &STATUS)).after(restore), timed(|| bench.run(&tree, &[VIBE, "clean"]))],
