@@ -33,17 +33,19 @@ pub enum BranchFate {
 impl Plan {
     pub fn new(operation: &mut Operation, worktree: Worktree) -> Result<Plan> {
         let repo = &operation.context.repo;
-        removable::check(repo, &worktree)?;
         let trashed = Trashed::of(repo, &worktree);
         if trash::get(repo, &trashed.entry).is_some() {
             // Its files are in the trash already, with the user's leave.
             return Ok(Plan { worktree, unsaved: Vec::new(), trashed, objects: None });
         }
         // Most worktrees turn out to be clean, so their objects are gathered while git is still looking.
-        let (unsaved, objects) =
-            repo.unsaved_while(&worktree, || repo.gather_objects(&worktree, Staged::Nothing, &operation.kept_dir()?));
+        let (unsaved, objects) = repo.unsaved_while(&worktree, || {
+            removable::check(repo, &worktree)?;
+            anyhow::Ok(operation.kept_dir().and_then(|dir| repo.gather_objects(&worktree, Staged::Nothing, &dir)).ok())
+        });
+        let objects = objects?;
         let is_clean = unsaved.is_empty() && worktree.problem.is_none();
-        Ok(Plan { worktree, unsaved, trashed, objects: objects.ok().filter(|_| is_clean) })
+        Ok(Plan { worktree, unsaved, trashed, objects: objects.filter(|_| is_clean) })
     }
 
     pub fn entry_id(&self) -> &str {

@@ -19,9 +19,7 @@ pub fn check(repo: &Repo, worktree: &Worktree) -> Result<()> {
             format!("If it may go, run `git worktree unlock {}` first.", quote(&worktree.path.to_string_lossy()));
         return Err(failure(format!("the worktree {shown} is locked{reason}"), hint));
     }
-    if let Some(inner) =
-        repo.worktree_paths().iter().find(|other| **other != worktree.path && other.starts_with(&worktree.path))
-    {
+    if let Some(inner) = repo.worktree_inside(&worktree.path) {
         let hint = format!("Remove that one first (`vibe clean {}`), or move it out.", quote(&inner.to_string_lossy()));
         return Err(failure(format!("the worktree {shown} contains another worktree, {}", inner.display()), hint));
     }

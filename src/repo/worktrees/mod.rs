@@ -76,9 +76,19 @@ impl Repo {
         self.describe_all(self.places())
     }
 
-    /// Just the paths, which is much less work.
-    pub fn worktree_paths(&self) -> Vec<PathBuf> {
-        self.places().into_iter().map(|(path, _)| path).collect()
+    /// Another worktree that lies inside the one at `path`.
+    pub fn worktree_inside(&self, path: &Path) -> Option<PathBuf> {
+        // Worktrees share few parents, and resolving a path costs a system call for each of its parts.
+        let mut parents = HashMap::new();
+        let mut resolve = |tree: &Path| match (tree.parent(), tree.file_name()) {
+            (Some(parent), Some(name)) if !tree.is_symlink() => {
+                parents.entry(parent.to_owned()).or_insert_with(|| paths::resolve(parent)).join(name)
+            }
+            _ => paths::resolve(tree),
+        };
+        let linked = self.admin_dirs().filter_map(|admin_dir| Some(resolve(&written_path(&admin_dir)?)));
+        let main = (self.layout == Layout::Checkout).then(|| self.root.clone());
+        linked.chain(main).find(|other| other != path && other.starts_with(path))
     }
 
     /// The worktree as it is now; `None` if it is no longer registered.
@@ -144,7 +154,14 @@ impl Repo {
 
     /// Like [`Repo::worktree_at`], without reading the others; so its name may be one that another has too.
     pub fn worktree_alone_at(&self, path: &Path) -> Result<Option<Worktree>> {
-        let place = self.places().into_iter().find(|(registered, _)| registered == path);
+        let is_registered = |admin_dir: &PathBuf| {
+            *admin_dir == self.admin_dir(&paths::file_name(admin_dir))
+                && registered_path(admin_dir).as_deref() == Some(path)
+        };
+        let place = match git_dir_of(path).filter(is_registered) {
+            Some(admin_dir) => Some((path.to_owned(), admin_dir)),
+            None => self.places().into_iter().find(|(registered, _)| registered == path),
+        };
         Ok(self.describe_all(place.into_iter().collect())?.pop())
     }
 
@@ -162,6 +179,10 @@ impl Repo {
             let message = format!("{} is not inside a worktree", self.cwd.display());
             return Err(failure(message, "`cd` into one; `vibe list` shows them."));
         };
+        // Only the name of one that has no branch depends on the others, short of `git worktree add --force`.
+        if let Some(worktree) = self.worktree_alone_at(current)?.filter(|tree| tree.branch.is_some()) {
+            return Ok(worktree);
+        }
         self.worktree_at(current)?.ok_or_else(|| {
             let message = format!("git has the worktree {} registered at another path", current.display());
             failure(message, "If it was moved by hand, run `git worktree repair` in it.")
@@ -207,8 +228,12 @@ impl Repo {
 
 /// The directory that an administrative directory stands for. The path in it may be relative.
 pub(super) fn registered_path(admin_dir: &Path) -> Option<PathBuf> {
+    Some(paths::resolve(&written_path(admin_dir)?))
+}
+
+fn written_path(admin_dir: &Path) -> Option<PathBuf> {
     let line = fs::read(admin_dir.join("gitdir")).ok().filter(|line| !line.trim().is_empty())?;
-    Some(paths::resolve(admin_dir.join(paths::from_line(&line)).parent()?))
+    admin_dir.join(paths::from_line(&line)).parent().map(Path::to_owned)
 }
 
 fn describe(path: PathBuf, admin_dir: PathBuf, is_main: bool, head: Head) -> Worktree {

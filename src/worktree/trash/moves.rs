@@ -127,7 +127,8 @@ impl Entry {
         if self.admin_dir().exists() {
             return None;
         }
-        let tagged = repo.admin_dirs().find(|dir| fs::read(dir.join(TAG)).is_ok_and(|id| id == self.id.as_bytes()));
+        let mut likeliest_first = std::iter::once(repo.admin_dir(&self.record.admin_name)).chain(repo.admin_dirs());
+        let tagged = likeliest_first.find(|dir| fs::read(dir.join(TAG)).is_ok_and(|id| id == self.id.as_bytes()));
         // The first release left no tag.
         tagged.or_else(|| {
             let worktree = repo.worktree_at(&self.record.path).ok()??;
