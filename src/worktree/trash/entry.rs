@@ -143,8 +143,8 @@ impl Entry {
         Ok(Entry { id: paths::file_name(dir).trim_end_matches(DELETING).to_owned(), record, path, dir: dir.to_owned() })
     }
 
-    pub(super) fn save(&self) -> Result<()> {
-        store::write_json(&self.dir.join(RECORD), &self.record, Durability::Synced)
+    pub(super) fn save(&self, durability: Durability) -> Result<()> {
+        store::write_json(&self.dir.join(RECORD), &self.record, durability)
     }
 
     /// One of its further files, which is empty if it is absent.

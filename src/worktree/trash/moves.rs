@@ -18,7 +18,8 @@ use crate::repo::worktrees::links::Place;
 use crate::repo::worktrees::objects::Objects;
 use crate::repo::worktrees::{admin, checkout};
 use crate::repo::{Locked, Problem, Repo, Worktree};
-use crate::sys::{files, paths, store};
+use crate::sys::store::{self, Durability};
+use crate::sys::{files, paths};
 
 /// In an administrative directory that is on its way in or out: the id of its entry.
 const TAG: &str = "vibe-trash-id";
@@ -33,7 +34,10 @@ pub enum LostFiles {
 
 /// Unregisters this worktree alone, and keeps all of it.
 pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects, unsaved: &[Unsaved]) -> Result<Entry> {
-    let entry = create(locked, id, worktree)?;
+    // Waiting for the disk is a large part of a clean. Should a power cut cost the record, the files are still
+    // there and never deleted, which will do when none of them is unsaved.
+    let durability = if unsaved.is_empty() { Durability::Rebuildable } else { Durability::Synced };
+    let entry = create(locked, id, worktree, durability)?;
     entry.keep_objects(locked, objects)?;
     entry.note_untracked(unsaved)?;
     store::overwrite(&worktree.admin_dir.join(TAG), id.as_bytes())?;
@@ -63,7 +67,7 @@ pub fn has_own_directory(worktree: &Worktree) -> bool {
     !matches!(worktree.problem, Some(Problem::Missing | Problem::Foreign)) && !paths::is_empty_dir(&worktree.path)
 }
 
-fn create(locked: &Locked, id: &str, worktree: &Worktree) -> Result<Entry> {
+fn create(locked: &Locked, id: &str, worktree: &Worktree, durability: Durability) -> Result<Entry> {
     let place = Place { tree: &worktree.path, admin_dir: &worktree.admin_dir };
     let branch = worktree.branch.as_deref();
     let record = Record {
@@ -83,7 +87,7 @@ fn create(locked: &Locked, id: &str, worktree: &Worktree) -> Result<Entry> {
     let dir = entry::trash_dir(locked).join(id);
     entry::create_dir(&dir)?;
     let entry = Entry { id: id.to_owned(), record, path: worktree.path.clone(), dir };
-    entry.save().inspect_err(|_| drop(fs::remove_dir(&entry.dir)))?;
+    entry.save(durability).inspect_err(|_| drop(fs::remove_dir(&entry.dir)))?;
     Ok(entry)
 }
 

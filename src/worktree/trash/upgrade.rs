@@ -8,6 +8,7 @@ use anyhow::Result;
 use super::entry::{self, Entry, Layout};
 use crate::repo::worktrees::links::{self, DEAD_END, Place};
 use crate::repo::{Locked, Repo};
+use crate::sys::store::Durability;
 use crate::sys::{files, paths};
 
 fn is_due(entry: &Entry) -> bool {
@@ -50,7 +51,7 @@ fn one(locked: &Locked, mut entry: Entry) -> Result<()> {
         let old = Place { tree: &entry.record.path, admin_dir: &old_admin_dir };
         let links = locked.read_links(old, Place { tree: &tree, admin_dir: &admin_dir })?;
         entry.record.layout = Some(Layout { root: root_when_removed(locked, &old_admin_dir), links });
-        entry.save()?;
+        entry.save(Durability::Synced)?;
         if let Some(hidden) = tree.parent().filter(|hidden| *hidden != entry.dir) {
             files::create_private_dir(hidden)?;
         }
