@@ -9,7 +9,9 @@ use crate::sys::process;
 use crate::sys::store::Lock;
 use crate::worktree::trash::expiry;
 
-/// Starts `vibe trash --expire` if there is anything for it to do.
+const LOCK: &str = "expiry.lock";
+
+/// Starts `vibe trash --expire` if there is anything for it to do, and none is at it.
 pub fn start_if_due(context: &Context) {
     let repo = &context.repo;
     // With unreadable settings, how long to keep things is unknown, so everything is kept.
@@ -17,6 +19,7 @@ pub fn start_if_due(context: &Context) {
     // Records take little space, so the settings are not read for their sake within a day.
     let is_due = |oldest: &Stored| oldest.is_expired(1) && keep_days().is_some_and(|days| oldest.is_expired(days));
     if (expiry::is_due(repo, keep_days) || record::stored(repo).first().is_some_and(is_due))
+        && matches!(Lock::try_acquire(&repo.data_dir().join(LOCK)), Ok(Some(_)))
         && let Ok(vibe) = std::env::current_exe()
     {
         let _ = process::detach(process::program(vibe).args(["trash", "--expire"]).current_dir(repo.root()));
@@ -25,7 +28,7 @@ pub fn start_if_due(context: &Context) {
 
 pub fn run(context: &Context) -> Result<()> {
     let Context { ui, repo, .. } = context;
-    let _only_one = Lock::acquire(&repo.data_dir().join("expiry.lock"))?;
+    let _only_one = Lock::acquire(&repo.data_dir().join(LOCK))?;
     let keep_days = context.settings()?.keep_days();
     expiry::run(repo, keep_days).iter().for_each(|error| ui.fail(error));
     delete_records(repo, |stored| stored.is_expired(keep_days))

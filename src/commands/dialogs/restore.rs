@@ -32,7 +32,7 @@ pub fn run(context: &Context, name: Option<&str>, elsewhere: Option<&Path>) -> R
                 Some(path) => paths::resolve(&repo.cwd().join(path)),
                 None => entry.moved_to(repo).unwrap_or_else(|| entry.path.clone()),
             };
-            let had_expired = entry.was_slimmed();
+            let had_expired = entry.was_slimmed() && entry.slimming_failure().is_none();
             let plan = restore::run(&mut operation, &entry, &path)?;
             if let (Some(obstacle), Some(branch)) = (plan.detached_because, &entry.record.branch) {
                 ui.warn(format_args!(

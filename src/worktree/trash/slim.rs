@@ -38,6 +38,7 @@ pub(super) fn dropped(entry: &Entry) -> Result<Vec<Dropped>> {
 /// Deletes its ignored files, and the tracked ones that git can write again.
 pub fn slim(repo: &Repo, entry: &Entry) -> Result<()> {
     let _only_one = hold_off(entry)?;
+    anyhow::ensure!(!entry.lacks_its_files(), "its files are on a disk that is not mounted");
     let Some(tree) = entry.tree().filter(|_| entry.admin_dir().exists()) else { return Ok(()) };
     let spare = entry.view(repo, &entry.admin_dir())?.spare_files(&tree)?;
 
