@@ -2,7 +2,7 @@ use anyhow::Result;
 
 use super::dialogs::start::{self, Branching, Request, Steps};
 use crate::context::Context;
-use crate::ops::record::{self, Stored};
+use crate::ops::record;
 use crate::ops::steps::Step;
 use crate::repo::Repo;
 use crate::sys::store::Lock;
@@ -58,7 +58,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 /// The scratch branch that changes from this worktree were on their way to.
 fn interrupted_carry(repo: &Repo) -> Option<String> {
     let locked = repo.lock().ok()?;
-    let open = record::stored(repo).into_iter().filter(Stored::is_open);
+    let open = record::open(repo).into_iter();
     let is_from_here = |step: &Step| match step {
         Step::AddWorktree(addition) => repo.current() == Some(&addition.origin),
         _ => false,

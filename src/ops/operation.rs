@@ -115,7 +115,7 @@ impl<'a> Operation<'a> {
 impl Drop for Operation<'_> {
     fn drop(&mut self) {
         // One that stays open is closed by the next command.
-        let _ = self.record.take().map(|record| record.close(&self.context.repo));
+        let _ = self.record.take().map(Record::close);
     }
 }
 
@@ -169,7 +169,7 @@ fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
         Ok(())
     };
     let mut found = Vec::new();
-    for stored in record::stored(locked).iter().filter(|stored| stored.is_open()) {
+    for stored in record::open(locked) {
         if let Ok(Some(mut record)) = stored.claim(locked) {
             if let Err(error) = mend(&mut record) {
                 context.ui.warn_of(&error.context("cannot finish an interrupted operation"));

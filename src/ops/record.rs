@@ -1,8 +1,8 @@
 //! What an operation meant to do and how far it got: `<git dir>/vibe/operations/<time>-<id>.jsonl`.
 //!
-//! Lines are only ever appended, which seldom needs free space. Until the operation is over, the name
-//! ends in `.open`. The process that runs it holds a lock on the file, so one that is open and
-//! unlocked was interrupted.
+//! Lines are only ever appended, which seldom needs free space. Until the operation is over, the file
+//! is in `open/`, so that no command has to look through the hundreds that are over. The process that
+//! runs it holds a lock on the file, so one that is open and unlocked was interrupted.
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
@@ -15,12 +15,15 @@ use serde::{Deserialize, Serialize};
 use super::fingerprint::Fingerprint;
 use super::steps::Step;
 use crate::repo::{Locked, Repo};
-use crate::sys::{files, paths};
+use crate::sys::{files, paths, store};
 
 const VERSION: u32 = 1;
 const OPEN: &str = "open";
-const CLOSED: &str = "jsonl";
 const KEPT: &str = "kept";
+/// Holds the time of the newest record.
+const LATEST: &str = "latest";
+/// Its time is that of the last look for expired records.
+const SWEPT: &str = "swept";
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -72,30 +75,60 @@ pub struct Stored {
     pub time: DateTime<Utc>,
 }
 
+fn directory(repo: &Repo) -> PathBuf {
+    repo.private_dir("operations")
+}
+
 /// Oldest first.
 pub fn stored(repo: &Repo) -> Vec<Stored> {
+    let mut all = open(repo);
+    all.extend(stored_in(&directory(repo)));
+    all.sort_by_key(|stored| stored.time);
+    all
+}
+
+/// Those that are at work or were interrupted, oldest first.
+pub fn open(repo: &Repo) -> Vec<Stored> {
+    stored_in(&directory(repo).join(OPEN))
+}
+
+fn stored_in(dir: &Path) -> Vec<Stored> {
     let parse = |path: PathBuf| {
-        path.extension().filter(|extension| *extension == OPEN || *extension == CLOSED)?;
-        let (micros, id) = path.file_stem()?.to_str()?.split_once('-')?;
+        let (micros, id) = path.file_name()?.to_str()?.strip_suffix(".jsonl")?.split_once('-')?;
         Some(Stored { id: id.to_owned(), time: DateTime::from_timestamp_micros(micros.parse().ok()?)?, path })
     };
-    let files = fs::read_dir(repo.private_dir("operations")).into_iter().flatten().flatten();
-    let mut found: Vec<_> = files.filter_map(|file| parse(file.path())).collect();
+    let mut found: Vec<_> =
+        fs::read_dir(dir).into_iter().flatten().flatten().filter_map(|file| parse(file.path())).collect();
     found.sort_by_key(|stored| stored.time);
     found
 }
 
+/// Once a day is enough, since they take little space and an expired one is never undone.
+pub fn are_due_for_a_sweep(repo: &Repo) -> bool {
+    let swept = directory(repo).join(SWEPT).metadata().and_then(|metadata| metadata.modified());
+    swept.is_ok_and(|time| time.elapsed().is_ok_and(|age| age.as_secs() > 24 * 60 * 60))
+}
+
 impl Stored {
-    /// Later than every other, whatever the clock has done.
-    fn newest(repo: &Repo, id: String, extension: &str) -> Stored {
-        let after_last = stored(repo).last().map(|last| last.time + chrono::TimeDelta::microseconds(1));
-        let time = Utc::now().max(after_last.unwrap_or_default());
-        let name = format!("{}-{id}.{extension}", time.timestamp_micros());
-        Stored { path: repo.private_dir("operations").join(name), id, time }
+    /// An open one that is later than every other, whatever the clock has done.
+    fn newest(dir: &Path, id: String) -> Stored {
+        let latest = fs::read_to_string(dir.join(LATEST)).ok().and_then(|micros| micros.parse::<i64>().ok());
+        let after_latest = latest.and_then(|micros| DateTime::from_timestamp_micros(micros.saturating_add(1)));
+        let time = Utc::now().max(after_latest.unwrap_or_default());
+        let _ = store::overwrite(&dir.join(LATEST), time.timestamp_micros().to_string().as_bytes());
+        Stored { path: dir.join(OPEN).join(format!("{}-{id}.jsonl", time.timestamp_micros())), id, time }
+    }
+
+    fn directory(&self) -> &Path {
+        self.path.ancestors().nth(if self.is_open() { 2 } else { 1 }).unwrap_or(&self.path)
+    }
+
+    fn closed(&self) -> Stored {
+        Stored { path: self.directory().join(paths::file_name(&self.path)), ..self.clone() }
     }
 
     pub fn is_open(&self) -> bool {
-        self.path.extension().is_some_and(|extension| extension == OPEN)
+        self.path.parent().is_some_and(|dir| dir.ends_with(OPEN))
     }
 
     pub fn is_expired(&self, keep_days: u32) -> bool {
@@ -104,7 +137,7 @@ impl Stored {
 
     /// For the bytes that its steps need.
     pub fn kept_dir(&self) -> PathBuf {
-        self.path.with_file_name(format!("{}.{KEPT}", self.id))
+        self.directory().join(format!("{}.{KEPT}", self.id))
     }
 
     pub fn create_kept_dir(&self) -> Result<PathBuf> {
@@ -156,10 +189,11 @@ impl Stored {
     }
 }
 
-/// Deletes the kept bytes that a kill parted from their record.
-pub fn delete_strays(locked: &Locked) {
+/// Ends a sweep, by deleting the kept bytes that a kill parted from their record.
+pub fn finish_sweep(locked: &Locked) {
+    let _ = filetime::set_file_mtime(directory(locked).join(SWEPT), filetime::FileTime::now());
     let wanted: Vec<_> = stored(locked).iter().map(Stored::kept_dir).collect();
-    for file in fs::read_dir(locked.private_dir("operations")).into_iter().flatten().flatten() {
+    for file in fs::read_dir(directory(locked)).into_iter().flatten().flatten() {
         // A record that is being renamed can be missed, so only what has lain untouched counts.
         let age = file.metadata().and_then(|metadata| metadata.modified()).ok().and_then(|time| time.elapsed().ok());
         let is_kept_dir = file.path().extension().is_some_and(|extension| extension == KEPT);
@@ -194,9 +228,16 @@ impl Record {
 
     pub fn create(locked: &Locked, command: &Command) -> Result<Record> {
         let unique = format!("{} {:?}", std::process::id(), std::time::SystemTime::now());
-        let stored = Stored::newest(locked, paths::file_key(Path::new(&unique))[..8].to_owned(), OPEN);
-        let file = files::create_private_dir(&locked.private_dir("operations"))
-            .and_then(|()| File::options().append(true).create_new(true).open(&stored.path))
+        let dir = directory(locked);
+        files::create_private_dir(&dir)
+            .and_then(|()| fs::create_dir_all(dir.join(OPEN)))
+            .with_context(|| format!("cannot create {}", dir.display()))?;
+        let _ = File::create_new(dir.join(SWEPT));
+        let stored = Stored::newest(&dir, paths::file_key(Path::new(&unique))[..8].to_owned());
+        let file = File::options()
+            .append(true)
+            .create_new(true)
+            .open(&stored.path)
             .and_then(|file| file.lock().map(|()| file))
             .with_context(|| format!("cannot write {}", stored.path.display()))?;
         let mut record = Record::empty(stored, file);
@@ -271,14 +312,14 @@ impl Record {
     }
 
     /// Makes it the latest, and under way.
-    pub fn reopen(&mut self, repo: &Repo) -> Result<()> {
-        self.rename(Stored::newest(repo, self.stored.id.clone(), OPEN))
+    pub fn reopen(&mut self) -> Result<()> {
+        self.rename(Stored::newest(self.stored.directory(), self.stored.id.clone()))
     }
 
     /// Ends it as the latest. One with steps still to run stays open, and one with none in effect is deleted.
-    pub fn close(mut self, repo: &Repo) -> Result<()> {
+    pub fn close(mut self) -> Result<()> {
         if self.next_step().is_none() {
-            let closed = Stored::newest(repo, self.stored.id.clone(), CLOSED);
+            let closed = Stored::newest(self.stored.directory(), self.stored.id.clone()).closed();
             self.end_as(closed)?;
         }
         Ok(())
@@ -286,7 +327,7 @@ impl Record {
 
     /// Ends one that was interrupted, where it stands among the others.
     pub fn close_in_place(mut self) -> Result<()> {
-        self.end_as(Stored { path: self.stored.path.with_extension(CLOSED), ..self.stored.clone() })
+        self.end_as(self.stored.closed())
     }
 
     fn end_as(&mut self, closed: Stored) -> Result<()> {

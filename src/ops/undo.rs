@@ -61,9 +61,9 @@ pub fn run(context: &Context, mut record: Record) -> Result<Vec<anyhow::Error>> 
     let locked = repo.lock()?;
     let plan = Plan::new(repo, &record);
     if plan.obstacles.is_empty() {
-        record.reopen(repo)?;
+        record.reopen()?;
         operation::reverse(context, &locked, &mut record, 0)?;
-        record.close(repo)?;
+        record.close()?;
     }
     Ok(plan.obstacles)
 }

@@ -16,9 +16,7 @@ pub fn start_if_due(context: &Context) {
     let repo = &context.repo;
     // With unreadable settings, how long to keep things is unknown, so everything is kept.
     let keep_days = || context.settings().ok().map(|settings| settings.keep_days());
-    // Records take little space, so the settings are not read for their sake within a day.
-    let is_due = |oldest: &Stored| oldest.is_expired(1) && keep_days().is_some_and(|days| oldest.is_expired(days));
-    if (expiry::is_due(repo, keep_days) || record::stored(repo).first().is_some_and(is_due))
+    if (expiry::is_due(repo, keep_days) || (record::are_due_for_a_sweep(repo) && keep_days().is_some()))
         && matches!(Lock::try_acquire(&repo.data_dir().join(LOCK)), Ok(Some(_)))
         && let Ok(vibe) = std::env::current_exe()
     {
@@ -42,6 +40,6 @@ pub fn delete_records(repo: &Repo, wanted: impl Fn(&Stored) -> bool) -> Result<(
             stored.delete()?;
         }
     }
-    record::delete_strays(&locked);
+    record::finish_sweep(&locked);
     Ok(())
 }

@@ -112,11 +112,9 @@ impl World {
     }
 
     fn records(&self) -> BTreeSet<String> {
-        let files = self.s.repo.join(".git/vibe/operations").read_dir().into_iter().flatten();
-        files
-            .map(|file| file.unwrap().file_name().into_string().unwrap())
-            .filter(|name| !name.ends_with("kept"))
-            .collect()
+        let dir = self.s.repo.join(".git/vibe/operations");
+        let files = [dir.join("open"), dir].into_iter().flat_map(|dir| dir.read_dir().into_iter().flatten());
+        files.map(|file| file.unwrap().path().display().to_string()).filter(|path| path.ends_with(".jsonl")).collect()
     }
 
     /// Only places that the user can get at count: not an operation's record, and no unreachable object.
@@ -177,7 +175,7 @@ impl World {
         let (s, args) = (&self.s, command.split(' ').collect::<Vec<_>>());
         let (before, records) = (s.whole_state(&s.repo), self.records());
         // A command also finishes what an earlier kill left, which is no part of its own change.
-        let starts_afresh = !records.iter().any(|record| record.ends_with("open"));
+        let starts_afresh = !records.iter().any(|record| record.contains("/open/"));
         // As a shell does, the second run follows the directory wherever it is moved.
         let inode = |dir: &Path| std::os::unix::fs::MetadataExt::ino(&dir.metadata().unwrap());
         let standing = inode(dir);
@@ -195,7 +193,7 @@ impl World {
                 .map(|it| it.unwrap().path().join("tree"));
             let followed = self.dirs().into_iter().chain(trashed).find(|dir| dir.exists() && inode(dir) == standing);
             outcome = s.vibe_in(&followed.unwrap_or(s.repo.clone()), &args);
-            assert!(!starts_afresh || !self.records().iter().any(|record| record.ends_with("open")), "{outcome:?}");
+            assert!(!starts_afresh || !self.records().iter().any(|record| record.contains("/open/")), "{outcome:?}");
         }
         assert!(matches!(outcome.code, None | Some(0 | 1)), "{outcome:?}");
         if !starts_afresh {

@@ -178,16 +178,19 @@ fn records_are_private_and_expire_with_the_trash() {
     let s = at_work(&[]);
     let records = s.repo.join(".git/vibe/operations");
     s.vibe(&["start", "new", "--carry"]).ok();
+    let left = || contents(&records).into_keys().map(|path| path.display().to_string()).collect::<Vec<_>>();
     assert_eq!(mode(&records), 0o700);
     write(s.settings_file(), r#"{"version": 3, "clean": {"keep_days": 0}}"#);
     s.vibe(&["undo", "-y"]).fails("nothing to undo");
-    s.vibe(&["trash", "--expire"]).ok();
-    assert!(contents(&records).is_empty());
+    s.sh(&records, "touch -t 202001010000 swept");
+    s.list(&[]);
+    eventually("the sweep", || records.read_dir().unwrap().count() == 3);
+    assert_eq!(left(), ["latest", "swept"]);
 
     std::fs::remove_file(s.settings_file()).unwrap();
     s.vibe(&["clean", "child"]).ok();
     s.vibe(&["trash", "--empty", "--yes"]).ok();
-    assert!(contents(&records).is_empty());
+    assert_eq!(left(), ["latest", "swept"]);
 }
 
 #[test]
