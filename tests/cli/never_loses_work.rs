@@ -175,7 +175,8 @@ impl World {
         let (s, args) = (&self.s, command.split(' ').collect::<Vec<_>>());
         let (before, records) = (s.whole_state(&s.repo), self.records());
         // A command also finishes what an earlier kill left, which is no part of its own change.
-        let starts_afresh = !records.iter().any(|record| record.contains("/open/"));
+        let is_being_set_up = !s.sh(&s.repo, "ls .git/worktrees/*/vibe-setup 2>/dev/null || true").is_empty();
+        let starts_afresh = !is_being_set_up && !records.iter().any(|record| record.contains("/open/"));
         // As a shell does, the second run follows the directory wherever it is moved.
         let inode = |dir: &Path| std::os::unix::fs::MetadataExt::ino(&dir.metadata().unwrap());
         let standing = inode(dir);

@@ -6,12 +6,13 @@
 use std::fs;
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use anyhow::{Context, Result};
 use filetime::FileTime;
 
 use super::objects::{self, Objects, Staged};
-use crate::repo::git::Git;
+use crate::repo::git::{Git, records};
 use crate::repo::status::unsaved::{self, Unsaved};
 use crate::repo::{Oid, Repo, Worktree};
 use crate::sys::paths;
@@ -122,6 +123,25 @@ impl Removed {
             found.retain(|item| !item.is_deletion());
         }
         found
+    }
+
+    /// What is untracked without those of the shared ignore files that have changed since `time`.
+    pub fn untracked_as_of(&self, time: SystemTime) -> Result<Vec<PathBuf>> {
+        if self.tree.is_none() {
+            return Ok(Vec::new());
+        }
+        let personal = match self.git().args(["config", "--path", "core.excludesFile"]).optional()? {
+            Some(file) => PathBuf::from(file),
+            None => paths::xdg("XDG_CONFIG_HOME").unwrap_or(paths::home()?.join(".config")).join("git/ignore"),
+        };
+        let options = ["ls-files", "--others", "-z", "--exclude-per-directory=.gitignore"];
+        let mut git = self.git().args(options);
+        for file in [personal, self.common_dir.join("info/exclude")] {
+            if file.metadata().and_then(|metadata| metadata.modified()).is_ok_and(|modified| modified <= time) {
+                git = git.arg("--exclude-from").arg(file);
+            }
+        }
+        Ok(records(&git.bytes()?).map(paths::from_bytes).collect())
     }
 
     /// How many commits up to `tip` are on no branch or tag.

@@ -8,7 +8,6 @@ use chrono::{DateTime, FixedOffset, Local};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::links::{self, DEAD_END, Links};
 use crate::repo::worktrees::removed::{Parts, Removed};
 use crate::repo::{BranchSettings, Oid, Repo};
@@ -157,8 +156,8 @@ impl Entry {
     }
 
     /// So that they stay work, whatever git is told to ignore later.
-    pub(super) fn note_untracked(&self, unsaved: &[Unsaved]) -> Result<()> {
-        let untracked: Vec<_> = unsaved.iter().filter_map(Unsaved::untracked_path).map(StoredPath).collect();
+    pub(super) fn note_untracked(&self, paths: impl Iterator<Item = PathBuf>) -> Result<()> {
+        let untracked: Vec<_> = paths.map(StoredPath).collect();
         if untracked.is_empty() {
             Ok(())
         } else {

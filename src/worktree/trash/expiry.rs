@@ -61,7 +61,7 @@ pub fn run(repo: &Repo, keep_days: u32) -> Vec<anyhow::Error> {
 fn expire(repo: &Repo, entry: &Entry) -> Result<()> {
     // A move that is under way is not to be judged by halves.
     let locked = repo.lock()?;
-    if entry.is_empty() && entry.registration(repo).is_some() {
+    if entry.is_empty() {
         return entry.release(&locked);
     }
     drop(locked);

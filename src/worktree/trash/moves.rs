@@ -39,7 +39,7 @@ pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects,
     let durability = if unsaved.is_empty() { Durability::Rebuildable } else { Durability::Synced };
     let entry = create(locked, id, worktree, durability)?;
     entry.keep_objects(locked, objects)?;
-    entry.note_untracked(unsaved)?;
+    entry.note_untracked(unsaved.iter().filter_map(Unsaved::untracked_path))?;
     store::overwrite(&worktree.admin_dir.join(TAG), id.as_bytes())?;
     admin::keep_from_pruning(&worktree.admin_dir);
     if entry.record.had_directory {

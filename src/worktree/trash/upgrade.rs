@@ -1,11 +1,13 @@
 //! Brings the entries of the first release up to date. Those were open to other users, still linked to
 //! the repository, and held by a ref that made their amended commits and staged files pushable.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use super::entry::{self, Entry, Layout};
+use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::links::{self, DEAD_END, Place};
 use crate::repo::{Locked, Repo};
 use crate::sys::store::Durability;
@@ -64,7 +66,10 @@ fn replace_pin(locked: &Locked, entry: &Entry, admin_dir: &Path) -> Result<()> {
     locked.unpack(&entry.pack())?;
     let tips: Vec<_> = entry.record.head.iter().chain(&entry.record.branch_tip).collect();
     let view = entry.view(locked, admin_dir)?;
-    entry.note_untracked(&view.unsaved())?;
+    // Nothing says what was untracked at the removal, so rules that are younger than the entry are not believed.
+    let mut untracked: BTreeSet<_> = view.unsaved().iter().filter_map(Unsaved::untracked_path).collect();
+    untracked.extend(view.untracked_as_of(entry.dir.join(entry::RECORD).metadata()?.modified()?).unwrap_or_default());
+    entry.note_untracked(untracked.into_iter())?;
     let objects = view.gather_objects(locked, &entry.id, &tips, &entry.dir)?;
     entry.keep_objects(locked, objects)?;
     locked.drop_old_pin(&entry.id)
