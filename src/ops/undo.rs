@@ -8,6 +8,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 use super::fingerprint::was_written_since;
 use super::operation;
 use super::record::{Kind, Record};
+use super::start::registration::unusable;
 use super::steps::{Carry, State, Step};
 use crate::context::Context;
 use crate::error::failure;
@@ -75,7 +76,10 @@ fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()>
         Step::MoveWorktree(moving) => &moving.from,
         _ => return Ok(()),
     };
-    let Some(worktree) = repo.worktree_alone_at(path)?.filter(|tree| tree.problem.is_none()) else { return Ok(()) };
+    let Some(worktree) = repo.worktree_alone_at(path)?.filter(|_| !step.has_begun(repo)) else { return Ok(()) };
+    if worktree.problem.is_some() {
+        return Err(unusable(repo, &worktree));
+    }
     let mut newer = repo.unsaved(&worktree);
     if !checkout::is_done(&worktree) {
         // A tracked file that differs may be one that git was writing when it was killed.

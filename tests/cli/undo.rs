@@ -115,6 +115,7 @@ fn newer_work_stops_it_and_is_named() {
         (carry, "git -C repo-child add d", "d/new"),
         (carry, "git -C repo-child commit -qm x", "committed to"),
         (carry, "echo other >repo/file.txt", "file.txt"),
+        (overwrite, "mv repo-feat-a moved", "git worktree repair"),
         (carry_to_new, "touch repo-new/unrelated", "?? unrelated"),
         (overwrite, "echo x >repo-feat-a/file.txt", " M file.txt"),
         (overwrite, "git -C repo-feat-a commit -q --allow-empty -m x", "committed to"),

@@ -228,6 +228,12 @@ pub fn report_trash(context: &Context, outcomes: &[Outcome]) -> Result<()> {
             ui.warn(format_args!(
                 "its files were moved to {path}, and stay there; `vibe restore {name}` registers them"
             ));
+        } else if !entry.record.had_directory {
+            ui.info(format_args!(
+                "Its directory was missing, so only its registration is in the trash.\n\
+                 If it was moved, `vibe restore {} --to <its new path>` repairs it.",
+                quote(name)
+            ));
         } else {
             names.push(name);
             any_unsaved |= had_unsaved;

@@ -212,6 +212,7 @@ impl Dialog<'_> {
         let conflict =
             format!("{} already exists as the worktree of '{}', {state}", occupant.path.display(), occupant.name);
         if !ui.is_interactive() || steps.dry_run {
+            self.start.check_overwritable(occupant)?;
             let hint = "Choose another branch name, or add --force to move that worktree to the trash.";
             return Err(failure(conflict, hint));
         }
