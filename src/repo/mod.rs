@@ -22,7 +22,7 @@ pub use discover::{common_dir_of, git_dir_of};
 pub use git::locked::Locked;
 pub use history::base::Base;
 pub use history::branches::{BranchSettings, StartPoint, base_setting, check_branch_name, fork_setting};
-pub use history::forks::mark as mark_as_fork;
+pub use history::forks;
 pub use history::landing::{Distance, Landing};
 pub use history::patch::Patch;
 pub use history::remote::normalize_url;

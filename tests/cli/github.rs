@@ -262,6 +262,8 @@ fn a_forks_code_is_known_however_it_travels() {
         "git config --add remote.origin.fetch '+refs/pull/*/head:refs/remotes/origin/pr/*'; git fetch -q
          git switch -q --detach; vibe start y --base HEAD; cd ../repo; vibe start z --base origin/pr/1",
         "git switch -qc fixup; cd ../repo; vibe clean fixup; git branch -qD pr/1/x; vibe start fixup",
+        "git commit -q --amend -m other; git switch -qc z; cd ../repo; vibe clean z; git branch -qD pr/1/x; vibe start z",
+        "git reset -q HEAD~; vibe start mine --carry; vibe undo -y; cd ../repo; vibe clean mine 2>&1 | grep -q pre_clean",
         "git config core.hooksPath hooks; vibe start y; vibe clean y",
     ];
     for route in routes {

@@ -75,7 +75,7 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
     if let Some(tip) = repo.branch_tip(&branch)? {
         if pr.is_cross_repository {
             repo.lock()?.mark_as_fork(&branch)?;
-            repo.worktree_on(&branch)?.map_or(Ok(()), |worktree| repo::mark_as_fork(&worktree.admin_dir))?;
+            repo.worktree_on(&branch)?.map_or(Ok(()), |worktree| repo::forks::mark(&worktree.admin_dir))?;
         }
         if tip != fetched.head {
             let head = fetched.head.short();

@@ -10,11 +10,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail};
 
 use super::Operation;
-use super::steps::{Carry, PACK, PathChange, Rewrite, Step, Version};
+use super::steps::{Carry, ForkMark, PACK, PathChange, Rewrite, Step, Version};
 use crate::error::{self, failure};
 use crate::repo::status::carry::{self, Flag, Staged};
 use crate::repo::status::{self, Change};
-use crate::repo::{self, Repo, Worktree};
+use crate::repo::{Repo, Worktree, forks, git_dir_of};
 use crate::sys::paths;
 use crate::text;
 use crate::worktree::kept::Kept;
@@ -36,9 +36,6 @@ pub fn run(operation: &mut Operation, origin: &Path, target: &Worktree) -> Resul
     let Some(carry) = plan(operation, origin, &target.path).map_err(|error| refusal(error, origin))? else {
         return Ok("There were no uncommitted changes to carry.".to_owned());
     };
-    if repo.fork_worktree_at(origin)?.is_some() {
-        repo::mark_as_fork(&target.admin_dir)?;
-    }
     let (outcome, before) = (format!("Carried over {}.", amount(&carry)), operation.done().len());
     let untracked = newly_untracked(&carry);
     let locked = repo.lock()?;
@@ -48,7 +45,7 @@ pub fn run(operation: &mut Operation, origin: &Path, target: &Worktree) -> Resul
         && let Some(path) = carry::ignored_among(&target.path, &untracked)?.first()
     {
         operation.roll_back_to(&locked, before);
-        carried = Err(anyhow!("git ignores {} on that branch", path.display()));
+        carried = Err(anyhow!("git ignores {} on that branch, unless it is staged first", path.display()));
     }
     match carried {
         Ok(()) => Ok(outcome),
@@ -143,7 +140,10 @@ fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Optio
     let blobs = staged.filter(|staged| staged.flag != Flag::IntentToAdd).map(|staged| &staged.blob);
     carry::pack_blobs(origin, blobs, &kept_dir.join(PACK))?;
     let rewrite = |side: &Side, changes| Rewrite { worktree: side.dir.to_owned(), head: side.head.clone(), changes };
-    Ok(Some(Carry { arriving: rewrite(&theirs, arriving), leaving: rewrite(&ours, leaving) }))
+    let is_marked = git_dir_of(target).is_some_and(|admin_dir| forks::is_marked(&admin_dir));
+    let brings_the_mark = !is_marked && repo.fork_worktree_at(origin)?.is_some();
+    let fork_mark = if brings_the_mark { ForkMark::Arrives } else { ForkMark::Unchanged };
+    Ok(Some(Carry { arriving: rewrite(&theirs, arriving), leaving: rewrite(&ours, leaving), fork_mark }))
 }
 
 /// Where the file system ignores case, the two halves of such a rename are one file.

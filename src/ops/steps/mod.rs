@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use branch::{Branch, Renaming};
 pub use placement::{Addition, Move};
-pub use rewrite::{Carry, PACK, PathChange, Rewrite, Version};
+pub use rewrite::{Carry, ForkMark, PACK, PathChange, Rewrite, Version};
 pub use site::{Site, State};
 pub use trashing::{Purge, Trashed};
 
@@ -164,7 +164,7 @@ impl fmt::Display for Step {
             Step::Trash(worktree) => write!(f, "move {} to the trash", worktree.path.display()),
             Step::Untrash(worktree) => write!(f, "bring '{}' back to {}", worktree.name, worktree.path.display()),
             Step::Purge(purge) => write!(f, "delete '{}' for good", purge.name),
-            Step::Carry(Carry { arriving, leaving }) => {
+            Step::Carry(Carry { arriving, leaving, .. }) => {
                 let files = text::count(leaving.changes.len(), "changed file");
                 write!(f, "carry {files} from {} to {}", leaving.worktree.display(), arriving.worktree.display())
             }

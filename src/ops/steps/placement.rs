@@ -47,7 +47,7 @@ impl Addition {
             }
         };
         checkout::mark_unfinished(&admin_dir)?;
-        if self.from_fork { repo::mark_as_fork(&admin_dir) } else { Ok(()) }
+        if self.from_fork { repo::forks::mark(&admin_dir) } else { Ok(()) }
     }
 }
 

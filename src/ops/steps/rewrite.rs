@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::site::{Site, State, not_there};
 use crate::error::failure;
 use crate::repo::status::carry::{self, Flag, Staged};
-use crate::repo::{Oid, Repo};
+use crate::repo::{Oid, Repo, forks, git_dir_of};
 use crate::sys::{files, paths};
 use crate::text;
 use crate::worktree::kept::{self, Content, Kept};
@@ -24,11 +24,26 @@ pub const PACK: &str = "staged.pack";
 pub struct Carry {
     pub arriving: Rewrite,
     pub leaving: Rewrite,
+    pub fork_mark: ForkMark,
+}
+
+/// A worktree that gets a fork's changes is marked for as long as it has them.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ForkMark {
+    Unchanged,
+    Arrives,
+    Leaves,
 }
 
 impl Carry {
     pub(super) fn reversed(self) -> Carry {
-        Carry { arriving: self.leaving.reversed(), leaving: self.arriving.reversed() }
+        let fork_mark = match self.fork_mark {
+            ForkMark::Unchanged => ForkMark::Unchanged,
+            ForkMark::Arrives => ForkMark::Leaves,
+            ForkMark::Leaves => ForkMark::Arrives,
+        };
+        Carry { arriving: self.leaving.reversed(), leaving: self.arriving.reversed(), fork_mark }
     }
 
     pub(super) fn has_begun(&self) -> bool {
@@ -41,8 +56,16 @@ impl Carry {
     }
 
     pub(super) fn run(&self, site: &Site) -> Result<()> {
+        let admin_dir = |half: &Rewrite| git_dir_of(&half.worktree).context("the worktree has lost its .git");
+        if self.fork_mark == ForkMark::Arrives {
+            forks::mark(&admin_dir(&self.arriving)?)?;
+        }
         self.arriving.run(site, &self.leaving.worktree)?;
-        self.leaving.run(site, &self.arriving.worktree)
+        self.leaving.run(site, &self.arriving.worktree)?;
+        if self.fork_mark == ForkMark::Leaves {
+            forks::unmark(&admin_dir(&self.leaving)?);
+        }
+        Ok(())
     }
 }
 

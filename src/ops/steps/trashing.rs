@@ -9,7 +9,7 @@ use super::branch::Branch;
 use super::site::{Site, State, not_there};
 use crate::error::failure;
 use crate::repo::worktrees::objects::Staged;
-use crate::repo::{Locked, Oid, Repo, Worktree};
+use crate::repo::{Locked, Oid, Repo, Worktree, forks};
 use crate::shell::quote;
 use crate::sys::{files, paths};
 use crate::worktree::ports::Ports;
@@ -88,6 +88,10 @@ impl Trashed {
             None => {
                 self.clear_away(locked)?;
                 let worktree = self.live(locked)?;
+                // Its commits may have been amended, and its branch outlives the mark.
+                if let Some(head) = worktree.head.as_ref().filter(|_| forks::is_marked(&worktree.admin_dir)) {
+                    locked.note_fork_commits(head, None)?;
+                }
                 // Objects are gathered ahead only for a worktree that has no unsaved work.
                 let (objects, unsaved) = match site.gathered.take() {
                     Some(objects) => (objects, Vec::new()),

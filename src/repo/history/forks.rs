@@ -19,12 +19,20 @@ pub fn mark(admin_dir: &Path) -> Result<()> {
     store::overwrite(&admin_dir.join(MARK), b"")
 }
 
+pub fn unmark(admin_dir: &Path) {
+    let _ = std::fs::remove_file(admin_dir.join(MARK));
+}
+
+pub fn is_marked(admin_dir: &Path) -> bool {
+    admin_dir.join(MARK).exists()
+}
+
 impl Repo {
     /// The worktree at `dir`, if it holds a fork's code.
     pub fn fork_worktree_at(&self, dir: &Path) -> Result<Option<Worktree>> {
         let Some(worktree) = self.worktree_alone_at(dir)? else { return Ok(None) };
-        let is_fork = worktree.admin_dir.join(MARK).exists()
-            || self.is_from_fork(worktree.branch.as_deref(), worktree.head.as_ref())?;
+        let is_fork =
+            is_marked(&worktree.admin_dir) || self.is_from_fork(worktree.branch.as_deref(), worktree.head.as_ref())?;
         Ok(is_fork.then_some(worktree))
     }
 
