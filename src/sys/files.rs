@@ -183,6 +183,17 @@ pub fn this_users(path: PathBuf) -> PathBuf {
     path
 }
 
+/// Or of any later change to it. `None` where the system keeps no such time.
+pub fn time_of_last_rename(path: &Path) -> Option<std::time::SystemTime> {
+    #[cfg(unix)]
+    if let Ok(metadata) = path.symlink_metadata() {
+        let since_epoch = std::time::Duration::new(metadata.ctime().try_into().ok()?, metadata.ctime_nsec() as u32);
+        return std::time::UNIX_EPOCH.checked_add(since_epoch);
+    }
+    let _ = path;
+    None
+}
+
 /// Whether a rename can get from `from` to `to`, which need not exist, as far as can be told.
 pub fn on_one_file_system(from: &Path, to: &Path) -> bool {
     #[cfg(unix)]

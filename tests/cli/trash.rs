@@ -215,10 +215,7 @@ fn entries_of_the_first_release_lose_their_side_effects_and_keep_their_work() {
         s.sh(&s.root, "mkdir moved; mv repo moved");
         let repo = s.root.join("moved/repo");
 
-        s.sh(
-            &repo,
-            "touch -t 202601020304 .git/vibe/trash/*/entry.json; mkdir -p .git/info; echo new >.git/info/exclude",
-        );
+        s.sh(&repo, "mkdir -p .git/info; echo new >.git/info/exclude; touch .git/vibe/trash/*/entry.json");
         s.vibe_in(&repo, &["trash", "--expire"]).ok();
         write(repo.join(".git/info/exclude"), "");
         assert_eq!(s.git_in(&repo, &["log", "--all", "--format=%H"]), s.git_in(&repo, &["log", "a", "--format=%H"]));

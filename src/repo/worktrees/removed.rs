@@ -137,7 +137,7 @@ impl Removed {
         let options = ["ls-files", "--others", "-z", "--exclude-per-directory=.gitignore"];
         let mut git = self.git().args(options);
         for file in [personal, self.common_dir.join("info/exclude")] {
-            if file.metadata().and_then(|metadata| metadata.modified()).is_ok_and(|modified| modified <= time) {
+            if file.metadata().and_then(|metadata| metadata.modified()).is_ok_and(|modified| modified < time) {
                 git = git.arg("--exclude-from").arg(file);
             }
         }

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use anyhow::Result;
 
@@ -68,11 +69,17 @@ fn replace_pin(locked: &Locked, entry: &Entry, admin_dir: &Path) -> Result<()> {
     let view = entry.view(locked, admin_dir)?;
     // Nothing says what was untracked at the removal, so rules that are younger than the entry are not believed.
     let mut untracked: BTreeSet<_> = view.unsaved().iter().filter_map(Unsaved::untracked_path).collect();
-    untracked.extend(view.untracked_as_of(entry.dir.join(entry::RECORD).metadata()?.modified()?).unwrap_or_default());
+    untracked.extend(view.untracked_as_of(time_of_removal(entry)?).unwrap_or_default());
     entry.note_untracked(untracked.into_iter())?;
     let objects = view.gather_objects(locked, &entry.id, &tips, &entry.dir)?;
     entry.keep_objects(locked, objects)?;
     locked.drop_old_pin(&entry.id)
+}
+
+/// By the file system's clock, which ignore files go by too. Either time may have been renewed since.
+fn time_of_removal(entry: &Entry) -> Result<SystemTime> {
+    let written = entry.dir.join(entry::RECORD).metadata()?.modified()?;
+    Ok(files::time_of_last_rename(&entry.admin_dir()).map_or(written, |moved| moved.min(written)))
 }
 
 /// The worktree's `.git` file tells where the git directory was, and the root lay as it does now from there.
