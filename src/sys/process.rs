@@ -147,6 +147,56 @@ pub fn run_by_line(command: &mut Command, each: impl Fn(Stream, &[u8]) + Sync) -
     Ok(status)
 }
 
+/// Like [`run`], with all of its output on our stderr.
+pub fn run_shown(command: Command) -> Result<ExitStatus> {
+    #[cfg(unix)]
+    if stderr_has_a_reader() {
+        return run_relayed(command);
+    }
+    let mut command = command;
+    run(command.stdout(std::io::stderr()).stderr(std::io::stderr()))
+}
+
+/// A reader waits for the last writer, which may be a server that the command leaves running.
+#[cfg(unix)]
+fn stderr_has_a_reader() -> bool {
+    use rustix::fs::{FileType, fstat};
+    let kind = fstat(std::io::stderr()).map(|stat| FileType::from_raw_mode(stat.st_mode));
+    matches!(kind, Ok(FileType::Fifo | FileType::Socket))
+}
+
+/// Passes the output on until the command exits. What its background jobs write after that is dropped.
+#[cfg(unix)]
+fn run_relayed(mut command: Command) -> Result<ExitStatus> {
+    let (mut pipe, writer) = std::io::pipe()?;
+    let mut child = spawn(command.stdout(writer.try_clone()?).stderr(writer))?;
+    drop(command);
+    let _watch = interrupt::watch(Child::Process(child.id()));
+    rustix::io::ioctl_fionbio(&pipe, true)?;
+    // Larger than a pipe, so that one read after the exit gets all that the command wrote.
+    let mut chunk = vec![0; 1 << 20];
+    let mut relay = || pipe.read(&mut chunk).inspect(|count| drop(std::io::stderr().write_all(&chunk[..*count])));
+    let status = loop {
+        let was_busy = matches!(relay(), Ok(1..));
+        if let Some(status) = child.wait_timeout(Duration::from_millis(if was_busy { 0 } else { 10 }))? {
+            break status;
+        }
+    };
+    let _ = relay();
+    if !matches!(relay(), Ok(0)) {
+        // Without a reader, the job would die of its next write.
+        rustix::io::ioctl_fionbio(&pipe, false)?;
+        let _ = own_group(&mut program("cat"))
+            .current_dir("/")
+            .stdin(pipe)
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn();
+    }
+    interrupt::stop_here_if_interrupted();
+    Ok(status)
+}
+
 /// Like [`run`], but silent; returns the end of what the command wrote to stderr.
 pub fn run_silently(command: &mut Command) -> Result<(ExitStatus, String)> {
     // A file, not a pipe: a server that a hook leaves running must be able to go on writing.

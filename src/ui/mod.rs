@@ -11,7 +11,6 @@ pub mod table;
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::path::Path;
-use std::process::Stdio;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result};
@@ -202,11 +201,6 @@ impl Ui {
     pub fn move_to(&self, dir: &Path) -> Result<()> {
         *self.cd_line.lock().unwrap_or_else(PoisonError::into_inner) = self.handover.send(dir)?;
         Ok(())
-    }
-
-    /// Where a child's visible output goes.
-    pub fn child_output(&self) -> Stdio {
-        std::io::stderr().into()
     }
 
     pub fn finish(&self) -> Exit {

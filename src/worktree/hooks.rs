@@ -11,7 +11,6 @@ use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
 use crate::sys::process;
-use crate::ui::Ui;
 use crate::ui::progress::{Phase, Progress, TaskOutput};
 
 /// What a hook is told.
@@ -61,7 +60,7 @@ impl Planned<'_> {
     }
 
     /// Stops at the first command that fails.
-    pub fn run(&self, ui: &Ui, progress: &Progress, scene: &Scene) -> Result<()> {
+    pub fn run(&self, progress: &Progress, scene: &Scene) -> Result<()> {
         let dir = match self.hook {
             Hook::PreStart | Hook::PostClean | Hook::PostReview => scene.origin,
             Hook::PostStart | Hook::PreClean => scene.worktree,
@@ -71,7 +70,6 @@ impl Planned<'_> {
             let mut command = process::shell(script, dir);
             scene.tell(&mut command);
             run_one(
-                ui,
                 command,
                 scene.input,
                 progress.task_output(),
@@ -81,7 +79,7 @@ impl Planned<'_> {
     }
 }
 
-pub fn run_one(ui: &Ui, mut command: Command, input: Option<&str>, output: TaskOutput, label: &str) -> Result<()> {
+pub fn run_one(mut command: Command, input: Option<&str>, output: TaskOutput, label: &str) -> Result<()> {
     // A hook gets the keyboard only when its questions can be seen, and never a script's own input.
     let keyboard = output == TaskOutput::Shown && std::io::stdin().is_terminal();
     command.stdin(match input {
@@ -90,9 +88,7 @@ pub fn run_one(ui: &Ui, mut command: Command, input: Option<&str>, output: TaskO
         None => Stdio::null(),
     });
     let (status, stderr) = match output {
-        TaskOutput::Shown => {
-            (process::run(command.stdout(ui.child_output()).stderr(ui.child_output()))?, String::new())
-        }
+        TaskOutput::Shown => (process::run_shown(command)?, String::new()),
         TaskOutput::Hidden => process::run_silently(&mut command)?,
     };
     if !status.success() {
@@ -106,5 +102,5 @@ pub fn after_review(context: &Context, config: &Config, worktree: &Path, verdict
     let (planned, home) = (plan(&mut progress, config, Hook::PostReview, true), context.repo.home()?);
     let ports = context.repo.worktree_at(worktree)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
     let scene = Scene { input: Some(verdict), ..Scene::new(worktree, &home, &ports) };
-    planned.run(context.ui, &progress, &scene).hint("The verdict stands; run the hook by hand once it is mended.")
+    planned.run(&progress, &scene).hint("The verdict stands; run the hook by hand once it is mended.")
 }

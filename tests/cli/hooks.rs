@@ -109,3 +109,18 @@ fn a_worktrees_own_file_wins_and_the_other_comes_from_the_main_one() {
     s.vibe_in(&tree, &["start", "b"]).ok();
     assert_eq!(read(s.home.join("log")), "own\nlocal\n");
 }
+
+#[test]
+fn a_background_job_keeps_no_reader_waiting_and_can_go_on_writing() {
+    let s = Sandbox::new();
+    let job = "(for _ in $(seq 600); do [ -e ~/go ] && break; sleep 0.05; done; seq 99999; seq 9 >&2; touch ~/alive) &";
+    s.configure(&format!("[hooks]\npost_start = ['seq 50000; echo last >/dev/stderr; {job}']\n"));
+    s.script(&s.repo.join(".git/hooks/post-checkout"), job);
+    for args in [&["start", "a"][..], &["start", "b", "--verbose"], &["start", "c", "--quiet"]] {
+        let outcome = s.vibe(args).ok();
+        assert!(!s.home.join("alive").exists(), "the caller waited for the job");
+        assert_eq!(outcome.stderr.contains("49999\n50000\nlast\n"), !args.contains(&"--quiet"));
+    }
+    write(s.home.join("go"), "");
+    eventually("the job to write its output", || s.home.join("alive").exists());
+}

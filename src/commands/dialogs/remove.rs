@@ -178,7 +178,7 @@ impl Removal {
         }
         let activity = if hook == Hook::PreClean { "Cleaning up worktree" } else { "Tidying up after" };
         let mut progress = context.ui.progress(&format!("{activity} {}", self.worktree.name));
-        hooks::plan(&mut progress, &self.config, hook, true).run(context.ui, &progress, scene)?;
+        hooks::plan(&mut progress, &self.config, hook, true).run(&progress, scene)?;
         Ok(true)
     }
 }

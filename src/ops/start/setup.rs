@@ -97,7 +97,7 @@ impl<'a> Setup<'a> {
     /// Moves the user before the copies and hooks, so that a failure there still leaves them in the worktree.
     pub fn run(&self, operation: &mut Operation, progress: &Progress, worktree: &Worktree) -> Result<()> {
         let context = operation.context;
-        let Context { ui, repo, .. } = context;
+        let repo = &context.repo;
         let Some(lock) = claim(worktree)? else {
             progress.warn("another vibe is still setting this worktree up".to_owned());
             return context.go_to(worktree);
@@ -133,7 +133,7 @@ impl<'a> Setup<'a> {
         if notes_what_hooks_leave && !untouched {
             earlier = Fingerprint::of(repo, worktree, |_| true);
         }
-        let hooked = self.post_start.run(ui, progress, &Scene::new(&worktree.path, self.origin, &ports));
+        let hooked = self.post_start.run(progress, &Scene::new(&worktree.path, self.origin, &ports));
         if notes_what_hooks_leave {
             operation.leave(worktree, |item| !earlier.has(item, &worktree.path));
         }
@@ -145,7 +145,7 @@ impl<'a> Setup<'a> {
     fn run_gits_hook(&self, context: &Context, progress: &Progress, worktree: &Worktree) -> Result<()> {
         match context.repo.post_checkout_hook(self.origin, worktree)? {
             Some(hook) if self.hooks != Hooks::Forbidden => {
-                hooks::run_one(context.ui, hook, None, progress.task_output(), "git's post-checkout hook")
+                hooks::run_one(hook, None, progress.task_output(), "git's post-checkout hook")
             }
             _ => Ok(()),
         }
