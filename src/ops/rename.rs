@@ -52,6 +52,10 @@ impl Plan {
             if repo.has_branch_anywhere(&new_branch)? {
                 return Err(failure(format!("the branch '{new_branch}' already exists"), "Choose another name."));
             }
+            if let Some(theirs) = repo.as_remote_branch(&new_branch)?.filter(|theirs| theirs.remote == "origin") {
+                let message = format!("a branch '{new_branch}' would be mistaken for the remote's '{}'", theirs.name);
+                return Err(failure(message, "Choose another name."));
+            }
             let renaming = Renaming { from: old_branch, to: new_branch.clone(), tip: worktree.head.clone() };
             steps.push(Step::RenameBranch(renaming));
         }

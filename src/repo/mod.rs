@@ -26,6 +26,7 @@ pub use history::forks;
 pub use history::landing::{Distance, Landing};
 pub use history::patch::Patch;
 pub use history::remote::normalize_url;
+pub use history::tracking::{Lead, RemoteBranch};
 pub use worktrees::operation::Operation;
 pub use worktrees::{Problem, Worktree};
 

@@ -34,6 +34,7 @@ mod score_changed;
 mod score_checks;
 mod shells;
 mod start;
+mod start_remote;
 #[cfg(target_os = "linux")]
 mod status_cache;
 mod status_property;

@@ -120,7 +120,8 @@ struct Dialog<'a> {
 impl Dialog<'_> {
     fn confirm_going_to(&self, worktree: &Worktree) -> bool {
         let Context { ui, repo, .. } = self.context;
-        let Request { branch, branching, steps, manner, .. } = self.request;
+        let Request { branching, steps, manner, .. } = self.request;
+        let branch = &self.start.target.branch;
         // The worktree is the one that this very command had begun.
         if self.operation.as_ref().is_some_and(|operation| !operation.done().is_empty()) {
             return true;
@@ -157,7 +158,7 @@ impl Dialog<'_> {
 
     fn create(&mut self, creation: Creation) -> Result<Option<PathBuf>> {
         let ui = self.context.ui;
-        let Request { branch, branching, .. } = self.request;
+        let branch = &self.start.target.branch;
         if let Some(occupant) = creation.occupant.as_ref().filter(|tree| tree.problem.is_none()) {
             match self.settle_conflict(occupant)? {
                 Choice::Overwrite => self.start.check_overwritable(occupant)?,
@@ -168,7 +169,7 @@ impl Dialog<'_> {
                 }
             }
         }
-        for warning in creation.source.warnings(branch, branching.base.as_deref(), branching.track) {
+        for warning in creation.source.warnings(&self.start.target) {
             ui.warn(warning);
         }
         let hooks = self.hooks(branch, &creation.path, creation.from_fork)?;
@@ -199,7 +200,8 @@ impl Dialog<'_> {
 
     fn settle_conflict(&self, occupant: &Worktree) -> Result<Choice> {
         let Context { ui, repo, .. } = self.context;
-        let Request { branch, steps, manner, .. } = self.request;
+        let Request { steps, manner, .. } = self.request;
+        let branch = &self.start.target.branch;
         if *manner == Manner::Force {
             return Ok(Choice::Overwrite);
         }

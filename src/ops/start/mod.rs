@@ -3,6 +3,7 @@
 pub mod registration;
 mod setup;
 pub mod source;
+pub mod target;
 
 use std::path::{Path, PathBuf};
 
@@ -25,6 +26,7 @@ use registration::{holder_of, obstacle_at, unusable};
 pub use setup::Hooks;
 use setup::{Extras, Setup};
 use source::Source;
+use target::Target;
 
 #[derive(Default)]
 pub struct Request {
@@ -35,14 +37,6 @@ pub struct Request {
     pub carry: bool,
     /// What to make the branch from, if it does not exist.
     pub fetched: Option<Branch>,
-}
-
-impl Request {
-    /// Whether a new branch would start from what the user's own worktree has checked out.
-    fn is_based_on_head(&self) -> bool {
-        let revision = self.base.as_deref().unwrap_or("HEAD");
-        self.fetched.is_none() && ["HEAD", "@"].contains(&revision.split(['~', '^']).next().unwrap_or_default())
-    }
 }
 
 pub enum Plan {
@@ -63,6 +57,7 @@ pub struct Creation {
 pub struct Start<'a> {
     context: &'a Context<'a>,
     request: &'a Request,
+    pub target: Target,
     config: Config,
     /// Where `pre_start` runs, and where the config and the copies come from.
     origin: PathBuf,
@@ -77,15 +72,22 @@ pub fn origin_for(repo: &Repo, builds_on_it: bool) -> Result<PathBuf> {
 impl<'a> Start<'a> {
     pub fn new(context: &'a Context<'a>, request: &'a Request) -> Result<Start<'a>> {
         let repo = &context.repo;
-        repo::check_branch_name(&request.branch)?;
-        let starts_at_head = request.is_based_on_head() && !repo.has_branch_anywhere(&request.branch)?;
-        let origin = origin_for(repo, starts_at_head || request.carry)?;
-        Ok(Start { context, request, config: context.config_of(&origin)?, origin })
+        let mut target = Target::new(repo, &request.branch, request.base.as_deref(), request.track)?;
+        if request.fetched.is_some() {
+            (target.branch, target.on_remote) = (request.branch.clone(), None);
+        }
+        let is_new = request.fetched.is_none() && !repo.has_branch_anywhere(&target.branch)?;
+        let origin = origin_for(repo, (is_new && target.is_based_on_head()) || request.carry)?;
+        Ok(Start { context, request, target, config: context.config_of(&origin)?, origin })
     }
 
     pub fn plan(&self) -> Result<Plan> {
-        let (repo, branch) = (&self.context.repo, self.request.branch.as_str());
+        let (repo, branch) = (&self.context.repo, self.target.branch.as_str());
         let holder = holder_of(repo, branch)?;
+        if holder.is_some() && self.target.on_remote.is_some() {
+            // It is an error if the branch here is not the one that was asked for.
+            self.source()?;
+        }
         if let Some(worktree) = holder.as_ref().filter(|tree| tree.problem.is_none()) {
             return Ok(Plan::Enter(worktree.clone()));
         }
@@ -103,24 +105,24 @@ impl<'a> Start<'a> {
             return Ok(Plan::Enter(worktree.clone()));
         }
         let source = self.source()?;
-        if source.new_branch(branch).is_some() {
+        if source.new_branch(repo, branch)?.is_some() {
             repo.check_room_for_branch(branch, None)?;
         }
         if self.carries_to(&path) {
             carry::check_origin(repo, &self.origin)?;
         }
         let takes_from_origin =
-            self.request.carry || (matches!(source, Source::New { .. }) && self.request.is_based_on_head());
+            self.request.carry || (matches!(source, Source::New { .. }) && self.target.is_based_on_head());
         let from_fork =
             source.is_from_fork(repo, branch)? || (takes_from_origin && repo.fork_worktree_at(&self.origin)?.is_some());
         Ok(Plan::Create(Box::new(Creation { path, source, occupant, from_fork })))
     }
 
     fn source(&self) -> Result<Source> {
-        let (repo, Request { branch, base, track, fetched, .. }) = (&self.context.repo, self.request);
-        match fetched {
-            Some(fetched) if repo.branch_tip(branch)?.is_none() => Ok(Source::Fetched(fetched.clone())),
-            _ => Source::find(repo, &repo.origin()?, branch, base.as_deref(), *track),
+        let repo = &self.context.repo;
+        match &self.request.fetched {
+            Some(fetched) if repo.branch_tip(&self.target.branch)?.is_none() => Ok(Source::Fetched(fetched.clone())),
+            _ => Source::find(repo, &repo.origin()?, &self.target),
         }
     }
 
@@ -164,7 +166,7 @@ impl<'a> Start<'a> {
         lines.push(format!(
             "create {} on {}",
             path.display(),
-            source.describe(&self.context.repo, &self.request.branch)?
+            source.describe(&self.context.repo, &self.target.branch)?
         ));
         lines.extend(self.plan_setup(&mut progress, path, &origin, hooks).describe());
         Ok(lines)
@@ -188,7 +190,7 @@ impl<'a> Start<'a> {
     /// Returns the worktree's path.
     pub fn create(&self, operation: &mut Operation, mut creation: Creation, hooks: Hooks) -> Result<PathBuf> {
         let Context { ui, repo, .. } = self.context;
-        let branch = &self.request.branch;
+        let branch = &self.target.branch;
         let origin = self.origin_of(&creation.path)?;
         let mut progress = ui.progress(&format!("Setting up worktree {branch}"));
         let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, hooks == Hooks::Run);
@@ -228,7 +230,7 @@ impl<'a> Start<'a> {
 
     /// Makes room, creates the branch and registers its worktree, or does none of that.
     fn register(&self, operation: &mut Operation, creation: &Creation, origin: &Path) -> Result<Worktree> {
-        let (repo, name) = (&self.context.repo, &self.request.branch);
+        let (repo, name) = (&self.context.repo, &self.target.branch);
         let mut steps = Vec::new();
         if let Some(occupant) = &creation.occupant {
             Ports::adopt(repo, &self.config, occupant)?;
@@ -240,12 +242,16 @@ impl<'a> Start<'a> {
             return Ok(worktree);
         }
         let mut head = repo.branch_tip(name)?;
-        if let (None, Some(mut branch)) = (&head, creation.source.new_branch(name)) {
+        if let (None, Some(mut branch)) = (&head, creation.source.new_branch(repo, name)?) {
             if creation.from_fork && !branch.settings.contains(&repo::fork_setting()) {
                 branch.settings.push(repo::fork_setting());
             }
             head = Some(branch.tip.clone());
             steps.push(Step::CreateBranch(branch));
+        }
+        if let Source::Lagging(moving, _) = &creation.source {
+            head = Some(moving.to.clone());
+            steps.push(Step::MoveBranch(moving.clone()));
         }
         let worktree = Trashed {
             entry: trash::new_id(&creation.path),

@@ -4,13 +4,16 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::target::Target;
 use crate::error::failure;
-use crate::ops::steps::Branch;
-use crate::repo::{self, Repo, StartPoint};
+use crate::ops::steps::{Branch, BranchMove};
+use crate::repo::{self, Lead, Oid, RemoteBranch, Repo, StartPoint};
 use crate::shell::quote;
 
 pub enum Source {
     Local,
+    /// The remote's was asked for, and the one here only lags behind it.
+    Lagging(BranchMove, RemoteBranch),
     /// It exists on a remote only. `others` are further remotes that have it.
     Remote {
         remote: String,
@@ -26,11 +29,16 @@ pub enum Source {
 }
 
 impl Source {
-    pub fn find(repo: &Repo, origin: &Path, branch: &str, base: Option<&str>, track: bool) -> Result<Source> {
+    /// `origin` is the worktree whose HEAD is meant.
+    pub fn find(repo: &Repo, origin: &Path, target: &Target) -> Result<Source> {
+        let (branch, base, track) = (target.branch.as_str(), target.base.as_deref(), target.track);
+        if let Some(theirs) = &target.on_remote {
+            return Source::of_remote_branch(repo, origin, theirs);
+        }
         if repo.branch_tip(branch)?.is_some() {
             return Ok(Source::Local);
         }
-        let mut remotes = repo.remotes_with_branch(branch)?;
+        let mut remotes = repo.fetched_branches(origin, branch)?;
         let names: Vec<_> = remotes.iter().map(|(remote, _)| remote.clone()).collect();
         let chosen = names.iter().position(|remote| base == Some(&format!("{remote}/{branch}")));
         if chosen.is_some() || names.len() == 1 || names.first() == Some(&repo.preferred_remote()?) {
@@ -61,11 +69,51 @@ impl Source {
         }
     }
 
+    fn of_remote_branch(repo: &Repo, origin: &Path, theirs: &RemoteBranch) -> Result<Source> {
+        let RemoteBranch { remote, name } = theirs;
+        let fetched = repo.fetched_branches(origin, name)?.into_iter().find(|(found, _)| found == remote);
+        // A bare clone has the remote's branches as its own.
+        let stands_in = || {
+            let is_cloned_from = remote == "origin" && !repo.follows(theirs)?;
+            anyhow::Ok(is_cloned_from || repo.upstream(name)? == Some(theirs.tracking_ref()))
+        };
+        match (repo.branch_tip(name)?, fetched) {
+            (None, Some((remote, from))) => Ok(Source::Remote { remote, from, others: Vec::new() }),
+            (Some(tip), Some((_, from))) => Source::of_local_counterpart(repo, theirs, tip, from.commit),
+            (Some(_), None) if stands_in()? => Ok(Source::Local),
+            (_, None) => Err(failure(
+                format!("no branch '{name}' has been fetched from {remote}"),
+                format!("Run `git fetch` to look for it there; `vibe start {}` makes a new one.", quote(name)),
+            )),
+        }
+    }
+
+    /// The branch of the same name here may well be other work.
+    fn of_local_counterpart(repo: &Repo, theirs: &RemoteBranch, tip: Oid, their_tip: Oid) -> Result<Source> {
+        let name = &theirs.name;
+        let Lead { ahead, behind } = repo.lead(&tip, &their_tip)?;
+        let upstream = repo.upstream(name)?.map_or(Ok(None), |upstream| repo.as_remote_branch(&upstream))?;
+        let is_other_work = match upstream.filter(|upstream| upstream.name == *name) {
+            Some(upstream) => upstream != *theirs && tip != their_tip,
+            None => ahead > 0 && behind > 0,
+        };
+        if is_other_work {
+            let base = quote(&theirs.to_string());
+            let hint = format!("Give it another name: `vibe start <name> --base {base} --track`.");
+            return Err(failure(format!("the branch '{name}' exists here, and is not {theirs}"), hint));
+        }
+        if ahead > 0 || behind == 0 {
+            return Ok(Source::Local);
+        }
+        Ok(Source::Lagging(BranchMove { name: name.clone(), from: tip, to: their_tip }, theirs.clone()))
+    }
+
     /// What the user asked for that does not apply, and choices made for them.
-    pub fn warnings(&self, branch: &str, base: Option<&str>, track: bool) -> Vec<String> {
+    pub fn warnings(&self, target: &Target) -> Vec<String> {
+        let (branch, base, track) = (target.branch.as_str(), target.base.as_deref(), target.track);
         let mut warnings = Vec::new();
         let base_applies = match self {
-            Source::Local | Source::Fetched(_) => false,
+            Source::Local | Source::Lagging(..) | Source::Fetched(_) => false,
             Source::Remote { remote, .. } => base == Some(&format!("{remote}/{branch}")),
             Source::New { .. } => true,
         };
@@ -88,6 +136,7 @@ impl Source {
     pub fn describe(&self, repo: &Repo, branch: &str) -> Result<String> {
         Ok(match self {
             Source::Local | Source::Fetched(_) => format!("the branch {branch}"),
+            Source::Lagging(_, theirs) => format!("the branch {branch}, fast-forwarded to {theirs}"),
             Source::Remote { remote, .. } => format!("{branch}, tracking {remote}/{branch}"),
             Source::New { from, .. } => {
                 let name = from.branch.as_deref().map(|name| repo.without_remote(name)).transpose()?;
@@ -97,24 +146,29 @@ impl Source {
     }
 
     /// The branch that has to be made.
-    pub fn new_branch(&self, name: &str) -> Option<Branch> {
+    pub fn new_branch(&self, repo: &Repo, name: &str) -> Result<Option<Branch>> {
         let (from, base, track) = match self {
-            Source::Local => return None,
-            Source::Fetched(branch) => return Some(branch.clone()),
+            Source::Local | Source::Lagging(..) => return Ok(None),
+            Source::Fetched(branch) => return Ok(Some(branch.clone())),
             Source::Remote { from, .. } => (from, None, true),
             Source::New { from, track } => (from, from.branch.as_deref(), *track),
         };
         let mut branch = Branch::new(name, &from.commit, base.map(repo::base_setting).into_iter().collect());
         branch.reflog = format!("branch: Created from {}", from.commit);
-        if track {
-            branch.track = from.branch.clone();
+        if track && let Some(upstream) = &from.branch {
+            match repo.as_remote_branch(upstream)? {
+                // git would refuse to track it.
+                Some(theirs) if !repo.follows(&theirs)? => branch.settings.extend(theirs.as_upstream()),
+                _ => branch.track = Some(upstream.clone()),
+            }
         }
-        Some(branch)
+        Ok(Some(branch))
     }
 
     pub fn is_from_fork(&self, repo: &Repo, name: &str) -> Result<bool> {
         match self {
             Source::Local => repo.is_from_fork(Some(name), repo.branch_tip(name)?.as_ref()),
+            Source::Lagging(moving, _) => repo.is_from_fork(Some(name), Some(&moving.to)),
             Source::Fetched(branch) => Ok(branch.settings.contains(&repo::fork_setting())),
             Source::Remote { from, .. } => repo.is_from_fork(None, Some(&from.commit)),
             Source::New { from, .. } => {

@@ -1,4 +1,4 @@
-//! Creating, deleting and renaming a branch. Each happens only if the branch is as it was planned.
+//! Creating, deleting, moving and renaming a branch. Each happens only if the branch is as it was planned.
 
 use std::path::Path;
 
@@ -59,17 +59,53 @@ impl Branch {
     pub(super) fn check_deletion(&self, repo: &Repo, vacated: &[&Path]) -> Result<State> {
         let Some(tip) = repo.branch_tip(&self.name)? else { return Ok(State::Done) };
         check_unmoved(&self.name, &tip, &self.tip)?;
-        match repo.worktree_on(&self.name)? {
-            Some(holder) if !vacated.contains(&holder.path.as_path()) => Err(failure(
-                format!("the branch '{}' is checked out at {}", self.name, holder.path.display()),
-                "Switch that worktree to another branch first.",
-            )),
-            _ => Ok(State::ToDo),
-        }
+        check_not_checked_out(repo, &self.name, vacated).map(|()| State::ToDo)
     }
 
     pub(super) fn delete(&self, locked: &Locked) -> Result<()> {
         locked.delete_branch(&self.name, &self.tip)
+    }
+}
+
+/// Of a branch that no worktree has checked out.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct BranchMove {
+    pub name: String,
+    pub from: Oid,
+    pub to: Oid,
+}
+
+impl BranchMove {
+    pub(super) fn reversed(self) -> BranchMove {
+        BranchMove { name: self.name, from: self.to, to: self.from }
+    }
+
+    pub(super) fn check(&self, repo: &Repo, vacated: &[&Path]) -> Result<State> {
+        let Some(tip) = repo.branch_tip(&self.name)? else {
+            return Err(failure(format!("the branch '{}' is gone", self.name), "`git branch` shows what there is."));
+        };
+        if tip == self.to {
+            return Ok(State::Done);
+        }
+        check_unmoved(&self.name, &tip, &self.from)?;
+        check_not_checked_out(repo, &self.name, vacated).map(|()| State::ToDo)
+    }
+
+    pub(super) fn run(&self, locked: &Locked) -> Result<()> {
+        if locked.branch_tip(&self.name)?.as_ref() == Some(&self.to) {
+            return Ok(());
+        }
+        locked.move_branch(&self.name, &self.from, &self.to, "vibe: moved")
+    }
+}
+
+fn check_not_checked_out(repo: &Repo, branch: &str, vacated: &[&Path]) -> Result<()> {
+    match repo.worktree_on(branch)? {
+        Some(holder) if !vacated.contains(&holder.path.as_path()) => Err(failure(
+            format!("the branch '{branch}' is checked out at {}", holder.path.display()),
+            "Switch that worktree to another branch first.",
+        )),
+        _ => Ok(()),
     }
 }
 

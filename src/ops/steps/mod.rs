@@ -15,7 +15,7 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-pub use branch::{Branch, Renaming};
+pub use branch::{Branch, BranchMove, Renaming};
 pub use placement::{Addition, Move};
 pub use rewrite::{Carry, ForkMark, PACK, PathChange, Rewrite, Version};
 pub use site::{Site, State};
@@ -31,6 +31,7 @@ use crate::text;
 pub enum Step {
     CreateBranch(Branch),
     DeleteBranch(Branch),
+    MoveBranch(BranchMove),
     RenameBranch(Renaming),
     AddWorktree(Addition),
     MoveWorktree(Move),
@@ -46,6 +47,7 @@ impl Step {
         Some(match self.clone() {
             Step::CreateBranch(branch) => Step::DeleteBranch(branch),
             Step::DeleteBranch(branch) => Step::CreateBranch(branch),
+            Step::MoveBranch(moving) => Step::MoveBranch(moving.reversed()),
             Step::RenameBranch(renaming) => Step::RenameBranch(renaming.reversed()),
             Step::AddWorktree(addition) => Step::Trash(addition.worktree),
             Step::MoveWorktree(moving) => Step::MoveWorktree(moving.reversed()),
@@ -69,6 +71,7 @@ impl Step {
         match self {
             Step::CreateBranch(branch) => branch.check_creation(repo),
             Step::DeleteBranch(branch) => branch.check_deletion(repo, &ahead.vacated),
+            Step::MoveBranch(moving) => moving.check(repo, &ahead.vacated),
             Step::RenameBranch(renaming) => renaming.check(repo),
             Step::AddWorktree(addition) => addition.check(repo),
             Step::MoveWorktree(moving) => moving.check(repo),
@@ -83,6 +86,7 @@ impl Step {
         match self {
             Step::CreateBranch(branch) => branch.create(site.locked),
             Step::DeleteBranch(branch) => branch.delete(site.locked),
+            Step::MoveBranch(moving) => moving.run(site.locked),
             Step::RenameBranch(renaming) => renaming.run(site),
             Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(site.locked)),
             Step::MoveWorktree(moving) => moving.run(site.locked),
@@ -137,7 +141,7 @@ impl Step {
             Step::Trash(worktree) | Step::Untrash(worktree) => vec![&mut worktree.path],
             Step::Carry(carry) => vec![&mut carry.arriving.worktree, &mut carry.leaving.worktree],
             Step::Purge(purge) => vec![&mut purge.path],
-            Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::RenameBranch(_) => Vec::new(),
+            Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::MoveBranch(_) | Step::RenameBranch(_) => Vec::new(),
         };
         for path in paths {
             *path = repo.follow_move(path, old_root);
@@ -158,6 +162,7 @@ impl fmt::Display for Step {
         match self {
             Step::CreateBranch(branch) => write!(f, "create the branch {} at {}", branch.name, branch.tip.short()),
             Step::DeleteBranch(branch) => write!(f, "delete the branch {}", branch.name),
+            Step::MoveBranch(moving) => write!(f, "move the branch {} to {}", moving.name, moving.to.short()),
             Step::RenameBranch(renaming) => write!(f, "rename the branch {} to {}", renaming.from, renaming.to),
             Step::AddWorktree(addition) => write!(f, "create {}", addition.worktree.path.display()),
             Step::MoveWorktree(moving) => write!(f, "move {} to {}", moving.from.display(), moving.to.display()),

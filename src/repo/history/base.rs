@@ -158,7 +158,7 @@ impl Repo {
     }
 
     /// The full name of the branch that this one pulls from.
-    pub(super) fn upstream(&self, branch: &str) -> Result<Option<String>> {
+    pub fn upstream(&self, branch: &str) -> Result<Option<String>> {
         let config = self.config()?;
         let setting = |key: &str| config.get(&format!("branch.{branch}.{key}"));
         Ok(match (setting("remote"), setting("merge").and_then(|name| name.strip_prefix("refs/heads/"))) {

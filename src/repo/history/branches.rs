@@ -200,6 +200,12 @@ impl Locked<'_> {
         self.change(self.git().args(["update-ref", "-m", reflog, &format!("refs/heads/{name}"), commit.as_str(), ""]))
     }
 
+    /// Only if it is still at `from`.
+    pub fn move_branch(&self, name: &str, from: &Oid, to: &Oid, reflog: &str) -> Result<()> {
+        let reference = format!("refs/heads/{name}");
+        self.change(self.git().args(["update-ref", "-m", reflog, &reference, to.as_str(), from.as_str()]))
+    }
+
     pub fn create_tracking_branch(&self, name: &str, upstream: &str) -> Result<()> {
         self.change(self.git().args(["branch", "--quiet", "--track", "--", name, upstream]))
     }

@@ -10,3 +10,4 @@ mod landing_places;
 mod merge_judge;
 pub mod patch;
 pub mod remote;
+pub mod tracking;

@@ -48,15 +48,7 @@ impl Repo {
             ));
         }
         let Some(tree) = self.worktree_on(branch)? else {
-            let update = [
-                "update-ref",
-                "-m",
-                "vibe: fast-forward",
-                &format!("refs/heads/{branch}"),
-                commit.as_str(),
-                tip.as_str(),
-            ];
-            return self.lock()?.change(self.git().args(update)).map(|()| None);
+            return self.lock()?.move_branch(branch, &tip, commit, "vibe: fast-forward").map(|()| None);
         };
         if !is_at_rest(&tree)? {
             return Ok(Some("its worktree has uncommitted changes or unfinished work".to_owned()));

@@ -1,0 +1,108 @@
+//! How a remote's branches appear here. A bare or single-branch clone follows few of them, or none.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::branches::{BranchSettings, StartPoint};
+use super::remote::normalize_url;
+use crate::repo::{Oid, Repo, git_dir_of};
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct RemoteBranch {
+    pub remote: String,
+    pub name: String,
+}
+
+impl RemoteBranch {
+    /// The full name of its remote-tracking branch.
+    pub fn tracking_ref(&self) -> String {
+        format!("refs/remotes/{self}")
+    }
+
+    /// What makes it a branch's upstream.
+    pub fn as_upstream(&self) -> BranchSettings {
+        vec![("remote".to_owned(), self.remote.clone()), ("merge".to_owned(), format!("refs/heads/{}", self.name))]
+    }
+}
+
+impl std::fmt::Display for RemoteBranch {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.remote, self.name)
+    }
+}
+
+/// How many commits each of two has that the other lacks.
+#[derive(Clone, Copy, Default)]
+pub struct Lead {
+    pub ahead: usize,
+    pub behind: usize,
+}
+
+impl Repo {
+    /// Reads `origin/x`, or that with `remotes/` or `refs/remotes/` before it. The branch need not exist.
+    pub fn as_remote_branch(&self, text: &str) -> Result<Option<RemoteBranch>> {
+        let short = text.strip_prefix("refs/remotes/").or(text.strip_prefix("remotes/")).unwrap_or(text);
+        let split = |remote: String| {
+            let name = short.strip_prefix(&remote)?.strip_prefix('/')?.to_owned();
+            Some(RemoteBranch { remote, name })
+        };
+        Ok(self.remotes()?.into_iter().filter_map(split).max_by_key(|found| found.remote.len()))
+    }
+
+    /// Whether a plain `git fetch` keeps its remote-tracking branch current.
+    pub fn follows(&self, branch: &RemoteBranch) -> Result<bool> {
+        let wanted = branch.tracking_ref();
+        let matches = |pattern: &String| match pattern.split_once('*') {
+            Some((start, end)) => wanted.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
+            None => *pattern == wanted,
+        };
+        Ok(self.fetch_destinations(&branch.remote)?.iter().any(matches))
+    }
+
+    pub(super) fn fetch_destinations(&self, remote: &str) -> Result<Vec<String>> {
+        let (config, wanted) = (self.config()?, format!("remote.{remote}.fetch"));
+        let refspecs = config.entries().filter(|(key, _)| *key == wanted);
+        Ok(refspecs.filter_map(|(_, refspec)| Some(refspec.split_once(':')?.1.to_owned())).collect())
+    }
+
+    /// Like [`Repo::remotes_with_branch`]. Failing that, it looks at what git last fetched in the worktree `dir`,
+    /// which is the only trace of `git fetch origin x` where that branch is not followed.
+    pub fn fetched_branches(&self, dir: &Path, name: &str) -> Result<Vec<(String, StartPoint)>> {
+        let mut found = self.remotes_with_branch(name)?;
+        if !found.is_empty() {
+            return Ok(found);
+        }
+        let git_dirs = git_dir_of(dir).into_iter().chain([self.common_dir.clone()]);
+        let fetched: String = git_dirs.filter_map(|dir| std::fs::read_to_string(dir.join("FETCH_HEAD")).ok()).collect();
+        for (remote, url) in self.remote_urls()? {
+            // `<commit>\t[not-for-merge]\tbranch '<name>' of <url>`
+            let commit = fetched.lines().find_map(|line| {
+                let (start, from) = line.split_once(&format!("\tbranch '{name}' of "))?;
+                Oid::parse(start.split('\t').next()?).filter(|_| is_same_url(from, &url))
+            });
+            let branch = RemoteBranch { remote, name: name.to_owned() };
+            if let Some(commit) = commit
+                && !self.follows(&branch)?
+            {
+                found.push((branch.remote.clone(), StartPoint { commit, branch: Some(branch.tracking_ref()) }));
+            }
+        }
+        Ok(found)
+    }
+
+    pub fn lead(&self, commit: &Oid, over: &Oid) -> Result<Lead> {
+        if commit == over {
+            return Ok(Lead::default());
+        }
+        let counts =
+            self.git().args(["rev-list", "--count", "--left-right", &format!("{commit}...{over}"), "--"]).text()?;
+        let (ahead, behind) = counts.split_once('\t').unwrap_or_default();
+        Ok(Lead { ahead: ahead.parse()?, behind: behind.parse()? })
+    }
+}
+
+/// git drops the `.git` of a path such as `../app/.git`, and keeps the slash.
+fn is_same_url(as_fetched: &str, normalized: &str) -> bool {
+    normalize_url(as_fetched).trim_end_matches('/') == normalized.trim_end_matches('/')
+}
