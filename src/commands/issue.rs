@@ -1,10 +1,10 @@
 use anyhow::Result;
 
-use super::dialogs::start::{self, Branching, Request, Steps};
+use super::dialogs::start::{self, Branching, Fetching, Request, Steps};
 use crate::context::Context;
 use crate::github::issue::{Issue, Kind};
 use crate::github::{Reference, completion};
-use crate::repo::Repo;
+use crate::ops;
 use crate::shell::candidates;
 use crate::text;
 use crate::ui::Ui;
@@ -26,6 +26,8 @@ pub struct Args {
     #[arg(long, value_name = "REF", add = candidates::bases())]
     base: Option<String>,
     #[command(flatten)]
+    fetching: Fetching,
+    #[command(flatten)]
     steps: Steps,
 }
 
@@ -37,23 +39,12 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if issue.state.eq_ignore_ascii_case("closed") {
         ui.warn(format_args!("#{} is closed", issue.number));
     }
-    let branch = issue.branch(args.kind);
-    let is_new = !repo.has_branch_anywhere(&branch)?;
-    let base = if args.base.is_none() && is_new { newest_default_branch(repo)? } else { args.base };
     let request = Request {
-        branch,
-        branching: Branching { base, ..Branching::default() },
+        branch: issue.branch(args.kind),
+        kind: ops::start::Kind::Issue,
+        branching: Branching { base: args.base, fetching: args.fetching, ..Branching::default() },
         steps: args.steps,
         ..Request::default()
     };
     start::run(&context, &request).map(drop)
-}
-
-/// The remote's, if the local one merely lags behind it.
-fn newest_default_branch(repo: &Repo) -> Result<Option<String>> {
-    let Some(default) = repo.default_branch()? else { return Ok(None) };
-    let local = repo.branch_tip(&default)?;
-    let remote = repo.remotes_with_branch(&default)?.into_iter().next().map(|(_, point)| point);
-    let newer = remote.filter(|remote| local.as_ref().is_none_or(|local| repo.is_ancestor(local, &remote.commit)));
-    Ok(newer.and_then(|remote| remote.branch).or(Some(default)))
 }

@@ -3,6 +3,7 @@ use anyhow::Result;
 use super::dialogs::start::{self, Branching, Request, Steps};
 use crate::context::Context;
 use crate::ops::record;
+use crate::ops::start::Kind;
 use crate::ops::steps::Step;
 use crate::repo::Repo;
 use crate::sys::store::Lock;
@@ -22,6 +23,13 @@ pub struct Args {
     steps: Steps,
 }
 
+impl Args {
+    fn request(&self, branch: String) -> Request {
+        let branching = self.branching.clone();
+        Request { branch, kind: Kind::Scratch, branching, steps: self.steps, ..Request::default() }
+    }
+}
+
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let repo = &context.repo;
@@ -30,8 +38,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         && !args.steps.dry_run
         && let Some(branch) = interrupted_carry(repo)
     {
-        let request = Request { branch, branching: args.branching, steps: args.steps, ..Request::default() };
-        return start::run(&context, &request).map(drop);
+        return start::run(&context, &args.request(branch)).map(drop);
     }
     let time = chrono::Local::now().format("%Y%m%d-%H%M%S").to_string();
     for number in 1.. {
@@ -42,8 +49,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         repo.refresh();
         let branch = format!("scratch/{stamp}");
         let free = !repo.has_branch_anywhere(&branch)?;
-        let request = Request { branch, branching: args.branching.clone(), steps: args.steps, ..Request::default() };
-        let started = free.then(|| start::run(&context, &request));
+        let started = free.then(|| start::run(&context, &args.request(branch)));
         let _ = std::fs::remove_file(&reservation);
         if let Some(started) = started {
             if started?.is_some() {

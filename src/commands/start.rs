@@ -14,8 +14,8 @@ use crate::ui::{Ui, Verbosity};
   vibe start feat/login
   # A new branch, from another one
   vibe start fix/crash --base origin/main
-  # A branch that exists here or on a remote
-  vibe start their-branch")]
+  # A colleague's branch
+  vibe start their-branch --fetch")]
 pub struct Args {
     /// A new or existing branch
     #[arg(required_unless_present = "claude_code_worktree_hook", add = candidates::branches())]

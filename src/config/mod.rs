@@ -26,6 +26,8 @@ use values::Seconds;
 /// The configuration in effect. Everything in it comes from trusted files.
 #[derive(Default)]
 pub struct Config {
+    pub start_fetch: Option<bool>,
+    pub start_base: Option<String>,
     pub copy_files: Vec<String>,
     pub copy_dirs: Vec<String>,
     pub copy_concurrency: Option<usize>,
@@ -133,6 +135,8 @@ impl Config {
 
     /// Lays a file over what came before it.
     fn apply(&mut self, file: FileConfig) {
+        overlay(&mut self.start_fetch, file.start.fetch);
+        overlay(&mut self.start_base, file.start.base);
         edit(&mut self.copy_files, file.copy.files());
         edit(&mut self.copy_dirs, file.copy.dirs());
         for hook in Hook::ALL {

@@ -13,6 +13,7 @@ use super::values::{Concurrency, PortName, Seconds, Strings};
 #[serde(default, expecting = "a table")]
 #[schemars(title = "vibe")]
 pub struct FileConfig {
+    pub start: Start,
     pub copy: Copy,
     pub hooks: Hooks,
     pub worktree: Worktree,
@@ -23,6 +24,16 @@ pub struct FileConfig {
     /// Names for the ports that each worktree gets, each with its purpose, such as `web = "frontend"`.
     #[schemars(with = "BTreeMap<String, String>")]
     pub ports: BTreeMap<PortName, String>,
+}
+
+/// Where `vibe start` begins a branch.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Start {
+    /// Fetch first, as with `--fetch`.
+    pub fetch: Option<bool>,
+    /// What a new branch starts from in place of HEAD, such as `origin/HEAD`.
+    pub base: Option<String>,
 }
 
 /// What `vibe start` copies into a new worktree.

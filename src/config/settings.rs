@@ -24,10 +24,23 @@ pub struct Settings {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub skip_hash_check: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    start: Option<StartSettings>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     worktree: Option<WorktreeSettings>,
     #[serde(skip_serializing_if = "Option::is_none")]
     clean: Option<CleanSettings>,
     pub permissions: Permissions,
+    #[serde(flatten)]
+    unknown: Unknown,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(expecting = "an object")]
+struct StartSettings {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fetch: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    base: Option<String>,
     #[serde(flatten)]
     unknown: Unknown,
 }
@@ -121,6 +134,14 @@ impl Settings {
         Ok(result)
     }
 
+    pub fn start_fetch(&self) -> Option<bool> {
+        self.start.as_ref()?.fetch
+    }
+
+    pub fn start_base(&self) -> Option<&str> {
+        self.start.as_ref()?.base.as_deref()
+    }
+
     pub fn placement(&self) -> Option<Placement> {
         self.worktree.as_ref().and_then(|worktree| Placement::new(worktree.path_script.clone(), worktree.path.clone()))
     }
@@ -156,9 +177,12 @@ impl Settings {
     }
 
     fn unknown_key_warnings(&self, path: &Path, source: &str) -> Vec<String> {
-        const KNOWN: [&str; 15] = [
+        const KNOWN: [&str; 18] = [
             "version",
             "skipHashCheck",
+            "start",
+            "start.fetch",
+            "start.base",
             "worktree",
             "worktree.path",
             "worktree.path_script",
@@ -175,6 +199,7 @@ impl Settings {
         ];
         let tables = [("", &self.unknown), ("permissions.", &self.permissions.unknown)]
             .into_iter()
+            .chain(self.start.as_ref().map(|table| ("start.", &table.unknown)))
             .chain(self.worktree.as_ref().map(|table| ("worktree.", &table.unknown)))
             .chain(self.clean.as_ref().map(|table| ("clean.", &table.unknown)))
             .chain(self.permissions.allow.iter().map(|entry| ("permissions.allow.", &entry.unknown)));

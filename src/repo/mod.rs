@@ -22,6 +22,7 @@ pub use discover::{common_dir_of, git_dir_of};
 pub use git::locked::Locked;
 pub use history::base::Base;
 pub use history::branches::{BranchSettings, StartPoint, base_setting, check_branch_name, fork_setting};
+pub use history::fetch::Login;
 pub use history::forks;
 pub use history::landing::{Distance, Landing};
 pub use history::patch::Patch;

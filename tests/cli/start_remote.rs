@@ -81,3 +81,71 @@ fn a_fetched_branch_starts_in_a_single_branch_or_bare_clone_and_can_pull() {
         }
     }
 }
+
+#[test]
+fn a_fetch_finds_a_new_branch_and_the_newest_base_and_moves_no_local_branch() {
+    for options in ["", "--single-branch", "--bare", "--mirror"] {
+        let s = Sandbox::new();
+        let app = clone(&s, options);
+        let own =
+            s.sh(&app, "git branch -f theirs $(git commit-tree -p main -m own main^{tree}); git rev-parse main theirs");
+        s.sh(&s.repo, "git branch colleague theirs; git branch another theirs");
+        advance(&s, "main");
+        let start = |args: &[&str]| s.vibe_in(&app, &[&["start", "--fetch"], args].concat()).ok().never_says("Warning");
+        start(&["colleague", "-n"]).says("Would fetch from origin");
+        assert_eq!(s.git_in(&app, &["for-each-ref", "refs/remotes/origin/colleague"]), "");
+        assert_at(&s, &start(&["colleague"]).moved_to(), "colleague");
+        assert_at(&s, &start(&["origin/another"]).moved_to(), "another");
+        assert_at(&s, &start(&["new", "--base", "origin/HEAD"]).never_says("looked for").moved_to(), "main");
+        assert_eq!(s.git_in(&app, &["rev-parse", "main", "theirs"]), own, "{options}");
+    }
+}
+
+#[test]
+fn the_config_or_the_settings_choose_the_base_and_the_fetch_and_flags_win() {
+    let s = Sandbox::new();
+    let app = clone(&s, "");
+    write(s.settings_file(), r#"{"version": 3, "start": {"fetch": true, "base": "origin/HEAD"}}"#);
+    advance(&s, "main");
+    assert_at(&s, &s.vibe_in(&app, &["start", "old", "--no-fetch"]).ok().never_says("Fetching").moved_to(), "main~");
+    let tree = s.vibe_in(&app, &["start", "a"]).ok().never_says("Warning").says("from origin/main").moved_to();
+    assert_at(&s, &tree, "main");
+    assert_eq!(s.git_in(&app, &["for-each-ref", "--format=%(upstream)", "refs/heads/a"]), "");
+    assert_at(&s, &s.vibe_in(&app, &["scratch"]).ok().moved_to(), "main");
+    assert_at(&s, &s.vibe_in(&app, &["start", "b", "--base", "HEAD"]).ok().moved_to(), "main~");
+    s.vibe_in(&app, &["start", "theirs"]).ok().never_says("Warning");
+    // It has no remote at all.
+    assert_at(&s, &s.vibe(&["start", "c"]).ok().never_says("Warning").moved_to(), "main");
+
+    write(app.join(".vibe.toml"), "[start]\nfetch = false\nbase = 'origin/theirs'\n");
+    s.vibe_in(&app, &["trust"]).ok();
+    assert!(read(s.settings_file()).contains("origin/HEAD"));
+    assert_at(&s, &s.vibe_in(&app, &["start", "d"]).ok().never_says("Fetching").moved_to(), "theirs");
+    s.git_in(&app, &["remote", "set-url", "origin", "../gone"]);
+    assert_at(&s, &s.vibe_in(&app, &["start", "e", "--fetch"]).ok().says("Warning: cannot fetch").moved_to(), "theirs");
+    s.git_in(&app, &["update-ref", "-d", "refs/remotes/origin/theirs"]);
+    s.vibe_in(&app, &["start", "f"]).fails("start.base");
+}
+
+#[test]
+fn start_says_when_the_commit_may_not_be_the_one_that_is_meant() {
+    let s = Sandbox::new();
+    let app = clone(&s, "");
+    assert_eq!(s.vibe(&["start", "alone"]).ok().stderr.lines().count(), 1);
+    assert_eq!(s.vibe_in(&app, &["scratch"]).ok().never_says("looked for").stderr.lines().count(), 2);
+    advance(&s, "main");
+    advance(&s, "theirs");
+    s.sh(&app, "git branch -q theirs origin/theirs; git fetch -q");
+    let said =
+        |dir: &Path, name: &str| s.vibe_in(dir, &["start", name]).ok().stderr.replace(s.root.to_str().unwrap(), "");
+    insta::assert_snapshot!([said(&app, "a"), said(&s.root.join("app-a"), "b"), said(&app, "theirs")].concat(), @r"
+    Created /app-a on the new branch a, from main
+    main is 1 commit behind origin/main; --base origin/main starts from there.
+    The name was not looked for on origin; --fetch does that.
+    Created /app-b on the new branch b, from a
+    b is stacked on a; --base main starts without that work.
+    The name was not looked for on origin; --fetch does that.
+    Created /app-theirs on the branch theirs
+    theirs is 1 commit behind origin/theirs.
+    ");
+}

@@ -11,7 +11,6 @@ use crate::error::failure;
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::ops::start::{self, Creation, Hooks, Plan, Start, source};
-use crate::ops::steps::Branch;
 use crate::repo::Worktree;
 use crate::repo::worktrees::checkout;
 use crate::shell::candidates;
@@ -42,9 +41,27 @@ pub struct Branching {
     /// Make the --base branch the new branch's upstream
     #[arg(long)]
     pub track: bool,
+    #[command(flatten)]
+    pub fetching: Fetching,
     /// Accepted for compatibility; an existing branch is always reused
     #[arg(long)]
     pub reuse: bool,
+}
+
+#[derive(Args, Clone, Copy, Default)]
+pub struct Fetching {
+    /// Fetch first, to find a colleague's branch or the newest base
+    #[arg(long, overrides_with = "no_fetch")]
+    fetch: bool,
+    /// Do not fetch, whatever the config says
+    #[arg(long)]
+    no_fetch: bool,
+}
+
+impl Fetching {
+    fn wish(self) -> Option<bool> {
+        if self.fetch || self.no_fetch { Some(self.fetch) } else { None }
+    }
 }
 
 /// How to deal with a worktree that exists.
@@ -69,12 +86,11 @@ pub enum OnFork {
 #[derive(Default)]
 pub struct Request {
     pub branch: String,
+    pub kind: start::Kind,
     pub branching: Branching,
     pub steps: Steps,
     pub manner: Manner,
     pub on_fork: OnFork,
-    /// What to make the branch from, if it does not exist.
-    pub fetched: Option<Branch>,
 }
 
 /// Ends the subject of a start that carries.
@@ -88,11 +104,13 @@ pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
         if steps.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Start, subject })?) };
     let wanted = start::Request {
         branch: branch.clone(),
+        kind: request.kind.clone(),
+        fetch: branching.fetching.wish(),
         base: branching.base.clone(),
         track: branching.track,
         no_copy: steps.no_copy,
         carry: steps.carry,
-        fetched: request.fetched.clone(),
+        dry_run: steps.dry_run,
     };
     let mut dialog = Dialog { context, request, start: Start::new(context, &wanted)?, operation };
     match dialog.start.plan()? {
@@ -178,6 +196,7 @@ impl Dialog<'_> {
                 .describe(&creation, hooks)?
                 .iter()
                 .for_each(|line| ui.info(format_args!("[dry-run] Would {line}")));
+            self.start.notes(&creation).iter().for_each(|note| ui.info(note));
             return Ok(None);
         };
         self.start.create(operation, creation, hooks).map(Some)

@@ -9,7 +9,7 @@ use crate::commands::dialogs::start::{self, Manner, OnFork, Request, Steps};
 use crate::context::Context;
 use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
-use crate::ops::start::origin_for;
+use crate::ops::start::{Kind, neutral_origin};
 use crate::ops::steps::Branch;
 use crate::repo::{self, Oid, StartPoint};
 use crate::text;
@@ -35,7 +35,7 @@ pub fn describe(context: &Context, pr: &PullRequest) -> Result<()> {
     let branch = pr.local_branch();
     let path = match repo.worktree_on(&branch)? {
         Some(tree) => tree.path,
-        None => location::for_branch(context, &context.config_of(&origin_for(repo, false)?)?, &branch)?,
+        None => location::for_branch(context, &context.config_of(&neutral_origin(repo)?)?, &branch)?,
     };
     ui.info(format_args!("[dry-run] Would fetch {} from {}", pr.head_ref(), pr.remote(repo)?));
     ui.info(format_args!("[dry-run] Would check it out as {branch} at {}", path.display()));
@@ -46,7 +46,7 @@ pub fn fetch(context: &Context, pr: &PullRequest) -> Result<Fetched> {
     let Context { ui, repo, .. } = context;
     repo::check_branch_name(&pr.local_branch())?;
     // An untrusted config stops the command before anything changes.
-    context.config_of(&origin_for(repo, false)?)?;
+    context.config_of(&neutral_origin(repo)?)?;
     let remote = pr.remote(repo)?;
     // No spinner, which would draw over a question from git or ssh.
     ui.info(format_args!("Fetching from {remote}"));
@@ -94,7 +94,7 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
         settings.push(repo::fork_setting());
     }
     let request = Request {
-        fetched: Some(Branch::new(&branch, &fetched.head, settings)),
+        kind: Kind::PullRequest(Branch::new(&branch, &fetched.head, settings)),
         branch,
         steps: Steps { no_hooks: args.no_hooks, no_copy: args.no_copy, ..Steps::default() },
         manner: Manner::ThisBranchOnly,

@@ -1,6 +1,8 @@
 //! Taking the user to a branch's worktree, and creating it if need be.
 
+mod notes;
 pub mod registration;
+mod request;
 mod setup;
 pub mod source;
 pub mod target;
@@ -9,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::steps::{Addition, Branch, Step, Trashed};
+use super::steps::{Addition, Step, Trashed};
 use super::{Operation, carry};
 use crate::config::{Config, Hook};
 use crate::context::Context;
@@ -23,21 +25,11 @@ use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, LostFiles};
 use crate::worktree::{location, removable};
 use registration::{holder_of, obstacle_at, unusable};
+pub use request::{Kind, Request};
 pub use setup::Hooks;
 use setup::{Extras, Setup};
 use source::Source;
 use target::Target;
-
-#[derive(Default)]
-pub struct Request {
-    pub branch: String,
-    pub base: Option<String>,
-    pub track: bool,
-    pub no_copy: bool,
-    pub carry: bool,
-    /// What to make the branch from, if it does not exist.
-    pub fetched: Option<Branch>,
-}
 
 pub enum Plan {
     /// The branch has this worktree.
@@ -64,21 +56,29 @@ pub struct Start<'a> {
 }
 
 /// The worktree that the user stands in; but nothing of a fork's goes into a start that does not build on it.
-pub fn origin_for(repo: &Repo, builds_on_it: bool) -> Result<PathBuf> {
+pub fn neutral_origin(repo: &Repo) -> Result<PathBuf> {
     let standing = repo.origin()?;
-    if !builds_on_it && repo.fork_worktree_at(&standing)?.is_some() { repo.home() } else { Ok(standing) }
+    if repo.fork_worktree_at(&standing)?.is_some() { repo.home() } else { Ok(standing) }
 }
 
 impl<'a> Start<'a> {
+    /// Fetches first, if that is wanted.
     pub fn new(context: &'a Context<'a>, request: &'a Request) -> Result<Start<'a>> {
         let repo = &context.repo;
-        let mut target = Target::new(repo, &request.branch, request.base.as_deref(), request.track)?;
-        if request.fetched.is_some() {
-            (target.branch, target.on_remote) = (request.branch.clone(), None);
+        let mut origin = neutral_origin(repo)?;
+        let mut config = context.config_of(&origin)?;
+        let target = Target::new(context, &config, request)?;
+        let is_pull_request = matches!(request.kind, Kind::PullRequest(_));
+        if target.wants_fetch && !is_pull_request && !request.dry_run && holder_of(repo, &target.branch)?.is_none() {
+            target.fetch(context)?;
         }
-        let is_new = request.fetched.is_none() && !repo.has_branch_anywhere(&target.branch)?;
-        let origin = origin_for(repo, (is_new && target.is_based_on_head()) || request.carry)?;
-        Ok(Start { context, request, target, config: context.config_of(&origin)?, origin })
+        let starts_at_head =
+            target.is_based_on_head() && !is_pull_request && !repo.has_branch_anywhere(&target.branch)?;
+        let standing = repo.origin()?;
+        if standing != origin && (starts_at_head || request.carry) {
+            (config, origin) = (context.config_of(&standing)?, standing);
+        }
+        Ok(Start { context, request, target, config, origin })
     }
 
     pub fn plan(&self) -> Result<Plan> {
@@ -120,8 +120,10 @@ impl<'a> Start<'a> {
 
     fn source(&self) -> Result<Source> {
         let repo = &self.context.repo;
-        match &self.request.fetched {
-            Some(fetched) if repo.branch_tip(&self.target.branch)?.is_none() => Ok(Source::Fetched(fetched.clone())),
+        match &self.request.kind {
+            Kind::PullRequest(fetched) if repo.branch_tip(&self.target.branch)?.is_none() => {
+                Ok(Source::Fetched(fetched.clone()))
+            }
             _ => Source::find(repo, &repo.origin()?, &self.target),
         }
     }
@@ -155,19 +157,24 @@ impl<'a> Start<'a> {
         Setup::plan(progress, &self.context.repo, &self.config, origin, extras)
     }
 
+    /// They only inform, so an error in finding them out stops nothing.
+    pub fn notes(&self, creation: &Creation) -> Vec<String> {
+        notes::about(&self.context.repo, &self.request.kind, &self.target, &creation.source).unwrap_or_default()
+    }
+
     /// For a dry run. Each line reads on from "Would".
     pub fn describe(&self, creation: &Creation, hooks: Hooks) -> Result<Vec<String>> {
         let Creation { path, source, occupant, .. } = creation;
         let (mut progress, origin) = (self.context.ui.progress_unseen(), self.origin_of(path)?);
         let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, hooks == Hooks::Run);
-        let mut lines: Vec<_> =
-            pre_start.commands().iter().map(|command| format!("run pre_start: {command}")).collect();
+        let mut lines = Vec::new();
+        if self.target.wants_fetch {
+            let remotes = self.target.remotes_to_fetch(&self.context.repo)?;
+            lines.extend(remotes.iter().map(|remote| format!("fetch from {remote}, which may change what follows")));
+        }
+        lines.extend(pre_start.commands().iter().map(|command| format!("run pre_start: {command}")));
         lines.extend(occupant.iter().map(|tree| format!("move the worktree of '{}' to the trash", tree.name)));
-        lines.push(format!(
-            "create {} on {}",
-            path.display(),
-            source.describe(&self.context.repo, &self.target.branch)?
-        ));
+        lines.push(format!("create {} on {}", path.display(), source.describe(&self.target.branch)));
         lines.extend(self.plan_setup(&mut progress, path, &origin, hooks).describe());
         Ok(lines)
     }
@@ -180,6 +187,9 @@ impl<'a> Start<'a> {
             let origin = self.origin_of(&worktree.path)?;
             let mut progress = ui.progress(&format!("Finishing the set-up of {}", worktree.name));
             return self.plan_setup(&mut progress, &worktree.path, &origin, hooks).run(operation, &progress, worktree);
+        }
+        if self.target.on_remote.is_some() {
+            notes::about_existing(&self.context.repo, &self.target)?.iter().for_each(|note| ui.info(note));
         }
         if self.carries_to(&worktree.path) {
             ui.info(carry::run(operation, &self.origin, worktree)?);
@@ -219,11 +229,8 @@ impl<'a> Start<'a> {
             ports.abandon();
         } else {
             creation.occupant.iter().for_each(|occupant| report_replaced(&progress, repo, occupant));
-            progress.note_first(format!(
-                "Created {} on {}",
-                worktree.path.display(),
-                creation.source.describe(repo, branch)?
-            ));
+            let created = format!("Created {} on {}", worktree.path.display(), creation.source.describe(branch));
+            progress.note_first([vec![created], self.notes(&creation)].concat().join("\n"));
         }
         finished.map(|()| worktree.path)
     }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::target::Target;
+use super::target::{Base, Target};
 use crate::error::failure;
 use crate::ops::steps::{Branch, BranchMove};
 use crate::repo::{self, Lead, Oid, RemoteBranch, Repo, StartPoint};
@@ -31,7 +31,7 @@ pub enum Source {
 impl Source {
     /// `origin` is the worktree whose HEAD is meant.
     pub fn find(repo: &Repo, origin: &Path, target: &Target) -> Result<Source> {
-        let (branch, base, track) = (target.branch.as_str(), target.base.as_deref(), target.track);
+        let (branch, base, track) = (target.branch.as_str(), target.base.given(), target.track);
         if let Some(theirs) = &target.on_remote {
             return Source::of_remote_branch(repo, origin, theirs);
         }
@@ -52,7 +52,12 @@ impl Source {
                 format!("Choose one: `vibe start {} --base {}`.", quote(branch), quote(&format!("{first}/{branch}")));
             return Err(failure(message, hint));
         }
-        match (repo.start_point(origin, base.unwrap_or("HEAD"))?, base) {
+        let from = repo.start_point(origin, &target.base.revision(repo)?)?;
+        if let (None, Base::Configured(base)) = (&from, &target.base) {
+            let message = format!("the base '{base}', which `start.base` names, is not a branch, tag or commit here");
+            return Err(failure(message, "Mend that in your config or settings, add --fetch, or give --base."));
+        }
+        match (from, base) {
             (Some(from), Some(base)) if track && from.branch.is_none() => Err(failure(
                 format!("cannot track '{base}', which is not a branch"),
                 "Leave out --track, or give --base a branch.",
@@ -60,7 +65,7 @@ impl Source {
             (Some(from), _) => Ok(Source::New { from, track: track && base.is_some() }),
             (None, Some(base)) => Err(failure(
                 format!("the base '{base}' is not a branch, tag or commit here"),
-                "Check its spelling, or run `git fetch` if it is new on the remote.",
+                "Check its spelling, or add --fetch if it is new on the remote.",
             )),
             (None, None) => Err(failure(
                 format!("cannot start '{branch}': the current branch has no commits yet"),
@@ -83,7 +88,7 @@ impl Source {
             (Some(_), None) if stands_in()? => Ok(Source::Local),
             (_, None) => Err(failure(
                 format!("no branch '{name}' has been fetched from {remote}"),
-                format!("Run `git fetch` to look for it there; `vibe start {}` makes a new one.", quote(name)),
+                format!("Add --fetch to look for it there; `vibe start {}` makes a new one.", quote(name)),
             )),
         }
     }
@@ -110,7 +115,7 @@ impl Source {
 
     /// What the user asked for that does not apply, and choices made for them.
     pub fn warnings(&self, target: &Target) -> Vec<String> {
-        let (branch, base, track) = (target.branch.as_str(), target.base.as_deref(), target.track);
+        let (branch, base, track) = (target.branch.as_str(), target.base.given(), target.track);
         let mut warnings = Vec::new();
         let base_applies = match self {
             Source::Local | Source::Lagging(..) | Source::Fetched(_) => false,
@@ -133,16 +138,16 @@ impl Source {
         warnings
     }
 
-    pub fn describe(&self, repo: &Repo, branch: &str) -> Result<String> {
-        Ok(match self {
+    pub fn describe(&self, branch: &str) -> String {
+        match self {
             Source::Local | Source::Fetched(_) => format!("the branch {branch}"),
             Source::Lagging(_, theirs) => format!("the branch {branch}, fast-forwarded to {theirs}"),
             Source::Remote { remote, .. } => format!("{branch}, tracking {remote}/{branch}"),
             Source::New { from, .. } => {
-                let name = from.branch.as_deref().map(|name| repo.without_remote(name)).transpose()?;
+                let name = from.branch.as_deref().and_then(|full| full.splitn(3, '/').last());
                 format!("the new branch {branch}, from {}", name.unwrap_or(from.commit.short()))
             }
-        })
+        }
     }
 
     /// The branch that has to be made.

@@ -2,28 +2,115 @@
 
 use anyhow::Result;
 
-use crate::repo::{self, RemoteBranch, Repo};
+use super::request::{Kind, Request};
+use crate::config::Config;
+use crate::context::Context;
+use crate::repo::{self, Login, RemoteBranch, Repo};
 
 pub struct Target {
     pub branch: String,
     /// If it was named as `origin/x`.
     pub on_remote: Option<RemoteBranch>,
-    pub base: Option<String>,
+    pub base: Base,
     pub track: bool,
+    /// Whether the flags or the config say to fetch first.
+    pub wants_fetch: bool,
+}
+
+pub enum Base {
+    Head,
+    /// By `--base`.
+    Given(String),
+    /// By `start.base`.
+    Configured(String),
+    DefaultBranch,
+}
+
+impl Base {
+    pub fn given(&self) -> Option<&str> {
+        if let Base::Given(revision) = self { Some(revision) } else { None }
+    }
+
+    /// For git to read.
+    pub fn revision(&self, repo: &Repo) -> Result<String> {
+        let default = match self {
+            Base::Head => None,
+            Base::DefaultBranch => newest_default_branch(repo)?,
+            Base::Given(revision) | Base::Configured(revision) => Some(spell_out_remote_head(repo, revision)?),
+        };
+        Ok(default.unwrap_or_else(|| "HEAD".to_owned()))
+    }
 }
 
 impl Target {
-    pub fn new(repo: &Repo, name: &str, base: Option<&str>, track: bool) -> Result<Target> {
-        let on_remote = remote_branch_named(repo, name, base.is_some())?;
-        let branch = on_remote.as_ref().map_or(name, |theirs| &theirs.name).to_owned();
+    pub fn new(context: &Context, config: &Config, request: &Request) -> Result<Target> {
+        let settings = context.settings()?;
+        let on_remote = match request.kind {
+            Kind::Named => remote_branch_named(&context.repo, &request.branch, request.base.is_some())?,
+            _ => None,
+        };
+        let branch = on_remote.as_ref().map_or(&request.branch, |theirs| &theirs.name).clone();
         repo::check_branch_name(&branch)?;
-        Ok(Target { branch, on_remote, base: base.map(str::to_owned), track })
+        let configured = config.start_base.as_deref().or(settings.start_base());
+        let base = match (&request.base, configured.filter(|revision| !["", "HEAD"].contains(revision))) {
+            (Some(given), _) => Base::Given(given.clone()),
+            (None, Some(configured)) => Base::Configured(configured.to_owned()),
+            (None, None) if matches!(request.kind, Kind::Issue) => Base::DefaultBranch,
+            (None, None) => Base::Head,
+        };
+        let wants_fetch = request.fetch.or(config.start_fetch).or(settings.start_fetch()) == Some(true);
+        Ok(Target { branch, on_remote, base, track: request.track, wants_fetch })
     }
 
     /// Whether a new branch would start from what the user's own worktree has checked out.
     pub fn is_based_on_head(&self) -> bool {
-        let revision = self.base.as_deref().unwrap_or("HEAD");
-        self.on_remote.is_none() && ["HEAD", "@"].contains(&revision.split(['~', '^']).next().unwrap_or_default())
+        let is_head = |revision: &str| ["HEAD", "@"].contains(&revision.split(['~', '^']).next().unwrap_or_default());
+        self.on_remote.is_none()
+            && match &self.base {
+                Base::Head => true,
+                Base::Given(revision) | Base::Configured(revision) => is_head(revision),
+                Base::DefaultBranch => false,
+            }
+    }
+
+    /// Those that the name or the base mention, and the one that git prefers; failing that one, all.
+    pub fn remotes_to_fetch(&self, repo: &Repo) -> Result<Vec<String>> {
+        let mut remotes: Vec<_> = repo.remote_urls()?.into_iter().map(|(name, _)| name).collect();
+        let preferred = repo.preferred_remote()?;
+        if let Some(theirs) = &self.on_remote {
+            remotes.retain(|name| *name == theirs.remote);
+        } else if remotes.contains(&preferred) {
+            let base = self.base_on_remote(repo)?.map(|base| base.remote);
+            remotes.retain(|name| *name == preferred || Some(name) == base.as_ref());
+        }
+        Ok(remotes)
+    }
+
+    /// A failure is a warning.
+    pub fn fetch(&self, context: &Context) -> Result<()> {
+        let Context { ui, repo, .. } = context;
+        let base = match (self.base_on_remote(repo)?, self.base.given()) {
+            (Some(base), _) => Some(base.name),
+            (None, Some(given)) => Some(given.to_owned()),
+            (None, None) => repo.default_branch()?,
+        };
+        let branches: Vec<_> = [self.branch.clone()].into_iter().chain(base).collect();
+        let login = if ui.is_interactive() { Login::Ask } else { Login::Fail };
+        for remote in self.remotes_to_fetch(repo)? {
+            // No spinner, which would draw over a question from git or ssh.
+            ui.info(format_args!("Fetching from {remote}"));
+            if let Err(error) = repo.fetch_remote(&remote, &branches, login) {
+                let reason = format!("{error:#}");
+                let reason = reason.lines().next().unwrap_or_default();
+                ui.warn(format_args!("cannot fetch from {remote}, so going on with what is here ({reason})"));
+            }
+        }
+        Ok(())
+    }
+
+    fn base_on_remote(&self, repo: &Repo) -> Result<Option<RemoteBranch>> {
+        let base = repo.as_remote_branch(&self.base.revision(repo)?)?;
+        Ok(base.filter(|base| base.name != "HEAD"))
     }
 }
 
@@ -40,4 +127,24 @@ fn remote_branch_named(repo: &Repo, name: &str, has_base: bool) -> Result<Option
     let is_there = repo.remotes_with_branch(&theirs.name)?.iter().any(|(remote, _)| *remote == theirs.remote);
     let is_plain_name = !is_there && theirs.remote != "origin" && (has_base || repo.has_branch_anywhere(name)?);
     Ok(if is_plain_name { None } else { Some(theirs) })
+}
+
+/// Only a clone that has a checkout gets `origin/HEAD`.
+fn spell_out_remote_head(repo: &Repo, revision: &str) -> Result<String> {
+    let head = repo.as_remote_branch(revision)?.filter(|theirs| theirs.name == "HEAD");
+    let (Some(RemoteBranch { remote, .. }), Some(default)) = (head, repo.default_branch()?) else {
+        return Ok(revision.to_owned());
+    };
+    let name = repo.default_branch_of(&remote)?.unwrap_or(default);
+    let is_fetched = repo.remotes_with_branch(&name)?.iter().any(|(found, _)| *found == remote);
+    Ok(if is_fetched { RemoteBranch { remote, name }.tracking_ref() } else { name })
+}
+
+/// The remote's, if the local one merely lags behind it.
+fn newest_default_branch(repo: &Repo) -> Result<Option<String>> {
+    let Some(default) = repo.default_branch()? else { return Ok(None) };
+    let local = repo.branch_tip(&default)?;
+    let remote = repo.remotes_with_branch(&default)?.into_iter().next().map(|(_, point)| point);
+    let newer = remote.filter(|remote| local.as_ref().is_none_or(|local| repo.is_ancestor(local, &remote.commit)));
+    Ok(newer.and_then(|remote| remote.branch).or(Some(default)))
 }

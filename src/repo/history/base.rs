@@ -31,12 +31,8 @@ struct NearestCache {
 impl Repo {
     pub fn default_branch(&self) -> Result<Option<String>> {
         for remote in self.remotes()? {
-            let prefix = format!("refs/remotes/{remote}/");
-            let target = self.reader.symbolic_target(&format!("{prefix}HEAD"))?;
-            if let Some(name) = target.as_deref().and_then(|target| target.strip_prefix(&prefix))
-                && !self.branch_tips(name)?.is_empty()
-            {
-                return Ok(Some(name.to_owned()));
+            if let Some(name) = self.default_branch_of(&remote)? {
+                return Ok(Some(name));
             }
         }
         let checked_out = self.main_branch()?;
@@ -53,6 +49,16 @@ impl Repo {
             }
         }
         Ok(checked_out)
+    }
+
+    /// As `<remote>/HEAD` names it.
+    pub fn default_branch_of(&self, remote: &str) -> Result<Option<String>> {
+        let prefix = format!("refs/remotes/{remote}/");
+        let target = self.reader.symbolic_target(&format!("{prefix}HEAD"))?;
+        match target.as_deref().and_then(|target| target.strip_prefix(&prefix)) {
+            Some(name) if !self.branch_tips(name)?.is_empty() => Ok(Some(name.to_owned())),
+            _ => Ok(None),
+        }
     }
 
     fn main_branch(&self) -> Result<Option<String>> {

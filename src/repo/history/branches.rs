@@ -42,6 +42,11 @@ impl Repo {
         self.reader.resolve(&format!("refs/heads/{branch}"))
     }
 
+    /// Of a branch or remote-tracking branch, given its full name.
+    pub fn ref_tip(&self, reference: &str) -> Result<Option<Oid>> {
+        self.reader.resolve(reference)
+    }
+
     /// Here, or on any remote.
     pub fn has_branch_anywhere(&self, branch: &str) -> Result<bool> {
         Ok(self.branch_tip(branch)?.is_some() || !self.remotes_with_branch(branch)?.is_empty())

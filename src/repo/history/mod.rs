@@ -3,7 +3,7 @@
 mod ancestry;
 pub mod base;
 pub mod branches;
-mod fetch;
+pub mod fetch;
 pub mod forks;
 pub mod landing;
 mod landing_places;

@@ -1,0 +1,60 @@
+//! What may make a start's commit another than the user expects. Each note is one line.
+
+use anyhow::Result;
+
+use super::request::Kind;
+use super::source::Source;
+use super::target::{Base, Target};
+use crate::repo::Repo;
+use crate::shell::quote;
+use crate::text;
+
+pub fn about(repo: &Repo, kind: &Kind, target: &Target, source: &Source) -> Result<Vec<String>> {
+    let mut notes = Vec::new();
+    match source {
+        Source::Local if !matches!(kind, Kind::PullRequest(_)) => notes.extend(about_existing(repo, target)?),
+        Source::New { from, .. } => {
+            if let Some(base) = from.branch.as_deref().and_then(|full| full.strip_prefix("refs/heads/")) {
+                if let Some((lag, upstream)) = lag(repo, base, None)? {
+                    notes.push(format!("{lag}; --base {} starts from there.", quote(&upstream)));
+                }
+                notes.extend(stacked(repo, target, base)?);
+            }
+            let remotes = target.remotes_to_fetch(repo)?;
+            if !target.wants_fetch && !remotes.is_empty() && !matches!(kind, Kind::Scratch) {
+                notes.push(format!("The name was not looked for on {}; --fetch does that.", remotes.join(" or ")));
+            }
+        }
+        _ => {}
+    }
+    Ok(notes)
+}
+
+pub fn about_existing(repo: &Repo, target: &Target) -> Result<Option<String>> {
+    let named = target.on_remote.as_ref().map(|theirs| theirs.tracking_ref());
+    Ok(lag(repo, &target.branch, named)?.map(|(lag, _)| format!("{lag}.")))
+}
+
+/// How far a branch is behind `upstream`, or else its own, and that one's short name.
+fn lag(repo: &Repo, branch: &str, upstream: Option<String>) -> Result<Option<(String, String)>> {
+    let namesake = repo.remotes_with_branch(branch)?.into_iter().find_map(|(_, point)| point.branch);
+    let Some(upstream) = upstream.or(repo.upstream(branch)?).or(namesake) else { return Ok(None) };
+    let (Some(tip), Some(their_tip)) = (repo.branch_tip(branch)?, repo.ref_tip(&upstream)?) else { return Ok(None) };
+    let behind = repo.lead(&tip, &their_tip)?.behind;
+    if behind == 0 {
+        return Ok(None);
+    }
+    let short = upstream.splitn(3, '/').last().unwrap_or_default();
+    Ok(Some((format!("{branch} is {} behind {short}", text::count(behind, "commit")), short.to_owned())))
+}
+
+fn stacked(repo: &Repo, target: &Target, base: &str) -> Result<Option<String>> {
+    if repo.is_long_lived(base)? {
+        return Ok(None);
+    }
+    let advice = match (&target.base, repo.default_branch()?) {
+        (Base::Head, Some(default)) => format!("; --base {} starts without that work", quote(&default)),
+        _ => String::new(),
+    };
+    Ok(Some(format!("{} is stacked on {base}{advice}.", target.branch)))
+}

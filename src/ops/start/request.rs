@@ -1,0 +1,27 @@
+//! What a front end asks of a start.
+
+use crate::ops::steps::Branch;
+
+#[derive(Default)]
+pub struct Request {
+    pub branch: String,
+    pub kind: Kind,
+    pub base: Option<String>,
+    pub track: bool,
+    /// `None` leaves it to the config.
+    pub fetch: Option<bool>,
+    pub no_copy: bool,
+    pub carry: bool,
+    pub dry_run: bool,
+}
+
+/// Where the branch's name comes from.
+#[derive(Clone, Default)]
+pub enum Kind {
+    #[default]
+    Named,
+    Scratch,
+    Issue,
+    /// With what to make the branch from, if it does not exist. It has been fetched.
+    PullRequest(Branch),
+}
