@@ -26,7 +26,7 @@ pub struct Args {
 impl Args {
     fn request(&self, branch: String) -> Request {
         let branching = self.branching.clone();
-        Request { branch, kind: Kind::Scratch, branching, steps: self.steps, ..Request::default() }
+        Request { branch, kind: Kind::Scratch, branching, steps: self.steps.clone(), ..Request::default() }
     }
 }
 

@@ -11,8 +11,8 @@ use crate::repo::worktrees::objects::{Objects, Staged};
 use crate::repo::{Oid, Repo, Worktree};
 use crate::sys::{files, paths};
 use crate::worktree::ports::Ports;
-use crate::worktree::removable;
 use crate::worktree::trash::{self, Entry};
+use crate::worktree::{removable, surroundings};
 
 pub struct Plan {
     pub worktree: Worktree,
@@ -136,7 +136,10 @@ pub fn purge_in_place(operation: &mut Operation, worktree: &Worktree) -> Result<
         path: worktree.path.clone(),
     });
     // The disk may have filled up again, and the worktree is gone all the same.
-    let _ = repo.lock().and_then(|locked| operation.run(&locked, vec![step], None));
+    if let Ok(locked) = repo.lock() {
+        surroundings::tidy(&locked, &worktree.path);
+        let _ = operation.run(&locked, vec![step], None);
+    }
     Ok(())
 }
 

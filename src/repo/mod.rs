@@ -4,6 +4,7 @@
 //! changes worktrees and branches, so that filters, LFS and git's own hooks work.
 
 mod discover;
+pub mod exclude;
 mod git;
 mod history;
 mod main_worktree;
@@ -163,25 +164,5 @@ impl Repo {
     /// What git ignores in a worktree. A directory that is ignored as a whole is one entry.
     pub fn ignored(&self, worktree: &Path) -> Result<Vec<PathBuf>> {
         status::ignored_in(worktree)
-    }
-
-    /// Keeps a top-level file out of git in every worktree. Returns whether that was new.
-    pub fn exclude(&self, file_name: &str) -> Result<bool> {
-        use anyhow::Context;
-        use bstr::ByteSlice;
-        use std::io::Write;
-
-        let _locked = self.lock()?;
-        let path = self.common_dir.join("info").join("exclude");
-        let existing = std::fs::read(&path).unwrap_or_default();
-        if existing.lines().any(|line| line.trim().trim_start_with(|c| c == '/') == file_name.as_bytes()) {
-            return Ok(false);
-        }
-        let separator = if existing.is_empty() || existing.ends_with(b"\n") { "" } else { "\n" };
-        std::fs::create_dir_all(self.common_dir.join("info"))
-            .and_then(|()| std::fs::OpenOptions::new().append(true).create(true).open(&path))
-            .and_then(|mut file| file.write_all(format!("{separator}{file_name}\n").as_bytes()))
-            .with_context(|| format!("cannot write {}", path.display()))?;
-        Ok(true)
     }
 }

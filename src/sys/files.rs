@@ -23,6 +23,24 @@ pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
     if paths::occupied(to) { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) }
 }
 
+/// Begins the name of what is built beside its place, and then renamed.
+pub const DRAFT_PREFIX: &str = ".vibe-copy-";
+
+pub fn draft_beside(path: &Path) -> PathBuf {
+    path.with_file_name(format!("{DRAFT_PREFIX}{}", paths::file_key(Path::new(path.file_name().unwrap_or_default()))))
+}
+
+/// Puts a new file of the same mode in this one's place, so that its other hard links keep their bytes.
+pub fn replace(file: &Path, bytes: &[u8]) -> io::Result<()> {
+    let (model, draft) = (file.symlink_metadata()?, draft_beside(file));
+    remove_tree(&draft)?;
+    let written = create_like(&draft, &model).and_then(|mut new| {
+        io::Write::write_all(&mut new, bytes)?;
+        finish_mode(&new, &model)
+    });
+    written.and_then(|()| fs::rename(&draft, file)).inspect_err(|_| drop(fs::remove_file(&draft)))
+}
+
 /// A new file that is no more open to others than `model` is. [`finish_mode`] makes the mode exact.
 pub fn create_like(path: &Path, model: &Metadata) -> io::Result<File> {
     let mut options = File::options();

@@ -136,15 +136,11 @@ impl Kept<'_> {
         // Among the user's files only if it must be, since a kill leaves it behind.
         match place(&self.draft_for(file)?) {
             Err(error) if error.kind() == ErrorKind::CrossesDevices => {
-                let draft = draft_beside(file);
+                let draft = files::draft_beside(file);
                 files::remove_tree(&draft)?;
                 place(&draft).inspect_err(|_| drop(fs::remove_file(&draft)))
             }
             other => other,
         }
     }
-}
-
-pub fn draft_beside(file: &Path) -> PathBuf {
-    file.with_file_name(format!(".vibe-copy-{}", paths::file_key(Path::new(file.file_name().unwrap_or_default()))))
 }

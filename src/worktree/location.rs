@@ -20,11 +20,24 @@ pub fn for_branch(context: &Context, config: &Config, branch: &str) -> Result<Pa
         Some(Placement::Template(template)) => from_template(repo, &template, branch)?,
         None => repo.default_location(&sanitized(branch)),
     };
-    // The last part stays unresolved: a link there is an obstacle, not a way to somewhere else.
-    Ok(match (path.parent(), path.file_name()) {
+    Ok(resolved(&path))
+}
+
+/// For `--path`, which starts where the user stands.
+pub fn given(repo: &Repo, path: &Path) -> Result<PathBuf> {
+    let path = resolved(&repo.cwd().join(paths::expand_tilde(path)?));
+    if path.starts_with(repo.common_dir()) && repo.common_dir() != repo.root() {
+        return Err(failure(format!("{} is inside git's own directory", path.display()), "Choose another path."));
+    }
+    Ok(path)
+}
+
+/// The last part stays unresolved: a link there is an obstacle, not a way to somewhere else.
+fn resolved(path: &Path) -> PathBuf {
+    match (path.parent(), path.file_name()) {
         (Some(parent), Some(name)) => paths::resolve(parent).join(name),
-        _ => paths::resolve(&path),
-    })
+        _ => paths::resolve(path),
+    }
 }
 
 fn sanitized(branch: &str) -> String {

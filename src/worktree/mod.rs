@@ -6,4 +6,5 @@ pub mod kept;
 pub mod location;
 pub mod ports;
 pub mod removable;
+pub mod surroundings;
 pub mod trash;

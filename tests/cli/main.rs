@@ -22,6 +22,7 @@ mod list;
 mod manual;
 mod mcp;
 mod never_loses_work;
+mod placement;
 mod ports;
 mod ports_database;
 mod ports_lifecycle;

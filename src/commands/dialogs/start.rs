@@ -16,9 +16,13 @@ use crate::repo::worktrees::checkout;
 use crate::shell::candidates;
 use crate::text;
 use crate::ui::OnEnter;
+use crate::worktree::location;
 
-#[derive(Args, Clone, Copy, Default)]
+#[derive(Args, Clone, Default)]
 pub struct Steps {
+    /// Put the worktree in this directory
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    pub path: Option<PathBuf>,
     /// Run no pre_start or post_start hooks
     #[arg(long)]
     pub no_hooks: bool,
@@ -108,6 +112,7 @@ pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
         fetch: branching.fetching.wish(),
         base: branching.base.clone(),
         track: branching.track,
+        path: steps.path.clone(),
         no_copy: steps.no_copy,
         carry: steps.carry,
         dry_run: steps.dry_run,
@@ -146,6 +151,11 @@ impl Dialog<'_> {
         }
         if branching.base.is_some() {
             ui.warn(source::base_is_ignored(branch));
+        }
+        if let Some(path) = &steps.path
+            && location::given(repo, path).is_ok_and(|path| path != worktree.path)
+        {
+            ui.warn(format_args!("the branch '{branch}' already has a worktree, so --path is ignored"));
         }
         let in_use = format!("Branch '{branch}' is already in use by worktree '{}'.", worktree.path.display());
         if repo.current() == Some(&worktree.path) {

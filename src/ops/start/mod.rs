@@ -91,7 +91,10 @@ impl<'a> Start<'a> {
         if let Some(worktree) = holder.as_ref().filter(|tree| tree.problem.is_none()) {
             return Ok(Plan::Enter(worktree.clone()));
         }
-        let path = location::for_branch(self.context, &self.config, branch)?;
+        let path = match &self.request.path {
+            Some(path) => location::given(repo, path)?,
+            None => location::for_branch(self.context, &self.config, branch)?,
+        };
         if let Some(broken) = holder.filter(|tree| tree.path != path) {
             return Err(unusable(repo, &broken));
         }

@@ -30,7 +30,7 @@ pub fn obstacle_at(repo: &Repo, path: &Path) -> Result<Option<Worktree>> {
         Some(tree) if tree.problem == Some(Problem::Unlinked) => Err(unusable(repo, &tree)),
         _ => Err(failure(
             format!("{} already exists and is not a worktree of this repository", path.display()),
-            "vibe never overwrites it: move it away, or choose another branch name.",
+            "vibe never overwrites it: move it away, or choose another branch name or --path.",
         )),
     }
 }

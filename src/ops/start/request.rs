@@ -1,5 +1,7 @@
 //! What a front end asks of a start.
 
+use std::path::PathBuf;
+
 use crate::ops::steps::Branch;
 
 #[derive(Default)]
@@ -10,6 +12,7 @@ pub struct Request {
     pub track: bool,
     /// `None` leaves it to the config.
     pub fetch: Option<bool>,
+    pub path: Option<PathBuf>,
     pub no_copy: bool,
     pub carry: bool,
     pub dry_run: bool,

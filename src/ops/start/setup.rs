@@ -22,6 +22,7 @@ use crate::ui::progress::{Phase, Progress};
 use crate::worktree::copy::{self, Copies};
 use crate::worktree::hooks::{self, Planned, Scene};
 use crate::worktree::ports::Ports;
+use crate::worktree::surroundings;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Hooks {
@@ -162,6 +163,7 @@ fn check_out(operation: &mut Operation, worktree: &Worktree, setup_lock: &Lock) 
     }
     let locked = repo.lock()?;
     repo.discard_failed_checkout(worktree)?;
+    surroundings::tidy(&locked, &worktree.path);
     operation.retract_last_step()?;
     operation.roll_back_to(&locked, 0);
     checked_out.hint("Nothing was created. Mend that, then run the command again.")

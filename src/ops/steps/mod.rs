@@ -25,6 +25,7 @@ use crate::repo::worktrees::admin;
 use crate::repo::{Locked, Repo};
 use crate::sys::interrupt;
 use crate::text;
+use crate::worktree::surroundings;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -88,8 +89,8 @@ impl Step {
             Step::DeleteBranch(branch) => branch.delete(site.locked),
             Step::MoveBranch(moving) => moving.run(site.locked),
             Step::RenameBranch(renaming) => renaming.run(site),
-            Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(site.locked)),
-            Step::MoveWorktree(moving) => moving.run(site.locked),
+            Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(site)),
+            Step::MoveWorktree(moving) => moving.run(site),
             Step::Trash(worktree) => worktree.trash(site),
             Step::Untrash(worktree) => worktree.untrash(site),
             Step::Purge(purge) => purge.run(site.locked),
@@ -113,10 +114,15 @@ impl Step {
     pub fn clear_away(&self, locked: &Locked) -> Result<()> {
         match self {
             Step::CreateBranch(branch) => locked.forget_settings_if_absent(&branch.name, &branch.settings),
-            Step::AddWorktree(addition) => locked.forget_half_registered(&addition.worktree.path),
+            Step::AddWorktree(addition) => {
+                locked.forget_half_registered(&addition.worktree.path)?;
+                surroundings::tidy(locked, &addition.worktree.path);
+                Ok(())
+            }
             Step::Trash(worktree) | Step::Untrash(worktree) => worktree.clear_away(locked),
             Step::MoveWorktree(moving) => {
                 admin::allow_pruning(&locked.admin_dir(&moving.admin_name));
+                surroundings::tidy(locked, &moving.to);
                 Ok(())
             }
             _ => Ok(()),

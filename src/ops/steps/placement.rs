@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::site::State;
+use super::site::{Site, State};
 use super::trashing::Trashed;
 use crate::error::failure;
 use crate::repo::worktrees::links::{Links, Place};
 use crate::repo::worktrees::{admin, checkout};
-use crate::repo::{self, Locked, Repo, Worktree};
+use crate::repo::{self, Repo, Worktree};
 use crate::sys::{files, paths};
-use crate::worktree::removable;
+use crate::worktree::{removable, surroundings};
 
 /// Registers the worktree, marked as not yet set up. The checkout is no step, since it must not hold the lock.
 #[derive(Clone, Serialize, Deserialize)]
@@ -36,13 +36,15 @@ impl Addition {
         Ok(if self.registered(repo)?.is_some() { State::Done } else { State::ToDo })
     }
 
-    pub(super) fn run(&self, locked: &Locked) -> Result<()> {
+    pub(super) fn run(&self, site: &Site) -> Result<()> {
+        let locked = site.locked;
         let Trashed { path, name, .. } = &self.worktree;
         let admin_dir = match self.registered(locked)? {
             Some(worktree) if checkout::is_done(&worktree) => return Ok(()),
             Some(worktree) => worktree.admin_dir,
             None => {
                 locked.forget_half_registered(path)?;
+                surroundings::prepare(site.ui, locked, path);
                 locked.register(&self.origin, path, name)?
             }
         };
@@ -93,9 +95,11 @@ impl Move {
         Ok(State::ToDo)
     }
 
-    pub(super) fn run(&self, locked: &Locked) -> Result<()> {
+    pub(super) fn run(&self, site: &Site) -> Result<()> {
+        let locked = site.locked;
         let (from, to, admin_dir) = (&self.from, &self.to, locked.admin_dir(&self.admin_name));
         if !self.has_begun(locked) {
+            surroundings::prepare(site.ui, locked, to);
             admin::keep_from_pruning(&admin_dir);
             std::fs::create_dir_all(to.parent().unwrap_or(to))
                 .and_then(|()| files::rename_new(from, to))
@@ -104,6 +108,7 @@ impl Move {
         let place = Place { tree: to, admin_dir: &admin_dir };
         locked.link(&self.links, place, place)?;
         admin::allow_pruning(&admin_dir);
+        surroundings::tidy(locked, from);
         Ok(())
     }
 }

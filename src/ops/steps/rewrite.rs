@@ -177,7 +177,7 @@ impl Rewrite {
     }
 
     fn rewrite_file(&self, site: &Site, change: &PathChange, file: &Path, model: &Path) -> Result<()> {
-        let _ = fs::remove_file(kept::draft_beside(file));
+        let _ = fs::remove_file(files::draft_beside(file));
         let now = kept::look(&self.worktree, &change.path)?;
         ensure!(now == change.before.file || now == change.after.file, "it was edited just now");
         match &change.after.file {

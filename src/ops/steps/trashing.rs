@@ -13,8 +13,8 @@ use crate::repo::{Locked, Oid, Repo, Worktree, forks};
 use crate::shell::quote;
 use crate::sys::{files, paths};
 use crate::worktree::ports::Ports;
-use crate::worktree::removable;
 use crate::worktree::trash::{self, Entry, LostFiles};
+use crate::worktree::{removable, surroundings};
 
 /// A worktree, and the trash entry that it is, or would be.
 #[derive(Clone, Serialize, Deserialize)]
@@ -105,6 +105,7 @@ impl Trashed {
                 trash::move_in(locked, &self.entry, &worktree, objects, &unsaved)?
             }
         };
+        surroundings::tidy(locked, &self.path);
         if let Err(error) = Ports::noted(&entry.admin_dir()).release(locked) {
             site.ui.warn_of(&error.context("its ports are still registered"));
         }
@@ -166,6 +167,7 @@ impl Trashed {
         let locked = site.locked;
         let Some(entry) = trash::get(locked, &self.entry) else { return Ok(()) };
         if !entry.is_empty() {
+            surroundings::prepare(site.ui, locked, &self.path);
             entry.move_out(locked, &self.path, self.lost_files)?;
         }
         if let Some(mut worktree) = locked.worktree_at(&self.path)? {

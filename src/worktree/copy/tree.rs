@@ -14,8 +14,6 @@ use rayon::prelude::*;
 
 use crate::sys::{files, paths};
 
-const DRAFT_PREFIX: &str = ".vibe-copy-";
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Existing {
     Keep,
@@ -37,7 +35,7 @@ pub fn is_off_limits(path: &Path) -> bool {
 }
 
 fn is_reserved_name(name: &str) -> bool {
-    name == ".git" || name.starts_with(".vibe-trash") || name.starts_with(DRAFT_PREFIX)
+    name == ".git" || name.starts_with(".vibe-trash") || name.starts_with(files::DRAFT_PREFIX)
 }
 
 /// A submodule has a `.git` file too, but only a worktree's leads to a shared repository.
@@ -116,10 +114,7 @@ impl<'a> Copier<'a> {
             Ok(_) => return Ok(()),
             Err(_) => false,
         };
-        let draft = to.with_file_name(format!(
-            "{DRAFT_PREFIX}{}",
-            paths::file_key(Path::new(to.file_name().unwrap_or_default()))
-        ));
+        let draft = files::draft_beside(to);
         files::remove_tree(&draft)?;
         let built = self.duplicate(from, &draft, source.file_type());
         let disk_full =

@@ -1,0 +1,112 @@
+//! Keeps vibe's own additions out of `git status`, through `info/exclude`.
+//!
+//! All the worktrees of a repository share that file, and what it hides is not protected as work. So each
+//! pattern names one path, and no more.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use bstr::ByteSlice;
+
+use super::git::Git;
+use super::{Layout, Repo, common_dir_of, git_dir_of};
+use crate::sys::store::Lock;
+use crate::sys::{files, paths};
+
+const WORKTREE: &str = "# A worktree. vibe removes these two lines with it.\n";
+
+impl Repo {
+    /// Keeps a top-level file out of git in every worktree. Returns whether that was new.
+    pub fn exclude(&self, file_name: &str) -> Result<bool> {
+        let file = ExcludeFile::of(&self.common_dir);
+        if file.read().lines().any(|line| line.trim().trim_start_with(|c| c == '/') == file_name.as_bytes()) {
+            return Ok(false);
+        }
+        file.add(format!("{file_name}\n").as_bytes()).map(|()| true)
+    }
+
+    /// Hides the worktree that is to be at `path` from the checkout around it, of whichever repository.
+    pub fn exclude_worktree(&self, path: &Path) -> Result<()> {
+        let Some((checkout, inside)) = self.checkout_around(path) else { return Ok(()) };
+        let asked = Git::at(checkout)
+            .args(["check-ignore", "--quiet", "--"])
+            .arg(Path::new(".").join(inside).join(""))
+            .attempt()?;
+        // Any other code means that it is ignored already, or that this is no checkout.
+        if asked.status.code() != Some(1) {
+            return Ok(());
+        }
+        ExcludeFile::of(&common_dir_of(checkout)).add(&worktree_lines(inside)?)
+    }
+
+    /// Once it has left, the name is free for the user's own files again.
+    pub fn stop_excluding_worktree(&self, path: &Path) -> Result<()> {
+        let Some((checkout, inside)) = self.checkout_around(path) else { return Ok(()) };
+        let Ok(lines) = worktree_lines(inside) else { return Ok(()) };
+        ExcludeFile::of(&common_dir_of(checkout)).remove(&lines)
+    }
+
+    /// With the way from there to `path`.
+    fn checkout_around<'a>(&self, path: &'a Path) -> Option<(&'a Path, &'a Path)> {
+        let checkout = path.ancestors().skip(1).find(|dir| git_dir_of(dir).is_some())?;
+        if self.layout == Layout::Container && checkout == self.root {
+            return None;
+        }
+        Some((checkout, path.strip_prefix(checkout).ok()?))
+    }
+}
+
+fn worktree_lines(path: &Path) -> Result<Vec<u8>> {
+    Ok([WORKTREE.as_bytes(), &pattern_for(path)?, b"/\n"].concat())
+}
+
+fn pattern_for(path: &Path) -> Result<Vec<u8>> {
+    let mut pattern = Vec::new();
+    for part in path {
+        pattern.push(b'/');
+        for &byte in part.as_encoded_bytes() {
+            anyhow::ensure!(byte != b'\n', "git cannot ignore a name with a line break");
+            if b"\\*?[ ".contains(&byte) {
+                pattern.push(b'\\');
+            }
+            pattern.push(byte);
+        }
+    }
+    Ok(pattern)
+}
+
+struct ExcludeFile(PathBuf);
+
+impl ExcludeFile {
+    fn of(common_dir: &Path) -> ExcludeFile {
+        ExcludeFile(common_dir.join("info").join("exclude"))
+    }
+
+    fn read(&self) -> Vec<u8> {
+        fs::read(&self.0).unwrap_or_default()
+    }
+
+    /// Unless they are there.
+    fn add(&self, lines: &[u8]) -> Result<()> {
+        let _lock = Lock::beside(&self.0)?;
+        let existing = self.read();
+        if existing.starts_with(lines) || existing.contains_str([b"\n", lines].concat()) {
+            return Ok(());
+        }
+        let separator = if existing.is_empty() || existing.ends_with(b"\n") { "" } else { "\n" };
+        let file = fs::OpenOptions::new().append(true).create(true).open(&self.0);
+        file.and_then(|mut file| file.write_all(&[separator.as_bytes(), lines].concat()))
+            .with_context(|| format!("cannot write {}", self.0.display()))
+    }
+
+    fn remove(&self, lines: &[u8]) -> Result<()> {
+        if !self.read().contains_str(lines) {
+            return Ok(());
+        }
+        let _lock = Lock::beside(&self.0)?;
+        let rest = fs::read(&self.0)?.replace(lines, "");
+        files::replace(&paths::resolve(&self.0), &rest).with_context(|| format!("cannot write {}", self.0.display()))
+    }
+}

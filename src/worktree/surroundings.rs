@@ -1,0 +1,39 @@
+//! What a worktree changes around itself: parent directories, and the status of a checkout that it lies in.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::repo::{Locked, Repo};
+use crate::sys::{paths, store};
+use crate::ui::Ui;
+
+/// Before a worktree comes to `path`.
+pub fn prepare(ui: &Ui, locked: &Locked, path: &Path) {
+    for missing in path.ancestors().skip(1).take_while(|dir| !paths::occupied(dir)) {
+        // Without the mark, the directory only stays.
+        let _ = store::overwrite(&mark_of(locked, missing), b"");
+    }
+    if let Err(error) = locked.exclude_worktree(path) {
+        ui.warn_of(&error.context(format!("{} will show as untracked in the checkout around it", path.display())));
+    }
+}
+
+/// After a worktree has left `path`, or did not come after all.
+pub fn tidy(locked: &Locked, path: &Path) {
+    if paths::occupied(&path.join(".git")) {
+        return;
+    }
+    let _ = locked.stop_excluding_worktree(path);
+    for dir in path.ancestors().skip(1) {
+        let mark = mark_of(locked, dir);
+        if !mark.exists() || dir == locked.cwd() || (fs::remove_dir(dir).is_err() && paths::occupied(dir)) {
+            return;
+        }
+        let _ = fs::remove_file(mark);
+    }
+}
+
+/// Says that vibe made the directory.
+fn mark_of(repo: &Repo, dir: &Path) -> PathBuf {
+    repo.data_dir().join("parents").join(paths::file_key(&paths::relative(repo.root(), dir)))
+}
