@@ -88,6 +88,7 @@ struct Line {
 enum Message {
     Note(String),
     Warning(String),
+    Failure(anyhow::Error),
 }
 
 /// A heading among the lines, with its tasks below it.
@@ -169,6 +170,11 @@ impl Progress<'_> {
         self.hold(Message::Warning(message));
     }
 
+    /// Fails the command, whose work goes on.
+    pub fn fail(&self, error: anyhow::Error) {
+        self.hold(Message::Failure(error));
+    }
+
     fn hold(&self, message: Message) {
         self.held.borrow_mut().push(message);
         if self.lines.is_empty() {
@@ -181,6 +187,7 @@ impl Progress<'_> {
             match message {
                 Message::Note(text) => self.ui.info(text),
                 Message::Warning(text) => self.ui.warn(text),
+                Message::Failure(error) => self.ui.fail(&error),
             }
         }
     }

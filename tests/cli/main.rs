@@ -27,6 +27,7 @@ mod ports;
 mod ports_database;
 mod ports_lifecycle;
 mod prune;
+mod ready_git;
 mod rename;
 mod restore;
 mod review;

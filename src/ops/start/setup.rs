@@ -111,13 +111,21 @@ impl<'a> Setup<'a> {
 
         let ports = Ports::ensure(repo, self.config, worktree).hint(&again)?;
         let untouched = checkout::never_began(worktree);
-        let check_out = || {
-            if !checkout::is_done(worktree) {
-                check_out(operation, worktree, &lock)?;
-            }
-            self.run_gits_hook(context, progress, worktree).or_else(|error| context.go_to(worktree).and(Err(error)))
-        };
-        progress.run_step(self.checkout, check_out).hint(&again)?;
+        if !checkout::is_done(worktree) {
+            repo.inherit_keys(self.origin, &worktree.admin_dir).hint(&again)?;
+        }
+        let mut check_out = || if checkout::is_done(worktree) { Ok(()) } else { check_out(operation, worktree, &lock) };
+        let mut gits_hook = Ok(());
+        let checked_out = progress.run_step(self.checkout, || {
+            check_out()?;
+            gits_hook = self.run_gits_hook(context, progress, worktree);
+            Ok(())
+        });
+        checked_out.hint(&again)?;
+        // It may need the very things that the rest of the set-up brings.
+        if let Err(error) = gits_hook.hint("The set-up went on without it; run it by hand once it is mended.") {
+            progress.fail(error);
+        }
 
         // Changes that do not apply are no reason to leave the worktree half set up.
         let mut carried = Ok(());

@@ -60,7 +60,9 @@ impl Locked<'_> {
         let added = self.change(git.arg("--").arg(path).arg(revision));
         taken.iter().for_each(|dir| drop(fs::remove_dir(dir)));
         added?;
-        git_dir_of(path).with_context(|| format!("git made no worktree at {}", path.display()))
+        let admin_dir = git_dir_of(path).with_context(|| format!("git made no worktree at {}", path.display()))?;
+        self.mark_as_not_bare(&admin_dir)?;
+        Ok(admin_dir)
     }
 
     /// Clears away what a killed `git worktree add` left at `path`. None of it is the user's.

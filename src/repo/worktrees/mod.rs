@@ -2,6 +2,7 @@
 
 pub mod admin;
 pub mod checkout;
+mod inherit;
 pub mod links;
 mod moved;
 pub mod objects;
