@@ -10,7 +10,6 @@ use super::steps::{Move, Renaming, Step};
 use crate::config::Config;
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-use crate::repo::worktrees::links::Place;
 use crate::repo::{self, Worktree};
 use crate::sys::paths;
 use crate::worktree::ports::Ports;
@@ -62,7 +61,7 @@ impl Plan {
         let config = context.config_of(&worktree.path)?;
         let new_path = location::for_branch(context, &config, &new_branch)?;
         if new_path != worktree.path {
-            let place = Place { tree: &worktree.path, admin_dir: &worktree.admin_dir };
+            let place = worktree.place();
             steps.push(Step::MoveWorktree(Move {
                 from: worktree.path.clone(),
                 to: new_path.clone(),

@@ -104,22 +104,3 @@ impl Locked<'_> {
         })
     }
 }
-
-/// Relative to `admin_dir`. A submodule's name may have slashes, and it may have submodules itself.
-pub fn submodule_git_dirs(admin_dir: &Path) -> Vec<PathBuf> {
-    git_dirs_below(admin_dir, Path::new("modules"))
-}
-
-fn git_dirs_below(admin_dir: &Path, below: &Path) -> Vec<PathBuf> {
-    let mut found = Vec::new();
-    for entry in fs::read_dir(admin_dir.join(below)).into_iter().flatten().flatten() {
-        let relative = below.join(entry.file_name());
-        if entry.path().join("HEAD").is_file() {
-            found.extend(git_dirs_below(admin_dir, &relative.join("modules")));
-            found.push(relative);
-        } else if paths::is_real_dir(&entry.path()) {
-            found.extend(git_dirs_below(admin_dir, &relative));
-        }
-    }
-    found
-}

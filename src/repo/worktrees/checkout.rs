@@ -7,6 +7,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
+use super::links::Place;
 use crate::repo::git::{Git, records, terminated};
 use crate::repo::{Repo, Worktree, status};
 use crate::sys::store::Lock;
@@ -37,13 +38,21 @@ pub fn is_unfinished(worktree: &Worktree) -> bool {
 }
 
 pub fn is_done(worktree: &Worktree) -> bool {
-    // git writes the index last.
-    worktree.admin_dir.join("index").exists()
+    has_index(worktree.place())
 }
 
 pub fn never_began(worktree: &Worktree) -> bool {
-    !is_done(worktree)
-        && fs::read_dir(&worktree.path).into_iter().flatten().flatten().all(|entry| entry.file_name() == ".git")
+    is_blank(worktree.place())
+}
+
+pub(super) fn has_index(place: Place) -> bool {
+    // git writes the index last.
+    place.admin_dir.join("index").exists()
+}
+
+pub(super) fn is_blank(place: Place) -> bool {
+    !has_index(place)
+        && fs::read_dir(place.tree).into_iter().flatten().flatten().all(|entry| entry.file_name() == ".git")
 }
 
 /// Makes an index from HEAD, and leaves the files alone.
@@ -54,26 +63,12 @@ pub fn rebuild_index(worktree: &Path) -> Result<()> {
 impl Repo {
     /// Checks the files out, or finishes a checkout that was cut short.
     pub fn check_out(&self, worktree: &Worktree, setup_lock: &Lock) -> Result<()> {
-        // A scratch index, so that the checkout counts as done only when it is. The caller holds this
-        // worktree's set-up lock, so what is there is what a killed git left.
-        let [scratch, scratch_lock, guard, index] =
-            ["index.vibe", "index.vibe.lock", "index.lock", "index"].map(|name| worktree.admin_dir.join(name));
-        let _ = (fs::remove_file(&scratch), fs::remove_file(scratch_lock));
-        let git = || Git::at(&worktree.path).without_hooks().env("GIT_INDEX_FILE", &scratch);
-        if never_began(worktree) {
-            let mut git = git().holding(setup_lock);
-            if self.config()?.get("checkout.workers").is_none() {
-                git = git.setting("checkout.workers=0");
-            }
-            // Not `reset --hard`, which takes locks on shared refs that a kill would leave behind.
-            git.args(["read-tree", "--reset", "-u", "--no-recurse-submodules", "HEAD"]).run()?;
-        } else {
-            finish_checkout(worktree, git)?;
-        }
-        // By way of the lock, as git does it, so that no kill can leave both.
-        fs::rename(&scratch, &guard)?;
-        fs::rename(&guard, index)?;
-        Ok(())
+        let has_own_setting = self.config()?.get("checkout.workers").is_some();
+        write_files(
+            worktree.place(),
+            setup_lock,
+            |git| if has_own_setting { git } else { git.setting("checkout.workers=0") },
+        )
     }
 
     /// Unregisters a new worktree whose checkout failed. Only the paths of its commit are deleted.
@@ -108,13 +103,32 @@ impl Repo {
     }
 }
 
+pub(super) fn write_files(place: Place, setup_lock: &Lock, adjust: impl Fn(Git) -> Git) -> Result<()> {
+    // A scratch index, so that the checkout counts as done only when it is. The caller holds this
+    // worktree's set-up lock, so what is there is what a killed git left.
+    let [scratch, scratch_lock, guard, index] =
+        ["index.vibe", "index.vibe.lock", "index.lock", "index"].map(|name| place.admin_dir.join(name));
+    let _ = (fs::remove_file(&scratch), fs::remove_file(scratch_lock));
+    let git = || adjust(Git::at(place.tree).without_hooks().env("GIT_INDEX_FILE", &scratch));
+    if is_blank(place) {
+        // Not `reset --hard`, which takes locks on shared refs that a kill would leave behind.
+        git().holding(setup_lock).args(["read-tree", "--reset", "-u", "--no-recurse-submodules", "HEAD"]).run()?;
+    } else {
+        finish_checkout(place.tree, git)?;
+    }
+    // By way of the lock, as git does it, so that no kill can leave both.
+    fs::rename(&scratch, &guard)?;
+    fs::rename(&guard, index)?;
+    Ok(())
+}
+
 /// Writes the files that are absent or were cut off mid-write. Whatever the user has changed since stays.
-fn finish_checkout(worktree: &Worktree, git: impl Fn() -> Git) -> Result<()> {
+fn finish_checkout(tree: &Path, git: impl Fn() -> Git) -> Result<()> {
     git().args(INDEX_FROM_HEAD).run()?;
 
     let mut unfinished = Vec::new();
     for change in status::read(git(), &[])?.changes {
-        let on_disk = worktree.path.join(&change.path);
+        let on_disk = tree.join(&change.path);
         let cut_off = || -> Result<bool> {
             let mut object = OsString::from("HEAD:");
             object.push(&change.path);

@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::admin::submodule_git_dirs;
-use crate::repo::{Locked, Repo};
+use crate::repo::{Locked, Repo, Worktree};
 use crate::sys::{paths, store};
 
 const PREFIX: &str = "gitdir: ";
@@ -20,6 +19,12 @@ pub const DEAD_END: &str = "this-worktree-is-in-vibes-trash";
 pub struct Place<'a> {
     pub tree: &'a Path,
     pub admin_dir: &'a Path,
+}
+
+impl Worktree {
+    pub fn place(&self) -> Place<'_> {
+        Place { tree: &self.path, admin_dir: &self.admin_dir }
+    }
 }
 
 /// All that is needed to write the links anew, wherever the directories have got to. It is stored.
@@ -129,4 +134,23 @@ fn write_link(file: &Path, prefix: &str, target: &Path) -> Result<()> {
     }
     store::overwrite(file, &[prefix.as_bytes(), paths::to_bytes(target), b"\n"].concat())
         .with_context(|| format!("cannot write {}", file.display()))
+}
+
+/// Relative to `admin_dir`. A submodule's name may have slashes, and it may have submodules itself.
+pub fn submodule_git_dirs(admin_dir: &Path) -> Vec<PathBuf> {
+    git_dirs_below(admin_dir, Path::new("modules"))
+}
+
+fn git_dirs_below(admin_dir: &Path, below: &Path) -> Vec<PathBuf> {
+    let mut found = Vec::new();
+    for entry in fs::read_dir(admin_dir.join(below)).into_iter().flatten().flatten() {
+        let relative = below.join(entry.file_name());
+        if entry.path().join("HEAD").is_file() {
+            found.extend(git_dirs_below(admin_dir, &relative.join("modules")));
+            found.push(relative);
+        } else if paths::is_real_dir(&entry.path()) {
+            found.extend(git_dirs_below(admin_dir, &relative));
+        }
+    }
+    found
 }

@@ -68,7 +68,7 @@ pub fn has_own_directory(worktree: &Worktree) -> bool {
 }
 
 fn create(locked: &Locked, id: &str, worktree: &Worktree, durability: Durability) -> Result<Entry> {
-    let place = Place { tree: &worktree.path, admin_dir: &worktree.admin_dir };
+    let place = worktree.place();
     let branch = worktree.branch.as_deref();
     let record = Record {
         version: entry::VERSION,
