@@ -46,3 +46,67 @@ fn git_crypt_works_through_a_worktrees_whole_life() {
     assert_eq!(s.sh(&tree, "rm notes; touch secret; cat secret shared; git status -s"), "changed\ntoken");
     assert_eq!(s.sh(&s.repo, "cat secret; git status -s"), "password");
 }
+
+/// `sub` has a submodule `deep/inner`, and `unused` is not initialised. Their remotes are out of reach.
+fn with_submodules(options: &[&str]) -> Sandbox {
+    let s = Sandbox::with("repo", options);
+    for name in ["inner", "library"] {
+        s.init(&s.root.join("remotes").join(name), options);
+    }
+    s.sh(&s.root, "cd remotes/library; git submodule -q add ../inner deep/inner; git commit -qm inner; git tag v1");
+    let add = "git submodule -q add --name libs/one $PWD/../remotes/library sub; git submodule -q add $PWD/../remotes/inner unused
+               git commit -qm both; git submodule -q update --init --recursive; git submodule -q deinit unused; mv ../remotes ../offline";
+    s.sh(&s.repo, add);
+    s
+}
+
+#[test]
+fn submodules_are_filled_from_the_origin_and_are_the_worktrees_own() {
+    for options in formats() {
+        let s = with_submodules(options);
+        let own_work = "cd sub; git switch -qc mine; git commit -q --allow-empty -m mine; echo x >>file.txt; git stash -q; git switch -q main";
+        s.sh(&s.repo, own_work);
+        let describe = "git status -s; git submodule status --recursive | cut -d'(' -f1; git -C sub remote -v; git -C sub for-each-ref refs/remotes refs/tags";
+        let before = (s.sh(&s.repo, describe), contents(&s.repo));
+        let first = s.vibe(&["start", "first"]).ok().never_says("Warning").moved_to();
+        let tree = s.vibe_in(&first, &["start", "a"]).ok().never_says("Warning").moved_to();
+        s.vibe(&["clean", "--purge", "first"]).ok();
+        assert_eq!((s.sh(&tree, describe), contents(&tree)), before);
+        assert_eq!(s.sh(&tree, "cd sub; git for-each-ref refs/heads refs/stash; git fsck --no-dangling"), "");
+
+        s.commit(&tree.join("sub/deep/inner"), "file.txt", "changed\n");
+        let tree = s.vibe_in(&tree, &["rename", "b"]).ok().moved_to();
+        s.vibe(&["clean", "b"]).fails("1 commit that no remote has");
+        s.vibe(&["clean", "-f", "b"]).ok();
+        s.vibe(&["restore", "b"]).ok();
+        assert_eq!(s.sh(&tree, "cd sub/deep/inner; git status -s; git show HEAD:file.txt"), "changed");
+        assert_eq!((s.sh(&s.repo, describe), contents(&s.repo)), before);
+    }
+}
+
+#[test]
+fn a_submodule_follows_the_branch_and_one_that_cannot_be_filled_is_named() {
+    let s = with_submodules(&[]);
+    let branches = "git switch -qc moved; git mv sub lib; git update-index --cacheinfo 160000,$(git -C lib rev-parse HEAD~),lib
+                    git commit -qm moved; git switch -qc ahead; git update-index --cacheinfo 160000,$(git rev-parse HEAD),lib
+                    git commit -qm ahead; git mv lib sub; git switch -qf main";
+    s.sh(&s.repo, branches);
+    let tree = s.vibe(&["start", "moved"]).ok().never_says("Warning").moved_to();
+    assert!(tree.join("lib/file.txt").exists() && !tree.join("lib/deep").exists() && s.dirty_count(&tree) == 0);
+
+    let tree =
+        s.vibe(&["start", "ahead"]).ok().says("the submodule lib is empty").says("git submodule update").moved_to();
+    assert!(contents(&tree.join("lib")).is_empty() && s.dirty_count(&tree) == 0);
+    assert!(contents(&s.vibe(&["start", "none", "--no-submodules"]).ok().moved_to().join("sub")).is_empty());
+    s.vibe(&["clean", "moved", "ahead", "none"]).ok();
+}
+
+#[test]
+fn git_can_go_on_with_a_filled_submodule() {
+    let s = with_submodules(&[]);
+    let tree = s.start("a");
+    s.sh(&s.root, "mv offline remotes; git -C remotes/library commit -q --allow-empty -m newer");
+    s.git_in(&tree, &["submodule", "-q", "update", "--remote", "--init"]);
+    assert_eq!(s.sh(&tree, "git -C sub log -1 --format=%s; cat unused/file.txt"), "newer\none");
+    assert_eq!(s.sh(&s.repo, "git -C sub log -1 --all --format=%s"), "inner");
+}

@@ -48,7 +48,14 @@ fn a_submodules_commits_that_exist_elsewhere_do_not() {
     ];
     for (index, state) in states.iter().enumerate() {
         let name = format!("case{index}");
-        s.sh(&s.start(&name), &format!("git submodule -q update --init; cd sub; {state}"));
+        let cloned = s.vibe(&["start", &name, "--no-submodules"]).ok().moved_to();
+        s.sh(&cloned, &format!("git submodule -q update --init; cd sub; {state}"));
+        s.vibe(&["clean", &name]).ok();
+    }
+    s.sh(&s.repo, "git -C sub fetch -q --tags; git -C ../library branch -qD fix; git -C sub branch -qD kept");
+    for (index, state) in states.iter().enumerate() {
+        let name = format!("filled{index}");
+        s.sh(&s.start(&name), &format!("cd sub; {state}"));
         s.vibe(&["clean", &name]).ok();
     }
 }

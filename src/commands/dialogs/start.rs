@@ -29,6 +29,9 @@ pub struct Steps {
     /// Copy no files or directories
     #[arg(long)]
     pub no_copy: bool,
+    /// Leave submodules empty
+    #[arg(long)]
+    pub no_submodules: bool,
     /// Move your uncommitted changes into the worktree
     #[arg(long)]
     pub carry: bool,
@@ -114,6 +117,7 @@ pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
         track: branching.track,
         path: steps.path.clone(),
         no_copy: steps.no_copy,
+        no_submodules: steps.no_submodules,
         carry: steps.carry,
         dry_run: steps.dry_run,
     };

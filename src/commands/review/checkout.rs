@@ -96,7 +96,12 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
     let request = Request {
         kind: Kind::PullRequest(Branch::new(&branch, &fetched.head, settings)),
         branch,
-        steps: Steps { no_hooks: args.no_hooks, no_copy: args.no_copy, ..Steps::default() },
+        steps: Steps {
+            no_hooks: args.no_hooks,
+            no_copy: args.no_copy,
+            no_submodules: args.no_submodules,
+            ..Steps::default()
+        },
         manner: Manner::ThisBranchOnly,
         on_fork: if args.hooks { OnFork::RunHooks } else { OnFork::Ask },
         ..Request::default()

@@ -39,6 +39,9 @@ pub struct Args {
     /// Copy no files or directories
     #[arg(long)]
     no_copy: bool,
+    /// Leave submodules empty
+    #[arg(long)]
+    no_submodules: bool,
     /// Show what would happen, and change nothing
     #[arg(short = 'n', long)]
     dry_run: bool,

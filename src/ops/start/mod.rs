@@ -156,7 +156,12 @@ impl<'a> Start<'a> {
     }
 
     fn plan_setup<'b>(&'b self, progress: &mut Progress, path: &Path, origin: &'b Path, hooks: Hooks) -> Setup<'b> {
-        let extras = Extras { hooks, copies: !self.request.no_copy, carry: self.carries_to(path) };
+        let extras = Extras {
+            hooks,
+            copies: !self.request.no_copy,
+            submodules: !self.request.no_submodules,
+            carry: self.carries_to(path),
+        };
         Setup::plan(progress, &self.context.repo, &self.config, origin, extras)
     }
 

@@ -14,6 +14,7 @@ pub struct Request {
     pub fetch: Option<bool>,
     pub path: Option<PathBuf>,
     pub no_copy: bool,
+    pub no_submodules: bool,
     pub carry: bool,
     pub dry_run: bool,
 }

@@ -15,6 +15,7 @@ use crate::ops::fingerprint::Fingerprint;
 use crate::ops::steps::Step;
 use crate::ops::{Operation, carry};
 use crate::repo::worktrees::checkout;
+use crate::repo::worktrees::submodules::{self, Unfilled};
 use crate::repo::{Repo, Worktree};
 use crate::shell::quote;
 use crate::sys::store::Lock;
@@ -37,6 +38,7 @@ pub enum Hooks {
 pub struct Extras {
     pub hooks: Hooks,
     pub copies: bool,
+    pub submodules: bool,
     pub carry: bool,
 }
 
@@ -59,6 +61,7 @@ pub struct Setup<'a> {
     origin: &'a Path,
     hooks: Hooks,
     checkout: Phase,
+    submodules: Option<Phase>,
     carry: Option<Phase>,
     copies: Copies<'a>,
     post_start: Planned<'a>,
@@ -72,11 +75,13 @@ impl<'a> Setup<'a> {
         origin: &'a Path,
         extras: Extras,
     ) -> Setup<'a> {
+        let has_submodules = extras.submodules && origin.join(submodules::LIST).exists();
         Setup {
             config,
             origin,
             hooks: extras.hooks,
             checkout: progress.plan_step("Checking out files"),
+            submodules: has_submodules.then(|| progress.plan_step("Filling submodules")),
             carry: extras.carry.then(|| progress.plan_step("Carrying your changes over")),
             copies: copy::plan(progress, repo, config, origin, extras.copies),
             post_start: hooks::plan(progress, config, Hook::PostStart, extras.hooks == Hooks::Run),
@@ -88,7 +93,9 @@ impl<'a> Setup<'a> {
         let copies = self.copies.labels().into_iter().map(|label| format!("copy {label}"));
         let carry = self.carry.map(|_| "carry your uncommitted changes over".to_owned());
         let ports = self.config.ports.iter().map(|(name, purpose)| format!("claim a {purpose} port for {name}"));
+        let submodules = self.submodules.map(|_| format!("fill the submodules that {} has", self.origin.display()));
         ports
+            .chain(submodules)
             .chain(carry)
             .chain(copies)
             .chain(self.post_start.commands().iter().map(|command| format!("run post_start: {command}")))
@@ -111,17 +118,9 @@ impl<'a> Setup<'a> {
 
         let ports = Ports::ensure(repo, self.config, worktree).hint(&again)?;
         let untouched = checkout::never_began(worktree);
-        if !checkout::is_done(worktree) {
-            repo.inherit_keys(self.origin, &worktree.admin_dir).hint(&again)?;
-        }
-        let mut check_out = || if checkout::is_done(worktree) { Ok(()) } else { check_out(operation, worktree, &lock) };
-        let mut gits_hook = Ok(());
-        let checked_out = progress.run_step(self.checkout, || {
-            check_out()?;
-            gits_hook = self.run_gits_hook(context, progress, worktree);
-            Ok(())
-        });
-        checked_out.hint(&again)?;
+        progress.run_step(self.checkout, || self.check_out(operation, worktree, &lock)).hint(&again)?;
+        self.fill_submodules(progress, worktree, &lock);
+        let gits_hook = self.run_gits_hook(context, progress, worktree);
         // It may need the very things that the rest of the set-up brings.
         if let Err(error) = gits_hook.hint("The set-up went on without it; run it by hand once it is mended.") {
             progress.fail(error);
@@ -151,6 +150,43 @@ impl<'a> Setup<'a> {
         carried
     }
 
+    /// If a checkout into an empty directory fails, the whole start is taken back.
+    fn check_out(&self, operation: &mut Operation, worktree: &Worktree, setup_lock: &Lock) -> Result<()> {
+        if checkout::is_done(worktree) {
+            return Ok(());
+        }
+        let repo = &operation.context.repo;
+        let is_own = matches!(operation.done().last(), Some(Step::AddWorktree(_))) && checkout::never_began(worktree);
+        let checked_out =
+            repo.inherit_keys(self.origin, &worktree.admin_dir).and_then(|()| repo.check_out(worktree, setup_lock));
+        if checked_out.is_ok() || !is_own {
+            return checked_out;
+        }
+        let locked = repo.lock()?;
+        repo.discard_failed_checkout(worktree)?;
+        surroundings::tidy(&locked, &worktree.path);
+        operation.retract_last_step()?;
+        operation.roll_back_to(&locked, 0);
+        checked_out.hint("Nothing was created. Mend that, then run the command again.")
+    }
+
+    /// Those that cannot be filled are a warning.
+    fn fill_submodules(&self, progress: &Progress, worktree: &Worktree, setup_lock: &Lock) {
+        let Some(phase) = self.submodules else { return };
+        let fill = || {
+            for Unfilled { path, reason } in submodules::fill(self.origin, worktree.place(), setup_lock)? {
+                progress.warn(format!(
+                    "the submodule {} is empty: {reason:#}. `git submodule update --init --recursive` fetches it",
+                    path.display()
+                ));
+            }
+            Ok(())
+        };
+        if let Err(error) = progress.run_step(phase, fill) {
+            progress.warn(format!("the submodules are empty: {error:#}"));
+        }
+    }
+
     fn run_gits_hook(&self, context: &Context, progress: &Progress, worktree: &Worktree) -> Result<()> {
         match context.repo.post_checkout_hook(self.origin, worktree)? {
             Some(hook) if self.hooks != Hooks::Forbidden => {
@@ -159,20 +195,4 @@ impl<'a> Setup<'a> {
             _ => Ok(()),
         }
     }
-}
-
-/// If a checkout into an empty directory fails, the whole start is taken back.
-fn check_out(operation: &mut Operation, worktree: &Worktree, setup_lock: &Lock) -> Result<()> {
-    let repo = &operation.context.repo;
-    let is_own = matches!(operation.done().last(), Some(Step::AddWorktree(_))) && checkout::never_began(worktree);
-    let checked_out = repo.check_out(worktree, setup_lock);
-    if checked_out.is_ok() || !is_own {
-        return checked_out;
-    }
-    let locked = repo.lock()?;
-    repo.discard_failed_checkout(worktree)?;
-    surroundings::tidy(&locked, &worktree.path);
-    operation.retract_last_step()?;
-    operation.roll_back_to(&locked, 0);
-    checked_out.hint("Nothing was created. Mend that, then run the command again.")
 }

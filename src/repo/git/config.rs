@@ -13,7 +13,15 @@ pub struct GitConfig {
 
 impl GitConfig {
     pub fn read(git: Git) -> Result<GitConfig> {
-        let output = git.args(["config", "--list", "-z"]).bytes()?;
+        GitConfig::listed_by(git.arg("config"))
+    }
+
+    pub fn read_file(git: Git, file: &std::path::Path) -> Result<GitConfig> {
+        GitConfig::listed_by(git.args(["config", "--file"]).arg(file))
+    }
+
+    fn listed_by(git: Git) -> Result<GitConfig> {
+        let output = git.args(["--list", "-z"]).bytes()?;
         let entry = |record: &[u8]| {
             let (key, value) = record.split_once_str("\n").unwrap_or((record, b"true"));
             (key.to_str_lossy().into_owned(), value.to_str_lossy().into_owned())

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::repo::{Locked, Repo, Worktree};
-use crate::sys::{paths, store};
+use crate::sys::{files, paths, store};
 
 const PREFIX: &str = "gitdir: ";
 
@@ -48,6 +48,11 @@ struct Submodule {
 /// The path in a worktree's `.git` file, as it is written.
 pub fn written_link(tree: &Path) -> Option<PathBuf> {
     read_link(&tree.join(".git"), PREFIX)
+}
+
+/// For a submodule.
+pub(super) fn write_dot_git(place: Place) -> Result<()> {
+    write_link(&place.tree.join(".git"), PREFIX, &paths::relative(place.tree, place.admin_dir))
 }
 
 impl Repo {
@@ -145,7 +150,9 @@ fn git_dirs_below(admin_dir: &Path, below: &Path) -> Vec<PathBuf> {
     let mut found = Vec::new();
     for entry in fs::read_dir(admin_dir.join(below)).into_iter().flatten().flatten() {
         let relative = below.join(entry.file_name());
-        if entry.path().join("HEAD").is_file() {
+        if entry.file_name().to_string_lossy().starts_with(files::DRAFT_PREFIX) {
+            continue;
+        } else if entry.path().join("HEAD").is_file() {
             found.extend(git_dirs_below(admin_dir, &relative.join("modules")));
             found.push(relative);
         } else if paths::is_real_dir(&entry.path()) {

@@ -8,6 +8,7 @@ mod moved;
 pub mod objects;
 pub(super) mod operation;
 pub mod removed;
+pub mod submodules;
 
 use std::collections::{HashMap, HashSet};
 use std::fmt;
