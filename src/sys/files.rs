@@ -94,7 +94,19 @@ pub fn create_link(target: &Path, link: &Path) -> io::Result<()> {
     #[cfg(unix)]
     return std::os::unix::fs::symlink(target, link);
     #[cfg(windows)]
-    std::os::windows::fs::symlink_file(target, link)
+    if target.is_dir() {
+        std::os::windows::fs::symlink_dir(target, link)
+    } else {
+        std::os::windows::fs::symlink_file(target, link)
+    }
+}
+
+/// In one step. Nothing need be at `link`.
+pub fn replace_with_link(link: &Path, target: &Path) -> io::Result<()> {
+    let draft = draft_beside(link);
+    remove_tree(&draft)?;
+    create_link(target, &draft)?;
+    fs::rename(&draft, link)
 }
 
 pub fn with_owner_access(mut permissions: Permissions) -> Permissions {

@@ -5,6 +5,7 @@ pub mod hooks;
 pub mod kept;
 pub mod location;
 pub mod ports;
+pub mod relocate;
 pub mod removable;
 pub mod surroundings;
 pub mod trash;

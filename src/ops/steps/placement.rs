@@ -12,7 +12,7 @@ use crate::repo::worktrees::links::{Links, Place};
 use crate::repo::worktrees::{admin, checkout};
 use crate::repo::{self, Repo, Worktree};
 use crate::sys::{files, paths};
-use crate::worktree::{removable, surroundings};
+use crate::worktree::{relocate, removable, surroundings};
 
 /// Registers the worktree, marked as not yet set up. The checkout is no step, since it must not hold the lock.
 #[derive(Clone, Serialize, Deserialize)]
@@ -109,6 +109,7 @@ impl Move {
         locked.link(&self.links, place, place)?;
         admin::allow_pruning(&admin_dir);
         surroundings::tidy(locked, from);
+        relocate::after_move(from, to).iter().for_each(|warning| site.ui.warn(warning));
         Ok(())
     }
 }

@@ -14,7 +14,7 @@ use crate::shell::quote;
 use crate::sys::{files, paths};
 use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, Entry, LostFiles};
-use crate::worktree::{removable, surroundings};
+use crate::worktree::{relocate, removable, surroundings};
 
 /// A worktree, and the trash entry that it is, or would be.
 #[derive(Clone, Serialize, Deserialize)]
@@ -178,6 +178,11 @@ impl Trashed {
             {
                 locked.set_head(&worktree.admin_dir, None, head)?;
                 worktree = locked.worktree_at(&self.path)?.unwrap_or(worktree);
+            }
+            if worktree.problem.is_none() {
+                relocate::after_move(entry.path_at_removal(), &self.path)
+                    .iter()
+                    .for_each(|warning| site.ui.warn(warning));
             }
             if let Err(error) = Ports::reclaim(&worktree) {
                 site.ui.warn_of(&error.context("cannot claim its ports again"));

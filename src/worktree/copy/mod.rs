@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use super::relocate;
 use crate::config::Config;
 use crate::config::values::MOST_COPY_JOBS;
 use crate::repo::Repo;
@@ -69,6 +70,7 @@ impl Copies<'_> {
         }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs(progress)).build()?;
         let copier = Copier::new(self.origin, worktree);
+        let mut copied = Vec::new();
         progress.run(self.phase, |index| {
             let item = &self.items[index];
             let found = match item {
@@ -83,6 +85,7 @@ impl Copies<'_> {
                     let existing =
                         if found.named_exactly && untouched { Existing::ReplaceFile } else { Existing::Keep };
                     pool.install(|| copier.copy_all(&found.paths, existing));
+                    copied.extend(found.paths);
                 }
                 // It was carried over.
                 Err(_) if matches!(item, Item::Pattern(name, _) if is_only_in(worktree, self.origin, name)) => {}
@@ -91,7 +94,10 @@ impl Copies<'_> {
             let (warnings, disk_full) = copier.take_failures();
             warnings.into_iter().for_each(|warning| progress.warn(warning));
             disk_full.map_or(Ok(()), Err)
-        })
+        })?;
+        let warnings = relocate::after_copy(&[self.origin, &self.repo.home()?], worktree, &copied);
+        warnings.into_iter().for_each(|warning| progress.warn(warning));
+        Ok(())
     }
 
     fn jobs(&self, progress: &Progress) -> usize {

@@ -13,6 +13,7 @@ use filetime::FileTime;
 use rayon::prelude::*;
 
 use crate::sys::{files, paths};
+use crate::worktree::relocate;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Existing {
@@ -107,6 +108,8 @@ impl<'a> Copier<'a> {
     fn place(&self, from: &Path, to: &Path, existing: Existing) -> io::Result<()> {
         let source = from.symlink_metadata()?;
         let replace = match to.symlink_metadata() {
+            // Filled up from another installation, it would be neither.
+            Ok(_) if relocate::is_installation(to) => return Ok(()),
             Ok(present) if present.is_dir() && source.is_dir() => {
                 return self.for_each_child(from, |child, name, _| self.place(child, &to.join(name), Existing::Keep));
             }

@@ -173,6 +173,10 @@ impl Entry {
         Ok(&self.record.layout.as_ref().context("the entry is of an earlier release, and could not be read")?.links)
     }
 
+    pub fn path_at_removal(&self) -> &Path {
+        &self.record.path
+    }
+
     pub fn admin_dir(&self) -> PathBuf {
         self.dir.join("admin")
     }

@@ -241,6 +241,12 @@ pub fn have(program: &str) -> bool {
     found
 }
 
+/// The interpreter itself, since a version manager's shim may need the real HOME.
+pub fn python() -> String {
+    let found = Command::new("python3").args(["-c", "import sys; print(sys.executable)"]).output().unwrap();
+    String::from_utf8(found.stdout).unwrap().trim().to_owned()
+}
+
 pub fn skipped(reason: &str) {
     // Not `eprintln!`, which the test harness would swallow.
     let test = std::thread::current().name().unwrap_or_default().to_owned();

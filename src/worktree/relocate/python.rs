@@ -1,0 +1,206 @@
+//! A Python virtual environment, as venv, virtualenv, uv and poetry make it. It names its own place in every
+//! script, and the project's in each editable install.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use bstr::ByteSlice;
+
+use super::edit::{self, children};
+use super::spelling::{self, Moves, Syntax};
+use crate::sys::paths;
+
+pub const MARK: &str = "pyvenv.cfg";
+const DIRECT_URL: &str = "direct_url.json";
+const TRAMPOLINE: &[u8] = b"#!/bin/sh\n'''exec' ";
+/// Linux reads no more of a `#!` line.
+const LONGEST_SHEBANG: usize = 255;
+
+/// Where its `activate` says that it is. One that was made to be relocatable does not say.
+pub fn stated_place(venv: &Path) -> Option<PathBuf> {
+    let script = fs::read(venv.join("bin/activate")).ok()?;
+    let values = script.lines().filter_map(|line| line.trim().split_once_str("VIRTUAL_ENV="));
+    let assigned = values.filter(|(start, _)| start.is_empty() || *start == b"export ");
+    assigned.map(|(_, word)| paths::from_bytes(&spelling::unquoted(word))).rfind(|path| path.is_absolute())
+}
+
+/// The directories outside it that it imports code from.
+pub fn editable_sources(venv: &Path) -> Vec<PathBuf> {
+    let mut sources = Vec::new();
+    for entry in site_packages(&paths::resolve(venv)).iter().flat_map(|dir| children(dir)) {
+        if has_extension(&entry, &["pth", "egg-link"]) {
+            sources.extend(
+                fs::read(&entry).unwrap_or_default().lines().map(paths::from_bytes).filter(|path| path.is_absolute()),
+            );
+        } else if let Ok(text) = fs::read(entry.join(DIRECT_URL)) {
+            let origin: serde_json::Value = serde_json::from_slice(&text).unwrap_or_default();
+            sources.extend(
+                origin["url"].as_str().and_then(path_of_url).filter(|_| origin["dir_info"]["editable"] == true),
+            );
+        }
+    }
+    sources
+}
+
+/// Goes on after a failure, and returns the first.
+pub fn relocate(venv: &Path, moves: &Moves) -> Result<()> {
+    ensure!(!venv.join("Scripts").is_dir(), "on Windows, its programs have their path built in");
+    let packages = site_packages(venv);
+    ensure!(paths::is_real_dir(&venv.join("bin")) && !packages.is_empty(), "its bin or lib is a link, or missing");
+    let mut outcome = Ok(());
+    for entry in packages.iter().flat_map(|dir| children(dir)) {
+        outcome = outcome.and(relocate_installed(&entry, moves));
+    }
+    outcome = outcome.and(edit::rewrite(&venv.join(MARK), moves, |text| settings(text, moves)).map(drop));
+    let mut scripts = children(&venv.join("bin"));
+    // Last, since it tells whether all this has been done.
+    scripts.sort_by_key(|script| script.ends_with("activate"));
+    for script in scripts {
+        outcome = outcome.and(edit::rewrite(&script, moves, |text| in_bin(&script, text, moves)).map(drop));
+    }
+    outcome
+}
+
+fn site_packages(venv: &Path) -> Vec<PathBuf> {
+    let versions = ["lib", "lib64"].into_iter().flat_map(|lib| children(&venv.join(lib)));
+    let versions = versions.filter(|dir| paths::is_real_dir(dir));
+    versions.map(|dir| dir.join("site-packages")).filter(|dir| paths::is_real_dir(dir)).collect()
+}
+
+fn has_extension(path: &Path, wanted: &[&str]) -> bool {
+    path.extension().is_some_and(|extension| wanted.iter().any(|wanted| extension == *wanted))
+}
+
+/// One entry of `site-packages`.
+fn relocate_installed(entry: &Path, moves: &Moves) -> Result<()> {
+    if entry.is_symlink() {
+        edit::retarget(entry, moves)?;
+    } else if has_extension(entry, &["pth", "egg-link"]) {
+        edit::rewrite(entry, moves, |text| search_paths(text, moves))?;
+    } else if has_extension(entry, &["py"]) {
+        // Each build backend has a name of its own for its finder.
+        if edit::rewrite(entry, moves, |text| moves.in_text(text, Syntax::Python))? {
+            forget_bytecode(entry)?;
+        }
+    } else if has_extension(entry, &["dist-info"]) && entry.join(DIRECT_URL).exists() {
+        // poetry lists absolute paths, by which an uninstall here would delete the original's files.
+        edit::rewrite(&entry.join("RECORD"), moves, |text| {
+            Ok(text.lines_with_terminator().flat_map(|line| record_line(line, moves)).collect())
+        })?;
+        edit::rewrite(&entry.join(DIRECT_URL), moves, |text| Ok(direct_url(text, moves)))?;
+    }
+    Ok(())
+}
+
+/// A line is a directory, or else code.
+fn search_paths(text: &[u8], moves: &Moves) -> Result<Vec<u8>> {
+    let mut result = Vec::new();
+    for line in text.lines_with_terminator() {
+        let moved = moves.in_text(line, if line.starts_with(b"import") { Syntax::Python } else { Syntax::Plain })?;
+        let dir = paths::from_line(&moved);
+        // setuptools' strict mode keeps a link to each source file in there.
+        if moved != line && paths::file_name(&dir).starts_with("__editable__") && paths::resolve(&dir) == dir {
+            retarget_all(&dir, moves)?;
+        }
+        result.extend(moved);
+    }
+    Ok(result)
+}
+
+fn retarget_all(dir: &Path, moves: &Moves) -> Result<()> {
+    children(dir).iter().try_for_each(|child| edit::retarget(child, moves).and_then(|_| retarget_all(child, moves)))
+}
+
+/// Python trusts it if the source has the same size, and the same time to the second.
+fn forget_bytecode(source: &Path) -> Result<()> {
+    let start = paths::file_name(&source.with_extension("")) + ".";
+    let mut compiled = children(&source.with_file_name("__pycache__"));
+    compiled.retain(|file| paths::file_name(file).starts_with(&start));
+    Ok(compiled.iter().try_for_each(fs::remove_file)?)
+}
+
+/// CSV: `<path>,<hash>,<size>`.
+fn record_line(line: &[u8], moves: &Moves) -> Vec<u8> {
+    let field = line.rsplitn_str(3, ",").last().unwrap_or_default();
+    let quoted = field.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\""));
+    let path = quoted.map_or(field.to_vec(), |path| path.replace("\"\"", "\""));
+    let Some(moved) = moves.of_path(&paths::from_bytes(&path)) else { return line.to_vec() };
+    let moved = paths::to_bytes(&moved);
+    let moved = if moved.find_byteset(",\"").is_some() {
+        [b"\"", &moved.replace("\"", "\"\"")[..], b"\""].concat()
+    } else {
+        moved.to_vec()
+    };
+    [&moved, &line[field.len()..]].concat()
+}
+
+fn direct_url(text: &[u8], moves: &Moves) -> Vec<u8> {
+    let origin: serde_json::Value = serde_json::from_slice(text).unwrap_or_default();
+    let url = origin["url"].as_str().unwrap_or_default();
+    let Some(moved) = path_of_url(url).and_then(|path| moves.of_path(&path)) else { return text.to_vec() };
+    let encode = |&byte: &u8| {
+        let is_plain = byte.is_ascii_alphanumeric() || b"/._-~".contains(&byte);
+        if is_plain { char::from(byte).to_string() } else { format!("%{byte:02X}") }
+    };
+    text.replace(url, format!("file://{}", paths::to_bytes(&moved).iter().map(encode).collect::<String>()))
+}
+
+fn path_of_url(url: &str) -> Option<PathBuf> {
+    let mut parts = url.strip_prefix("file://")?.split('%');
+    let mut path = parts.next()?.as_bytes().to_vec();
+    for part in parts {
+        let (code, rest) = part.split_at_checked(2)?;
+        path.push(u8::from_str_radix(code, 16).ok()?);
+        path.extend(rest.as_bytes());
+    }
+    Some(paths::from_bytes(&path))
+}
+
+/// An interpreter that lies in the old worktree stays in use, unless the new one has it too.
+fn settings(text: &[u8], moves: &Moves) -> Result<Vec<u8>> {
+    let mut result = Vec::new();
+    for line in text.lines_with_terminator() {
+        let moved = moves.in_text(line, Syntax::Plain)?;
+        let exists = moved.split_once_str(" = ").is_some_and(|(_, value)| paths::from_line(value).exists());
+        result.extend(if exists || line.starts_with(b"command") { &moved } else { line });
+    }
+    Ok(result)
+}
+
+fn in_bin(file: &Path, text: &[u8], moves: &Moves) -> Result<Vec<u8>> {
+    match paths::file_name(file).as_str() {
+        "activate" | "activate.fish" | "activate.csh" => moves.in_text(text, Syntax::Shell),
+        "activate.xsh" | "activate_this.py" => moves.in_text(text, Syntax::Python),
+        "activate.nu" | "activate.bat" | "activate.ps1" | "Activate.ps1" => {
+            let moved = moves.in_text(text, Syntax::Plain)?;
+            let quotes = |text: &[u8]| text.find_iter("'").count();
+            ensure!(quotes(&moved) <= quotes(text), "it cannot hold a path with a quote");
+            Ok(moved)
+        }
+        _ if text.starts_with(b"#!") => script(text, moves),
+        _ => Ok(text.to_vec()),
+    }
+}
+
+fn script(text: &[u8], moves: &Moves) -> Result<Vec<u8>> {
+    let end_of_line = |from: usize| text[from..].find_byte(b'\n').map_or(text.len(), |end| from + end);
+    if text.starts_with(TRAMPOLINE) {
+        let (head, body) = text.split_at(end_of_line(TRAMPOLINE.len()));
+        return Ok([moves.in_text(head, Syntax::Shell)?, moves.in_text(body, Syntax::Python)?].concat());
+    }
+    let (old_line, body) = text.split_at(end_of_line(0));
+    let line = moves.in_text(old_line, Syntax::Plain)?;
+    let Some(name_starts) = line.rfind("/python").or(line.rfind("/pypy")).or(line.rfind(" python")) else {
+        return Ok([line, moves.in_text(body, Syntax::Shell)?].concat());
+    };
+    let body = moves.in_text(body, Syntax::Python)?;
+    let path_ends = line[name_starts + 1..].find_byte(b' ').map_or(line.len(), |end| name_starts + 1 + end);
+    let (interpreter, options) = (line[2..path_ends].trim(), &line[path_ends..]);
+    if line == old_line || (line.len() <= LONGEST_SHEBANG && !interpreter.contains(&b' ')) {
+        return Ok([line, body].concat());
+    }
+    // As pip does it: a line that is a command to sh, and the start of a string to Python.
+    let interpreter = spelling::in_single_quotes(interpreter);
+    Ok([TRAMPOLINE, b"'", &interpreter, b"'", options, b" \"$0\" \"$@\"\n' '''", &body].concat())
+}

@@ -1,0 +1,181 @@
+//! Replaces one directory's path with another's in the text of a file.
+//!
+//! A branch's name is part of the path, and may hold quotes or `$(…)`. So it is spelled for the file's language.
+
+use std::cmp::Reverse;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use bstr::ByteSlice;
+
+use crate::sys::paths;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Syntax {
+    Plain,
+    /// sh, fish or csh.
+    Shell,
+    /// Inside a string.
+    Python,
+    Json,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Quote {
+    None,
+    Single,
+    Double,
+}
+
+/// Old directories, each with the one that takes its place.
+#[derive(Clone, Default)]
+pub struct Moves(Vec<(PathBuf, PathBuf)>);
+
+impl Moves {
+    pub fn add(&mut self, old: &Path, new: &Path) {
+        // The new one may lie inside the old one, and must not be moved again.
+        self.0.extend([(new.to_owned(), new.to_owned()), (old.to_owned(), new.to_owned())]);
+        self.0.sort_by_key(|(old, _)| Reverse(old.as_os_str().len()));
+    }
+
+    /// `None` if it stays as it is.
+    pub fn of_path(&self, path: &Path) -> Option<PathBuf> {
+        let moved = self.0.iter().find_map(|(old, new)| Some(new.join(path.strip_prefix(old).ok()?)))?;
+        (moved != path).then(|| moved.components().collect())
+    }
+
+    pub fn in_text(&self, text: &[u8], syntax: Syntax) -> Result<Vec<u8>> {
+        let spelled =
+            self.0.iter().flat_map(|(old, new)| spellings(paths::to_bytes(old)).map(move |text| (text, old, new)));
+        let spelled: Vec<_> = spelled.collect();
+        if !spelled.iter().any(|(old, ..)| text.contains_str(old)) {
+            return Ok(text.to_vec());
+        }
+        let (mut result, mut position) = (Vec::with_capacity(text.len()), 0);
+        while position < text.len() {
+            let (before, rest) = text.split_at(position);
+            let is_here = |old: &[u8]| {
+                rest.strip_prefix(old).is_some_and(|after| begins_a_path(before) && ends_a_name(before, after, syntax))
+            };
+            let Some((found, old, new)) = spelled.iter().find(|(old, ..)| is_here(old)) else {
+                result.push(rest[0]);
+                position += 1;
+                continue;
+            };
+            result.extend(if old == new { found.clone() } else { spell(new, syntax, before)? });
+            position += found.len();
+        }
+        Ok(result)
+    }
+}
+
+/// As we or the tools may have written it, longest first.
+fn spellings(path: &[u8]) -> impl Iterator<Item = Vec<u8>> + use<> {
+    let mut all = vec![
+        in_single_quotes(path),
+        in_python(path),
+        path.replace("'", "\\'"),
+        path.replace("\"", "\\\""),
+        path.to_vec(),
+    ];
+    all.dedup();
+    all.into_iter()
+}
+
+fn begins_a_path(before: &[u8]) -> bool {
+    before.last().is_none_or(|byte| byte.is_ascii() && !byte.is_ascii_alphanumeric() && !b"/._-~".contains(byte))
+}
+
+/// `app` is not the beginning of `app-lib`, nor of `app lib`.
+fn ends_a_name(before: &[u8], after: &[u8], syntax: Syntax) -> bool {
+    match after.first() {
+        None | Some(b'/' | b'\n' | b'\r' | b'\'' | b'"' | b':') => true,
+        Some(b' ' | b';' | b')') => syntax == Syntax::Shell && open_quote(before) == Quote::None,
+        Some(_) => false,
+    }
+}
+
+fn spell(path: &Path, syntax: Syntax, before: &[u8]) -> Result<Vec<u8>> {
+    let text = path.to_str().unwrap_or("\\");
+    ensure!(!text.contains(|c: char| c == '\\' || c.is_control()), "its scripts cannot hold this path");
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+,:@=".contains(c));
+    let text = text.as_bytes();
+    Ok(match syntax {
+        _ if is_plain => text.to_vec(),
+        Syntax::Plain => text.to_vec(),
+        Syntax::Python => in_python(text),
+        Syntax::Json => text.replace("\"", "\\\""),
+        Syntax::Shell => match open_quote(before) {
+            Quote::Single => in_single_quotes(text),
+            Quote::None => [b"'", &in_single_quotes(text)[..], b"'"].concat(),
+            Quote::Double => [b"\"'", &in_single_quotes(text)[..], b"'\""].concat(),
+        },
+    })
+}
+
+/// Without a backslash, so that it can stand in a Python string too.
+pub fn in_single_quotes(text: &[u8]) -> Vec<u8> {
+    text.replace("'", r#"'"'"'"#)
+}
+
+fn in_python(text: &[u8]) -> Vec<u8> {
+    text.replace("'", "\\'").replace("\"", "\\\"")
+}
+
+/// At the end of the last line of a shell script.
+fn open_quote(script: &[u8]) -> Quote {
+    read_shell_text(script.rsplit(|&byte| byte == b'\n').next().unwrap_or_default()).1
+}
+
+/// What a shell makes of one word that has no expansions.
+pub fn unquoted(word: &[u8]) -> Vec<u8> {
+    read_shell_text(word).0
+}
+
+fn read_shell_text(text: &[u8]) -> (Vec<u8>, Quote) {
+    let (mut value, mut quote, mut bytes) = (Vec::new(), Quote::None, text.iter().copied());
+    while let Some(byte) = bytes.next() {
+        match (quote, byte) {
+            (Quote::None, b'\'') => quote = Quote::Single,
+            (Quote::None, b'"') => quote = Quote::Double,
+            (Quote::Single, b'\'') | (Quote::Double, b'"') => quote = Quote::None,
+            (Quote::None | Quote::Double, b'\\') => value.extend(bytes.next()),
+            _ => value.push(byte),
+        }
+    }
+    (value, quote)
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    fn moved(old: &str, new: &str, text: &str, syntax: Syntax) -> String {
+        let mut moves = Moves::default();
+        moves.add(Path::new(old), Path::new(new));
+        String::from_utf8(moves.in_text(text.as_bytes(), syntax).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn only_whole_paths_move_and_only_once() {
+        let others = "/x/app-lib\n/x/app lib\n/mnt/x/app\n/x/application\n";
+        assert_eq!(moved("/x/app", "/x/b", others, Syntax::Plain), others);
+        assert_eq!(moved("/x/app", "/x/b", "/x/app\n/x/app/src:/x/app", Syntax::Plain), "/x/b\n/x/b/src:/x/b");
+        assert_eq!(moved("/x/app", "/x/app/wt", "/x/app/a /x/app/wt/a", Syntax::Plain), "/x/app/wt/a /x/app/wt/a");
+        assert_eq!(moved("/x/app/wt", "/x/app", "/x/app/a /x/app/wt/a", Syntax::Plain), "/x/app/a /x/app/a");
+    }
+
+    #[test]
+    fn a_shell_reads_the_new_path_as_text_after_any_number_of_moves() {
+        for mut word in ["/x/app/v", "'/x/app/v'", "\"/x/app/v\""].map(str::to_owned) {
+            let places = ["/x/app", "/x/$(false)`false`", "/x/it's", "/x/a \"b\"''", "/x/plain"];
+            for step in places.windows(2) {
+                word = moved(step[0], step[1], &word, Syntax::Shell);
+                let shell =
+                    std::process::Command::new("sh").args(["-c", &format!("printf %s {word}")]).output().unwrap();
+                assert_eq!(shell.stdout.as_bstr(), format!("{}/v", step[1]));
+                assert_eq!(unquoted(word.as_bytes()), shell.stdout);
+            }
+        }
+    }
+}
