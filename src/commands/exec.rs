@@ -44,7 +44,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             continue;
         }
         let mut command = command_in(worktree, &args.command);
-        Scene::new(&worktree.path, &home, &Ports::ensure(&context.repo, &config, worktree)?).tell(&mut command);
+        Scene::new(&context.repo, &worktree.path, &home, &Ports::ensure(&context.repo, &config, worktree)?)
+            .tell(&mut command);
         let labeller = ui.labeller(&worktree.name, label_width);
         match process::run_by_line(&mut command, |stream, line| labeller.write(stream, line)) {
             Ok(status) if status.success() => {}

@@ -6,6 +6,7 @@ use crate::ops::record::{Command, Kind};
 use crate::ops::steps::Step;
 use crate::ops::{Operation, rename};
 use crate::ui::Ui;
+use crate::worktree::environment;
 
 /// Rename this worktree's branch and directory together
 #[derive(clap::Args)]
@@ -48,6 +49,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         Some(Step::MoveWorktree(moving)) => &moving.from,
         _ => &renamed.path,
     };
+    environment::warning_about_moved_venv(old_path, &renamed.path).iter().for_each(|warning| ui.warn(warning));
     recent::record(repo, &renamed, Some(old_path));
     ui.move_to(&context.same_subdirectory_in(&renamed.path))
 }

@@ -6,15 +6,18 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Result, bail};
 
+use super::environment;
 use super::ports::Ports;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
+use crate::repo::Repo;
 use crate::sys::process;
 use crate::ui::progress::{Phase, Progress, TaskOutput};
 
 /// What a hook is told.
 pub struct Scene<'a> {
+    pub repo: &'a Repo,
     pub worktree: &'a Path,
     pub origin: &'a Path,
     pub ports: &'a Ports,
@@ -23,11 +26,13 @@ pub struct Scene<'a> {
 }
 
 impl<'a> Scene<'a> {
-    pub fn new(worktree: &'a Path, origin: &'a Path, ports: &'a Ports) -> Scene<'a> {
-        Scene { worktree, origin, ports, input: None }
+    pub fn new(repo: &'a Repo, worktree: &'a Path, origin: &'a Path, ports: &'a Ports) -> Scene<'a> {
+        Scene { repo, worktree, origin, ports, input: None }
     }
 
     pub fn tell(&self, command: &mut Command) {
+        let dir = command.get_current_dir().unwrap_or(self.worktree).to_owned();
+        environment::confine(command, self.repo, &dir);
         command
             .env("VIBE_WORKTREE_PATH", self.worktree)
             .env("VIBE_ORIGIN_PATH", self.origin)
@@ -101,6 +106,6 @@ pub fn after_review(context: &Context, config: &Config, worktree: &Path, verdict
     let mut progress = context.ui.progress("Passing the verdict on");
     let (planned, home) = (plan(&mut progress, config, Hook::PostReview, true), context.repo.home()?);
     let ports = context.repo.worktree_at(worktree)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
-    let scene = Scene { input: Some(verdict), ..Scene::new(worktree, &home, &ports) };
+    let scene = Scene { input: Some(verdict), ..Scene::new(&context.repo, worktree, &home, &ports) };
     planned.run(&progress, &scene).hint("The verdict stands; run the hook by hand once it is mended.")
 }

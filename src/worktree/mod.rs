@@ -1,6 +1,7 @@
 //! What the steps of an operation use.
 
 pub mod copy;
+pub mod environment;
 pub mod hooks;
 pub mod kept;
 pub mod location;

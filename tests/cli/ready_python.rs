@@ -131,3 +131,33 @@ fn a_committed_venv_is_left_as_it_is() {
     s.commit(&s.repo, "fixture/pyvenv.cfg", "");
     assert_eq!(s.dirty_count(&s.vibe_in(&s.start("a"), &["rename", "b"]).ok().never_says("Warning").moved_to()), 0);
 }
+
+#[test]
+fn another_worktrees_environment_reaches_no_hook_and_the_user_is_told() {
+    let Some(s) = project() else { return };
+    let log = "echo ${VIRTUAL_ENV-none} $(command -v demo) $(command -v tool) $PYTHONPATH >>~/log";
+    s.script(&s.repo.join("tools/tool"), "");
+    s.script(&s.repo.join(".git/hooks/post-checkout"), log);
+    s.configure(&format!("[copy]\ndirs = '.venv'\n[hooks]\npre_start = '{log}'\npost_start = '{log}'\n"));
+    let run = |venv: &str, command: &str| {
+        let script = format!(
+            "rm -f ~/log; . {venv}/bin/activate; PATH=$PATH:$PWD/tools; export PYTHONPATH=$PWD/src:/lib; {command} 2>&1 >/dev/null; cat ~/log"
+        );
+        s.sh(&s.repo, &script).replace(s.root.to_str().unwrap(), "")
+    };
+    insta::assert_snapshot!(run(".venv", "vibe start -q a"), @r"
+    Warning: the active virtual environment, /repo/.venv, belongs to 'main' and runs its code. Run `source .venv/bin/activate`
+    /repo/.venv /repo/.venv/bin/demo /repo/tools/tool /repo/src:/lib
+    none /lib
+    /repo-a/.venv /repo-a/.venv/bin/demo /lib
+    ");
+    assert!(!run(".venv", "touch ~/log; vibe start main").contains("Warning"));
+    assert!(run("../repo-a/.venv", "touch ~/log; cd ../repo-a; vibe rename b").contains("has moved"));
+
+    s.sh(&s.repo, "cp -a .venv ../outside; sed -i.old s#repo/.venv#outside# ../outside/bin/activate");
+    let said = run("../outside", "vibe start -q c --no-copy");
+    assert!(said.contains("Run `deactivate`") && said.ends_with("none /lib"), "{said}");
+    s.sh(&s.root, "rm -r outside/lib/*/site-packages/demo*");
+    let said = run("../outside", "vibe start -q d --no-copy");
+    assert!(!said.contains("Warning") && said.ends_with("/outside /outside/bin/demo /lib"), "{said}");
+}

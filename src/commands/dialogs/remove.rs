@@ -106,7 +106,7 @@ impl Removal {
         }
 
         let ports = Ports::adopt(repo, config, worktree).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
-        let scene = Scene::new(&worktree.path, &home, &ports);
+        let scene = Scene::new(repo, &worktree.path, &home, &ports);
         let hint = "Nothing was removed. Mend the hook, or skip it with --no-hooks.";
         if worktree.problem.is_none() && self.run_hook(context, Hook::PreClean, &scene, &worktree.path).hint(hint)? {
             // The hook may have stashed, written or committed.

@@ -16,7 +16,7 @@ use crate::repo::worktrees::checkout;
 use crate::shell::candidates;
 use crate::text;
 use crate::ui::OnEnter;
-use crate::worktree::location;
+use crate::worktree::{environment, location};
 
 #[derive(Args, Clone, Default)]
 pub struct Steps {
@@ -122,11 +122,17 @@ pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
         dry_run: steps.dry_run,
     };
     let mut dialog = Dialog { context, request, start: Start::new(context, &wanted)?, operation };
-    match dialog.start.plan()? {
+    let arrived = match dialog.start.plan()? {
         Plan::Enter(worktree) if dialog.confirm_going_to(&worktree) => dialog.enter(&worktree),
         Plan::Enter(_) => Ok(None),
         Plan::Create(creation) => dialog.create(*creation),
+    }?;
+    if let Some(path) = &arrived
+        && let Some(warning) = environment::warning_about_active_venv(&context.repo, path)
+    {
+        context.ui.warn(warning);
     }
+    Ok(arrived)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

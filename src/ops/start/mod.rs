@@ -218,7 +218,7 @@ impl<'a> Start<'a> {
         let ports = Ports::claim(repo, &self.config, branch)?;
         let mut prepare = || {
             let hint = "Nothing was created. Mend the hook, or skip it with --no-hooks.";
-            pre_start.run(&progress, &Scene::new(&creation.path, &origin, &ports)).hint(hint)?;
+            pre_start.run(&progress, &Scene::new(repo, &creation.path, &origin, &ports)).hint(hint)?;
             if !pre_start.commands().is_empty() {
                 // A hook such as `git pull` moves the starting point.
                 repo.refresh();

@@ -23,7 +23,7 @@ use crate::ui::progress::{Phase, Progress};
 use crate::worktree::copy::{self, Copies};
 use crate::worktree::hooks::{self, Planned, Scene};
 use crate::worktree::ports::Ports;
-use crate::worktree::surroundings;
+use crate::worktree::{environment, surroundings};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Hooks {
@@ -141,7 +141,7 @@ impl<'a> Setup<'a> {
         if notes_what_hooks_leave && !untouched {
             earlier = Fingerprint::of(repo, worktree, |_| true);
         }
-        let hooked = self.post_start.run(progress, &Scene::new(&worktree.path, self.origin, &ports));
+        let hooked = self.post_start.run(progress, &Scene::new(repo, &worktree.path, self.origin, &ports));
         if notes_what_hooks_leave {
             operation.leave(worktree, |item| !earlier.has(item, &worktree.path));
         }
@@ -189,7 +189,8 @@ impl<'a> Setup<'a> {
 
     fn run_gits_hook(&self, context: &Context, progress: &Progress, worktree: &Worktree) -> Result<()> {
         match context.repo.post_checkout_hook(self.origin, worktree)? {
-            Some(hook) if self.hooks != Hooks::Forbidden => {
+            Some(mut hook) if self.hooks != Hooks::Forbidden => {
+                environment::confine(&mut hook, &context.repo, &worktree.path);
                 hooks::run_one(hook, None, progress.task_output(), "git's post-checkout hook")
             }
             _ => Ok(()),

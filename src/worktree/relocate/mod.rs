@@ -13,6 +13,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use rayon::prelude::*;
 
+pub use python::editable_sources;
+
 use crate::repo::status;
 use crate::shell::quote;
 use crate::sys::paths;
@@ -46,6 +48,10 @@ pub fn is_installation(dir: &Path) -> bool {
         Some(Kind::NodeModules) => INSTALLED.iter().any(|mark| dir.join(mark).exists()),
         Some(Kind::CargoProfile) | None => false,
     }
+}
+
+pub fn is_venv(dir: &Path) -> bool {
+    kind_of(dir) == Some(Kind::Venv)
 }
 
 /// Returns warnings. `copied` are below `worktree`, and came from the first of `origins`.
