@@ -39,19 +39,32 @@ pub fn run(ui: &Ui, _: Args) -> Result<()> {
 }
 
 /// Everything that the file can run or copy.
-fn powers(config: &FileConfig) -> Vec<(String, &String)> {
-    let labelled = |label: &str, value| (label.to_owned(), value);
-    let hooks = Hook::ALL
-        .into_iter()
-        .flat_map(|hook| config.hooks.edit(hook).items().map(move |command| (hook.to_string(), command)));
-    let copies = config.copy.files().items().chain(config.copy.dirs().items()).map(|pattern| labelled("copy", pattern));
-    copies
-        .chain(hooks)
-        .chain(config.worktree.path_script.iter().map(|script| labelled("path_script", script)))
-        .chain(config.worktree.path.iter().map(|template| labelled("path", template)))
-        .chain(config.ports.iter().map(|(name, purpose)| (format!("port {}", name.0), purpose)))
-        .chain(config.review.command.iter().map(|command| labelled("review", command)))
-        .chain(config.review.reviewer_token_env.iter().map(|name| labelled("reviewer_token_env", name)))
-        .chain(config.summary.command.iter().map(|command| labelled("summary", command)))
-        .collect()
+fn powers<'a>(config: &'a FileConfig) -> Vec<(String, &'a str)> {
+    let mut powers = Vec::new();
+    let mut add = |label: &str, values: Vec<&'a String>| {
+        powers.extend(values.into_iter().map(|value| (label.to_owned(), value.as_str())));
+    };
+    add("copy", config.copy.files().items().chain(config.copy.dirs().items()).collect());
+    add("symlink", config.copy.symlinks().items().collect());
+    for hook in Hook::ALL {
+        add(&hook.to_string(), config.hooks.edit(hook).items().collect());
+    }
+    add("path_script", config.worktree.path_script.iter().collect());
+    add("path", config.worktree.path.iter().collect());
+    for (name, purpose) in &config.ports {
+        add(&format!("port {}", name.0), vec![purpose]);
+    }
+    add("review", config.review.command.iter().collect());
+    add("reviewer_token_env", config.review.reviewer_token_env.iter().collect());
+    add("summary", config.summary.command.iter().collect());
+    add("base", config.start.base.iter().collect());
+
+    let switches = [
+        (config.copy.untracked, "copy", "untracked files"),
+        (config.copy.modified, "copy", "modified files"),
+        (config.start.fetch, "fetch", "before each start"),
+    ];
+    let turned_on = switches.into_iter().filter(|(value, ..)| *value == Some(true));
+    powers.extend(turned_on.map(|(_, label, what)| (label.to_owned(), what)));
+    powers
 }

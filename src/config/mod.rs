@@ -30,6 +30,9 @@ pub struct Config {
     pub start_base: Option<String>,
     pub copy_files: Vec<String>,
     pub copy_dirs: Vec<String>,
+    pub copy_symlinks: Vec<String>,
+    pub copy_untracked: Option<bool>,
+    pub copy_modified: Option<bool>,
     pub copy_concurrency: Option<usize>,
     hooks: BTreeMap<Hook, Vec<String>>,
     /// From a port's name to its purpose.
@@ -139,6 +142,9 @@ impl Config {
         overlay(&mut self.start_base, file.start.base);
         edit(&mut self.copy_files, file.copy.files());
         edit(&mut self.copy_dirs, file.copy.dirs());
+        edit(&mut self.copy_symlinks, file.copy.symlinks());
+        overlay(&mut self.copy_untracked, file.copy.untracked);
+        overlay(&mut self.copy_modified, file.copy.modified);
         for hook in Hook::ALL {
             edit(self.hooks.entry(hook).or_default(), file.hooks.edit(hook));
         }

@@ -48,6 +48,14 @@ pub struct Copy {
     dirs: Option<Strings>,
     dirs_prepend: Option<Strings>,
     dirs_append: Option<Strings>,
+    /// Directories to share with the origin through a link, as exact paths.
+    symlink: Option<Strings>,
+    symlink_prepend: Option<Strings>,
+    symlink_append: Option<Strings>,
+    /// Copy the files that are untracked and not ignored.
+    pub untracked: Option<bool>,
+    /// Copy the tracked files that have uncommitted changes.
+    pub modified: Option<bool>,
     /// How many files are copied at once.
     pub concurrency: Option<Concurrency>,
 }
@@ -161,6 +169,10 @@ impl<'a> ListEdit<'a> {
 impl Copy {
     pub fn files(&self) -> ListEdit<'_> {
         ListEdit::new(&self.files_prepend, &self.files, &self.files_append)
+    }
+
+    pub fn symlinks(&self) -> ListEdit<'_> {
+        ListEdit::new(&self.symlink_prepend, &self.symlink, &self.symlink_append)
     }
 
     pub fn dirs(&self) -> ListEdit<'_> {

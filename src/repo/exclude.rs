@@ -10,12 +10,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
-use super::git::Git;
+use super::git::{Git, records};
 use super::{Layout, Repo, common_dir_of, git_dir_of};
 use crate::sys::store::Lock;
 use crate::sys::{files, paths};
 
 const WORKTREE: &str = "# A worktree. vibe removes these two lines with it.\n";
+const LINK: &str = "# A link that vibe makes in worktrees.\n";
 
 impl Repo {
     /// Keeps a top-level file out of git in every worktree. Returns whether that was new.
@@ -48,6 +49,20 @@ impl Repo {
         ExcludeFile::of(&common_dir_of(checkout)).remove(&lines)
     }
 
+    /// Hides a link that stands for a directory of `origin`. A pattern such as `node_modules/` does not match a link.
+    pub fn exclude_link(&self, origin: &Path, worktree: &Path, path: &Path) -> Result<()> {
+        if ignoring_file(worktree, path)?.is_some() {
+            return Ok(());
+        }
+        let pattern = pattern_for(path)?;
+        // The second line keeps a real directory of that name in sight. It yields to a `.gitignore`, but would
+        // override the user's other ignore files.
+        let is_ignored_everywhere =
+            ignoring_file(origin, path)?.is_some_and(|file| file.is_absolute() || !file.ends_with(".gitignore"));
+        let exception = if is_ignored_everywhere { Vec::new() } else { [b"!", &pattern[..], b"/\n"].concat() };
+        ExcludeFile::of(&self.common_dir).add(&[LINK.as_bytes(), &pattern, b"\n", &exception].concat())
+    }
+
     /// With the way from there to `path`.
     fn checkout_around<'a>(&self, path: &'a Path) -> Option<(&'a Path, &'a Path)> {
         let checkout = path.ancestors().skip(1).find(|dir| git_dir_of(dir).is_some())?;
@@ -55,6 +70,18 @@ impl Repo {
             return None;
         }
         Some((checkout, path.strip_prefix(checkout).ok()?))
+    }
+}
+
+/// The file whose pattern makes git ignore `path` in the checkout `dir`.
+fn ignoring_file(dir: &Path, path: &Path) -> Result<Option<PathBuf>> {
+    let input = [paths::to_bytes(&Path::new(".").join(path)), b"\0"].concat();
+    let answer =
+        Git::at(dir).args(["check-ignore", "--no-index", "--verbose", "-z", "--stdin"]).input(input).attempt()?;
+    // The file, the line's number, the pattern and the path.
+    match records(&answer.stdout).collect::<Vec<_>>()[..] {
+        [file, _, pattern, _] if !pattern.starts_with(b"!") => Ok(Some(paths::from_bytes(file))),
+        _ => Ok(None),
     }
 }
 

@@ -101,3 +101,54 @@ fn what_cannot_be_copied_is_a_warning() {
     let tree = outcome.says("did not copy absent").says("did not copy [").says("VIBE_COPY_CONCURRENCY").moved_to();
     assert!(tree.join(".env").exists());
 }
+
+#[test]
+fn untracked_and_modified_files_are_copied_on_request_and_stay_where_they_are() {
+    let s = Sandbox::new();
+    s.commit(&s.repo, "gone", "");
+    s.sh(&s.repo, "echo edit >file.txt; rm gone; mkdir new; echo 1 >new/a; echo 2 >staged; git add staged; touch x.log; git init -q nested");
+    let before = s.state_of(&s.repo);
+    let status =
+        |args: &[&str]| s.git_in(&s.vibe(args).ok().never_says("Warning").moved_to(), &["status", "-s", "--ignored"]);
+    assert_eq!(status(&["start", "a", "--copy-untracked"]), "?? new/");
+    assert_eq!(status(&["scratch", "--copy-modified"]), " M file.txt\n?? staged");
+    s.configure("[copy]\nuntracked = true\nmodified = true\n");
+    assert_eq!(status(&["start", "b", "--no-copy", "--copy-modified"]), "");
+    assert_eq!(status(&["start", "c"]), " M file.txt\n?? new/\n?? staged");
+    s.vibe(&["undo", "-y"]).ok();
+    fs::remove_file(s.repo.join(".vibe.toml")).unwrap();
+    assert_eq!(s.state_of(&s.repo), before);
+}
+
+#[test]
+fn a_shared_link_wins_over_copies_is_no_change_and_is_removed_alone() {
+    let s = Sandbox::new();
+    for file in ["node_modules/a", "var/cache/b", "var/other", "personal/c", "drafts/d"] {
+        write(s.repo.join(file), file);
+    }
+    s.commit(&s.repo, "var/.gitignore", "*\n");
+    s.sh(&s.repo, "git rm -qr --cached drafts personal; git commit -qm none; mkdir -p ~/.config/git; echo personal/ >~/.config/git/ignore");
+    s.configure("[copy]\nsymlink = ['node_modules/', 'var/cache', 'personal']\nsymlink_append = 'drafts'\nfiles = 'node_modules/a'\ndirs = ['var', 'personal']\n");
+    let before = (s.git(&["status", "-s", "--ignored"]), contents(&s.repo));
+    let first = s.vibe(&["start", "first"]).ok().never_says("Warning").moved_to();
+    let tree = s.vibe_in(&first, &["start", "a"]).ok().never_says("Warning").moved_to();
+    for link in ["node_modules", "var/cache", "personal", "drafts"] {
+        assert_eq!(fs::read_link(tree.join(link)).unwrap(), s.repo.join(link));
+    }
+    assert!(tree.join("var/other").is_file() && s.dirty_count(&tree) == 0 && s.row("a")["dirty_files"] == 0);
+    s.vibe(&["clean", "--purge", "a", "first"]).ok();
+    assert_eq!((s.git(&["status", "-s", "--ignored"]), contents(&s.repo)), before);
+    assert!(!s.vibe(&["start", "b", "--no-copy"]).ok().moved_to().join("drafts").exists());
+}
+
+#[test]
+fn what_cannot_be_linked_is_a_warning_and_is_then_copied() {
+    let s = Sandbox::new();
+    s.commit(&s.repo, "own/tracked", "");
+    write(s.repo.join("own/x.log"), "");
+    symlink(&s.home, s.repo.join("away")).unwrap();
+    s.configure("[copy]\nsymlink = ['own', 'absent', 'away', '../home', '.git', 'o*', 'file.txt']\ndirs = 'own'\n");
+    let outcome = s.vibe(&["start", "a"]).ok().says("one of its own").says("leads out").says("globs");
+    assert_eq!(outcome.stderr.matches("did not link").count(), 7);
+    assert_eq!(copied(&s, &outcome.moved_to()), ["own/x.log"]);
+}

@@ -10,7 +10,7 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
-use crate::ops::start::{self, Creation, Hooks, Plan, Start, source};
+use crate::ops::start::{self, Creation, Hooks, Parts, Plan, Start, source};
 use crate::repo::Worktree;
 use crate::repo::worktrees::checkout;
 use crate::shell::candidates;
@@ -18,20 +18,40 @@ use crate::text;
 use crate::ui::OnEnter;
 use crate::worktree::{environment, location};
 
-#[derive(Args, Clone, Default)]
-pub struct Steps {
-    /// Put the worktree in this directory
-    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
-    pub path: Option<PathBuf>,
+/// What every command that sets a worktree up takes.
+#[derive(Args, Clone, Copy, Default)]
+pub struct SetupFlags {
     /// Run no pre_start or post_start hooks
     #[arg(long)]
     pub no_hooks: bool,
-    /// Copy no files or directories
+    /// Copy and link no files or directories
     #[arg(long)]
     pub no_copy: bool,
     /// Leave submodules empty
     #[arg(long)]
     pub no_submodules: bool,
+    /// Copy your untracked files too
+    #[arg(long)]
+    pub copy_untracked: bool,
+    /// Copy your modified files too
+    #[arg(long)]
+    pub copy_modified: bool,
+}
+
+impl SetupFlags {
+    pub fn parts(self) -> Parts {
+        let SetupFlags { no_copy, copy_untracked, copy_modified, no_submodules, .. } = self;
+        Parts { no_copy, copy_untracked, copy_modified, no_submodules }
+    }
+}
+
+#[derive(Args, Clone, Default)]
+pub struct Steps {
+    /// Put the worktree in this directory
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    pub path: Option<PathBuf>,
+    #[command(flatten)]
+    pub setup: SetupFlags,
     /// Move your uncommitted changes into the worktree
     #[arg(long)]
     pub carry: bool,
@@ -116,8 +136,7 @@ pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
         base: branching.base.clone(),
         track: branching.track,
         path: steps.path.clone(),
-        no_copy: steps.no_copy,
-        no_submodules: steps.no_submodules,
+        parts: steps.setup.parts(),
         carry: steps.carry,
         dry_run: steps.dry_run,
     };
@@ -229,11 +248,11 @@ impl Dialog<'_> {
         let fork = match self.context.repo.fork_worktree_at(&self.start.origin_of(path)?)? {
             Some(origin) => origin.name,
             None if from_fork && *on_fork == OnFork::Ask => name.to_owned(),
-            None if steps.no_hooks => return Ok(Hooks::Skip),
+            None if steps.setup.no_hooks => return Ok(Hooks::Skip),
             None => return Ok(Hooks::Run),
         };
         let commands = self.start.hook_commands();
-        let asks = !steps.no_hooks && !steps.dry_run && !commands.is_empty();
+        let asks = !steps.setup.no_hooks && !steps.dry_run && !commands.is_empty();
         Ok(if asks && fork::ask(self.context.ui, &fork, &commands) { Hooks::Run } else { Hooks::Forbidden })
     }
 

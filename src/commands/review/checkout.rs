@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::Args;
-use crate::commands::dialogs::start::{self, Manner, OnFork, Request, Steps};
+use crate::commands::dialogs::start::{self, Manner, OnFork, Request, SetupFlags, Steps};
 use crate::context::Context;
 use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
@@ -93,15 +93,12 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
     if pr.is_cross_repository {
         settings.push(repo::fork_setting());
     }
+    let Args { no_hooks, no_copy, no_submodules, .. } = *args;
+    let setup = SetupFlags { no_hooks, no_copy, no_submodules, ..SetupFlags::default() };
     let request = Request {
         kind: Kind::PullRequest(Branch::new(&branch, &fetched.head, settings)),
         branch,
-        steps: Steps {
-            no_hooks: args.no_hooks,
-            no_copy: args.no_copy,
-            no_submodules: args.no_submodules,
-            ..Steps::default()
-        },
+        steps: Steps { setup, ..Steps::default() },
         manner: Manner::ThisBranchOnly,
         on_fork: if args.hooks { OnFork::RunHooks } else { OnFork::Ask },
         ..Request::default()

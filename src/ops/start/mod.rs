@@ -25,7 +25,7 @@ use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, LostFiles};
 use crate::worktree::{location, removable};
 use registration::{holder_of, obstacle_at, unusable};
-pub use request::{Kind, Request};
+pub use request::{Kind, Parts, Request};
 pub use setup::Hooks;
 use setup::{Extras, Setup};
 use source::Source;
@@ -77,6 +77,10 @@ impl<'a> Start<'a> {
         let standing = repo.origin()?;
         if standing != origin && (starts_at_head || request.carry) {
             (config, origin) = (context.config_of(&standing)?, standing);
+        }
+        if is_pull_request {
+            // What is reviewed must be the pull request, without the reviewer's own unfinished work.
+            (config.copy_untracked, config.copy_modified) = (None, None);
         }
         Ok(Start { context, request, target, config, origin })
     }
@@ -156,12 +160,7 @@ impl<'a> Start<'a> {
     }
 
     fn plan_setup<'b>(&'b self, progress: &mut Progress, path: &Path, origin: &'b Path, hooks: Hooks) -> Setup<'b> {
-        let extras = Extras {
-            hooks,
-            copies: !self.request.no_copy,
-            submodules: !self.request.no_submodules,
-            carry: self.carries_to(path),
-        };
+        let extras = Extras { hooks, parts: self.request.parts, carry: self.carries_to(path) };
         Setup::plan(progress, &self.context.repo, &self.config, origin, extras)
     }
 

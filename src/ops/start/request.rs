@@ -13,8 +13,7 @@ pub struct Request {
     /// `None` leaves it to the config.
     pub fetch: Option<bool>,
     pub path: Option<PathBuf>,
-    pub no_copy: bool,
-    pub no_submodules: bool,
+    pub parts: Parts,
     pub carry: bool,
     pub dry_run: bool,
 }
@@ -28,4 +27,13 @@ pub enum Kind {
     Issue,
     /// With what to make the branch from, if it does not exist. It has been fetched.
     PullRequest(Branch),
+}
+
+/// What the flags add to a set-up, or leave out of it.
+#[derive(Clone, Copy, Default)]
+pub struct Parts {
+    pub no_copy: bool,
+    pub copy_untracked: bool,
+    pub copy_modified: bool,
+    pub no_submodules: bool,
 }

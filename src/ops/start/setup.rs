@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
+use super::request::Parts;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
@@ -20,7 +21,7 @@ use crate::repo::{Repo, Worktree};
 use crate::shell::quote;
 use crate::sys::store::Lock;
 use crate::ui::progress::{Phase, Progress};
-use crate::worktree::copy::{self, Copies};
+use crate::worktree::copy::{self, Copies, Wanted};
 use crate::worktree::hooks::{self, Planned, Scene};
 use crate::worktree::ports::Ports;
 use crate::worktree::{environment, surroundings};
@@ -37,8 +38,7 @@ pub enum Hooks {
 /// What a set-up does besides the checkout.
 pub struct Extras {
     pub hooks: Hooks,
-    pub copies: bool,
-    pub submodules: bool,
+    pub parts: Parts,
     pub carry: bool,
 }
 
@@ -75,7 +75,9 @@ impl<'a> Setup<'a> {
         origin: &'a Path,
         extras: Extras,
     ) -> Setup<'a> {
-        let has_submodules = extras.submodules && origin.join(submodules::LIST).exists();
+        let Parts { no_copy, copy_untracked: untracked, copy_modified: modified, no_submodules } = extras.parts;
+        let wanted = Wanted { untracked, modified };
+        let has_submodules = !no_submodules && origin.join(submodules::LIST).exists();
         Setup {
             config,
             origin,
@@ -83,14 +85,14 @@ impl<'a> Setup<'a> {
             checkout: progress.plan_step("Checking out files"),
             submodules: has_submodules.then(|| progress.plan_step("Filling submodules")),
             carry: extras.carry.then(|| progress.plan_step("Carrying your changes over")),
-            copies: copy::plan(progress, repo, config, origin, extras.copies),
+            copies: copy::plan(progress, repo, config, origin, if no_copy { None } else { Some(wanted) }),
             post_start: hooks::plan(progress, config, Hook::PostStart, extras.hooks == Hooks::Run),
         }
     }
 
     /// For `--dry-run`.
     pub fn describe(&self) -> Vec<String> {
-        let copies = self.copies.labels().into_iter().map(|label| format!("copy {label}"));
+        let copies = self.copies.describe();
         let carry = self.carry.map(|_| "carry your uncommitted changes over".to_owned());
         let ports = self.config.ports.iter().map(|(name, purpose)| format!("claim a {purpose} port for {name}"));
         let submodules = self.submodules.map(|_| format!("fill the submodules that {} has", self.origin.display()));

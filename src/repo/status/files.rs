@@ -18,8 +18,8 @@ pub fn not_ignored(dir: &Path) -> Option<Vec<PathBuf>> {
     Some(records(&output).map(paths::from_bytes).collect())
 }
 
-pub fn is_tracked(dir: &Path, file: &str) -> bool {
-    Git::at(dir).literal_paths().args(["ls-files", "--", file]).bytes().is_ok_and(|listed| !listed.is_empty())
+pub fn is_tracked(dir: &Path, path: &Path) -> bool {
+    Git::at(dir).literal_paths().args(["ls-files", "--"]).arg(path).bytes().is_ok_and(|listed| !listed.is_empty())
 }
 
 /// A path that may differ between a commit and the disk.

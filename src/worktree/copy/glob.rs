@@ -28,10 +28,7 @@ enum Step {
 
 /// The error says why the pattern copies nothing. A glob without matches is no error.
 pub fn expand(root: &Path, pattern: &str, kind: Kind) -> Result<Matches, String> {
-    let parts: Vec<_> = pattern.split(std::path::is_separator).filter(|part| !["", "."].contains(part)).collect();
-    if Path::new(pattern).has_root() || parts.contains(&"..") || parts.is_empty() {
-        return Err("a pattern must name something inside the repository, without `..`".to_owned());
-    }
+    let parts = parts(pattern)?;
     // A name such as `app/[id]/.env` is taken as it stands if it exists.
     let literal: PathBuf = parts.iter().collect();
     if paths::occupied(&root.join(&literal)) {
@@ -50,6 +47,14 @@ pub fn expand(root: &Path, pattern: &str, kind: Kind) -> Result<Matches, String>
     let mut paths: Vec<_> = walk.found.into_iter().collect();
     paths.dedup_by(|inner, outer| inner.starts_with(outer));
     Ok(Matches { paths, named_exactly: false })
+}
+
+pub fn parts(pattern: &str) -> Result<Vec<&str>, String> {
+    let parts: Vec<_> = pattern.split(std::path::is_separator).filter(|part| !["", "."].contains(part)).collect();
+    if Path::new(pattern).has_root() || parts.contains(&"..") || parts.is_empty() {
+        return Err("a pattern must name something inside the repository, without `..`".to_owned());
+    }
+    Ok(parts)
 }
 
 fn compile(parts: &[&str]) -> Result<Vec<Step>, globset::Error> {

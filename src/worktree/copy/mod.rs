@@ -2,102 +2,101 @@
 
 mod glob;
 mod include;
+mod item;
+mod share;
 mod tree;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+pub use item::Wanted;
+
 use super::relocate;
 use crate::config::Config;
 use crate::config::values::MOST_COPY_JOBS;
 use crate::repo::Repo;
 use crate::ui::progress::{Phase, Progress};
-use glob::Kind;
+use item::Item;
+use share::Link;
 use tree::{Copier, Existing};
 
 pub struct Copies<'a> {
     repo: &'a Repo,
     origin: &'a Path,
+    /// They come first, and win over any copy.
+    links: &'a [String],
     items: Vec<Item<'a>>,
     concurrency: Option<usize>,
+    link_phase: Phase,
     phase: Phase,
 }
 
-enum Item<'a> {
-    Pattern(&'a str, Kind),
-    IncludeFile(PathBuf),
-}
-
-impl Item<'_> {
-    fn label(&self) -> String {
-        match self {
-            Item::Pattern(pattern, Kind::File) => (*pattern).to_owned(),
-            Item::Pattern(pattern, Kind::Directory) => format!("{}/", pattern.trim_end_matches('/')),
-            Item::IncludeFile(_) => format!("what {} names", include::FILE_NAME),
-        }
-    }
-}
-
+/// `None` copies nothing.
 pub fn plan<'a>(
     progress: &mut Progress,
     repo: &'a Repo,
     config: &'a Config,
     origin: &'a Path,
-    enabled: bool,
+    wanted: Option<Wanted>,
 ) -> Copies<'a> {
-    let files = config.copy_files.iter().map(|pattern| Item::Pattern(pattern, Kind::File));
-    let dirs = config.copy_dirs.iter().map(|pattern| Item::Pattern(pattern, Kind::Directory));
-    let items: Vec<_> =
-        files.chain(dirs).chain(include::find(repo, origin).map(Item::IncludeFile)).filter(|_| enabled).collect();
+    let links = if wanted.is_some() { config.copy_symlinks.as_slice() } else { &[] };
+    let items = wanted.map(|wanted| Item::all(repo, config, origin, wanted)).unwrap_or_default();
+    let link_phase = progress.plan("Linking shared directories", links);
     let phase = progress.plan("Copying files", &items.iter().map(Item::label).collect::<Vec<_>>());
-    Copies { repo, origin, items, concurrency: config.copy_concurrency, phase }
-}
-
-fn is_only_in(worktree: &Path, origin: &Path, name: &str) -> bool {
-    Path::new(name).is_relative() && worktree.join(name).exists() && !origin.join(name).exists()
+    Copies { repo, origin, links, items, concurrency: config.copy_concurrency, link_phase, phase }
 }
 
 impl Copies<'_> {
-    pub fn labels(&self) -> Vec<String> {
-        self.items.iter().map(Item::label).collect()
+    /// For a dry run. Each line reads on from "Would".
+    pub fn describe(&self) -> Vec<String> {
+        let links = self.links.iter().map(|name| format!("link {name} to the one in {}", self.origin.display()));
+        links.chain(self.items.iter().map(|item| format!("copy {}", item.label()))).collect()
     }
 
     /// What cannot be copied is a warning. `untouched` says that the worktree holds nothing but a fresh checkout.
     pub fn run(&self, progress: &Progress, worktree: &Path, untouched: bool) -> Result<()> {
-        if self.items.is_empty() {
+        if self.items.is_empty() && self.links.is_empty() {
             return Ok(());
         }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs(progress)).build()?;
         let copier = Copier::new(self.origin, worktree);
-        let mut copied = Vec::new();
+        let links = self.make_links(progress, &copier, worktree)?;
+        let mut arrived: Vec<PathBuf> = links.iter().map(|link| link.path.clone()).collect();
         progress.run(self.phase, |index| {
             let item = &self.items[index];
-            let found = match item {
-                Item::Pattern(pattern, kind) => glob::expand(self.origin, pattern, *kind),
-                Item::IncludeFile(file) => include::expand(self.repo, self.origin, file)
-                    .map(|paths| glob::Matches { paths, named_exactly: false })
-                    .map_err(|error| format!("{error:#}")),
-            };
-            match found {
-                Ok(found) => {
+            match item.find(self.repo, self.origin, worktree) {
+                Ok(mut found) => {
+                    found.paths.retain(|path| !links.iter().any(|link| link.covers(worktree, path)));
                     // Naming a tracked file can only mean "bring my version of it".
                     let existing =
                         if found.named_exactly && untouched { Existing::ReplaceFile } else { Existing::Keep };
                     pool.install(|| copier.copy_all(&found.paths, existing));
-                    copied.extend(found.paths);
+                    arrived.extend(found.paths);
                 }
-                // It was carried over.
-                Err(_) if matches!(item, Item::Pattern(name, _) if is_only_in(worktree, self.origin, name)) => {}
                 Err(reason) => progress.warn(format!("did not copy {}: {reason}", item.label())),
             }
             let (warnings, disk_full) = copier.take_failures();
             warnings.into_iter().for_each(|warning| progress.warn(warning));
             disk_full.map_or(Ok(()), Err)
         })?;
-        let warnings = relocate::after_copy(&[self.origin, &self.repo.home()?], worktree, &copied);
+        let warnings = relocate::after_copy(&[self.origin, &self.repo.home()?], worktree, &arrived);
         warnings.into_iter().for_each(|warning| progress.warn(warning));
         Ok(())
+    }
+
+    fn make_links(&self, progress: &Progress, copier: &Copier, worktree: &Path) -> Result<Vec<Link>> {
+        let mut made = Vec::new();
+        progress.run(self.link_phase, |index| {
+            let name = &self.links[index];
+            let planned = Link::plan(self.repo, self.origin, worktree, name);
+            match planned.and_then(|link| link.make(self.repo, copier, self.origin, worktree).map(|()| link)) {
+                Ok(link) => made.push(link),
+                Err(reason) => progress.warn(format!("did not link {name}: {reason:#}")),
+            }
+            Ok(())
+        })?;
+        Ok(made)
     }
 
     fn jobs(&self, progress: &Progress) -> usize {

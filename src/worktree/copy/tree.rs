@@ -84,7 +84,7 @@ impl<'a> Copier<'a> {
     }
 
     /// The branch may have a link where the origin has a directory, and a link can lead anywhere.
-    fn make_parents(&self, relative: &Path) -> io::Result<()> {
+    pub fn make_parents(&self, relative: &Path) -> io::Result<()> {
         let mut dir = PathBuf::new();
         for part in relative.parent().into_iter().flatten() {
             dir.push(part);
@@ -113,7 +113,7 @@ impl<'a> Copier<'a> {
             Ok(present) if present.is_dir() && source.is_dir() => {
                 return self.for_each_child(from, |child, name, _| self.place(child, &to.join(name), Existing::Keep));
             }
-            Ok(present) if existing == Existing::ReplaceFile && present.is_file() && source.is_file() => true,
+            Ok(present) if existing == Existing::ReplaceFile && is_same_kind_of_file(&present, &source) => true,
             Ok(_) => return Ok(()),
             Err(_) => false,
         };
@@ -189,6 +189,10 @@ impl<'a> Copier<'a> {
         files::finish_mode(&copy, &metadata)?;
         copy.set_modified(metadata.modified()?)
     }
+}
+
+fn is_same_kind_of_file(one: &Metadata, other: &Metadata) -> bool {
+    !one.is_dir() && one.file_type() == other.file_type()
 }
 
 fn keep_attributes(path: &Path, source: &Metadata) -> io::Result<()> {

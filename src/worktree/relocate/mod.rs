@@ -99,8 +99,9 @@ fn relocate_all(olds: &[&Path], worktree: &Path, mut found: Vec<(Kind, PathBuf)>
     found.sort();
     found.dedup();
     // What is committed, such as a test's fixture, is the project's own text.
-    found
-        .retain(|(kind, dir)| *kind != Kind::Venv || dir.is_symlink() || !status::files::is_tracked(dir, python::MARK));
+    found.retain(|(kind, dir)| {
+        *kind != Kind::Venv || dir.is_symlink() || !status::files::is_tracked(dir, Path::new(python::MARK))
+    });
     let mut moves = Moves::default();
     olds.iter().for_each(|old| moves.add(old, worktree));
 

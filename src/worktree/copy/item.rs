@@ -1,0 +1,76 @@
+//! The things that a set-up copies, and the paths that each stands for.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::glob::{self, Kind, Matches};
+use super::include;
+use crate::config::Config;
+use crate::repo::Repo;
+use crate::repo::status::{self, Change};
+
+/// What is copied beyond the config's lists.
+#[derive(Clone, Copy, Default)]
+pub struct Wanted {
+    pub untracked: bool,
+    pub modified: bool,
+}
+
+pub enum Item<'a> {
+    Pattern(&'a str, Kind),
+    IncludeFile(PathBuf),
+    Untracked,
+    Modified,
+}
+
+impl<'a> Item<'a> {
+    pub fn all(repo: &Repo, config: &'a Config, origin: &Path, wanted: Wanted) -> Vec<Item<'a>> {
+        let mut items: Vec<_> = config.copy_files.iter().map(|pattern| Item::Pattern(pattern, Kind::File)).collect();
+        items.extend(config.copy_dirs.iter().map(|pattern| Item::Pattern(pattern, Kind::Directory)));
+        items.extend(include::find(repo, origin).map(Item::IncludeFile));
+        if wanted.untracked || config.copy_untracked == Some(true) {
+            items.push(Item::Untracked);
+        }
+        if wanted.modified || config.copy_modified == Some(true) {
+            items.push(Item::Modified);
+        }
+        items
+    }
+
+    pub fn label(&self) -> String {
+        match self {
+            Item::Pattern(pattern, Kind::File) => (*pattern).to_owned(),
+            Item::Pattern(pattern, Kind::Directory) => format!("{}/", pattern.trim_end_matches('/')),
+            Item::IncludeFile(_) => format!("what {} names", include::FILE_NAME),
+            Item::Untracked => "untracked files".to_owned(),
+            Item::Modified => "modified files".to_owned(),
+        }
+    }
+
+    /// The error says why it copies nothing.
+    pub fn find(&self, repo: &Repo, origin: &Path, worktree: &Path) -> Result<Matches, String> {
+        let paths = match self {
+            // It was carried over.
+            Item::Pattern(name, _) if is_only_in(worktree, origin, name) => Ok(Vec::new()),
+            Item::Pattern(pattern, kind) => {
+                return glob::expand(origin, pattern, *kind);
+            }
+            Item::IncludeFile(file) => include::expand(repo, origin, file),
+            Item::Untracked => changed_files(origin, Change::is_untracked),
+            Item::Modified => changed_files(origin, |change| !change.is_untracked()),
+        };
+        let paths = paths.map_err(|error| format!("{error:#}"))?;
+        Ok(Matches { paths, named_exactly: matches!(self, Item::Modified) })
+    }
+}
+
+fn is_only_in(worktree: &Path, origin: &Path, name: &str) -> bool {
+    Path::new(name).is_relative() && worktree.join(name).exists() && !origin.join(name).exists()
+}
+
+/// A directory among the changes is a submodule or a nested repository.
+fn changed_files(origin: &Path, is_wanted: impl Fn(&Change) -> bool) -> Result<Vec<PathBuf>> {
+    let changes = status::by_path(origin)?.changes.into_iter().filter(is_wanted).map(|change| change.path);
+    Ok(changes.filter(|path| origin.join(path).symlink_metadata().is_ok_and(|found| !found.is_dir())).collect())
+}

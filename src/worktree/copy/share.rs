@@ -1,0 +1,58 @@
+//! `[copy] symlink`: directories that a worktree shares with its origin, through a link.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail, ensure};
+
+use super::glob;
+use super::tree::{Copier, is_off_limits};
+use crate::repo::{Repo, status};
+use crate::sys::{files, paths};
+
+pub struct Link {
+    /// Below the worktree.
+    pub path: PathBuf,
+    target: PathBuf,
+}
+
+impl Link {
+    /// The error says why it cannot be made.
+    pub fn plan(repo: &Repo, origin: &Path, worktree: &Path, name: &str) -> Result<Link> {
+        let path: PathBuf = glob::parts(name).map_err(anyhow::Error::msg)?.iter().collect();
+        let target = paths::resolve(&origin.join(&path));
+        let is_a_glob = if name.contains(['*', '?', '[', '{']) { ", and globs do not work here" } else { "" };
+        ensure!(target.is_dir(), "it is no directory in {}{is_a_glob}", origin.display());
+        // The origin may have it through a link of ours.
+        let others: Vec<_> = repo.worktrees()?.iter().map(|tree| tree.path.join(&path)).collect();
+        let is_inside = target.starts_with(origin) && target != origin && !target.starts_with(repo.common_dir());
+        ensure!(is_inside || others.contains(&target), "it leads out of {}", origin.display());
+        let mut on_the_way = path.ancestors().filter(|part| part.file_name().is_some());
+        let is_foreign = on_the_way.any(|part| is_off_limits(&origin.join(part))) || worktree.starts_with(&target);
+        ensure!(!is_foreign, "it is part of .git, or holds a worktree");
+
+        let here = worktree.join(&path);
+        match fs::read_link(&here) {
+            Ok(present) if present == target => {}
+            Ok(_) if status::files::is_tracked(worktree, &path) => bail!("the branch has a link of its own there"),
+            Ok(present) if here.exists() && !others.contains(&present) => {
+                bail!("it is a link to {} here", present.display())
+            }
+            Ok(_) => {}
+            Err(_) => ensure!(!paths::occupied(&here), "the worktree has one of its own"),
+        }
+        Ok(Link { path, target })
+    }
+
+    pub fn make(&self, repo: &Repo, copier: &Copier, origin: &Path, worktree: &Path) -> Result<()> {
+        copier.make_parents(&self.path)?;
+        files::replace_with_link(&worktree.join(&self.path), &self.target)?;
+        repo.exclude_link(origin, worktree, &self.path)
+    }
+
+    /// Whether `path` is this link or lies behind it. It asks the file system, which may ignore case.
+    pub fn covers(&self, worktree: &Path, path: &Path) -> bool {
+        let start: PathBuf = path.iter().take(self.path.iter().count()).collect();
+        fs::read_link(worktree.join(start)).is_ok_and(|target| target == self.target)
+    }
+}
