@@ -110,3 +110,22 @@ fn git_can_go_on_with_a_filled_submodule() {
     assert_eq!(s.sh(&tree, "git -C sub log -1 --format=%s; cat unused/file.txt"), "newer\none");
     assert_eq!(s.sh(&s.repo, "git -C sub log -1 --all --format=%s"), "inner");
 }
+
+#[test]
+fn generated_commit_hooks_come_along_or_their_absence_is_said() {
+    // As husky 9 and husky 8 lay them out.
+    for (hooks_path, tracked) in [(".husky/_", "true"), ("./.husky", ". .husky/_/pre-commit")] {
+        let s = Sandbox::new();
+        write(s.repo.join(".husky/_/.gitignore"), "*");
+        s.script(&s.repo.join(".husky/_/pre-commit"), "touch hooked.log");
+        s.script(&s.repo.join(".husky/pre-commit"), tracked);
+        s.commit(&s.repo, "a", "");
+        s.git(&["config", "core.hooksPath", hooks_path]);
+        let tree = s.vibe(&["start", "a"]).ok().never_says("Warning").moved_to();
+        s.commit(&tree, "b", "");
+        assert!(tree.join("hooked.log").exists() && s.git_in(&tree, &["diff", "--name-only", "main"]) == "b");
+    }
+    let s = Sandbox::new();
+    s.git(&["config", "core.hooksPath", ".git/hooks"]);
+    s.vibe(&["start", "a"]).ok().says("hooks will not run here");
+}

@@ -76,7 +76,8 @@ impl<'a> Setup<'a> {
         extras: Extras,
     ) -> Setup<'a> {
         let Parts { no_copy, copy_untracked: untracked, copy_modified: modified, no_submodules } = extras.parts;
-        let wanted = Wanted { untracked, modified };
+        // husky's would run a fork's scripts at the user's next commit.
+        let wanted = Wanted { untracked, modified, commit_hooks: extras.hooks != Hooks::Forbidden };
         let has_submodules = !no_submodules && origin.join(submodules::LIST).exists();
         Setup {
             config,
@@ -148,6 +149,7 @@ impl<'a> Setup<'a> {
             operation.leave(worktree, |item| !earlier.has(item, &worktree.path));
         }
         hooked.hint(&again)?;
+        self.check_commit_hooks(repo, progress, worktree);
         checkout::mark_finished(worktree);
         carried
     }
@@ -186,6 +188,17 @@ impl<'a> Setup<'a> {
         };
         if let Err(error) = progress.run_step(phase, fill) {
             progress.warn(format!("the submodules are empty: {error:#}"));
+        }
+    }
+
+    /// git says nothing when its hooks' directory is missing.
+    fn check_commit_hooks(&self, repo: &Repo, progress: &Progress, worktree: &Worktree) {
+        if let Some(path) = repo.relative_hooks_path()
+            && self.origin.join(&path).is_dir()
+            && !worktree.path.join(&path).is_dir()
+        {
+            progress
+                .warn(format!("git's hooks will not run here, since {} (core.hooksPath) is missing", path.display()));
         }
     }
 

@@ -22,6 +22,13 @@ pub fn is_tracked(dir: &Path, path: &Path) -> bool {
     Git::at(dir).literal_paths().args(["ls-files", "--"]).arg(path).bytes().is_ok_and(|listed| !listed.is_empty())
 }
 
+/// The ignored files at or below `path`, relative to `dir`.
+pub fn ignored_below(dir: &Path, path: &Path) -> Result<Vec<PathBuf>> {
+    let git =
+        Git::at(dir).literal_paths().args(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--"]);
+    Ok(records(&git.arg(path).bytes()?).map(paths::from_bytes).collect())
+}
+
 /// A path that may differ between a commit and the disk.
 pub struct Difference {
     pub path: String,

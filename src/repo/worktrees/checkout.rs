@@ -86,6 +86,12 @@ impl Repo {
             .with_context(|| format!("cannot remove {}", worktree.admin_dir.display()))
     }
 
+    /// `core.hooksPath`, if each worktree must have that directory for itself.
+    pub fn relative_hooks_path(&self) -> Option<PathBuf> {
+        let path = PathBuf::from(self.config().ok()?.get("core.hookspath")?);
+        (path.is_relative() && path.file_name().is_some() && !path.starts_with("~")).then_some(path)
+    }
+
     /// git's `post-checkout` hook as `git worktree add` would run it from `origin`, if there is one.
     pub fn post_checkout_hook(&self, origin: &Path, worktree: &Worktree) -> Result<Option<Command>> {
         let hooks = match self.config()?.get("core.hookspath") {

@@ -15,6 +15,8 @@ use crate::repo::status::{self, Change};
 pub struct Wanted {
     pub untracked: bool,
     pub modified: bool,
+    /// The generated files in a relative `core.hooksPath`, such as husky's.
+    pub commit_hooks: bool,
 }
 
 pub enum Item<'a> {
@@ -22,6 +24,7 @@ pub enum Item<'a> {
     IncludeFile(PathBuf),
     Untracked,
     Modified,
+    CommitHooks(PathBuf),
 }
 
 impl<'a> Item<'a> {
@@ -35,6 +38,12 @@ impl<'a> Item<'a> {
         if wanted.modified || config.copy_modified == Some(true) {
             items.push(Item::Modified);
         }
+        if wanted.commit_hooks
+            && let Some(path) = repo.relative_hooks_path()
+            && !generated_hooks(origin, &path).is_empty()
+        {
+            items.push(Item::CommitHooks(path));
+        }
         items
     }
 
@@ -45,6 +54,7 @@ impl<'a> Item<'a> {
             Item::IncludeFile(_) => format!("what {} names", include::FILE_NAME),
             Item::Untracked => "untracked files".to_owned(),
             Item::Modified => "modified files".to_owned(),
+            Item::CommitHooks(path) => format!("git's hooks in {}", path.display()),
         }
     }
 
@@ -59,6 +69,7 @@ impl<'a> Item<'a> {
             Item::IncludeFile(file) => include::expand(repo, origin, file),
             Item::Untracked => changed_files(origin, Change::is_untracked),
             Item::Modified => changed_files(origin, |change| !change.is_untracked()),
+            Item::CommitHooks(path) => Ok(generated_hooks(origin, path)),
         };
         let paths = paths.map_err(|error| format!("{error:#}"))?;
         Ok(Matches { paths, named_exactly: matches!(self, Item::Modified) })
@@ -73,4 +84,9 @@ fn is_only_in(worktree: &Path, origin: &Path, name: &str) -> bool {
 fn changed_files(origin: &Path, is_wanted: impl Fn(&Change) -> bool) -> Result<Vec<PathBuf>> {
     let changes = status::by_path(origin)?.changes.into_iter().filter(is_wanted).map(|change| change.path);
     Ok(changes.filter(|path| origin.join(path).symlink_metadata().is_ok_and(|found| !found.is_dir())).collect())
+}
+
+/// None if the path leads outside, which git refuses.
+fn generated_hooks(origin: &Path, hooks_path: &Path) -> Vec<PathBuf> {
+    status::files::ignored_below(origin, hooks_path).unwrap_or_default()
 }
