@@ -28,6 +28,7 @@ mod ports_database;
 mod ports_lifecycle;
 mod prune;
 mod ready_git;
+mod ready_node;
 mod ready_python;
 mod rename;
 mod restore;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::glob::{self, Kind, Matches};
-use super::include;
+use super::{include, workspace};
 use crate::config::Config;
 use crate::repo::Repo;
 use crate::repo::status::{self, Change};
@@ -64,7 +64,7 @@ impl<'a> Item<'a> {
             // It was carried over.
             Item::Pattern(name, _) if is_only_in(worktree, origin, name) => Ok(Vec::new()),
             Item::Pattern(pattern, kind) => {
-                return glob::expand(origin, pattern, *kind);
+                return glob::expand(origin, pattern, *kind).map(|found| with_nested_modules(origin, worktree, found));
             }
             Item::IncludeFile(file) => include::expand(repo, origin, file),
             Item::Untracked => changed_files(origin, Change::is_untracked),
@@ -72,12 +72,24 @@ impl<'a> Item<'a> {
             Item::CommitHooks(path) => Ok(generated_hooks(origin, path)),
         };
         let paths = paths.map_err(|error| format!("{error:#}"))?;
-        Ok(Matches { paths, named_exactly: matches!(self, Item::Modified) })
+        Ok(with_nested_modules(origin, worktree, Matches { paths, named_exactly: matches!(self, Item::Modified) }))
     }
 }
 
 fn is_only_in(worktree: &Path, origin: &Path, name: &str) -> bool {
     Path::new(name).is_relative() && worktree.join(name).exists() && !origin.join(name).exists()
+}
+
+fn with_nested_modules(origin: &Path, worktree: &Path, mut found: Matches) -> Matches {
+    let nested: Vec<_> =
+        found.paths.iter().flat_map(|path| workspace::nested_modules(origin, worktree, path)).collect();
+    if !nested.is_empty() {
+        found.paths.extend(nested);
+        // They are copied in parallel, so none may lie inside another.
+        found.paths.sort();
+        found.paths.dedup_by(|inner, outer| inner.starts_with(outer));
+    }
+    found
 }
 
 /// A directory among the changes is a submodule or a nested repository.

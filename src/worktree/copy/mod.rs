@@ -5,6 +5,7 @@ mod include;
 mod item;
 mod share;
 mod tree;
+mod workspace;
 
 use std::path::{Path, PathBuf};
 
