@@ -4,10 +4,24 @@ use std::fmt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
-    Done = 0,
-    Failed = 1,
-    Usage = 2,
-    Interrupted = 130,
+    Done,
+    Failed,
+    Usage,
+    Interrupted,
+    /// That of a command which the user had us run.
+    Passed(u8),
+}
+
+impl Exit {
+    pub fn code(self) -> u8 {
+        match self {
+            Exit::Done => 0,
+            Exit::Failed => 1,
+            Exit::Usage => 2,
+            Exit::Interrupted => 130,
+            Exit::Passed(code) => code,
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -35,7 +49,7 @@ pub fn usage(message: impl Into<String>, hint: impl Into<String>) -> anyhow::Err
     with_exit(Exit::Usage, message.into(), hint.into())
 }
 
-fn with_exit(exit: Exit, message: String, hint: String) -> anyhow::Error {
+pub fn with_exit(exit: Exit, message: String, hint: String) -> anyhow::Error {
     Failure { message, hint, exit }.into()
 }
 

@@ -51,5 +51,5 @@ fn main() -> ExitCode {
     if let Err(error) = result {
         ui.fail(&error);
     }
-    ExitCode::from(ui.finish() as u8)
+    ExitCode::from(ui.finish().code())
 }

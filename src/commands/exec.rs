@@ -1,12 +1,10 @@
 use std::ffi::OsString;
-use std::process::Command;
 
 use anyhow::Result;
 
 use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::Selection;
-use crate::repo::Worktree;
 use crate::sys::process;
 use crate::ui::Ui;
 use crate::worktree::hooks::Scene;
@@ -43,7 +41,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             ui.warn(format_args!("skipped {}: {problem}", worktree.name));
             continue;
         }
-        let mut command = command_in(worktree, &args.command);
+        let mut command = process::typed(&args.command, &worktree.path);
         Scene::new(&context.repo, &worktree.path, &home, &Ports::ensure(&context.repo, &config, worktree)?)
             .tell(&mut command);
         let labeller = ui.labeller(&worktree.name, label_width);
@@ -63,16 +61,4 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         text::excerpt(&failures)
     );
     Err(failure(message, "`vibe jump <name>` takes you to one of them."))
-}
-
-/// Several words are passed on exactly as they are.
-fn command_in(worktree: &Worktree, words: &[OsString]) -> Command {
-    if let [script] = words
-        && let Some(script) = script.to_str().filter(|script| !worktree.path.join(script).is_file())
-    {
-        return process::shell(script, &worktree.path);
-    }
-    let mut command = process::program(&words[0]);
-    command.args(&words[1..]).current_dir(&worktree.path).env("PWD", &worktree.path);
-    command
 }

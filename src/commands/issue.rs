@@ -1,5 +1,6 @@
 use anyhow::Result;
 
+use super::dialogs::launch::Launch;
 use super::dialogs::start::{self, Branching, Fetching, Request, Steps};
 use crate::context::Context;
 use crate::github::issue::{Issue, Kind};
@@ -17,8 +18,8 @@ use crate::ui::Ui;
   vibe issue 42")]
 pub struct Args {
     /// The issue's number or URL
-    #[arg(value_parser = Reference::issue, add = candidates::from_repo(completion::issues))]
-    issue: Reference,
+    #[arg(value_parser = Reference::issue, required_unless_present = "command", add = candidates::from_repo(completion::issues))]
+    issue: Option<Reference>,
     /// The branch's prefix; taken from the labels if not given
     #[arg(long = "type", value_name = "TYPE", value_enum)]
     kind: Option<Kind>,
@@ -29,12 +30,16 @@ pub struct Args {
     fetching: Fetching,
     #[command(flatten)]
     steps: Steps,
+    #[command(flatten)]
+    launch: Launch,
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let mut launch = args.launch;
+    let reference = args.issue.map_or_else(|| launch.take_only_argument(Reference::issue), Ok)?;
     let context = Context::discover(ui)?;
     let repo = &context.repo;
-    let issue = ui.spin("Asking GitHub", || Issue::view(&args.issue.gh(repo)?, args.issue.number))?;
+    let issue = ui.spin("Asking GitHub", || Issue::view(&reference.gh(repo)?, reference.number))?;
     ui.info(format_args!("#{} {}", issue.number, text::one_line(&issue.title)));
     if issue.state.eq_ignore_ascii_case("closed") {
         ui.warn(format_args!("#{} is closed", issue.number));
@@ -44,6 +49,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         kind: ops::start::Kind::Issue,
         branching: Branching { base: args.base, fetching: args.fetching, ..Branching::default() },
         steps: args.steps,
+        launch,
         ..Request::default()
     };
     start::run(&context, &request).map(drop)

@@ -1,5 +1,6 @@
 use anyhow::Result;
 
+use super::dialogs::launch::Launch;
 use super::dialogs::start::{self, Branching, Request, Steps};
 use crate::context::Context;
 use crate::ops::record;
@@ -21,12 +22,21 @@ pub struct Args {
     branching: Branching,
     #[command(flatten)]
     steps: Steps,
+    #[command(flatten)]
+    launch: Launch,
 }
 
 impl Args {
     fn request(&self, branch: String) -> Request {
         let branching = self.branching.clone();
-        Request { branch, kind: Kind::Scratch, branching, steps: self.steps.clone(), ..Request::default() }
+        Request {
+            branch,
+            kind: Kind::Scratch,
+            branching,
+            steps: self.steps.clone(),
+            launch: self.launch.clone(),
+            ..Request::default()
+        }
     }
 }
 

@@ -1,7 +1,9 @@
 use anyhow::Result;
 
+use super::dialogs::launch::Launch;
 use super::dialogs::start::{self, Branching, Manner, Request, Steps};
 use crate::context::Context;
+use crate::error::usage;
 use crate::ops::upkeep;
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
@@ -15,10 +17,12 @@ use crate::ui::{Ui, Verbosity};
   # A new branch, from another one
   vibe start fix/crash --base origin/main
   # A colleague's branch
-  vibe start their-branch --fetch")]
+  vibe start their-branch --fetch
+  # With an agent in it
+  vibe start fix/login -- claude \"fix the login\"")]
 pub struct Args {
     /// A new or existing branch
-    #[arg(required_unless_present = "claude_code_worktree_hook", add = candidates::branches())]
+    #[arg(required_unless_present_any = ["claude_code_worktree_hook", "command"], add = candidates::branches())]
     branch: Option<String>,
     #[command(flatten)]
     branching: Branching,
@@ -30,12 +34,23 @@ pub struct Args {
     /// Act as Claude Code's WorktreeCreate hook: read the name from stdin, print the path
     #[arg(long)]
     claude_code_worktree_hook: bool,
+    #[command(flatten)]
+    launch: Launch,
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let branch = args.branch.map_or_else(|| agent_hook::read_field("name"), Ok)?;
+    let mut launch = args.launch;
+    let branch = match args.branch {
+        Some(branch) => branch,
+        None if launch.is_empty() => agent_hook::read_field("name")?,
+        None => launch.take_only_argument(|word| Ok(word.to_owned()))?,
+    };
+    if args.claude_code_worktree_hook && !launch.is_empty() {
+        return Err(usage("--claude-code-worktree-hook runs no command", "Leave out what follows the `--`."));
+    }
     let manner = if args.force { Manner::Force } else { Manner::Ask };
-    let request = Request { branch, branching: args.branching, steps: args.steps, manner, ..Request::default() };
+    let request =
+        Request { branch, branching: args.branching, steps: args.steps, manner, launch, ..Request::default() };
     let work = |ui: &Ui| {
         let context = Context::discover(ui)?;
         if !request.steps.dry_run {

@@ -8,6 +8,7 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static POSTPONED: AtomicUsize = AtomicUsize::new(0);
+static LEFT_TO_CHILD: AtomicBool = AtomicBool::new(false);
 static CHILDREN: Mutex<Vec<Child>> = Mutex::new(Vec::new());
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,9 +42,20 @@ pub fn postponed<T>(work: impl FnOnce() -> T) -> T {
     result
 }
 
+/// From now on, what Ctrl-C means is for the child on the terminal to decide, and we end when it does.
+pub fn leave_keyboard_to_child() {
+    stop_here_if_interrupted();
+    LEFT_TO_CHILD.store(true, Ordering::SeqCst);
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGQUIT, Arc::default());
+}
+
 /// Never returns once a signal has arrived. A child that died of the same Ctrl-C must not be
 /// reported as a failure while the handler is on its way to exit.
 pub fn stop_here_if_interrupted() {
+    if LEFT_TO_CHILD.load(Ordering::SeqCst) {
+        return;
+    }
     while INTERRUPTED.load(Ordering::SeqCst) && POSTPONED.load(Ordering::SeqCst) == 0 {
         std::thread::park();
     }
@@ -59,14 +71,15 @@ pub fn install(mend_terminal: fn()) {
         let _ = signal_hook::flag::register(signal, Arc::clone(&INTERRUPTED));
     }
     std::thread::spawn(move || {
-        signals.forever().next();
+        // From the keyboard, the child has had it too.
+        signals.forever().find(|&signal| signal != SIGINT || !LEFT_TO_CHILD.load(Ordering::SeqCst));
         for _ in (0..200).take_while(|_| POSTPONED.load(Ordering::SeqCst) > 0) {
             std::thread::sleep(std::time::Duration::from_millis(10));
         }
         let children = CHILDREN.lock().unwrap_or_else(PoisonError::into_inner);
         end(&children);
         mend_terminal();
-        std::process::exit(crate::error::Exit::Interrupted as i32);
+        std::process::exit(crate::error::Exit::Interrupted.code().into());
     });
 }
 

@@ -59,6 +59,18 @@ pub fn shell(script: &str, dir: &Path) -> Command {
     command
 }
 
+/// What the user typed after `--`. Several words are passed on exactly as they are, and one is a command line.
+pub fn typed(words: &[OsString], dir: &Path) -> Command {
+    if let [script] = words
+        && let Some(script) = script.to_str().filter(|script| !dir.join(script).is_file())
+    {
+        return shell(script, dir);
+    }
+    let mut command = program(words.first().map_or(OsStr::new(""), OsString::as_os_str));
+    command.args(words.iter().skip(1)).current_dir(dir).env("PWD", dir);
+    command
+}
+
 #[cfg(unix)]
 fn interpreter(script: &str) -> Command {
     // People write `$'\t'` and `[[`, which dash misreads.
@@ -107,6 +119,15 @@ pub fn describe_exit(status: ExitStatus) -> String {
         Some(code) => format!("exited with code {code}"),
         None => format!("was ended by a {status}"),
     }
+}
+
+/// As a shell gives it.
+pub fn exit_code(status: ExitStatus) -> u8 {
+    #[cfg(unix)]
+    if let Some(signal) = std::os::unix::process::ExitStatusExt::signal(&status) {
+        return (128 + signal) as u8;
+    }
+    status.code().and_then(|code| code.try_into().ok()).unwrap_or(1)
 }
 
 fn spawn(command: &mut Command) -> Result<std::process::Child> {

@@ -17,6 +17,7 @@ mod hooks;
 mod interrupted_operations;
 mod interruption;
 mod jump;
+mod launch;
 mod layouts;
 mod list;
 mod manual;

@@ -1,6 +1,7 @@
 //! The questions and wording that several commands and the MCP tools share. Each asks about a plan, then runs it.
 
 pub mod fork;
+pub mod launch;
 pub mod remove;
 pub mod restore;
 pub mod start;

@@ -6,6 +6,7 @@ use anyhow::Result;
 use clap::Args;
 
 use super::fork;
+use super::launch::Launch;
 use crate::context::Context;
 use crate::error::failure;
 use crate::ops::Operation;
@@ -118,6 +119,7 @@ pub struct Request {
     pub steps: Steps,
     pub manner: Manner,
     pub on_fork: OnFork,
+    pub launch: Launch,
 }
 
 /// Ends the subject of a start that carries.
@@ -146,11 +148,12 @@ pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
         Plan::Enter(_) => Ok(None),
         Plan::Create(creation) => dialog.create(*creation),
     }?;
-    if let Some(path) = &arrived
-        && let Some(warning) = environment::warning_about_active_venv(&context.repo, path)
-    {
-        context.ui.warn(warning);
+    // The record ends here, however long the user's command takes.
+    dialog.operation = None;
+    if steps.dry_run {
+        request.launch.describe(context);
     }
+    arrived.as_deref().map_or(Ok(()), |path| dialog.arrive(path))?;
     Ok(arrived)
 }
 
@@ -239,6 +242,15 @@ impl Dialog<'_> {
             return Ok(None);
         };
         self.start.create(operation, creation, hooks).map(Some)
+    }
+
+    fn arrive(&self, path: &Path) -> Result<()> {
+        let Context { ui, repo, .. } = self.context;
+        environment::warning_about_active_venv(repo, path).iter().for_each(|warning| ui.warn(warning));
+        if self.request.launch.is_empty() {
+            return Ok(());
+        }
+        self.request.launch.run(self.context, path, &self.start.origin_of(path)?, &self.start.ports_of_ready(path)?)
     }
 
     /// For the worktree at `path`. It may ask, so it comes before any progress is shown.

@@ -99,6 +99,7 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
         kind: Kind::PullRequest(Branch::new(&branch, &fetched.head, settings)),
         branch,
         steps: Steps { setup, ..Steps::default() },
+        launch: args.launch.clone(),
         manner: Manner::ThisBranchOnly,
         on_fork: if args.hooks { OnFork::RunHooks } else { OnFork::Ask },
         ..Request::default()

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::dialogs::launch::Launch;
 use crate::context::Context;
 use crate::error::usage;
 use crate::github::pull_request::PullRequest;
@@ -26,7 +27,7 @@ pub struct Args {
     #[arg(
         value_name = "PULL_REQUEST",
         value_parser = Reference::pull_request,
-        required_unless_present = "run",
+        required_unless_present_any = ["run", "command"],
         add = candidates::from_repo(completion::pull_requests)
     )]
     pull_requests: Vec<Reference>,
@@ -55,7 +56,7 @@ pub struct Args {
     #[arg(long, requires = "run", help_heading = "Reviewing")]
     tier: Option<String>,
     /// Post the verdict to GitHub
-    #[arg(long, requires = "run", requires = "pull_requests", help_heading = "Reviewing")]
+    #[arg(long, requires = "run", help_heading = "Reviewing")]
     post: bool,
     /// Review even if CI is not green or the change is large
     #[arg(short, long, requires = "run", help_heading = "Reviewing")]
@@ -63,11 +64,22 @@ pub struct Args {
     /// Print the verdict as JSON
     #[arg(long, requires = "run", help_heading = "Reviewing")]
     json: bool,
+    #[command(flatten)]
+    launch: Launch,
 }
 
-pub fn run(ui: &Ui, args: Args) -> Result<()> {
+pub fn run(ui: &Ui, mut args: Args) -> Result<()> {
     if args.run {
+        while let Some(reference) = args.launch.take_argument(Reference::pull_request)? {
+            args.pull_requests.push(reference);
+        }
+        if args.post && args.pull_requests.is_empty() {
+            return Err(usage("--post needs a pull request", "Name one by its number or URL."));
+        }
         return run::run(ui, &args);
+    }
+    if args.pull_requests.is_empty() {
+        args.pull_requests.push(args.launch.take_only_argument(Reference::pull_request)?);
     }
     let [reference] = args.pull_requests.as_slice() else {
         return Err(usage(
@@ -79,7 +91,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let pr = ui.spin("Asking GitHub", || PullRequest::view(&reference.gh(&context.repo)?, reference.number))?;
     checkout::announce(ui, &pr);
     if args.dry_run {
-        return checkout::describe(&context, &pr);
+        return checkout::describe(&context, &pr).map(|()| args.launch.describe(&context));
     }
     let fetched = checkout::fetch(&context, &pr)?;
     checkout::start(&context, &pr, &fetched, &args).map(drop)

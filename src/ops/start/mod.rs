@@ -9,7 +9,7 @@ pub mod target;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 
 use super::steps::{Addition, Step, Trashed};
 use super::{Operation, carry};
@@ -147,6 +147,14 @@ impl<'a> Start<'a> {
 
     pub fn hook_commands(&self) -> Vec<String> {
         [Hook::PreStart, Hook::PostStart].map(|hook| self.config.hook(hook)).concat()
+    }
+
+    /// Waits for another process that is still setting the worktree up.
+    pub fn ports_of_ready(&self, path: &Path) -> Result<Ports> {
+        let repo = &self.context.repo;
+        let worktree = repo.worktree_at(path)?.with_context(|| format!("{} was removed just now", path.display()))?;
+        setup::wait_until_ready(&worktree)?;
+        Ports::ensure(repo, &self.config, &worktree)
     }
 
     /// What not even `--force` replaces.

@@ -11,7 +11,7 @@ use anyhow::Result;
 use super::request::Parts;
 use crate::config::{Config, Hook};
 use crate::context::Context;
-use crate::error::WithHint;
+use crate::error::{WithHint, failure};
 use crate::ops::fingerprint::Fingerprint;
 use crate::ops::steps::Step;
 use crate::ops::{Operation, carry};
@@ -25,6 +25,9 @@ use crate::worktree::copy::{self, Copies, Wanted};
 use crate::worktree::hooks::{self, Planned, Scene};
 use crate::worktree::ports::Ports;
 use crate::worktree::{environment, surroundings};
+
+/// In the administrative directory.
+const LOCK: &str = "vibe-setup.lock";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Hooks {
@@ -47,13 +50,24 @@ fn claim(worktree: &Worktree) -> Result<Option<Lock>> {
     let mut patience = 10;
     while patience > 0 {
         anyhow::ensure!(worktree.admin_dir.exists(), "{} was removed just now", worktree.path.display());
-        if let Some(lock) = Lock::try_acquire(&worktree.admin_dir.join("vibe-setup.lock"))? {
+        if let Some(lock) = Lock::try_acquire(&worktree.admin_dir.join(LOCK))? {
             return Ok(Some(lock));
         }
         patience -= i32::from(checkout::is_done(worktree));
         std::thread::sleep(Duration::from_millis(30));
     }
     Ok(None)
+}
+
+pub fn wait_until_ready(worktree: &Worktree) -> Result<()> {
+    if checkout::is_unfinished(worktree) {
+        Lock::acquire(&worktree.admin_dir.join(LOCK))?;
+    }
+    if checkout::is_unfinished(worktree) {
+        let hint = "Run the command again to finish it.";
+        return Err(failure(format!("the set-up of '{}' did not finish", worktree.name), hint));
+    }
+    Ok(())
 }
 
 pub struct Setup<'a> {
