@@ -13,6 +13,7 @@ pub mod record;
 pub mod remove;
 pub mod rename;
 pub mod restore;
+pub mod setup;
 pub mod start;
 pub mod steps;
 pub mod undo;

@@ -3,7 +3,6 @@
 mod notes;
 pub mod registration;
 mod request;
-mod setup;
 pub mod source;
 pub mod target;
 
@@ -11,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 
+use super::setup::{self, Extras, Hooks, Setup};
 use super::steps::{Addition, Step, Trashed};
 use super::{Operation, carry};
 use crate::config::{Config, Hook};
@@ -25,9 +25,7 @@ use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, LostFiles};
 use crate::worktree::{location, removable};
 use registration::{holder_of, obstacle_at, unusable};
-pub use request::{Kind, Parts, Request};
-pub use setup::Hooks;
-use setup::{Extras, Setup};
+pub use request::{Kind, Request};
 use source::Source;
 use target::Target;
 

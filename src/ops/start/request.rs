@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::ops::setup::Parts;
 use crate::ops::steps::Branch;
 
 #[derive(Default)]
@@ -27,13 +28,4 @@ pub enum Kind {
     Issue,
     /// With what to make the branch from, if it does not exist. It has been fetched.
     PullRequest(Branch),
-}
-
-/// What the flags add to a set-up, or leave out of it.
-#[derive(Clone, Copy, Default)]
-pub struct Parts {
-    pub no_copy: bool,
-    pub copy_untracked: bool,
-    pub copy_modified: bool,
-    pub no_submodules: bool,
 }

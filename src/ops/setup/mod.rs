@@ -1,4 +1,4 @@
-//! What follows a worktree's registration: checkout, carry, copies and `post_start`.
+//! What follows a worktree's registration: checkout, submodules, carry, copies and `post_start`.
 //!
 //! A mark in the administrative directory stays until all of it has succeeded, so that starting
 //! again finishes an interrupted set-up and never repeats a finished one.
@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::request::Parts;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
@@ -36,6 +35,15 @@ pub enum Hooks {
     Skip,
     /// None runs, not even git's own, for a fork's sake.
     Forbidden,
+}
+
+/// What the flags add to a set-up, or leave out of it.
+#[derive(Clone, Copy, Default)]
+pub struct Parts {
+    pub no_copy: bool,
+    pub copy_untracked: bool,
+    pub copy_modified: bool,
+    pub no_submodules: bool,
 }
 
 /// What a set-up does besides the checkout.
