@@ -46,6 +46,7 @@ fn powers<'a>(config: &'a FileConfig) -> Vec<(String, &'a str)> {
     };
     add("copy", config.copy.files().items().chain(config.copy.dirs().items()).collect());
     add("symlink", config.copy.symlinks().items().collect());
+    add("submodule", config.submodules.configs().items().collect());
     for hook in Hook::ALL {
         add(&hook.to_string(), config.hooks.edit(hook).items().collect());
     }

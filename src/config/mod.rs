@@ -34,6 +34,7 @@ pub struct Config {
     pub copy_untracked: Option<bool>,
     pub copy_modified: Option<bool>,
     pub copy_concurrency: Option<usize>,
+    pub submodule_configs: Vec<String>,
     hooks: BTreeMap<Hook, Vec<String>>,
     /// From a port's name to its purpose.
     pub ports: BTreeMap<String, String>,
@@ -145,6 +146,7 @@ impl Config {
         edit(&mut self.copy_symlinks, file.copy.symlinks());
         overlay(&mut self.copy_untracked, file.copy.untracked);
         overlay(&mut self.copy_modified, file.copy.modified);
+        edit(&mut self.submodule_configs, file.submodules.configs());
         for hook in Hook::ALL {
             edit(self.hooks.entry(hook).or_default(), file.hooks.edit(hook));
         }

@@ -15,6 +15,7 @@ use super::values::{Concurrency, PortName, Seconds, Strings};
 pub struct FileConfig {
     pub start: Start,
     pub copy: Copy,
+    pub submodules: Submodules,
     pub hooks: Hooks,
     pub worktree: Worktree,
     pub clean: Clean,
@@ -58,6 +59,22 @@ pub struct Copy {
     pub modified: Option<bool>,
     /// How many files are copied at once.
     pub concurrency: Option<Concurrency>,
+}
+
+/// Submodules that have a config of their own.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Submodules {
+    /// The exact paths of those whose copies and hooks are part of a set-up.
+    configs: Option<Strings>,
+    configs_prepend: Option<Strings>,
+    configs_append: Option<Strings>,
+}
+
+impl Submodules {
+    pub fn configs(&self) -> ListEdit<'_> {
+        ListEdit::new(&self.configs_prepend, &self.configs, &self.configs_append)
+    }
 }
 
 /// Shell commands, run in order.

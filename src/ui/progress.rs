@@ -64,6 +64,7 @@ impl Ui {
             lines: Vec::new(),
             phases: Vec::new(),
             held: RefCell::default(),
+            is_part: false,
         }
     }
 }
@@ -77,6 +78,8 @@ pub struct Progress<'a> {
     phases: Vec<Vec<String>>,
     /// Messages that would tear the tree, so they follow it.
     held: RefCell<Vec<Message>>,
+    /// Of a task in another tree, which it must not tear.
+    is_part: bool,
 }
 
 struct Line {
@@ -143,7 +146,7 @@ impl Progress<'_> {
         }
         self.show_running(phase.line, || {
             names.iter().enumerate().try_for_each(|(index, name)| {
-                if self.tree.is_none() {
+                if !self.is_drawn() {
                     self.ui.info(format_args!("> {}", text::one_line(name)));
                 }
                 self.show_running(phase.line + 1 + index, || task(index))
@@ -151,8 +154,21 @@ impl Progress<'_> {
         })
     }
 
+    /// For a task whose own phases are not known until it runs.
+    pub fn within(&self, work: impl FnOnce(&mut Progress) -> Result<()>) -> Result<()> {
+        let mut inner = self.ui.progress_unseen();
+        inner.is_part = self.is_drawn();
+        let result = work(&mut inner);
+        inner.held.take().into_iter().for_each(|message| self.hold(message));
+        result
+    }
+
+    fn is_drawn(&self) -> bool {
+        self.tree.is_some() || self.is_part
+    }
+
     pub fn task_output(&self) -> TaskOutput {
-        if self.tree.is_none() && self.ui.verbosity > Verbosity::Quiet { TaskOutput::Shown } else { TaskOutput::Hidden }
+        if !self.is_drawn() && self.ui.verbosity > Verbosity::Quiet { TaskOutput::Shown } else { TaskOutput::Hidden }
     }
 
     pub fn note(&self, message: String) {
@@ -177,7 +193,7 @@ impl Progress<'_> {
 
     fn hold(&self, message: Message) {
         self.held.borrow_mut().push(message);
-        if self.lines.is_empty() {
+        if self.lines.is_empty() && !self.is_part {
             self.release();
         }
     }

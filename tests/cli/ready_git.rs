@@ -129,3 +129,41 @@ fn generated_commit_hooks_come_along_or_their_absence_is_said() {
     s.git(&["config", "core.hooksPath", ".git/hooks"]);
     s.vibe(&["start", "a"]).ok().says("hooks will not run here");
 }
+
+#[test]
+fn a_submodules_own_config_runs_from_its_root_under_its_own_trust() {
+    let s = Sandbox::new();
+    s.add_submodule();
+    let sub = s.repo.join("sub");
+    let log =
+        |name: &str| format!("{name} = 'echo {name} $PWD $VIBE_ORIGIN_PATH $(cat $VIBE_WORKTREE_PATH/.env) >>~/log'\n");
+    s.commit(
+        &sub,
+        ".vibe.toml",
+        &format!("[copy]\nfiles = '.env'\n[hooks]\n{}{}", log("pre_start"), log("post_start")),
+    );
+    s.sh(&s.repo, "git commit -qam config; git -C sub push -q origin HEAD:refs/heads/config; echo secret >sub/.env");
+    s.configure(&format!("[submodules]\nconfigs = './sub/'\n[hooks]\n{}", log("post_start")));
+
+    let tree = s.vibe(&["start", "a"]).fails("not trusted").says(&format!("in {}", sub.display())).moved_to();
+    assert!(tree.join("sub/file.txt").exists() && !s.home.join("log").exists());
+    s.vibe_in(&sub, &["trust"]).ok();
+    s.start("a");
+    s.vibe_in(&tree, &["start", "b"]).ok();
+    insta::assert_snapshot!(read(s.home.join("log")).replace(s.root.to_str().unwrap(), ""), @r"
+    pre_start /repo/sub /repo/sub
+    post_start /repo-a/sub /repo/sub secret
+    post_start /repo-a /repo
+    pre_start /repo-a/sub /repo-a/sub
+    post_start /repo-b/sub /repo-a/sub secret
+    post_start /repo-b /repo-a
+    ");
+    s.sh(&s.home, "rm log");
+    let bare = s.vibe(&["start", "c", "--no-hooks", "--no-copy"]).ok().moved_to();
+    assert!(bare.join("sub/file.txt").exists() && !bare.join("sub/.env").exists() && !s.home.join("log").exists());
+
+    s.git(&["submodule", "-q", "deinit", "-f", "sub"]);
+    assert!(s.vibe(&["start", "cloned"]).fails("not trusted").moved_to().join("sub/file.txt").exists());
+    s.configure("[submodules]\nconfigs = '../library'\n");
+    s.vibe(&["start", "d"]).fails("no submodule");
+}

@@ -3,6 +3,8 @@
 //! A mark in the administrative directory stays until all of it has succeeded, so that starting
 //! again finishes an interrupted set-up and never repeats a finished one.
 
+mod submodule_config;
+
 use std::path::Path;
 use std::time::Duration;
 
@@ -47,6 +49,7 @@ pub struct Parts {
 }
 
 /// What a set-up does besides the checkout.
+#[derive(Clone, Copy)]
 pub struct Extras {
     pub hooks: Hooks,
     pub parts: Parts,
@@ -67,6 +70,12 @@ fn claim(worktree: &Worktree) -> Result<Option<Lock>> {
     Ok(None)
 }
 
+/// For the question about a fork.
+pub fn hook_commands(config: &Config) -> Vec<String> {
+    let of_submodules = config.submodule_configs.iter().map(|path| format!("(those of the submodule {path})"));
+    of_submodules.chain(config.hook(Hook::PostStart).iter().cloned()).collect()
+}
+
 pub fn wait_until_ready(worktree: &Worktree) -> Result<()> {
     if checkout::is_unfinished(worktree) {
         Lock::acquire(&worktree.admin_dir.join(LOCK))?;
@@ -81,10 +90,11 @@ pub fn wait_until_ready(worktree: &Worktree) -> Result<()> {
 pub struct Setup<'a> {
     config: &'a Config,
     origin: &'a Path,
-    hooks: Hooks,
+    extras: Extras,
     checkout: Phase,
     submodules: Option<Phase>,
     carry: Option<Phase>,
+    submodule_configs: (&'a [String], Phase),
     copies: Copies<'a>,
     post_start: Planned<'a>,
 }
@@ -101,13 +111,15 @@ impl<'a> Setup<'a> {
         // husky's would run a fork's scripts at the user's next commit.
         let wanted = Wanted { untracked, modified, commit_hooks: extras.hooks != Hooks::Forbidden };
         let has_submodules = !no_submodules && origin.join(submodules::LIST).exists();
+        let configured = if no_submodules { &[] } else { config.submodule_configs.as_slice() };
         Setup {
             config,
             origin,
-            hooks: extras.hooks,
+            extras,
             checkout: progress.plan_step("Checking out files"),
             submodules: has_submodules.then(|| progress.plan_step("Filling submodules")),
             carry: extras.carry.then(|| progress.plan_step("Carrying your changes over")),
+            submodule_configs: (configured, progress.plan("Setting up submodules", configured)),
             copies: copy::plan(progress, repo, config, origin, if no_copy { None } else { Some(wanted) }),
             post_start: hooks::plan(progress, config, Hook::PostStart, extras.hooks == Hooks::Run),
         }
@@ -122,6 +134,7 @@ impl<'a> Setup<'a> {
         ports
             .chain(submodules)
             .chain(carry)
+            .chain(self.submodule_configs.0.iter().map(|path| format!("set up the submodule {path} by its own config")))
             .chain(copies)
             .chain(self.post_start.commands().iter().map(|command| format!("run post_start: {command}")))
             .collect()
@@ -158,15 +171,19 @@ impl<'a> Setup<'a> {
             carried = progress.run_step(phase, carry);
         }
         context.go_to(worktree)?;
-        self.copies.run(progress, &worktree.path, untouched && self.carry.is_none()).hint(&again)?;
+        let scene = Scene::new(repo, &worktree.path, self.origin, &ports);
         // Without hooks, `undo` knows what to expect, and a look would cost a large part of the checkout again.
-        let notes_what_hooks_leave = !self.post_start.commands().is_empty() && !operation.done().is_empty();
+        let has_hooks = !self.post_start.commands().is_empty() || !self.submodule_configs.0.is_empty();
+        let notes_what_hooks_leave = has_hooks && !operation.done().is_empty();
         // The user may have worked in it since an earlier run.
         let mut earlier = Fingerprint::default();
         if notes_what_hooks_leave && !untouched {
             earlier = Fingerprint::of(repo, worktree, |_| true);
         }
-        let hooked = self.post_start.run(progress, &Scene::new(repo, &worktree.path, self.origin, &ports));
+        let is_fresh = untouched && self.carry.is_none();
+        let hooked = self
+            .copy_and_link(context, progress, &scene, is_fresh)
+            .and_then(|()| self.post_start.run(progress, &scene));
         if notes_what_hooks_leave {
             operation.leave(worktree, |item| !earlier.has(item, &worktree.path));
         }
@@ -174,6 +191,15 @@ impl<'a> Setup<'a> {
         self.check_commit_hooks(repo, progress, worktree);
         checkout::mark_finished(worktree);
         carried
+    }
+
+    /// The submodules' own set-ups come first, since the superproject's may build on them.
+    fn copy_and_link(&self, context: &Context, progress: &Progress, scene: &Scene, is_fresh: bool) -> Result<()> {
+        let (paths, phase) = self.submodule_configs;
+        progress.run(phase, |index| {
+            progress.within(|inner| submodule_config::run(context, inner, scene, &paths[index], self.extras, is_fresh))
+        })?;
+        self.copies.run(progress, scene.worktree, is_fresh)
     }
 
     /// If a checkout into an empty directory fails, the whole start is taken back.
@@ -201,6 +227,10 @@ impl<'a> Setup<'a> {
         let Some(phase) = self.submodules else { return };
         let fill = || {
             for Unfilled { path, reason } in submodules::fill(self.origin, worktree.place(), setup_lock)? {
+                if self.submodule_configs.0.iter().any(|configured| path == Path::new(configured)) {
+                    // git is about to fetch it.
+                    continue;
+                }
                 progress.warn(format!(
                     "the submodule {} is empty: {reason:#}. `git submodule update --init --recursive` fetches it",
                     path.display()
@@ -226,7 +256,7 @@ impl<'a> Setup<'a> {
 
     fn run_gits_hook(&self, context: &Context, progress: &Progress, worktree: &Worktree) -> Result<()> {
         match context.repo.post_checkout_hook(self.origin, worktree)? {
-            Some(mut hook) if self.hooks != Hooks::Forbidden => {
+            Some(mut hook) if self.extras.hooks != Hooks::Forbidden => {
                 environment::confine(&mut hook, &context.repo, &worktree.path);
                 hooks::run_one(hook, None, progress.task_output(), "git's post-checkout hook")
             }

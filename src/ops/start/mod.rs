@@ -144,7 +144,7 @@ impl<'a> Start<'a> {
     }
 
     pub fn hook_commands(&self) -> Vec<String> {
-        [Hook::PreStart, Hook::PostStart].map(|hook| self.config.hook(hook)).concat()
+        [self.config.hook(Hook::PreStart).to_vec(), setup::hook_commands(&self.config)].concat()
     }
 
     /// Waits for another process that is still setting the worktree up.

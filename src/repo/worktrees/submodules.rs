@@ -198,3 +198,8 @@ fn make_like_a_clone(draft: &Path, source: &Path, place: Place, commit: &Oid) ->
     let deletions: Vec<u8> = own.flat_map(|name| [b"delete ", name, b"\n"].concat()).collect();
     git().args(["update-ref", "--no-deref", "--stdin"]).input(deletions).run()
 }
+
+/// As git does it, from the submodule's remote.
+pub fn fetch_and_fill(tree: &Path, path: &Path) -> Result<()> {
+    Git::at(tree).literal_paths().args(["submodule", "--quiet", "update", "--init", "--"]).arg(path).run()
+}

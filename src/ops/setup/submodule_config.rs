@@ -1,0 +1,81 @@
+//! `[submodules] configs`: a submodule's own copies and hooks, under its own trust.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::{Extras, Hooks};
+use crate::config::file::ConfigFile;
+use crate::config::trust::{self, Trust};
+use crate::config::{Config, Hook};
+use crate::context::Context;
+use crate::error::failure;
+use crate::repo::Repo;
+use crate::repo::worktrees::submodules;
+use crate::ui::progress::Progress;
+use crate::worktree::copy::{self, Wanted};
+use crate::worktree::hooks::{self, Scene};
+
+/// `scene` is the superproject's. `untouched` says that it holds nothing but a fresh checkout.
+pub fn run(
+    context: &Context,
+    progress: &mut Progress,
+    scene: &Scene,
+    name: &str,
+    extras: Extras,
+    untouched: bool,
+) -> Result<()> {
+    let path: PathBuf = Path::new(name).components().filter(|part| *part != std::path::Component::CurDir).collect();
+    if !submodules::of(scene.worktree)?.iter().any(|submodule| submodule.path == path) {
+        let message = format!("`submodules.configs` names '{name}', which is no submodule of this branch");
+        return Err(failure(message, "Give its exact path, as in .gitmodules; or skip it with --no-submodules."));
+    }
+    let dir = scene.worktree.join(&path);
+    if !submodules::is_initialised(&dir) {
+        if extras.hooks == Hooks::Forbidden {
+            progress.warn(format!("did not clone the submodule {name}, whose address a fork may have chosen"));
+            return Ok(());
+        }
+        submodules::fetch_and_fill(scene.worktree, &path)?;
+    }
+
+    // Each worktree has a repository of its own for it.
+    let mut checkouts = vec![scene.origin.join(&path), context.repo.home()?.join(&path), dir.clone()];
+    checkouts.retain(|checkout| submodules::is_initialised(checkout));
+    let origin = checkouts.first().unwrap_or(&dir);
+    let config = load(context, &checkouts)?;
+    let wanted = Wanted { commit_hooks: extras.hooks != Hooks::Forbidden, ..Wanted::default() };
+    let wanted = if extras.parts.no_copy || *origin == dir { None } else { Some(wanted) };
+    let repo = Repo::discover_from(&dir)?;
+    let pre_start = hooks::plan(progress, &config, Hook::PreStart, extras.hooks == Hooks::Run);
+    let copies = copy::plan(progress, &repo, &config, origin, wanted);
+    let post_start = hooks::plan(progress, &config, Hook::PostStart, extras.hooks == Hooks::Run);
+
+    let scene = Scene::new(scene.repo, &dir, origin, scene.ports);
+    pre_start.run(progress, &scene)?;
+    copies.run(progress, &dir, untouched)?;
+    post_start.run(progress, &scene)
+}
+
+/// From the first checkout that has one. It may have been trusted in any of them.
+fn load(context: &Context, checkouts: &[PathBuf]) -> Result<Config> {
+    let settings = context.settings()?;
+    let mut files: Vec<ConfigFile> = Vec::new();
+    for checkout in checkouts {
+        let mut found = ConfigFile::own_or_else(checkout, checkout)?;
+        found.retain(|file| files.iter().all(|known| known.name != file.name));
+        files.extend(found);
+    }
+    files.sort_by_key(|file| file.name == crate::config::file::LOCAL);
+    let repos: Vec<_> = checkouts.iter().map(|checkout| Repo::discover_from(checkout)).collect::<Result<_>>()?;
+    let is = |repo: &Repo, file: &ConfigFile, wanted: &[Trust]| wanted.contains(&trust::of(settings, repo, file));
+    let denies = |repo: &&Repo| files.iter().any(|file| is(repo, file, &[Trust::Denied]));
+    let trusts = |repo: &&Repo| files.iter().all(|file| is(repo, file, &[Trust::Trusted, Trust::Unchecked]));
+    if let Some(repo) = repos.iter().find(denies).or(repos.iter().find(trusts)) {
+        return Config::load(context.ui, settings, repo, &files);
+    }
+    let names: Vec<_> = files.iter().map(|file| file.path.display().to_string()).collect();
+    let place = files.first().and_then(|file| file.path.parent()).unwrap_or(Path::new("."));
+    let hint = format!("Read it, run `vibe trust` in {}, then run the command again.", place.display());
+    Err(failure(format!("the submodule's config is not trusted: {}", names.join(", ")), hint))
+}
