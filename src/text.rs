@@ -93,3 +93,10 @@ pub fn excerpt(lines: &[String]) -> String {
     }
     shown.join("\n")
 }
+
+/// `a, b, c and 4 more`.
+pub fn some_of(names: &[String]) -> String {
+    const SHOWN: usize = 5;
+    let shown = names[..names.len().min(SHOWN)].join(", ");
+    if names.len() > SHOWN { format!("{shown} and {} more", names.len() - SHOWN) } else { shown }
+}

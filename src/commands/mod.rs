@@ -21,6 +21,7 @@ pub mod restore;
 pub mod review;
 pub mod score;
 pub mod scratch;
+pub mod setup;
 pub mod shell_setup;
 pub mod start;
 pub mod trash;

@@ -4,12 +4,15 @@ use std::path::Path;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::{Repo, Worktree};
+use crate::sys::paths;
+use crate::worktree::kept;
 
 /// A digest for each piece of unsaved work, sorted. The default is that of a clean worktree.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Fingerprint(Vec<u64>);
 
 impl Fingerprint {
@@ -25,6 +28,43 @@ impl Fingerprint {
     pub fn has(&self, item: &Unsaved, dir: &Path) -> bool {
         self.0.binary_search(&item.digest(dir)).is_ok()
     }
+
+    /// Adds what is now at these paths in the worktree `dir`, ignored or not.
+    pub fn with_copies<'a>(mut self, dir: &Path, copies: impl Iterator<Item = &'a Path>) -> Fingerprint {
+        self.0.extend(copies.map(|path| digest_of_copy(dir, path)));
+        self.0.sort_unstable();
+        self
+    }
+
+    pub fn has_copy(&self, dir: &Path, path: &Path) -> bool {
+        self.0.binary_search(&digest_of_copy(dir, path)).is_ok()
+    }
+}
+
+/// A file counts by its bytes; one in a directory, by its size and time. Running the code changes neither.
+pub fn digest_of_copy(dir: &Path, path: &Path) -> u64 {
+    let content = match kept::look(dir, path) {
+        Ok(content) => serde_json::to_vec(&content).unwrap_or_default(),
+        Err(_) => digest_of_tree(&dir.join(path), 0).to_le_bytes().into(),
+    };
+    xxh3_64_with_seed(&content, xxh3_64_with_seed(paths::to_bytes(path), 0))
+}
+
+fn digest_of_tree(dir: &Path, seed: u64) -> u64 {
+    const CACHES: [&str; 3] = ["__pycache__", ".vite", ".vite-temp"];
+    let mut sum = 0u64;
+    for entry in dir.read_dir().into_iter().flatten().flatten() {
+        let named = xxh3_64_with_seed(entry.file_name().as_encoded_bytes(), seed);
+        sum = sum.wrapping_add(match entry.metadata() {
+            Ok(metadata) if metadata.is_dir() && CACHES.iter().any(|name| entry.file_name() == *name) => 0,
+            Ok(metadata) if metadata.is_dir() => digest_of_tree(&entry.path(), named),
+            Ok(metadata) => {
+                xxh3_64_with_seed(format!("{} {:?}", metadata.len(), metadata.modified().ok()).as_bytes(), named)
+            }
+            Err(_) => named,
+        });
+    }
+    sum
 }
 
 /// Where there is no fingerprint to go by.

@@ -1,6 +1,6 @@
 //! Runs recorded steps, and takes up what an interrupted process left.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use chrono::{DateTime, Utc};
@@ -103,6 +103,13 @@ impl<'a> Operation<'a> {
         if let Some(record) = &mut self.record {
             // Without it, `undo` only refuses more readily.
             let _ = record.note_left(Fingerprint::of(&self.context.repo, worktree, is_its_own));
+        }
+    }
+
+    /// Likewise for the copies that it made at these paths.
+    pub fn leave_copies<'p>(&mut self, worktree: &Path, copies: impl Iterator<Item = &'p Path>) {
+        if let Some(record) = &mut self.record {
+            let _ = record.note_left(record.left.clone().unwrap_or_default().with_copies(worktree, copies));
         }
     }
 

@@ -33,6 +33,7 @@ pub enum Kind {
     Prune,
     Restore,
     Rename,
+    Setup,
 }
 
 display_as_serialized!(Kind);

@@ -5,17 +5,18 @@ use std::path::Path;
 use anyhow::Result;
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::fingerprint::was_written_since;
+use super::fingerprint::{digest_of_copy, was_written_since};
 use super::operation;
 use super::record::{Kind, Record};
 use super::start::registration::unusable;
-use super::steps::{Carry, State, Step};
+use super::steps::{Carry, Room, State, Step};
 use crate::context::Context;
 use crate::error::failure;
 use crate::repo::Repo;
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::checkout;
 use crate::shell::quote;
+use crate::sys::paths;
 use crate::text;
 use crate::worktree::kept;
 
@@ -74,6 +75,7 @@ fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()>
     let path = match step {
         Step::Trash(worktree) => &worktree.path,
         Step::MoveWorktree(moving) => &moving.from,
+        Step::TakeBackCopies(room) => return check_copies(repo, record, room),
         _ => return Ok(()),
     };
     let Some(worktree) = repo.worktree_alone_at(path)?.filter(|_| !step.has_begun(repo)) else { return Ok(()) };
@@ -95,6 +97,20 @@ fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()>
         _ => "`vibe rename`, run in there, takes that work along.".to_owned(),
     };
     Err(failure(format!("'{}' has newer work:\n{}", worktree.name, text::excerpt(&lines)), hint))
+}
+
+fn check_copies(repo: &Repo, record: &Record, room: &Room) -> Result<()> {
+    let is_newer = |path: &&Path| {
+        paths::occupied(&room.worktree.join(path))
+            && !record.left.as_ref().is_some_and(|left| left.has_copy(&room.worktree, path))
+            && digest_of_copy(&room.worktree, path) != digest_of_copy(&room.origin, path)
+    };
+    let newer: Vec<_> = room.to_take_back(repo).filter(is_newer).map(|path| path.display().to_string()).collect();
+    if newer.is_empty() {
+        return Ok(());
+    }
+    let message = format!("these have changed in {}:\n{}", room.worktree.display(), text::excerpt(&newer));
+    Err(failure(message, "Move them away, then run `vibe undo` again."))
 }
 
 fn was_left(record: &Record, item: &Unsaved, dir: &Path) -> bool {

@@ -131,6 +131,47 @@ pub fn remove_tree(path: &Path) -> io::Result<()> {
     }
 }
 
+/// Like [`remove_tree`], but a kill leaves the tree whole or gone.
+pub fn discard(path: &Path) -> io::Result<()> {
+    let draft = draft_beside(path);
+    remove_tree(&draft)?;
+    if paths::is_real_dir(path) {
+        fs::rename(path, &draft)?;
+    }
+    remove_tree(path).and_then(|()| remove_tree(&draft))
+}
+
+/// Moves a file or a whole tree to a free place. Between file systems, it is there before it leaves here.
+pub fn move_tree(from: &Path, to: &Path) -> io::Result<()> {
+    fs::create_dir_all(to.parent().unwrap_or(to))?;
+    match rename_new(from, to) {
+        Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {}
+        moved => return moved,
+    }
+    let draft = draft_beside(to);
+    remove_tree(&draft)?;
+    copy_exactly(from, &draft).inspect_err(|_| drop(remove_tree(&draft)))?;
+    rename_new(&draft, to)?;
+    discard(from)
+}
+
+fn copy_exactly(from: &Path, to: &Path) -> io::Result<()> {
+    let metadata = from.symlink_metadata()?;
+    if metadata.is_symlink() {
+        return copy_link(from, to);
+    } else if metadata.is_dir() {
+        fs::create_dir(to)?;
+        fs::read_dir(from)?
+            .try_for_each(|entry| entry.and_then(|it| copy_exactly(&it.path(), &to.join(it.file_name()))))?;
+        fs::set_permissions(to, metadata.permissions())?;
+    } else if metadata.is_file() {
+        fs::copy(from, to)?;
+    } else {
+        return Ok(());
+    }
+    filetime::set_file_mtime(to, filetime::FileTime::from_last_modification_time(&metadata))
+}
+
 /// What is mounted inside a tree is not part of it, yet a recursive delete would empty it.
 fn refuse_mounts(dir: &Path) -> io::Result<()> {
     use bstr::ByteSlice;

@@ -37,6 +37,7 @@ mod review;
 mod score;
 mod score_changed;
 mod score_checks;
+mod setup;
 mod shells;
 mod start;
 mod start_remote;

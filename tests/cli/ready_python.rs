@@ -114,6 +114,8 @@ fn a_venv_that_was_out_of_place_is_mended_and_one_that_cannot_be_is_named() {
     s.sh(&stale, "cp -a ../repo/.venv .");
     s.configure("[copy]\ndirs = '.venv'\n");
     assert_runs_its_own(&s, &s.vibe_in(&stale, &["start", "a"]).ok().never_says("Warning").moved_to(), "main");
+    s.vibe(&["setup", "stale"]).ok();
+    assert_runs_its_own(&s, &stale, "main");
 
     s.sh(&stale, "git rm -rq src; git commit -qm gone; git switch -qc other");
     s.vibe(&["start", "stale", "--path", "../b"]).ok().says("src, which is not there").says("python3 -m venv .venv");

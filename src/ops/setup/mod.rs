@@ -3,6 +3,7 @@
 //! A mark in the administrative directory stays until all of it has succeeded, so that starting
 //! again finishes an interrupted set-up and never repeats a finished one.
 
+pub mod existing;
 mod submodule_config;
 
 use std::path::Path;
@@ -48,11 +49,12 @@ pub struct Parts {
     pub no_submodules: bool,
 }
 
-/// What a set-up does besides the checkout.
+/// What a set-up consists of.
 #[derive(Clone, Copy)]
 pub struct Extras {
     pub hooks: Hooks,
     pub parts: Parts,
+    pub checkout: bool,
     pub carry: bool,
 }
 
@@ -91,7 +93,7 @@ pub struct Setup<'a> {
     config: &'a Config,
     origin: &'a Path,
     extras: Extras,
-    checkout: Phase,
+    checkout: Option<Phase>,
     submodules: Option<Phase>,
     carry: Option<Phase>,
     submodule_configs: (&'a [String], Phase),
@@ -116,7 +118,7 @@ impl<'a> Setup<'a> {
             config,
             origin,
             extras,
-            checkout: progress.plan_step("Checking out files"),
+            checkout: extras.checkout.then(|| progress.plan_step("Checking out files")),
             submodules: has_submodules.then(|| progress.plan_step("Filling submodules")),
             carry: extras.carry.then(|| progress.plan_step("Carrying your changes over")),
             submodule_configs: (configured, progress.plan("Setting up submodules", configured)),
@@ -156,8 +158,7 @@ impl<'a> Setup<'a> {
 
         let ports = Ports::ensure(repo, self.config, worktree).hint(&again)?;
         let untouched = checkout::never_began(worktree);
-        progress.run_step(self.checkout, || self.check_out(operation, worktree, &lock)).hint(&again)?;
-        self.fill_submodules(progress, worktree, &lock);
+        self.write_tracked_files(operation, progress, worktree, &lock).hint(&again)?;
         let gits_hook = self.run_gits_hook(context, progress, worktree);
         // It may need the very things that the rest of the set-up brings.
         if let Err(error) = gits_hook.hint("The set-up went on without it; run it by hand once it is mended.") {
@@ -200,6 +201,20 @@ impl<'a> Setup<'a> {
             progress.within(|inner| submodule_config::run(context, inner, scene, &paths[index], self.extras, is_fresh))
         })?;
         self.copies.run(progress, scene.worktree, is_fresh)
+    }
+
+    fn write_tracked_files(
+        &self,
+        operation: &mut Operation,
+        progress: &Progress,
+        worktree: &Worktree,
+        setup_lock: &Lock,
+    ) -> Result<()> {
+        if let Some(phase) = self.checkout {
+            progress.run_step(phase, || self.check_out(operation, worktree, setup_lock))?;
+        }
+        self.fill_submodules(progress, worktree, setup_lock);
+        Ok(())
     }
 
     /// If a checkout into an empty directory fails, the whole start is taken back.

@@ -166,7 +166,7 @@ impl<'a> Start<'a> {
     }
 
     fn plan_setup<'b>(&'b self, progress: &mut Progress, path: &Path, origin: &'b Path, hooks: Hooks) -> Setup<'b> {
-        let extras = Extras { hooks, parts: self.request.parts, carry: self.carries_to(path) };
+        let extras = Extras { hooks, parts: self.request.parts, checkout: true, carry: self.carries_to(path) };
         Setup::plan(progress, &self.context.repo, &self.config, origin, extras)
     }
 

@@ -4,6 +4,7 @@
 //! has an inverse that can start from there too.
 
 mod branch;
+mod copying;
 mod placement;
 mod rewrite;
 mod site;
@@ -16,6 +17,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 pub use branch::{Branch, BranchMove, Renaming};
+pub use copying::{Destination, Room};
 pub use placement::{Addition, Move};
 pub use rewrite::{Carry, ForkMark, PACK, PathChange, Rewrite, Version};
 pub use site::{Site, State};
@@ -40,6 +42,8 @@ pub enum Step {
     Untrash(Trashed),
     Purge(Purge),
     Carry(Carry),
+    MakeRoom(Room),
+    TakeBackCopies(Room),
 }
 
 impl Step {
@@ -55,7 +59,8 @@ impl Step {
             Step::Trash(worktree) => Step::Untrash(worktree),
             Step::Untrash(worktree) => Step::Trash(worktree),
             Step::Carry(carry) => Step::Carry(carry.reversed()),
-            Step::Purge(_) => return None,
+            Step::MakeRoom(room) => Step::TakeBackCopies(room),
+            Step::Purge(_) | Step::TakeBackCopies(_) => return None,
         })
     }
 
@@ -80,6 +85,8 @@ impl Step {
             Step::Untrash(worktree) => worktree.check_untrashing(repo, &ahead.vacated, &ahead.created),
             Step::Purge(_) => Ok(State::ToDo),
             Step::Carry(carry) => carry.check(repo),
+            Step::MakeRoom(room) => room.check(repo),
+            Step::TakeBackCopies(room) => room.check_taking_back(repo),
         }
     }
 
@@ -95,6 +102,8 @@ impl Step {
             Step::Untrash(worktree) => worktree.untrash(site),
             Step::Purge(purge) => purge.run(site.locked),
             Step::Carry(carry) => carry.run(site),
+            Step::MakeRoom(room) => room.make(site.locked),
+            Step::TakeBackCopies(room) => room.take_back(site.locked),
         }
     }
 
@@ -106,6 +115,7 @@ impl Step {
             Step::Untrash(worktree) => worktree.has_begun_leaving(repo),
             Step::Purge(purge) => purge.has_begun(repo),
             Step::Carry(carry) => carry.has_begun(),
+            Step::MakeRoom(room) => room.has_begun(repo),
             _ => self.check(repo, &[]).is_ok_and(|state| state == State::Done),
         }
     }
@@ -136,7 +146,7 @@ impl Step {
 
     /// Whether the user's work would depend on the record after a power cut. A trash entry has its own.
     pub fn relies_on_the_record(&self) -> bool {
-        matches!(self, Step::Carry(_))
+        matches!(self, Step::Carry(_) | Step::MakeRoom(_))
     }
 
     /// Mends its paths, which were noted when the repository was at `old_root`.
@@ -146,6 +156,7 @@ impl Step {
             Step::MoveWorktree(moving) => vec![&mut moving.from, &mut moving.to],
             Step::Trash(worktree) | Step::Untrash(worktree) => vec![&mut worktree.path],
             Step::Carry(carry) => vec![&mut carry.arriving.worktree, &mut carry.leaving.worktree],
+            Step::MakeRoom(room) | Step::TakeBackCopies(room) => vec![&mut room.worktree, &mut room.origin],
             Step::Purge(purge) => vec![&mut purge.path],
             Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::MoveBranch(_) | Step::RenameBranch(_) => Vec::new(),
         };
@@ -175,6 +186,8 @@ impl fmt::Display for Step {
             Step::Trash(worktree) => write!(f, "move {} to the trash", worktree.path.display()),
             Step::Untrash(worktree) => write!(f, "bring '{}' back to {}", worktree.name, worktree.path.display()),
             Step::Purge(purge) => write!(f, "delete '{}' for good", purge.name),
+            Step::MakeRoom(room) => write!(f, "set aside what is replaced in {}", room.worktree.display()),
+            Step::TakeBackCopies(room) => f.write_str(&room.describe_taking_back()),
             Step::Carry(Carry { arriving, leaving, .. }) => {
                 let files = text::count(leaving.changes.len(), "changed file");
                 write!(f, "carry {files} from {} to {}", leaving.worktree.display(), arriving.worktree.display())

@@ -18,6 +18,10 @@ pub fn not_ignored(dir: &Path) -> Option<Vec<PathBuf>> {
     Some(records(&output).map(paths::from_bytes).collect())
 }
 
+pub fn tracked(dir: &Path) -> Result<Vec<PathBuf>> {
+    Ok(records(&Git::at(dir).args(["ls-files", "-z"]).bytes()?).map(paths::from_bytes).collect())
+}
+
 pub fn is_tracked(dir: &Path, path: &Path) -> bool {
     Git::at(dir).literal_paths().args(["ls-files", "--"]).arg(path).bytes().is_ok_and(|listed| !listed.is_empty())
 }

@@ -4,6 +4,7 @@ mod glob;
 mod include;
 mod item;
 mod share;
+mod survey;
 mod tree;
 mod workspace;
 
@@ -12,14 +13,17 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 pub use item::Wanted;
+pub use survey::Survey;
 
 use super::relocate;
 use crate::config::Config;
 use crate::config::values::MOST_COPY_JOBS;
-use crate::repo::Repo;
+use crate::repo::{Repo, status};
+use crate::sys::paths;
 use crate::ui::progress::{Phase, Progress};
 use item::Item;
 use share::Link;
+use survey::Surveyor;
 use tree::{Copier, Existing};
 
 pub struct Copies<'a> {
@@ -53,6 +57,22 @@ impl Copies<'_> {
     pub fn describe(&self) -> Vec<String> {
         let links = self.links.iter().map(|name| format!("link {name} to the one in {}", self.origin.display()));
         links.chain(self.items.iter().map(|item| format!("copy {}", item.label()))).collect()
+    }
+
+    /// Changes nothing. What cannot be copied is left out, for [`Copies::run`] to warn of.
+    pub fn survey(&self, worktree: &Path) -> Result<Survey> {
+        let tracked = status::files::tracked(worktree)?.into_iter().collect();
+        let mut surveyor = Surveyor { origin: self.origin, worktree, tracked, found: Survey::default() };
+        let links = self.links.iter().filter_map(|name| Link::plan(self.repo, self.origin, worktree, name).ok());
+        let links: Vec<_> = links.map(|link| link.path).collect();
+        for link in links.iter().filter(|link| !paths::occupied(&worktree.join(link))) {
+            surveyor.compare(link, false);
+        }
+        for found in self.items.iter().filter_map(|item| item.find(self.repo, self.origin, worktree).ok()) {
+            found.paths.iter().for_each(|path| surveyor.compare(path, found.named_exactly));
+        }
+        surveyor.found.different.retain(|path| !links.contains(path));
+        Ok(surveyor.finish())
     }
 
     /// What cannot be copied is a warning. `untouched` says that the worktree holds nothing but a fresh checkout.

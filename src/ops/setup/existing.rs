@@ -1,0 +1,104 @@
+//! Setting up a worktree that exists, whoever made it.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::{Setup, claim};
+use crate::error::{WithHint, failure};
+use crate::ops::Operation;
+use crate::ops::steps::{Destination, Room, Step};
+use crate::repo::Worktree;
+use crate::repo::worktrees::checkout;
+use crate::sys::paths;
+use crate::text;
+use crate::ui::progress::Progress;
+use crate::worktree::copy::Survey;
+use crate::worktree::hooks::Scene;
+use crate::worktree::ports::Ports;
+use crate::worktree::surroundings;
+
+/// What becomes of the worktree's own version of something that is to be copied.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum OwnVersion {
+    Keep,
+    Replace,
+}
+
+impl Setup<'_> {
+    /// For a dry run. Each line reads on from "Would".
+    pub fn describe_existing(&self, worktree: &Worktree, own: OwnVersion) -> Result<Vec<String>> {
+        let verb = if own == OwnVersion::Replace { "replace" } else { "keep" };
+        let different = self.copies.survey(&worktree.path)?.different;
+        Ok(different.iter().map(|path| format!("{verb} its own {}", path.display())).chain(self.describe()).collect())
+    }
+
+    pub fn run_in_existing(
+        &self,
+        operation: &mut Operation,
+        progress: &Progress,
+        worktree: &Worktree,
+        own: OwnVersion,
+    ) -> Result<()> {
+        let context = operation.context;
+        let repo = &context.repo;
+        let Some(lock) = claim(worktree)? else {
+            return Err(failure("another vibe is setting this worktree up", "Wait for it to end."));
+        };
+        let again = "Mend that, then run the command again.";
+        let ports = Ports::ensure(repo, self.config, worktree).hint(again)?;
+        repo.inherit_keys(self.origin, &worktree.admin_dir).hint(again)?;
+        if !worktree.is_main {
+            surroundings::prepare(context.ui, &repo.lock()?, &worktree.path);
+        }
+        self.write_tracked_files(operation, progress, worktree, &lock).hint(again)?;
+
+        let places = self.make_room(operation, progress, worktree, own).hint(again)?;
+        let copies = || places.iter().map(|place| place.path.as_path());
+        let scene = Scene::new(repo, &worktree.path, self.origin, &ports);
+        let copied = self.copy_and_link(context, progress, &scene, false);
+        // Twice, since a hook may edit the copies, and may be interrupted.
+        operation.leave_copies(&worktree.path, copies());
+        copied.hint(again)?;
+        let hooked = self.post_start.run(progress, &scene);
+        if !self.post_start.commands().is_empty() {
+            operation.leave_copies(&worktree.path, copies());
+        }
+        hooked.hint(again)?;
+        self.check_commit_hooks(repo, progress, worktree);
+        checkout::mark_finished(worktree);
+        Ok(())
+    }
+
+    /// Records where the copies will go, and returns that.
+    fn make_room(
+        &self,
+        operation: &mut Operation,
+        progress: &Progress,
+        worktree: &Worktree,
+        own: OwnVersion,
+    ) -> Result<Vec<Destination>> {
+        let repo = &operation.context.repo;
+        let Survey { missing, different } = self.copies.survey(&worktree.path)?;
+        let names: Vec<_> = different.iter().map(|path| path.display().to_string()).collect();
+        let place = |was_taken: bool| move |path: PathBuf| Destination { path, was_taken };
+        let mut places: Vec<_> = missing.into_iter().map(place(false)).collect();
+        if own == OwnVersion::Replace {
+            places.extend(different.into_iter().map(place(true)));
+        }
+        if !places.is_empty() {
+            let kept = operation.kept_dir()?.join(format!("aside-{}", operation.done().len()));
+            let aside = paths::relative(repo.common_dir(), &kept);
+            let (worktree, origin) = (worktree.path.clone(), self.origin.to_owned());
+            let step = Step::MakeRoom(Room { worktree, origin, aside, places: places.clone() });
+            operation.run_or_roll_back(&repo.lock()?, vec![step], None)?;
+        }
+        if !names.is_empty() {
+            progress.note(match own {
+                OwnVersion::Keep => format!("Kept its own {}; --force replaces that.", text::some_of(&names)),
+                OwnVersion::Replace => format!("Replaced {}; `vibe undo` brings that back.", text::some_of(&names)),
+            });
+        }
+        Ok(places)
+    }
+}
