@@ -2,6 +2,7 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 
+use super::dialogs::processes::OnRunning;
 use super::dialogs::remove::{self as dialog, Disposal, OnUnsaved, Options, Removal};
 use crate::context::Context;
 use crate::error::{failure, usage};
@@ -37,6 +38,9 @@ pub struct Args {
     /// Keep the branch, whatever the config says
     #[arg(long)]
     keep_branch: bool,
+    /// Stop the processes that run in it or listen on its ports
+    #[arg(long)]
+    stop: bool,
     /// Run no hooks, and ignore a config that is not trusted
     #[arg(long)]
     no_hooks: bool,
@@ -58,6 +62,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             (false, true) => OnUnsaved::Trash,
             (false, false) => OnUnsaved::Ask,
         },
+        on_running: OnRunning::from_flags(args.stop, args.force),
         disposal: if args.purge { Disposal::Purge } else { Disposal::Trash },
         no_hooks: args.no_hooks,
         delete_branch: (args.delete_branch || args.keep_branch).then_some(args.delete_branch),

@@ -4,6 +4,7 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::Serialize;
 
+use super::dialogs::processes::{self, OnRunning};
 use super::dialogs::remove::{self as dialog, Options, Outcome, Removal};
 use crate::context::Context;
 use crate::error::failure;
@@ -16,6 +17,7 @@ use crate::repo::Landing;
 use crate::text;
 use crate::ui::table::{Cell, Fit};
 use crate::ui::{OnEnter, Ui};
+use crate::worktree::ports::Ports;
 use crate::worktree::removable;
 
 /// Move every worktree whose work has landed to the trash
@@ -39,6 +41,9 @@ pub struct Args {
     /// Delete the branches too, where their work has landed
     #[arg(long)]
     delete_branch: bool,
+    /// Stop the processes that run in them or listen on their ports
+    #[arg(long)]
+    stop: bool,
     /// Run no hooks, and ignore a config that is not trusted
     #[arg(long)]
     no_hooks: bool,
@@ -97,6 +102,15 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         ui.report(|surface| plan.render(surface))?;
     }
 
+    if args.dry_run {
+        for Row { worktree, .. } in &rows {
+            let found = processes::find(worktree, &Ports::noted(&worktree.admin_dir));
+            if !found.is_empty() {
+                ui.warn(processes::describe(worktree, &found));
+            }
+        }
+    }
+
     let mut removed = vec![false; rows.len()];
     if let Some(mut operation) = operation
         && !rows.is_empty()
@@ -104,7 +118,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     {
         // Abandoned work is kept on its branch, whatever the config says.
         let delete_branch = if args.delete_branch { Some(true) } else { args.stale.map(|_| false) };
-        let options = Options { delete_branch, no_hooks: args.no_hooks, ..Options::default() };
+        let on_running = OnRunning::from_flags(args.stop, args.yes);
+        let options = Options { on_running, delete_branch, no_hooks: args.no_hooks, ..Options::default() };
         let mut removals = Vec::new();
         for (row, reason) in rows.iter().zip(&reasons) {
             let mut removal = Removal::prepare(&context, row.worktree.clone(), options)?;

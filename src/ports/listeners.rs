@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use crate::error::failure;
+use crate::sys::running::{self, Signal};
 
 const GRACE: Duration = Duration::from_millis(1500);
 
@@ -41,10 +42,10 @@ pub fn can_listen_on(port: u16) -> bool {
 /// TERM, a short wait, KILL. Returns who was ended; an error if the port is still taken.
 pub fn end(port: u16) -> Result<Vec<Listener>> {
     let found = find(port);
-    for force in [false, true] {
+    for signal in [Signal::Terminate, Signal::Kill] {
         // Looked up afresh, so that an id which another process has taken over is left alone.
         let remaining: Vec<_> = find(port).into_iter().filter(|listener| found.contains(listener)).collect();
-        let signalled = remaining.iter().filter(|listener| signal(listener.pid, force)).count();
+        let signalled = remaining.iter().filter(|listener| running::signal(listener.pid, signal)).count();
         let deadline = Instant::now() + GRACE;
         while signalled > 0 && system::has_listener(port) && Instant::now() < deadline {
             std::thread::sleep(Duration::from_millis(20));
@@ -70,21 +71,12 @@ pub fn find(port: u16) -> Vec<Listener> {
     found
 }
 
-#[cfg(unix)]
-fn signal(pid: u32, force: bool) -> bool {
-    use rustix::process::{Pid, Signal, kill_process};
-    Pid::from_raw(pid as i32)
-        .is_some_and(|pid| kill_process(pid, if force { Signal::KILL } else { Signal::TERM }).is_ok())
-}
-
-#[cfg(not(unix))]
-fn signal(pid: u32, force: bool) -> bool {
-    let mut command = crate::sys::process::program("taskkill");
-    command
-        .args(["/PID", &pid.to_string()])
-        .args(force.then_some("/F"))
-        .output()
-        .is_ok_and(|output| output.status.success())
+/// The TCP ports that a process listens on, in order.
+pub fn ports_of(pid: u32) -> Vec<u16> {
+    let mut ports = system::ports_of(pid);
+    ports.sort_unstable();
+    ports.dedup();
+    ports
 }
 
 #[cfg(target_os = "linux")]
@@ -94,18 +86,28 @@ mod system {
 
     use super::Listener;
 
-    /// As the links in `/proc/<pid>/fd` name them.
-    fn sockets(port: u16) -> Vec<PathBuf> {
+    /// Each with its name, as the links in `/proc/<pid>/fd` have it.
+    fn listening() -> Vec<(u16, PathBuf)> {
         const LISTEN: &str = "0A";
         let tables =
             ["tcp", "tcp6"].map(|table| fs::read_to_string(format!("/proc/net/{table}")).unwrap_or_default()).concat();
-        let listening = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
-            [_, local, _, LISTEN, _, _, _, _, _, inode, ..] if local.ends_with(&format!(":{port:04X}")) => {
-                Some(format!("socket:[{inode}]").into())
+        let socket = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+            [_, local, _, LISTEN, _, _, _, _, _, inode, ..] => {
+                Some((u16::from_str_radix(local.rsplit(':').next()?, 16).ok()?, format!("socket:[{inode}]").into()))
             }
             _ => None,
         };
-        tables.lines().filter_map(listening).collect()
+        tables.lines().filter_map(socket).collect()
+    }
+
+    fn sockets(port: u16) -> Vec<PathBuf> {
+        listening().into_iter().filter(|(found, _)| *found == port).map(|(_, socket)| socket).collect()
+    }
+
+    pub fn ports_of(pid: u32) -> Vec<u16> {
+        let descriptors = fs::read_dir(format!("/proc/{pid}/fd")).into_iter().flatten().flatten();
+        let open: Vec<_> = descriptors.filter_map(|descriptor| fs::read_link(descriptor.path()).ok()).collect();
+        listening().into_iter().filter(|(_, socket)| open.contains(socket)).map(|(port, _)| port).collect()
     }
 
     pub fn has_listener(port: u16) -> bool {
@@ -144,6 +146,11 @@ mod system {
         let output =
             crate::sys::process::program(program).args(args).output().map(|output| output.stdout).unwrap_or_default();
         String::from_utf8_lossy(&output).lines().map(str::to_owned).collect()
+    }
+
+    pub fn ports_of(pid: u32) -> Vec<u16> {
+        let found = lines("lsof", &["-nP", "-a", "-p", &pid.to_string(), "-iTCP", "-sTCP:LISTEN", "-Fn"]);
+        found.iter().filter_map(|line| line.strip_prefix('n')?.rsplit(':').next()?.parse().ok()).collect()
     }
 
     pub fn listeners(port: u16) -> Vec<Listener> {

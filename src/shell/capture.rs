@@ -9,9 +9,9 @@ pub fn stdout_may_be_evaluated() -> bool {
     matches!(super::handover::Handover::from_environment(), super::handover::Handover::Eval) && shell_is_capturing()
 }
 
-#[cfg(unix)]
-fn is_shell(program: &Path) -> bool {
-    const SHELLS: [&str; 11] = ["sh", "bash", "dash", "ash", "zsh", "fish", "ksh", "mksh", "nu", "pwsh", "busybox"];
+pub fn is_shell(program: &Path) -> bool {
+    const SHELLS: [&str; 14] =
+        ["sh", "bash", "dash", "ash", "zsh", "fish", "ksh", "mksh", "csh", "tcsh", "elvish", "nu", "pwsh", "busybox"];
     SHELLS.contains(&super::program_name(program).as_str())
 }
 

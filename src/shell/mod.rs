@@ -10,7 +10,7 @@ use std::path::Path;
 use anyhow::Result;
 use clap::ValueEnum;
 
-pub use capture::stdout_may_be_evaluated;
+pub use capture::{is_shell, stdout_may_be_evaluated};
 
 use crate::error::usage;
 

@@ -4,5 +4,6 @@ pub mod files;
 pub mod interrupt;
 pub mod paths;
 pub mod process;
+pub mod running;
 pub mod store;
 pub mod trace;

@@ -6,6 +6,7 @@ pub mod hooks;
 pub mod kept;
 pub mod location;
 pub mod ports;
+pub mod processes;
 pub mod relocate;
 pub mod removable;
 pub mod surroundings;

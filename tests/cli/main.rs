@@ -27,6 +27,7 @@ mod placement;
 mod ports;
 mod ports_database;
 mod ports_lifecycle;
+mod processes;
 mod prune;
 mod ready_git;
 mod ready_node;

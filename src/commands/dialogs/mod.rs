@@ -2,6 +2,7 @@
 
 pub mod fork;
 pub mod launch;
+pub mod processes;
 pub mod remove;
 pub mod restore;
 pub mod start;

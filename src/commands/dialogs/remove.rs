@@ -7,6 +7,7 @@ use anyhow::Result;
 use indicatif::HumanBytes;
 
 use super::fork;
+use super::processes::{self, OnRunning};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
@@ -44,6 +45,7 @@ pub enum Disposal {
 #[derive(Clone, Copy, Default)]
 pub struct Options {
     pub on_unsaved: OnUnsaved,
+    pub on_running: OnRunning,
     pub disposal: Disposal,
     pub no_hooks: bool,
     /// `None` leaves it to the config.
@@ -108,8 +110,12 @@ impl Removal {
         let ports = Ports::adopt(repo, config, worktree).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
         let scene = Scene::new(repo, &worktree.path, &home, &ports);
         let hint = "Nothing was removed. Mend the hook, or skip it with --no-hooks.";
-        if worktree.problem.is_none() && self.run_hook(context, Hook::PreClean, &scene, &worktree.path).hint(hint)? {
-            // The hook may have stashed, written or committed.
+        let hooked =
+            worktree.problem.is_none() && self.run_hook(context, Hook::PreClean, &scene, &worktree.path).hint(hint)?;
+        // After the hook, which may stop them in its own way.
+        let waited = processes::settle(ui, worktree, &ports, options.on_running);
+        if hooked || waited {
+            // The hook or a process may have stashed, written or committed.
             repo.refresh();
             let accepted: HashSet<_> = plan.unsaved.iter().map(ToString::to_string).collect();
             plan = Plan::new(operation, repo.reread(worktree)?.unwrap_or_else(|| worktree.clone()))?;

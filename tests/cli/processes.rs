@@ -1,0 +1,101 @@
+//! What still runs in a worktree when it is removed.
+
+use std::path::Path;
+use std::process::Child;
+
+use crate::support::pty::Terminal;
+use crate::support::*;
+
+struct Job(Child);
+
+impl Job {
+    /// The script says when it is ready, with a line on stdout.
+    fn start(s: &Sandbox, dir: &Path, script: &str) -> Job {
+        let mut child = s.program(dir, "bash", &["-c", script]).spawn();
+        std::io::Read::read_exact(child.stdout.as_mut().unwrap(), &mut [0]).unwrap();
+        Job(child)
+    }
+
+    fn named(&self) -> String {
+        format!("(pid {}", self.0.id())
+    }
+
+    fn runs(&self) -> bool {
+        is_running(&self.0.id().to_string())
+    }
+}
+
+impl Drop for Job {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+const WAITS: &str = "echo; read -r";
+
+#[test]
+fn they_are_named_and_never_ended_without_the_users_word() {
+    let s = Sandbox::new();
+    let tree = s.start("a");
+    let (job, neighbour) = (Job::start(&s, &tree, WAITS), Job::start(&s, &s.start("ab"), WAITS));
+    let removals = [
+        s.call(&s.repo, &["clean", "a", "-q"]),
+        s.call(&s.repo, &["clean", "a", "-f"]).env("VIBE_FORCE_INTERACTIVE", "1").input("y\n"),
+        s.call(&s.repo, &["clean", "a"]).env("VIBE_FORCE_INTERACTIVE", "1").input("\n"),
+        s.call(&s.repo, &["clean", "--claude-code-worktree-hook"]).input(r#"{"worktree_path": "../repo-a"}"#),
+    ];
+    for removal in removals {
+        removal.run().ok().says(&job.named()).never_says(&neighbour.named());
+        assert!(job.runs() && !tree.exists());
+        s.vibe(&["restore"]).ok();
+    }
+    s.answering(&s.repo, &["clean", "a"], "y\n").ok().says("Stop it?").says("Stopped");
+    assert!(!job.runs() && neighbour.runs());
+}
+
+#[test]
+fn stop_ends_a_listener_elsewhere_and_a_stubborn_one_and_notices_what_they_leave() {
+    if !have("python3") {
+        return;
+    }
+    let s = Sandbox::new();
+    s.configure("[ports]\nweb = 'frontend'\n");
+    // A range of its own, since other tests listen too.
+    s.vibe(&["ports", "purpose", "set", "frontend", "23410-23419"]).ok();
+    let tree = s.start("a");
+    let port = s.row("a")["ports"]["web"].to_string();
+    let listen = format!("import socket; s = socket.create_server(('127.0.0.1', {port})); print(flush=True); input()");
+    let server = Job::start(&s, &s.home, &format!("exec {} -c \"{listen}\"", python()));
+    let stubborn = Job::start(&s, &tree, "trap 'echo last words >notes' TERM; echo; while :; do read -rt 0.05; done");
+    s.vibe(&["clean", "a", "--stop", "--purge"]).fails("?? notes").says(&format!("{}, port {port})", server.named()));
+    assert!(!server.runs() && !stubborn.runs() && tree.join("notes").exists());
+}
+
+#[test]
+fn prune_names_and_stops_them_too() {
+    let s = Sandbox::new();
+    let tree = s.start("a");
+    s.commit(&tree, "work", "");
+    s.git(&["merge", "-q", "a"]);
+    let job = Job::start(&s, &tree, WAITS);
+    s.vibe(&["prune", "-n", "--stop"]).ok().says(&job.named());
+    s.vibe(&["prune", "-y"]).ok().says(&job.named());
+    assert!(job.runs());
+    s.vibe(&["undo", "-y"]).ok();
+    s.vibe(&["prune", "-y", "--stop", "--json"]).ok().json();
+    assert!(!job.runs());
+}
+
+#[test]
+fn the_users_shells_and_vibes_own_pipeline_are_not_among_them() {
+    let s = Sandbox::new();
+    let tree = s.start("a");
+    // A program that holds a shell, as tmux does.
+    let other = Terminal::open(&s, &tree, 100, &["bash", "-c", "bash --rcfile /dev/null; echo ended"]);
+    other.press("echo ready-$((1+1))\r").expect("ready-2");
+    let said = s.sh(&tree, "sleep 60 >/dev/null 2>&1 & echo $! >~/pid; vibe clean --stop 2>&1 | cat | cat; echo alive");
+    assert_eq!(said.matches("(pid").count(), 1, "{said}");
+    assert!(said.contains(&format!("sleep (pid {})", read(s.home.join("pid")).trim())) && said.ends_with("alive"));
+    other.press("echo still-$((1+1))\r").expect("still-2");
+}
