@@ -14,6 +14,7 @@ mod copy;
 mod daily;
 mod github;
 mod hooks;
+mod init;
 mod interrupted_operations;
 mod interruption;
 mod jump;

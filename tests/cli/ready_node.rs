@@ -62,3 +62,39 @@ fn pnpms_shims_and_absolute_links_lead_into_the_new_worktree() {
     s.configure("[copy]\nsymlink = 'node_modules'\n");
     s.vibe(&["start", "shared"]).ok().says("node_modules may not run this worktree's code");
 }
+
+/// With the real npm, and tarballs for packages, so that it needs no network.
+#[test]
+fn what_init_writes_for_an_npm_workspace_runs_its_own_code_and_the_branchs_versions() {
+    if !have("npm") {
+        return;
+    }
+    let s = Sandbox::new();
+    write(s.home.join(".npmrc"), "offline=true\nupdate-notifier=false\naudit=false\nfund=false\n");
+    let make = r#"mkdir -p vendor packages/{lib,app} ~/package
+        for v in 1 2 3; do
+          echo "{\"name\": \"dep\", \"version\": \"$v.0.0\"}" >~/package/package.json; echo "module.exports = $v" >~/package/index.js
+          tar -czf vendor/dep-$v.tgz -C ~ package
+        done
+        echo '{"name": "root", "workspaces": ["packages/*"], "dependencies": {"dep": "file:vendor/dep-1.tgz"}}' >package.json
+        echo '{"name": "lib", "version": "1.0.0"}' >packages/lib/package.json; echo 'module.exports = "main"' >packages/lib/index.js
+        echo '{"name": "app", "dependencies": {"lib": "*", "dep": "file:../../vendor/dep-2.tgz"}}' >packages/app/package.json
+        echo 'console.log(require("lib") + require("dep"))' >packages/app/index.js
+        npm install; git add -A; git commit -qm workspace; git branch newer; git worktree add -q ../newer newer; cd ../newer
+        sed -i.old s/dep-2/dep-3/ packages/app/package.json; npm install; git commit -qam newer; cd ../repo; git worktree remove -f ../newer"#;
+    s.sh(&s.repo, make);
+    s.vibe(&["init"]).ok().says("Found npm");
+    s.vibe(&["trust"]).ok();
+    let before = contents(&s.repo);
+    let output = |tree: &std::path::Path| s.sh(tree, "node packages/app");
+
+    let newer = s.vibe(&["start", "newer"]).ok().never_says("Warning").moved_to();
+    assert_eq!((output(&newer).as_str(), s.dirty_count(&newer)), ("main3", 0));
+    let tree = s.start("a");
+    s.commit(&tree, "packages/lib/index.js", "module.exports = 'changed'");
+    let tree = s.vibe_in(&tree, &["rename", "b"]).ok().moved_to();
+    assert_eq!(output(&tree), "changed2");
+    s.vibe(&["clean", "b"]).ok();
+    assert_eq!(output(&s.vibe(&["restore", "--to", "../elsewhere"]).ok().moved_to()), "changed2");
+    assert!(output(&s.repo) == "main2" && contents(&s.repo) == before);
+}

@@ -16,7 +16,7 @@ sys.meta_path.append(Finder)"""
     files = {
         "demo.pth": os.path.abspath("src") + "\nimport __editable___demo_finder\n",
         "__editable___demo_finder.py": finder,
-        "demo-1.dist-info/METADATA": "Metadata-Version: 2.1\nName: demo\nVersion: 1\n",
+        "demo-1.dist-info/METADATA": "Metadata-Version: 2.1\nName: demo\nVersion: 1\nSummary: " + open("pyproject.toml").readlines()[-1],
         "demo-1.dist-info/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
         "demo-1.dist-info/entry_points.txt": "[console_scripts]\ndemo = demo:main\n",
     }
@@ -44,7 +44,7 @@ fn project() -> Option<Sandbox> {
     s.commit(
         &s.repo,
         "pyproject.toml",
-        "[build-system]\nrequires = []\nbuild-backend = 'backend'\nbackend-path = ['.']\n",
+        "[project]\nname = 'demo'\nversion = '1'\n[build-system]\nrequires = []\nbuild-backend = 'backend'\nbackend-path = ['.']\n",
     );
     s.sh(&s.repo, &format!("{} -m venv .venv; {PIP} install --no-index -e .; .venv/bin/demo", python()));
     Some(s)
@@ -162,4 +162,22 @@ fn another_worktrees_environment_reaches_no_hook_and_the_user_is_told() {
     s.sh(&s.root, "rm -r outside/lib/*/site-packages/demo*");
     let said = run("../outside", "vibe start -q d --no-copy");
     assert!(!said.contains("Warning") && said.ends_with("/outside /outside/bin/demo /lib"), "{said}");
+}
+
+#[test]
+fn what_init_writes_for_pip_is_right_with_a_copy_without_one_and_on_a_branch_that_differs() {
+    let Some(s) = project() else { return };
+    s.sh(&s.root, &format!("mkdir -p bin; ln -s {} bin/python3", python()));
+    s.commit(&s.repo, "requirements.txt", "--no-index\n");
+    s.vibe(&["init"]).ok().says("Found pip");
+    s.vibe(&["trust"]).ok().never_says("Warning");
+    s.sh(&s.repo, "git switch -qc newer; echo '# newer' >>pyproject.toml; git commit -qam newer; git switch -q main");
+    let before = contents(&s.repo);
+    for args in [&["start", "a"][..], &["start", "b", "--no-copy"], &["start", "newer"]] {
+        let tree = s.call(&s.repo, args).env("PIP_NO_INDEX", "1").run().ok().never_says("Warning").moved_to();
+        assert_runs_its_own(&s, &tree, "main");
+        assert_eq!(s.sh(&tree, &format!("{PIP} -v show demo")).contains("# newer"), args[1] == "newer");
+        assert_eq!(s.dirty_count(&tree), 0);
+    }
+    assert!(contents(&s.repo) == before);
 }

@@ -1,0 +1,77 @@
+//! What `vibe init` writes. The `ready_*` tests run it with the real tools.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+fn written(s: &Sandbox) -> Value {
+    let config = toml::from_str(&read(s.repo.join(".vibe.toml"))).unwrap();
+    s.vibe(&["trust"]).ok().never_says("Warning");
+    std::fs::remove_file(s.repo.join(".vibe.toml")).unwrap();
+    config
+}
+
+#[test]
+fn each_tool_gets_its_recipe() {
+    let venv = "mkdir .venv; touch .venv/pyvenv.cfg";
+    let cases = [
+        ("touch package-lock.json", Value::Null, "npm ci"),
+        ("touch yarn.lock; mkdir node_modules", json!(["node_modules"]), "yarn install --frozen-lockfile"),
+        ("printf '#\\n__metadata:' >yarn.lock", Value::Null, "yarn install --immutable"),
+        ("touch bun.lock; mkdir node_modules", Value::Null, "bun install --frozen-lockfile"),
+        (&format!("touch uv.lock requirements.txt; {venv}"), Value::Null, "uv sync"),
+        ("touch poetry.lock", Value::Null, "IN_PROJECT=true poetry install"),
+        (&format!("touch poetry.lock; {venv}"), json!([".venv"]), "poetry sync"),
+        (
+            &format!("touch requirements.txt; {venv}; printf '\\nuv = 1' >.venv/pyvenv.cfg"),
+            json!([".venv"]),
+            "uv pip install",
+        ),
+        (
+            "mkdir -p web/node_modules docs; touch web/yarn.lock docs/bun.lock; git add .",
+            json!(["web/node_modules"]),
+            "cd ./web || exit; yarn",
+        ),
+    ];
+    for (files, dirs, command) in cases {
+        let s = Sandbox::new();
+        s.sh(&s.repo, files);
+        s.vibe(&["init"]).ok().never_says("nothing");
+        let config = written(&s);
+        let commands = config["hooks"]["post_start"].to_string();
+        assert!(
+            config["copy"]["dirs"] == dirs && commands.contains(command) && !commands.contains("docs"),
+            "{files}: {config}"
+        );
+    }
+}
+
+#[test]
+fn it_says_when_it_found_nothing_and_offers_direnv() {
+    let s = Sandbox::new();
+    s.vibe(&["init"]).ok().says("Found nothing").never_says("direnv");
+    written(&s);
+    s.commit(&s.repo, ".envrc", "");
+    s.vibe(&["init"]).ok().says("direnv allow");
+    assert_eq!(written(&s)["hooks"], json!({}));
+    s.answering(&s.repo, &["init"], "y\n").ok();
+    assert_eq!(written(&s)["hooks"], json!({"post_start_prepend": ["direnv allow"]}));
+}
+
+#[test]
+fn a_cargo_build_that_was_copied_or_moved_has_its_own_paths() {
+    let s = Sandbox::new();
+    write(s.repo.join(".gitignore"), "/target\n");
+    write(s.repo.join("Cargo.toml"), "[package]\nname = 'place'\nversion = '0.1.0'\nedition = '2021'\n");
+    write(s.repo.join("src/main.rs"), r#"fn main() { println!("{}", env!("CARGO_MANIFEST_DIR")) }"#);
+    // Not rustup's stand-ins, which need the real HOME.
+    let toolchain = std::path::Path::new(env!("CARGO")).parent().unwrap();
+    s.sh(&s.root, &format!("mkdir -p bin; ln -s '{0}/cargo' '{0}/rustc' bin", toolchain.display()));
+    let assert_own = |tree: &std::path::Path| assert_eq!(s.sh(tree, "cargo run -q --offline"), tree.to_str().unwrap());
+    assert_own(&s.repo);
+    s.sh(&s.repo, "git add -A; git commit -qm crate; vibe init; vibe trust");
+    let tree = s.start("a");
+    assert!(tree.join("target/debug/deps").exists() && !tree.join("target/debug/incremental").exists());
+    assert_own(&tree);
+    assert_own(&s.vibe_in(&tree, &["rename", "b"]).ok().moved_to());
+}
