@@ -16,6 +16,7 @@ use crate::text;
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{OnEnter, Ui};
+use crate::worktree::aside;
 use crate::worktree::trash::{self, Entry, delete, upgrade};
 
 /// List the removed worktrees that can be restored, or delete them
@@ -78,10 +79,11 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     };
     let rows: Vec<_> = ui.spin("Looking through the trash", || held.into_iter().map(look).collect());
     if args.empty {
-        if rows.is_empty() && !args.yes {
+        if rows.is_empty() && aside::is_empty(repo) && !args.yes {
             delete_all(&context, &rows, &empty, &found.deleting);
-        } else if args.yes || confirm_emptying(ui, &rows)? {
+        } else if args.yes || confirm_emptying(&context, &rows)? {
             delete_all(&context, &rows, &empty, &found.deleting);
+            aside::delete_all_before(repo, began.into())?;
             upkeep::delete_records(repo, |stored| !stored.is_open() && stored.time < began)?;
             ui.info("Earlier operations can no longer be undone.");
         }
@@ -95,10 +97,15 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     } else if !rows.is_empty() {
         ui.report(|surface| table(&rows).render(surface))?;
         ui.info(total(&rows, keep_days));
+    } else if !aside::is_empty(repo) {
+        ui.info("The trash holds no worktree.");
     } else if found.deleting.is_empty() {
         ui.info("The trash is empty.");
     } else {
         ui.info("There is nothing to restore, but not everything has been deleted yet.");
+    }
+    if !args.json && !aside::is_empty(repo) {
+        ui.info(format_args!("What `vibe setup` set aside is in {}", aside::directory(repo).display()));
     }
     report_failures(ui, &rows, &found.deleting);
     Ok(())
@@ -133,8 +140,10 @@ fn report_failures(ui: &Ui, rows: &[Row], deleting: &[PathBuf]) {
     }
 }
 
-fn confirm_emptying(ui: &Ui, rows: &[Row]) -> Result<bool> {
-    let mut unsaved = Vec::new();
+fn confirm_emptying(context: &Context, rows: &[Row]) -> Result<bool> {
+    let Context { ui, repo, .. } = context;
+    let all = amount(rows) + if aside::is_empty(repo) { "" } else { " and what `vibe setup` set aside" };
+    let mut unsaved: Vec<_> = aside::work(repo).iter().map(|path| format!("set aside: {}", path.display())).collect();
     for row in rows {
         unsaved.extend(row.unsaved.iter().map(|item| format!("{}: {item}", row.entry.record.name)));
     }
@@ -144,10 +153,10 @@ fn confirm_emptying(ui: &Ui, rows: &[Row]) -> Result<bool> {
         format!("This unsaved work exists nowhere else:\n{}\n", text::excerpt(&unsaved))
     };
     if !ui.is_interactive() {
-        let message = format!("emptying the trash would delete {} for good. {warning}", amount(rows));
+        let message = format!("emptying the trash would delete {all} for good. {warning}");
         return Err(failure(message.trim_end(), "Add --yes to go ahead."));
     }
-    Ok(ui.confirm(&format!("{warning}Delete {} for good?", amount(rows)), OnEnter::No))
+    Ok(ui.confirm(&format!("{warning}Delete {all} for good?"), OnEnter::No))
 }
 
 fn delete_all(context: &Context, rows: &[Row], empty: &[Entry], deleting: &[PathBuf]) {

@@ -12,9 +12,9 @@ use super::start::registration::unusable;
 use super::steps::{Carry, Room, State, Step};
 use crate::context::Context;
 use crate::error::failure;
-use crate::repo::Repo;
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::checkout;
+use crate::repo::{Repo, status};
 use crate::shell::quote;
 use crate::sys::paths;
 use crate::text;
@@ -106,6 +106,14 @@ fn check_copies(repo: &Repo, record: &Record, room: &Room) -> Result<()> {
             && digest_of_copy(&room.worktree, path) != digest_of_copy(&room.origin, path)
     };
     let newer: Vec<_> = room.to_take_back(repo).filter(is_newer).map(|path| path.display().to_string()).collect();
+    let tracked = status::files::tracked(&room.worktree)?;
+    let added = room.places.iter().filter(|place| place.old.is_none()).map(|place| &place.path);
+    if let Some(path) = added
+        .filter(|path| paths::occupied(&room.worktree.join(path)))
+        .find(|path| tracked.iter().any(|file| file.starts_with(path)))
+    {
+        return Err(failure(format!("git tracks {} now", path.display()), "`git rm` removes it."));
+    }
     if newer.is_empty() {
         return Ok(());
     }

@@ -7,6 +7,7 @@ use crate::context::Context;
 use crate::repo::Repo;
 use crate::sys::process;
 use crate::sys::store::Lock;
+use crate::worktree::aside;
 use crate::worktree::trash::expiry;
 
 const LOCK: &str = "expiry.lock";
@@ -29,6 +30,7 @@ pub fn run(context: &Context) -> Result<()> {
     let _only_one = Lock::acquire(&repo.data_dir().join(LOCK))?;
     let keep_days = context.settings()?.keep_days();
     expiry::run(repo, keep_days).iter().for_each(|error| ui.fail(error));
+    aside::expire(repo, keep_days).unwrap_or_else(|error| ui.fail(&error));
     delete_records(repo, |stored| stored.is_expired(keep_days))
 }
 

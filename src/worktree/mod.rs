@@ -1,5 +1,6 @@
 //! What the steps of an operation use.
 
+pub mod aside;
 pub mod copy;
 pub mod environment;
 pub mod hooks;

@@ -109,3 +109,46 @@ fn it_finishes_a_worktree_without_files_and_renews_a_stale_link() {
     s.vibe(&["setup", "inside"]).ok().never_says("Warning");
     assert!(tree.join("node_modules/a").exists());
 }
+
+fn set_aside(s: &Sandbox) -> Vec<String> {
+    let mut found: Vec<_> = s
+        .sh(&s.repo, "find .git/vibe -path '*/set-aside/*' -type f -exec cat {} +")
+        .lines()
+        .map(str::to_owned)
+        .collect();
+    found.sort();
+    found
+}
+
+#[test]
+fn replaced_work_outlasts_expiry_and_is_named_before_it_is_deleted() {
+    let s = Sandbox::new();
+    let tree = s.add_worktree("plain", &[]);
+    s.sh(&s.repo, "echo main >file.txt; echo main >.env");
+    s.sh(&tree, "echo work >file.txt; echo secret >.env");
+    s.configure("[copy]\nfiles = '.env'\n");
+    s.vibe(&["setup", "plain", "-f", "--copy-modified"]).ok();
+    assert_eq!(set_aside(&s), ["secret", "work"]);
+    write(s.settings_file(), r#"{"version": 3, "clean": {"keep_days": 0}}"#);
+    s.vibe(&["trash", "--expire"]).ok();
+    assert_eq!(set_aside(&s), ["work"]);
+    s.vibe(&["trash"]).ok().says("set-aside").never_says("is empty");
+    s.vibe(&["trash", "--empty"]).fails("set aside: file.txt");
+    s.vibe(&["trash", "--empty", "--yes"]).ok();
+    assert!(set_aside(&s).is_empty());
+}
+
+#[test]
+fn undo_deletes_only_what_the_origin_still_has() {
+    let s = Sandbox::new();
+    let tree = s.add_worktree("plain", &[]);
+    s.sh(&s.repo, "echo only >moved; echo same >same; : >edited");
+    s.configure("[copy]\nuntracked = true\n[hooks]\npost_start = 'echo meanwhile >edited'\n");
+    s.vibe(&["setup", "plain"]).ok();
+    s.sh(&s.repo, "rm moved");
+    s.git_in(&tree, &["add", "same"]);
+    s.vibe(&["undo", "-y"]).fails("git tracks same");
+    s.git_in(&tree, &["reset", "-q"]);
+    s.vibe(&["undo", "-y"]).ok().says("set-aside");
+    assert!(set_aside(&s) == ["meanwhile", "only"] && s.dirty_count(&tree) == 0);
+}

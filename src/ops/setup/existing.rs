@@ -8,15 +8,15 @@ use super::{Setup, claim};
 use crate::error::{WithHint, failure};
 use crate::ops::Operation;
 use crate::ops::steps::{Destination, Room, Step};
-use crate::repo::Worktree;
 use crate::repo::worktrees::checkout;
-use crate::sys::paths;
+use crate::repo::{Worktree, status};
 use crate::text;
 use crate::ui::progress::Progress;
+use crate::worktree::aside::Shelf;
 use crate::worktree::copy::Survey;
 use crate::worktree::hooks::Scene;
 use crate::worktree::ports::Ports;
-use crate::worktree::surroundings;
+use crate::worktree::{surroundings, trash};
 
 /// What becomes of the worktree's own version of something that is to be copied.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -81,14 +81,19 @@ impl Setup<'_> {
         let repo = &operation.context.repo;
         let Survey { missing, different } = self.copies.survey(&worktree.path)?;
         let names: Vec<_> = different.iter().map(|path| path.display().to_string()).collect();
-        let place = |was_taken: bool| move |path: PathBuf| Destination { path, was_taken };
-        let mut places: Vec<_> = missing.into_iter().map(place(false)).collect();
+        let mut places: Vec<_> = missing.into_iter().map(|path| Destination { path, old: None }).collect();
         if own == OwnVersion::Replace {
-            places.extend(different.into_iter().map(place(true)));
+            let ignored = status::files::ignored_among(
+                &worktree.path,
+                &different.iter().map(PathBuf::as_path).collect::<Vec<_>>(),
+            )?;
+            for path in different {
+                let shelf = if ignored.contains(&path) { Shelf::Ignored } else { Shelf::Work };
+                places.push(Destination { path, old: Some(shelf) });
+            }
         }
         if !places.is_empty() {
-            let kept = operation.kept_dir()?.join(format!("aside-{}", operation.done().len()));
-            let aside = paths::relative(repo.common_dir(), &kept);
+            let aside = trash::new_id(&worktree.path);
             let (worktree, origin) = (worktree.path.clone(), self.origin.to_owned());
             let step = Step::MakeRoom(Room { worktree, origin, aside, places: places.clone() });
             operation.run_or_roll_back(&repo.lock()?, vec![step], None)?;

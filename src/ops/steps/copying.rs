@@ -2,13 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::site::{State, not_there};
-use crate::repo::Repo;
+use super::site::{Site, State, not_there};
+use crate::ops::fingerprint::digest_of_copy;
+use crate::repo::{Repo, status};
 use crate::sys::{files, paths};
 use crate::text;
+use crate::worktree::aside::{self, Shelf};
 
 /// The step sets aside what is to be replaced. The copying itself is no step, and only fills gaps.
 #[derive(Clone, Serialize, Deserialize)]
@@ -17,9 +19,8 @@ pub struct Room {
     pub worktree: PathBuf,
     #[serde(with = "paths::lossless")]
     pub origin: PathBuf,
-    /// Where the old versions go, below the git directory.
-    #[serde(with = "paths::lossless")]
-    pub aside: PathBuf,
+    /// The id under which the old versions are set aside.
+    pub aside: String,
     pub places: Vec<Destination>,
 }
 
@@ -28,17 +29,16 @@ pub struct Room {
 pub struct Destination {
     #[serde(with = "paths::lossless")]
     pub path: PathBuf,
-    pub was_taken: bool,
+    /// Where its old version goes, if it has one.
+    pub old: Option<Shelf>,
 }
 
 impl Room {
     /// Each place with where its old version is kept, if it had one.
     fn pairs<'a>(&'a self, repo: &'a Repo) -> impl Iterator<Item = (&'a Path, Option<PathBuf>)> {
-        let aside = repo.common_dir().join(&self.aside);
-        let kept = move |(number, place): (usize, &'a Destination)| {
-            (place.path.as_path(), place.was_taken.then(|| aside.join(number.to_string())))
-        };
-        self.places.iter().enumerate().map(kept)
+        self.places.iter().map(move |Destination { path, old }| {
+            (path.as_path(), old.map(|shelf| aside::place_of(repo, &self.aside, shelf, path)))
+        })
     }
 
     pub(super) fn has_begun(&self, repo: &Repo) -> bool {
@@ -74,26 +74,40 @@ impl Room {
         for (path, kept) in self.pairs(repo) {
             let place = self.worktree.join(path);
             if let Some(kept) = kept.filter(|kept| !paths::occupied(kept) && paths::occupied(&place)) {
-                files::move_tree(&place, &kept).with_context(|| format!("cannot set {} aside", place.display()))?;
+                aside::put(repo, &place, &kept)?;
             }
         }
         Ok(())
     }
 
-    pub(super) fn take_back(&self, repo: &Repo) -> Result<()> {
+    pub(super) fn take_back(&self, site: &Site) -> Result<()> {
+        let repo = site.locked;
+        let due: Vec<_> = self.to_take_back(repo).collect();
+        let (ignored, undone) = (status::files::ignored_among(&self.worktree, &due)?, format!("{}-undone", self.aside));
         for (path, kept) in self.pairs(repo) {
             let place = self.worktree.join(path);
-            let taken_back = match kept {
-                Some(kept) if paths::occupied(&kept) => {
-                    files::discard(&place).and_then(|()| files::move_tree(&kept, &place))
-                }
-                Some(_) => Ok(()),
-                None if !paths::occupied(&place) => Ok(()),
-                None => {
-                    files::discard(&place).map(|()| files::remove_empty_parents(&place, &self.worktree, repo.cwd()))
-                }
-            };
-            taken_back.with_context(|| format!("cannot take back {}", place.display()))?;
+            let _ = files::remove_tree(&files::draft_beside(&place));
+            if !due.contains(&path) {
+                continue;
+            }
+            // A hook or the user may have written in the copy, and its original may be gone.
+            let shelf = if ignored.iter().any(|found| found == path) { Shelf::Ignored } else { Shelf::Work };
+            let taken_out = aside::place_of(repo, &undone, shelf, path);
+            let is_plain_copy = !paths::is_real_dir(&place)
+                && digest_of_copy(&self.worktree, path) == digest_of_copy(&self.origin, path);
+            if is_plain_copy || paths::occupied(&taken_out) {
+                files::discard(&place)?;
+            } else if paths::occupied(&place) {
+                aside::put(repo, &place, &taken_out)?;
+            }
+            match kept {
+                Some(kept) => aside::take(repo, &kept, &place)?,
+                None => files::remove_empty_parents(&place, &self.worktree, repo.cwd()),
+            }
+        }
+        let dir = aside::directory(repo).join(undone);
+        if dir.exists() {
+            site.ui.info(format_args!("What was taken out is in {}", dir.display()));
         }
         Ok(())
     }
@@ -102,7 +116,7 @@ impl Room {
     pub(super) fn describe_taking_back(&self) -> String {
         let mut parts = Vec::new();
         for (was_taken, verb) in [(true, "put back the old"), (false, "remove the copy of")] {
-            let places = self.places.iter().filter(|place| place.was_taken == was_taken);
+            let places = self.places.iter().filter(|place| place.old.is_some() == was_taken);
             let names: Vec<_> = places.map(|place| place.path.display().to_string()).collect();
             if !names.is_empty() {
                 parts.push(format!("{verb} {}", text::some_of(&names)));

@@ -103,7 +103,7 @@ impl Step {
             Step::Purge(purge) => purge.run(site.locked),
             Step::Carry(carry) => carry.run(site),
             Step::MakeRoom(room) => room.make(site.locked),
-            Step::TakeBackCopies(room) => room.take_back(site.locked),
+            Step::TakeBackCopies(room) => room.take_back(site),
         }
     }
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use bstr::ByteSlice;
 
 use crate::repo::Oid;
-use crate::repo::git::{Git, records};
+use crate::repo::git::{Git, records, terminated};
 use crate::sys::paths;
 
 /// The tracked files and the untracked ones that are not ignored, relative to `dir`. `None` outside a repository.
@@ -31,6 +31,15 @@ pub fn ignored_below(dir: &Path, path: &Path) -> Result<Vec<PathBuf>> {
     let git =
         Git::at(dir).literal_paths().args(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--"]);
     Ok(records(&git.arg(path).bytes()?).map(paths::from_bytes).collect())
+}
+
+/// Those that git ignores in the checkout `dir`. None that is tracked is.
+pub fn ignored_among(dir: &Path, candidates: &[&Path]) -> Result<Vec<PathBuf>> {
+    // The prefix keeps a leading `:` from being read as magic.
+    let spelled: Vec<_> = candidates.iter().map(|path| Path::new(".").join(path)).collect();
+    let input = terminated(spelled.iter().map(|path| paths::to_bytes(path)));
+    let answer = Git::at(dir).args(["check-ignore", "-z", "--stdin"]).input(input).attempt()?;
+    Ok(records(&answer.stdout).map(|path| paths::from_bytes(path.strip_prefix(b"./").unwrap_or(path))).collect())
 }
 
 /// A path that may differ between a commit and the disk.
