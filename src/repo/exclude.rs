@@ -1,7 +1,7 @@
 //! Keeps vibe's own additions out of `git status`, through `info/exclude`.
 //!
-//! All the worktrees of a repository share that file, and what it hides is not protected as work. So each
-//! pattern names one path, and no more.
+//! All the worktrees of a repository share that file, so each pattern names one path and no more, and what
+//! another worktree has at that path still counts as work.
 
 use std::fs;
 use std::io::Write;
@@ -49,6 +49,17 @@ impl Repo {
         ExcludeFile::of(&common_dir_of(checkout)).remove(&lines)
     }
 
+    /// git may have removed a worktree by itself, and knows nothing of its lines.
+    pub fn stop_excluding_lost_worktrees(&self) -> Result<()> {
+        let file = ExcludeFile::of(&self.common_dir);
+        for path in file.worktrees() {
+            if !self.worktrees()?.iter().any(|tree| paths::occupied(&tree.path.join(&path).join(".git"))) {
+                file.remove(&worktree_lines(&path)?)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Hides a link that stands for a directory of `origin`. A pattern such as `node_modules/` does not match a link.
     pub fn exclude_link(&self, origin: &Path, worktree: &Path, path: &Path) -> Result<()> {
         if ignoring_file(worktree, path)?.is_some() {
@@ -71,6 +82,20 @@ impl Repo {
         }
         Some((checkout, path.strip_prefix(checkout).ok()?))
     }
+}
+
+/// What the checkout `dir` has under the name of another's inner worktree, and so `git status` keeps quiet about.
+/// A worktree of another repository is among it.
+pub(super) fn hidden_work(dir: &Path) -> Result<Vec<PathBuf>> {
+    let common_dir = common_dir_of(dir);
+    let mut hidden = ExcludeFile::of(&common_dir).worktrees();
+    hidden.retain(|path| paths::is_real_dir(&dir.join(path)) && common_dir_of(&dir.join(path)) != common_dir);
+    if hidden.is_empty() {
+        return Ok(hidden);
+    }
+    let git =
+        Git::at(dir).literal_paths().args(["ls-files", "-z", "--others", "--exclude-per-directory=.gitignore", "--"]);
+    Ok(records(&git.args(hidden).bytes()?).map(paths::from_bytes).collect())
 }
 
 /// The file whose pattern makes git ignore `path` in the checkout `dir`.
@@ -113,6 +138,16 @@ impl ExcludeFile {
 
     fn read(&self) -> Vec<u8> {
         fs::read(&self.0).unwrap_or_default()
+    }
+
+    /// The paths in the lines of [`worktree_lines`].
+    fn worktrees(&self) -> Vec<PathBuf> {
+        let unescaped = |after: &[u8]| {
+            let pattern = after.lines().next()?.strip_prefix(b"/")?.strip_suffix(b"/")?;
+            let parts: Vec<_> = pattern.split_str("\\\\").map(|part| part.replace("\\", "")).collect();
+            Some(paths::from_bytes(&parts.join(&b'\\')))
+        };
+        self.read().split_str(WORKTREE).skip(1).filter_map(unescaped).collect()
     }
 
     /// Unless they are there.

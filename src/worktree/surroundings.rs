@@ -13,6 +13,7 @@ pub fn prepare(ui: &Ui, locked: &Locked, path: &Path) {
         // Without the mark, the directory only stays.
         let _ = store::overwrite(&mark_of(locked, missing), b"");
     }
+    let _ = locked.stop_excluding_lost_worktrees();
     if let Err(error) = locked.exclude_worktree(path) {
         ui.warn_of(&error.context(format!("{} will show as untracked in the checkout around it", path.display())));
     }

@@ -61,3 +61,25 @@ fn the_parents_that_vibe_made_go_with_their_last_worktree_and_no_others() {
     s.vibe(&["undo", "-y"]).ok();
     assert_eq!(s.sh(&s.root, "find mine"), "mine");
 }
+
+#[test]
+fn what_another_worktree_has_under_an_excluded_name_is_still_work() {
+    let s = Sandbox::new();
+    let other = s.start("other");
+    s.vibe(&["start", "inner", "--path", "a\\ [b]"]).ok();
+    write(other.join("a\\ [b]/ignored.log"), "");
+    write(other.join("a\\ [b]/work"), "precious");
+    s.vibe(&["clean", "other", "--purge"]).fails("[b]/work").never_says("ignored.log");
+    s.vibe(&["clean", "other", "-f"]).ok();
+    s.age_the_trash();
+    s.vibe(&["trash", "--expire"]).ok();
+    assert_eq!(read(s.vibe(&["restore"]).ok().moved_to().join("a\\ [b]/work")), "precious");
+
+    s.git(&["worktree", "remove", "a\\ [b]"]);
+    let host = s.start("host");
+    assert_eq!(s.dirty_count(&other), 1);
+    s.init(&s.root.join("guest"), &[]);
+    s.vibe_in(&s.root.join("guest"), &["start", "x", "--path", "../repo-host/x"]).ok();
+    assert_eq!(s.dirty_count(&host), 0);
+    s.vibe(&["clean", "host", "--purge"]).fails("?? x/");
+}

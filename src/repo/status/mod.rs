@@ -35,6 +35,10 @@ pub struct Change {
 }
 
 impl Change {
+    fn untracked(path: PathBuf) -> Change {
+        Change { code: "??".to_owned(), record: [b"? ", paths::to_bytes(&path), b"\0"].concat(), path }
+    }
+
     pub fn is_untracked(&self) -> bool {
         self.code == "??"
     }

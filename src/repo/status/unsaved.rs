@@ -14,7 +14,7 @@ use crate::repo::status::{self, Change};
 use crate::repo::worktrees::checkout;
 use crate::repo::worktrees::links::submodule_git_dirs;
 use crate::repo::worktrees::operation::operation_in;
-use crate::repo::{Operation, Problem, Repo, Worktree};
+use crate::repo::{Operation, Problem, Repo, Worktree, exclude};
 use crate::sys::paths;
 use crate::text::count;
 
@@ -172,7 +172,8 @@ pub(in crate::repo) fn in_files(
         || status::read(git().env("LANGUAGE", "en"), &["--ignore-submodules=dirty"]),
     );
     let status = status?;
-    let mut found: Vec<_> = status.changes.into_iter().map(Unsaved::Change).collect();
+    let excluded = exclude::hidden_work(dir)?.into_iter().map(Change::untracked);
+    let mut found: Vec<_> = status.changes.into_iter().chain(excluded).map(Unsaved::Change).collect();
     let unread = status.warnings.lines().filter(|line| line.contains("could not open"));
     found.extend(unread.map(|line| Unsaved::Unknown(line.into())));
     found.extend(beyond_status?);
