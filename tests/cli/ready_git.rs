@@ -167,3 +167,14 @@ fn a_submodules_own_config_runs_from_its_root_under_its_own_trust() {
     s.configure("[submodules]\nconfigs = '../library'\n");
     s.vibe(&["start", "d"]).fails("no submodule");
 }
+
+#[test]
+fn a_commit_that_came_from_the_origin_is_work_once_it_is_the_last_copy() {
+    let s = Sandbox::new();
+    s.add_submodule();
+    let first = s.start("first");
+    s.sh(&first, "git -C sub switch -qc fix; git -C sub commit -q --allow-empty -m only; git commit -qam bump");
+    s.vibe_in(&first, &["start", "second"]).ok();
+    s.vibe(&["clean", "first", "-f", "--purge"]).ok();
+    s.vibe(&["clean", "second", "--purge"]).fails("1 commit that no remote has");
+}

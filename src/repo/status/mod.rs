@@ -6,7 +6,7 @@ pub mod files;
 pub(super) mod index;
 mod index_file;
 mod spare;
-mod submodule_commits;
+pub(super) mod submodule_commits;
 pub mod unsaved;
 
 use std::fmt;

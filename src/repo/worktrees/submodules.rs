@@ -15,6 +15,7 @@ use super::links::{self, Place};
 use super::{checkout, inherit};
 use crate::repo::git::config::GitConfig;
 use crate::repo::git::{Git, records};
+use crate::repo::status::submodule_commits;
 use crate::repo::{Oid, common_dir_of, git_dir_of};
 use crate::sys::store::Lock;
 use crate::sys::{files, paths};
@@ -187,8 +188,9 @@ fn make_like_a_clone(draft: &Path, source: &Path, place: Place, commit: &Oid) ->
             .arg(paths::relative(place.admin_dir, place.tree))
             .run()?;
     }
-    // By this line, `clean` knows the commits that were not made here.
-    let reflog = format!("clone: from {}", source.display());
+    // `clean` takes what came with a clone to be on the remote, which the origin's own commits are not.
+    let verb = if submodule_commits::only_here(source, None)? == 0 { "clone" } else { "copy" };
+    let reflog = format!("{verb}: from {}", source.display());
     git()
         .by_vibe()
         .args(["update-ref", "--no-deref", "--create-reflog", "-m", &reflog, "HEAD", commit.as_str()])
