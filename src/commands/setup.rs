@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::ops::setup::existing::OwnVersion;
-use crate::ops::setup::{self, Extras, Hooks, Setup};
+use crate::ops::setup::{self, Extras, Setup};
 use crate::ops::start::neutral_origin;
 use crate::ops::start::registration::unusable;
 use crate::repo::worktrees::checkout;
@@ -49,14 +49,10 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let config = context.config_of(&standing)?;
     let origin = if standing == worktree.path { repo.home()? } else { standing };
 
-    let commands = setup::hook_commands(&config);
-    let hooks = match repo.fork_worktree_at(&worktree.path)? {
-        None if args.flags.no_hooks => Hooks::Skip,
-        None => Hooks::Run,
-        Some(_) if args.flags.no_hooks || args.dry_run || commands.is_empty() => Hooks::Forbidden,
-        Some(tree) if fork::ask(ui, &tree.name, &commands) => Hooks::Run,
-        Some(_) => Hooks::Forbidden,
-    };
+    let wish =
+        fork::Wish { commands: &setup::hook_commands(&config), no_hooks: args.flags.no_hooks, dry_run: args.dry_run };
+    let fork = repo.fork_worktree_at(&worktree.path)?.map(|tree| tree.name);
+    let hooks = fork::hooks_for_setup(&context, &origin, fork.as_deref(), wish)?;
     let mut parts = args.flags.parts();
     parts.no_copy |= origin == worktree.path;
     let lacks_its_files =

@@ -152,3 +152,17 @@ fn undo_deletes_only_what_the_origin_still_has() {
     s.vibe(&["undo", "-y"]).ok().says("set-aside");
     assert!(set_aside(&s) == ["meanwhile", "only"] && s.dirty_count(&tree) == 0);
 }
+
+#[test]
+fn a_forks_code_in_the_worktree_or_its_origin_needs_a_yes() {
+    for fork in ["plain", "main"] {
+        let s = Sandbox::new();
+        let tree = s.add_worktree("plain", &[]);
+        s.configure("[hooks]\npost_start = 'touch ran.log'\n");
+        s.git(&["config", &format!("branch.{fork}.vibefork"), "true"]);
+        s.vibe(&["setup", "plain"]).ok().says("comes from a fork");
+        assert!(!tree.join("ran.log").exists());
+        s.answering(&s.repo, &["setup", "plain"], "y\n").ok();
+        assert!(tree.join("ran.log").exists());
+    }
+}

@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::context::Context;
+use crate::ops::setup::Hooks;
 use crate::text;
 use crate::ui::{OnEnter, Ui};
 
@@ -19,8 +20,27 @@ pub fn allows_hooks_in(context: &Context, dir: &Path, commands: &[String]) -> Re
     })
 }
 
+/// What a set-up's hooks are, and what the user has said about them.
+pub struct Wish<'a> {
+    pub commands: &'a [String],
+    pub no_hooks: bool,
+    pub dry_run: bool,
+}
+
+/// `fork` names the worktree to be set up, if it holds a fork's code that no flag has vouched for.
+/// It may ask, so it comes before any progress is shown.
+pub fn hooks_for_setup(context: &Context, origin: &Path, fork: Option<&str>, wish: Wish) -> Result<Hooks> {
+    // `pre_start` runs in the origin, and the copies come from there. No flag vouches for that.
+    let origin = context.repo.fork_worktree_at(origin)?.map(|tree| tree.name);
+    let Some(name) = origin.as_deref().or(fork) else {
+        return Ok(if wish.no_hooks { Hooks::Skip } else { Hooks::Run });
+    };
+    let asks = !wish.no_hooks && !wish.dry_run && !wish.commands.is_empty();
+    Ok(if asks && ask(context.ui, name, wish.commands) { Hooks::Run } else { Hooks::Forbidden })
+}
+
 /// `name` is that of the fork's worktree.
-pub fn ask(ui: &Ui, name: &str, commands: &[String]) -> bool {
+fn ask(ui: &Ui, name: &str, commands: &[String]) -> bool {
     let risk = format!("'{name}' comes from a fork, and these hooks could run its code:\n{}", text::excerpt(commands));
     if !ui.is_interactive() {
         ui.warn(format_args!("skipped the hooks (`vibe review --hooks` runs those of a start). {risk}"));

@@ -254,19 +254,16 @@ impl Dialog<'_> {
         self.request.launch.run(self.context, path, &self.start.origin_of(path)?, &self.start.ports_of_ready(path)?)
     }
 
-    /// For the worktree at `path`. It may ask, so it comes before any progress is shown.
+    /// For the worktree at `path`.
     fn hooks(&self, name: &str, path: &Path, from_fork: bool) -> Result<Hooks> {
         let Request { steps, on_fork, .. } = self.request;
-        // `pre_start` runs in the origin, and the copies come from there. No flag vouches for that.
-        let fork = match self.context.repo.fork_worktree_at(&self.start.origin_of(path)?)? {
-            Some(origin) => origin.name,
-            None if from_fork && *on_fork == OnFork::Ask => name.to_owned(),
-            None if steps.setup.no_hooks => return Ok(Hooks::Skip),
-            None => return Ok(Hooks::Run),
+        let wish = fork::Wish {
+            commands: &self.start.hook_commands(),
+            no_hooks: steps.setup.no_hooks,
+            dry_run: steps.dry_run,
         };
-        let commands = self.start.hook_commands();
-        let asks = !steps.setup.no_hooks && !steps.dry_run && !commands.is_empty();
-        Ok(if asks && fork::ask(self.context.ui, &fork, &commands) { Hooks::Run } else { Hooks::Forbidden })
+        let fork = if from_fork && *on_fork == OnFork::Ask { Some(name) } else { None };
+        fork::hooks_for_setup(self.context, &self.start.origin_of(path)?, fork, wish)
     }
 
     fn settle_conflict(&self, occupant: &Worktree) -> Result<Choice> {
