@@ -2,7 +2,7 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 
-use super::dialogs::processes::OnRunning;
+use super::dialogs::processes::{self, OnRunning, Scope};
 use super::dialogs::remove::{self as dialog, Disposal, OnUnsaved, Options, Removal};
 use crate::context::Context;
 use crate::error::{failure, usage};
@@ -165,6 +165,7 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
     let Context { ui, repo, .. } = context;
     let name = &entry.record.name;
     ui.info(format_args!("'{name}' is already in the trash."));
+    processes::settle(ui, &Scope::of_trashed(entry), options.on_running);
     let purges = options.disposal == Disposal::Purge;
     if purges && !dialog::accept_loss(ui, name, &entry.unsaved(repo), options)? {
         return Ok(());

@@ -4,7 +4,7 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::Serialize;
 
-use super::dialogs::processes::{self, OnRunning};
+use super::dialogs::processes::{self, OnRunning, Scope};
 use super::dialogs::remove::{self as dialog, Options, Outcome, Removal};
 use crate::context::Context;
 use crate::error::failure;
@@ -17,7 +17,6 @@ use crate::repo::Landing;
 use crate::text;
 use crate::ui::table::{Cell, Fit};
 use crate::ui::{OnEnter, Ui};
-use crate::worktree::ports::Ports;
 use crate::worktree::removable;
 
 /// Move every worktree whose work has landed to the trash
@@ -104,10 +103,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 
     if args.dry_run {
         for Row { worktree, .. } in &rows {
-            let found = processes::find(worktree, &Ports::noted(&worktree.admin_dir));
-            if !found.is_empty() {
-                ui.warn(processes::describe(worktree, &found));
-            }
+            processes::settle(ui, &Scope::of(&context.repo, worktree), OnRunning::Warn);
         }
     }
 

@@ -10,6 +10,8 @@ pub struct Process {
     pub parent: u32,
     pub group: u32,
     pub has_terminal: bool,
+    /// It has run no program of its own, like a subshell. Only Linux tells.
+    pub is_fork: bool,
     /// Tells it from a later process with the same id.
     started: String,
 }
@@ -80,6 +82,8 @@ mod proc_fs {
 
     use super::Process;
 
+    const FORKED_WITHOUT_EXEC: u64 = 0x40;
+
     fn pids() -> impl Iterator<Item = u32> {
         fs::read_dir("/proc")
             .into_iter()
@@ -100,7 +104,7 @@ mod proc_fs {
             // The name may itself hold brackets. proc_pid_stat(5) has the fields.
             let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
             let fields: Vec<_> = rest.split(' ').collect();
-            let [state, parent, group, _, terminal, ..] = fields[..] else { return None };
+            let [state, parent, group, _, terminal, _, flags, ..] = fields[..] else { return None };
             let (parent, group, started) = (parent.parse().ok()?, group.parse().ok()?, (*fields.get(19)?).to_owned());
             (state != "Z").then(|| Process {
                 pid,
@@ -108,6 +112,7 @@ mod proc_fs {
                 parent,
                 group,
                 has_terminal: terminal != "0",
+                is_fork: flags.parse::<u64>().is_ok_and(|flags| flags & FORKED_WITHOUT_EXEC != 0),
                 started,
             })
         };
@@ -160,6 +165,7 @@ mod tools {
                 parent,
                 group,
                 has_terminal: !terminal.starts_with('?'),
+                is_fork: false,
                 started,
             })
         };

@@ -90,6 +90,20 @@ impl Ports {
         delete(&unused.cloned().collect::<Vec<_>>())
     }
 
+    /// Those that are still this worktree's. A note outlasts a switch of branch, and `vibe ports delete`.
+    pub fn still_held(&self, repo: &Repo, worktree: &Worktree) -> Result<Ports> {
+        if self.bindings.is_empty() {
+            return Ok(Ports::default());
+        }
+        let registered = Registry::open(None)?.bindings(&Filter::default())?;
+        let others: Vec<_> = repo.worktrees()?.into_iter().filter(|tree| tree.path != worktree.path).collect();
+        let is_held = |noted: &&Binding| {
+            registered.iter().any(|binding| binding.key == noted.key && binding.port == noted.port)
+                && others.iter().all(|tree| tree.name != noted.key.branch)
+        };
+        Ok(Ports { bindings: self.bindings.iter().filter(is_held).cloned().collect(), created: Vec::new() })
+    }
+
     /// For a restored worktree: the same ports if they are still free, else others.
     pub fn reclaim(worktree: &Worktree) -> Result<()> {
         let wish = |binding: Binding| (Key { branch: worktree.name.clone(), ..binding.key }, Some(binding.port));

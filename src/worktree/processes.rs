@@ -63,7 +63,7 @@ fn users_own(all: &[Process]) -> HashSet<u32> {
 
 fn is_interactive_shell(process: &Process) -> bool {
     const BEFORE_START_UP_CODE: [&str; 5] = ["--init-file", "--rcfile", "--init-command", "-C", "--execute"];
-    if !process.has_terminal || !shell::is_shell(Path::new(process.name.trim_start_matches('-'))) {
+    if !process.has_terminal || process.is_fork || !shell::is_shell(Path::new(process.name.trim_start_matches('-'))) {
         return false;
     }
     // Else it has a script, or a command after `-c`.

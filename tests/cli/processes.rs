@@ -82,7 +82,10 @@ fn prune_names_and_stops_them_too() {
     s.vibe(&["prune", "-n", "--stop"]).ok().says(&job.named());
     s.vibe(&["prune", "-y"]).ok().says(&job.named());
     assert!(job.runs());
+    s.vibe(&["clean", "a", "--stop"]).ok().says("already in the trash");
+    assert!(!job.runs());
     s.vibe(&["undo", "-y"]).ok();
+    let job = Job::start(&s, &tree, WAITS);
     s.vibe(&["prune", "-y", "--stop", "--json"]).ok().json();
     assert!(!job.runs());
 }
@@ -91,11 +94,33 @@ fn prune_names_and_stops_them_too() {
 fn the_users_shells_and_vibes_own_pipeline_are_not_among_them() {
     let s = Sandbox::new();
     let tree = s.start("a");
+    s.sh(&s.home, "mkfifo fifo");
     // A program that holds a shell, as tmux does.
     let other = Terminal::open(&s, &tree, 100, &["bash", "-c", "bash --rcfile /dev/null; echo ended"]);
-    other.press("echo ready-$((1+1))\r").expect("ready-2");
+    other.press("{ read -r <~/fifo; } & echo $! >~/subshell; echo ready-$((1+1))\r").expect("ready-2");
     let said = s.sh(&tree, "sleep 60 >/dev/null 2>&1 & echo $! >~/pid; vibe clean --stop 2>&1 | cat | cat; echo alive");
-    assert_eq!(said.matches("(pid").count(), 1, "{said}");
+    assert_eq!(said.matches("(pid").count(), 1 + usize::from(cfg!(target_os = "linux")), "{said}");
+    assert_eq!(said.contains(&format!("(pid {})", read(s.home.join("subshell")).trim())), cfg!(target_os = "linux"));
     assert!(said.contains(&format!("sleep (pid {})", read(s.home.join("pid")).trim())) && said.ends_with("alive"));
     other.press("echo still-$((1+1))\r").expect("still-2");
+}
+
+#[test]
+fn a_port_that_has_passed_to_another_worktree_is_not_its_own() {
+    if !have("python3") {
+        return;
+    }
+    let s = Sandbox::new();
+    s.configure("[ports]\nweb = 'frontend'\n");
+    s.vibe(&["ports", "purpose", "set", "frontend", "23420-23420"]).ok();
+    s.git_in(&s.start("x"), &["switch", "-qc", "switched"]);
+    s.vibe(&["start", "x", "--path", "../second"]).ok();
+    s.vibe(&["ports", "delete", "--port", "23420"]).ok();
+    let third = s.start("third");
+    s.git_in(&third, &["switch", "-qc", "other"]);
+    let owner = s.vibe(&["start", "third", "--path", "../owner"]).ok().moved_to();
+    let listen = "import socket; s = socket.create_server(('127.0.0.1', 23420)); print(flush=True); input()";
+    let server = Job::start(&s, &owner, &format!("exec {} -c \"{listen}\"", python()));
+    s.vibe(&["clean", "switched", "x", "other", "--stop"]).ok().never_says("pid");
+    assert!(server.runs());
 }

@@ -1,11 +1,14 @@
 //! Names what runs in a worktree that is about to go, and stops it on the user's word.
 
-use crate::repo::Worktree;
+use std::path::PathBuf;
+
+use crate::repo::{Repo, Worktree};
+use crate::shell::quote;
 use crate::text;
 use crate::ui::{OnEnter, Ui};
 use crate::worktree::ports::Ports;
 use crate::worktree::processes::{self, Found};
-use crate::worktree::trash;
+use crate::worktree::trash::{self, Entry};
 
 /// What the user has said about them beforehand.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -27,28 +30,48 @@ impl OnRunning {
     }
 }
 
-pub fn find(worktree: &Worktree, ports: &Ports) -> Vec<Found> {
-    processes::find(trash::has_own_directory(worktree).then_some(&worktree.path), ports)
+/// Where to look for them.
+pub struct Scope<'a> {
+    name: &'a str,
+    dir: Option<PathBuf>,
+    ports: Ports,
 }
 
-pub fn describe(worktree: &Worktree, found: &[Found]) -> String {
-    format!("still running in '{}', or on its ports:\n{}", worktree.name, list(found))
+impl<'a> Scope<'a> {
+    pub fn of(repo: &Repo, worktree: &'a Worktree) -> Scope<'a> {
+        let ports = Ports::noted(&worktree.admin_dir).still_held(repo, worktree).unwrap_or_default();
+        Scope { name: &worktree.name, dir: trash::has_own_directory(worktree).then(|| worktree.path.clone()), ports }
+    }
+
+    /// Its processes went with it, and its ports may be another's by now.
+    pub fn of_trashed(entry: &'a Entry) -> Scope<'a> {
+        Scope { name: &entry.record.name, dir: entry.tree(), ports: Ports::default() }
+    }
+
+    fn find(&self) -> Vec<Found> {
+        processes::find(self.dir.as_deref(), &self.ports)
+    }
+
+    fn describe(&self, found: &[Found]) -> String {
+        format!("still running in '{}', or on its ports:\n{}", self.name, list(found))
+    }
 }
 
 /// Returns whether the worktree may have changed meanwhile.
-pub fn settle(ui: &Ui, worktree: &Worktree, ports: &Ports, wish: OnRunning) -> bool {
-    let found = find(worktree, ports);
+pub fn settle(ui: &Ui, scope: &Scope, wish: OnRunning) -> bool {
+    let found = scope.find();
     if found.is_empty() {
         return false;
     }
     let them = if found.len() == 1 { "it" } else { "them" };
     if wish == OnRunning::Warn || (wish == OnRunning::Ask && !ui.is_interactive()) {
-        ui.warn(format_args!("{}\nNothing was ended; --stop does that.", describe(worktree, &found)));
+        let stop = format!("vibe clean {} --stop", quote(scope.name));
+        ui.warn(format_args!("{}\nNothing was ended; `{stop}` does that.", scope.describe(&found)));
         return false;
     }
     if wish == OnRunning::Ask {
         let subject = if found.len() == 1 { "This is" } else { "These are" };
-        if !ui.ask_yes_or_no(&format!("{subject} {}\nStop {them}?", describe(worktree, &found)), OnEnter::No) {
+        if !ui.ask_yes_or_no(&format!("{subject} {}\nStop {them}?", scope.describe(&found)), OnEnter::No) {
             return true;
         }
     }
@@ -57,13 +80,10 @@ pub fn settle(ui: &Ui, worktree: &Worktree, ports: &Ports, wish: OnRunning) -> b
     if left.is_empty() {
         ui.info(format_args!("Stopped:\n{names}"));
         // A supervisor may have started another.
-        left = find(worktree, ports);
+        left = scope.find();
     }
     if !left.is_empty() {
-        ui.warn(format_args!(
-            "{}\nIt may be another user's, or be restarted from elsewhere.",
-            describe(worktree, &left)
-        ));
+        ui.warn(format_args!("{}\nIt may be another user's, or be restarted from elsewhere.", scope.describe(&left)));
     }
     true
 }

@@ -7,7 +7,7 @@ use anyhow::Result;
 use indicatif::HumanBytes;
 
 use super::fork;
-use super::processes::{self, OnRunning};
+use super::processes::{self, OnRunning, Scope};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
@@ -113,7 +113,7 @@ impl Removal {
         let hooked =
             worktree.problem.is_none() && self.run_hook(context, Hook::PreClean, &scene, &worktree.path).hint(hint)?;
         // After the hook, which may stop them in its own way.
-        let waited = processes::settle(ui, worktree, &ports, options.on_running);
+        let waited = processes::settle(ui, &Scope::of(repo, worktree), options.on_running);
         if hooked || waited {
             // The hook or a process may have stashed, written or committed.
             repo.refresh();
