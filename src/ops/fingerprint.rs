@@ -24,6 +24,10 @@ impl Fingerprint {
         Fingerprint(digests)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Whether this work in the worktree at `dir` was just so already.
     pub fn has(&self, item: &Unsaved, dir: &Path) -> bool {
         self.0.binary_search(&item.digest(dir)).is_ok()

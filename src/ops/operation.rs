@@ -106,7 +106,11 @@ impl<'a> Operation<'a> {
         }
     }
 
-    /// Likewise for the copies that it made at these paths.
+    pub fn has_left_anything(&self) -> bool {
+        self.record.as_ref().and_then(|record| record.left.as_ref()).is_some_and(|left| !left.is_empty())
+    }
+
+    /// Like [`Operation::leave`], for the copies that it made at these paths.
     pub fn leave_copies<'p>(&mut self, worktree: &Path, copies: impl Iterator<Item = &'p Path>) {
         if let Some(record) = &mut self.record {
             let _ = record.note_left(record.left.clone().unwrap_or_default().with_copies(worktree, copies));

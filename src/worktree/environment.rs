@@ -40,6 +40,11 @@ pub fn confine(command: &mut Command, repo: &Repo, dir: &Path) {
             command.env(variable, confined);
         }
     }
+    for variable in ["UV_PROJECT_ENVIRONMENT", "CONDA_PREFIX"] {
+        if env::var_os(variable).is_some_and(|value| is_foreign(&value.into())) {
+            command.env_remove(variable);
+        }
+    }
     if let Some(venv) = counterpart {
         command.env("VIRTUAL_ENV", venv);
     } else if foreign.is_some() {

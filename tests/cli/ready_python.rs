@@ -118,7 +118,10 @@ fn a_venv_that_was_out_of_place_is_mended_and_one_that_cannot_be_is_named() {
     assert_runs_its_own(&s, &stale, "main");
 
     s.sh(&stale, "git rm -rq src; git commit -qm gone; git switch -qc other");
-    s.vibe(&["start", "stale", "--path", "../b"]).ok().says("src, which is not there").says("python3 -m venv .venv");
+    s.vibe(&["start", "stale", "--path", "../b"])
+        .ok()
+        .says("src, which is not there")
+        .says(".venv/bin/pip install -e ./`");
     s.sh(&s.repo, "mv .venv ../shared; ln -s ../shared .venv; touch uv.lock");
     let before = contents(&s.root.join("shared"));
     s.vibe(&["start", "c"]).ok().says("a link to a shared one").says("rm -rf .venv");
@@ -137,19 +140,20 @@ fn a_committed_venv_is_left_as_it_is() {
 #[test]
 fn another_worktrees_environment_reaches_no_hook_and_the_user_is_told() {
     let Some(s) = project() else { return };
-    let log = "echo ${VIRTUAL_ENV-none} $(command -v demo) $(command -v tool) $PYTHONPATH >>~/log";
+    let log =
+        "echo ${VIRTUAL_ENV-none} $(command -v demo) $(command -v tool) $PYTHONPATH $UV_PROJECT_ENVIRONMENT >>~/log";
     s.script(&s.repo.join("tools/tool"), "");
     s.script(&s.repo.join(".git/hooks/post-checkout"), log);
     s.configure(&format!("[copy]\ndirs = '.venv'\n[hooks]\npre_start = '{log}'\npost_start = '{log}'\n"));
     let run = |venv: &str, command: &str| {
         let script = format!(
-            "rm -f ~/log; . {venv}/bin/activate; PATH=$PATH:$PWD/tools; export PYTHONPATH=$PWD/src:/lib; {command} 2>&1 >/dev/null; cat ~/log"
+            "rm -f ~/log; . {venv}/bin/activate; PATH=$PATH:$PWD/tools; export PYTHONPATH=$PWD/src:/lib UV_PROJECT_ENVIRONMENT=$PWD/uv; {command} 2>&1 >/dev/null; cat ~/log"
         );
         s.sh(&s.repo, &script).replace(s.root.to_str().unwrap(), "")
     };
     insta::assert_snapshot!(run(".venv", "vibe start -q a"), @r"
     Warning: the active virtual environment, /repo/.venv, belongs to 'main' and runs its code. Run `source .venv/bin/activate`
-    /repo/.venv /repo/.venv/bin/demo /repo/tools/tool /repo/src:/lib
+    /repo/.venv /repo/.venv/bin/demo /repo/tools/tool /repo/src:/lib /repo/uv
     none /lib
     /repo-a/.venv /repo-a/.venv/bin/demo /lib
     ");
@@ -180,4 +184,20 @@ fn what_init_writes_for_pip_is_right_with_a_copy_without_one_and_on_a_branch_tha
         assert_eq!(s.dirty_count(&tree), 0);
     }
     assert!(contents(&s.repo) == before);
+}
+
+#[test]
+fn an_install_from_a_third_worktree_is_mended_and_a_snapshot_of_the_origin_is_named() {
+    let Some(s) = project() else { return };
+    s.sh(&s.start("third"), &format!("../repo/{PIP} install --no-index -e ."));
+    s.sh(&s.repo, "echo __pycache__ >.gitignore; git commit -qam 'The venv is untracked'");
+    s.configure("[copy]\ndirs = '.venv'\n");
+    let tree = s.vibe(&["start", "a"]).ok().never_says("Warning").moved_to();
+    s.vibe_in(&tree, &["rename", "b"]).ok();
+    s.vibe(&["undo", "-y"]).ok();
+    assert_runs_its_own(&s, &tree, "main");
+
+    s.sh(&s.repo, r#"cd .venv/lib/*/site-packages; echo "{\"dir_info\": {}, \"url\": \"file://$OLDPWD\"}" >demo-1.dist-info/direct_url.json"#);
+    s.vibe(&["start", "c"]).ok().says("holds a copy of the code").says(".venv/bin/pip install ./`");
+    s.vibe(&["undo", "-y"]).ok();
 }

@@ -59,13 +59,11 @@ impl Setup<'_> {
         let copied = self.copy_and_link(context, progress, &scene, false);
         // Twice, since a hook may edit the copies, and may be interrupted.
         operation.leave_copies(&worktree.path, copies());
-        copied.hint(again)?;
-        let hooked = self.post_start.run(progress, &scene);
+        let hooked = self.run_post_start(progress, &scene, &copied.hint(again)?);
         if !self.post_start.commands().is_empty() {
             operation.leave_copies(&worktree.path, copies());
         }
         hooked.hint(again)?;
-        self.check_commit_hooks(repo, progress, worktree);
         checkout::mark_finished(worktree);
         Ok(())
     }

@@ -26,6 +26,7 @@ use crate::ui::progress::{Phase, Progress};
 use crate::worktree::copy::{self, Copies, Wanted};
 use crate::worktree::hooks::{self, Planned, Scene};
 use crate::worktree::ports::Ports;
+use crate::worktree::relocate::Installations;
 use crate::worktree::{environment, surroundings};
 
 /// In the administrative directory.
@@ -184,18 +185,23 @@ impl<'a> Setup<'a> {
         let is_fresh = untouched && self.carry.is_none();
         let hooked = self
             .copy_and_link(context, progress, &scene, is_fresh)
-            .and_then(|()| self.post_start.run(progress, &scene));
+            .and_then(|copied| self.run_post_start(progress, &scene, &copied));
         if notes_what_hooks_leave {
             operation.leave(worktree, |item| !earlier.has(item, &worktree.path));
         }
         hooked.hint(&again)?;
-        self.check_commit_hooks(repo, progress, worktree);
         checkout::mark_finished(worktree);
         carried
     }
 
     /// The submodules' own set-ups come first, since the superproject's may build on them.
-    fn copy_and_link(&self, context: &Context, progress: &Progress, scene: &Scene, is_fresh: bool) -> Result<()> {
+    fn copy_and_link(
+        &self,
+        context: &Context,
+        progress: &Progress,
+        scene: &Scene,
+        is_fresh: bool,
+    ) -> Result<Installations> {
         let (paths, phase) = self.submodule_configs;
         progress.run(phase, |index| {
             progress.within(|inner| submodule_config::run(context, inner, scene, &paths[index], self.extras, is_fresh))
@@ -258,15 +264,19 @@ impl<'a> Setup<'a> {
         }
     }
 
-    /// git says nothing when its hooks' directory is missing.
-    fn check_commit_hooks(&self, repo: &Repo, progress: &Progress, worktree: &Worktree) {
-        if let Some(path) = repo.relative_hooks_path()
+    /// Then warns of what the hooks have not mended.
+    fn run_post_start(&self, progress: &Progress, scene: &Scene, copied: &Installations) -> Result<()> {
+        self.post_start.run(progress, scene)?;
+        copied.check().into_iter().for_each(|warning| progress.warn(warning));
+        // git says nothing when its hooks' directory is missing.
+        if let Some(path) = scene.repo.relative_hooks_path()
             && self.origin.join(&path).is_dir()
-            && !worktree.path.join(&path).is_dir()
+            && !scene.worktree.join(&path).is_dir()
         {
             progress
                 .warn(format!("git's hooks will not run here, since {} (core.hooksPath) is missing", path.display()));
         }
+        Ok(())
     }
 
     fn run_gits_hook(&self, context: &Context, progress: &Progress, worktree: &Worktree) -> Result<()> {

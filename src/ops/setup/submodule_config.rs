@@ -53,8 +53,10 @@ pub fn run(
 
     let scene = Scene::new(scene.repo, &dir, origin, scene.ports);
     pre_start.run(progress, &scene)?;
-    copies.run(progress, &dir, untouched)?;
-    post_start.run(progress, &scene)
+    let copied = copies.run(progress, &dir, untouched)?;
+    post_start.run(progress, &scene)?;
+    copied.check().into_iter().for_each(|warning| progress.warn(format!("in {name}, {warning}")));
+    Ok(())
 }
 
 /// From the first checkout that has one. It may have been trusted in any of them.

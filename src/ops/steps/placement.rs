@@ -109,7 +109,7 @@ impl Move {
         locked.link(&self.links, place, place)?;
         admin::allow_pruning(&admin_dir);
         surroundings::tidy(locked, from);
-        relocate::after_move(from, to).iter().for_each(|warning| site.ui.warn(warning));
+        relocate::after_move(from, to, |warning| site.ui.warn(warning));
         Ok(())
     }
 }

@@ -180,9 +180,7 @@ impl Trashed {
                 worktree = locked.worktree_at(&self.path)?.unwrap_or(worktree);
             }
             if worktree.problem.is_none() {
-                relocate::after_move(entry.path_at_removal(), &self.path)
-                    .iter()
-                    .for_each(|warning| site.ui.warn(warning));
+                relocate::after_move(entry.path_at_removal(), &self.path, |warning| site.ui.warn(warning));
             }
             if let Err(error) = Ports::reclaim(&worktree) {
                 site.ui.warn_of(&error.context("cannot claim its ports again"));

@@ -15,7 +15,7 @@ use anyhow::Result;
 pub use item::Wanted;
 pub use survey::Survey;
 
-use super::relocate;
+use super::relocate::{self, Installations};
 use crate::config::Config;
 use crate::config::values::MOST_COPY_JOBS;
 use crate::repo::{Repo, status};
@@ -76,9 +76,9 @@ impl Copies<'_> {
     }
 
     /// What cannot be copied is a warning. `untouched` says that the worktree holds nothing but a fresh checkout.
-    pub fn run(&self, progress: &Progress, worktree: &Path, untouched: bool) -> Result<()> {
+    pub fn run(&self, progress: &Progress, worktree: &Path, untouched: bool) -> Result<Installations> {
         if self.items.is_empty() && self.links.is_empty() {
-            return Ok(());
+            return Ok(Installations::default());
         }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs(progress)).build()?;
         let copier = Copier::new(self.origin, worktree);
@@ -101,9 +101,9 @@ impl Copies<'_> {
             warnings.into_iter().for_each(|warning| progress.warn(warning));
             disk_full.map_or(Ok(()), Err)
         })?;
-        let warnings = relocate::after_copy(&[self.origin, &self.repo.home()?], worktree, &arrived);
-        warnings.into_iter().for_each(|warning| progress.warn(warning));
-        Ok(())
+        let others: Vec<_> =
+            self.repo.worktrees()?.into_iter().map(|tree| tree.path).chain([self.origin.to_owned()]).collect();
+        Ok(relocate::after_copy(&others, worktree, &arrived, |warning| progress.warn(warning)))
     }
 
     fn make_links(&self, progress: &Progress, copier: &Copier, worktree: &Path) -> Result<Vec<Link>> {

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use filetime::FileTime;
 
 use super::spelling::Moves;
 use crate::sys::{files, paths};
@@ -29,6 +30,8 @@ pub fn rewrite(path: &Path, moves: &Moves, change: impl FnOnce(&[u8]) -> Result<
                 let new = change(&old)?;
                 if new != old {
                     files::replace(path, &new)?;
+                    // By it, `undo` tells a copy from newer work, and a hook when something was installed.
+                    filetime::set_file_mtime(path, FileTime::from_last_modification_time(&metadata))?;
                 }
                 Ok(new != old)
             }

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use rayon::prelude::*;
 
-pub use python::editable_sources;
+pub use python::{editable_sources, installed, local_installs};
 
 use crate::repo::status;
 use crate::shell::quote;
@@ -54,22 +54,28 @@ pub fn is_venv(dir: &Path) -> bool {
     kind_of(dir) == Some(Kind::Venv)
 }
 
-/// Returns warnings. `copied` are below `worktree`, and came from the first of `origins`.
-pub fn after_copy(origins: &[&Path], worktree: &Path, copied: &[PathBuf]) -> Vec<String> {
+/// Those that have just come to a worktree.
+#[derive(Default)]
+pub struct Installations {
+    worktree: PathBuf,
+    moves: Moves,
+    found: Vec<(Kind, PathBuf)>,
+}
+
+/// `copied` are below `worktree`. A path into any of the `others` is taken to mean this one.
+pub fn after_copy(others: &[PathBuf], worktree: &Path, copied: &[PathBuf], warn: impl Fn(String)) -> Installations {
     let mut around: Vec<_> = copied.iter().flat_map(|path| path.ancestors().skip(1)).collect();
     around.sort();
     around.dedup();
     let mut found: Vec<_> = copied.par_iter().flat_map(|path| find(&worktree.join(path), DEPTH)).collect();
     found.extend(around.iter().map(|dir| worktree.join(dir)).filter_map(|dir| Some((kind_of(&dir)?, dir))));
-    relocate_all(origins, worktree, found, Arrival::Copied)
+    Installations::relocate(others, worktree, found, Arrival::Copied, warn)
 }
 
-/// Returns warnings.
-pub fn after_move(old: &Path, worktree: &Path) -> Vec<String> {
-    if old == worktree {
-        return Vec::new();
+pub fn after_move(old: &Path, worktree: &Path, warn: impl Fn(String)) {
+    if old != worktree {
+        Installations::relocate(&[old.to_owned()], worktree, find_below(worktree, DEPTH), Arrival::Moved, warn);
     }
-    relocate_all(&[old], worktree, find_below(worktree, DEPTH), Arrival::Moved)
 }
 
 fn kind_of(dir: &Path) -> Option<Kind> {
@@ -95,35 +101,87 @@ fn find_below(dir: &Path, depth: usize) -> Vec<(Kind, PathBuf)> {
     dirs.map(|entry| entry.path()).collect::<Vec<_>>().par_iter().flat_map(|dir| find(dir, depth)).collect()
 }
 
-fn relocate_all(olds: &[&Path], worktree: &Path, mut found: Vec<(Kind, PathBuf)>, arrival: Arrival) -> Vec<String> {
-    found.sort();
-    found.dedup();
-    // What is committed, such as a test's fixture, is the project's own text.
-    found.retain(|(kind, dir)| {
-        *kind != Kind::Venv || dir.is_symlink() || !status::files::is_tracked(dir, Path::new(python::MARK))
-    });
-    let mut moves = Moves::default();
-    olds.iter().for_each(|old| moves.add(old, worktree));
+impl Installations {
+    fn relocate(
+        olds: &[PathBuf],
+        worktree: &Path,
+        mut found: Vec<(Kind, PathBuf)>,
+        arrival: Arrival,
+        warn: impl Fn(String),
+    ) -> Installations {
+        found.sort();
+        found.dedup();
+        let mut done = Installations { worktree: worktree.to_owned(), ..Installations::default() };
+        olds.iter().for_each(|old| done.moves.add(old, worktree));
+        for (kind, dir) in found {
+            let outcome = match kind {
+                _ if paths::resolve(&dir) != dir => check_shared(kind, &dir, &done.moves),
+                // What is committed, such as a test's fixture, is the project's own text.
+                Kind::Venv if status::files::is_tracked(&dir, Path::new(python::MARK)) => Ok(()),
+                Kind::Venv => relocate_venv(worktree, done.relative(&dir), done.moves.clone(), arrival),
+                Kind::Conda => Err(anyhow::anyhow!("a conda environment cannot be moved")),
+                Kind::NodeModules => node::relocate(&dir, &done.moves),
+                Kind::CargoProfile => cargo::relocate(&dir, &done.moves),
+            };
+            match outcome {
+                Ok(()) => done.found.push((kind, dir)),
+                Err(error) => {
+                    let command = rebuild_command(kind, &dir, done.relative(&dir));
+                    warn(format!("{}\nMake it anew: {command}", done.complaint(&dir, &format!("{error:#}"))));
+                }
+            }
+        }
+        done
+    }
 
-    let mut warnings = Vec::new();
-    for (kind, dir) in found {
-        let relative = dir.strip_prefix(worktree).unwrap_or(&dir);
-        let outcome = match kind {
-            _ if paths::resolve(&dir) != dir => check_shared(kind, &dir, &moves),
-            Kind::Venv => relocate_venv(worktree, relative, moves.clone(), arrival),
-            Kind::Conda => Err(anyhow::anyhow!("a conda environment cannot be moved")),
-            Kind::NodeModules => node::relocate(&dir, &moves),
-            Kind::CargoProfile => cargo::relocate(&dir, &moves),
-        };
-        if let Err(error) = outcome {
-            let command = rebuild_command(kind, &dir, relative);
+    /// Warnings for what no relocation can mend, but the hooks may have.
+    pub fn check(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for (_, venv) in self.found.iter().filter(|(kind, _)| *kind == Kind::Venv) {
+            let Some((fault, source, is_editable)) = self.wrong_source(venv) else { continue };
+            let source = paths::relative(&self.worktree, &self.moves.of_path(&source).unwrap_or(source));
+            let pip = self.relative(venv).join("bin/pip");
+            let (pip, source) = (quote(&pip.to_string_lossy()), quote(&format!("./{}", source.display())));
+            let flag = if is_editable { "-e " } else { "" };
             warnings.push(format!(
-                "{} may not run this worktree's code: {error:#}.\nMake it anew: {command}",
-                relative.display()
+                "{}\nInstall that again, as with `{pip} install {flag}{source}`",
+                self.complaint(venv, &fault)
             ));
         }
+        warnings
     }
-    warnings
+
+    /// With the project to install, and whether as editable.
+    fn wrong_source(&self, venv: &Path) -> Option<(String, PathBuf, bool)> {
+        let is_anothers = |source: &Path| self.moves.of_path(source).is_some();
+        let installs = python::local_installs(venv);
+        if let Some(install) = installs.iter().find(|install| is_anothers(&install.source)) {
+            let how = if install.is_editable { "takes" } else { "holds a copy of the" };
+            return Some((
+                format!("it {how} code from {}", install.source.display()),
+                install.source.clone(),
+                install.is_editable,
+            ));
+        }
+        let is_wrong =
+            |source: &PathBuf| is_anothers(source) || (source.starts_with(&self.worktree) && !source.exists());
+        let source = python::editable_sources(venv).into_iter().find(is_wrong)?;
+        let project = installs.into_iter().map(|install| install.source).find(|project| source.starts_with(project));
+        let absent = if source.exists() { "" } else { ", which is not there" };
+        Some((
+            format!("it takes code from {}{absent}", source.display()),
+            project.unwrap_or(self.worktree.clone()),
+            true,
+        ))
+    }
+
+    fn relative<'a>(&self, dir: &'a Path) -> &'a Path {
+        dir.strip_prefix(&self.worktree).unwrap_or(dir)
+    }
+
+    fn complaint(&self, dir: &Path, fault: &str) -> String {
+        format!("{} may not run this worktree's code: {fault}.", self.relative(dir).display())
+    }
 }
 
 /// Nothing is written through a link.
@@ -134,7 +192,10 @@ fn check_shared(kind: Kind, link: &Path, moves: &Moves) -> Result<()> {
         Kind::Conda | Kind::CargoProfile => Vec::new(),
     };
     match sources.iter().find(|source| moves.of_path(source).is_some()) {
-        Some(source) => bail!("it is a link to a shared one, which takes code from {}", source.display()),
+        Some(source) => bail!(
+            "it is a link to a shared one, which takes code from {}. Installing here changes it for all",
+            source.display()
+        ),
         None => Ok(()),
     }
 }
@@ -154,11 +215,7 @@ fn relocate_venv(worktree: &Path, relative: &Path, mut moves: Moves, arrival: Ar
         }
         _ => {}
     }
-    python::relocate(&venv, &moves)?;
-    match python::editable_sources(&venv).iter().find(|source| source.starts_with(worktree) && !source.exists()) {
-        Some(missing) => bail!("it takes code from {}, which is not there", missing.display()),
-        None => Ok(()),
-    }
+    python::relocate(&venv, &moves)
 }
 
 fn rebuild_command(kind: Kind, dir: &Path, relative: &Path) -> String {

@@ -25,21 +25,38 @@ pub fn stated_place(venv: &Path) -> Option<PathBuf> {
     assigned.map(|(_, word)| paths::from_bytes(&spelling::unquoted(word))).rfind(|path| path.is_absolute())
 }
 
-/// The directories outside it that it imports code from.
+/// A package that was installed from a directory.
+pub struct LocalInstall {
+    /// The name of its directory in `site-packages`.
+    pub dist_info: String,
+    pub source: PathBuf,
+    pub is_editable: bool,
+}
+
+/// What is in `site-packages`.
+pub fn installed(venv: &Path) -> Vec<PathBuf> {
+    site_packages(&paths::resolve(venv)).iter().flat_map(|dir| children(dir)).collect()
+}
+
+pub fn local_installs(venv: &Path) -> Vec<LocalInstall> {
+    let read = |entry: &PathBuf| {
+        let origin: serde_json::Value = serde_json::from_slice(&fs::read(entry.join(DIRECT_URL)).ok()?).ok()?;
+        let (source, is_editable) =
+            (path_of_url(origin["url"].as_str()?)?, origin.get("dir_info")?["editable"] == true);
+        Some(LocalInstall { dist_info: paths::file_name(entry), source, is_editable })
+    };
+    installed(venv).iter().filter_map(read).collect()
+}
+
+/// The directories that it imports code from, besides its own.
 pub fn editable_sources(venv: &Path) -> Vec<PathBuf> {
     let mut sources = Vec::new();
-    for entry in site_packages(&paths::resolve(venv)).iter().flat_map(|dir| children(dir)) {
-        if has_extension(&entry, &["pth", "egg-link"]) {
-            sources.extend(
-                fs::read(&entry).unwrap_or_default().lines().map(paths::from_bytes).filter(|path| path.is_absolute()),
-            );
-        } else if let Ok(text) = fs::read(entry.join(DIRECT_URL)) {
-            let origin: serde_json::Value = serde_json::from_slice(&text).unwrap_or_default();
-            sources.extend(
-                origin["url"].as_str().and_then(path_of_url).filter(|_| origin["dir_info"]["editable"] == true),
-            );
-        }
+    for entry in installed(venv).iter().filter(|entry| has_extension(entry, &["pth", "egg-link"])) {
+        let lines = fs::read(entry).unwrap_or_default();
+        sources.extend(lines.lines().map(paths::from_bytes).filter(|path| path.is_absolute()));
     }
+    sources
+        .extend(local_installs(venv).into_iter().filter(|install| install.is_editable).map(|install| install.source));
     sources
 }
 
@@ -80,9 +97,13 @@ fn relocate_installed(entry: &Path, moves: &Moves) -> Result<()> {
         edit::rewrite(entry, moves, |text| search_paths(text, moves))?;
     } else if has_extension(entry, &["py"]) {
         // Each build backend has a name of its own for its finder.
-        if edit::rewrite(entry, moves, |text| moves.in_text(text, Syntax::Python))? {
-            forget_bytecode(entry)?;
-        }
+        edit::rewrite(entry, moves, |text| {
+            let moved = moves.in_text(text, Syntax::Python)?;
+            if moved != text {
+                forget_bytecode(entry)?;
+            }
+            Ok(moved)
+        })?;
     } else if has_extension(entry, &["dist-info"]) && entry.join(DIRECT_URL).exists() {
         // poetry lists absolute paths, by which an uninstall here would delete the original's files.
         edit::rewrite(&entry.join("RECORD"), moves, |text| {
@@ -112,7 +133,7 @@ fn retarget_all(dir: &Path, moves: &Moves) -> Result<()> {
     children(dir).iter().try_for_each(|child| edit::retarget(child, moves).and_then(|_| retarget_all(child, moves)))
 }
 
-/// Python trusts it if the source has the same size, and the same time to the second.
+/// Python trusts it if the source has the same size and time.
 fn forget_bytecode(source: &Path) -> Result<()> {
     let start = paths::file_name(&source.with_extension("")) + ".";
     let mut compiled = children(&source.with_file_name("__pycache__"));
@@ -138,7 +159,9 @@ fn record_line(line: &[u8], moves: &Moves) -> Vec<u8> {
 fn direct_url(text: &[u8], moves: &Moves) -> Vec<u8> {
     let origin: serde_json::Value = serde_json::from_slice(text).unwrap_or_default();
     let url = origin["url"].as_str().unwrap_or_default();
-    let Some(moved) = path_of_url(url).and_then(|path| moves.of_path(&path)) else { return text.to_vec() };
+    // Any other install holds the code of the place that it names.
+    let source = path_of_url(url).filter(|_| origin["dir_info"]["editable"] == true);
+    let Some(moved) = source.and_then(|path| moves.of_path(&path)) else { return text.to_vec() };
     let encode = |&byte: &u8| {
         let is_plain = byte.is_ascii_alphanumeric() || b"/._-~".contains(&byte);
         if is_plain { char::from(byte).to_string() } else { format!("%{byte:02X}") }
