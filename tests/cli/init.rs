@@ -14,12 +14,16 @@ fn written(s: &Sandbox) -> Value {
 #[test]
 fn each_tool_gets_its_recipe() {
     let venv = "mkdir .venv; touch .venv/pyvenv.cfg";
+    let extras = r#"mkdir -p .venv/lib/python3/site-packages/py_test-1.dist-info
+        printf '[project]\n[project.optional-dependencies]\ntest = ["Py-Test>=1"]\nweb = ["absent"]\n[tool.uv.workspace]' >pyproject.toml"#;
     let cases = [
         ("touch package-lock.json", Value::Null, "npm ci"),
         ("touch yarn.lock; mkdir node_modules", json!(["node_modules"]), "yarn install --frozen-lockfile"),
         ("printf '#\\n__metadata:' >yarn.lock", Value::Null, "yarn install --immutable"),
         ("touch bun.lock; mkdir node_modules", Value::Null, "bun install --frozen-lockfile"),
         (&format!("touch uv.lock requirements.txt; {venv}"), Value::Null, "uv sync"),
+        (&format!("touch uv.lock; {venv}; {extras}"), Value::Null, "uv sync --all-packages --extra test\""),
+        (&format!("{venv}; {extras}"), json!([".venv"]), "-e '.[test]'"),
         ("touch poetry.lock", Value::Null, "IN_PROJECT=true poetry install"),
         (&format!("touch poetry.lock; {venv}"), json!([".venv"]), "poetry sync"),
         (

@@ -175,7 +175,7 @@ fn what_init_writes_for_pip_is_right_with_a_copy_without_one_and_on_a_branch_tha
     s.commit(&s.repo, "requirements.txt", "--no-index\n");
     s.vibe(&["init"]).ok().says("Found pip");
     s.vibe(&["trust"]).ok().never_says("Warning");
-    s.sh(&s.repo, "git switch -qc newer; echo '# newer' >>pyproject.toml; git commit -qam newer; git switch -q main");
+    s.sh(&s.repo, "git worktree add -q ../newer; echo '# newer' >>../newer/pyproject.toml; git -C ../newer commit -qam newer; git worktree remove ../newer");
     let before = contents(&s.repo);
     for args in [&["start", "a"][..], &["start", "b", "--no-copy"], &["start", "newer"]] {
         let tree = s.call(&s.repo, args).env("PIP_NO_INDEX", "1").run().ok().never_says("Warning").moved_to();
@@ -184,6 +184,12 @@ fn what_init_writes_for_pip_is_right_with_a_copy_without_one_and_on_a_branch_tha
         assert_eq!(s.dirty_count(&tree), 0);
     }
     assert!(contents(&s.repo) == before);
+    let installed =
+        |dir: &str| s.sh(&s.root.join(dir), "date -r .venv/lib/*/site-packages/demo-1.dist-info/WHEEL +%s%N");
+    assert_eq!(installed("repo-a"), installed("repo"), "pip ran though nothing had changed");
+    // As after a pull.
+    s.git(&["merge", "-q", "newer"]);
+    assert!(s.sh(&s.start("pulled"), &format!("{PIP} -v show demo")).contains("# newer"));
 }
 
 #[test]

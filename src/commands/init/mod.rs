@@ -1,3 +1,5 @@
+mod python;
+mod recipe;
 mod recipes;
 
 use std::io::Write;
@@ -10,7 +12,7 @@ use crate::error::failure;
 use crate::repo::status;
 use crate::sys::paths;
 use crate::ui::{OnEnter, Ui};
-use recipes::Recipe;
+use recipe::Recipe;
 
 /// Write a first .vibe.toml from what is in the repository
 #[derive(clap::Args)]
@@ -36,7 +38,7 @@ pub fn run(ui: &Ui, _: Args) -> Result<()> {
     let ignored = context.repo.ignored(&root)?;
     let env_files = ignored.iter().filter(|path| is_env_file(&paths::file_name(path)) && root.join(path).is_file());
     let env_files: Vec<_> = env_files.filter_map(|path| path.to_str()).map(str::to_owned).collect();
-    let recipe = recipes::for_project(&root, &status::files::tracked(&root)?);
+    let recipe = recipes::for_project(&root, &status::files::not_ignored(&root).unwrap_or_default());
     let direnv = if root.join(".envrc").is_file() { offer_direnv(ui) } else { Direnv::Unused };
     let text = template(&env_files, &recipe, direnv);
 
@@ -45,7 +47,7 @@ pub fn run(ui: &Ui, _: Args) -> Result<()> {
         .with_context(|| format!("cannot write {}", path.display()))?;
     let found: Vec<_> = recipe.tools.iter().map(ToString::to_string).chain(env_files).collect();
     if found.is_empty() {
-        ui.info("Found nothing to install or copy (no lock file, requirements or .env), so there are only examples.");
+        ui.info("Found nothing to copy or install, at the root or one directory down, so there are only examples.");
     } else {
         ui.info(format_args!("Found {}.", found.join(", ")));
     }

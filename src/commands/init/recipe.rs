@@ -1,0 +1,27 @@
+//! What to copy and run for one or more tools.
+
+use std::fs;
+use std::path::Path;
+
+#[derive(Default)]
+pub struct Recipe {
+    pub tools: Vec<&'static str>,
+    /// For `[copy] dirs`.
+    pub dirs: Vec<String>,
+    pub commands: Vec<String>,
+}
+
+impl Recipe {
+    pub fn new(tool: &'static str, command: &str) -> Recipe {
+        Recipe { tools: vec![tool], dirs: Vec::new(), commands: vec![command.to_owned()] }
+    }
+
+    pub fn after_copying(mut self, dir: Option<&str>) -> Recipe {
+        self.dirs.extend(dir.map(str::to_owned));
+        self
+    }
+}
+
+pub fn contains(file: &Path, text: &str) -> bool {
+    fs::read(file).is_ok_and(|bytes| bstr::ByteSlice::contains_str(bytes.as_slice(), text))
+}
