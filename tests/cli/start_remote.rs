@@ -78,6 +78,9 @@ fn a_fetched_branch_starts_in_a_single_branch_or_bare_clone_and_can_pull() {
             advance(&s, "theirs");
             s.git_in(&tree, &["pull", "-q", "--ff-only"]);
             assert_at(&s, &tree, "theirs");
+            assert_eq!(s.git_in(&tree, &["rev-parse", "@{upstream}"]), s.git(&["rev-parse", "theirs"]));
+            s.git(&["branch", "-qD", "theirs"]);
+            s.git_in(&app, &["fetch", "-q", "origin"]);
         }
     }
 }
@@ -96,7 +99,13 @@ fn a_fetch_finds_a_new_branch_and_the_newest_base_and_moves_no_local_branch() {
         assert_eq!(s.git_in(&app, &["for-each-ref", "refs/remotes/origin/colleague"]), "");
         assert_at(&s, &start(&["colleague"]).moved_to(), "colleague");
         assert_at(&s, &start(&["origin/another"]).moved_to(), "another");
-        assert_at(&s, &start(&["new", "--base", "origin/HEAD"]).never_says("looked for").moved_to(), "main");
+        let tree = start(&["new", "--base", "origin/HEAD"]).never_says("looked for").moved_to();
+        if options == "--mirror" {
+            assert_eq!(s.git_in(&app, &["for-each-ref", "refs/remotes"]), "", "a push would send them");
+        } else {
+            assert_at(&s, &tree, "main");
+        }
+        s.vibe_in(&app, &["start", "origin/absent", "--fetch"]).fails("no branch").never_says("--fetch");
         assert_eq!(s.git_in(&app, &["rev-parse", "main", "theirs"]), own, "{options}");
     }
 }
@@ -143,9 +152,17 @@ fn start_says_when_the_commit_may_not_be_the_one_that_is_meant() {
     main is 1 commit behind origin/main; --base origin/main starts from there.
     The name was not looked for on origin; --fetch does that.
     Created /app-b on the new branch b, from a
-    b is stacked on a; --base main starts without that work.
+    b is stacked on a; --base main avoids that.
     The name was not looked for on origin; --fetch does that.
     Created /app-theirs on the branch theirs
     theirs is 1 commit behind origin/theirs.
     ");
+}
+
+#[test]
+fn a_fetch_says_when_the_remote_has_deleted_the_branch() {
+    let s = Sandbox::new();
+    let app = clone(&s, "");
+    s.git(&["branch", "-qD", "theirs"]);
+    s.vibe_in(&app, &["start", "theirs", "--fetch"]).ok().says("origin no longer has 'theirs'");
 }

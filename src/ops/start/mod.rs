@@ -110,7 +110,7 @@ impl<'a> Start<'a> {
             return Ok(Plan::Enter(worktree.clone()));
         }
         let source = self.source()?;
-        if source.new_branch(repo, branch)?.is_some() {
+        if source.new_branch(branch).is_some() {
             repo.check_room_for_branch(branch, None)?;
         }
         if self.carries_to(&path) {
@@ -262,7 +262,7 @@ impl<'a> Start<'a> {
             return Ok(worktree);
         }
         let mut head = repo.branch_tip(name)?;
-        if let (None, Some(mut branch)) = (&head, creation.source.new_branch(repo, name)?) {
+        if let (None, Some(mut branch)) = (&head, creation.source.new_branch(name)) {
             if creation.from_fork && !branch.settings.contains(&repo::fork_setting()) {
                 branch.settings.push(repo::fork_setting());
             }

@@ -53,7 +53,7 @@ fn stacked(repo: &Repo, target: &Target, base: &str) -> Result<Option<String>> {
         return Ok(None);
     }
     let advice = match (&target.base, repo.default_branch()?) {
-        (Base::Head, Some(default)) => format!("; --base {} starts without that work", quote(&default)),
+        (Base::Head, Some(default)) => format!("; --base {} avoids that", quote(&default)),
         _ => String::new(),
     };
     Ok(Some(format!("{} is stacked on {base}{advice}.", target.branch)))

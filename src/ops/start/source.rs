@@ -33,7 +33,7 @@ impl Source {
     pub fn find(repo: &Repo, origin: &Path, target: &Target) -> Result<Source> {
         let (branch, base, track) = (target.branch.as_str(), target.base.given(), target.track);
         if let Some(theirs) = &target.on_remote {
-            return Source::of_remote_branch(repo, origin, theirs);
+            return Source::of_remote_branch(repo, origin, theirs, target.wants_fetch);
         }
         if repo.branch_tip(branch)?.is_some() {
             return Ok(Source::Local);
@@ -55,7 +55,10 @@ impl Source {
         let from = repo.start_point(origin, &target.base.revision(repo)?)?;
         if let (None, Base::Configured(base)) = (&from, &target.base) {
             let message = format!("the base '{base}', which `start.base` names, is not a branch, tag or commit here");
-            return Err(failure(message, "Mend that in your config or settings, add --fetch, or give --base."));
+            return Err(failure(
+                message,
+                format!("{} It is in your config or settings; --base overrides it.", advice(target.wants_fetch)),
+            ));
         }
         match (from, base) {
             (Some(from), Some(base)) if track && from.branch.is_none() => Err(failure(
@@ -65,7 +68,7 @@ impl Source {
             (Some(from), _) => Ok(Source::New { from, track: track && base.is_some() }),
             (None, Some(base)) => Err(failure(
                 format!("the base '{base}' is not a branch, tag or commit here"),
-                "Check its spelling, or add --fetch if it is new on the remote.",
+                advice(target.wants_fetch),
             )),
             (None, None) => Err(failure(
                 format!("cannot start '{branch}': the current branch has no commits yet"),
@@ -74,7 +77,7 @@ impl Source {
         }
     }
 
-    fn of_remote_branch(repo: &Repo, origin: &Path, theirs: &RemoteBranch) -> Result<Source> {
+    fn of_remote_branch(repo: &Repo, origin: &Path, theirs: &RemoteBranch, has_fetched: bool) -> Result<Source> {
         let RemoteBranch { remote, name } = theirs;
         let fetched = repo.fetched_branches(origin, name)?.into_iter().find(|(found, _)| found == remote);
         // A bare clone has the remote's branches as its own.
@@ -88,7 +91,7 @@ impl Source {
             (Some(_), None) if stands_in()? => Ok(Source::Local),
             (_, None) => Err(failure(
                 format!("no branch '{name}' has been fetched from {remote}"),
-                format!("Add --fetch to look for it there; `vibe start {}` makes a new one.", quote(name)),
+                format!("{} `vibe start {}` makes a new one.", advice(has_fetched), quote(name)),
             )),
         }
     }
@@ -151,23 +154,19 @@ impl Source {
     }
 
     /// The branch that has to be made.
-    pub fn new_branch(&self, repo: &Repo, name: &str) -> Result<Option<Branch>> {
+    pub fn new_branch(&self, name: &str) -> Option<Branch> {
         let (from, base, track) = match self {
-            Source::Local | Source::Lagging(..) => return Ok(None),
-            Source::Fetched(branch) => return Ok(Some(branch.clone())),
+            Source::Local | Source::Lagging(..) => return None,
+            Source::Fetched(branch) => return Some(branch.clone()),
             Source::Remote { from, .. } => (from, None, true),
             Source::New { from, track } => (from, from.branch.as_deref(), *track),
         };
         let mut branch = Branch::new(name, &from.commit, base.map(repo::base_setting).into_iter().collect());
         branch.reflog = format!("branch: Created from {}", from.commit);
-        if track && let Some(upstream) = &from.branch {
-            match repo.as_remote_branch(upstream)? {
-                // git would refuse to track it.
-                Some(theirs) if !repo.follows(&theirs)? => branch.settings.extend(theirs.as_upstream()),
-                _ => branch.track = Some(upstream.clone()),
-            }
+        if track {
+            branch.track = from.branch.clone();
         }
-        Ok(Some(branch))
+        Some(branch)
     }
 
     pub fn is_from_fork(&self, repo: &Repo, name: &str) -> Result<bool> {
@@ -182,6 +181,11 @@ impl Source {
             }
         }
     }
+}
+
+/// For a name that was not found.
+fn advice(has_fetched: bool) -> &'static str {
+    if has_fetched { "Check its spelling." } else { "Check its spelling, or add --fetch if it is new on the remote." }
 }
 
 pub fn base_is_ignored(branch: &str) -> String {

@@ -89,21 +89,41 @@ impl Target {
     /// A failure is a warning.
     pub fn fetch(&self, context: &Context) -> Result<()> {
         let Context { ui, repo, .. } = context;
-        let base = match (self.base_on_remote(repo)?, self.base.given()) {
-            (Some(base), _) => Some(base.name),
-            (None, Some(given)) => Some(given.to_owned()),
-            (None, None) => repo.default_branch()?,
-        };
-        let branches: Vec<_> = [self.branch.clone()].into_iter().chain(base).collect();
-        let login = if ui.is_interactive() { Login::Ask } else { Login::Fail };
         for remote in self.remotes_to_fetch(repo)? {
             // No spinner, which would draw over a question from git or ssh.
             ui.info(format_args!("Fetching from {remote}"));
-            if let Err(error) = repo.fetch_remote(&remote, &branches, login) {
+            if let Err(error) = self.fetch_from(context, &remote) {
                 let reason = format!("{error:#}");
                 let reason = reason.lines().next().unwrap_or_default();
                 ui.warn(format_args!("cannot fetch from {remote}, so going on with what is here ({reason})"));
             }
+        }
+        Ok(())
+    }
+
+    fn fetch_from(&self, context: &Context, remote: &str) -> Result<()> {
+        let Context { ui, repo, .. } = context;
+        let login = if ui.is_interactive() { Login::Ask } else { Login::Fail };
+        let there = |name: &str| RemoteBranch { remote: remote.to_owned(), name: name.to_owned() };
+        let wanted = there(&self.branch);
+        let was_known = repo.ref_tip(&wanted.tracking_ref())?.is_some() && repo.branch_tip(&self.branch)?.is_none();
+        repo.fetch_remote(remote, login)?;
+        // A plain fetch does not tell that a branch is gone.
+        if was_known || !repo.follows(&wanted)? {
+            let is_there = repo.fetch_and_follow(&wanted, login)?;
+            if was_known && !is_there {
+                ui.warn(format_args!("{remote} no longer has '{}', so what was last fetched is used", self.branch));
+            }
+        }
+        let base = match (self.base_on_remote(repo)?, &self.base) {
+            (Some(base), _) => Some(base.name),
+            (None, Base::Given(_) | Base::Configured(_)) => Some(self.base.revision(repo)?),
+            (None, _) => repo.default_branch()?,
+        };
+        if let Some(base) = base.filter(|name| repo::check_branch_name(name).is_ok()).map(|name| there(&name))
+            && !repo.follows(&base)?
+        {
+            repo.fetch_and_follow(&base, login)?;
         }
         Ok(())
     }

@@ -51,7 +51,12 @@ impl Branch {
         // First, so that no kill can leave the branch without its base or its mark as a fork's.
         locked.set_branch_settings(&self.name, &self.settings)?;
         match &self.track {
-            Some(upstream) => locked.create_tracking_branch(&self.name, upstream),
+            Some(upstream) => {
+                if let Some(theirs) = locked.as_remote_branch(upstream)? {
+                    locked.follow(&theirs, &self.tip)?;
+                }
+                locked.create_tracking_branch(&self.name, upstream)
+            }
             None => locked.create_branch(&self.name, &self.tip, &self.reflog),
         }
     }

@@ -16,6 +16,12 @@ pub enum Login {
     Fail,
 }
 
+impl Login {
+    fn apply(self, git: Git) -> Git {
+        if self == Login::Ask { git } else { git.env("GIT_TERMINAL_PROMPT", "0") }
+    }
+}
+
 impl Repo {
     /// Updates one remote-tracking branch, and returns its full name and commit.
     pub fn fetch_branch(&self, remote: &str, branch: &str) -> Result<StartPoint> {
@@ -43,29 +49,39 @@ impl Repo {
         Oid::parse(&self.git().args(["rev-parse", "--verify", destination]).text()?).context("git fetched no commit")
     }
 
-    /// Updates a remote's tracking branches, and those of `branches` even where the clone does not follow them.
-    /// A branch that the remote lacks is no error. No local branch changes.
-    pub fn fetch_remote(&self, remote: &str, branches: &[String], login: Login) -> Result<()> {
-        let ask = |git: Git| if login == Login::Ask { git } else { git.env("GIT_TERMINAL_PROMPT", "0") };
+    /// Updates a remote's tracking branches. No local branch moves.
+    pub fn fetch_remote(&self, remote: &str, login: Login) -> Result<()> {
         let destinations = self.fetch_destinations(remote)?;
-        // A mirror's refspec would overwrite the branches here.
-        let is_plain = destinations.iter().all(|name| !name.starts_with("refs/*") && !name.starts_with("refs/heads/"));
-        let fetches_all = is_plain && !destinations.is_empty();
-        let mut outcome = if fetches_all { ask(self.fetch()).args(["--", remote]).run() } else { Ok(()) };
-        for name in branches.iter().filter(|name| check_branch_name(name).is_ok()) {
-            let branch = RemoteBranch { remote: remote.to_owned(), name: name.clone() };
-            if outcome.is_err() || (fetches_all && self.follows(&branch)?) {
-                continue;
-            }
-            let git = self.fetch_one(remote, &format!("refs/heads/{name}"), &branch.tracking_ref());
-            let mut git = ask(git).env("LANGUAGE", "en");
-            let output = git.attempt()?;
-            if !output.status.success() && !output.stderr.contains_str("couldn't find remote ref") {
-                outcome = Err(git.failed(&output));
-            }
+        // A refspec such as a mirror's would overwrite the branches here.
+        if destinations.is_empty()
+            || destinations.iter().any(|name| name == "refs/*" || name.starts_with("refs/heads/"))
+        {
+            return Ok(());
         }
+        let fetched = login.apply(self.fetch()).args(["--", remote]).run();
         self.refresh();
-        outcome
+        fetched
+    }
+
+    /// Fetches one branch, and follows it from now on. Returns whether the remote has it.
+    pub fn fetch_and_follow(&self, branch: &RemoteBranch, login: Login) -> Result<bool> {
+        let (own, is_mirror) = (format!("refs/heads/{}", branch.name), self.is_mirror_of(&branch.remote)?);
+        if is_mirror && self.ref_tip(&own)?.is_some() {
+            return Ok(true);
+        }
+        let destination = if is_mirror { own.clone() } else { branch.tracking_ref() };
+        let mut git = login.apply(self.fetch_one(&branch.remote, &own, &destination)).env("LANGUAGE", "en");
+        let output = git.attempt()?;
+        self.refresh();
+        if output.stderr.contains_str("couldn't find remote ref") {
+            return Ok(false);
+        } else if !output.status.success() {
+            return Err(git.failed(&output));
+        }
+        if !is_mirror && let Some(commit) = self.ref_tip(&destination)? {
+            self.lock()?.follow(branch, &commit)?;
+        }
+        Ok(true)
     }
 
     fn fetch_one(&self, remote: &str, source: &str, destination: &str) -> Git {

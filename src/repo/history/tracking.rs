@@ -4,9 +4,9 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::branches::{BranchSettings, StartPoint};
+use super::branches::StartPoint;
 use super::remote::normalize_url;
-use crate::repo::{Oid, Repo, git_dir_of};
+use crate::repo::{Locked, Oid, Repo, git_dir_of};
 
 #[derive(Clone, PartialEq, Eq)]
 pub struct RemoteBranch {
@@ -18,11 +18,6 @@ impl RemoteBranch {
     /// The full name of its remote-tracking branch.
     pub fn tracking_ref(&self) -> String {
         format!("refs/remotes/{self}")
-    }
-
-    /// What makes it a branch's upstream.
-    pub fn as_upstream(&self) -> BranchSettings {
-        vec![("remote".to_owned(), self.remote.clone()), ("merge".to_owned(), format!("refs/heads/{}", self.name))]
     }
 }
 
@@ -57,7 +52,12 @@ impl Repo {
             Some((start, end)) => wanted.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
             None => *pattern == wanted,
         };
-        Ok(self.fetch_destinations(&branch.remote)?.iter().any(matches))
+        Ok(self.fetch_destinations(&branch.remote)?.iter().any(matches) && !self.is_mirror_of(&branch.remote)?)
+    }
+
+    /// Its refs are the remote's own, and a push sends them all.
+    pub(super) fn is_mirror_of(&self, remote: &str) -> Result<bool> {
+        Ok(self.fetch_destinations(remote)?.iter().any(|name| name == "refs/*"))
     }
 
     pub(super) fn fetch_destinations(&self, remote: &str) -> Result<Vec<String>> {
@@ -84,6 +84,7 @@ impl Repo {
             let branch = RemoteBranch { remote, name: name.to_owned() };
             if let Some(commit) = commit
                 && !self.follows(&branch)?
+                && !self.is_mirror_of(&branch.remote)?
             {
                 found.push((branch.remote.clone(), StartPoint { commit, branch: Some(branch.tracking_ref()) }));
             }
@@ -99,6 +100,23 @@ impl Repo {
             self.git().args(["rev-list", "--count", "--left-right", &format!("{commit}...{over}"), "--"]).text()?;
         let (ahead, behind) = counts.split_once('\t').unwrap_or_default();
         Ok(Lead { ahead: ahead.parse()?, behind: behind.parse()? })
+    }
+}
+
+impl Locked<'_> {
+    /// Makes the clone follow a branch that was fetched by name, at `commit`. Otherwise git refuses to track it, and
+    /// no pull updates its remote-tracking branch.
+    pub fn follow(&self, branch: &RemoteBranch, commit: &Oid) -> Result<()> {
+        let tracking = branch.tracking_ref();
+        if self.ref_tip(&tracking)?.is_none() {
+            self.change(self.git().args(["update-ref", &tracking, commit.as_str(), ""]))?;
+        }
+        if self.follows(branch)? {
+            return Ok(());
+        }
+        // As a pattern, since with an exact name every fetch would fail once the remote has deleted the branch.
+        let refspec = format!("+refs/heads/{}*:{tracking}*", branch.name);
+        self.configure(&["--add", &format!("remote.{}.fetch", branch.remote), &refspec])
     }
 }
 
