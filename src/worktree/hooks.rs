@@ -74,6 +74,10 @@ impl Planned<'_> {
             let script = &self.commands[index];
             let mut command = process::shell(script, dir);
             scene.tell(&mut command);
+            if is_one_background_job(script) {
+                // Or a Ctrl-C that is meant for the command after `--` would end it too.
+                process::own_group(&mut command);
+            }
             run_one(
                 command,
                 scene.input,
@@ -82,6 +86,21 @@ impl Planned<'_> {
             )
         })
     }
+}
+
+/// Then no part of it runs in the foreground, where it might need the terminal.
+fn is_one_background_job(script: &str) -> bool {
+    let Some(job) = script.trim().strip_suffix('&') else { return false };
+    let mut open_quote = None;
+    for c in job.chars() {
+        match (open_quote, c) {
+            (None, ';' | '\n') => return false,
+            (None, '\'' | '"') => open_quote = Some(c),
+            (Some(quote), _) if quote == c => open_quote = None,
+            _ => {}
+        }
+    }
+    true
 }
 
 pub fn run_one(mut command: Command, input: Option<&str>, output: TaskOutput, label: &str) -> Result<()> {

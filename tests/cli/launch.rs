@@ -78,3 +78,22 @@ fn the_command_has_the_terminal_and_ctrl_c_and_the_shell_ends_up_in_the_worktree
             .expect(&format!("code=130 {}", s.root.join("repo-b").display()));
     }
 }
+
+#[test]
+fn ctrl_c_in_the_command_spares_a_hooks_server() {
+    if !have("python3") {
+        return;
+    }
+    let s = Sandbox::new();
+    // Like node, it does not keep the signal ignored.
+    let server =
+        "import os, signal, time; signal.signal(2, signal.SIG_DFL); print(os.getpid(), flush=True); time.sleep(60)";
+    s.configure(&format!("[hooks]\npost_start = '{} -c \"{server}\" >~/pid &'\n", python()));
+    s.stand_in("agent", "trap 'echo caught' INT; echo asking; until read -r; do :; done");
+    let terminal = Terminal::open(&s, &s.repo, 100, &[VIBE, "start", "a", "--", "agent"]);
+    terminal.expect("asking");
+    eventually("the server", || std::fs::read(s.home.join("pid")).is_ok_and(|pid| pid.ends_with(b"\n")));
+    terminal.press("\x03").expect("caught");
+    let pid = format!("(pid {}", read(s.home.join("pid")).trim());
+    s.vibe(&["clean", "a", "--stop"]).ok().says(&pid);
+}
