@@ -44,7 +44,8 @@ fn git_crypt_works_through_a_worktrees_whole_life() {
     s.vibe(&["trash", "--expire"]).ok().never_says("Warning");
     s.vibe(&["restore", "b"]).ok();
     assert_eq!(s.sh(&tree, "rm notes; touch secret; cat secret shared; git status -s"), "changed\ntoken");
-    assert_eq!(s.sh(&s.repo, "cat secret; git status -s"), "password");
+    assert_eq!(s.sh(&s.repo, "cat secret; git status -s; git-crypt lock --all"), "password");
+    s.vibe_in(&tree, &["start", "c"]).ok().says("git-crypt is locked");
 }
 
 /// `sub` has a submodule `deep/inner`, and `unused` is not initialised. Their remotes are out of reach.

@@ -219,6 +219,10 @@ impl<'a> Setup<'a> {
         if let Some(phase) = self.checkout {
             progress.run_step(phase, || self.check_out(operation, worktree, setup_lock))?;
         }
+        if operation.context.repo.has_keys_without_filter(&worktree.admin_dir) {
+            let warning = "git-crypt is locked, so no worktree decrypts or encrypts its files; run `git-crypt unlock`";
+            progress.warn(warning.to_owned());
+        }
         self.fill_submodules(progress, worktree, setup_lock);
         Ok(())
     }

@@ -2,9 +2,11 @@
 
 use std::fs;
 use std::path::Path;
+use std::rc::Rc;
 
 use anyhow::{Context, Result};
 
+use crate::repo::git::config::GitConfig;
 use crate::repo::{Repo, git_dir_of};
 use crate::sys::files;
 
@@ -18,6 +20,13 @@ impl Repo {
             return Ok(());
         }
         self.git().args(["config", "--file"]).arg(admin_dir.join("config.worktree")).args(["core.bare", "false"]).run()
+    }
+
+    /// `git-crypt lock` takes the filter from all worktrees, and the keys only from its own.
+    pub fn has_keys_without_filter(&self, admin_dir: &Path) -> bool {
+        let has_filter = |config: Rc<GitConfig>| config.entries().any(|(key, _)| key.starts_with("filter.git-crypt"));
+        fs::read_dir(admin_dir.join(KEYS)).is_ok_and(|mut keys| keys.next().is_some())
+            && !self.config().is_ok_and(has_filter)
     }
 
     /// git-crypt looks for its keys in the worktree's own git directory.
