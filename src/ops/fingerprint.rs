@@ -18,7 +18,7 @@ pub struct Fingerprint(Vec<u64>);
 impl Fingerprint {
     /// Of the unsaved work that `is_included`.
     pub fn of(repo: &Repo, worktree: &Worktree, is_included: impl Fn(&Unsaved) -> bool) -> Fingerprint {
-        let included = repo.unsaved(worktree).into_iter().filter(is_included);
+        let included = repo.unsaved_after_checkout(worktree).into_iter().filter(is_included);
         let mut digests: Vec<_> = included.map(|item| item.digest(&worktree.path)).collect();
         digests.sort_unstable();
         Fingerprint(digests)

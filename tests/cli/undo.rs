@@ -215,3 +215,14 @@ fn a_copy_is_no_newer_work_even_if_its_original_has_changed() {
     write(tree.join("local"), "3");
     s.vibe(&["undo", "-n"]).fails("?? local");
 }
+
+#[test]
+fn a_start_is_undone_whatever_its_hook_did_within_the_second_of_the_checkout() {
+    for hook in ["echo two >file.txt", "touch new"] {
+        let s = Sandbox::new();
+        s.configure(&format!("[hooks]\npost_start = '{hook}'"));
+        let tree = s.start("a");
+        s.vibe(&["undo", "--yes"]).ok();
+        assert!(!tree.exists());
+    }
+}

@@ -1,9 +1,14 @@
 //! The entries of a worktree's index.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
+use super::index_file::IndexFile;
+use crate::repo::Worktree;
 use crate::repo::git::{Git, records};
+use crate::sys::paths;
 
 pub struct Index(Vec<u8>);
 
@@ -63,9 +68,8 @@ impl ScratchIndex {
     }
 
     pub fn copy_of(git: Git) -> Result<ScratchIndex> {
-        let original = crate::sys::paths::from_line(
-            &git.args(["rev-parse", "--path-format=absolute", "--git-path", "index"]).bytes()?,
-        );
+        let original =
+            paths::from_line(&git.args(["rev-parse", "--path-format=absolute", "--git-path", "index"]).bytes()?);
         let scratch = ScratchIndex::empty()?;
         if let Ok(metadata) = original.metadata() {
             // With its time, by which git tells the entries whose stat data it cannot trust.
@@ -77,6 +81,26 @@ impl ScratchIndex {
                 .with_context(|| format!("cannot copy {}", original.display()))?;
         }
         Ok(scratch)
+    }
+
+    /// git knows files' times to the second, and so reads again, through every filter, all that are as new as the
+    /// index. This copy spares it that. `None` unless the exact times show that no file is newer than the index.
+    pub fn of_untouched_checkout(worktree: &Worktree) -> Option<ScratchIndex> {
+        let original = worktree.admin_dir.join("index");
+        let written = original.metadata().ok()?.modified().ok()?;
+        let is_older = |path| {
+            let metadata = worktree.path.join(paths::from_bytes(path)).symlink_metadata();
+            metadata.and_then(|metadata| metadata.modified()).is_ok_and(|time| time <= written)
+        };
+        let is_exact = written.duration_since(UNIX_EPOCH).ok()?.subsec_nanos() != 0;
+        if !is_exact || !records(&IndexFile::read(worktree).filter(|index| index.is_plain)?.paths).all(is_older) {
+            return None;
+        }
+        let scratch = ScratchIndex::empty().ok()?;
+        let copy = scratch.0.path().join("index");
+        std::fs::copy(&original, &copy).ok()?;
+        filetime::set_file_mtime(&copy, (written + Duration::from_secs(2)).into()).ok()?;
+        Some(scratch)
     }
 
     pub fn used_by(&self, git: Git) -> Git {

@@ -99,6 +99,14 @@ impl Repo {
         self.unsaved_while(worktree, || ()).0
     }
 
+    /// Quicker just after a checkout. Nothing that removes a worktree uses it.
+    pub fn unsaved_after_checkout(&self, worktree: &Worktree) -> Vec<Unsaved> {
+        let Some(index) = ScratchIndex::of_untouched_checkout(worktree) else { return self.unsaved(worktree) };
+        let mut found = self.unsaved_besides_files(worktree);
+        found.extend(or_unknown(in_files(&worktree.path, &|| index.used_by(Git::at(&worktree.path)), || true)));
+        found
+    }
+
     /// Does other work while git reads the files.
     pub fn unsaved_while<T>(&self, worktree: &Worktree, meanwhile: impl FnOnce() -> T) -> (Vec<Unsaved>, T) {
         if worktree.problem.is_none() && !checkout::is_done(worktree) && checkout::is_unfinished(worktree) {
