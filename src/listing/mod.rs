@@ -6,7 +6,6 @@ pub mod output;
 pub mod search;
 
 use std::cmp::Reverse;
-use std::sync::Mutex;
 
 use anyhow::Result;
 use chrono::{DateTime, FixedOffset, Utc};
@@ -18,6 +17,7 @@ pub use crate::repo::status::cache::Depth;
 use crate::repo::status::cache::{Changes, StatusCache};
 use crate::repo::{Base, Distance, Landing, Problem, Repo, Worktree};
 use crate::summary::{self, Freshness, Subject, Summary};
+use crate::sys::parallel;
 use crate::worktree::ports::Ports;
 use filter::{Selection, SortKey};
 
@@ -114,7 +114,9 @@ pub fn rows(
         let mut batch: Vec<_> =
             waiting.by_ref().take(if filtered { missing.max(rayon::current_num_threads()) } else { missing }).collect();
         if let Some((cache, depth)) = &cache {
-            context.ui.spin("Checking worktrees", || add_all_changes(cache, &mut batch, *depth));
+            context
+                .ui
+                .spin("Checking worktrees", || parallel::for_each(&mut batch, |row| add_changes(cache, row, *depth)));
         }
         rows.extend(batch.into_iter().filter(|row| selection.admits_changes(row.changes)));
     }
@@ -160,19 +162,6 @@ fn add_bases(repo: &Repo, rows: &mut [Row]) -> Result<()> {
     let bases = repo.bases(&rows.iter().map(|row| &row.worktree).collect::<Vec<_>>())?;
     rows.iter_mut().zip(bases).for_each(|(row, base)| row.base = base);
     Ok(())
-}
-
-/// Plain threads, since the work inside is parallel too: a rayon thread that waited for it would
-/// take up another worktree meanwhile, and hold many in memory at once.
-fn add_all_changes(cache: &StatusCache, rows: &mut [Row], depth: Depth) {
-    let workers = rows.len().min(rayon::current_num_threads());
-    let waiting = Mutex::new(rows.iter_mut());
-    let next = || waiting.lock().ok()?.next();
-    std::thread::scope(|scope| {
-        for _ in 0..workers {
-            scope.spawn(|| std::iter::from_fn(next).for_each(|row| add_changes(cache, row, depth)));
-        }
-    });
 }
 
 fn add_changes(cache: &StatusCache, row: &mut Row, depth: Depth) {

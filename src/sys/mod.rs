@@ -2,6 +2,7 @@
 
 pub mod files;
 pub mod interrupt;
+pub mod parallel;
 pub mod paths;
 pub mod process;
 pub mod running;

@@ -4,6 +4,7 @@ pub mod config;
 pub mod locked;
 pub mod reader;
 pub mod reflog;
+pub mod scratch;
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -69,6 +70,11 @@ impl Git {
     /// A relative `core.hooksPath` would run the hooks of the branch that is being checked out.
     pub fn without_hooks(self) -> Git {
         self.setting("core.hooksPath=/dev/null")
+    }
+
+    /// A partial clone would fetch what it lacks.
+    pub fn offline(self) -> Git {
+        self.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "")
     }
 
     /// Makes path arguments plain names, not patterns. It must come before the subcommand.

@@ -10,6 +10,7 @@ use anyhow::Result;
 use chrono::{DateTime, FixedOffset};
 
 use super::Git;
+use super::reflog::ReflogEntry;
 use crate::repo::Oid;
 
 pub enum Reader {
@@ -68,23 +69,27 @@ impl Reader {
         Ok(names)
     }
 
-    /// What this clone has pushed to a remote-tracking branch, newest first, as far as its reflog tells.
-    pub fn pushed_commits(&self, name: &str) -> Result<Vec<Oid>> {
-        const PUSH: &str = "update by push";
+    /// Newest first; empty if the branch or its reflog is absent.
+    pub fn reflog(&self, name: &str) -> Result<Vec<ReflogEntry>> {
         Ok(match self {
+            _ if self.resolve(name)?.is_none() => Vec::new(),
             // libgit2 would create the file.
             Reader::Library(repo) if !repo.reference_has_log(name)? => Vec::new(),
             Reader::Library(repo) => {
-                let reflog = repo.reflog(name)?;
-                let pushes = reflog.iter().filter(|entry| entry.message_bytes() == Some(PUSH.as_bytes()));
-                pushes.map(|entry| Oid(entry.id_new().to_string())).collect()
+                let entry = |entry: git2::ReflogEntry| {
+                    let action = String::from_utf8_lossy(entry.message_bytes().unwrap_or_default()).into_owned();
+                    Some(ReflogEntry { commit: Oid::parse(&entry.id_new().to_string())?, action })
+                };
+                repo.reflog(name)?.iter().filter_map(entry).collect()
             }
-            Reader::Program { .. } if self.resolve(name)?.is_none() => Vec::new(),
-            Reader::Program { common_dir, .. } => {
-                let reflog = Git::for_git_dir(common_dir).reflog(name)?;
-                reflog.into_iter().filter(|entry| entry.action == PUSH).map(|entry| entry.commit).collect()
-            }
+            Reader::Program { common_dir, .. } => Git::for_git_dir(common_dir).reflog(name)?,
         })
+    }
+
+    /// What this clone has pushed to a remote-tracking branch, newest first, as far as its reflog tells.
+    pub fn pushed_commits(&self, name: &str) -> Result<Vec<Oid>> {
+        let pushes = self.reflog(name)?.into_iter().filter(|entry| entry.action == "update by push");
+        Ok(pushes.map(|entry| entry.commit).collect())
     }
 
     /// The names that are those of commits here.

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use bstr::ByteSlice;
 
+use crate::repo::git::scratch::ScratchObjects;
 use crate::repo::git::{Git, records};
 use crate::repo::{Oid, Repo};
 use crate::sys::paths;
@@ -27,15 +28,13 @@ pub struct Judge {
     common_dir: PathBuf,
     merge_drivers: Vec<String>,
     /// Trial merges write objects, which do not belong in the user's repository.
-    scratch: tempfile::TempDir,
+    scratch: ScratchObjects,
 }
 
 impl Repo {
     pub fn landing_judge(&self) -> Result<Judge> {
         let merge_drivers = self.config()?.subsections("merge", "driver").into_iter().map(str::to_owned).collect();
-        let scratch = tempfile::tempdir()?;
-        std::fs::create_dir(scratch.path().join("info"))?;
-        std::fs::write(scratch.path().join("info/alternates"), paths::to_bytes(&self.common_dir.join("objects")))?;
+        let scratch = ScratchObjects::over(&self.common_dir)?;
         Ok(Judge { common_dir: self.common_dir.clone(), merge_drivers, scratch })
     }
 }
@@ -129,7 +128,7 @@ impl Judge {
     }
 
     fn trial(&self) -> Git {
-        self.git().env("GIT_OBJECT_DIRECTORY", self.scratch.path())
+        self.scratch.used_by(self.git())
     }
 }
 

@@ -116,9 +116,8 @@ fn check_out(original: &Path, place: Place, commit: &Oid, setup_lock: &Lock) -> 
     written
 }
 
-/// A partial clone would fetch what it lacks.
 fn offline(git: Git) -> Git {
-    git.without_hooks().env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "")
+    git.without_hooks().offline()
 }
 
 fn create_repository(original: &Path, place: Place, commit: &Oid) -> Result<()> {
