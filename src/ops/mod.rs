@@ -7,6 +7,7 @@
 //! 4. **Finish or undo**, from the record alone.
 
 mod carry;
+mod children;
 pub mod fingerprint;
 pub mod operation;
 pub mod record;

@@ -2,9 +2,8 @@
 
 use anyhow::{Context as _, Result};
 
-use super::Operation;
-use super::record;
 use super::steps::{Branch, Purge, Step, Trashed};
+use super::{Operation, children, record};
 use crate::error;
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::objects::{Objects, Staged};
@@ -58,7 +57,7 @@ impl Plan {
         let id = self.trashed.entry.clone();
         let mut steps = vec![Step::Trash(self.trashed)];
         if let BranchFate::Deleted(branch) = fate {
-            steps.push(Step::DeleteBranch(branch.clone()));
+            steps.extend(deletion(repo, branch)?);
         }
         let (locked, before) = (repo.lock()?, operation.done().len());
         if let Err(error) = operation.run(&locked, steps, self.objects) {
@@ -96,7 +95,13 @@ pub fn fate_of(repo: &Repo, branch: Option<&str>, known: Option<&Oid>, entry_id:
 pub fn delete_branch(operation: &mut Operation, fate: &BranchFate) -> Result<()> {
     let BranchFate::Deleted(branch) = fate else { return Ok(()) };
     let locked = operation.context.repo.lock()?;
-    operation.run_or_roll_back(&locked, vec![Step::DeleteBranch(branch.clone())], None)
+    operation.run_or_roll_back(&locked, deletion(&locked, branch)?, None)
+}
+
+fn deletion(repo: &Repo, branch: &Branch) -> Result<Vec<Step>> {
+    let mut steps = children::before_deletion(repo, &branch.name)?;
+    steps.push(Step::DeleteBranch(branch.clone()));
+    Ok(steps)
 }
 
 pub fn purge(operation: &mut Operation, entry: &Entry) -> Result<()> {

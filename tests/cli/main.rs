@@ -6,6 +6,7 @@ mod support;
 mod agent_hooks;
 mod base;
 mod carry;
+mod children;
 mod clean;
 mod completion;
 mod concurrency;

@@ -161,7 +161,9 @@ impl Source {
             Source::Remote { from, .. } => (from, None, true),
             Source::New { from, track } => (from, from.branch.as_deref(), *track),
         };
-        let mut branch = Branch::new(name, &from.commit, base.map(repo::base_setting).into_iter().collect());
+        // Without a base, no other branch may have the commits below, so they count as its own.
+        let settings = base.map(|base| vec![repo::base_setting(base), repo::start_setting(&from.commit)]);
+        let mut branch = Branch::new(name, &from.commit, settings.unwrap_or_default());
         branch.reflog = format!("branch: Created from {}", from.commit);
         if track {
             branch.track = from.branch.clone();

@@ -3,6 +3,7 @@
 //! Each step brings about one end state, from wherever a kill left it, so it can be repeated; and each
 //! has an inverse that can start from there too.
 
+mod base;
 mod branch;
 mod copying;
 mod placement;
@@ -16,6 +17,7 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+pub use base::BaseChange;
 pub use branch::{Branch, BranchMove, Renaming};
 pub use copying::{Destination, Room};
 pub use placement::{Addition, Move};
@@ -36,6 +38,7 @@ pub enum Step {
     DeleteBranch(Branch),
     MoveBranch(BranchMove),
     RenameBranch(Renaming),
+    ChangeBase(BaseChange),
     AddWorktree(Addition),
     MoveWorktree(Move),
     Trash(Trashed),
@@ -54,6 +57,7 @@ impl Step {
             Step::DeleteBranch(branch) => Step::CreateBranch(branch),
             Step::MoveBranch(moving) => Step::MoveBranch(moving.reversed()),
             Step::RenameBranch(renaming) => Step::RenameBranch(renaming.reversed()),
+            Step::ChangeBase(change) => Step::ChangeBase(change.reversed()),
             Step::AddWorktree(addition) => Step::Trash(addition.worktree),
             Step::MoveWorktree(moving) => Step::MoveWorktree(moving.reversed()),
             Step::Trash(worktree) => Step::Untrash(worktree),
@@ -79,6 +83,7 @@ impl Step {
             Step::DeleteBranch(branch) => branch.check_deletion(repo, &ahead.vacated),
             Step::MoveBranch(moving) => moving.check(repo, &ahead.vacated),
             Step::RenameBranch(renaming) => renaming.check(repo),
+            Step::ChangeBase(change) => change.check(repo),
             Step::AddWorktree(addition) => addition.check(repo),
             Step::MoveWorktree(moving) => moving.check(repo),
             Step::Trash(worktree) => worktree.check_trashing(repo),
@@ -96,6 +101,7 @@ impl Step {
             Step::DeleteBranch(branch) => branch.delete(site.locked),
             Step::MoveBranch(moving) => moving.run(site.locked),
             Step::RenameBranch(renaming) => renaming.run(site),
+            Step::ChangeBase(change) => change.run(site.locked),
             Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(site)),
             Step::MoveWorktree(moving) => moving.run(site),
             Step::Trash(worktree) => worktree.trash(site),
@@ -159,6 +165,7 @@ impl Step {
             Step::MakeRoom(room) | Step::TakeBackCopies(room) => vec![&mut room.worktree, &mut room.origin],
             Step::Purge(purge) => vec![&mut purge.path],
             Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::MoveBranch(_) | Step::RenameBranch(_) => Vec::new(),
+            Step::ChangeBase(_) => Vec::new(),
         };
         for path in paths {
             *path = repo.follow_move(path, old_root);
@@ -181,6 +188,7 @@ impl fmt::Display for Step {
             Step::DeleteBranch(branch) => write!(f, "delete the branch {}", branch.name),
             Step::MoveBranch(moving) => write!(f, "move the branch {} to {}", moving.name, moving.to.short()),
             Step::RenameBranch(renaming) => write!(f, "rename the branch {} to {}", renaming.from, renaming.to),
+            Step::ChangeBase(change) => f.write_str(&change.describe()),
             Step::AddWorktree(addition) => write!(f, "create {}", addition.worktree.path.display()),
             Step::MoveWorktree(moving) => write!(f, "move {} to {}", moving.from.display(), moving.to.display()),
             Step::Trash(worktree) => write!(f, "move {} to the trash", worktree.path.display()),

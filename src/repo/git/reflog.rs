@@ -15,6 +15,15 @@ impl ReflogEntry {
     pub fn made_the_commit(&self) -> bool {
         ["commit", "cherry-pick", "revert", "am:"].iter().any(|verb| self.action.starts_with(verb))
     }
+
+    /// The commit was made or rewritten on this branch. A rebase that only fast-forwards ends in the commit's name.
+    pub fn brought_new_work(&self) -> bool {
+        self.made_the_commit() || (self.action.contains("(finish)") && !self.action.ends_with(self.commit.as_str()))
+    }
+
+    pub fn is_reset(&self) -> bool {
+        self.action.starts_with("reset: ") || self.action.starts_with("branch: Reset")
+    }
 }
 
 impl Git {

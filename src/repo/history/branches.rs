@@ -11,6 +11,9 @@ use crate::repo::{Locked, Oid, Repo};
 /// `branch.<name>.vibebase`, which `git branch -m` carries along and `git branch -d` drops.
 pub(in crate::repo) const BASE_KEY: &str = "vibebase";
 
+/// Beside it: the commit that the branch started at.
+pub(super) const START_KEY: &str = "vibestart";
+
 /// Set on a branch that came from somebody's fork.
 pub(super) const FORK_KEY: &str = "vibefork";
 
@@ -168,6 +171,10 @@ pub fn base_setting(base: &str) -> (String, String) {
     (BASE_KEY.to_owned(), base.to_owned())
 }
 
+pub fn start_setting(commit: &Oid) -> (String, String) {
+    (START_KEY.to_owned(), commit.to_string())
+}
+
 pub fn fork_setting() -> (String, String) {
     (FORK_KEY.to_owned(), "true".to_owned())
 }
@@ -177,7 +184,7 @@ impl Locked<'_> {
     pub fn set_branch_settings(&self, name: &str, settings: &BranchSettings) -> Result<()> {
         let present = self.branch_settings(name)?;
         for stale in present.iter().filter(|setting| !settings.contains(setting)) {
-            if [BASE_KEY, FORK_KEY].contains(&stale.0.as_str()) {
+            if [BASE_KEY, START_KEY, FORK_KEY].contains(&stale.0.as_str()) {
                 self.unset(name, stale)?;
             }
         }

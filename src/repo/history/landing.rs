@@ -36,14 +36,13 @@ impl Repo {
             cases.push((tree.branch.as_deref(), tip.zip(places)));
         }
         let landing = |(branch, case): &(Option<&str>, Option<(Oid, Vec<Oid>)>)| {
-            Ok(match case {
-                Some((tip, places)) if has_own_commits(&judge, *branch, tip, places)? => {
-                    if judge.has_landed(tip, places)? { Landing::Landed } else { Landing::Pending }
-                }
-                _ => Landing::NothingYet,
-            })
+            case.as_ref().map_or(Ok(Landing::NothingYet), |(tip, places)| landing(&judge, *branch, tip, places))
         };
         cases.par_iter().map(landing).collect()
+    }
+
+    pub fn landing_of(&self, branch: &str, tip: &Oid) -> Result<Landing> {
+        landing(&self.landing_judge()?, Some(branch), tip, &self.landing_places(Some(branch), tip)?)
     }
 
     pub fn has_landed(&self, branch: Option<&str>, tip: &Oid) -> Result<bool> {
@@ -66,6 +65,13 @@ impl Repo {
         };
         Ok(heads.par_iter().map(distance).collect())
     }
+}
+
+fn landing(judge: &Judge, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Result<Landing> {
+    if !has_own_commits(judge, branch, tip, places)? {
+        return Ok(Landing::NothingYet);
+    }
+    Ok(if judge.has_landed(tip, places)? { Landing::Landed } else { Landing::Pending })
 }
 
 /// After a fast-forward, history alone cannot tell a merged branch from a new one, so the reflog comes first.

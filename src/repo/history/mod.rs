@@ -2,12 +2,15 @@
 
 mod ancestry;
 pub mod base;
+pub mod base_record;
 pub mod branches;
 pub mod fetch;
 pub mod forks;
 pub mod landing;
 mod landing_places;
 mod merge_judge;
+pub mod own;
+pub mod parent;
 pub mod patch;
 pub mod remote;
 pub mod tracking;

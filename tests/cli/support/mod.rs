@@ -1,6 +1,7 @@
 //! A scratch HOME with a repository in it, and ways to run programs there.
 
 pub mod github;
+mod history;
 pub mod kill;
 pub mod pty;
 mod run;

@@ -1,0 +1,52 @@
+//! Changing the record of a branch's base and start.
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::site::State;
+use crate::repo::{BaseRecord, Locked, Repo};
+
+/// What somebody has changed since is left as they made it, so this never stands in the way.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct BaseChange {
+    pub name: String,
+    pub old: BaseRecord,
+    pub new: BaseRecord,
+}
+
+impl BaseChange {
+    /// `None` if `edit` changes nothing.
+    pub fn of(repo: &Repo, name: &str, edit: impl FnOnce(&mut BaseRecord)) -> Result<Option<BaseChange>> {
+        let old = repo.base_record(name)?;
+        let mut new = old.clone();
+        edit(&mut new);
+        Ok((new != old).then(|| BaseChange { name: name.to_owned(), old, new }))
+    }
+
+    pub(super) fn reversed(self) -> BaseChange {
+        BaseChange { name: self.name, old: self.new, new: self.old }
+    }
+
+    pub(super) fn check(&self, repo: &Repo) -> Result<State> {
+        let (BaseChange { old, new, .. }, now) = (self, repo.base_record(&self.name)?);
+        let is_to_do =
+            (old.base != new.base && now.base == old.base) || (old.starts != new.starts && now.starts == old.starts);
+        Ok(if is_to_do { State::ToDo } else { State::Done })
+    }
+
+    pub(super) fn run(&self, locked: &Locked) -> Result<()> {
+        if locked.branch_tip(&self.name)?.is_none() {
+            return Ok(());
+        }
+        locked.replace_base_record(&self.name, &self.old, &self.new)
+    }
+
+    pub(super) fn describe(&self) -> String {
+        match &self.new.base {
+            Some(base) if self.new.base != self.old.base => {
+                format!("make {} the base of {}", base.splitn(3, '/').last().unwrap_or(base), self.name)
+            }
+            _ => format!("record where {} starts", self.name),
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Branches with work on them, and what git says of them.
+
+use std::path::{Path, PathBuf};
+
+use super::Sandbox;
+
+impl Sandbox {
+    /// Starts a branch from the worktree `from`, and commits a file of each name, which holds the branch's name.
+    #[track_caller]
+    pub fn branch_from(&self, from: &Path, branch: &str, files: &[&str]) -> PathBuf {
+        let tree = self.vibe_in(from, &["start", branch]).ok().moved_to();
+        files.iter().for_each(|file| self.commit(&tree, file, &format!("{branch}\n")));
+        tree
+    }
+
+    #[track_caller]
+    pub fn branch(&self, branch: &str, files: &[&str]) -> PathBuf {
+        self.branch_from(&self.repo, branch, files)
+    }
+
+    #[track_caller]
+    pub fn tip(&self, revision: &str) -> String {
+        self.git(&["rev-parse", "--verify", revision])
+    }
+
+    /// Oldest first, with a space between them.
+    #[track_caller]
+    pub fn subjects(&self, range: &str) -> String {
+        self.git(&["log", "--reverse", "--topo-order", "--format=%s", range, "--"]).replace('\n', " ")
+    }
+
+    /// As a code host does it.
+    pub fn squash_into_main(&self, branch: &str) {
+        self.sh(&self.repo, &format!("git merge -q --squash {branch}; git commit -qm squashed"));
+    }
+
+    /// Gives `main` an upstream, and returns a colleague's clone.
+    pub fn with_colleague(&self) -> PathBuf {
+        self.add_remote("origin");
+        self.sh(&self.repo, "git branch -qu origin/main; git clone -q ../origin.git ../colleague");
+        self.root.join("colleague")
+    }
+
+    pub fn git_hook(&self, name: &str, script: &str) {
+        self.script(&self.repo.join(".git/hooks").join(name), script);
+    }
+
+    /// Has git sign every commit, with a program that stands in for gpg.
+    pub fn sign_commits(&self) {
+        let script = "cat >/dev/null; printf '\\n[GNUPG:] SIG_CREATED \\n' >&2
+                      printf -- '-----BEGIN PGP SIGNATURE-----\\n\\nx\\n-----END PGP SIGNATURE-----\\n'";
+        self.stand_in("gpg", script);
+        self.git(&["config", "commit.gpgSign", "true"]);
+    }
+
+    pub fn is_signed(&self, revision: &str) -> bool {
+        self.git(&["cat-file", "commit", revision]).contains("\ngpgsig")
+    }
+}
