@@ -32,6 +32,7 @@ pub enum Command {
     Start(start::Args),
     List(list::Args),
     Clean(clean::Args),
+    Diff(diff::Args),
     Jump(jump::Args),
     Home(home::Args),
     Scratch(scratch::Args),
@@ -63,8 +64,9 @@ pub enum Command {
 }
 
 /// Each heading of `vibe --help`, with the first command under it.
-const GROUPS: [(&str, &str); 5] = [
+const GROUPS: [(&str, &str); 6] = [
     ("Every day", "start"),
+    ("Bringing work home", "diff"),
     ("Working in several", "jump"),
     ("Tidying up", "prune"),
     ("Pull requests and checks", "review"),
@@ -116,6 +118,7 @@ impl Command {
             Command::Start(args) => start::run(ui, args),
             Command::List(args) => list::run(ui, args),
             Command::Clean(args) => clean::run(ui, args),
+            Command::Diff(args) => diff::run(ui, args),
             Command::Jump(args) => jump::run(ui, args),
             Command::Home(args) => home::run(ui, args),
             Command::Scratch(args) => scratch::run(ui, args),

@@ -5,6 +5,7 @@ pub mod complete;
 pub mod completion;
 pub mod config;
 pub mod dialogs;
+pub mod diff;
 pub mod exec;
 pub mod generate;
 pub mod home;

@@ -31,6 +31,7 @@ pub use history::parent::Parents;
 pub use history::patch::Patch;
 pub use history::remote::normalize_url;
 pub use history::tracking::{Lead, RemoteBranch};
+pub use history::workbench::Workbench;
 pub use worktrees::operation::Operation;
 pub use worktrees::{Problem, Worktree};
 

@@ -13,6 +13,7 @@ mod concurrency;
 mod config_files;
 mod copy;
 mod daily;
+mod diff;
 mod github;
 mod hooks;
 mod init;

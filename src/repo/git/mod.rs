@@ -11,6 +11,7 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
+use std::sync::LazyLock;
 
 use anyhow::{Context, Result, anyhow};
 use bstr::ByteSlice;
@@ -52,6 +53,12 @@ impl Git {
         let mut git = Git::for_git_dir(git_dir);
         git.command.arg("--work-tree").arg(git_dir);
         git
+    }
+
+    /// Goes on to another directory. It must come before the subcommand.
+    pub fn within(mut self, dir: &Path) -> Git {
+        self.command.arg("-C").arg(dir);
+        self
     }
 
     /// Lets git find objects in a further directory.
@@ -235,8 +242,18 @@ fn install_hint() -> String {
     format!("Install git {}.{} or later.", OLDEST_VERSION.0, OLDEST_VERSION.1)
 }
 
-fn too_old() -> Option<String> {
+/// As git says it, and as numbers. Asked once, and only where it matters.
+static VERSION: LazyLock<Option<(String, (u32, u32))>> = LazyLock::new(|| {
     let version = trimmed(&process::program("git").arg("--version").output().ok()?.stdout);
     let mut numbers = version.strip_prefix("git version ")?.split('.').map(str::parse::<u32>);
-    ((numbers.next()?.ok()?, numbers.next()?.ok()?) < OLDEST_VERSION).then(|| version.clone())
+    let numbers = (numbers.next()?.ok()?, numbers.next()?.ok()?);
+    Some((version, numbers))
+});
+
+pub fn is_at_least(major: u32, minor: u32) -> bool {
+    VERSION.as_ref().is_some_and(|(_, numbers)| *numbers >= (major, minor))
+}
+
+fn too_old() -> Option<&'static str> {
+    VERSION.as_ref().filter(|(_, numbers)| *numbers < OLDEST_VERSION).map(|(version, _)| version.as_str())
 }

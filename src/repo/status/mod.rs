@@ -5,6 +5,7 @@ pub mod carry;
 pub mod files;
 pub(super) mod index;
 mod index_file;
+pub mod snapshot;
 mod spare;
 pub(super) mod submodule_commits;
 pub mod unsaved;

@@ -1,0 +1,98 @@
+//! All that a worktree has changed since it left its base.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use crate::context::Context;
+use crate::error::failure;
+use crate::repo::status::snapshot::{Diff, FileStatus};
+use crate::repo::{Oid, Repo, Workbench, Worktree};
+
+pub struct Comparison {
+    name: String,
+    base: Option<String>,
+    /// A commit, or the tree of several.
+    from: Oid,
+    bench: Workbench,
+    /// Where paths begin.
+    within: PathBuf,
+}
+
+#[derive(Serialize)]
+pub struct Json<'a> {
+    name: &'a str,
+    base: Option<&'a str>,
+    files: Vec<JsonFile>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    patch: Option<String>,
+}
+
+#[derive(Serialize)]
+struct JsonFile {
+    path: String,
+    old_path: Option<String>,
+    status: FileStatus,
+    added: Option<usize>,
+    removed: Option<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    Stat,
+    Patch,
+}
+
+impl Comparison {
+    pub fn of(context: &Context, name: Option<&str>) -> Result<Comparison> {
+        let repo = &context.repo;
+        let worktree = match name {
+            Some(name) => repo.find_worktree(name)?.ok_or_else(|| super::remove::unknown(name))?,
+            None => repo.current_worktree()?,
+        };
+        if let Some(problem) = &worktree.problem {
+            return Err(failure(
+                format!("cannot read '{}': {problem}", worktree.name),
+                "`vibe list -l` shows its path.",
+            ));
+        }
+        let bench = repo.workbench(&worktree, &repo.scratch_store()?)?;
+        let (base, from) = start(repo, &worktree, &bench)?;
+        Ok(Comparison { within: context.same_subdirectory_in(&worktree.path), name: worktree.name, base, from, bench })
+    }
+
+    pub fn diff<'a>(&'a self, paths: &'a [OsString]) -> Result<Diff<'a>> {
+        self.bench.diff(&self.from, &self.within, paths)
+    }
+
+    pub fn json(&self, paths: &[OsString], detail: Detail) -> Result<Json<'_>> {
+        let (diff, mut files) = (self.diff(paths)?, Vec::new());
+        for file in diff.files()? {
+            let (added, removed) = file.lines.unzip();
+            let (path, old_path) = (file.path.display().to_string(), file.old_path.map(|it| it.display().to_string()));
+            files.push(JsonFile { path, old_path, status: file.status, added, removed });
+        }
+        let patch = if detail == Detail::Patch { Some(diff.patch()?) } else { None };
+        Ok(Json { name: &self.name, base: self.base.as_deref(), files, patch })
+    }
+}
+
+/// With the name of its base. A branch without one is compared with what it shares with its upstream, else with HEAD.
+fn start(repo: &Repo, worktree: &Worktree, bench: &Workbench) -> Result<(Option<String>, Oid)> {
+    let (branch, Some(head)) = (worktree.branch.as_deref(), &worktree.head) else {
+        return Ok((None, bench.empty_tree()?));
+    };
+    if let Some(parents) = repo.parents(branch, head)?
+        && let Some(start) = bench.start_of(&repo.own_commits(branch, head, &parents)?)?
+    {
+        return Ok((Some(parents.base.name), start));
+    }
+    if let Some(upstream) = branch.map(|branch| repo.pushed_copy(branch)).transpose()?.flatten()
+        && let Some(shared) = repo.merge_base(head, &upstream.tip)?
+    {
+        return Ok((Some(upstream.branch.to_string()), shared));
+    }
+    Ok((None, head.clone()))
+}
