@@ -6,6 +6,7 @@ mod macros;
 mod cli;
 mod commands;
 mod config;
+mod conflicts;
 mod context;
 mod error;
 mod github;

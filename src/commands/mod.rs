@@ -4,6 +4,7 @@ pub mod clean;
 pub mod complete;
 pub mod completion;
 pub mod config;
+pub mod conflicts;
 pub mod dialogs;
 pub mod diff;
 pub mod exec;

@@ -27,11 +27,13 @@ pub use history::branches::{BranchSettings, StartPoint, base_setting, check_bran
 pub use history::fetch::Login;
 pub use history::forks;
 pub use history::landing::{Distance, Landing};
+pub use history::merge_output::Merged;
+pub use history::own::Own;
 pub use history::parent::Parents;
 pub use history::patch::Patch;
 pub use history::remote::normalize_url;
 pub use history::tracking::{Lead, RemoteBranch};
-pub use history::workbench::Workbench;
+pub use history::workbench::{Store, Workbench};
 pub use worktrees::operation::Operation;
 pub use worktrees::{Problem, Worktree};
 

@@ -11,6 +11,7 @@ mod clean;
 mod completion;
 mod concurrency;
 mod config_files;
+mod conflicts;
 mod copy;
 mod daily;
 mod diff;

@@ -100,6 +100,23 @@ impl Repo {
             .collect())
     }
 
+    /// Differs once a branch has moved here or on a remote, or git's config or attributes have changed.
+    pub fn digest_of_branches(&self) -> Result<String> {
+        let mut digest = xxhash_rust::xxh3::Xxh3::new();
+        digest.update(
+            &self
+                .git()
+                .args(["for-each-ref", "--format=%(objectname) %(refname)"])
+                .args(["refs/heads", "refs/remotes"])
+                .bytes()?,
+        );
+        digest.update(format!("{:?}", self.config()?.entries().collect::<Vec<_>>()).as_bytes());
+        for file in ["info/attributes", "shallow"] {
+            digest.update(&std::fs::read(self.common_dir.join(file)).unwrap_or_default());
+        }
+        Ok(format!("{:x}", digest.digest128()))
+    }
+
     pub fn preferred_remote(&self) -> Result<String> {
         Ok(self.config()?.get("checkout.defaultremote").unwrap_or("origin").to_owned())
     }

@@ -10,6 +10,7 @@ mod spare;
 pub(super) mod submodule_commits;
 pub mod unsaved;
 
+use std::ffi::OsStr;
 use std::fmt;
 use std::fs;
 use std::io::Read;
@@ -82,7 +83,7 @@ pub fn ignored_in(worktree: &Path) -> Result<Vec<PathBuf>> {
 }
 
 /// Runs `git status` with further `options`.
-pub(super) fn read(git: Git, options: &[&str]) -> Result<Status> {
+pub(super) fn read(git: Git, options: &[impl AsRef<OsStr>]) -> Result<Status> {
     let output = git.args(["status", "--porcelain=v2", "-z", "--untracked-files=all"]).args(options).output()?;
     let mut status = Status { warnings: output.stderr.trim().to_str_lossy().into_owned(), ..Status::default() };
     let mut fields = records(&output.stdout);
@@ -111,7 +112,7 @@ pub(super) fn read(git: Git, options: &[&str]) -> Result<Status> {
 }
 
 pub fn of(worktree: &Path) -> Result<Status> {
-    read(Git::at(worktree), &[])
+    read(Git::at(worktree), &[""; 0])
 }
 
 /// A rename counts as its two halves.

@@ -133,7 +133,7 @@ fn finish_checkout(tree: &Path, git: impl Fn() -> Git) -> Result<()> {
     git().args(INDEX_FROM_HEAD).run()?;
 
     let mut unfinished = Vec::new();
-    for change in status::read(git(), &[])?.changes {
+    for change in status::read(git(), &["--no-renames"])?.changes {
         let on_disk = tree.join(&change.path);
         let cut_off = || -> Result<bool> {
             let mut object = OsString::from("HEAD:");

@@ -1,6 +1,7 @@
 //! The registered worktrees, read from the files that gitrepository-layout(5) describes.
 
 pub mod admin;
+pub mod changes;
 pub mod checkout;
 mod inherit;
 pub mod links;

@@ -1,0 +1,93 @@
+//! Which worktrees would conflict, with their bases and with each other. git merges them in a scratch object
+//! directory, so the answer is its own, and the repository stays as it is.
+
+mod sides;
+mod trials;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::context::Context;
+use crate::repo::status::cache::Depth;
+use crate::repo::{Repo, Worktree};
+use crate::sys::{parallel, paths, store};
+use sides::Look;
+pub use trials::{Conflict, Kind};
+
+#[derive(Default, Serialize, Deserialize)]
+struct Cache {
+    key: String,
+    conflicts: Vec<Conflict>,
+}
+
+/// What programs are given.
+#[derive(Serialize)]
+pub struct Item<'a> {
+    a: &'a str,
+    b: &'a str,
+    files: &'a [String],
+}
+
+pub fn json(conflicts: &[Conflict]) -> Vec<Item<'_>> {
+    conflicts.iter().map(|Conflict { a, b, files, .. }| Item { a, b, files }).collect()
+}
+
+pub struct Answer {
+    pub conflicts: Vec<Conflict>,
+    /// If not, the rest has been warned of.
+    pub is_complete: bool,
+}
+
+pub fn find(context: &Context) -> Result<Answer> {
+    let Context { ui, repo, .. } = context;
+    let worktrees = repo.worktrees()?;
+    let looks = ui.spin("Checking worktrees", || look_at(repo, &worktrees))?;
+    let cached = key(repo, &looks)?.zip(paths::cache_file("conflicts", repo.common_dir()));
+    if let Some((key, file)) = &cached {
+        let cache: Cache = store::read_cache(file);
+        if cache.key == *key {
+            return Ok(Answer { conflicts: cache.conflicts, is_complete: true });
+        }
+    }
+
+    repo.bases(&worktrees.iter().collect::<Vec<_>>())?;
+    let findings = ui.spin("Trying the merges", || trials::run(repo, sides::of(repo, &looks)?))?;
+    findings.unjudged.iter().for_each(|error| ui.warn_of(error));
+    let (mut cache, is_complete) =
+        (Cache { key: String::new(), conflicts: findings.conflicts }, findings.unjudged.is_empty());
+    // A file that was edited meanwhile must not be filed under its earlier content.
+    if let Some((before, file)) = cached.filter(|_| is_complete)
+        && (!looks.iter().any(Look::is_dirty) || key(repo, &look_at(repo, &worktrees)?)?.as_ref() == Some(&before))
+    {
+        cache.key = before;
+        let _ = store::write_json(&file, &cache, store::Durability::Rebuildable);
+    }
+    Ok(Answer { conflicts: cache.conflicts, is_complete })
+}
+
+fn look_at(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Look>> {
+    let (store, cache, mut looks) = (repo.scratch_store()?, repo.status_cache(worktrees)?, Vec::new());
+    for worktree in worktrees {
+        looks.extend(sides::look(repo, worktree.clone(), &store)?);
+    }
+    // Without an answer, a worktree counts as dirty, and its files are read by the workbench.
+    parallel::for_each(&mut looks, |look| {
+        if look.changes.is_none() && !look.bench.is_guarded() {
+            look.changes = cache.changes(&look.worktree, Depth::Content).ok();
+        }
+    });
+    Ok(looks)
+}
+
+/// All that the answer depends on. `None` where that is not known.
+fn key(repo: &Repo, looks: &[Look]) -> Result<Option<String>> {
+    if std::env::var_os("VIBE_NO_CACHE").is_some_and(|value| !value.is_empty()) {
+        return Ok(None);
+    }
+    let mut key = repo.digest_of_branches()?;
+    for Look { worktree, tip, changes, .. } in looks {
+        let Some(digest) = changes.and_then(|changes| changes.digest) else { return Ok(None) };
+        key += &format!("\n{} {tip} {digest}", worktree.name);
+    }
+    Ok(Some(format!("{:x}", xxhash_rust::xxh3::xxh3_128(key.as_bytes()))))
+}

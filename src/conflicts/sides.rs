@@ -1,0 +1,111 @@
+//! What each worktree brings to a trial merge.
+
+use std::path::Path;
+
+use anyhow::Result;
+use rayon::prelude::*;
+
+use crate::repo::status::cache::Changes;
+use crate::repo::{Landing, Merged, Oid, Own, Repo, Store, Workbench, Worktree};
+
+/// A worktree, and what is uncommitted in it. That counts as nothing in the middle of a rebase or merge.
+pub struct Look {
+    pub worktree: Worktree,
+    pub tip: Oid,
+    pub changes: Option<Changes>,
+    pub bench: Workbench,
+}
+
+pub struct Side<'a> {
+    pub look: &'a Look,
+    /// A commit on its tip, with its uncommitted work.
+    pub files: Oid,
+    /// The branches that it builds on and that have not landed, nearest first.
+    pub ancestors: Vec<String>,
+    /// `None` for a long-lived branch, and for one without a base.
+    pub own: Option<Own>,
+}
+
+impl Look {
+    pub fn is_dirty(&self) -> bool {
+        self.changes.is_none_or(|changes| changes.files > 0)
+    }
+
+    fn files(&self) -> Result<Oid> {
+        if !self.is_dirty() {
+            return Ok(self.tip.clone());
+        }
+        self.bench.stand_in(&self.bench.snapshot()?, std::slice::from_ref(&self.tip))
+    }
+}
+
+/// Parents first.
+pub fn of<'a>(repo: &Repo, looks: &'a [Look]) -> Result<Vec<Side<'a>>> {
+    let files: Vec<_> = looks.par_iter().map(Look::files).collect::<Result<_>>()?;
+    let mut sides = Vec::new();
+    for (look, files) in looks.iter().zip(files) {
+        let (branch, mut side) =
+            (look.worktree.branch.as_deref(), Side { look, files, ancestors: Vec::new(), own: None });
+        if !branch.map_or(Ok(false), |branch| repo.is_long_lived(branch))?
+            && let Some(parents) = repo.parents(branch, &look.tip)?
+        {
+            side.own = Some(repo.own_commits(branch, &look.tip, &parents)?).filter(|own| !own.starts.is_empty());
+            side.ancestors = repo.ancestors(branch, &look.tip)?;
+            side.ancestors.retain(|name| !parents.landed.iter().any(|landed| landed.name == *name));
+        }
+        sides.push(side);
+    }
+    sides.sort_by_key(|side| side.ancestors.len());
+    Ok(sides)
+}
+
+impl Side<'_> {
+    pub fn name(&self) -> &str {
+        &self.look.worktree.name
+    }
+
+    pub fn is_on(&self, branch: &str) -> bool {
+        self.look.worktree.branch.as_deref() == Some(branch)
+    }
+
+    pub fn has_work(&self) -> bool {
+        self.own.as_ref().is_some_and(|own| !own.is_empty() || self.files != own.tip)
+    }
+
+    /// Leaves out those of its commits that have landed in `place`, as a whole or in part. Returns whether any had.
+    pub fn drop_landed(&mut self, repo: &Repo, place: &Oid) -> Result<bool> {
+        let Some(own) = self.own.as_ref().filter(|own| !own.is_empty()) else { return Ok(false) };
+        let rest = if repo.landings(&[&self.look.worktree])? == [Landing::Landed] {
+            Some(repo.commits_beyond(&own.tip, std::slice::from_ref(&own.tip))?)
+        } else {
+            repo.less_what_has_landed(own, place)?
+        };
+        let has_landed = rest.is_some();
+        self.own = rest.or(self.own.take());
+        Ok(has_landed)
+    }
+
+    /// Whether its own work touches one of these paths. In doubt, it does.
+    pub fn changes_any(&self, paths: &[impl AsRef<Path>]) -> bool {
+        let bench = &self.look.bench;
+        let changes = self.own.as_ref().and_then(|own| bench.changes(&bench.start_of(own).ok()??, &self.files).ok());
+        changes
+            .is_none_or(|changes| changes.iter().any(|change| paths.iter().any(|path| change.path.starts_with(path))))
+    }
+
+    /// Its own work, merged into the commit `base`.
+    pub fn on(&self, base: &Oid) -> Result<Merged> {
+        match &self.own {
+            Some(own) => self.look.bench.apply_own(base, own, &self.files),
+            None => self.look.bench.merge(base, &self.files),
+        }
+    }
+}
+
+pub fn look(repo: &Repo, worktree: Worktree, store: &Store) -> Result<Option<Look>> {
+    // Mid-rebase, HEAD is somewhere on the base; the work is where the branch is.
+    let tip = worktree.branch.as_ref().map_or(Ok(worktree.head.clone()), |branch| repo.branch_tip(branch))?;
+    let Some(tip) = tip.filter(|_| worktree.problem.is_none()) else { return Ok(None) };
+    let changes = worktree.operation.map(|_| Changes { files: 0, digest: Some(0) });
+    Ok(Some(Look { bench: repo.workbench(&worktree, store)?, worktree, tip, changes }))
+}

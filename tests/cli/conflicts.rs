@@ -1,0 +1,158 @@
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::{Config, RngSeed};
+use serde_json::json;
+
+use crate::support::*;
+
+/// As `a b: files`.
+fn conflicts(s: &Sandbox) -> Vec<String> {
+    let line = |row: &serde_json::Value| {
+        let files: Vec<_> = row["files"].as_array().unwrap().iter().map(|file| file.as_str().unwrap()).collect();
+        format!("{} {}: {}", row["a"].as_str().unwrap(), row["b"].as_str().unwrap(), files.join(" "))
+    };
+    s.vibe(&["conflicts", "--json"]).ok().never_says("Warning").json().as_array().unwrap().iter().map(line).collect()
+}
+
+#[test]
+fn uncommitted_and_untracked_work_counts_and_the_repository_stays_as_it_is() {
+    for format in formats() {
+        let s = Sandbox::with("repo", format);
+        let (a, b, c) = (s.branch("a", &["file.txt"]), s.branch("b", &[]), s.branch("c", &["other"]));
+        s.vibe(&["conflicts", "--check"]).ok().says("No conflicts").stays();
+        s.sh(&b, "echo b >file.txt; echo b >new; echo b >same.log");
+        s.sh(&c, "echo c >new; echo c >same.log");
+        write(s.repo.join("other"), "uncommitted in the base");
+        let before = (contents(&s.repo.join(".git")), s.state_of(&a), s.state_of(&b));
+        for _ in ["cold", "cached"] {
+            assert_eq!(conflicts(&s), ["c main: other", "a b: file.txt", "b c: new"]);
+        }
+        s.vibe(&["conflicts", "--check"]).exits(1).prints("main (base)");
+        assert!((contents(&s.repo.join(".git")), s.state_of(&a), s.state_of(&b)) == before);
+
+        write(b.join("new"), "c\n");
+        s.sh(&s.repo, "rm other");
+        assert_eq!(s.vibe(&["conflicts", "--json"]).ok().json(), json!([{"a": "a", "b": "b", "files": ["file.txt"]}]));
+    }
+}
+
+#[test]
+fn a_stack_conflicts_with_its_bases_new_work_and_not_with_itself() {
+    let s = Sandbox::new();
+    let parent = s.branch("parent", &["file.txt", "p"]);
+    let child = s.branch_from(&parent, "child", &["file.txt"]);
+    s.branch_from(&child, "grandchild", &["file.txt"]);
+    s.sh(&parent, "echo amended >p; git commit -qa --amend --no-edit");
+    s.branch_from(&parent, "sibling", &["s"]);
+    assert_eq!(conflicts(&s), [""; 0]);
+    s.commit(&parent, "file.txt", "later\n");
+    assert_eq!(conflicts(&s), ["child parent: file.txt"]);
+}
+
+#[test]
+fn landed_work_conflicts_with_nothing_until_it_is_taken_up_again() {
+    let s = Sandbox::new();
+    let landed = s.branch("landed", &["file.txt", "l"]);
+    s.branch_from(&landed, "child", &["c"]);
+    s.squash_into_main("landed");
+    s.commit(&s.repo, "file.txt", "edited since\n");
+    s.branch("b", &["file.txt"]);
+    assert_eq!(conflicts(&s), [""; 0]);
+    s.commit(&landed, "more", "x");
+    assert_eq!(conflicts(&s), [""; 0]);
+    write(landed.join("file.txt"), "again\n");
+    assert_eq!(conflicts(&s), ["landed main: file.txt", "b landed: file.txt"]);
+}
+
+#[test]
+fn the_table_tells_a_conflict_with_a_base_once() {
+    let s = Sandbox::new();
+    s.branch("stale", &["file.txt"]);
+    s.commit(&s.repo, "file.txt", "main\n");
+    s.branch("fresh", &["other"]);
+    s.branch("empty", &[]);
+    assert_eq!(conflicts(&s), ["stale main: file.txt", "fresh stale: file.txt"]);
+    assert!(!s.vibe(&["conflicts"]).ok().says("Left out: 1 pair").stdout.contains("fresh"));
+}
+
+#[test]
+fn a_forks_merge_driver_and_filter_do_not_run() {
+    let s = Sandbox::new();
+    s.sh(&s.repo, "git config merge.own.driver './tool; false'; git config filter.own.clean './tool; cat'");
+    let fork = s.branch("a", &["file.txt"]);
+    s.script(&fork.join("tool"), "touch ~/ran");
+    s.sh(
+        &fork,
+        "git add tool; git commit -qm tool; git config branch.a.vibefork true; echo x >file.txt
+                 echo 'file.txt merge=own filter=own' >.gitattributes",
+    );
+    s.branch("b", &["file.txt"]);
+    s.commit(&s.repo, "file.txt", "main\n");
+    assert_eq!(conflicts(&s), ["a main: file.txt", "b main: file.txt", "a b: file.txt"]);
+    s.vibe(&["diff", "a"]).ok().prints("+x");
+    assert!(!s.home.join("ran").exists());
+}
+
+#[test]
+fn a_partial_clone_fetches_nothing_and_says_what_it_could_not_try() {
+    let s = Sandbox::new();
+    s.sh(
+        &s.repo,
+        "git switch -qc a; echo a >file.txt; git commit -qam a; git switch -q main; echo m >file.txt; git commit -qam m
+                   git config uploadpack.allowFilter true; git clone -q --filter=blob:none file://$PWD ../partial",
+    );
+    let partial = s.root.join("partial");
+    s.vibe_in(&partial, &["start", "a"]).ok();
+    let before = contents(&partial.join(".git/objects"));
+    s.vibe_in(&partial, &["conflicts", "--check"]).exits(1).says("cannot try a with main");
+    assert!(contents(&partial.join(".git/objects")) == before);
+}
+
+const PATHS: [&str; 5] = ["f", "d/g", "d/h", "d/new", "new"];
+/// Shell commands on the path `$p`, by the worktree `$w`.
+const EDITS: [&str; 11] = [
+    "sed -i.bak \"1s/$/ $w/\" $p; rm $p.bak",
+    "[ -f $p ] && echo $w >>$p",
+    "mkdir -p $(dirname $p); echo $w >$p",
+    "rm -r $p",
+    "mv $p $p-moved",
+    "mv $p $p-$w",
+    "rm -rf $p; mkdir -p $p; echo $w >$p/inner",
+    "mv d e",
+    "rm -r d; echo $w >d",
+    "chmod +x $p",
+    "git add -A; git commit -qm x",
+];
+
+proptest! {
+    #![proptest_config(Config { cases: number_from("VIBE_TEST_CASES", 12) as u32, rng_seed: RngSeed::Fixed(number_from("VIBE_TEST_SEED", 14)), failure_persistence: None, max_shrink_iters: 30, ..Config::default() })]
+
+    #[test]
+    fn it_agrees_with_git_merge(edits in prop::collection::vec((select(&["a", "b", "c", "main"][..]), select(&EDITS[..]), select(&PATHS[..])), 10)) {
+        let s = Sandbox::new();
+        s.sh(&s.repo, "mkdir d; for p in f d/g d/h; do seq -f \"$p %g\" 20 >$p; done; git add -A; git commit -qm files");
+        let trees = [("a", s.start("a")), ("b", s.start("b")), ("c", s.start("c")), ("main", s.repo.clone())];
+        for (name, tree) in &trees {
+            // So that none is without work of its own, or the same as another.
+            write(tree.join(format!("by-{name}")), name);
+        }
+        for (name, edit, path) in edits {
+            let tree = &trees.iter().find(|(known, _)| *known == name).unwrap().1;
+            s.program(tree, "bash", &["-c", edit]).env("p", path).env("w", name).run();
+        }
+        let mut found = conflicts(&s);
+        found.sort();
+
+        trees.iter().for_each(|(_, tree)| drop(s.sh(tree, "git add -A; git commit -qm all --allow-empty")));
+        let mut expected = Vec::new();
+        for (index, (a, _)) in trees.iter().enumerate() {
+            for (b, tree) in &trees[index + 1..] {
+                let script = format!("git merge -q --no-commit --no-ff {a} >/dev/null || echo -n '{a} {b}: '
+                    git diff --name-only --diff-filter=U | sed 's/~.*//' | LC_ALL=C sort -u | xargs; git reset -q --hard; git clean -qfd");
+                expected.extend(Some(s.sh(tree, &script)).filter(|line| !line.is_empty()));
+            }
+        }
+        let is_same = found.len() == expected.len() && found.iter().zip(&expected).all(|(ours, gits)| ours == gits || (gits.ends_with(':') && ours.starts_with(gits)));
+        prop_assert!(is_same, "{:?}, and by git {:?}", found, expected);
+    }
+}
