@@ -94,6 +94,10 @@ pub fn excerpt(lines: &[String]) -> String {
     shown.join("\n")
 }
 
+pub fn excerpt_of_paths(paths: &[std::path::PathBuf]) -> String {
+    excerpt(&paths.iter().map(|path| path.display().to_string()).collect::<Vec<_>>())
+}
+
 /// `a, b, c and 4 more`.
 pub fn some_of(names: &[String]) -> String {
     const SHOWN: usize = 5;

@@ -335,7 +335,7 @@ impl Record {
         if self.done == 0 {
             return self.stored.delete();
         }
-        if !self.steps.iter().any(Step::relies_on_the_record) {
+        if !self.steps.iter().any(Step::keeps_bytes) {
             let _ = files::remove_tree(&self.stored.kept_dir());
         }
         self.rename(closed)

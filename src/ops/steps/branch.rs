@@ -61,9 +61,10 @@ impl Branch {
         }
     }
 
-    pub(super) fn check_deletion(&self, repo: &Repo, vacated: &[&Path]) -> Result<State> {
+    /// `ahead` is where earlier steps will have put the branch.
+    pub(super) fn check_deletion(&self, repo: &Repo, vacated: &[&Path], ahead: Option<&Oid>) -> Result<State> {
         let Some(tip) = repo.branch_tip(&self.name)? else { return Ok(State::Done) };
-        check_unmoved(&self.name, &tip, &self.tip)?;
+        check_unmoved(&self.name, ahead.unwrap_or(&tip), &self.tip)?;
         check_not_checked_out(repo, &self.name, vacated).map(|()| State::ToDo)
     }
 
@@ -114,7 +115,7 @@ fn check_not_checked_out(repo: &Repo, branch: &str, vacated: &[&Path]) -> Result
     }
 }
 
-fn check_unmoved(branch: &str, now: &Oid, planned: &Oid) -> Result<()> {
+pub(super) fn check_unmoved(branch: &str, now: &Oid, planned: &Oid) -> Result<()> {
     if now == planned {
         return Ok(());
     }

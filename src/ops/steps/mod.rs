@@ -3,6 +3,7 @@
 //! Each step brings about one end state, from wherever a kill left it, so it can be repeated; and each
 //! has an inverse that can start from there too.
 
+mod advance;
 mod base;
 mod branch;
 mod copying;
@@ -11,12 +12,14 @@ mod rewrite;
 mod site;
 mod trashing;
 
+use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+pub use advance::{Advance, check_at_rest, overwrites};
 pub use base::BaseChange;
 pub use branch::{Branch, BranchMove, Renaming};
 pub use copying::{Destination, Room};
@@ -26,7 +29,7 @@ pub use site::{Site, State};
 pub use trashing::{Purge, Trashed};
 
 use crate::repo::worktrees::admin;
-use crate::repo::{Locked, Repo};
+use crate::repo::{Locked, Oid, Repo};
 use crate::sys::interrupt;
 use crate::text;
 use crate::worktree::surroundings;
@@ -37,6 +40,7 @@ pub enum Step {
     CreateBranch(Branch),
     DeleteBranch(Branch),
     MoveBranch(BranchMove),
+    Advance(Advance),
     RenameBranch(Renaming),
     ChangeBase(BaseChange),
     AddWorktree(Addition),
@@ -56,6 +60,7 @@ impl Step {
             Step::CreateBranch(branch) => Step::DeleteBranch(branch),
             Step::DeleteBranch(branch) => Step::CreateBranch(branch),
             Step::MoveBranch(moving) => Step::MoveBranch(moving.reversed()),
+            Step::Advance(advance) => Step::Advance(advance.reversed()),
             Step::RenameBranch(renaming) => Step::RenameBranch(renaming.reversed()),
             Step::ChangeBase(change) => Step::ChangeBase(change.reversed()),
             Step::AddWorktree(addition) => Step::Trash(addition.worktree),
@@ -74,14 +79,21 @@ impl Step {
         for step in earlier {
             match step {
                 Step::Trash(worktree) => ahead.vacated.push(&worktree.path),
-                Step::CreateBranch(branch) => ahead.created.push(branch),
+                Step::CreateBranch(branch) => {
+                    ahead.created.push(branch);
+                    ahead.tips.insert(&branch.name, &branch.tip);
+                }
+                Step::Advance(advance) => drop(ahead.tips.insert(&advance.name, &advance.to)),
                 _ => {}
             }
         }
         match self {
             Step::CreateBranch(branch) => branch.check_creation(repo),
-            Step::DeleteBranch(branch) => branch.check_deletion(repo, &ahead.vacated),
+            Step::DeleteBranch(branch) => {
+                branch.check_deletion(repo, &ahead.vacated, ahead.tips.get(branch.name.as_str()).copied())
+            }
             Step::MoveBranch(moving) => moving.check(repo, &ahead.vacated),
+            Step::Advance(advance) => advance.check(repo, ahead.tips.get(advance.name.as_str()).copied()),
             Step::RenameBranch(renaming) => renaming.check(repo),
             Step::ChangeBase(change) => change.check(repo),
             Step::AddWorktree(addition) => addition.check(repo),
@@ -100,6 +112,7 @@ impl Step {
             Step::CreateBranch(branch) => branch.create(site.locked),
             Step::DeleteBranch(branch) => branch.delete(site.locked),
             Step::MoveBranch(moving) => moving.run(site.locked),
+            Step::Advance(advance) => interrupt::postponed(|| advance.run(site)),
             Step::RenameBranch(renaming) => renaming.run(site),
             Step::ChangeBase(change) => change.run(site.locked),
             Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(site)),
@@ -116,6 +129,7 @@ impl Step {
     /// Whether it has changed anything of the user's.
     pub fn has_begun(&self, repo: &Repo) -> bool {
         match self {
+            Step::Advance(advance) => advance.has_begun(repo),
             Step::MoveWorktree(moving) => moving.has_begun(repo),
             Step::Trash(worktree) => worktree.has_entered(repo),
             Step::Untrash(worktree) => worktree.has_begun_leaving(repo),
@@ -147,12 +161,20 @@ impl Step {
 
     /// Whether git has a wrong idea of a worktree while this is half done.
     pub fn misleads_git(&self) -> bool {
-        matches!(self, Step::AddWorktree(_) | Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_))
+        matches!(
+            self,
+            Step::Advance(_) | Step::AddWorktree(_) | Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_)
+        )
     }
 
     /// Whether the user's work would depend on the record after a power cut. A trash entry has its own.
     pub fn relies_on_the_record(&self) -> bool {
         matches!(self, Step::Carry(_) | Step::MakeRoom(_))
+    }
+
+    /// Whether its inverse may need what it has put in the record's directory.
+    pub fn keeps_bytes(&self) -> bool {
+        self.relies_on_the_record() || matches!(self, Step::Advance(Advance { rewrites: true, .. }))
     }
 
     /// Mends its paths, which were noted when the repository was at `old_root`.
@@ -165,7 +187,7 @@ impl Step {
             Step::MakeRoom(room) | Step::TakeBackCopies(room) => vec![&mut room.worktree, &mut room.origin],
             Step::Purge(purge) => vec![&mut purge.path],
             Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::MoveBranch(_) | Step::RenameBranch(_) => Vec::new(),
-            Step::ChangeBase(_) => Vec::new(),
+            Step::Advance(_) | Step::ChangeBase(_) => Vec::new(),
         };
         for path in paths {
             *path = repo.follow_move(path, old_root);
@@ -178,6 +200,7 @@ impl Step {
 struct Ahead<'a> {
     vacated: Vec<&'a Path>,
     created: Vec<&'a Branch>,
+    tips: HashMap<&'a str, &'a Oid>,
 }
 
 /// Reads on from "Would".
@@ -187,6 +210,9 @@ impl fmt::Display for Step {
             Step::CreateBranch(branch) => write!(f, "create the branch {} at {}", branch.name, branch.tip.short()),
             Step::DeleteBranch(branch) => write!(f, "delete the branch {}", branch.name),
             Step::MoveBranch(moving) => write!(f, "move the branch {} to {}", moving.name, moving.to.short()),
+            Step::Advance(advance) => {
+                write!(f, "move {} from {} to {}", advance.name, advance.from.short(), advance.to.short())
+            }
             Step::RenameBranch(renaming) => write!(f, "rename the branch {} to {}", renaming.from, renaming.to),
             Step::ChangeBase(change) => f.write_str(&change.describe()),
             Step::AddWorktree(addition) => write!(f, "create {}", addition.worktree.path.display()),

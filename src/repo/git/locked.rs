@@ -33,6 +33,10 @@ impl Deref for Locked<'_> {
 }
 
 impl Locked<'_> {
+    pub(in crate::repo) fn held(&self) -> &Lock {
+        &self.lock
+    }
+
     /// Runs a git command that changes shared metadata.
     pub(in crate::repo) fn change(&self, git: Git) -> Result<()> {
         let result = git.uninterrupted(&self.lock).run();

@@ -119,6 +119,12 @@ impl Git {
         self
     }
 
+    /// For a caller that writes to git as it goes. Its input ends, and nothing else, if we are interrupted.
+    pub fn in_dialogue(mut self) -> Git {
+        process::own_group(&mut self.command).stdin(Stdio::piped());
+        self
+    }
+
     pub fn reading(mut self, file: File) -> Git {
         self.command.stdin(file);
         self
@@ -159,7 +165,9 @@ impl Git {
             std::io::ErrorKind::NotFound => failure("cannot find git on your PATH", install_hint()),
             _ => anyhow!(error).context("cannot run git"),
         })?;
-        if let (Some(mut stdin), Some(input)) = (child.stdin.take(), self.input.take()) {
+        if let Some(input) = self.input.take()
+            && let Some(mut stdin) = child.stdin.take()
+        {
             std::thread::spawn(move || stdin.write_all(&input));
         }
         Ok(child)

@@ -17,7 +17,7 @@ pub enum Login {
 }
 
 impl Login {
-    fn apply(self, git: Git) -> Git {
+    pub(in crate::repo) fn apply(self, git: Git) -> Git {
         if self == Login::Ask { git } else { git.env("GIT_TERMINAL_PROMPT", "0") }
     }
 }

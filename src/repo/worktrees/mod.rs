@@ -1,8 +1,10 @@
 //! The registered worktrees, read from the files that gitrepository-layout(5) describes.
 
 pub mod admin;
+pub mod advance;
 pub mod changes;
 pub mod checkout;
+pub mod follow;
 mod inherit;
 pub mod links;
 mod moved;

@@ -1,0 +1,145 @@
+//! Moving a branch to another commit, with the files of the worktree that has it checked out.
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::branch::check_unmoved;
+use super::site::{Site, State};
+use crate::error::failure;
+use crate::repo::worktrees::advance::Move;
+use crate::repo::worktrees::{changes, checkout};
+use crate::repo::{Oid, Repo, Worktree};
+use crate::sys::files;
+use crate::text;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Advance {
+    pub name: String,
+    pub from: Oid,
+    pub to: Oid,
+    /// Its line in the reflog, by which `prune` tells a branch's own work from its base's.
+    pub reflog: String,
+    /// Whether it leaves commits behind, which are kept for `undo`.
+    pub rewrites: bool,
+}
+
+impl Advance {
+    pub fn forward(name: &str, from: &Oid, to: &Oid, reflog: String) -> Advance {
+        Advance { name: name.to_owned(), from: from.clone(), to: to.clone(), reflog, rewrites: false }
+    }
+
+    pub fn rewriting(name: &str, from: &Oid, to: &Oid, reflog: String) -> Advance {
+        Advance { rewrites: true, ..Advance::forward(name, from, to, reflog) }
+    }
+
+    /// With the line that `git rebase` writes.
+    pub fn rebase(name: &str, from: &Oid, to: &Oid, onto: &Oid) -> Advance {
+        Advance::rewriting(name, from, to, format!("rebase (finish): refs/heads/{name} onto {onto}"))
+    }
+
+    pub(super) fn reversed(self) -> Advance {
+        Advance::forward(&self.name, &self.to, &self.from, "vibe: taken back".to_owned())
+    }
+
+    /// `ahead` is where earlier steps will have put the branch.
+    pub(super) fn check(&self, repo: &Repo, ahead: Option<&Oid>) -> Result<State> {
+        let now = repo.branch_tip(&self.name)?;
+        let Some(tip) = ahead.or(now.as_ref()) else {
+            return Err(failure(format!("the branch '{}' is gone", self.name), "`git branch` shows what there is."));
+        };
+        if *tip == self.to {
+            // The move that this one reverses may have been cut short between the files and the ref.
+            let is_left = ahead.is_none() && self.has_files_of(repo, &self.from);
+            return Ok(if is_left { State::ToDo } else { State::Done });
+        }
+        check_unmoved(&self.name, tip, &self.from)?;
+        if let (Some(worktree), Some(now)) = (repo.worktree_on(&self.name)?, &now) {
+            check_at_rest(&worktree)?;
+            if repo.has_commit(&self.to) {
+                self.check_files(repo, &worktree, now)?;
+            }
+        }
+        Ok(State::ToDo)
+    }
+
+    fn check_files(&self, repo: &Repo, worktree: &Worktree, now: &Oid) -> Result<()> {
+        let in_the_way = changes::in_the_way(&worktree.path, &changes::in_checkout(&worktree.path, now, &self.to)?)?;
+        if in_the_way.is_empty() || self.has_files_of(repo, &self.to) {
+            return Ok(());
+        }
+        Err(overwrites(worktree, &in_the_way))
+    }
+
+    pub(super) fn has_begun(&self, repo: &Repo) -> bool {
+        match repo.branch_tip(&self.name) {
+            Ok(Some(tip)) => tip == self.to || (tip == self.from && self.has_files_of(repo, &self.to)),
+            _ => false,
+        }
+    }
+
+    /// Whether the worktree's index has all that this step changes as `commit` has it.
+    fn has_files_of(&self, repo: &Repo, commit: &Oid) -> bool {
+        let Ok(Some(Worktree { path, problem: None, operation: None, .. })) = repo.worktree_on(&self.name) else {
+            return false;
+        };
+        let changes = changes::in_checkout(&path, &self.from, &self.to);
+        changes.and_then(|changes| changes::are_staged_as(&path, commit, &changes)).unwrap_or(false)
+    }
+
+    pub(super) fn run(&self, site: &Site) -> Result<()> {
+        let (locked, Advance { name, from, to, reflog, .. }) = (site.locked, self);
+        let pack_of = |commit: &Oid| site.kept_dir.join(format!("{commit}.pack"));
+        if !locked.has_commit(to) {
+            locked.unpack(&pack_of(to))?;
+            self.check(locked, None)?;
+        }
+        let has_arrived = locked.branch_tip(name)?.as_ref() == Some(to);
+        if has_arrived && !self.has_files_of(locked, from) {
+            return Ok(());
+        }
+        if self.rewrites {
+            files::create_private_dir(&site.kept_dir).context("cannot keep the old commits")?;
+            locked.pack_left_behind(from, to, &pack_of(from))?;
+        }
+        let Some(worktree) = locked.worktree_on(name)? else { return locked.move_branch(name, from, to, reflog) };
+        let (moving, changes) =
+            (Move { branch: name, from, to, reflog }, changes::in_checkout(&worktree.path, from, to)?);
+        let stale = if has_arrived {
+            locked.write_files(&worktree, &moving, &changes)?
+        } else {
+            locked.advance(&worktree, &moving, &changes)?
+        };
+        for submodule in stale {
+            let (path, reason) = (worktree.path.join(submodule.path), submodule.reason);
+            site.ui.warn(format_args!(
+                "the submodule {} stays as it was: {reason:#}. See `git submodule update`",
+                path.display()
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// A worktree whose branch is to move must be there, and not in the middle of anything.
+pub fn check_at_rest(worktree: &Worktree) -> Result<()> {
+    let name = &worktree.name;
+    if let Some(problem) = &worktree.problem {
+        return Err(failure(
+            format!("the worktree of '{name}' cannot be used: {problem}"),
+            "`vibe list` shows its path.",
+        ));
+    }
+    if let Some(operation) = worktree.operation {
+        let hint = format!("Finish or abort it in {}.", worktree.path.display());
+        return Err(failure(format!("a git {operation} is under way in '{name}'"), hint));
+    }
+    if !checkout::is_done(worktree) {
+        return Err(failure(format!("the checkout of '{name}' is not finished"), "`vibe start` finishes it."));
+    }
+    Ok(())
+}
+
+pub fn overwrites(worktree: &Worktree, files: &[std::path::PathBuf]) -> anyhow::Error {
+    let message = format!("these would be overwritten in '{}':\n{}", worktree.name, text::excerpt_of_paths(files));
+    failure(message, "Commit, stash or move them, then run the command again.")
+}
