@@ -32,6 +32,7 @@ pub enum Command {
     Start(start::Args),
     List(list::Args),
     Clean(clean::Args),
+    Sync(sync::Args),
     Diff(diff::Args),
     Conflicts(conflicts::Args),
     Jump(jump::Args),
@@ -67,7 +68,7 @@ pub enum Command {
 /// Each heading of `vibe --help`, with the first command under it.
 const GROUPS: [(&str, &str); 6] = [
     ("Every day", "start"),
-    ("Bringing work home", "diff"),
+    ("Bringing work home", "sync"),
     ("Working in several", "jump"),
     ("Tidying up", "prune"),
     ("Pull requests and checks", "review"),
@@ -119,6 +120,7 @@ impl Command {
             Command::Start(args) => start::run(ui, args),
             Command::List(args) => list::run(ui, args),
             Command::Clean(args) => clean::run(ui, args),
+            Command::Sync(args) => sync::run(ui, args),
             Command::Diff(args) => diff::run(ui, args),
             Command::Conflicts(args) => conflicts::run(ui, args),
             Command::Jump(args) => jump::run(ui, args),

@@ -26,6 +26,7 @@ pub mod scratch;
 pub mod setup;
 pub mod shell_setup;
 pub mod start;
+pub mod sync;
 pub mod trash;
 pub mod trust;
 pub mod undo;

@@ -19,6 +19,7 @@ use serde::Serialize;
 use crate::repo::Repo;
 use crate::ui::Ui;
 use file::ConfigFile;
+pub use schema::SyncStrategy;
 use schema::{FileConfig, ListEdit};
 use settings::Settings;
 use values::Seconds;
@@ -40,6 +41,7 @@ pub struct Config {
     pub ports: BTreeMap<String, String>,
     pub placement: Option<Placement>,
     pub delete_branch: Option<bool>,
+    pub sync_strategy: Option<SyncStrategy>,
     summary: ProviderConfig,
     reviewer: ProviderConfig,
     pub review_before_ci: Option<bool>,
@@ -153,6 +155,7 @@ impl Config {
         overlay(&mut self.copy_concurrency, file.copy.concurrency.map(|jobs| jobs.0 as usize));
         overlay(&mut self.placement, Placement::new(file.worktree.path_script, file.worktree.path));
         overlay(&mut self.delete_branch, file.clean.delete_branch);
+        overlay(&mut self.sync_strategy, file.sync.strategy);
         self.ports.extend(file.ports.into_iter().map(|(name, purpose)| (name.0, purpose)));
         self.summary.apply(file.summary.command, file.summary.timeout_seconds);
         self.reviewer.apply(file.review.command, file.review.timeout_seconds);

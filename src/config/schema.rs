@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use schemars::{JsonSchema, Schema};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::Hook;
 use super::values::{Concurrency, PortName, Seconds, Strings};
@@ -19,6 +19,7 @@ pub struct FileConfig {
     pub hooks: Hooks,
     pub worktree: Worktree,
     pub clean: Clean,
+    pub sync: Sync,
     pub summary: Summary,
     pub review: Review,
     pub score: Score,
@@ -120,6 +121,24 @@ pub struct Clean {
     /// Delete the branch too, if its work has landed.
     pub delete_branch: Option<bool>,
 }
+
+/// What `vibe sync` does by default.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Sync {
+    /// How a branch takes in its base; `rebase` if absent.
+    pub strategy: Option<SyncStrategy>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum SyncStrategy {
+    #[default]
+    Rebase,
+    Merge,
+}
+
+display_as_serialized!(SyncStrategy);
 
 /// The SUMMARY column of `vibe list`.
 #[derive(Default, Deserialize, JsonSchema)]

@@ -17,6 +17,7 @@ pub mod restore;
 pub mod setup;
 pub mod start;
 pub mod steps;
+pub mod sync;
 pub mod undo;
 pub mod upkeep;
 

@@ -51,6 +51,10 @@ impl<'a> Operation<'a> {
         self.record.as_ref().map_or(&[], |record| &record.steps[..record.done])
     }
 
+    pub fn has_moved_a_branch(&self) -> bool {
+        self.done().iter().any(|step| matches!(step, Step::Advance(_)))
+    }
+
     /// Where its steps' bytes, and drafts, are kept.
     pub fn kept_dir(&mut self) -> Result<PathBuf> {
         let record = match self.record.take() {
@@ -79,6 +83,31 @@ impl<'a> Operation<'a> {
     pub fn run_or_roll_back(&mut self, locked: &Locked, steps: Vec<Step>, gathered: Option<Objects>) -> Result<()> {
         let before = self.done().len();
         self.run(locked, steps, gathered).inspect_err(|_| self.roll_back_to(locked, before))
+    }
+
+    /// Like [`Operation::run_or_roll_back`], under a lock of its own, which no steps need not take.
+    pub fn run_some(&mut self, steps: Vec<Step>) -> Result<()> {
+        if steps.is_empty() { Ok(()) } else { self.run_or_roll_back(&self.context.repo.lock()?, steps, None) }
+    }
+
+    /// Like [`Operation::roll_back_to`], after time has passed. If the user has built on the steps since, they all stay.
+    pub fn take_back_to(&mut self, count: usize) {
+        let inverses: Vec<_> = self.done().iter().skip(count).rev().filter_map(Step::inverse).collect();
+        if inverses.is_empty() {
+            return;
+        }
+        let Context { ui, repo, .. } = self.context;
+        let mut take_back = || {
+            let locked = repo.lock()?;
+            for (index, step) in inverses.iter().enumerate() {
+                step.check(&locked, &inverses[..index])?;
+            }
+            self.roll_back_to(&locked, count);
+            anyhow::Ok(())
+        };
+        if let Err(error) = take_back() {
+            ui.warn(format_args!("the branch stays brought up to date, and is not set back: {error:#}"));
+        }
     }
 
     /// Reverses steps until `count` are left.

@@ -34,6 +34,7 @@ pub enum Kind {
     Restore,
     Rename,
     Setup,
+    Sync,
 }
 
 display_as_serialized!(Kind);

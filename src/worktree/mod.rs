@@ -3,6 +3,7 @@
 pub mod aside;
 pub mod copy;
 pub mod environment;
+pub mod git_hooks;
 pub mod hooks;
 pub mod kept;
 pub mod location;

@@ -171,3 +171,24 @@ fn a_full_disk_at_any_point_of_a_carry() {
         outcome.ok();
     }
 }
+
+/// A stack whose base has moved. Commits are made at a fixed time, so that a second run gives the same ones.
+fn with_stack() -> Sandbox {
+    let s = Sandbox::new();
+    s.stand_in(
+        "git",
+        &format!(
+            "GIT_AUTHOR_DATE='@1 +0000' GIT_COMMITTER_DATE='@1 +0000' exec {} \"$@\"",
+            which::which("git").unwrap().display()
+        ),
+    );
+    let parent = s.branch("a", &["a"]);
+    s.branch_from(&parent, "child", &["c"]);
+    s.commit(&s.repo, "file.txt", "two\n");
+    s
+}
+
+#[test]
+fn sync() {
+    kill_throughout(&with_stack(), &["repo"], &["sync", "--all"], 17);
+}

@@ -50,6 +50,7 @@ mod start_remote;
 mod status_cache;
 mod status_property;
 mod summary;
+mod sync;
 mod terminal;
 mod trash;
 mod trust;

@@ -1,5 +1,6 @@
 //! The questions and wording that several commands and the MCP tools share. Each asks about a plan, then runs it.
 
+pub mod branches;
 pub mod diff;
 pub mod fork;
 pub mod launch;
@@ -7,3 +8,4 @@ pub mod processes;
 pub mod remove;
 pub mod restore;
 pub mod start;
+pub mod sync;

@@ -1,6 +1,7 @@
 //! Runs the git program.
 
 pub mod config;
+pub mod hooks;
 pub mod locked;
 pub mod reader;
 pub mod reflog;

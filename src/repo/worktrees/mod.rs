@@ -11,6 +11,7 @@ mod moved;
 pub mod objects;
 pub(super) mod operation;
 pub mod removed;
+mod resolve;
 pub mod submodules;
 
 use std::collections::{HashMap, HashSet};

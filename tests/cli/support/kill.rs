@@ -25,7 +25,7 @@ impl Sandbox {
                     let script = format!(
                         "tick() {{ echo >>~/ticks; [ $(wc -l <~/ticks) -lt $KILL_AT ] || {{ kill -9 $PPID; exit 1; }}; }}
                          tick; {} \"$@\"; code=$?; tick; exit $code",
-                        which::which("git").unwrap().display()
+                        self.sh(&self.root, "command -v git")
                     );
                     self.script(&shim, &script);
                 }

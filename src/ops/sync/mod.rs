@@ -1,0 +1,271 @@
+//! Bringing worktrees up to date with their bases. The new commits are made first, and each worktree moves once.
+
+pub mod order;
+mod plan;
+mod report;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::steps::{Advance, BaseChange, Step, check_at_rest, overwrites};
+use super::{Operation, children};
+use crate::config::SyncStrategy;
+use crate::context::Context;
+use crate::error::failure;
+use crate::repo::worktrees::{changes, follow};
+use crate::repo::{Landing, Oid, Onto, Parents, Starts, Store, Worktree};
+use crate::worktree::git_hooks::{CommitKind, GitHooks};
+use order::Job;
+use plan::{Method, Plan, Planner, Update};
+pub use report::{ForcePush, Outcome, Report};
+
+#[derive(Clone, Copy)]
+pub struct Options {
+    pub strategy: SyncStrategy,
+    pub fetch: bool,
+    /// Leave a conflict to the user, in the middle of git's rebase or merge.
+    pub resolve: bool,
+}
+
+pub struct Sync<'a, 'o> {
+    context: &'a Context<'a>,
+    options: Options,
+    planner: Planner<'a>,
+    /// `None` in a dry run.
+    operation: Option<&'o mut Operation<'a>>,
+}
+
+impl<'a, 'o> Sync<'a, 'o> {
+    pub fn new(context: &'a Context<'a>, options: Options, operation: Option<&'o mut Operation<'a>>) -> Result<Self> {
+        let repo = &context.repo;
+        let store = if operation.is_some() { Store::Repository } else { repo.scratch_store()? };
+        let planner = Planner { repo, strategy: options.strategy, store, would_be_at: Default::default() };
+        Ok(Sync { context, options, planner, operation })
+    }
+
+    /// A failure is part of the report, and leaves the branch as it was.
+    pub fn run(&mut self, job: &Job) -> Report {
+        let mut report = match job {
+            Job::Worktree(worktree) => Report::new(&worktree.name, worktree.branch.as_deref()),
+            Job::Base(name) => Report::new(name, Some(name)),
+        };
+        let before = self.operation.as_ref().map(|operation| operation.done().len());
+        report.outcome = self.try_job(job, &mut report).unwrap_or_else(Outcome::Failed);
+        if let (Outcome::Failed(_), Some(operation), Some(before)) = (&report.outcome, &mut self.operation, before) {
+            operation.take_back_to(before);
+        }
+        if let Some(branch) = report.branch.as_ref().filter(|branch| !self.planner.would_be_at.contains_key(*branch)) {
+            report.to = self.context.repo.branch_tip(branch).ok().flatten();
+        }
+        report
+    }
+
+    fn try_job(&mut self, job: &Job, report: &mut Report) -> Result<Outcome> {
+        let repo = &self.context.repo;
+        repo.refresh();
+        report.from = report.branch.as_deref().map(|branch| repo.branch_tip(branch)).transpose()?.flatten();
+        let Job::Worktree(listed) = job else { return self.pull(report) };
+        let worktree = repo.reread(listed)?.filter(|now| now.branch == listed.branch);
+        let Some(worktree) = worktree else {
+            return Ok(Outcome::Skipped(failure(format!("'{}' was removed or switched just now", listed.name), "")));
+        };
+        if let Err(obstacle) = check_at_rest(&worktree) {
+            return Ok(Outcome::Skipped(obstacle));
+        }
+        let (Some(branch), Some(tip)) = (&worktree.branch, &worktree.head) else {
+            let message = format!("'{}' is on no branch, or has no commits", worktree.name);
+            return Ok(Outcome::Skipped(failure(message, "`git switch -c <name>` gives it a branch.")));
+        };
+        // Others build on a long-lived branch, so it is never rewritten.
+        let parents = if repo.is_long_lived(branch)? { None } else { repo.parents(Some(branch), tip)? };
+        let Some(parents) = parents else { return self.pull(report) };
+        report.base = Some(parents.base.name.clone());
+
+        match self.planner.update(&worktree, branch, tip, &parents)? {
+            Plan::Update(update) => self.update(&worktree, &parents, *update, report),
+            other => {
+                if matches!(other, Plan::UpToDate | Plan::Pull(_)) && !parents.landed.is_empty() {
+                    self.apply(self.record(branch, &parents, None)?)?;
+                    report.former_base = Some(parents.nearest().name.clone());
+                }
+                self.carry_out_pull(other, report)
+            }
+        }
+    }
+
+    fn pull(&mut self, report: &Report) -> Result<Outcome> {
+        let plan = self.planner.pull(report.branch.as_deref().unwrap_or_default())?;
+        self.carry_out_pull(plan, report)
+    }
+
+    fn carry_out_pull(&mut self, plan: Plan, report: &Report) -> Result<Outcome> {
+        match (plan, &report.branch, &report.from) {
+            (Plan::Skip(obstacle), ..) => Ok(Outcome::Skipped(obstacle)),
+            (Plan::Landed, ..) => Ok(Outcome::Landed),
+            (Plan::Pull(upstream), Some(branch), Some(tip)) => {
+                self.apply(vec![fast_forward(branch, tip, &upstream)])?;
+                self.with_hooks(branch, |hooks| hooks.after_merge())?;
+                Ok(Outcome::FastForwarded { onto: upstream.name })
+            }
+            _ => Ok(Outcome::UpToDate),
+        }
+    }
+
+    fn update(
+        &mut self,
+        worktree: &Worktree,
+        parents: &Parents,
+        update: Update,
+        report: &mut Report,
+    ) -> Result<Outcome> {
+        let repo = &self.context.repo;
+        let (Some(branch), Some(tip)) = (&worktree.branch, &worktree.head) else { return Ok(Outcome::UpToDate) };
+        let Update { own, onto, bench, .. } = &update;
+        let (name, mut steps) = (onto.name.clone(), children::note_starts(repo, branch)?);
+        let outcome = match &update.method {
+            Method::Conflict(files) if self.options.resolve => {
+                self.stop_in_conflict(worktree, parents, &update, files)?
+            }
+            Method::Conflict(files) => return Ok(Outcome::Conflict { onto: name, files: files.clone() }),
+            Method::FastForward(landing) => {
+                let mut step = Advance::forward(branch, tip, &onto.tip, format!("merge {name}: Fast-forward"));
+                if *landing == Landing::Landed {
+                    // So that `prune` does not take it for a new branch.
+                    step.reflog = format!("vibe sync (finish): its work has landed in {name}");
+                }
+                steps.push(Step::Advance(step));
+                steps.extend(self.record(branch, parents, Some(Starts::at(&onto.tip)))?);
+                self.apply(steps)?;
+                self.with_hooks(branch, |hooks| hooks.after_merge())?;
+                Outcome::FastForwarded { onto: name }
+            }
+            Method::Rebase(picks) => {
+                self.with_hooks(branch, |hooks| hooks.before_rebase(&onto.tip))?.transpose()?;
+                let (new, rewritten) = bench.commit_picks(&onto.tip, picks)?;
+                steps.push(Step::Advance(Advance::rebase(branch, tip, &new, &onto.tip)));
+                steps.extend(self.record(branch, parents, Some(Starts::at(&onto.tip)))?);
+                self.apply(steps)?;
+                self.with_hooks(branch, |hooks| hooks.after_rebase(&rewritten))?;
+                report.force_push = ForcePush::needed(repo, branch, &own.tip, &new)?;
+                Outcome::Rebased { onto: name, commits: picks.len() }
+            }
+            Method::Merge(tree) => {
+                steps.extend(self.record(branch, parents, Some(repo.starts_after_merge(own, &onto.tip)?))?);
+                self.apply(steps)?;
+                self.commit_merge(branch, tip, &update, tree)?;
+                Outcome::Merged { onto: name }
+            }
+        };
+        report.left_behind = update.left_behind;
+        report.former_base = parents.landed.first().map(|parent| parent.name.clone());
+        Ok(outcome)
+    }
+
+    /// git's hooks must see the merged files, and may change the message. So the commit may be made twice.
+    fn commit_merge(&mut self, branch: &str, tip: &Oid, update: &Update, tree: &Oid) -> Result<()> {
+        let (parents, subject) =
+            ([update.own.tip.clone(), update.onto.tip.clone()], merge_subject(&update.onto, branch));
+        let (message, reflog) = (format!("{subject}\n").into_bytes(), format!("commit (merge): {subject}"));
+        let first = update.bench.commit(tree, &parents, &message)?;
+        self.apply(vec![Step::Advance(Advance::forward(branch, tip, &first, reflog.clone()))])?;
+        let edited = self.with_hooks(branch, |hooks| hooks.before_commit(CommitKind::Merge, &message))?.transpose()?;
+        if let Some(edited) = edited.filter(|edited| *edited != message) {
+            let second = update.bench.commit(tree, &parents, &edited)?;
+            self.apply(vec![Step::Advance(Advance::rewriting(branch, &first, &second, reflog))])?;
+        }
+        self.with_hooks(branch, |hooks| hooks.after_merge()).map(drop)
+    }
+
+    /// The record that is written first holds whether the user then goes on or aborts.
+    fn stop_in_conflict(
+        &mut self,
+        worktree: &Worktree,
+        parents: &Parents,
+        update: &Update,
+        files: &[PathBuf],
+    ) -> Result<Outcome> {
+        let (repo, Update { own, onto, bench, .. }) = (&self.context.repo, update);
+        let stopped = Outcome::Stopped { onto: onto.name.clone(), files: files.to_vec() };
+        let (Some(branch), Some(tip), Some(_)) = (&worktree.branch, &worktree.head, &self.operation) else {
+            return Ok(stopped);
+        };
+        let commits = bench.missing_from(&onto.tip, own)?;
+        // git writes over an ignored file without a word.
+        for commit in commits.iter().map(|commit| &commit.id).chain([&onto.tip, &own.tip]) {
+            let in_the_way =
+                changes::untracked_in_the_way(&worktree.path, &changes::in_checkout(&worktree.path, tip, commit)?);
+            if !in_the_way.is_empty() {
+                return Err(overwrites(worktree, &in_the_way));
+            }
+        }
+        let mut steps = children::note_starts(repo, branch)?;
+        steps.extend(update.pulled.iter().map(|upstream| fast_forward(branch, tip, upstream)));
+        steps.extend(self.record(branch, parents, Some(repo.starts_after_merge(own, &onto.tip)?))?);
+        self.apply(steps)?;
+        let has_stopped = match self.options.strategy {
+            SyncStrategy::Rebase => repo.begin_rebase(worktree, &onto.tip, &commits)?,
+            SyncStrategy::Merge => repo.begin_merge(worktree, &onto.tip, &merge_subject(onto, branch))?,
+        };
+        let Some(new) = repo.branch_tip(branch)?.filter(|_| !has_stopped) else { return Ok(stopped) };
+        // git got through, by a merge driver of the base's perhaps. The step only records that.
+        self.apply(vec![Step::Advance(Advance::rebase(branch, &own.tip, &new, &onto.tip))])?;
+        Ok(match self.options.strategy {
+            SyncStrategy::Rebase => Outcome::Rebased { onto: onto.name.clone(), commits: commits.len() },
+            SyncStrategy::Merge => Outcome::Merged { onto: onto.name.clone() },
+        })
+    }
+
+    fn record(&self, branch: &str, parents: &Parents, starts: Option<Starts>) -> Result<Vec<Step>> {
+        let change = BaseChange::of(&self.context.repo, branch, |record| {
+            record.base = Some(parents.base.reference.clone());
+            record.starts = starts.unwrap_or(std::mem::take(&mut record.starts));
+        });
+        Ok(change?.into_iter().map(Step::ChangeBase).collect())
+    }
+
+    /// A dry run only checks the steps, and notes where they lead.
+    fn apply(&mut self, steps: Vec<Step>) -> Result<()> {
+        let repo = &self.context.repo;
+        for step in &steps {
+            let Step::Advance(Advance { name, from, to, .. }) = step else { continue };
+            let Some(worktree) = repo.worktree_on(name)? else { continue };
+            if self.operation.is_none() {
+                let changes = repo.workbench(&worktree, &self.planner.store)?.changes(from, to)?;
+                let in_the_way = changes::untracked_in_the_way(&worktree.path, &changes);
+                if !in_the_way.is_empty() {
+                    return Err(overwrites(&worktree, &in_the_way));
+                }
+            } else if self.options.fetch && worktree.path.join(".gitmodules").exists() {
+                let all: Vec<_> = repo.worktrees()?.into_iter().map(|tree| tree.path).collect();
+                let changes = changes::in_checkout(&worktree.path, from, to)?;
+                follow::fetch_missing(&worktree.path, &changes, &all, order::login(self.context));
+            }
+        }
+        let Some(operation) = &mut self.operation else {
+            for step in steps {
+                if let Step::Advance(Advance { name, to, .. }) = step {
+                    self.planner.would_be_at.insert(name, to);
+                }
+            }
+            return Ok(());
+        };
+        operation.run_some(steps)
+    }
+
+    /// `None` in a dry run, and for a branch without a worktree.
+    fn with_hooks<T>(&self, branch: &str, run: impl FnOnce(&GitHooks) -> T) -> Result<Option<T>> {
+        match self.context.repo.worktree_on(branch)? {
+            Some(worktree) if self.operation.is_some() => Ok(Some(run(&GitHooks::of(self.context, &worktree.path)?))),
+            _ => Ok(None),
+        }
+    }
+}
+
+fn fast_forward(branch: &str, tip: &Oid, onto: &Onto) -> Step {
+    Step::Advance(Advance::forward(branch, tip, &onto.tip, format!("merge {}: Fast-forward", onto.name)))
+}
+
+fn merge_subject(onto: &Onto, branch: &str) -> String {
+    format!("Merge branch '{}' into {branch}", onto.name)
+}

@@ -1,0 +1,121 @@
+//! What one branch needs in order to be up to date.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::config::SyncStrategy;
+use crate::error::failure;
+use crate::ops::steps::check_at_rest;
+use crate::repo::status::{self, Change};
+use crate::repo::{Landing, Merged, Oid, Onto, Own, Parents, Pick, Rebase, Repo, Store, Workbench, Worktree};
+
+pub enum Plan {
+    UpToDate,
+    /// Its work is in its base as other commits, so it is left for `prune`.
+    Landed,
+    Skip(anyhow::Error),
+    /// It only lags behind its own upstream.
+    Pull(Onto),
+    Update(Box<Update>),
+}
+
+pub struct Update {
+    /// Its upstream, if it lags behind that too.
+    pub pulled: Option<Onto>,
+    pub own: Own,
+    pub onto: Onto,
+    pub method: Method,
+    pub bench: Workbench,
+    /// The subjects of its base's old commits, of which the base has no version now.
+    pub left_behind: Vec<String>,
+}
+
+pub enum Method {
+    FastForward(Landing),
+    Rebase(Vec<Pick>),
+    /// With the tree.
+    Merge(Oid),
+    Conflict(Vec<PathBuf>),
+}
+
+pub struct Planner<'a> {
+    pub repo: &'a Repo,
+    pub strategy: SyncStrategy,
+    pub store: Store,
+    /// In a dry run, where the branches before this one would be.
+    pub would_be_at: HashMap<String, Oid>,
+}
+
+impl Planner<'_> {
+    /// For a branch that follows its upstream alone.
+    pub fn pull(&self, branch: &str) -> Result<Plan> {
+        let Some(upstream) = self.upstream_to_pull(branch)? else { return Ok(Plan::UpToDate) };
+        // An untracked file is no part of the branch, and the step refuses to overwrite one.
+        let obstacle = self.repo.worktree_on(branch)?.and_then(|tree| check_clean(&tree, Change::is_untracked).err());
+        Ok(obstacle.map_or(Plan::Pull(upstream), Plan::Skip))
+    }
+
+    fn upstream_to_pull(&self, branch: &str) -> Result<Option<Onto>> {
+        let tip = self.repo.branch_tip(branch)?;
+        Ok(self.repo.fresher_tip(branch)?.filter(|fresher| Some(&fresher.tip) != tip.as_ref()))
+    }
+
+    pub fn update(&self, worktree: &Worktree, branch: &str, tip: &Oid, parents: &Parents) -> Result<Plan> {
+        let repo = self.repo;
+        let pulled = self.upstream_to_pull(branch)?;
+        let mut own = repo.own_commits(Some(branch), pulled.as_ref().map_or(tip, |upstream| &upstream.tip), parents)?;
+        let Some(present) = repo.tip_to_build_on(&parents.base, &own)?.filter(|_| !own.starts.is_empty()) else {
+            let message = format!("'{branch}' shares no history with its base '{}'", parents.base.name);
+            return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
+        };
+        let onto = Onto { tip: self.would_be_at.get(&present.name).unwrap_or(&present.tip).clone(), ..present.clone() };
+        let has_the_base = self.strategy == SyncStrategy::Merge && repo.is_ancestor(&onto.tip, &own.tip);
+        if has_the_base || repo.sits_on(&own, &onto.tip) {
+            return self.pull(branch);
+        }
+        if let Err(obstacle) = check_clean(worktree, |_| false) {
+            return Ok(Plan::Skip(obstacle));
+        }
+
+        let (landing, bench) = (repo.landing_of(branch, &own.tip)?, repo.workbench(worktree, &self.store)?);
+        let mut method = match (landing, repo.is_ancestor(&own.tip, &present.tip)) {
+            (_, true) => Method::FastForward(landing),
+            (Landing::Landed, false) if !own.is_empty() => return Ok(Plan::Landed),
+            _ => self.method(&bench, &own, &onto, branch)?,
+        };
+        if matches!(method, Method::Conflict(_))
+            && let Some(rest) = repo.less_what_has_landed(&own, &present.tip)?
+        {
+            (method, own) = (self.method(&bench, &rest, &onto, branch)?, rest);
+        }
+        let left_behind = repo.left_behind(&bench, &own, &present.tip)?.iter().map(|it| it.subject()).collect();
+        Ok(Plan::Update(Box::new(Update { pulled, own, onto, method, bench, left_behind })))
+    }
+
+    fn method(&self, bench: &Workbench, own: &Own, onto: &Onto, branch: &str) -> Result<Method> {
+        if self.strategy == SyncStrategy::Merge && !own.is_empty() {
+            return Ok(match self.repo.merge_base_in(bench, own, &onto.tip)? {
+                Merged::Clean(tree) => Method::Merge(tree),
+                Merged::Conflict(files) => Method::Conflict(files),
+            });
+        }
+        match bench.rebase(own, &onto.tip)? {
+            Rebase::Clean(picks) => Ok(Method::Rebase(picks)),
+            Rebase::Conflict(files) => Ok(Method::Conflict(files)),
+            Rebase::LosesMerges => Err(failure(
+                format!("'{branch}' has merge commits with changes of their own, which a rebase would lose"),
+                "Add --merge.",
+            )),
+        }
+    }
+}
+
+fn check_clean(worktree: &Worktree, is_harmless: impl Fn(&Change) -> bool) -> Result<()> {
+    check_at_rest(worktree)?;
+    if status::of(&worktree.path)?.changes.iter().all(is_harmless) {
+        return Ok(());
+    }
+    Err(failure(format!("'{}' has uncommitted changes", worktree.name), "Commit or stash them."))
+}

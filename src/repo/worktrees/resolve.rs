@@ -1,0 +1,41 @@
+//! Starts git's own rebase or merge in a worktree, for the user to finish.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::Worktree;
+use super::operation::operation_in;
+use crate::repo::git::{Git, hooks};
+use crate::repo::history::replay::Commit;
+use crate::repo::{Oid, Repo};
+
+impl Repo {
+    /// Of exactly these commits. Returns whether it stopped, as it was expected to.
+    pub fn begin_rebase(&self, worktree: &Worktree, onto: &Oid, commits: &[Commit]) -> Result<bool> {
+        let picks: String = commits.iter().map(|commit| format!("pick {} {}\n", commit.id, commit.subject())).collect();
+        let list = hooks::file_with(picks.as_bytes())?;
+        let settings = ["rebaseMerges=false", "updateRefs=false", "missingCommitsCheck=ignore"];
+        let git = settings.iter().fold(self.git_in(&worktree.path)?, |git, it| git.setting(format!("rebase.{it}")));
+        let git = git.env("VIBE_PICKS", &list).env("GIT_SEQUENCE_EDITOR", r#"cat "$VIBE_PICKS" >"#);
+        let options = ["--interactive", "--empty=drop", "--no-autosquash", "--no-autostash", "--no-fork-point"];
+        self.until_it_stops(worktree, git.arg("rebase").args(options).arg(onto.as_str()))
+    }
+
+    /// Like [`Repo::begin_rebase`].
+    pub fn begin_merge(&self, worktree: &Worktree, other: &Oid, message: &str) -> Result<bool> {
+        let options = ["merge", "--no-ff", "--no-edit", "--no-autostash", "--no-overwrite-ignore", "-m", message];
+        self.until_it_stops(worktree, self.git_in(&worktree.path)?.args(options).arg(other.as_str()))
+    }
+
+    fn git_in(&self, dir: &Path) -> Result<Git> {
+        let git = Git::at(dir).env("GIT_EDITOR", ":");
+        Ok(if self.has_a_forks_hooks(dir)? { git.without_hooks() } else { git })
+    }
+
+    fn until_it_stops(&self, worktree: &Worktree, git: Git) -> Result<bool> {
+        let result = git.run();
+        self.refresh();
+        if operation_in(&worktree.admin_dir)?.is_some() { Ok(true) } else { result.map(|()| false) }
+    }
+}
