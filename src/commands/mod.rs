@@ -16,6 +16,7 @@ pub mod jump;
 pub mod list;
 pub mod mcp;
 pub mod measure;
+pub mod merge;
 pub mod ports;
 pub mod prune;
 pub mod rename;

@@ -16,7 +16,7 @@ use crate::text;
 use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{OnEnter, Ui};
 
-/// Take back the latest start, sync, clean, prune, rename, restore or setup
+/// Take back the latest start, sync, merge, clean, prune, rename, restore or setup
 ///
 /// It reverses the whole operation, or, if something involved has changed since, nothing. Run
 /// again, it takes back the one before.

@@ -19,13 +19,13 @@ use serde::Serialize;
 use crate::repo::Repo;
 use crate::ui::Ui;
 use file::ConfigFile;
-pub use schema::SyncStrategy;
 use schema::{FileConfig, ListEdit};
+pub use schema::{MergeStrategy, SyncStrategy};
 use settings::Settings;
 use values::Seconds;
 
 /// The configuration in effect. Everything in it comes from trusted files.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Config {
     pub start_fetch: Option<bool>,
     pub start_base: Option<String>,
@@ -42,6 +42,7 @@ pub struct Config {
     pub placement: Option<Placement>,
     pub delete_branch: Option<bool>,
     pub sync_strategy: Option<SyncStrategy>,
+    pub merge_strategy: Option<MergeStrategy>,
     summary: ProviderConfig,
     reviewer: ProviderConfig,
     pub review_before_ci: Option<bool>,
@@ -55,11 +56,21 @@ pub enum Hook {
     PostStart,
     PreClean,
     PostClean,
+    PreMerge,
+    PostMerge,
     PostReview,
 }
 
 impl Hook {
-    pub const ALL: [Hook; 5] = [Hook::PreStart, Hook::PostStart, Hook::PreClean, Hook::PostClean, Hook::PostReview];
+    pub const ALL: [Hook; 7] = [
+        Hook::PreStart,
+        Hook::PostStart,
+        Hook::PreClean,
+        Hook::PostClean,
+        Hook::PreMerge,
+        Hook::PostMerge,
+        Hook::PostReview,
+    ];
 }
 
 display_as_serialized!(Hook);
@@ -84,7 +95,7 @@ pub struct Provider<'a> {
     pub timeout: Duration,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct ProviderConfig {
     command: Option<String>,
     timeout: Option<Seconds>,
@@ -156,6 +167,7 @@ impl Config {
         overlay(&mut self.placement, Placement::new(file.worktree.path_script, file.worktree.path));
         overlay(&mut self.delete_branch, file.clean.delete_branch);
         overlay(&mut self.sync_strategy, file.sync.strategy);
+        overlay(&mut self.merge_strategy, file.merge.strategy);
         self.ports.extend(file.ports.into_iter().map(|(name, purpose)| (name.0, purpose)));
         self.summary.apply(file.summary.command, file.summary.timeout_seconds);
         self.reviewer.apply(file.review.command, file.review.timeout_seconds);

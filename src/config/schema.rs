@@ -20,6 +20,7 @@ pub struct FileConfig {
     pub worktree: Worktree,
     pub clean: Clean,
     pub sync: Sync,
+    pub merge: Merge,
     pub summary: Summary,
     pub review: Review,
     pub score: Score,
@@ -98,6 +99,14 @@ pub struct Hooks {
     post_clean: Option<Strings>,
     post_clean_prepend: Option<Strings>,
     post_clean_append: Option<Strings>,
+    /// Run in a worktree on the files that `vibe merge` is about to land. If one fails, nothing lands.
+    pre_merge: Option<Strings>,
+    pre_merge_prepend: Option<Strings>,
+    pre_merge_append: Option<Strings>,
+    /// Run in the target's worktree after a merge.
+    post_merge: Option<Strings>,
+    post_merge_prepend: Option<Strings>,
+    post_merge_append: Option<Strings>,
     /// Run in the main worktree after `vibe review --run`, with the verdict on stdin.
     post_review: Option<Strings>,
     post_review_prepend: Option<Strings>,
@@ -139,6 +148,23 @@ pub enum SyncStrategy {
 }
 
 display_as_serialized!(SyncStrategy);
+
+/// What `vibe merge` does by default.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Merge {
+    /// How a branch lands; `rebase` if absent.
+    pub strategy: Option<MergeStrategy>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum MergeStrategy {
+    #[default]
+    Rebase,
+    Squash,
+    NoFf,
+}
 
 /// The SUMMARY column of `vibe list`.
 #[derive(Default, Deserialize, JsonSchema)]
@@ -223,6 +249,8 @@ impl Hooks {
             Hook::PostStart => ListEdit::new(&self.post_start_prepend, &self.post_start, &self.post_start_append),
             Hook::PreClean => ListEdit::new(&self.pre_clean_prepend, &self.pre_clean, &self.pre_clean_append),
             Hook::PostClean => ListEdit::new(&self.post_clean_prepend, &self.post_clean, &self.post_clean_append),
+            Hook::PreMerge => ListEdit::new(&self.pre_merge_prepend, &self.pre_merge, &self.pre_merge_append),
+            Hook::PostMerge => ListEdit::new(&self.post_merge_prepend, &self.post_merge, &self.post_merge_append),
             Hook::PostReview => ListEdit::new(&self.post_review_prepend, &self.post_review, &self.post_review_append),
         }
     }

@@ -9,6 +9,7 @@
 mod carry;
 mod children;
 pub mod fingerprint;
+pub mod merge;
 pub mod operation;
 pub mod record;
 pub mod remove;

@@ -55,6 +55,11 @@ impl<'a> Operation<'a> {
         self.done().iter().any(|step| matches!(step, Step::Advance(_)))
     }
 
+    /// `wanted` is a name or a path, as the user gave it.
+    pub fn has_trashed(&self, wanted: &str) -> bool {
+        self.done().iter().any(|step| matches!(step, Step::Trash(it) if it.name == wanted || it.path.ends_with(wanted)))
+    }
+
     /// Where its steps' bytes, and drafts, are kept.
     pub fn kept_dir(&mut self) -> Result<PathBuf> {
         let record = match self.record.take() {

@@ -35,6 +35,7 @@ pub enum Kind {
     Rename,
     Setup,
     Sync,
+    Merge,
 }
 
 display_as_serialized!(Kind);

@@ -154,6 +154,7 @@ fn summarise(record: &Record) -> String {
     for step in &record.steps {
         match (command.kind, step) {
             (Kind::Start, Step::Trash(old)) => details += &format!(", replacing {}", old.name),
+            (Kind::Merge, _) => {}
             (_, Step::Trash(worktree)) => names.push(&worktree.name),
             (_, Step::Untrash(worktree)) => names.push(&worktree.name),
             (_, Step::RenameBranch(renaming)) => return format!("rename {} to {}", renaming.from, renaming.to),

@@ -1,6 +1,6 @@
 # Runs vibe, then changes to the directory that it left in a temporary file.
 def --env --wrapped vibe [...args] {
-    let moving = [start scratch clean restore jump home rename review issue undo]
+    let moving = [start scratch clean merge restore jump home rename review issue undo]
     let words = $args | each { into string } | take until { |word| $word == '--' }
     let command = $words | where { |word| not ($word | str starts-with '-') } | get 0?
     if $command not-in $moving or '--json' in $words {

@@ -174,7 +174,9 @@ impl Ui {
         Ok(())
     }
 
+    /// It is all that stdout gets, so a `cd` line is dropped.
     pub fn json(&self, value: &impl Serialize) -> Result<()> {
+        self.cd_line.lock().unwrap_or_else(PoisonError::into_inner).take();
         let layout = if std::io::stdout().is_terminal() { json::Layout::Indented } else { json::Layout::OneLine };
         to_stdout(json::render(value, layout)?.as_bytes())
     }

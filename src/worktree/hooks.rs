@@ -23,11 +23,13 @@ pub struct Scene<'a> {
     pub ports: &'a Ports,
     /// Its standard input.
     pub input: Option<&'a str>,
+    /// Besides those that every hook gets.
+    pub variables: &'a [(&'a str, &'a str)],
 }
 
 impl<'a> Scene<'a> {
     pub fn new(repo: &'a Repo, worktree: &'a Path, origin: &'a Path, ports: &'a Ports) -> Scene<'a> {
-        Scene { repo, worktree, origin, ports, input: None }
+        Scene { repo, worktree, origin, ports, input: None, variables: &[] }
     }
 
     pub fn tell(&self, command: &mut Command) {
@@ -36,7 +38,8 @@ impl<'a> Scene<'a> {
         command
             .env("VIBE_WORKTREE_PATH", self.worktree)
             .env("VIBE_ORIGIN_PATH", self.origin)
-            .envs(self.ports.variables());
+            .envs(self.ports.variables())
+            .envs(self.variables.iter().copied());
     }
 }
 
@@ -48,14 +51,19 @@ pub struct Planned<'a> {
 }
 
 pub fn plan<'a>(progress: &mut Progress, config: &'a Config, hook: Hook, enabled: bool) -> Planned<'a> {
+    plan_commands(progress, hook, if enabled { config.hook(hook) } else { &[] })
+}
+
+pub fn plan_commands<'a>(progress: &mut Progress, hook: Hook, commands: &'a [String]) -> Planned<'a> {
     let heading = match hook {
         Hook::PreStart => "Pre-start hooks",
         Hook::PostStart => "Post-start hooks",
         Hook::PreClean => "Pre-clean hooks",
         Hook::PostClean => "Post-clean hooks",
+        Hook::PreMerge => "Pre-merge hooks",
+        Hook::PostMerge => "Post-merge hooks",
         Hook::PostReview => "Post-review hooks",
     };
-    let commands = if enabled { config.hook(hook) } else { &[] };
     Planned { hook, commands, phase: progress.plan(heading, commands) }
 }
 
@@ -67,8 +75,8 @@ impl Planned<'_> {
     /// Stops at the first command that fails.
     pub fn run(&self, progress: &Progress, scene: &Scene) -> Result<()> {
         let dir = match self.hook {
-            Hook::PreStart | Hook::PostClean | Hook::PostReview => scene.origin,
-            Hook::PostStart | Hook::PreClean => scene.worktree,
+            Hook::PreStart | Hook::PostClean | Hook::PostMerge | Hook::PostReview => scene.origin,
+            Hook::PostStart | Hook::PreClean | Hook::PreMerge => scene.worktree,
         };
         progress.run(self.phase, |index| {
             let script = &self.commands[index];

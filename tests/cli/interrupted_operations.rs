@@ -192,3 +192,15 @@ fn with_stack() -> Sandbox {
 fn sync() {
     kill_throughout(&with_stack(), &["repo"], &["sync", "--all"], 17);
 }
+
+#[test]
+fn merge() {
+    let s = with_stack();
+    s.sh(&s.repo, "echo mine >untracked; echo staged >>.gitignore; git add .gitignore");
+    kill_throughout(&s, &["repo"], &["merge", "a"], 13);
+}
+
+#[test]
+fn squash() {
+    kill_throughout(&with_stack(), &["repo"], &["merge", "a", "--squash"], 23);
+}

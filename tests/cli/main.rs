@@ -26,6 +26,7 @@ mod layouts;
 mod list;
 mod manual;
 mod mcp;
+mod merge;
 mod never_loses_work;
 mod placement;
 mod ports;

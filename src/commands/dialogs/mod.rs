@@ -4,6 +4,7 @@ pub mod branches;
 pub mod diff;
 pub mod fork;
 pub mod launch;
+pub mod merge;
 pub mod processes;
 pub mod remove;
 pub mod restore;

@@ -64,7 +64,7 @@ pub fn unknown(name: &str) -> anyhow::Error {
 
 /// A removal whose config has been read and trusted. Nothing has changed yet.
 pub struct Removal {
-    worktree: Worktree,
+    pub worktree: Worktree,
     /// A commit that is known to have landed, though the base here may not show it yet.
     pub landed: Option<Oid>,
     config: Config,
@@ -72,11 +72,9 @@ pub struct Removal {
 }
 
 impl Removal {
-    pub fn prepare(context: &Context, worktree: Worktree, mut options: Options) -> Result<Removal> {
+    pub fn prepare(context: &Context, worktree: Worktree, options: Options) -> Result<Removal> {
         let config_dir = if worktree.problem.is_none() { worktree.path.clone() } else { context.repo.home()? };
-        if !context.settings()?.uses_trash() {
-            options.disposal = Disposal::Purge;
-        }
+        context.settings()?;
         let config = match context.config_of(&config_dir) {
             Ok(config) => config,
             // Nobody should have to trust a stranger's file in order to be rid of it.
@@ -87,6 +85,13 @@ impl Removal {
                 return Err(failure(format!("{error:#}"), hint));
             }
         };
+        Removal::with_config(context, worktree, options, config)
+    }
+
+    pub fn with_config(context: &Context, worktree: Worktree, mut options: Options, config: Config) -> Result<Removal> {
+        if !context.settings()?.uses_trash() {
+            options.disposal = Disposal::Purge;
+        }
         Ok(Removal { worktree, landed: None, config, options })
     }
 
@@ -253,7 +258,13 @@ pub fn report_trash(context: &Context, outcomes: &[Outcome]) -> Result<()> {
     let days = text::count(context.settings()?.keep_days() as usize, "day");
     let longer = if any_unsaved { ", and the unsaved work until you empty it" } else { "" };
     ui.info(format_args!("{whose} files are in the trash for {days}{longer}.\nUndo with {undo}."));
+    measure_trash(context);
+    Ok(())
+}
 
+/// Says so if it is large.
+pub fn measure_trash(context: &Context) {
+    let Context { ui, repo, .. } = context;
     let (measured, unmeasured): (Vec<_>, Vec<_>) =
         trash::entries(repo).readable.into_iter().partition(|entry| entry.last_measured().is_some());
     let size: u64 = measured.iter().filter_map(Entry::last_measured).sum();
@@ -261,5 +272,4 @@ pub fn report_trash(context: &Context, outcomes: &[Outcome]) -> Result<()> {
         ui.info(format_args!("The trash holds over {}; see `vibe trash`.", HumanBytes(size)));
     }
     trash::contents::measure_in_background(unmeasured.iter());
-    Ok(())
 }

@@ -115,6 +115,11 @@ pub fn of(worktree: &Path) -> Result<Status> {
     read(Git::at(worktree), &[""; 0])
 }
 
+/// Without untracked files, in submodules too.
+pub fn of_tracked(worktree: &Path) -> Result<Status> {
+    read(Git::at(worktree), &["--untracked-files=no", "--ignore-submodules=untracked"])
+}
+
 /// A rename counts as its two halves.
 pub fn by_path(worktree: &Path) -> Result<Status> {
     read(Git::at(worktree), &["--no-renames"])

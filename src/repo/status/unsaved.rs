@@ -67,6 +67,10 @@ impl Unsaved {
         matches!(self, Unsaved::Change(change) if change.code == " D")
     }
 
+    fn submodule(&self) -> Option<&Path> {
+        if let Unsaved::InSubmodule(path, _) = self { Some(path) } else { None }
+    }
+
     /// The untracked file or nested repository that it is, relative to the worktree.
     pub fn untracked_path(&self) -> Option<PathBuf> {
         match self {
@@ -132,7 +136,16 @@ impl Repo {
         {
             found.extend(or_unknown(detached_commits(self.git(), head.as_str())));
         }
-        found.extend(in_submodule_repositories(&worktree.admin_dir, Some(&self.common_dir)));
+        let mut in_submodules = in_submodule_repositories(&worktree.admin_dir, Some(&self.common_dir));
+        // A merge takes a submodule's commits to the target's worktree, which need not be the main one.
+        for other in self.admin_dirs().filter(|other| *other != worktree.admin_dir) {
+            if !in_submodules.is_empty() && other.join("modules").is_dir() {
+                let missing_there = in_submodule_repositories(&worktree.admin_dir, Some(&other));
+                in_submodules
+                    .retain(|item| missing_there.iter().any(|missing| missing.submodule() == item.submodule()));
+            }
+        }
+        found.extend(in_submodules);
         found
     }
 }

@@ -1,0 +1,319 @@
+//! `merge`: the config and its hooks, the removal that follows, and what people and programs are told.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::processes::OnRunning;
+use super::remove::{self, Outcome, Removal};
+use super::{branches, fork};
+use crate::config::{Config, Hook, MergeStrategy};
+use crate::context::Context;
+use crate::error::{self, WithHint, failure};
+use crate::ops::Operation;
+use crate::ops::merge::plan::{Conflict, Plan, Planner, Way};
+use crate::ops::merge::{Landed, Merge};
+use crate::ops::record::{Command, Kind};
+use crate::ops::sync::order;
+use crate::repo::{Oid, Repo, Store, Worktree};
+use crate::shell::quote;
+use crate::text;
+use crate::worktree::hooks::{self, Scene};
+use crate::worktree::ports::Ports;
+
+#[derive(Default)]
+pub struct Request {
+    /// None means the current worktree.
+    pub names: Vec<String>,
+    pub into: Option<String>,
+    /// `None` leaves it to the config.
+    pub strategy: Option<MergeStrategy>,
+    pub message: Option<String>,
+    pub keep: bool,
+    pub on_running: OnRunning,
+    pub no_hooks: bool,
+    pub dry_run: bool,
+}
+
+#[derive(Serialize)]
+pub struct Item {
+    name: String,
+    branch: Option<String>,
+    into: Option<String>,
+    strategy: Option<MergeStrategy>,
+    result: Ending,
+    commit: Option<Oid>,
+    removed: bool,
+    branch_deleted: bool,
+    files: Vec<String>,
+    reason: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum Ending {
+    Merged,
+    Landed,
+    Conflict,
+    Failed,
+}
+
+pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>> {
+    let Context { ui, repo, .. } = context;
+    let subject = if request.names.is_empty() { repo.current_worktree()?.name } else { request.names.join(" ") };
+    let mut operation =
+        if request.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Merge, subject })?) };
+    let mut names = request.names.clone();
+    if let Some(operation) = &operation {
+        // An interrupted run has been finished, and may have removed some.
+        names.retain(|name| !operation.has_trashed(name));
+    }
+    let is_over = names.is_empty() && (!request.names.is_empty() || repo.current().is_some_and(|dir| !dir.exists()));
+    let worktrees = if is_over { Vec::new() } else { branches::named_or_current(repo, &names)? };
+
+    let store = if request.dry_run { repo.scratch_store()? } else { Store::Repository };
+    let mut planner = Planner {
+        repo,
+        into: request.into.as_deref(),
+        store,
+        would_be_at: Default::default(),
+        would_be_in: Default::default(),
+    };
+    let (mut items, mut outcomes) = (Vec::new(), Vec::new());
+    for (worktree, _) in order::parents_first(repo, worktrees)? {
+        let mut item = Item::new(&worktree);
+        let ended =
+            Dialog::new(context, request, &planner, worktree, &mut item).and_then(|dialog| match &mut operation {
+                Some(operation) => dialog.run(operation, &planner, &mut item).map(|outcome| outcomes.extend(outcome)),
+                None => dialog.describe(&mut planner, &mut item),
+            });
+        if let Err(error) = ended {
+            ui.fail(&item.note_failure(&error));
+        }
+        items.push(item);
+    }
+    if operation.is_some_and(|operation| !operation.done().is_empty())
+        && !outcomes.iter().any(|it| matches!(it, Outcome::Purged))
+    {
+        ui.info("Undo with `vibe undo`.");
+    }
+    if !outcomes.is_empty() {
+        remove::measure_trash(context);
+    }
+    Ok(items)
+}
+
+/// One merge whose configs have been read and trusted. Nothing has changed yet.
+struct Dialog<'a> {
+    context: &'a Context<'a>,
+    request: &'a Request,
+    worktree: Worktree,
+    strategy: MergeStrategy,
+    config: Config,
+    /// `None` if the worktree is to stay.
+    removal: Option<Removal>,
+}
+
+impl<'a> Dialog<'a> {
+    fn new(
+        context: &'a Context<'a>,
+        request: &'a Request,
+        planner: &Planner,
+        worktree: Worktree,
+        item: &mut Item,
+    ) -> Result<Self> {
+        let repo = &context.repo;
+        crate::ops::steps::check_at_rest(&worktree)?;
+        let target = planner.target_of(&worktree)?.0.name;
+        item.into = Some(target.clone());
+        let config = match context.config_of(&worktree.path) {
+            Err(_) if request.no_hooks => Config::default(),
+            read => read?,
+        };
+        let strategy = request.strategy.or(config.merge_strategy).unwrap_or_default();
+        item.strategy = Some(strategy);
+        if request.message.is_some() && strategy == MergeStrategy::Rebase {
+            return Err(error::usage("a rebase makes no commit for -m to describe", "Add --squash or --no-ff."));
+        }
+
+        let is_long_lived = worktree.branch.as_deref().map_or(Ok(false), |branch| repo.is_long_lived(branch))?;
+        let stays = request.keep || is_long_lived || worktree.path == repo.home()?;
+        let options = remove::Options {
+            on_running: request.on_running,
+            no_hooks: request.no_hooks,
+            delete_branch: Some(true),
+            ..Default::default()
+        };
+        let removal =
+            if stays { None } else { Some(Removal::with_config(context, worktree.clone(), options, config.clone())?) };
+        let dialog = Dialog { context, request, worktree, strategy, config, removal };
+
+        let gate = dialog.commands(Hook::PreMerge, &target)?;
+        if !request.dry_run && !fork::allows_hooks_in(context, &dialog.worktree.path, &gate)? {
+            return Err(failure(
+                "its pre_merge hooks may not run",
+                "Allow them at a terminal, or merge untested with --no-hooks.",
+            ));
+        }
+        Ok(dialog)
+    }
+
+    /// The target's, then those that only the branch has. So no branch gets round the gate by dropping it.
+    fn commands(&self, hook: Hook, target: &str) -> Result<Vec<String>> {
+        if self.request.no_hooks {
+            return Ok(Vec::new());
+        }
+        let dir = place_of(&self.context.repo, target)?;
+        let mut commands = self.context.config_of(&dir)?.hook(hook).to_vec();
+        let further: Vec<_> = self.config.hook(hook).iter().filter(|it| !commands.contains(it)).cloned().collect();
+        commands.extend(further);
+        Ok(commands)
+    }
+
+    fn run(mut self, operation: &mut Operation, planner: &Planner, item: &mut Item) -> Result<Option<Outcome>> {
+        let Context { ui, repo, .. } = self.context;
+        let target = item.into.clone().unwrap_or_default();
+        // Before the merge, which may bring a config that is not trusted yet.
+        let (post_merge, ports) = (self.commands(Hook::PostMerge, &target)?, Ports::noted(&self.worktree.admin_dir));
+        let merge =
+            Merge { context: self.context, planner, strategy: self.strategy, message: self.request.message.as_deref() };
+        let gate = |plan: &Plan| {
+            let commands = self.commands(Hook::PreMerge, &plan.target.name)?;
+            let hint = format!(
+                "Nothing has landed. To mend it on the files that were tested, run `vibe sync {}` first.",
+                quote(&self.worktree.name)
+            );
+            self.run_hook(Hook::PreMerge, &commands, plan, &ports).hint(hint).map(|()| !commands.is_empty())
+        };
+        let Landed { plan, commit } = merge.run(operation, &self.worktree, gate)?;
+        item.note_landing(&plan, Some(commit));
+        ui.info(format_args!("{}.", summary(&plan, false)));
+        branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
+
+        let place = place_of(repo, &plan.target.name)?;
+        let outcome = self.remove(operation, &place).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
+        item.removed = matches!(outcome, Some(Outcome::Trashed { .. } | Outcome::Purged));
+        item.branch_deleted = repo.branch_tip(&plan.branch)?.is_none();
+        if fork::allows_hooks_in(self.context, &place, &post_merge)? {
+            let ports = repo.worktree_alone_at(&place)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
+            let hint = "The merge stands; run the hook by hand once it is mended.";
+            self.run_hook(Hook::PostMerge, &post_merge, &plan, &ports)
+                .hint(hint)
+                .unwrap_or_else(|error| ui.fail(&error));
+        }
+        Ok(outcome)
+    }
+
+    fn remove(&mut self, operation: &mut Operation, place: &std::path::Path) -> Result<Option<Outcome>> {
+        let (repo, name) = (&self.context.repo, &self.worktree.name);
+        let (Some(mut removal), Some(now)) = (self.removal.take(), repo.reread(&self.worktree)?) else {
+            return Ok(None);
+        };
+        removal.worktree = now;
+        let outcome = removal.run(operation).map_err(|error| {
+            let hint = format!("`vibe clean {} --delete-branch` removes it.", quote(name));
+            failure(format!("it has landed, but its worktree stays: {error:#}"), hint)
+        })?;
+        if repo.cwd().starts_with(&self.worktree.path) && !matches!(outcome, Outcome::Cancelled) {
+            self.context.ui.move_to(place)?;
+        }
+        Ok(Some(outcome))
+    }
+
+    fn run_hook(&self, hook: Hook, commands: &[String], plan: &Plan, ports: &Ports) -> Result<()> {
+        if commands.is_empty() {
+            return Ok(());
+        }
+        let (repo, title) = (&self.context.repo, format!("Merging {} into {}", plan.branch, plan.target.name));
+        let (place, mut progress) = (place_of(repo, &plan.target.name)?, self.context.ui.progress(&title));
+        let variables = [("VIBE_BRANCH_NAME", plan.branch.as_str()), ("VIBE_TARGET_BRANCH", &plan.target.name)];
+        let scene = Scene { variables: &variables, ..Scene::new(repo, &self.worktree.path, &place, ports) };
+        hooks::plan_commands(&mut progress, hook, commands).run(&progress, &scene)
+    }
+
+    fn describe(self, planner: &mut Planner, item: &mut Item) -> Result<()> {
+        let (ui, plan) = (self.context.ui, planner.plan(&self.worktree, self.strategy)?);
+        let (name, onto) = (&plan.target.name, &plan.target.onto.tip);
+        let mut lines = Vec::new();
+        if !matches!(plan.way, Way::HasLanded) {
+            lines.extend(
+                self.commands(Hook::PreMerge, name)?.iter().map(|command| format!("Would run pre_merge: {command}")),
+            );
+        }
+        lines.push(summary(&plan, true));
+        if self.removal.is_some() {
+            lines.push(format!("Would move {} to the trash, and delete its branch", self.worktree.path.display()));
+        }
+        lines.extend(
+            self.commands(Hook::PostMerge, name)?.iter().map(|command| format!("Would run post_merge: {command}")),
+        );
+        lines.iter().for_each(|line| ui.info(format_args!("[dry-run] {line}")));
+        branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
+
+        item.note_landing(&plan, None);
+        planner.would_be_at.insert(name.clone(), plan.bench.stand_in(&plan.tree, std::slice::from_ref(onto))?);
+        planner.would_be_in.insert(plan.branch.clone(), planner.target_of(&self.worktree)?.0);
+        Ok(())
+    }
+}
+
+/// The worktree that has a branch checked out, else the main one.
+fn place_of(repo: &Repo, branch: &str) -> Result<PathBuf> {
+    repo.worktree_on(branch)?.filter(|tree| tree.problem.is_none()).map_or_else(|| repo.home(), |tree| Ok(tree.path))
+}
+
+fn summary(plan: &Plan, dry_run: bool) -> String {
+    let (branch, target) = (&plan.branch, &plan.target.name);
+    let commits =
+        text::count(if let Way::Rebase(picks) = &plan.way { picks.len() } else { plan.own.commits.len() }, "commit");
+    let how = match plan.way {
+        Way::HasLanded => return format!("{branch} has landed in {} already", plan.target.onto.name),
+        Way::FastForward => commits,
+        Way::Rebase(_) => format!("{commits}, rebased"),
+        Way::Squash => format!("{commits}, squashed"),
+        Way::MergeCommit(_) => format!("{commits} and a merge commit"),
+    };
+    let upstream = &plan.target.onto.name;
+    let first = if upstream == target { String::new() } else { format!(", on top of {upstream}") };
+    format!("{} {branch} into {target} ({how}){first}", if dry_run { "Would merge" } else { "Merged" })
+}
+
+impl Item {
+    fn new(worktree: &Worktree) -> Item {
+        Item {
+            name: worktree.name.clone(),
+            branch: worktree.branch.clone(),
+            into: None,
+            strategy: None,
+            result: Ending::Failed,
+            commit: None,
+            removed: false,
+            branch_deleted: false,
+            files: Vec::new(),
+            reason: None,
+        }
+    }
+
+    fn note_landing(&mut self, plan: &Plan, commit: Option<Oid>) {
+        self.result = if matches!(plan.way, Way::HasLanded) { Ending::Landed } else { Ending::Merged };
+        (self.into, self.commit) = (Some(plan.target.name.clone()), commit);
+    }
+
+    /// Returns what to tell the user.
+    fn note_failure(&mut self, error: &anyhow::Error) -> anyhow::Error {
+        self.reason = Some(format!("{error:#}"));
+        let mut hint = error::hint_of(error).unwrap_or("Mend that, then run the command again.").to_owned();
+        if let Some(Conflict(files)) = error.downcast_ref() {
+            self.result = Ending::Conflict;
+            self.files = files.iter().map(|file| file.to_string_lossy().into_owned()).collect();
+            hint = format!(
+                "Nothing was changed. `vibe sync {} --resolve` stops in a conflict with its base, for you to mend.",
+                quote(&self.name)
+            );
+        }
+        let into = self.into.as_ref().map(|target| format!(" into {target}")).unwrap_or_default();
+        let failed = if self.result == Ending::Merged { "after merging" } else { "cannot merge" };
+        error::with_exit(error::exit_of(error), format!("{failed} {}{into}: {error:#}", self.name), hint)
+    }
+}

@@ -1,0 +1,264 @@
+use serde_json::json;
+
+use crate::support::*;
+
+const STRATEGIES: [&str; 3] = ["--rebase", "--squash", "--no-ff"];
+
+#[test]
+fn each_strategy_lands_the_tested_tree_cleans_up_and_is_undone_as_one() {
+    let histories = ["m a1 a2", "m a1", "m a1 a2 Merge branch 'a' into main"];
+    for (index, (strategy, history)) in STRATEGIES.into_iter().zip(histories).enumerate() {
+        let formats = formats();
+        let s = Sandbox::with("repo", formats[index % formats.len()]);
+        s.configure(
+            "[hooks]\npre_merge = 'git add -An . >~/loose; git write-tree >~/tested'
+                     post_merge = 'echo $PWD $VIBE_BRANCH_NAME $VIBE_TARGET_BRANCH $(ls a1) >~/after'",
+        );
+        s.git(&["tag", "first"]);
+        let tree = s.branch("a", &["a1", "a2"]);
+        let child = s.branch_from(&tree, "child", &["c"]);
+        s.commit(&s.repo, "m", "x");
+        s.sh(&s.repo, "echo staged >m; git add m; echo unstaged >>m; echo edited >file.txt; touch untracked");
+        let (before, status, old) = (s.whole_state(&s.repo), s.git(&["status", "--short"]), s.tip("a"));
+
+        s.vibe_in(&tree, &["merge", strategy, "-n"])
+            .ok()
+            .says("Would run pre_merge")
+            .says("Would merge a into main (2 commits")
+            .stays();
+        assert_eq!((s.whole_state(&s.repo), s.home.join("tested").exists()), (before.clone(), false));
+        assert_eq!(s.vibe_in(&tree, &["merge", strategy]).ok().says("has been deleted").moved_to(), s.repo);
+        let mut subjects = s.subjects("first..main");
+        if strategy == "--no-ff" {
+            assert_eq!(s.tip("main^2"), old);
+            subjects = subjects.replace("a1 a2 m", "m a1 a2");
+        }
+        assert_eq!(subjects, history);
+        assert_eq!(
+            (read(s.home.join("tested")).trim(), read(s.home.join("loose")).as_str()),
+            (s.tip("main^{tree}").as_str(), "")
+        );
+        assert_eq!(read(s.home.join("after")), format!("{} a main a1\n", s.repo.display()));
+        assert_eq!((s.git(&["status", "--short"]), read(s.repo.join("m"))), (status, "staged\nunstaged\n".into()));
+        assert!(!tree.exists() && !s.has_branch("a") && s.row("child")["base"] == "main");
+        assert_eq!(s.vibe_in(&child, &["diff", "--json"]).json()["files"].as_array().unwrap().len(), 1);
+
+        s.collect_garbage();
+        s.vibe(&["undo", "--yes"]).ok().says("merge a");
+        assert_eq!(s.whole_state(&s.repo), before);
+        // Its commits were in main for a while, and are still its own.
+        s.vibe(&["merge", "child", "a", strategy]).ok();
+        assert!(["a1", "a2", "c"].iter().all(|file| s.repo.join(file).exists()));
+    }
+}
+
+#[test]
+fn whatever_stands_in_the_way_nothing_changes() {
+    let obstacles = [
+        ("cd ../repo-a; touch new", "uncommitted"),
+        ("cd ../repo-a; git update-index --assume-unchanged a; echo hidden >a", "uncommitted"),
+        ("cd ../repo-a; git bisect start", "bisect is under way"),
+        ("git bisect start", "bisect is under way"),
+        ("echo theirs >file.txt; git commit -qam theirs", "these conflict:\n  file.txt"),
+        ("echo unstaged >file.txt", "overwritten"),
+        ("echo staged >file.txt; git add .", "overwritten"),
+        ("echo untracked >a", "overwritten"),
+        ("mkdir a; echo ignored >a/x.log", "overwritten"),
+        ("echo precious >.env", "overwritten"),
+        ("git update-index --skip-worktree file.txt; echo hidden >file.txt", "file.txt"),
+        ("echo '# edited' >>.vibe.toml", "trust"),
+        ("touch ~/fail", "the pre_merge hook"),
+        ("git config branch.a.vibefork true", "may not run"),
+    ];
+    for (index, (obstacle, reason)) in obstacles.into_iter().enumerate() {
+        let s = Sandbox::new();
+        s.configure("[hooks]\npre_merge = 'test ! -e ~/fail'");
+        let tree = s.branch("a", &["a", "file.txt"]);
+        s.sh(&tree, "touch .env; git add -f .env; git commit -qm env");
+        s.commit(&s.repo, "m", "x");
+        s.sh(&s.repo, obstacle);
+        let before = s.whole_state(&s.repo);
+        for strategy in [STRATEGIES[index % 3], STRATEGIES[(index + 1) % 3]] {
+            assert_ne!(s.vibe(&["merge", "a", strategy, "--json"]).fails(reason).json()[0]["result"], "merged");
+            assert_eq!(s.whole_state(&s.repo), before, "{obstacle}");
+        }
+    }
+}
+
+#[test]
+fn a_tree_that_differs_from_the_tested_one_never_lands() {
+    for meddling in ["echo formatted >a", "touch b; git add b", "git commit -q --allow-empty -m more"] {
+        let s = Sandbox::new();
+        s.configure(&format!("[hooks]\npre_merge = '{meddling}'"));
+        let (tree, main) = (s.branch("a", &["a"]), s.tip("main"));
+        s.vibe(&["merge", "a"]).fails("while the hooks ran");
+        assert!(s.tip("main") == main && tree.exists());
+    }
+}
+
+#[test]
+fn it_starts_over_when_the_target_moves_and_eight_at_once_land_only_what_was_tested() {
+    let s = Sandbox::new();
+    let meddle =
+        "if mkdir ~/once 2>/dev/null; then cd $VIBE_ORIGIN_PATH; touch m; git add m; git commit -qm m m; fi; true";
+    s.configure(&format!("[hooks]\npre_merge = ['git write-tree >>~/tested; sleep 0.05', '{meddle}']"));
+    s.branch("first", &["first"]);
+    s.vibe(&["merge", "first"]).ok().says("starts over");
+    assert_eq!(s.subjects("main"), "file.txt m first");
+
+    let (names, start) = ((1..=8).map(|number| format!("w{number}")).collect::<Vec<_>>(), s.tip("main~"));
+    names.iter().for_each(|name| drop(s.branch(name, &[name])));
+    let merges: Vec<_> = names
+        .iter()
+        .zip(STRATEGIES.iter().cycle())
+        .map(|(name, how)| s.call(&s.repo, &["merge", name, how]).spawn())
+        .collect();
+    merges.into_iter().for_each(|child| drop(Outcome::of(child).ok()));
+    let landed = s.git(&["log", "--first-parent", "--format=%T", &format!("{start}..main")]);
+    assert!(landed.lines().count() == 9 && landed.lines().all(|tree| read(s.home.join("tested")).contains(tree)));
+    assert_eq!((s.names(&[]), s.dirty_count(&s.repo)), (vec!["main".to_owned()], 0));
+}
+
+#[test]
+fn a_branch_cannot_drop_the_gate_and_the_config_that_a_rebase_brings_is_not_read() {
+    let s = Sandbox::new();
+    s.commit(&s.repo, ".vibe.toml", "[hooks]\npre_clean = 'touch ~/cleaned'\n");
+    s.vibe(&["trust"]).ok();
+    s.branch("old", &["a"]);
+    s.commit(&s.repo, ".vibe.toml", "[hooks]\npre_merge = 'test -e ~/pass'\n[merge]\nstrategy = 'squash'\n");
+    let before = s.whole_state(&s.repo);
+    s.vibe(&["merge", "old"]).fails("trust");
+    s.vibe(&["trust"]).ok();
+    s.vibe(&["merge", "old"]).fails("the pre_merge hook");
+    assert_eq!(s.whole_state(&s.repo), before);
+    write(s.home.join("pass"), "");
+    s.vibe(&["merge", "old"]).ok();
+    assert!(s.home.join("cleaned").exists());
+
+    s.sh(&s.home, "rm pass");
+    s.branch("new", &["b", "c"]);
+    assert_eq!(s.vibe(&["merge", "new", "--no-hooks", "--json"]).ok().json()[0]["strategy"], "squash");
+}
+
+#[test]
+fn it_goes_to_the_base_or_where_it_is_told_with_its_own_commits_alone() {
+    for strategy in STRATEGIES {
+        let s = Sandbox::new();
+        let parent = s.branch("parent", &["p"]);
+        let [one, two] = ["one", "two"].map(|name| s.branch_from(&parent, name, &[name]));
+        let merged = s.vibe_in(&one, &["merge", strategy, "--json"]).ok().json();
+        assert_eq!(
+            (&merged[0]["into"], &merged[0]["commit"], &merged[0]["removed"]),
+            (&json!("parent"), &json!(s.tip("parent")), &json!(true))
+        );
+        assert!(parent.join("one").exists() && !s.repo.join("one").exists());
+
+        s.git(&["branch", "release/1"]);
+        s.vibe_in(&two, &["merge", strategy, "--into", "release/1", "--keep"])
+            .ok()
+            .says("goes without 1 commit")
+            .stays();
+        assert_eq!(s.git(&["ls-tree", "--name-only", "release/1"]), ".gitignore\nfile.txt\ntwo");
+        assert!(!s.subjects("release/1").contains('p') && s.tip("two") == s.tip("release/1"));
+        s.commit(&two, "two", "goes on");
+        s.vibe_in(&two, &["merge", strategy]).ok().says("into release/1 (1 commit");
+    }
+}
+
+#[test]
+fn a_lagging_target_is_fast_forwarded_only_if_the_merge_lands() {
+    let s = Sandbox::new();
+    s.configure("[hooks]\npre_merge = 'test -e theirs -a -e ~/pass'");
+    let colleague = s.with_colleague();
+    s.branch("a", &["a"]);
+    s.commit(&colleague, "theirs", "x");
+    s.sh(&colleague, "git push -q; cd ../repo; git fetch -q");
+    let (before, remote) = (s.whole_state(&s.repo), s.git(&["ls-remote", "origin"]));
+    s.vibe(&["merge", "a"]).fails("pre_merge");
+    assert_eq!(s.whole_state(&s.repo), before);
+    write(s.home.join("pass"), "");
+    s.vibe(&["merge", "a"]).ok().says("on top of origin/main");
+    assert_eq!((s.subjects("main"), s.git(&["ls-remote", "origin"])), ("file.txt theirs a".into(), remote));
+
+    s.sh(&colleague, "git push -q origin main:develop; cd ../repo; git fetch -q; vibe start b --base origin/develop");
+    s.commit(&s.root.join("repo-b"), "b", "x");
+    s.vibe(&["merge", "b"]).ok();
+    assert_eq!(s.subjects("develop@{upstream}..develop"), "b");
+}
+
+#[test]
+fn what_has_landed_is_only_cleaned_and_what_is_empty_or_long_lived_stays() {
+    let s = Sandbox::new();
+    s.branch("landed", &["a", "b"]);
+    s.squash_into_main("landed");
+    s.commit(&s.repo, "a", "edited since");
+    let main = s.tip("main");
+    assert_eq!(s.vibe(&["merge", "landed", "--json"]).ok().json()[0]["result"], "landed");
+    assert!(s.tip("main") == main && !s.has_branch("landed"));
+
+    let empty = s.branch("empty", &[]);
+    s.vibe_in(&empty, &["merge"]).fails("nothing to merge").stays();
+    s.vibe_in(&empty, &["merge", "-m", "text"]).exits(2);
+    s.vibe_in(&empty, &["merge", "--into", "nope"]).fails("no branch 'nope'");
+    s.vibe(&["merge"]).fails("no base");
+
+    let develop = s.branch("develop", &["d"]);
+    s.commit(&s.repo, "m", "x");
+    s.vibe(&["merge", "develop"]).fails("never rewritten");
+    s.vibe(&["merge", "develop", "--no-ff"]).ok();
+    assert!(develop.exists() && s.repo.join("d").exists());
+}
+
+#[test]
+fn a_squash_is_signed_passes_gits_hooks_and_credits_every_author() {
+    let s = Sandbox::new();
+    let tree = s.branch("a", &["first"]);
+    s.sh(&tree, "touch b; git add b; git commit -q --author='Other <o@example.com>' -m second -m why");
+    s.branch("b", &["c"]);
+    s.sign_commits();
+    let before = s.whole_state(&s.repo);
+    for hook in ["pre-commit", "commit-msg"] {
+        s.git_hook(hook, "exit 1");
+        s.vibe(&["merge", "a", "--squash"]).fails(hook);
+        s.git_hook(hook, "");
+        assert_eq!(s.whole_state(&s.repo), before);
+    }
+    s.git_hook("post-merge", "pwd >~/merged");
+    s.call(&s.repo, &["merge", "a", "--squash"]).env("GIT_EDITOR", "false").run().ok();
+    assert_eq!(
+        s.git(&["log", "-1", "--format=%B"]),
+        "first\n\n* second\n\nwhy\n\nCo-authored-by: Other <o@example.com>"
+    );
+    assert!(s.is_signed("main") && read(s.home.join("merged")).trim() == s.repo.to_str().unwrap());
+    s.vibe(&["merge", "b", "--squash", "-m", "-$(x) #1"]).ok();
+    assert_eq!(s.subjects("main~..main"), "-$(x) #1");
+}
+
+#[test]
+fn a_submodules_new_commit_goes_along_in_a_bare_layout() {
+    let s = Sandbox::new();
+    s.add_submodule();
+    s.sh(&s.root, "git clone -q --bare repo app.git; cd app.git; git worktree add -q ../main; cd ../main; git submodule -q update --init");
+    let main = s.root.join("main");
+    let tree = s.branch_from(&main, "a", &[]);
+    s.commit(&tree.join("sub"), "unpushed", "x");
+    s.commit(&tree, "a", "x");
+    s.commit(&main, "m", "x");
+    assert_eq!(s.vibe_in(&tree, &["merge"]).ok().never_says("Warning").moved_to(), main);
+    assert!(main.join("sub/unpushed").exists() && s.dirty_count(&main) == 0 && !tree.exists());
+    s.vibe_in(&main, &["undo", "--yes"]).ok();
+    assert!(!main.join("sub/unpushed").exists() && s.dirty_count(&main) == 0 && tree.join("sub/unpushed").exists());
+}
+
+#[test]
+fn work_that_appears_during_the_gate_keeps_its_worktree_and_newer_work_stops_undo() {
+    let s = Sandbox::new();
+    s.configure("[hooks]\npre_merge = 'echo idea >notes'");
+    let tree = s.branch("a", &["a"]);
+    s.vibe(&["merge", "a"]).ok().says("its worktree stays");
+    assert!(tree.join("notes").exists() && s.repo.join("a").exists());
+    write(s.repo.join("a"), "edited");
+    s.vibe(&["undo", "--yes"]).fails("overwritten");
+    s.commit(&s.repo, "a", "committed");
+    s.vibe(&["undo", "--yes"]).fails("has moved");
+}
