@@ -1,6 +1,7 @@
 //! The MCP server. Its tools call the same code as the commands, with a [`Ui`] that never asks and
-//! never writes to stdout. No tool forces a removal or grants trust.
+//! never writes to stdout. No tool forces a removal, skips a hook or grants trust.
 
+mod branch_tools;
 mod port_tools;
 mod worktree_tools;
 
@@ -68,7 +69,10 @@ struct Server {
 }
 
 pub fn serve(db: Option<PathBuf>) -> Result<()> {
-    let server = Server { tools: worktree_tools::all().into_iter().chain(port_tools::all()).collect(), db };
+    let server = Server {
+        tools: [worktree_tools::all(), branch_tools::all(), port_tools::all()].into_iter().flatten().collect(),
+        db,
+    };
     tokio::runtime::Builder::new_current_thread().enable_time().build()?.block_on(async {
         let hint = "`vibe mcp` is for an MCP client to start; see `vibe mcp --help`.";
         let running = server

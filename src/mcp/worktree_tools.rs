@@ -76,7 +76,7 @@ pub fn all() -> Vec<Tool> {
     ]
 }
 
-fn context<'a>(call: &Call<'a>, dir: Option<&Path>) -> Result<Context<'a>> {
+pub fn context<'a>(call: &Call<'a>, dir: Option<&Path>) -> Result<Context<'a>> {
     let dir = dir.map(std::path::absolute).transpose()?;
     Ok(Context::new(call.ui, dir.as_deref().map_or_else(Repo::discover, Repo::discover_from)?))
 }

@@ -102,11 +102,35 @@ fn every_port_tool_works() {
         ("migrate.status", json!({}), "/db_version", json!(7)),
     ];
     let tools = client.request("tools/list", json!({}))["result"]["tools"].take();
-    assert_eq!(tools.as_array().unwrap().len(), steps.len() + 4);
+    assert_eq!(tools.as_array().unwrap().len(), steps.len() + 8);
     for (tool, arguments, field, expected) in steps {
         assert_eq!(client.call(&format!("ports.{tool}"), arguments).pointer(field), Some(&expected), "{tool}");
     }
     client.refused("ports.claim", key("a"), "unknown purpose");
     assert!(s.root.join("ports.db").exists() && !s.home.join(".vibeports").exists());
     Outcome::of(client.server).ok();
+}
+
+#[test]
+fn an_agent_brings_work_home_and_cannot_skip_the_gate() {
+    let s = Sandbox::new();
+    s.configure("[hooks]\npre_merge = 'echo noise; test -e mended || { echo tests failed >&2; false; }'\n");
+    s.git_hook("post-merge", "echo noise");
+    let tree = s.branch("a", &["a"]);
+    s.branch("b", &["a"]);
+    s.commit(&s.repo, "m", "x");
+    let mut client = Client::connect(&s, &["mcp"]);
+    assert_eq!(client.call("worktree.conflicts", json!({})), json!([{"a": "a", "b": "b", "files": ["a"]}]));
+    assert_eq!(client.call("worktree.diff", json!({"name": "a", "stat": true}))["files"][0]["path"], "a");
+    assert_eq!(client.call("worktree.sync", json!({"repo": tree}))[0]["result"], "rebased");
+
+    client.refused("worktree.merge", json!({"name": "a"}), "tests failed");
+    client.refused("worktree.merge", json!({"name": "a", "noHooks": true}), "unknown field");
+    write(tree.join(".vibe.toml"), "[hooks]\npre_merge = []");
+    client.refused("worktree.merge", json!({"name": "a"}), "trust");
+    std::fs::remove_file(tree.join(".vibe.toml")).unwrap();
+    s.commit(&tree, "mended", "x");
+    let merged = client.call("worktree.merge", json!({"name": "a", "strategy": "squash", "message": "Done"}));
+    assert_eq!((&merged["commit"], s.subjects("main~..main")), (&json!(s.tip("main")), "Done".into()));
+    client.refused("worktree.sync", json!({"all": true}), "would conflict");
 }

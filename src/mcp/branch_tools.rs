@@ -1,0 +1,143 @@
+//! The tools that bring work home. None has an argument that skips the `pre_merge` gate.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::Effect::{Reads, Removes};
+use super::worktree_tools::context;
+use super::{Call, Tool, tool};
+use crate::commands::dialogs::diff::{Comparison, Detail};
+use crate::commands::dialogs::{merge, sync};
+use crate::config::{MergeStrategy, SyncStrategy};
+use crate::conflicts;
+use crate::error::failure;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct Sync {
+    /// A directory in the repository; the server's own if absent.
+    repo: Option<PathBuf>,
+    /// The worktree's name or path; the one at `repo` if absent.
+    name: Option<String>,
+    /// Every worktree.
+    all: Option<bool>,
+    /// The config's if absent.
+    strategy: Option<SyncStrategy>,
+    /// False uses what has been fetched.
+    fetch: Option<bool>,
+    /// Stop in a conflict, to be finished with git.
+    resolve: Option<bool>,
+    /// Only say what would happen.
+    dry_run: Option<bool>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct Merge {
+    /// A directory in the repository; the server's own if absent.
+    repo: Option<PathBuf>,
+    /// The worktree's name or path.
+    name: String,
+    /// The branch to merge into; its base if absent.
+    into: Option<String>,
+    /// The config's if absent.
+    strategy: Option<MergeStrategy>,
+    /// For the commit of `squash` or `no-ff`.
+    message: Option<String>,
+    /// Keep the worktree and its branch.
+    keep: Option<bool>,
+    /// Only say what would happen.
+    dry_run: Option<bool>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Conflicts {
+    /// A directory in the repository; the server's own if absent.
+    repo: Option<PathBuf>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Diff {
+    /// A directory in the repository; the server's own if absent.
+    repo: Option<PathBuf>,
+    /// The worktree's name or path; the one at `repo` if absent.
+    name: Option<String>,
+    /// Only the files and their line counts, without the patch.
+    stat: Option<bool>,
+    /// Only these paths or patterns.
+    paths: Option<Vec<String>>,
+}
+
+pub fn all() -> Vec<Tool> {
+    vec![
+        tool(
+            "worktree.sync",
+            Removes,
+            "Fetch, then rebase a worktree on its base. A conflict leaves it as it was.",
+            sync,
+        ),
+        tool(
+            "worktree.merge",
+            Removes,
+            "Land a worktree's commits in its base if the pre_merge hooks pass, then remove it.",
+            merge,
+        ),
+        tool(
+            "worktree.conflicts",
+            Reads,
+            "List the worktrees that would conflict with their base or each other.",
+            conflicts,
+        ),
+        tool(
+            "worktree.diff",
+            Reads,
+            "All that a worktree has changed since its base, uncommitted work included.",
+            diff,
+        ),
+    ]
+}
+
+fn sync(call: &Call, input: Sync) -> Result<Value> {
+    if input.all == Some(true) && input.name.is_some() {
+        return Err(failure("`all` and `name` cannot be used together", "Leave one of them out."));
+    }
+    let request = sync::Request {
+        names: input.name.into_iter().collect(),
+        all: input.all == Some(true),
+        strategy: input.strategy,
+        no_fetch: input.fetch == Some(false),
+        resolve: input.resolve == Some(true),
+        dry_run: input.dry_run == Some(true),
+    };
+    Ok(json!(sync::run(&context(call, input.repo.as_deref())?, &request)?))
+}
+
+fn merge(call: &Call, input: Merge) -> Result<Value> {
+    let request = merge::Request {
+        names: vec![input.name],
+        into: input.into,
+        strategy: input.strategy,
+        message: input.message,
+        keep: input.keep == Some(true),
+        dry_run: input.dry_run == Some(true),
+        ..merge::Request::default()
+    };
+    Ok(json!(merge::run(&context(call, input.repo.as_deref())?, &request)?.pop()))
+}
+
+fn conflicts(call: &Call, input: Conflicts) -> Result<Value> {
+    Ok(json!(conflicts::json(&conflicts::find(&context(call, input.repo.as_deref())?)?.conflicts)))
+}
+
+fn diff(call: &Call, input: Diff) -> Result<Value> {
+    let comparison = Comparison::of(&context(call, input.repo.as_deref())?, input.name.as_deref())?;
+    let paths: Vec<_> = input.paths.into_iter().flatten().map(OsString::from).collect();
+    Ok(json!(comparison.json(&paths, if input.stat == Some(true) { Detail::Stat } else { Detail::Patch })?))
+}
