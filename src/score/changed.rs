@@ -19,7 +19,7 @@ use crate::sys::{paths, store};
 /// Where a worktree's own work begins. Without a base, that is HEAD; before the first commit, nowhere.
 pub fn fork_point(repo: &Repo, worktree: &Worktree, base: Option<&Base>) -> Result<Option<Oid>> {
     match (&worktree.head, base) {
-        (Some(head), Some(base)) => repo.merge_base(&repo.nearest_tip(base, head)?, head),
+        (Some(head), Some(_)) => repo.fork_point(worktree.branch.as_deref(), head),
         (head, _) => Ok(head.clone()),
     }
 }

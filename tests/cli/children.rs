@@ -26,3 +26,16 @@ fn deleting_a_squashed_parent_gives_its_child_the_parents_base_and_undo_takes_th
         assert_eq!(s.whole_state(&s.repo), before);
     }
 }
+
+#[test]
+fn a_pruned_parents_work_is_not_scored_as_the_childs() {
+    let s = Sandbox::new();
+    let parent = s.branch("parent", &["p"]);
+    s.commit(&parent, "app.js", "import './missing.js';\n");
+    let child = s.branch_from(&parent, "child", &["c"]);
+    let findings = |tree| s.vibe_in(tree, &["score", "--changed", "--json"]).json()["issues"].to_string();
+    assert!(findings(&parent).contains("broken-import"));
+    s.squash_into_main("parent");
+    s.vibe(&["prune", "--delete-branch", "--yes"]).ok();
+    assert_eq!(findings(&child), "[]");
+}

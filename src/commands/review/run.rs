@@ -207,7 +207,10 @@ impl Reviewing<'_> {
         if self.args.dry_run {
             return Ok(self.describe());
         }
-        let base_sha = repo.nearest_tip(&base, &head)?;
+        let base_tip = repo.nearest_tip(&base, &head)?;
+        // A parent's old commits are not the branch's to answer for.
+        let start = repo.fork_point(tree.branch.as_deref(), &head)?;
+        let base_sha = start.filter(|start| !repo.is_ancestor(start, &base_tip)).unwrap_or(base_tip);
         let patch = self.patch(&base_sha, &head, 0)?;
         Ok(patch.map(|patch| Subject {
             github: None,

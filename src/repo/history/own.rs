@@ -75,6 +75,12 @@ impl Repo {
         Ok(own)
     }
 
+    /// The commit after which all that a worktree has changed is its own. `None` without a base or shared history.
+    pub fn fork_point(&self, branch: Option<&str>, tip: &Oid) -> Result<Option<Oid>> {
+        let Some(parents) = self.parents(branch, tip)? else { return Ok(None) };
+        Ok(self.own_commits(branch, tip, &parents)?.current_starts().pop())
+    }
+
     /// What `tip` has that none of `foreign` reaches.
     pub fn commits_beyond(&self, tip: &Oid, foreign: &[Oid]) -> Result<Own> {
         let excluded: String = foreign.iter().map(|commit| format!("^{commit}\n")).collect();
