@@ -1,3 +1,6 @@
+use std::collections::BTreeSet;
+use std::path::Path;
+
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
@@ -147,12 +150,54 @@ proptest! {
         let mut expected = Vec::new();
         for (index, (a, _)) in trees.iter().enumerate() {
             for (b, tree) in &trees[index + 1..] {
-                let script = format!("git merge -q --no-commit --no-ff {a} >/dev/null || echo -n '{a} {b}: '
-                    git diff --name-only --diff-filter=U | sed 's/~.*//' | LC_ALL=C sort -u | xargs; git reset -q --hard; git clean -qfd");
-                expected.extend(Some(s.sh(tree, &script)).filter(|line| !line.is_empty()));
+                expected.extend(by_git(&s, tree, a).map(|files| format!("{a} {b}: {files}")));
             }
         }
-        let is_same = found.len() == expected.len() && found.iter().zip(&expected).all(|(ours, gits)| ours == gits || (gits.ends_with(':') && ours.starts_with(gits)));
-        prop_assert!(is_same, "{:?}, and by git {:?}", found, expected);
+        prop_assert!(agree(&found, &expected), "{:?}, and by git {:?}", found, expected);
     }
+}
+
+/// The files in which `git merge` stops, if it does.
+fn by_git(s: &Sandbox, tree: &Path, other: &str) -> Option<String> {
+    let is_clean = s.program(tree, "git", &["merge", "--no-commit", "--no-ff", other]).run().code == Some(0);
+    let unmerged = s.git_in(tree, &["diff", "--name-only", "--diff-filter=U", "-z"]);
+    let plain = |path| str::strip_suffix(path, "~HEAD").or(path.strip_suffix(&format!("~{other}"))).unwrap_or(path);
+    let files: BTreeSet<_> = unmerged.split_terminator('\0').map(plain).map(Path::new).collect();
+    s.sh(tree, "git reset -q --hard; git clean -qfd");
+    (!is_clean).then(|| files.iter().map(|file| file.to_str().unwrap()).collect::<Vec<_>>().join(" "))
+}
+
+/// Where git stops for a directory's rename, it has no file to name.
+fn agree(found: &[String], by_git: &[String]) -> bool {
+    let is_same = |(ours, gits): (&String, &String)| ours == gits || (gits.ends_with(": ") && ours.starts_with(gits));
+    found.len() == by_git.len() && found.iter().zip(by_git).all(is_same)
+}
+
+/// The two sides of each merge become worktrees, and one's last commit becomes uncommitted work.
+#[test]
+#[ignore = "needs a clone with a long history at VIBE_TEST_HISTORY"]
+fn it_agrees_with_git_merge_on_a_real_history() {
+    let s = Sandbox::without_repository("repo");
+    s.git(&["clone", "-q", &std::env::var("VIBE_TEST_HISTORY").unwrap(), "."]);
+    let limit = format!("--max-count={}", number_from("VIBE_TEST_CASES", 400));
+    let merges = s.git(&["log", "--min-parents=2", "--max-parents=2", "--format=%P", &limit]);
+    s.sh(&s.repo, "git remote remove origin; git branch -M main");
+    let (a, b) = (s.add_worktree("a", &["-b", "a"]), s.add_worktree("b", &["-b", "b"]));
+    let (mut tried, mut conflicted) = (0, 0);
+    for (first, second) in merges.lines().filter_map(|line| line.split_once(' ')) {
+        let shared = s.program(&s.repo, "git", &["merge-base", first, second]).run().stdout.trim().to_owned();
+        if ["", first, second].contains(&shared.as_str()) {
+            continue;
+        }
+        for (tree, commit) in [(&s.repo, shared.as_str()), (&a, first), (&b, second)] {
+            s.sh(tree, &format!("git reset -q --hard {commit}; git clean -qfdx; git reflog expire --expire=now --all"));
+        }
+        let expected: Vec<_> = by_git(&s, &a, "b").map(|files| format!("a b: {files}")).into_iter().collect();
+        s.sh(&b, "git rev-parse -q --verify HEAD^2 || git reset -q HEAD~");
+        let found = conflicts(&s);
+        assert!(agree(&found, &expected), "{first} {second}: {found:?}, and by git {expected:?}");
+        (tried, conflicted) = (tried + 1, conflicted + expected.len());
+    }
+    println!("{tried} merges, {conflicted} with conflicts");
+    assert!(conflicted > 0);
 }
