@@ -57,6 +57,35 @@ const COMMANDS: [&str; 17] = [
     "undo --yes",
 ];
 
+/// For the sequences that bring work home, which need commits more than anything.
+const HOMEWARD_EDITS: [&str; 9] = [
+    "echo $w >>file.txt; git add -A; git commit -qm all",
+    "{ echo $w; cat lines; } >~/next && cat ~/next >lines; git add -A; git commit -qm all",
+    "echo $w >committed-$w; git add -A; git commit -qm all",
+    "echo $w >committed-$w; git add committed-$w && git commit -qm work",
+    "echo $w >amended-$w; git add -A; git commit -q --amend -m amended",
+    "echo $w >>$n.log",
+    "echo $w >>$n.log; git add -f $n.log; git commit -qm unignored",
+    "echo $w >>lines",
+    "git mv spare spare-$n; git commit -qam moved",
+];
+
+const HOMEWARD_COMMANDS: [&str; 13] = [
+    "start $n",
+    "start $n",
+    "sync",
+    "sync --merge",
+    "sync --all",
+    "sync --all --merge",
+    "merge",
+    "merge $n",
+    "merge $n --squash",
+    "merge --no-ff --keep",
+    "merge --into $n",
+    "prune --yes --delete-branch",
+    "undo --yes",
+];
+
 #[derive(Clone, Copy, Debug)]
 enum Sequel {
     Nothing,
@@ -73,16 +102,16 @@ enum Action {
     MoveRepository,
 }
 
-fn action() -> impl Strategy<Value = Action> {
+fn action(edits: &'static [&str], commands: &'static [&str], git_runs: usize) -> impl Strategy<Value = Action> {
     let moment = prop_oneof![
         3 => Just(None),
-        1 => (1..45_usize).prop_map(|point| Some(Moment::AtGit(point))),
+        1 => (1..git_runs).prop_map(|point| Some(Moment::AtGit(point))),
         1 => (2_000..90_000_u64).prop_map(|micros| Some(Moment::After(Duration::from_micros(micros)))),
     ];
     let sequel = select(&[Sequel::Nothing, Sequel::RunAgain, Sequel::RunAgain, Sequel::Undo, Sequel::Undo][..]);
     prop_oneof![
-        10 => select(&EDITS[..]).prop_map(Action::Edit),
-        14 => (select(&COMMANDS[..]), moment, sequel).prop_map(|(command, moment, sequel)| Action::Vibe(command, moment, sequel)),
+        10 => select(edits).prop_map(Action::Edit),
+        14 => (select(commands), moment, sequel).prop_map(|(command, moment, sequel)| Action::Vibe(command, moment, sequel)),
         1 => Just(Action::CollectGarbage),
         1 => Just(Action::Expire),
         1 => Just(Action::MoveRepository),
@@ -203,7 +232,9 @@ impl World {
 
         let new_records = self.records().difference(&records).count();
         // A carry that does not apply still leaves the user with a worktree.
-        let is_refusal = outcome.code == Some(1) && !was_killed && !outcome.stderr.contains("Created");
+        // And a sync goes on with the other branches.
+        let did_part = outcome.stderr.contains("Created") || (command.starts_with("sync") && new_records > 0);
+        let is_refusal = outcome.code == Some(1) && !was_killed && !did_part;
         if is_refusal || (new_records == 0 && command != "undo --yes") {
             assert_eq!(s.whole_state(&s.repo), before, "{outcome:?}");
         } else if matches!(sequel, Sequel::Undo) && !command.contains("--purge") && command != "undo --yes" {
@@ -235,14 +266,23 @@ proptest! {
     })]
 
     #[test]
-    fn whatever_happens(format in any::<Index>(), steps in prop::collection::vec((action(), any::<Index>(), select(&NAMES[..])), STEPS)) {
-        let formats = formats();
-        let mut world = World::new(formats[format.index(formats.len())]);
-        for (number, (action, place, name)) in steps.iter().enumerate() {
-            let dir = place.get(&world.dirs()).clone();
-            println!("{number}: {action:?} with {name} in {}", dir.display());
-            world.take(number, action, &dir, name);
-        }
-        world.restore_everything();
+    fn whatever_happens(format in any::<Index>(), steps in prop::collection::vec((action(&EDITS, &COMMANDS, 45), any::<Index>(), select(&NAMES[..])), STEPS)) {
+        play(format, &steps);
     }
+
+    #[test]
+    fn while_work_is_brought_home(format in any::<Index>(), steps in prop::collection::vec((action(&HOMEWARD_EDITS, &HOMEWARD_COMMANDS, 120), any::<Index>(), select(&["feat/a", "b", "c"][..])), STEPS)) {
+        play(format, &steps);
+    }
+}
+
+fn play(format: Index, steps: &[(Action, Index, &str)]) {
+    let formats = formats();
+    let mut world = World::new(formats[format.index(formats.len())]);
+    for (number, (action, place, name)) in steps.iter().enumerate() {
+        let dir = place.get(&world.dirs()).clone();
+        println!("{number}: {action:?} with {name} in {}", dir.display());
+        world.take(number, action, &dir, name);
+    }
+    world.restore_everything();
 }
