@@ -14,7 +14,7 @@ use crate::sys::running::{self, Process, Signal};
 const GRACE: Duration = Duration::from_secs(3);
 
 pub struct Found {
-    process: Process,
+    pub process: Process,
     ports: Vec<u16>,
 }
 
@@ -62,15 +62,47 @@ fn users_own(all: &[Process]) -> HashSet<u32> {
 }
 
 fn is_interactive_shell(process: &Process) -> bool {
-    const BEFORE_START_UP_CODE: [&str; 5] = ["--init-file", "--rcfile", "--init-command", "-C", "--execute"];
     if !process.has_terminal || process.is_fork || !shell::is_shell(Path::new(process.name.trim_start_matches('-'))) {
         return false;
     }
-    // Else it has a script, or a command after `-c`.
     let arguments = process.arguments();
-    let first_word = arguments.iter().skip(1).position(|word| !word.starts_with('-'));
-    first_word
-        .is_none_or(|index| process.group == process.pid && BEFORE_START_UP_CODE.contains(&arguments[index].as_str()))
+    let mut words = arguments.iter().skip(1).map(String::as_str);
+    while let Some(word) = words.next() {
+        if word == "-s" {
+            break;
+        } else if !word.starts_with(['-', '+']) {
+            // A script, or the command after `-c`.
+            return false;
+        } else if takes_a_value(word, &process.name) {
+            words.next();
+        }
+    }
+    // A subshell has the same words, and leads no group.
+    process.group == process.pid || arguments.iter().skip(1).all(|word| word.starts_with('-'))
+}
+
+fn takes_a_value(option: &str, shell: &str) -> bool {
+    const LONG: [&str; 13] = [
+        "init-file",
+        "rcfile",
+        "emulate",
+        "init-command",
+        "profile",
+        "profile-startup",
+        "features",
+        "debug-output",
+        "execute",
+        "config",
+        "env-config",
+        "plugin-config",
+        "table-mode",
+    ];
+    match (option.strip_prefix("--"), shell.trim_start_matches('-')) {
+        (Some(long), _) => LONG.contains(&long),
+        (None, "fish") => option.ends_with(['C', 'p', 'f', 'd', 'o']),
+        (None, "nu") => option.ends_with(['e', 'm', 'I']),
+        (None, _) => option.ends_with(['o', 'O']),
+    }
 }
 
 /// TERM, a short wait, KILL. Returns those that still run.

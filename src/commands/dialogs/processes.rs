@@ -35,17 +35,24 @@ pub struct Scope<'a> {
     name: &'a str,
     dir: Option<PathBuf>,
     ports: Ports,
+    /// Whether `vibe clean` can still name the worktree afterwards.
+    pub stays_known: bool,
 }
 
 impl<'a> Scope<'a> {
     pub fn of(repo: &Repo, worktree: &'a Worktree) -> Scope<'a> {
         let ports = Ports::noted(&worktree.admin_dir).still_held(repo, worktree).unwrap_or_default();
-        Scope { name: &worktree.name, dir: trash::has_own_directory(worktree).then(|| worktree.path.clone()), ports }
+        Scope {
+            name: &worktree.name,
+            dir: trash::has_own_directory(worktree).then(|| worktree.path.clone()),
+            ports,
+            stays_known: true,
+        }
     }
 
     /// Its processes went with it, and its ports may be another's by now.
     pub fn of_trashed(entry: &'a Entry) -> Scope<'a> {
-        Scope { name: &entry.record.name, dir: entry.tree(), ports: Ports::default() }
+        Scope { name: &entry.record.name, dir: entry.tree(), ports: Ports::default(), stays_known: true }
     }
 
     fn find(&self) -> Vec<Found> {
@@ -65,7 +72,12 @@ pub fn settle(ui: &Ui, scope: &Scope, wish: OnRunning) -> bool {
     }
     let them = if found.len() == 1 { "it" } else { "them" };
     if wish == OnRunning::Warn || (wish == OnRunning::Ask && !ui.is_interactive()) {
-        let stop = format!("vibe clean {} --stop", quote(scope.name));
+        let pids: Vec<_> = found.iter().map(|it| it.process.pid.to_string()).collect();
+        let stop = if scope.stays_known {
+            format!("vibe clean {} --stop", quote(scope.name))
+        } else {
+            format!("kill {}", pids.join(" "))
+        };
         ui.warn(format_args!("{}\nNothing was ended; `{stop}` does that.", scope.describe(&found)));
         return false;
     }

@@ -118,7 +118,9 @@ impl Removal {
         let hooked =
             worktree.problem.is_none() && self.run_hook(context, Hook::PreClean, &scene, &worktree.path).hint(hint)?;
         // After the hook, which may stop them in its own way.
-        let waited = processes::settle(ui, &Scope::of(repo, worktree), options.on_running);
+        let mut scope = Scope::of(repo, worktree);
+        scope.stays_known = options.disposal == Disposal::Trash;
+        let waited = processes::settle(ui, &scope, options.on_running);
         if hooked || waited {
             // The hook or a process may have stashed, written or committed.
             repo.refresh();
