@@ -166,3 +166,29 @@ fn a_fetch_says_when_the_remote_has_deleted_the_branch() {
     s.git(&["branch", "-qD", "theirs"]);
     s.vibe_in(&app, &["start", "theirs", "--fetch"]).ok().says("origin no longer has 'theirs'");
 }
+
+#[test]
+fn what_was_just_fetched_by_name_wins_over_an_older_or_missing_tracking_branch() {
+    let s = Sandbox::new();
+    let app = clone(&s, "--single-branch");
+    s.sh(&s.repo, "git branch theirs-2 theirs; git branch stale theirs");
+    s.git_in(&app, &["fetch", "-q", "origin", "stale:refs/remotes/origin/stale"]);
+    ["theirs-2", "stale"].iter().for_each(|name| advance(&s, name));
+    s.git_in(&app, &["fetch", "-q", "origin", "theirs", "theirs-2", "stale"]);
+    for name in ["theirs", "theirs-2", "stale"] {
+        assert_at(&s, &s.vibe_in(&app, &["start", name]).ok().moved_to(), name);
+    }
+}
+
+#[test]
+fn a_branch_that_a_bare_clone_was_born_with_tracks_the_remotes_once_that_is_named() {
+    let s = Sandbox::new();
+    let app = clone(&s, "--bare");
+    advance(&s, "theirs");
+    s.git_in(&app, &["fetch", "-q", "origin", "theirs"]);
+    s.vibe_in(&app, &["start", "theirs", "-n"]).ok().says("1 commit behind origin/theirs");
+    let tree = s.vibe_in(&app, &["start", "origin/theirs"]).ok().moved_to();
+    ["theirs", "main"].iter().for_each(|name| advance(&s, name));
+    s.git_in(&tree, &["pull", "-q", "--rebase"]);
+    assert_at(&s, &tree, "theirs");
+}

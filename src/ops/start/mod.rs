@@ -285,6 +285,9 @@ impl<'a> Start<'a> {
 
         let hint = "Nothing was changed. Mend that, or choose another branch name, and run the command again.";
         operation.run_or_roll_back(&locked, steps, None).hint(hint)?;
+        if let Some(theirs) = &self.target.on_remote {
+            locked.track_in_bare_clone(origin, theirs).unwrap_or_else(|error| self.context.ui.warn_of(&error));
+        }
         let registered = repo.worktree_alone_at(&creation.path)?;
         registered.ok_or_else(|| failure(format!("git did not register {}", creation.path.display()), hint))
     }

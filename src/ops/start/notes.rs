@@ -37,9 +37,12 @@ pub fn about_existing(repo: &Repo, target: &Target) -> Result<Option<String>> {
 
 /// How far a branch is behind `upstream`, or else its own, and that one's short name.
 fn lag(repo: &Repo, branch: &str, upstream: Option<String>) -> Result<Option<(String, String)>> {
-    let namesake = repo.remotes_with_branch(branch)?.into_iter().find_map(|(_, point)| point.branch);
+    let fetched = repo.fetched_branches(&repo.origin()?, branch)?;
+    let namesake = fetched.first().and_then(|(_, point)| point.branch.clone());
     let Some(upstream) = upstream.or(repo.upstream(branch)?).or(namesake) else { return Ok(None) };
-    let (Some(tip), Some(their_tip)) = (repo.branch_tip(branch)?, repo.ref_tip(&upstream)?) else { return Ok(None) };
+    let newest = fetched.into_iter().find(|(_, point)| point.branch.as_ref() == Some(&upstream));
+    let their_tip = newest.map(|(_, point)| point.commit).or(repo.ref_tip(&upstream)?);
+    let (Some(tip), Some(their_tip)) = (repo.branch_tip(branch)?, their_tip) else { return Ok(None) };
     let behind = repo.lead(&tip, &their_tip)?.behind;
     if behind == 0 {
         return Ok(None);

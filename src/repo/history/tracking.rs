@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::branches::StartPoint;
 use super::remote::normalize_url;
-use crate::repo::{Locked, Oid, Repo, git_dir_of};
+use crate::repo::{Layout, Locked, Oid, Repo, git_dir_of};
 
 #[derive(Clone, PartialEq, Eq)]
 pub struct RemoteBranch {
@@ -66,13 +66,10 @@ impl Repo {
         Ok(refspecs.filter_map(|(_, refspec)| Some(refspec.split_once(':')?.1.to_owned())).collect())
     }
 
-    /// Like [`Repo::remotes_with_branch`]. Failing that, it looks at what git last fetched in the worktree `dir`,
-    /// which is the only trace of `git fetch origin x` where that branch is not followed.
+    /// Like [`Repo::remotes_with_branch`], with what git last fetched in the worktree `dir` where that is newer. In a
+    /// clone that follows only some branches, it is the only trace of `git fetch origin x`.
     pub fn fetched_branches(&self, dir: &Path, name: &str) -> Result<Vec<(String, StartPoint)>> {
         let mut found = self.remotes_with_branch(name)?;
-        if !found.is_empty() {
-            return Ok(found);
-        }
         let git_dirs = git_dir_of(dir).into_iter().chain([self.common_dir.clone()]);
         let fetched: String = git_dirs.filter_map(|dir| std::fs::read_to_string(dir.join("FETCH_HEAD")).ok()).collect();
         for (remote, url) in self.remote_urls()? {
@@ -82,11 +79,16 @@ impl Repo {
                 Oid::parse(start.split('\t').next()?).filter(|_| is_same_url(from, &url))
             });
             let branch = RemoteBranch { remote, name: name.to_owned() };
-            if let Some(commit) = commit
-                && !self.follows(&branch)?
-                && !self.is_mirror_of(&branch.remote)?
-            {
-                found.push((branch.remote.clone(), StartPoint { commit, branch: Some(branch.tracking_ref()) }));
+            let follows_all =
+                self.fetch_destinations(&branch.remote)?.contains(&format!("refs/remotes/{}/*", branch.remote));
+            let Some(commit) = commit.filter(|_| !follows_all && self.is_mirror_of(&branch.remote).is_ok_and(|is| !is))
+            else {
+                continue;
+            };
+            match found.iter_mut().find(|(remote, _)| *remote == branch.remote) {
+                Some((_, known)) if self.is_ancestor(&known.commit, &commit) => known.commit = commit,
+                Some(_) => {}
+                None => found.push((branch.remote.clone(), StartPoint { commit, branch: Some(branch.tracking_ref()) })),
             }
         }
         Ok(found)
@@ -108,8 +110,10 @@ impl Locked<'_> {
     /// no pull updates its remote-tracking branch.
     pub fn follow(&self, branch: &RemoteBranch, commit: &Oid) -> Result<()> {
         let tracking = branch.tracking_ref();
-        if self.ref_tip(&tracking)?.is_none() {
-            self.change(self.git().args(["update-ref", &tracking, commit.as_str(), ""]))?;
+        let known = self.ref_tip(&tracking)?;
+        if known.as_ref().is_none_or(|known| known != commit && self.is_ancestor(known, commit)) {
+            let old = known.as_ref().map_or("", Oid::as_str);
+            self.change(self.git().args(["update-ref", &tracking, commit.as_str(), old]))?;
         }
         if self.follows(branch)? {
             return Ok(());
@@ -117,6 +121,24 @@ impl Locked<'_> {
         // As a pattern, since with an exact name every fetch would fail once the remote has deleted the branch.
         let refspec = format!("+refs/heads/{}*:{tracking}*", branch.name);
         self.configure(&["--add", &format!("remote.{}.fetch", branch.remote), &refspec])
+    }
+
+    /// The branches that a bare clone is born with have no upstream, so that `git pull` would take the remote's HEAD.
+    pub fn track_in_bare_clone(&self, dir: &Path, theirs: &RemoteBranch) -> Result<()> {
+        if self.layout == Layout::Checkout
+            || self.upstream(&theirs.name)?.is_some()
+            || self.is_mirror_of(&theirs.remote)?
+        {
+            return Ok(());
+        }
+        let fetched =
+            self.fetched_branches(dir, &theirs.name)?.into_iter().find(|(remote, _)| *remote == theirs.remote);
+        let Some(commit) = fetched.map(|(_, point)| point.commit).or(self.branch_tip(&theirs.name)?) else {
+            return Ok(());
+        };
+        self.follow(theirs, &commit)?;
+        self.configure(&[&format!("branch.{}.merge", theirs.name), &format!("refs/heads/{}", theirs.name)])?;
+        self.configure(&[&format!("branch.{}.remote", theirs.name), &theirs.remote])
     }
 }
 
