@@ -79,3 +79,19 @@ fn a_cargo_build_that_was_copied_or_moved_has_its_own_paths() {
     assert_own(&tree);
     assert_own(&s.vibe_in(&tree, &["rename", "b"]).ok().moved_to());
 }
+
+#[test]
+fn extras_that_exclude_each_other_are_not_both_asked_for() {
+    let s = Sandbox::new();
+    let manifest =
+        "[project.optional-dependencies]\nold = ['dep==1']\nnew = ['dep==2']\ncpu = ['torch']\ngpu = ['torch']
+                    [tool.uv]\nconflicts = [[{extra = 'cpu'}, {extra = 'gpu'}]]";
+    write(s.repo.join("pyproject.toml"), manifest);
+    s.sh(&s.repo, "touch uv.lock; mkdir -p .venv/lib/python3.11/site-packages/{dep-2.0,torch-2.5+cpu}.dist-info; touch .venv/pyvenv.cfg");
+    s.vibe(&["init"]).ok();
+    let config = read(s.repo.join(".vibe.toml"));
+    assert!(
+        config.contains("--extra cpu") && config.contains("--extra new") && config.matches("--extra").count() == 2,
+        "{config}"
+    );
+}

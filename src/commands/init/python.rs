@@ -1,5 +1,6 @@
 //! The recipes for uv, poetry and pip.
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 
@@ -32,8 +33,18 @@ fn installed_extras(dir: &Path, venv: &Path) -> Vec<String> {
         name.collect::<String>().to_lowercase().replace(['-', '.'], "_")
     };
     let names = relocate::installed(venv).into_iter().map(|entry| paths::file_name(&entry));
-    let installed: Vec<_> =
-        names.filter_map(|name| Some(package(name.strip_suffix(".dist-info")?.split('-').next()?))).collect();
+    let with_version = |name: String| {
+        let (name, version) = name.strip_suffix(".dist-info")?.split_once('-')?;
+        Some((package(name), version.to_owned()))
+    };
+    let installed: HashMap<_, _> = names.filter_map(with_version).collect();
+    let is_met = |requirement: &&str| {
+        let pin = requirement.split_once("==").map(|(_, pin)| pin.trim().trim_end_matches(['*', '.']));
+        let is_pinned = |version: &String, pin: &str| {
+            format!("{}.", version.replace('+', ".")).starts_with(&format!("{}.", pin.replace('+', ".")))
+        };
+        installed.get(&package(requirement)).is_some_and(|version| pin.is_none_or(|pin| is_pinned(version, pin)))
+    };
     let manifest = fs::read_to_string(dir.join("pyproject.toml")).unwrap_or_default();
     let manifest: serde_json::Value = toml::from_str(&manifest).unwrap_or_default();
 
@@ -41,9 +52,17 @@ fn installed_extras(dir: &Path, venv: &Path) -> Vec<String> {
     for (extra, requirements) in manifest["project"]["optional-dependencies"].as_object().into_iter().flatten() {
         // One with a marker may be for another system.
         let requirements = requirements.as_array().into_iter().flatten().filter_map(|it| it.as_str());
-        let needed: Vec<_> = requirements.filter(|requirement| !requirement.contains(';')).map(package).collect();
-        if !needed.is_empty() && needed.iter().all(|name| installed.contains(name)) && quote(extra) == *extra {
+        let needed: Vec<_> = requirements.filter(|requirement| !requirement.contains(';')).collect();
+        if !needed.is_empty() && needed.iter().all(is_met) && quote(extra) == *extra {
             extras.push(extra.clone());
+        }
+    }
+    // Of those that exclude each other, such as `cpu` and `gpu`, only a version like `2.5.1+cpu` tells which is meant.
+    for set in manifest["tool"]["uv"]["conflicts"].as_array().into_iter().flatten() {
+        let rivals: Vec<_> = set.as_array().into_iter().flatten().filter_map(|it| it["extra"].as_str()).collect();
+        if extras.iter().filter(|extra| rivals.contains(&extra.as_str())).count() > 1 {
+            let is_named = |extra: &String| installed.values().any(|version| version.ends_with(&format!("+{extra}")));
+            extras.retain(|extra| !rivals.contains(&extra.as_str()) || is_named(extra));
         }
     }
     extras
