@@ -13,7 +13,7 @@ use super::steps::{Carry, Room, State, Step};
 use crate::context::Context;
 use crate::error::failure;
 use crate::repo::status::unsaved::Unsaved;
-use crate::repo::worktrees::checkout;
+use crate::repo::worktrees::{changes, checkout};
 use crate::repo::{Repo, status};
 use crate::shell::quote;
 use crate::sys::paths;
@@ -113,6 +113,17 @@ fn check_copies(repo: &Repo, record: &Record, room: &Room) -> Result<()> {
         .find(|path| tracked.iter().any(|file| file.starts_with(path)))
     {
         return Err(failure(format!("git tracks {} now", path.display()), "`git rm` removes it."));
+    }
+    if let (Some(then), Some(now)) = (&room.head, repo.worktree_alone_at(&room.worktree)?.and_then(|tree| tree.head)) {
+        let committed = changes::in_checkout(&room.worktree, then, &now).unwrap_or_default();
+        if let Some(change) =
+            committed.iter().find(|change| room.to_take_back(repo).any(|path| change.path.starts_with(path)))
+        {
+            return Err(failure(
+                format!("{} has been committed since", change.path.display()),
+                "`git revert` takes a commit back.",
+            ));
+        }
     }
     if newer.is_empty() {
         return Ok(());

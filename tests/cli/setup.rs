@@ -166,3 +166,15 @@ fn a_forks_code_in_the_worktree_or_its_origin_needs_a_yes() {
         assert!(tree.join("ran.log").exists());
     }
 }
+
+#[test]
+fn undo_leaves_a_replaced_file_that_has_been_committed_since() {
+    let s = Sandbox::new();
+    s.configure("[copy]\nfiles = ['file.txt']");
+    let tree = s.add_worktree("plain", &["-b", "plain"]);
+    write(s.repo.join("file.txt"), "the origin's");
+    s.vibe_in(&tree, &["setup", "--force"]).ok();
+    s.git_in(&tree, &["commit", "-qam", "keep"]);
+    s.vibe(&["undo", "--yes"]).fails("committed since");
+    assert_eq!(s.dirty_count(&tree), 0);
+}

@@ -92,8 +92,8 @@ impl Setup<'_> {
         }
         if !places.is_empty() {
             let aside = trash::new_id(&worktree.path);
-            let (worktree, origin) = (worktree.path.clone(), self.origin.to_owned());
-            let step = Step::MakeRoom(Room { worktree, origin, aside, places: places.clone() });
+            let (head, worktree, origin) = (worktree.head.clone(), worktree.path.clone(), self.origin.to_owned());
+            let step = Step::MakeRoom(Room { worktree, origin, aside, places: places.clone(), head });
             operation.run_or_roll_back(&repo.lock()?, vec![step], None)?;
         }
         if !names.is_empty() {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::site::{Site, State, not_there};
 use crate::ops::fingerprint::digest_of_copy;
-use crate::repo::{Repo, status};
+use crate::repo::{Oid, Repo, status};
 use crate::sys::{files, paths};
 use crate::text;
 use crate::worktree::aside::{self, Shelf};
@@ -22,6 +22,9 @@ pub struct Room {
     /// The id under which the old versions are set aside.
     pub aside: String,
     pub places: Vec<Destination>,
+    /// The worktree's at the time, by which `undo` tells what has been committed since.
+    #[serde(default)]
+    pub head: Option<Oid>,
 }
 
 /// A file, or a directory as a whole.
