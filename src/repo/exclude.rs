@@ -86,7 +86,7 @@ impl Repo {
 
 /// What the checkout `dir` has under the name of another's inner worktree, and so `git status` keeps quiet about.
 /// A worktree of another repository is among it.
-pub(super) fn hidden_work(dir: &Path) -> Result<Vec<PathBuf>> {
+pub fn hidden_work(dir: &Path) -> Result<Vec<PathBuf>> {
     let common_dir = common_dir_of(dir);
     let mut hidden = ExcludeFile::of(&common_dir).worktrees();
     hidden.retain(|path| paths::is_real_dir(&dir.join(path)) && common_dir_of(&dir.join(path)) != common_dir);

@@ -14,7 +14,7 @@ use super::steps::{Carry, ForkMark, PACK, PathChange, Rewrite, Step, Version};
 use crate::error::{self, failure};
 use crate::repo::status::carry::{self, Flag, Staged};
 use crate::repo::status::{self, Change};
-use crate::repo::{Repo, Worktree, forks, git_dir_of};
+use crate::repo::{Repo, Worktree, exclude, forks, git_dir_of};
 use crate::sys::paths;
 use crate::text;
 use crate::worktree::kept::Kept;
@@ -78,6 +78,12 @@ fn refusal(error: anyhow::Error, origin: &Path) -> anyhow::Error {
 fn changes_in(repo: &Repo, origin: &Path) -> Result<Vec<Change>> {
     if let Some(operation) = repo.worktree_alone_at(origin)?.and_then(|worktree| worktree.operation) {
         bail!("a git {operation} is under way");
+    }
+    if let Some(path) = exclude::hidden_work(origin)?.first() {
+        bail!(
+            "git overlooks {}, since another checkout has a worktree of that name; `git add -f` it first",
+            path.display()
+        );
     }
     let changes = status::by_path(origin)?.changes;
     for change in &changes {
