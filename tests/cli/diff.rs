@@ -79,3 +79,13 @@ fn the_eval_wrapper_runs_none_of_it() {
     s.program(&s.repo, "bash", &["-c", "eval \"$(vibe diff)\""]).run().ok().says("+new");
     assert!(!s.home.join("ran").exists());
 }
+
+#[test]
+fn a_touched_file_is_no_change_and_a_rebase_under_way_hides_no_commit() {
+    let s = Sandbox::new();
+    let tree = s.branch("a", &["y", "z"]);
+    s.sh(&tree, "touch -t 200001010000 file.txt; git rm -q --cached .gitignore");
+    assert_eq!(paths(&s, &["a"]), ["y", "z"]);
+    s.sh(&tree, "git reset -q; GIT_SEQUENCE_EDITOR='sed -i.bak 1s/pick/edit/' git rebase -qi main");
+    assert_eq!(paths(&s, &["a"]), ["y", "z"]);
+}

@@ -16,6 +16,8 @@ pub struct Comparison {
     base: Option<String>,
     /// A commit, or the tree of several.
     from: Oid,
+    /// `None` for the files on the disk.
+    to: Option<Oid>,
     bench: Workbench,
     /// Where paths begin.
     within: PathBuf,
@@ -48,7 +50,7 @@ pub enum Detail {
 impl Comparison {
     pub fn of(context: &Context, name: Option<&str>) -> Result<Comparison> {
         let repo = &context.repo;
-        let worktree = match name {
+        let mut worktree = match name {
             Some(name) => repo.find_worktree(name)?.ok_or_else(|| super::remove::unknown(name))?,
             None => repo.current_worktree()?,
         };
@@ -59,12 +61,28 @@ impl Comparison {
             ));
         }
         let bench = repo.workbench(&worktree, &repo.scratch_store()?)?;
+        let mut to = None;
+        if let (Some(branch), true) = (&worktree.branch, worktree.detached) {
+            // The files on the disk are those of some commit on the way.
+            context.ui.warn(format_args!(
+                "'{branch}' is in the middle of a rebase or bisect, so this shows its commits as they were before"
+            ));
+            to = repo.branch_tip(branch)?;
+            worktree.head = to.clone();
+        }
         let (base, from) = start(repo, &worktree, &bench)?;
-        Ok(Comparison { within: context.same_subdirectory_in(&worktree.path), name: worktree.name, base, from, bench })
+        Ok(Comparison {
+            within: context.same_subdirectory_in(&worktree.path),
+            name: worktree.name,
+            base,
+            from,
+            to,
+            bench,
+        })
     }
 
     pub fn diff<'a>(&'a self, paths: &'a [OsString]) -> Result<Diff<'a>> {
-        self.bench.diff(&self.from, &self.within, paths)
+        self.bench.diff(&self.from, self.to.as_ref(), &self.within, paths)
     }
 
     pub fn json(&self, paths: &[OsString], detail: Detail) -> Result<Json<'_>> {

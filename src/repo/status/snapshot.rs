@@ -1,5 +1,6 @@
 //! A worktree's uncommitted and untracked work, put where git can merge and compare it without the repository changing.
 
+use std::collections::HashMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -29,17 +30,24 @@ impl Workbench {
         Ok(index)
     }
 
-    /// `paths` are git's patterns, from the directory `within`.
-    pub fn diff<'a>(&'a self, from: &'a Oid, within: &'a Path, paths: &'a [OsString]) -> Result<Diff<'a>> {
-        Ok(Diff { index: self.index_with(&["--intent-to-add"])?, bench: self, from, within, paths })
+    /// `paths` are git's patterns, from the directory `within`. Without `to`, it is to the files on the disk.
+    pub fn diff<'a>(
+        &'a self,
+        from: &'a Oid,
+        to: Option<&'a Oid>,
+        within: &'a Path,
+        paths: &'a [OsString],
+    ) -> Result<Diff<'a>> {
+        Ok(Diff { index: self.index_with(&["--intent-to-add"])?, bench: self, from, to, within, paths })
     }
 }
 
-/// From a commit to the files on the disk, untracked ones included.
+/// On the disk, untracked files are included.
 pub struct Diff<'a> {
     bench: &'a Workbench,
     index: ScratchIndex,
     from: &'a Oid,
+    to: Option<&'a Oid>,
     within: &'a Path,
     paths: &'a [OsString],
 }
@@ -74,29 +82,31 @@ impl Diff<'_> {
     }
 
     pub fn files(&self) -> Result<Vec<FileDiff>> {
-        let (statuses, counts) =
-            (self.for_programs(&["--name-status", "-z"])?, self.for_programs(&["--numstat", "-z"])?);
-        let (mut statuses, mut counts) = (records(&statuses), records(&counts));
-        let mut files = Vec::new();
-        // `<letter>` and the path, or both paths of a rename; and `<added>\t<removed>\t<path>`, where those follow.
-        while let (Some(letter), Some(first), Some(count)) = (statuses.next(), statuses.next(), counts.next()) {
-            let status = match letter[0] {
-                b'A' => FileStatus::Added,
-                b'D' => FileStatus::Deleted,
-                b'R' => FileStatus::Renamed,
+        // This has the files that were merely touched too, so the counts say which have changed.
+        let (letters, counts) =
+            (self.for_programs(&["--name-status", "--no-renames", "-z"])?, self.for_programs(&["--numstat", "-z"])?);
+        let letters: Vec<_> = records(&letters).collect();
+        let letters: HashMap<_, _> = letters.as_chunks().0.iter().map(|[letter, path]| (*path, letter[0])).collect();
+        let (mut counts, mut files) = (records(&counts), Vec::new());
+        // `<added>\t<removed>\t<path>`; for a rename, the path is empty and both follow.
+        while let Some(record) = counts.next() {
+            let [added, removed, mut path] = record.splitn_str(3, "\t").collect::<Vec<_>>()[..] else { continue };
+            let mut old_path = None;
+            let status = match letters.get(path) {
+                _ if path.is_empty() => {
+                    (old_path, path) = (counts.next().map(paths::from_bytes), counts.next().unwrap_or_default());
+                    FileStatus::Renamed
+                }
+                Some(b'A') => FileStatus::Added,
+                Some(b'D') => FileStatus::Deleted,
                 _ => FileStatus::Modified,
             };
-            let (mut path, mut old_path) = (paths::from_bytes(first), None);
-            if matches!(status, FileStatus::Renamed) {
-                counts.nth(1);
-                old_path = Some(std::mem::replace(&mut path, paths::from_bytes(statuses.next().unwrap_or_default())));
-            }
-            let mut numbers = count.split_str("\t").map(|number| number.to_str().ok()?.parse().ok());
+            let number = |field: &[u8]| field.to_str().ok()?.parse().ok();
             files.push(FileDiff {
-                path,
+                path: paths::from_bytes(path),
                 old_path,
                 status,
-                lines: numbers.next().flatten().zip(numbers.next().flatten()),
+                lines: number(added).zip(number(removed)),
             });
         }
         Ok(files)
@@ -104,11 +114,17 @@ impl Diff<'_> {
 
     /// Plumbing, so that no setting of the user's changes the format.
     fn for_programs(&self, options: &[&str]) -> Result<Vec<u8>> {
-        self.git(&["diff-index", "--find-renames"], options).bytes()
+        let command = if self.to.is_some() { "diff-tree" } else { "diff-index" };
+        self.git(&[command, "-r", "--find-renames"], options).bytes()
     }
 
     fn git(&self, command: &[&str], options: &[&str]) -> Git {
         let git = self.index.used_by(self.bench.git()).within(self.within);
-        git.args(command).args(options).args([self.from.as_str(), "--"]).args(self.paths)
+        git.args(command)
+            .args(options)
+            .arg(self.from.as_str())
+            .args(self.to.map(Oid::as_str))
+            .arg("--")
+            .args(self.paths)
     }
 }
