@@ -325,3 +325,15 @@ fn submodules_follow_in_a_bare_clone_too() {
     s.vibe_in(&tree, &["undo", "--yes"]).ok();
     assert_eq!([&main, &tree].map(|dir| (dir.join("sub/newer").exists(), s.dirty_count(dir))), [(false, 0); 2]);
 }
+
+#[test]
+fn a_fix_that_went_to_main_first_is_still_the_branchs_own() {
+    let s = Sandbox::new();
+    let develop = s.branch("develop", &[]);
+    let fix = s.branch_from(&develop, "fix", &["first"]);
+    s.git(&["merge", "-q", "fix"]);
+    s.commit(&fix, "second", "x");
+    s.commit(&develop, "d", "x");
+    s.vibe_in(&fix, &["sync"]).ok().never_says("Warning");
+    assert_eq!(s.subjects("develop..fix"), "first second");
+}

@@ -58,7 +58,10 @@ impl Repo {
         if let Some(default) = self.default_branch()?.filter(|default| *default != parents.base.name) {
             foreign.extend(self.branch_tips(&default)?);
             let narrower = self.commits_beyond(tip, &foreign)?;
-            if !narrower.is_empty() {
+            // A fix that was made here may have gone to the default branch first.
+            let made_here = self.made_on(branch)?;
+            let keeps = |commit: &Oid| !made_here.contains(commit) || narrower.commits.contains(commit);
+            if !narrower.is_empty() && own.commits.iter().all(keeps) {
                 own = narrower;
             }
         }
@@ -133,13 +136,17 @@ impl Repo {
             tips.extend(made_there.map(|entry| entry.commit));
             tips.extend(self.published_tips(&parent.name)?);
         }
-        let reflog = branch.map(|branch| self.reflog_of(branch)).transpose()?.unwrap_or_default();
-        let made_here: HashSet<_> = reflog.iter().filter(|it| it.brought_new_work()).map(|it| &it.commit).collect();
+        let made_here = self.made_on(branch)?;
         tips.retain(|tip| !made_here.contains(tip));
         for parent in &parents.landed {
             tips.extend(self.ref_tip(&parent.reference)?);
         }
         Ok(tips)
+    }
+
+    fn made_on(&self, branch: Option<&str>) -> Result<HashSet<Oid>> {
+        let reflog = branch.map(|branch| self.reflog_of(branch)).transpose()?.unwrap_or_default();
+        Ok(reflog.into_iter().filter(ReflogEntry::brought_new_work).map(|entry| entry.commit).collect())
     }
 
     /// Where a branch has been on the remotes.
