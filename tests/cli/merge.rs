@@ -65,6 +65,8 @@ fn whatever_stands_in_the_way_nothing_changes() {
         ("echo untracked >a", "overwritten"),
         ("mkdir a; echo ignored >a/x.log", "overwritten"),
         ("echo precious >.env", "overwritten"),
+        ("echo precious >dir; git add dir; rm dir", "overwritten"),
+        ("touch x.log; git add -f x.log; git commit -qm log; echo precious >../repo-a/x.log", "overwritten"),
         ("git update-index --skip-worktree file.txt; echo hidden >file.txt", "file.txt"),
         ("echo '# edited' >>.vibe.toml", "trust"),
         ("touch ~/fail", "the pre_merge hook"),
@@ -73,7 +75,7 @@ fn whatever_stands_in_the_way_nothing_changes() {
     for (index, (obstacle, reason)) in obstacles.into_iter().enumerate() {
         let s = Sandbox::new();
         s.configure("[hooks]\npre_merge = 'test ! -e ~/fail'");
-        let tree = s.branch("a", &["a", "file.txt"]);
+        let tree = s.branch("a", &["a", "file.txt", "dir/x"]);
         s.sh(&tree, "touch .env; git add -f .env; git commit -qm env");
         s.commit(&s.repo, "m", "x");
         s.sh(&s.repo, obstacle);

@@ -152,6 +152,12 @@ impl Planner<'_> {
         if repo.is_long_lived(&branch)? && matches!(way, Way::Rebase(_) | Way::Squash | Way::MergeCommit(Some(_))) {
             return Err(failure(format!("'{branch}' is long-lived, and so is never rewritten"), "Add --no-ff."));
         }
+        if !matches!(way, Way::HasLanded | Way::FastForward) {
+            let ignored = changes::untracked_in_the_way(&worktree.path, &bench.changes(tip, &tree)?);
+            if !ignored.is_empty() {
+                return Err(overwrites(worktree, &ignored));
+            }
+        }
         if let Some(holder) = holder {
             let in_the_way = changes::in_the_way(&holder.path, &bench.changes(&present.tip, &tree)?)?;
             if !in_the_way.is_empty() {

@@ -55,13 +55,18 @@ pub fn in_the_way(dir: &Path, changes: &[Changed]) -> Result<Vec<PathBuf>> {
     }
     let mut options =
         vec![Path::new("--untracked-files=no"), Path::new("--ignore-submodules=all"), Path::new("--no-renames")];
-    if changes.len() <= MOST_PATHS_NAMED {
+    // Where a directory is to be, the index may have a file that the disk lacks.
+    let added = changes.iter().filter(|change| change.old.is_none()).flat_map(|change| change.path.ancestors().skip(1));
+    let new_directories: HashSet<_> = added.filter(|parent| !paths::is_real_dir(&dir.join(parent))).collect();
+    if changes.len() + new_directories.len() <= MOST_PATHS_NAMED {
         options.push(Path::new("--"));
-        options.extend(changes.iter().map(|change| change.path.as_path()));
+        options.extend(changes.iter().map(|change| change.path.as_path()).chain(new_directories.iter().copied()));
     }
     let changed: HashSet<_> = changes.iter().map(|change| change.path.as_path()).collect();
     let edited = status::read(Git::at(dir).literal_paths(), &options)?.changes.into_iter().map(|edit| edit.path);
-    let mut found: BTreeSet<_> = edited.filter(|path| path.ancestors().any(|part| changed.contains(part))).collect();
+    let mut found: BTreeSet<_> = edited
+        .filter(|path| new_directories.contains(path.as_path()) || path.ancestors().any(|part| changed.contains(part)))
+        .collect();
     found.extend(untracked_in_the_way(dir, changes));
     Ok(found.into_iter().collect())
 }
