@@ -73,8 +73,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if !plan.obstacles.is_empty() {
         return Err(refusal(&title, &plan.obstacles));
     }
-    let lines: Vec<_> =
-        plan.steps.iter().map(|step| format!("\n  {}", step.to_string().replace('\n', "\\n"))).collect();
+    let lines: Vec<_> = plan.lines().iter().map(|line| format!("\n  {}", line.replace('\n', "\\n"))).collect();
     let intent = format!("Undoing {title} will:{}", lines.concat());
     if plan.steps.is_empty() {
         ui.info(format_args!("There is nothing to take back of {title}."));
@@ -172,10 +171,10 @@ fn list(context: &Context, newest_first: &[Stored], as_json: bool) -> Result<()>
             items.push(Item {
                 id: stored.id.clone(),
                 command: record.command.map(|command| command.kind),
+                steps: plan.lines(),
                 summary: plan.summary,
                 at: stored.time.with_timezone(&Local).to_rfc3339_opts(SecondsFormat::Secs, false),
                 interrupted: stored.is_open(),
-                steps: plan.steps.iter().map(ToString::to_string).collect(),
             });
         }
     }

@@ -9,7 +9,7 @@ use super::fingerprint::{digest_of_copy, was_written_since};
 use super::operation;
 use super::record::{Kind, Record};
 use super::start::registration::unusable;
-use super::steps::{Carry, Room, State, Step};
+use super::steps::{Carry, Room, State, Step, check_at_rest};
 use crate::context::Context;
 use crate::error::failure;
 use crate::repo::status::unsaved::Unsaved;
@@ -55,6 +55,23 @@ impl Plan {
         }
         plan
     }
+
+    /// For people. A branch that moves twice is told once, and a mere record only if there is nothing else.
+    pub fn lines(&self) -> Vec<String> {
+        let mut shown: Vec<Step> = Vec::new();
+        for step in &self.steps {
+            let earlier = shown.iter_mut().find_map(|earlier| match (earlier, step) {
+                (Step::Advance(earlier), Step::Advance(later)) if earlier.name == later.name => Some((earlier, later)),
+                _ => None,
+            });
+            match (earlier, step) {
+                (Some((earlier, later)), _) => earlier.to = later.to.clone(),
+                (_, Step::ChangeBase(change)) if change.old.base == change.new.base || change.new.base.is_none() => {}
+                _ => shown.push(step.clone()),
+            }
+        }
+        if shown.is_empty() { &self.steps } else { &shown }.iter().map(ToString::to_string).collect()
+    }
 }
 
 /// Plans again under the lock, since time has passed over the question. Returns the obstacles, if any.
@@ -75,6 +92,13 @@ fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()>
     let path = match step {
         Step::Trash(worktree) => &worktree.path,
         Step::MoveWorktree(moving) => &moving.from,
+        // `sync --resolve` has left a rebase that is the user's to finish or abort.
+        Step::ChangeBase(change) if record.command.as_ref().is_some_and(|command| command.kind == Kind::Sync) => {
+            return repo
+                .worktree_on(&change.name)?
+                .filter(|tree| tree.operation.is_some())
+                .map_or(Ok(()), |tree| check_at_rest(&tree));
+        }
         Step::TakeBackCopies(room) => return check_copies(repo, record, room),
         _ => return Ok(()),
     };

@@ -34,7 +34,7 @@ pub use history::own::Own;
 pub use history::parent::{Parent, Parents};
 pub use history::patch::Patch;
 pub use history::remote::normalize_url;
-pub use history::replay::{Pick, Rewritten};
+pub use history::replay::{Commit, Pick, Rewritten};
 pub use history::tracking::{Lead, RemoteBranch};
 pub use history::workbench::{Store, Workbench};
 pub use worktrees::operation::Operation;

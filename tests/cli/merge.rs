@@ -264,3 +264,17 @@ fn work_that_appears_during_the_gate_keeps_its_worktree_and_newer_work_stops_und
     s.commit(&s.repo, "a", "committed");
     s.vibe(&["undo", "--yes"]).fails("has moved");
 }
+
+#[test]
+fn merges_of_the_base_stay_out_of_the_target_unless_they_hold_a_resolution() {
+    let s = Sandbox::new();
+    let [plain, resolved] = [("plain", "p"), ("resolved", "file.txt")].map(|(name, file)| s.branch(name, &[file]));
+    s.commit(&s.repo, "file.txt", "main\n");
+    s.vibe_in(&plain, &["sync", "--merge"]).ok();
+    s.sh(&resolved, "git merge main || echo both >file.txt; git commit -qam resolution");
+    s.vibe(&["merge", "plain"]).ok();
+    assert_eq!(s.subjects("main"), "file.txt file.txt p");
+    s.vibe(&["merge", "resolved"]).fails("Add --no-ff or --squash");
+    s.vibe(&["merge", "resolved", "--no-ff"]).ok();
+    assert_eq!(read(s.repo.join("file.txt")), "both\n");
+}

@@ -160,7 +160,11 @@ fn what_is_dirty_busy_or_would_conflict_stays_exactly_as_it_was_and_the_others_g
     let look = || trees.each_ref().map(|tree| (s.state_of(tree), times(tree)));
     let before = look();
 
-    let done = sync_all(&s).exits(1).says("skipped dirty").says("a git rebase is under way").says("overwritten");
+    let done = sync_all(&s)
+        .exits(1)
+        .says("'dirty' has uncommitted changes, so it is skipped")
+        .says("a git rebase is under way")
+        .says("overwritten");
     let expected = [
         "main up_to_date",
         "conflicting conflict",
@@ -179,13 +183,14 @@ fn what_is_dirty_busy_or_would_conflict_stays_exactly_as_it_was_and_the_others_g
 fn resolve_stops_in_the_conflict_and_the_record_holds_whichever_way_the_user_goes() {
     for (flag, verb) in [("--rebase", "rebase"), ("--merge", "merge")] {
         let s = Sandbox::new();
-        let parent = s.branch("parent", &["p", "file.txt"]);
+        let parent = s.branch("parent", &["file.txt", "p"]);
         let child = s.branch_from(&parent, "child", &["c", "file.txt"]);
-        s.sh(&parent, "echo amended >file.txt; git commit -qa --amend -m amended");
+        s.sh(&parent, "echo amended >file.txt; echo amended >p; git commit -qa --amend -m amended");
         for finish in [format!("git {verb} --abort"), format!("echo both >file.txt; git add .; git {verb} --continue")]
         {
             s.vibe_in(&child, &["sync", flag, "--resolve"]).fails(&format!("git {verb} --continue"));
             assert_eq!(s.git_in(&child, &["diff", "--name-only", "--diff-filter=U"]), "file.txt");
+            s.vibe(&["undo", "--yes"]).fails("under way");
             s.sh(&child, &finish);
         }
         s.sh(&parent, "echo again >p; git commit -qa --amend -m again; git reflog expire --expire=now --all");
@@ -247,9 +252,11 @@ fn upstreams_are_followed_as_far_as_that_is_safe() {
 
     sync_all(&s)
         .ok()
-        .says("skipped main")
+        .says("'main' has uncommitted")
         .says("Rebased lagging on origin/main")
-        .says("would overwrite 1 commit on origin/diverged");
+        .says("diverged from origin/diverged");
+    s.vibe_in(&diverged, &["sync"]).ok().says("Up to date").says("would overwrite 1 commit");
+    s.vibe_in(&diverged, &["merge"]).fails("origin/diverged has 1 commit");
     assert_eq!((s.tip("main"), s.tip("develop")), (main, develop));
     assert_eq!(s.subjects("origin/main..lagging"), "lagging f theirs");
     assert_eq!(s.subjects("origin/main..set-back"), "set-back");
@@ -336,4 +343,16 @@ fn a_fix_that_went_to_main_first_is_still_the_branchs_own() {
     s.commit(&develop, "d", "x");
     s.vibe_in(&fix, &["sync"]).ok().never_says("Warning");
     assert_eq!(s.subjects("develop..fix"), "first second");
+}
+
+#[test]
+fn a_stale_parent_that_was_not_named_is_pointed_out_and_so_is_a_reverted_commit() {
+    let s = Sandbox::new();
+    let parent = s.branch("parent", &["reverted", "p"]);
+    let child = s.branch_from(&parent, "child", &["c"]);
+    s.sh(&s.repo, "git cherry-pick -x parent~; git revert --no-edit HEAD");
+    s.vibe_in(&child, &["sync"]).ok().says("parent is behind main");
+    s.vibe(&["merge", "parent"]).fails("reverted since");
+    s.vibe(&["merge", "parent", "--into", "child"]).fails("'child' builds on 'parent'");
+    s.vibe_in(&parent, &["sync"]).ok().says("goes without 1 commit").says(" reverted");
 }

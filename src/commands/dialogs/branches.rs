@@ -3,7 +3,8 @@
 use anyhow::Result;
 
 use super::remove;
-use crate::repo::{Repo, Worktree};
+use crate::error::failure;
+use crate::repo::{Commit, Repo, Worktree};
 use crate::text;
 use crate::ui::Ui;
 
@@ -22,13 +23,13 @@ pub fn named_or_current(repo: &Repo, names: &[String]) -> Result<Vec<Worktree>> 
     Ok(worktrees)
 }
 
-/// `subjects` are those of the commits that a branch started from, and that did not come along.
-pub fn warn_of_left_behind(ui: &Ui, name: &str, subjects: &[String]) {
-    if !subjects.is_empty() {
-        let commits = text::count(subjects.len(), "commit");
-        ui.warn(format_args!(
-            "'{name}' goes without {commits} that it had from its base:\n{}",
-            text::excerpt(subjects)
-        ));
+/// For the commits that a branch had, and that its base has dropped or reverted, or that stay with a parent.
+pub fn warn_of_left_behind(ui: &Ui, name: &str, commits: &[Commit]) {
+    if !commits.is_empty() {
+        let (amount, lines): (_, Vec<_>) =
+            (text::count(commits.len(), "commit"), commits.iter().map(Commit::to_string).collect());
+        let message =
+            format!("'{name}' goes without {amount} that it had in common with its base:\n{}", text::excerpt(&lines));
+        ui.warn_of(&failure(message, "`git cherry-pick` brings one back."));
     }
 }

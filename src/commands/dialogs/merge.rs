@@ -266,7 +266,7 @@ fn place_of(repo: &Repo, branch: &str) -> Result<PathBuf> {
 fn summary(plan: &Plan, dry_run: bool) -> String {
     let (branch, target) = (&plan.branch, &plan.target.name);
     let commits =
-        text::count(if let Way::Rebase(picks) = &plan.way { picks.len() } else { plan.own.commits.len() }, "commit");
+        text::count(if let Way::Rebase(picks) = &plan.way { picks.len() } else { plan.commits.len() }, "commit");
     let how = match plan.way {
         Way::HasLanded => return format!("{branch} has landed in {} already", plan.target.onto.name),
         Way::FastForward => commits,
@@ -308,7 +308,7 @@ impl Item {
             self.result = Ending::Conflict;
             self.files = files.iter().map(|file| file.to_string_lossy().into_owned()).collect();
             hint = format!(
-                "Nothing was changed. `vibe sync {} --resolve` stops in a conflict with its base, for you to mend.",
+                "`vibe sync {} --resolve` stops in a conflict with its base, for you to mend.",
                 quote(&self.name)
             );
         }

@@ -12,7 +12,7 @@ use crate::error::{self, failure};
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::ops::sync::order::{self, Job};
-use crate::ops::sync::{ForcePush, Options, Outcome, Report, Sync};
+use crate::ops::sync::{Divergence, Options, Outcome, Report, Sync};
 use crate::repo::Oid;
 use crate::shell::quote;
 use crate::text;
@@ -67,13 +67,12 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     let (mut items, mut current) = (Vec::new(), Vec::new());
     for job in &jobs {
         let report = sync.run(job);
-        if matches!(report.outcome, Outcome::UpToDate) {
-            if matches!(job, Job::Base(_)) {
-                continue;
-            }
-            current.push(report.name.clone());
-        }
         tell(ui, &report, request.dry_run, strategy);
+        match (&report.outcome, job) {
+            (Outcome::UpToDate, Job::Base(_)) => continue,
+            (Outcome::UpToDate, _) => current.push(report.name.clone()),
+            _ => {}
+        }
         items.push(item(report));
     }
     if !current.is_empty() {
@@ -101,7 +100,7 @@ fn tell(ui: &Ui, report: &Report, dry_run: bool, strategy: SyncStrategy) {
             say("Rebased", "rebase", format!("{name} on {onto} ({})", text::count(*commits, "commit")));
         }
         Outcome::Merged { onto } => say("Merged", "merge", format!("{onto} into {name}")),
-        Outcome::Skipped(obstacle) => ui.warn(format_args!("skipped {name}: {obstacle:#}")),
+        Outcome::Skipped(obstacle) => ui.warn(format_args!("{obstacle:#}, so it is skipped")),
         Outcome::Conflict { onto, files } => {
             let message =
                 format!("'{name}' would conflict with {onto}, and stays as it was:\n{}", text::excerpt_of_paths(files));
@@ -112,9 +111,12 @@ fn tell(ui: &Ui, report: &Report, dry_run: bool, strategy: SyncStrategy) {
             );
             ui.fail(&failure(message, hint));
         }
+        Outcome::Stopped { onto, files } if dry_run => {
+            let message = format!("'{name}' would stop in a conflict with {onto}:\n{}", text::excerpt_of_paths(files));
+            ui.fail(&failure(message, "Leave out --dry-run to go there."));
+        }
         Outcome::Stopped { onto, files } => {
-            let verb = if dry_run { "would stop" } else { "has stopped" };
-            let message = format!("'{name}' {verb} in a conflict with {onto}:\n{}", text::excerpt_of_paths(files));
+            let message = format!("'{name}' has stopped in a conflict with {onto}:\n{}", text::excerpt_of_paths(files));
             let hint = format!(
                 "In that worktree, mend and `git add` them, then run `git {strategy} --continue`; or `git {strategy} --abort`."
             );
@@ -126,15 +128,19 @@ fn tell(ui: &Ui, report: &Report, dry_run: bool, strategy: SyncStrategy) {
         }
     }
     branches::warn_of_left_behind(ui, name, &report.left_behind);
-    match &report.force_push {
-        Some(ForcePush { to, never_pulled: 0 }) => {
-            ui.info(format_args!("  It needs a force-push to {to}: `git push --force-with-lease`."));
-        }
-        Some(ForcePush { to, never_pulled }) => ui.warn(format_args!(
-            "'{name}' needs a force-push, which would overwrite {} on {to} that it never had",
-            text::count(*never_pulled, "commit")
-        )),
-        None => {}
+    if let Some(Divergence { from, never_pulled }) = &report.divergence {
+        let commits = text::count(*never_pulled, "commit");
+        let message = format!(
+            "'{name}' has diverged from {from}, and a force-push would overwrite {commits} there that it never had"
+        );
+        ui.warn_of(&failure(message, "`git pull --rebase` in its worktree takes that in."));
+    } else if let Some(remote) = &report.force_push {
+        ui.info(format_args!(
+            "  It needs a force-push to {remote}: `git push --force-with-lease --force-if-includes`."
+        ));
+    }
+    if let Some(base) = &report.lags_behind {
+        ui.info(format_args!("The parent {name} is behind {base}, and stays so unless you name it too."));
     }
 }
 

@@ -5,9 +5,8 @@ use anyhow::Result;
 use super::plan::{Plan, Way};
 
 pub fn for_landing(plan: &Plan) -> Result<Vec<u8>> {
-    let Plan { branch, own, target, bench, .. } = plan;
-    let commits = if matches!(plan.way, Way::Squash) { bench.read_commits(&own.commits)? } else { Vec::new() };
-    if commits.is_empty() {
+    let Plan { branch, commits, target, bench, .. } = plan;
+    if commits.is_empty() || !matches!(plan.way, Way::Squash) {
         return Ok(format!("Merge branch '{branch}' into {}\n", target.name).into_bytes());
     }
     // The first commit says what the branch is for, and nothing that the others say is dropped.

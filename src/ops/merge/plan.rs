@@ -11,7 +11,9 @@ use crate::error::{WithHint, failure};
 use crate::ops::steps::{check_at_rest, overwrites};
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::changes;
-use crate::repo::{Landing, Merged, Oid, Onto, Own, Parent, Parents, Pick, Rebase, Repo, Store, Workbench, Worktree};
+use crate::repo::{
+    Commit, Landing, Merged, Oid, Onto, Own, Parent, Parents, Pick, Rebase, Repo, Store, Workbench, Worktree,
+};
 use crate::shell::quote;
 use crate::text;
 
@@ -24,8 +26,10 @@ pub struct Plan {
     /// The files that will land.
     pub tree: Oid,
     pub bench: Workbench,
-    /// The subjects of its base's commits, of which the target has no version.
-    pub left_behind: Vec<String>,
+    /// Those of its own that the target lacks.
+    pub commits: Vec<Commit>,
+    /// Those of its base that it had, and of which the target has no version.
+    pub left_behind: Vec<Commit>,
 }
 
 pub struct Target {
@@ -94,7 +98,14 @@ impl Planner<'_> {
             }
         };
         if target.name == *branch {
-            return Err(failure(format!("cannot merge '{name}' into itself"), "Give --into another branch."));
+            return Err(failure("it is its own target", "Give --into another branch."));
+        }
+        if let Some(theirs) = repo.ref_tip(&target.reference)?
+            && !repo.is_long_lived(&target.name)?
+            && repo.ancestors(Some(&target.name), &theirs)?.contains(branch)
+        {
+            let hint = format!("`vibe sync {}` gives it the new commits.", quote(&target.name));
+            return Err(failure(format!("'{}' builds on '{branch}'", target.name), hint));
         }
         let parents = parents.unwrap_or_else(|| Parents { landed: Vec::new(), base: target.clone() });
         Ok((target, parents))
@@ -118,7 +129,7 @@ impl Planner<'_> {
             let lines: Vec<_> = unsaved.iter().map(ToString::to_string).collect();
             let message =
                 format!("'{}' has uncommitted changes or unfinished work:\n{}", worktree.name, text::excerpt(&lines));
-            return Err(failure(message, "Commit or stash the work."));
+            return Err(failure(message, "Commit the work, or put it aside with `git stash -u`."));
         }
         plan
     }
@@ -149,6 +160,17 @@ impl Planner<'_> {
             }
         }
         let (way, tree) = found?;
+        if let Some(upstream) =
+            repo.pushed_copy(&branch)?.filter(|_| repo.upstream(&branch).is_ok_and(|it| it.is_some()))
+            && let missing @ 1.. = repo.never_pulled(&branch, &[tip.clone(), present.onto.tip.clone()], &upstream)?
+        {
+            let message =
+                format!("{} has {} that '{branch}' never had", upstream.branch, text::count(missing, "commit"));
+            return Err(failure(
+                message,
+                "`git pull` in its worktree takes that in; `git branch --unset-upstream` leaves it out.",
+            ));
+        }
         if repo.is_long_lived(&branch)? && matches!(way, Way::Rebase(_) | Way::Squash | Way::MergeCommit(Some(_))) {
             return Err(failure(format!("'{branch}' is long-lived, and so is never rewritten"), "Add --no-ff."));
         }
@@ -165,11 +187,15 @@ impl Planner<'_> {
             }
         }
 
-        let left =
-            if matches!(way, Way::HasLanded) { Vec::new() } else { repo.left_behind(&bench, &own, &present.onto.tip)? };
-        let left_behind = left.iter().map(|commit| commit.subject()).collect();
+        // In a dry run, a parent that would have landed stands in for the target.
+        let landed_parent = self.would_be_in.contains_key(&parents.base.name).then_some(&parents.base.reference);
+        let place = landed_parent.map_or(Ok(None), |parent| repo.ref_tip(parent))?.unwrap_or(present.onto.tip.clone());
+        let (commits, left_behind) = match &way {
+            Way::HasLanded => (Vec::new(), Vec::new()),
+            _ => (bench.missing_from(&onto, &own)?, repo.left_behind(&bench, &own, &place)?),
+        };
         let target = Target { onto: Onto { tip: onto, ..present.onto }, ..present };
-        Ok(Plan { worktree: worktree.clone(), branch, own, target, way, tree, bench, left_behind })
+        Ok(Plan { worktree: worktree.clone(), branch, own, target, way, tree, bench, commits, left_behind })
     }
 
     /// As it is now.
@@ -218,12 +244,17 @@ impl Planner<'_> {
             }
         }
 
-        let needs_a_rebase = match strategy {
-            MergeStrategy::Rebase => !sits_on_it,
-            MergeStrategy::Squash => false,
-            MergeStrategy::NoFf => !repo.has_all_starts(own, onto) && !self.would_have_starts(own),
+        let picks = match strategy {
+            MergeStrategy::Rebase if !sits_on_it => Some(picks(bench, branch, own, onto)?),
+            // Merges of its base stay out of the target's history, unless they hold a resolution.
+            MergeStrategy::Rebase if own.has_merges && !repo.is_long_lived(branch)? => {
+                picks(bench, branch, own, onto).ok()
+            }
+            MergeStrategy::NoFf if !repo.has_all_starts(own, onto) && !self.would_have_starts(own) => {
+                Some(picks(bench, branch, own, onto)?)
+            }
+            _ => None,
         };
-        let picks = if needs_a_rebase { Some(picks(bench, branch, own, onto)?) } else { None };
         let tree = match (&picks, whole) {
             (Some(picks), _) => bench.tree_after(onto, picks)?,
             (None, Merged::Clean(tree)) => tree,
@@ -247,11 +278,21 @@ impl Planner<'_> {
 
 fn picks(bench: &Workbench, branch: &str, own: &Own, onto: &Oid) -> Result<Vec<Pick>> {
     match bench.rebase(own, onto)? {
-        Rebase::Clean(picks) if picks.is_empty() => Err(failure(
-            format!("the target has had every commit of '{branch}', and has since changed or reverted them"),
-            "--squash lands the changes again.",
-        )),
-        Rebase::Clean(picks) => Ok(picks),
+        Rebase::Clean(picks) => {
+            let reverted = bench.reverted_in(onto, own, &picks)?;
+            if reverted.is_empty() && !picks.is_empty() {
+                return Ok(picks);
+            }
+            let lines: Vec<_> = reverted.iter().map(ToString::to_string).collect();
+            let message = format!(
+                "a rebase would leave out commits that the target has had, and has changed or reverted since:\n{}",
+                text::excerpt(&lines)
+            );
+            Err(failure(
+                message,
+                format!("--squash lands their changes again; `vibe sync {}` drops them.", quote(branch)),
+            ))
+        }
         Rebase::Conflict(files) => Err(Conflict(files).into()),
         Rebase::LosesMerges => Err(failure(
             format!("'{branch}' has merge commits with changes of their own, which a rebase would lose"),

@@ -18,7 +18,7 @@ use crate::repo::{Landing, Oid, Onto, Parents, Starts, Store, Worktree};
 use crate::worktree::git_hooks::{CommitKind, GitHooks};
 use order::Job;
 use plan::{Method, Plan, Planner, Update};
-pub use report::{ForcePush, Outcome, Report};
+pub use report::{Divergence, Outcome, Report};
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -55,8 +55,15 @@ impl<'a, 'o> Sync<'a, 'o> {
         if let (Outcome::Failed(_), Some(operation), Some(before)) = (&report.outcome, &mut self.operation, before) {
             operation.take_back_to(before);
         }
-        if let Some(branch) = report.branch.as_ref().filter(|branch| !self.planner.would_be_at.contains_key(*branch)) {
-            report.to = self.context.repo.branch_tip(branch).ok().flatten();
+        let repo = &self.context.repo;
+        if let Some(branch) = &report.branch
+            && let Ok(Some(tip)) = repo.branch_tip(branch)
+        {
+            report.divergence = Divergence::of(repo, branch, &tip).unwrap_or_default();
+            if matches!(job, Job::Base(_)) {
+                report.lags_behind = self.planner.base_ahead_of(branch, &tip).unwrap_or_default();
+            }
+            report.to = Some(tip).filter(|_| !self.planner.would_be_at.contains_key(branch));
         }
         report
     }
@@ -147,7 +154,7 @@ impl<'a, 'o> Sync<'a, 'o> {
                 steps.extend(self.record(branch, parents, Some(Starts::at(&onto.tip)))?);
                 self.apply(steps)?;
                 self.with_hooks(branch, |hooks| hooks.after_rebase(&rewritten))?;
-                report.force_push = ForcePush::needed(repo, branch, &own.tip, &new)?;
+                report.force_push = report::force_push_to(repo, branch, &onto.tip, &new)?;
                 Outcome::Rebased { onto: name, commits: picks.len() }
             }
             Method::Merge(tree) => {
@@ -205,15 +212,15 @@ impl<'a, 'o> Sync<'a, 'o> {
         self.apply(steps)?;
         let has_stopped = match self.options.strategy {
             SyncStrategy::Rebase => repo.begin_rebase(worktree, &onto.tip, &commits)?,
-            SyncStrategy::Merge => repo.begin_merge(worktree, &onto.tip, &merge_subject(onto, branch))?,
+            SyncStrategy::Merge => {
+                let stand_in = repo.stand_in_for_base(bench, own, &onto.tip)?;
+                repo.begin_merge(worktree, &onto.tip, &stand_in, &merge_subject(onto, branch))?
+            }
         };
         let Some(new) = repo.branch_tip(branch)?.filter(|_| !has_stopped) else { return Ok(stopped) };
         // git got through, by a merge driver of the base's perhaps. The step only records that.
         self.apply(vec![Step::Advance(Advance::rebase(branch, &own.tip, &new, &onto.tip))])?;
-        Ok(match self.options.strategy {
-            SyncStrategy::Rebase => Outcome::Rebased { onto: onto.name.clone(), commits: commits.len() },
-            SyncStrategy::Merge => Outcome::Merged { onto: onto.name.clone() },
-        })
+        Ok(Outcome::Rebased { onto: onto.name.clone(), commits: commits.len() })
     }
 
     fn record(&self, branch: &str, parents: &Parents, starts: Option<Starts>) -> Result<Vec<Step>> {

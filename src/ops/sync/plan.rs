@@ -9,7 +9,7 @@ use crate::config::SyncStrategy;
 use crate::error::failure;
 use crate::ops::steps::check_at_rest;
 use crate::repo::status::{self, Change};
-use crate::repo::{Landing, Merged, Oid, Onto, Own, Parents, Pick, Rebase, Repo, Store, Workbench, Worktree};
+use crate::repo::{Commit, Landing, Merged, Oid, Onto, Own, Parents, Pick, Rebase, Repo, Store, Workbench, Worktree};
 
 pub enum Plan {
     UpToDate,
@@ -28,8 +28,8 @@ pub struct Update {
     pub onto: Onto,
     pub method: Method,
     pub bench: Workbench,
-    /// The subjects of its base's old commits, of which the base has no version now.
-    pub left_behind: Vec<String>,
+    /// What it had in common with its base, and the base has dropped or reverted.
+    pub left_behind: Vec<Commit>,
 }
 
 pub enum Method {
@@ -55,6 +55,16 @@ impl Planner<'_> {
         // An untracked file is no part of the branch, and the step refuses to overwrite one.
         let obstacle = self.repo.worktree_on(branch)?.and_then(|tree| check_clean(&tree, Change::is_untracked).err());
         Ok(obstacle.map_or(Plan::Pull(upstream), Plan::Skip))
+    }
+
+    /// The base of a feature branch that has not landed, if the branch is not up to date with it.
+    pub fn base_ahead_of(&self, branch: &str, tip: &Oid) -> Result<Option<String>> {
+        let repo = self.repo;
+        let parents = if repo.is_long_lived(branch)? { None } else { repo.parents(Some(branch), tip)? };
+        let Some(parents) = parents else { return Ok(None) };
+        let onto = repo.tip_to_build_on(&parents.base, &repo.own_commits(Some(branch), tip, &parents)?)?;
+        let Some(onto) = onto.filter(|onto| !repo.is_ancestor(&onto.tip, tip)) else { return Ok(None) };
+        Ok((repo.landing_of(branch, tip)? != Landing::Landed).then_some(onto.name))
     }
 
     fn upstream_to_pull(&self, branch: &str) -> Result<Option<Onto>> {
@@ -90,7 +100,10 @@ impl Planner<'_> {
         {
             (method, own) = (self.method(&bench, &rest, &onto, branch)?, rest);
         }
-        let left_behind = repo.left_behind(&bench, &own, &present.tip)?.iter().map(|it| it.subject()).collect();
+        let mut left_behind = repo.left_behind(&bench, &own, &present.tip)?;
+        if let Method::Rebase(picks) = &method {
+            left_behind.extend(bench.reverted_in(&onto.tip, &own, picks)?);
+        }
         Ok(Plan::Update(Box::new(Update { pulled, own, onto, method, bench, left_behind })))
     }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::repo::{Oid, RemoteBranch, Repo};
+use crate::repo::{Commit, Oid, RemoteBranch, Repo};
 
 pub struct Report {
     /// The worktree's, else the branch's.
@@ -16,9 +16,12 @@ pub struct Report {
     pub from: Option<Oid>,
     pub to: Option<Oid>,
     pub outcome: Outcome,
-    pub force_push: Option<ForcePush>,
-    /// The subjects of its base's old commits, which it no longer has.
-    pub left_behind: Vec<String>,
+    /// Where this sync has made one necessary.
+    pub force_push: Option<RemoteBranch>,
+    pub divergence: Option<Divergence>,
+    /// For a parent that was not asked for, the base that it lags behind.
+    pub lags_behind: Option<String>,
+    pub left_behind: Vec<Commit>,
 }
 
 /// `onto` is a name such as `origin/main`.
@@ -48,9 +51,9 @@ pub enum Outcome {
     Failed(anyhow::Error),
 }
 
-pub struct ForcePush {
-    pub to: RemoteBranch,
-    /// The commits there that it would overwrite, and that the branch never had.
+/// Its copy on a remote has commits that it has never had, and the other way round.
+pub struct Divergence {
+    pub from: RemoteBranch,
     pub never_pulled: usize,
 }
 
@@ -65,20 +68,28 @@ impl Report {
             to: None,
             outcome: Outcome::UpToDate,
             force_push: None,
+            divergence: None,
+            lags_behind: None,
             left_behind: Vec::new(),
         }
     }
 }
 
-impl ForcePush {
-    /// For a branch that is rebased from `old` to `new`.
-    pub(super) fn needed(repo: &Repo, branch: &str, old: &Oid, new: &Oid) -> Result<Option<ForcePush>> {
+impl Divergence {
+    /// The fetch has just renewed the lease of `git push --force-with-lease`, so nothing else would tell the user.
+    pub(super) fn of(repo: &Repo, branch: &str, tip: &Oid) -> Result<Option<Divergence>> {
         let Some(copy) = repo.pushed_copy(branch)? else { return Ok(None) };
-        // In a dry run, only the workbench can read `new`; but a copy that is all the base's is in it.
-        let has_only_the_bases = |base: Oid| repo.is_ancestor(&copy.tip, &base);
-        if repo.is_ancestor(&copy.tip, new) || repo.long_lived_tips()?.1.into_iter().any(has_only_the_bases) {
-            return Ok(None);
-        }
-        Ok(Some(ForcePush { never_pulled: repo.never_pulled(branch, old, &copy)?, to: copy.branch }))
+        let never_pulled = repo.never_pulled(branch, std::slice::from_ref(tip), &copy)?;
+        let has_diverged = never_pulled > 0 && !repo.is_ancestor(tip, &copy.tip);
+        Ok(has_diverged.then_some(Divergence { from: copy.branch, never_pulled }))
     }
+}
+
+/// For a branch that is rebased on `onto`, with `new` as its tip.
+pub(super) fn force_push_to(repo: &Repo, branch: &str, onto: &Oid, new: &Oid) -> Result<Option<RemoteBranch>> {
+    let copy = repo.pushed_copy(branch)?;
+    // In a dry run, only the workbench can read `new`.
+    Ok(copy
+        .filter(|copy| !repo.is_ancestor(&copy.tip, new) && !repo.is_ancestor(&copy.tip, onto))
+        .map(|copy| copy.branch))
 }

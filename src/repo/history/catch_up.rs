@@ -99,10 +99,14 @@ impl Repo {
             }
             let newer = self.commits_beyond(onto, std::slice::from_ref(start))?.commits;
             let mut newer = bench.read_commits(&newer[newer.len().saturating_sub(COMMITS_COMPARED)..])?;
+            let tree = bench.tree_of(onto)?;
             for old in bench.read_commits(&self.commits_beyond(start, std::slice::from_ref(onto))?.commits)? {
-                match newer.iter().position(|new| new.authorship() == old.authorship()) {
-                    Some(version) => drop(newer.swap_remove(version)),
-                    None => left.push(old),
+                if let Some(version) =
+                    newer.iter().position(|new| new.authorship() == old.authorship() && !new.lists(&old))
+                {
+                    newer.swap_remove(version);
+                } else if !newer.iter().any(|new| new.lists(&old)) && !bench.is_in(&tree, &old) {
+                    left.push(old);
                 }
             }
         }
@@ -111,8 +115,14 @@ impl Repo {
 
     /// What merging `onto` into the branch gives. What the branch has of the base's old commits gives way.
     pub fn merge_base_in(&self, bench: &Workbench, own: &Own, onto: &Oid) -> Result<Merged> {
-        let since = [vec![onto.clone()], self.less_the_default_branchs(own.current_starts())?].concat();
-        bench.merge(&own.tip, &bench.stand_in(onto, &since)?)
+        bench.merge(&own.tip, &self.stand_in_for_base(bench, own, onto)?)
+    }
+
+    /// A commit with the files of `onto`, that also descends from the base's old commits.
+    pub fn stand_in_for_base(&self, bench: &Workbench, own: &Own, onto: &Oid) -> Result<Oid> {
+        let mut old = self.less_the_default_branchs(own.current_starts())?;
+        old.retain(|start| !self.is_ancestor(start, onto));
+        if old.is_empty() { Ok(onto.clone()) } else { bench.stand_in(onto, &[vec![onto.clone()], old].concat()) }
     }
 
     /// The record of a branch that merges `onto`. It holds too if that merge is given up.
@@ -136,9 +146,35 @@ impl Workbench {
         self.apply(onto, &[vec![onto.clone()], own.current_starts()].concat(), files)
     }
 
+    /// Its own commits that a rebase passes over because `onto` once had them, though it lacks their changes now.
+    pub fn reverted_in(&self, onto: &Oid, own: &Own, picks: &[Pick]) -> Result<Vec<Commit>> {
+        if picks.len() == own.commits.len() {
+            return Ok(Vec::new());
+        }
+        let tree = self.tree_after(onto, picks)?;
+        if !matches!(self.apply_own(onto, own, &own.tip)?, Merged::Clean(whole) if whole != tree) {
+            return Ok(Vec::new());
+        }
+        let mut passed_over = self.read_commits(&own.commits)?;
+        passed_over
+            .retain(|commit| !picks.iter().any(|pick| pick.commit.id == commit.id) && !self.is_in(&tree, commit));
+        Ok(passed_over)
+    }
+
+    /// Whether these files have its change.
+    fn is_in(&self, tree: &Oid, commit: &Commit) -> bool {
+        self.apply_commit(tree, commit).is_ok_and(|merged| merged == Merged::Clean(tree.clone()))
+    }
+
     pub fn rebase(&self, own: &Own, onto: &Oid) -> Result<Rebase> {
         let picks = match self.replay(onto, own)? {
             Replay::Clean(picks) => picks,
+            // Its merges have resolved that already.
+            Replay::Conflict(_)
+                if own.has_merges && matches!(self.apply_own(onto, own, &own.tip)?, Merged::Clean(_)) =>
+            {
+                return Ok(Rebase::LosesMerges);
+            }
             Replay::Conflict(files) => return Ok(Rebase::Conflict(files)),
         };
         if own.has_merges && self.apply_own(onto, own, &own.tip)? != Merged::Clean(self.tree_after(onto, &picks)?) {

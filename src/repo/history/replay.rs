@@ -27,6 +27,11 @@ impl Commit {
         self.message.lines().next().unwrap_or_default().to_str_lossy().into_owned()
     }
 
+    /// As the message of a squash lists what went into it.
+    pub(super) fn lists(&self, other: &Commit) -> bool {
+        self.message.lines().any(|line| line.strip_prefix(b"* ").is_some_and(|line| line == other.subject().as_bytes()))
+    }
+
     /// It stays the same through a rebase and an amendment.
     pub fn authorship(&self) -> &impl PartialEq {
         &self.author
@@ -37,9 +42,15 @@ impl Commit {
     }
 }
 
+impl std::fmt::Display for Commit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} {}", self.id.short(), self.subject())
+    }
+}
+
 /// A commit, and the tree that it gets.
 pub struct Pick {
-    commit: Commit,
+    pub(super) commit: Commit,
     tree: Oid,
 }
 
@@ -108,7 +119,7 @@ impl Workbench {
         Ok(Replay::Clean(picks))
     }
 
-    fn apply_commit(&self, tree: &Oid, commit: &Commit) -> Result<Merged> {
+    pub(super) fn apply_commit(&self, tree: &Oid, commit: &Commit) -> Result<Merged> {
         if !commit.parents.is_empty() {
             return self.apply(tree, &commit.parents, &commit.id);
         }

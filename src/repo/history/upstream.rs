@@ -47,10 +47,13 @@ impl Repo {
         self.own_remote_branch(branch)?.or(namesake).map_or(Ok(None), |theirs| self.with_tip(theirs))
     }
 
-    /// How many of its commits the local branch has never had.
-    pub fn never_pulled(&self, branch: &str, tip: &Oid, upstream: &Upstream) -> Result<usize> {
+    /// How many of its commits the local branch has never had, and none of `known` has.
+    pub fn never_pulled(&self, branch: &str, known: &[Oid], upstream: &Upstream) -> Result<usize> {
         let mut had: Vec<_> = self.reflog_of(branch)?.into_iter().map(|entry| entry.commit).collect();
-        had.push(tip.clone());
+        had.extend(known.iter().cloned());
+        if had.contains(&upstream.tip) {
+            return Ok(0);
+        }
         Ok(self.commits_beyond(&upstream.tip, &had)?.commits.len())
     }
 

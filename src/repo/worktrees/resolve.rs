@@ -9,6 +9,7 @@ use super::operation::operation_in;
 use crate::repo::git::{Git, hooks};
 use crate::repo::history::replay::Commit;
 use crate::repo::{Oid, Repo};
+use crate::sys::files;
 
 impl Repo {
     /// Of exactly these commits. Returns whether it stopped, as it was expected to.
@@ -22,10 +23,15 @@ impl Repo {
         self.until_it_stops(worktree, git.arg("rebase").args(options).arg(onto.as_str()))
     }
 
-    /// Like [`Repo::begin_rebase`].
-    pub fn begin_merge(&self, worktree: &Worktree, other: &Oid, message: &str) -> Result<bool> {
-        let options = ["merge", "--no-ff", "--no-edit", "--no-autostash", "--no-overwrite-ignore", "-m", message];
-        self.until_it_stops(worktree, self.git_in(&worktree.path)?.args(options).arg(other.as_str()))
+    /// Like [`Repo::begin_rebase`]. The files of `stand_in` are merged, and `other` becomes the second parent.
+    pub fn begin_merge(&self, worktree: &Worktree, other: &Oid, stand_in: &Oid, message: &str) -> Result<bool> {
+        let options = ["merge", "--no-ff", "--no-commit", "--no-autostash", "--no-overwrite-ignore", "-m", message];
+        let has_stopped =
+            self.until_it_stops(worktree, self.git_in(&worktree.path)?.args(options).arg(stand_in.as_str()))?;
+        if has_stopped {
+            files::replace(&worktree.admin_dir.join("MERGE_HEAD"), format!("{other}\n").as_bytes())?;
+        }
+        Ok(has_stopped)
     }
 
     fn git_in(&self, dir: &Path) -> Result<Git> {
