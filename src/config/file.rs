@@ -55,6 +55,11 @@ impl ConfigFile {
         Ok(text::read(&path, 1)?.map(|bytes| ConfigFile { name, path, bytes }))
     }
 
+    /// As a commit has it. `path` is for messages.
+    pub fn shared_with(path: PathBuf, bytes: Vec<u8>) -> ConfigFile {
+        ConfigFile { name: SHARED, path, bytes }
+    }
+
     pub fn hash(&self) -> String {
         hex::encode(Sha256::digest(&self.bytes))
     }

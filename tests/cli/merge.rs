@@ -278,3 +278,27 @@ fn merges_of_the_base_stay_out_of_the_target_unless_they_hold_a_resolution() {
     s.vibe(&["merge", "resolved", "--no-ff"]).ok();
     assert_eq!(read(s.repo.join("file.txt")), "both\n");
 }
+
+#[test]
+fn the_gate_is_that_of_the_commit_to_land_on_wherever_the_target_is() {
+    let gated = "echo \"hooks.pre_merge = 'test -e ~/pass'\" >.vibe.toml; git add .; git commit -qm gate";
+    let s = Sandbox::new();
+    let colleague = s.with_colleague();
+    s.branch("a", &["a"]);
+    s.sh(&colleague, &format!("{gated}; git push -q; cd ../repo; git fetch -q"));
+    s.vibe(&["merge", "a"]).fails("origin/main:.vibe.toml is not trusted");
+
+    s.sh(
+        &s.repo,
+        "git merge -q origin/main; vibe trust; git switch -qc dropped; git rm -q .vibe.toml; git commit -qm drop",
+    );
+    for name in ["a", "dropped"] {
+        s.vibe(&["merge", name, "--into", "main"]).fails("the pre_merge hook");
+    }
+
+    let sparse = s.branch("sparse", &["in/x", "out/y"]);
+    s.sh(&sparse, "touch ~/pass; git sparse-checkout set in");
+    s.vibe(&["merge", "sparse", "--into", "main"]).fails("not checked out:\n  out/y");
+    s.sh(&sparse, "git sparse-checkout add out");
+    s.vibe(&["merge", "sparse", "--into", "main"]).ok();
+}

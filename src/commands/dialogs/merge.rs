@@ -12,6 +12,7 @@ use crate::config::{Config, Hook, MergeStrategy};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::ops::Operation;
+use crate::ops::merge::gate::{self, MergeHooks};
 use crate::ops::merge::plan::{Conflict, Plan, Planner, Way};
 use crate::ops::merge::{Landed, Merge};
 use crate::ops::record::{Command, Kind};
@@ -111,6 +112,9 @@ struct Dialog<'a> {
     worktree: Worktree,
     strategy: MergeStrategy,
     config: Config,
+    hooks: MergeHooks,
+    /// The target's commit when they were read.
+    read_at: Oid,
     /// `None` if the worktree is to stay.
     removal: Option<Removal>,
 }
@@ -125,8 +129,8 @@ impl<'a> Dialog<'a> {
     ) -> Result<Self> {
         let repo = &context.repo;
         crate::ops::steps::check_at_rest(&worktree)?;
-        let target = planner.target_of(&worktree)?.0.name;
-        item.into = Some(target.clone());
+        let target = planner.target(&planner.target_of(&worktree)?.0)?;
+        item.into = Some(target.name.clone());
         let config = match context.config_of(&worktree.path) {
             Err(_) if request.no_hooks => Config::default(),
             read => read?,
@@ -147,39 +151,23 @@ impl<'a> Dialog<'a> {
         };
         let removal =
             if stays { None } else { Some(Removal::with_config(context, worktree.clone(), options, config.clone())?) };
-        let dialog = Dialog { context, request, worktree, strategy, config, removal };
-
-        let gate = dialog.commands(Hook::PreMerge, &target)?;
-        if !request.dry_run && !fork::allows_hooks_in(context, &dialog.worktree.path, &gate)? {
+        let hooks = if request.no_hooks { MergeHooks::default() } else { MergeHooks::of(context, &target, &config)? };
+        if !request.dry_run && !fork::allows_hooks_in(context, &worktree.path, &hooks.before)? {
             return Err(failure(
                 "its pre_merge hooks may not run",
                 "Allow them at a terminal, or merge untested with --no-hooks.",
             ));
         }
-        Ok(dialog)
-    }
-
-    /// The target's, then those that only the branch has. So no branch gets round the gate by dropping it.
-    fn commands(&self, hook: Hook, target: &str) -> Result<Vec<String>> {
-        if self.request.no_hooks {
-            return Ok(Vec::new());
-        }
-        let dir = place_of(&self.context.repo, target)?;
-        let mut commands = self.context.config_of(&dir)?.hook(hook).to_vec();
-        let further: Vec<_> = self.config.hook(hook).iter().filter(|it| !commands.contains(it)).cloned().collect();
-        commands.extend(further);
-        Ok(commands)
+        Ok(Dialog { context, request, worktree, strategy, config, hooks, read_at: target.onto.tip, removal })
     }
 
     fn run(mut self, operation: &mut Operation, planner: &Planner, item: &mut Item) -> Result<Option<Outcome>> {
         let Context { ui, repo, .. } = self.context;
-        let target = item.into.clone().unwrap_or_default();
-        // Before the merge, which may bring a config that is not trusted yet.
-        let (post_merge, ports) = (self.commands(Hook::PostMerge, &target)?, Ports::noted(&self.worktree.admin_dir));
+        let ports = Ports::noted(&self.worktree.admin_dir);
         let merge =
             Merge { context: self.context, planner, strategy: self.strategy, message: self.request.message.as_deref() };
         let gate = |plan: &Plan| {
-            let commands = self.commands(Hook::PreMerge, &plan.target.name)?;
+            let commands = self.gate_for(plan)?;
             let hint = format!(
                 "Nothing has landed. To mend it on the files that were tested, run `vibe sync {}` first.",
                 quote(&self.worktree.name)
@@ -195,14 +183,29 @@ impl<'a> Dialog<'a> {
         let outcome = self.remove(operation, &place).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
         item.removed = matches!(outcome, Some(Outcome::Trashed { .. } | Outcome::Purged));
         item.branch_deleted = repo.branch_tip(&plan.branch)?.is_none();
-        if fork::allows_hooks_in(self.context, &place, &post_merge)? {
+        if fork::allows_hooks_in(self.context, &place, &self.hooks.after)? {
             let ports = repo.worktree_alone_at(&place)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
             let hint = "The merge stands; run the hook by hand once it is mended.";
-            self.run_hook(Hook::PostMerge, &post_merge, &plan, &ports)
+            self.run_hook(Hook::PostMerge, &self.hooks.after, &plan, &ports)
                 .hint(hint)
                 .unwrap_or_else(|error| ui.fail(&error));
         }
         Ok(outcome)
+    }
+
+    /// A target that has moved may have another.
+    fn gate_for(&self, plan: &Plan) -> Result<Vec<String>> {
+        let mut commands = self.hooks.before.clone();
+        if !self.request.no_hooks && self.read_at != plan.target.onto.tip {
+            commands = MergeHooks::of(self.context, &plan.target, &self.config)?.before;
+            if commands != self.hooks.before && !fork::allows_hooks_in(self.context, &self.worktree.path, &commands)? {
+                anyhow::bail!("its pre_merge hooks may not run");
+            }
+        }
+        if !commands.is_empty() {
+            gate::check_all_is_checked_out(plan)?;
+        }
+        Ok(commands)
     }
 
     fn remove(&mut self, operation: &mut Operation, place: &std::path::Path) -> Result<Option<Outcome>> {
@@ -237,17 +240,13 @@ impl<'a> Dialog<'a> {
         let (name, onto) = (&plan.target.name, &plan.target.onto.tip);
         let mut lines = Vec::new();
         if !matches!(plan.way, Way::HasLanded) {
-            lines.extend(
-                self.commands(Hook::PreMerge, name)?.iter().map(|command| format!("Would run pre_merge: {command}")),
-            );
+            lines.extend(self.hooks.before.iter().map(|command| format!("Would run pre_merge: {command}")));
         }
         lines.push(summary(&plan, true));
         if self.removal.is_some() {
             lines.push(format!("Would move {} to the trash, and delete its branch", self.worktree.path.display()));
         }
-        lines.extend(
-            self.commands(Hook::PostMerge, name)?.iter().map(|command| format!("Would run post_merge: {command}")),
-        );
+        lines.extend(self.hooks.after.iter().map(|command| format!("Would run post_merge: {command}")));
         lines.iter().for_each(|line| ui.info(format_args!("[dry-run] {line}")));
         branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
 

@@ -3,6 +3,7 @@
 //! The worktree is first moved to the very files that will land, and the gate runs there, without any lock. The
 //! target then moves only if neither side has changed meanwhile. Otherwise the worktree goes back, and it starts over.
 
+pub mod gate;
 mod message;
 pub mod plan;
 

@@ -1,10 +1,12 @@
 //! A diff, as text and as line numbers.
 
 use std::ops::Range;
+use std::path::Path;
 
 use anyhow::Result;
 use bstr::ByteSlice;
 
+use crate::repo::git::Git;
 use crate::repo::{Oid, Repo};
 
 pub struct Patch {
@@ -27,6 +29,13 @@ impl Repo {
     /// `None` if they share no history.
     pub fn merge_base(&self, a: &Oid, b: &Oid) -> Result<Option<Oid>> {
         Ok(self.git().args(["merge-base", a.as_str(), b.as_str()]).optional()?.as_deref().and_then(Oid::parse))
+    }
+
+    /// With the line endings that a checkout in the worktree `dir` would give it. `None` if the commit lacks it.
+    pub fn file_at(&self, dir: &Path, commit: &Oid, name: &str) -> Option<Vec<u8>> {
+        let object = format!("{commit}:{name}");
+        let converted = Git::at(dir).args(["cat-file", "--filters", &object]).bytes();
+        converted.or_else(|_| self.git().args(["cat-file", "blob", &object]).bytes()).ok()
     }
 
     pub fn patch(&self, from: &Oid, to: &Oid) -> Result<Patch> {
