@@ -201,3 +201,13 @@ fn it_agrees_with_git_merge_on_a_real_history() {
     println!("{tried} merges, {conflicted} with conflicts");
     assert!(conflicted > 0);
 }
+
+#[test]
+fn a_cached_answer_does_not_outlive_the_users_attributes() {
+    let s = Sandbox::new();
+    ["a", "b"].iter().for_each(|name| drop(s.branch(name, &["file.txt"])));
+    for (attributes, count) in [("* merge=union", 0), ("", 1)] {
+        write(s.home.join(".config/git/attributes"), attributes);
+        assert_eq!(conflicts(&s).len(), count);
+    }
+}

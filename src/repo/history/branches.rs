@@ -7,6 +7,7 @@ use anyhow::Result;
 use crate::error::failure;
 use crate::repo::git::Git;
 use crate::repo::{Locked, Oid, Repo};
+use crate::sys::paths;
 
 /// `branch.<name>.vibebase`, which `git branch -m` carries along and `git branch -d` drops.
 pub(in crate::repo) const BASE_KEY: &str = "vibebase";
@@ -111,8 +112,12 @@ impl Repo {
                 .bytes()?,
         );
         digest.update(format!("{:?}", self.config()?.entries().collect::<Vec<_>>()).as_bytes());
-        for file in ["info/attributes", "shallow"] {
-            digest.update(&std::fs::read(self.common_dir.join(file)).unwrap_or_default());
+        let configured =
+            self.config()?.get("core.attributesfile").and_then(|file| paths::expand_tilde(Path::new(file)).ok());
+        let config_home = paths::xdg("XDG_CONFIG_HOME").or(paths::home().ok().map(|home| home.join(".config")));
+        let users = configured.or(config_home.map(|dir| dir.join("git/attributes")));
+        for file in ["info/attributes", "shallow"].map(|name| self.common_dir.join(name)).into_iter().chain(users) {
+            digest.update(&std::fs::read(file).unwrap_or_default());
         }
         Ok(format!("{:x}", digest.digest128()))
     }
