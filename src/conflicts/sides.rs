@@ -24,6 +24,8 @@ pub struct Side<'a> {
     pub ancestors: Vec<String>,
     /// `None` for a long-lived branch, and for one without a base.
     pub own: Option<Own>,
+    /// Its base has every commit below its own, so that a plain merge takes only those.
+    pub is_plain: bool,
 }
 
 impl Look {
@@ -45,11 +47,13 @@ pub fn of<'a>(repo: &Repo, looks: &'a [Look]) -> Result<Vec<Side<'a>>> {
     let mut sides = Vec::new();
     for (look, files) in looks.iter().zip(files) {
         let (branch, mut side) =
-            (look.worktree.branch.as_deref(), Side { look, files, ancestors: Vec::new(), own: None });
+            (look.worktree.branch.as_deref(), Side { look, files, ancestors: Vec::new(), own: None, is_plain: false });
         if !branch.map_or(Ok(false), |branch| repo.is_long_lived(branch))?
             && let Some(parents) = repo.parents(branch, &look.tip)?
         {
             side.own = Some(repo.own_commits(branch, &look.tip, &parents)?).filter(|own| !own.starts.is_empty());
+            let base = committed_tip(repo, &parents.base.name)?;
+            side.is_plain = side.own.as_ref().zip(base).is_some_and(|(own, base)| repo.has_all_starts(own, &base));
             side.ancestors = repo.ancestors(branch, &look.tip)?;
             side.ancestors.retain(|name| !parents.landed.iter().any(|landed| landed.name == *name));
         }
@@ -81,6 +85,7 @@ impl Side<'_> {
             repo.less_what_has_landed(own, place)?
         };
         let has_landed = rest.is_some();
+        self.is_plain &= !has_landed;
         self.own = rest.or(self.own.take());
         Ok(has_landed)
     }
@@ -108,4 +113,8 @@ pub fn look(repo: &Repo, worktree: Worktree, store: &Store) -> Result<Option<Loo
     let Some(tip) = tip.filter(|_| worktree.problem.is_none()) else { return Ok(None) };
     let changes = worktree.operation.map(|_| Changes { files: 0, digest: Some(0) });
     Ok(Some(Look { bench: repo.workbench(&worktree, store)?, worktree, tip, changes }))
+}
+
+pub fn committed_tip(repo: &Repo, branch: &str) -> Result<Option<Oid>> {
+    Ok(repo.fresher_tip(branch)?.map(|onto| onto.tip).or(repo.branch_tips(branch)?.into_iter().next()))
 }

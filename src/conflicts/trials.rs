@@ -7,7 +7,7 @@ use anyhow::Result;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::sides::Side;
+use super::sides::{Side, committed_tip};
 use crate::repo::{Merged, Oid, Repo};
 
 #[derive(Serialize, Deserialize)]
@@ -74,7 +74,10 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
         }
     }
     let base_of = |side: &Side| side.ancestors.first().and_then(|name| states.get(name)).map_or(&[][..], Vec::as_slice);
-    let try_base = |side: &Side| base_of(side).iter().filter(|_| side.has_work()).map(|base| side.on(base)).collect();
+    let try_base = |side: &Side| {
+        let merge = |base| if side.is_plain { side.look.bench.merge(base, &side.files) } else { side.on(base) };
+        base_of(side).iter().filter(|_| side.has_work()).map(merge).collect()
+    };
     let mut with_bases: Vec<Vec<_>> = sides.par_iter().map(try_base).collect();
 
     // Whether work has landed is slow to find out, and so is asked only where it changes the answer.
@@ -101,10 +104,6 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
     Ok(findings)
 }
 
-fn committed_tip(repo: &Repo, branch: &str) -> Result<Option<Oid>> {
-    Ok(repo.fresher_tip(branch)?.map(|onto| onto.tip).or(repo.branch_tips(branch)?.into_iter().next()))
-}
-
 /// What a base is about to be: its freshest commit, and its worktree's uncommitted work.
 fn states_of(repo: &Repo, branch: &str, sides: &[Side]) -> Result<Vec<Oid>> {
     let mut states: Vec<_> = committed_tip(repo, branch)?.into_iter().collect();
@@ -128,8 +127,7 @@ fn try_all(
         let (Some(own), [base, further @ ..]) = (&side.own, side.ancestors.as_slice()) else { continue };
         let (bench, mut commit) = (&side.look.bench, side.files.clone());
         let mut is_stuck = entrants.iter().any(|parent: &Entrant| parent.is_stuck && parent.side.is_on(base));
-        let rewritten =
-            committed_tip(repo, base)?.filter(|tip| own.starts != [tip.clone()] && !repo.has_all_starts(own, tip));
+        let rewritten = committed_tip(repo, base)?.filter(|_| !side.is_plain);
         if let Some(onto) = followed.get(base.as_str()).cloned().or(rewritten) {
             is_stuck = true;
             if let Ok(Merged::Clean(committed)) = bench.apply_own(&onto, own, &own.tip) {

@@ -271,6 +271,7 @@ fn gits_signing_hooks_and_notes_apply() {
     let tree = s.branch("a", &["a"]);
     s.commit(&s.repo, "m", "x");
     s.sh(&tree, "git notes add -m noted; git config notes.rewriteRef refs/notes/commits");
+    s.sh(&s.repo, "echo two >file.txt; git commit -qam two; touch -t 200001010000 ../repo-a/file.txt");
     s.sign_commits();
     let (old, before) = (s.tip("a"), s.whole_state(&s.repo));
     for (hook, flag) in [

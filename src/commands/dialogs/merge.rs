@@ -264,8 +264,7 @@ fn place_of(repo: &Repo, branch: &str) -> Result<PathBuf> {
 
 fn summary(plan: &Plan, dry_run: bool) -> String {
     let (branch, target) = (&plan.branch, &plan.target.name);
-    let commits =
-        text::count(if let Way::Rebase(picks) = &plan.way { picks.len() } else { plan.commits.len() }, "commit");
+    let commits = text::count(plan.commits.len(), "commit");
     let how = match plan.way {
         Way::HasLanded => return format!("{branch} has landed in {} already", plan.target.onto.name),
         Way::FastForward => commits,

@@ -192,6 +192,9 @@ impl Planner<'_> {
         let place = landed_parent.map_or(Ok(None), |parent| repo.ref_tip(parent))?.unwrap_or(present.onto.tip.clone());
         let (commits, left_behind) = match &way {
             Way::HasLanded => (Vec::new(), Vec::new()),
+            Way::Rebase(picks) => {
+                (picks.iter().map(|pick| pick.commit.clone()).collect(), repo.left_behind(&bench, &own, &place)?)
+            }
             _ => (bench.missing_from(&onto, &own)?, repo.left_behind(&bench, &own, &place)?),
         };
         let target = Target { onto: Onto { tip: onto, ..present.onto }, ..present };

@@ -92,6 +92,13 @@ impl Reader {
         Ok(pushes.map(|entry| entry.commit).collect())
     }
 
+    /// `None` where that would take a run of git.
+    pub fn parents(&self, commit: &Oid) -> Option<Vec<Oid>> {
+        let Reader::Library(repo) = self else { return None };
+        let commit = repo.find_commit(git2::Oid::from_str(commit.as_str()).ok()?).ok()?;
+        Some(commit.parent_ids().map(|parent| Oid(parent.to_string())).collect())
+    }
+
     /// The names that are those of commits here.
     pub fn commits_among(&self, names: &BTreeSet<String>) -> Result<Vec<Oid>> {
         match self {

@@ -11,6 +11,7 @@ pub mod landing;
 mod landing_places;
 mod merge_judge;
 pub mod merge_output;
+mod nearby;
 pub mod own;
 pub mod parent;
 pub mod patch;

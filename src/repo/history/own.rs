@@ -86,6 +86,9 @@ impl Repo {
 
     /// What `tip` has that none of `foreign` reaches.
     pub fn commits_beyond(&self, tip: &Oid, foreign: &[Oid]) -> Result<Own> {
+        if let Some((commits, start)) = self.line_beyond(tip, foreign) {
+            return Ok(Own { tip: tip.clone(), commits, has_merges: false, starts: vec![start], replaced: Vec::new() });
+        }
         let excluded: String = foreign.iter().map(|commit| format!("^{commit}\n")).collect();
         let git = self.git().env("GIT_NO_LAZY_FETCH", "1");
         let git = git.args(["rev-list", "--parents", "--topo-order", "--reverse", "--ignore-missing", "--stdin"]);

@@ -35,8 +35,9 @@ impl Repo {
 
     /// False too if either commit is not here.
     pub fn is_ancestor(&self, ancestor: &Oid, descendant: &Oid) -> bool {
-        ancestor == descendant
-            || self.git().args(["merge-base", "--is-ancestor", ancestor.as_str(), descendant.as_str()]).run().is_ok()
+        let by_git =
+            || self.git().args(["merge-base", "--is-ancestor", ancestor.as_str(), descendant.as_str()]).run().is_ok();
+        ancestor == descendant || self.is_near_ancestor(ancestor, descendant).unwrap_or_else(by_git)
     }
 
     /// Moves a branch forward to `commit`, with its worktree if it has one. Returns why not, if that is not safe.

@@ -50,7 +50,7 @@ impl std::fmt::Display for Commit {
 
 /// A commit, and the tree that it gets.
 pub struct Pick {
-    pub(super) commit: Commit,
+    pub commit: Commit,
     tree: Oid,
 }
 

@@ -1,7 +1,7 @@
 //! Merges and commits without touching any worktree, index or ref.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result};
 
@@ -26,6 +26,7 @@ pub struct Workbench {
     store: Store,
     /// Such as `merge.ours.driver=…`.
     settings: Vec<String>,
+    signs: OnceLock<bool>,
 }
 
 /// Who wrote a commit and when, as git's variables.
@@ -51,7 +52,7 @@ impl Repo {
                 );
             }
         }
-        Ok(Workbench { dir: worktree.path.clone(), store: store.clone(), settings })
+        Ok(Workbench { dir: worktree.path.clone(), store: store.clone(), settings, signs: OnceLock::new() })
     }
 }
 
@@ -163,7 +164,11 @@ impl Workbench {
         if matches!(self.store, Store::Scratch(_)) {
             return Ok(false);
         }
-        Ok(self.git().args(["config", "--type=bool", "commit.gpgSign"]).optional()?.as_deref() == Some("true"))
+        if let Some(known) = self.signs.get() {
+            return Ok(*known);
+        }
+        let setting = self.git().args(["config", "--type=bool", "commit.gpgSign"]).optional()?;
+        Ok(*self.signs.get_or_init(|| setting.as_deref() == Some("true")))
     }
 
     fn merge_tree(&self) -> Git {

@@ -57,9 +57,13 @@ impl Locked<'_> {
         let two_way_merge =
             ["read-tree", "-m", "-u", "--no-recurse-submodules", moving.from.as_str(), moving.to.as_str()];
         wait_for_the_index(worktree);
-        // git refuses a file that was only touched, until the index knows.
-        self.change(git().args(["update-index", "-q", "--ignore-submodules", "--refresh"]))?;
-        if let Err(error) = self.change(git().args(two_way_merge)) {
+        let mut written = self.change(git().args(two_way_merge));
+        // git refuses a file that was only touched, until the index knows. It never translates that message.
+        if written.as_ref().is_err_and(|error| format!("{error:#}").contains("not uptodate")) {
+            self.change(git().args(["update-index", "-q", "--ignore-submodules", "--refresh"]))?;
+            written = self.change(git().args(two_way_merge));
+        }
+        if let Err(error) = written {
             changes::take_back(dir, changes).context("cannot put back the files that were written")?;
             return Err(error);
         }
