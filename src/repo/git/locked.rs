@@ -1,5 +1,5 @@
 //! The lock around git's shared metadata. git's own locks fail rather than wait, so vibe's
-//! processes queue here instead. It is never held during a checkout, copy or hook.
+//! processes queue here instead. It is never held during a start's checkout, a copy or one of the config's hooks.
 
 use std::ops::Deref;
 use std::time::Duration;
