@@ -53,11 +53,21 @@ impl Bench {
 
     /// 20 worktrees of the real repository, or of the generated one.
     pub fn standard(&self) -> Result<Project> {
+        self.twenty(if self.real.is_some() { "real" } else { "standard" })
+    }
+
+    /// Like [`Bench::standard`], made anew for a scenario that changes its history.
+    pub fn disposable(&self) -> Result<Project> {
+        remove(&self.dir.join("disposable"))?;
+        self.twenty("disposable")
+    }
+
+    fn twenty(&self, name: &str) -> Result<Project> {
         match &self.real {
-            Some(real) => self.project("real", 20, "HEAD", |main| {
+            Some(real) => self.project(name, 20, "HEAD", |main| {
                 self.run(&self.dir, &["git", "clone", "-q", &real.to_string_lossy(), &main.to_string_lossy()])
             }),
-            None => self.generated("standard", 9_000, 20),
+            None => self.generated(name, 9_000, 20),
         }
     }
 

@@ -1,8 +1,9 @@
-//! Times vibe beside plain git, and beside worktrunk's `wt` when that is on PATH.
+//! Times vibe beside plain git, and beside worktrunk's `wt` and clash-sh's `clash` when they are on PATH.
 //!
 //! `cargo bench -- --help` lists the options; docs/en/performance.md has the method.
 
 mod fixture;
+mod home;
 mod scenarios;
 mod timing;
 
@@ -41,6 +42,8 @@ enum Group {
     Start,
     Copy,
     Clean,
+    /// sync, conflicts and merge
+    Home,
     Small,
     Score,
     /// 200 worktrees, and 90,000 files; needs about 25 GB
@@ -67,6 +70,7 @@ fn main() -> Result<()> {
                 Group::Start => scenarios::start(&bench),
                 Group::Copy => scenarios::copy(&bench),
                 Group::Clean => scenarios::clean(&bench),
+                Group::Home => home::run(&bench),
                 Group::Small => scenarios::small(&bench),
                 Group::Score => scenarios::score(&bench),
                 Group::Scale => scenarios::scale(&bench),
