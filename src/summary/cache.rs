@@ -29,7 +29,7 @@ pub struct Cache {
 }
 
 pub fn key(command: &str, subject: &Subject) -> String {
-    let state = (command, &subject.worktree.name, &subject.worktree.head, subject.changes);
+    let state = (command, &subject.worktree.name, &subject.worktree.head, subject.base, subject.changes);
     hex::encode(Sha256::digest(format!("{state:?}")))
 }
 

@@ -33,6 +33,7 @@ mod ports;
 mod ports_database;
 mod ports_lifecycle;
 mod processes;
+mod prompt;
 mod prune;
 mod ready_git;
 mod ready_node;
