@@ -5,7 +5,16 @@ function vibe --description 'Manage git worktrees'
     set -l vibe_code $status
     if test -s "$vibe_file"
         read --null --local vibe_dir <$vibe_file
+        # The user's `cd` may be anything, so the history for `cd -` is kept here.
+        set -l vibe_from $PWD
         builtin cd -- $vibe_dir; or set vibe_code $status
+        if test "$PWD" != "$vibe_from"
+            set -q dirprev; or set -g dirprev
+            set -a dirprev $vibe_from
+            set -e dirnext
+            set -q __fish_cd_direction; or set -g __fish_cd_direction
+            set __fish_cd_direction prev
+        end
     end
     test -z "$vibe_file"; or command rm -f -- $vibe_file
     return $vibe_code

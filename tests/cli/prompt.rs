@@ -11,3 +11,17 @@ fn a_summary_is_asked_for_again_when_the_base_changes() {
     s.vibe(&["merge", "parent"]).ok();
     assert_eq!(s.row("child")["summary"], "alone");
 }
+
+#[test]
+fn cd_dash_goes_back_after_a_move() {
+    for (shell, setup) in
+        [("bash", "eval \"$(vibe shell-setup --shell bash)\""), ("fish", "vibe shell-setup --shell fish | source")]
+    {
+        if have(shell) {
+            let s = Sandbox::new();
+            let script = format!("{setup}; cd ../repo; vibe start a; cd - >/dev/null; pwd; cd - >/dev/null; pwd");
+            let visited = s.program(&s.home, shell, &["-c", &script]).run().ok().stdout;
+            assert_eq!(visited, format!("{0}\n{0}-a\n", s.repo.display()), "{shell}");
+        }
+    }
+}
