@@ -1,6 +1,6 @@
 //! A program cannot change its parent's directory, so it hands the path over.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result};
 
@@ -28,7 +28,8 @@ impl Handover {
 
     /// Hands `dir` over, or returns the line that does so once it is printed.
     pub fn send(&self, dir: &Path) -> Result<Option<Vec<u8>>> {
-        let bytes = paths::to_bytes(dir);
+        let dir = if matches!(self, Handover::BarePath) { dir.to_owned() } else { as_the_user_came(dir) };
+        let bytes = paths::to_bytes(&dir);
         match self {
             Handover::Nowhere => Ok(None),
             Handover::BarePath => Ok(Some([bytes, b"\n"].concat())),
@@ -45,6 +46,19 @@ impl Handover {
             Handover::Eval => Ok(Some([b"cd ", single_quoted(bytes).as_slice(), b"\n"].concat())),
         }
     }
+}
+
+/// A shell that came through a linked directory stays under that name, where it leads to `dir` too.
+fn as_the_user_came(dir: &Path) -> PathBuf {
+    let shown = std::env::var_os("PWD").map(PathBuf::from).filter(|shown| shown.is_absolute()).unwrap_or_default();
+    for parent in shown.ancestors().filter(|parent| !parent.components().any(|part| part == Component::ParentDir)) {
+        if let Ok(real) = parent.canonicalize()
+            && let Ok(rest) = dir.strip_prefix(real)
+        {
+            return parent.components().chain(rest.components()).collect();
+        }
+    }
+    dir.to_owned()
 }
 
 /// `'` and `\` go outside the quotes, the one form that bash, zsh and fish read alike.

@@ -25,3 +25,11 @@ fn cd_dash_goes_back_after_a_move() {
         }
     }
 }
+
+#[test]
+fn a_shell_that_came_through_a_link_stays_under_it() {
+    let s = Sandbox::with("real/repo", &[]);
+    let script = r#"eval "$(vibe shell-setup --shell bash)"; ln -s real code; ln -s real/repo only
+                    cd code/repo; vibe start a; pwd; vibe clean; pwd; cd ../../only; vibe start b; pwd"#;
+    assert_eq!(s.sh(&s.root, script).replace(s.root.to_str().unwrap(), ""), "/code/repo-a\n/code/repo\n/real/repo-b");
+}
