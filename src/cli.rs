@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use anyhow::Result;
+use clap::error::{ContextKind, ContextValue};
 use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::commands::*;
@@ -80,7 +81,8 @@ impl Cli {
     pub fn from_arguments() -> Result<Cli, clap::Error> {
         let words = ports::spell_out_variables(std::env::args_os().collect());
         // Help and errors need the whole tree, so only they pay for a second pass.
-        Cli::try_parse_from(&words).or_else(|_| Cli::from_arg_matches(&whole_tree().try_get_matches_from(&words)?))
+        Cli::try_parse_from(&words)
+            .or_else(|_| Cli::from_arg_matches(&whole_tree().try_get_matches_from(&words).map_err(lead_to_ours)?))
     }
 
     pub fn verbosity(&self) -> Verbosity {
@@ -90,6 +92,21 @@ impl Cli {
             _ => Verbosity::Normal,
         }
     }
+}
+
+/// clap suggests by spelling, which takes `remove` for `restore`.
+fn lead_to_ours(mut error: clap::Error) -> clap::Error {
+    let ours = match error.get(ContextKind::InvalidSubcommand).map(ToString::to_string).as_deref() {
+        Some("rm" | "remove" | "delete" | "del") => "clean",
+        Some("new" | "add" | "create") => "start",
+        Some("switch" | "checkout" | "cd" | "go") => "jump",
+        Some("ls" | "status") => "list",
+        Some("mv" | "move") => "rename",
+        Some("rebase" | "pull" | "update") => "sync",
+        _ => return error,
+    };
+    error.insert(ContextKind::SuggestedSubcommand, ContextValue::Strings(vec![ours.to_owned()]));
+    error
 }
 
 /// The tree with every command built, and with its commands in groups, which clap cannot do itself.

@@ -24,7 +24,7 @@ pub struct Args {
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let shell = Shell::given_or_detected(args.shell)?;
+    let shell = Shell::given_or_detected(args.shell, "bash, zsh, fish, nushell or powershell")?;
     let completion =
         args.with_completion.then(|| shell.completion().inspect_err(|error| ui.warn_of(error)).ok()).flatten();
     ui.raw([shell.wrapper(), completion.unwrap_or_default()].concat().as_bytes())

@@ -18,8 +18,13 @@ pub fn warning(file: &Path, line: usize, key: &str, known: &[impl AsRef<str>]) -
         let (key, name) = (key.chars().take(100).collect::<String>(), *name);
         2 * strsim::damerau_levenshtein(&last(&key), &last(name)) + strsim::damerau_levenshtein(&key, name)
     };
-    let nearest = known.iter().map(AsRef::as_ref).min_by_key(distance).unwrap_or_default();
-    format!("{}, line {line}: unknown key `{key}` is ignored; did you mean `{nearest}`?", file.display())
+    let is_near = |name: &&str| {
+        let (typed, meant) = (last(key), last(name));
+        typed.len() <= 100 && strsim::damerau_levenshtein(&typed, &meant) <= meant.len().div_ceil(4)
+    };
+    let nearest = known.iter().map(AsRef::as_ref).filter(is_near).min_by_key(distance);
+    let suggestion = nearest.map(|name| format!("; did you mean `{name}`?")).unwrap_or_default();
+    format!("{}, line {line}: unknown key `{key}` is ignored{suggestion}", file.display())
 }
 
 /// `keys` are the paths of the unknown keys in the TOML document `source`.

@@ -26,11 +26,12 @@ pub enum Shell {
 }
 
 impl Shell {
-    pub fn given_or_detected(given: Option<Shell>) -> Result<Shell> {
+    /// `choices` are those to offer if the user's is unknown.
+    pub fn given_or_detected(given: Option<Shell>, choices: &str) -> Result<Shell> {
         if let Some(shell) = given {
             return Ok(shell);
         }
-        let hint = "Name one with --shell: bash, zsh, fish, nushell or powershell.";
+        let hint = &format!("Name one with --shell: {choices}.");
         let Some(path) = std::env::var_os("SHELL").filter(|path| !path.is_empty()) else {
             return Err(usage("cannot tell which shell you use, because SHELL is not set", hint));
         };

@@ -33,3 +33,24 @@ fn a_shell_that_came_through_a_link_stays_under_it() {
                     cd code/repo; vibe start a; pwd; vibe clean; pwd; cd ../../only; vibe start b; pwd"#;
     assert_eq!(s.sh(&s.root, script).replace(s.root.to_str().unwrap(), ""), "/code/repo-a\n/code/repo\n/real/repo-b");
 }
+
+#[test]
+fn only_what_is_right_is_suggested() {
+    let s = Sandbox::new();
+    for (theirs, ours) in [
+        ("rm", "clean"),
+        ("remove", "clean"),
+        ("new", "start"),
+        ("add", "start"),
+        ("switch", "jump"),
+        ("ls", "list"),
+        ("lisst", "list"),
+    ] {
+        s.vibe(&[theirs, "a"]).exits(2).says(&format!("'{ours}'")).never_says("restore");
+    }
+    write(s.repo.join(".vibe.toml"), "colour = true\n[aliases]\nx = 1\n");
+    s.vibe(&["trust"]).ok().says("unknown key `colour`").never_says("did you mean");
+    s.call(&s.repo, &["completion"]).env("SHELL", "/bin/tcsh").run().exits(2).says("fish").never_says("nushell");
+    assert!(!s.vibe(&["completion", "--help"]).ok().prints("powershell").stdout.contains("nushell"));
+    s.vibe(&["completion", "--shell", "PWSH"]).ok();
+}
