@@ -2,6 +2,7 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 
+use super::dialogs::naming;
 use super::dialogs::processes::{self, OnRunning, Scope};
 use super::dialogs::remove::{self as dialog, Disposal, OnUnsaved, Options, Removal};
 use crate::context::Context;
@@ -147,7 +148,7 @@ impl Target {
                 return Err(failure(message, format!("To delete that, name it by its id, {}.", entry.id)));
             }
         }
-        entry.map(Target::Trashed).ok_or_else(|| dialog::unknown(name))
+        entry.map(Target::Trashed).ok_or_else(|| naming::unknown(repo, name))
     }
 
     fn name(&self) -> &str {

@@ -9,7 +9,6 @@ use crate::listing::{self, Depth, output, search};
 use crate::ops::start::registration;
 use crate::repo::{self, Worktree};
 use crate::shell::{candidates, quote};
-use crate::sys::paths;
 use crate::ui::{OnEnter, Ui};
 use crate::{summary, text};
 
@@ -64,8 +63,10 @@ fn by_query(context: &Context, query: &str, mut worktrees: Vec<Worktree>) -> Res
     // A broken worktree answers to its exact name only, to say what is wrong.
     worktrees.retain(|tree| tree.problem.is_none() || tree.name == query);
     let mut found = search::by_name(query, &worktrees.iter().map(|tree| tree.name.as_str()).collect::<Vec<_>>());
-    if found.is_empty() {
-        found.extend(worktrees.iter().position(|tree| paths::file_name(&tree.path) == query));
+    if found.is_empty()
+        && let Some(exact) = context.repo.find_worktree(query)?
+    {
+        found.extend(worktrees.iter().position(|tree| tree.path == exact.path));
     }
     let mut found: Vec<_> = found.into_iter().map(|index| worktrees[index].clone()).collect();
     match found.len() {

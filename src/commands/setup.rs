@@ -1,7 +1,7 @@
 use anyhow::Result;
 
 use super::dialogs::start::SetupFlags;
-use super::dialogs::{fork, remove};
+use super::dialogs::{fork, naming};
 use crate::context::Context;
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
@@ -39,7 +39,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let repo = &context.repo;
     let worktree = match &args.worktree {
-        Some(name) => repo.find_worktree(name)?.ok_or_else(|| remove::unknown(name))?,
+        Some(name) => naming::exactly(repo, name)?,
         None => repo.current_worktree()?,
     };
     if worktree.problem.is_some() {

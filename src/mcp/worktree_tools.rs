@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 use super::Effect::{Adds, Reads, Removes};
 use super::{Call, Tool, tool};
 use crate::commands::dialogs::remove::{self, Options, Removal};
-use crate::commands::dialogs::restore;
 use crate::commands::dialogs::start::{self, Branching, Request};
+use crate::commands::dialogs::{naming, restore};
 use crate::context::Context;
 use crate::listing::filter::Selection;
 use crate::listing::{self, Detail, output};
@@ -106,7 +106,7 @@ fn start(call: &Call, input: Start) -> Result<Value> {
 fn clean(call: &Call, input: Clean) -> Result<Value> {
     let context = context(call, input.repo.as_deref())?;
     let mut operation = Operation::begin(&context, Command { kind: Kind::Clean, subject: input.name.clone() })?;
-    let worktree = context.repo.find_worktree(&input.name)?.ok_or_else(|| remove::unknown(&input.name))?;
+    let worktree = naming::exactly(&context.repo, &input.name)?;
     let answer = json!({ "name": worktree.name, "path": worktree.path.to_string_lossy(), "removed": true });
     let options = Options { delete_branch: input.delete_branch, ..Options::default() };
     let outcome = Removal::prepare(&context, worktree, options)?.run(&mut operation)?;

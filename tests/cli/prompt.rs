@@ -54,3 +54,21 @@ fn only_what_is_right_is_suggested() {
     assert!(!s.vibe(&["completion", "--help"]).ok().prints("powershell").stdout.contains("nushell"));
     s.vibe(&["completion", "--shell", "PWSH"]).ok();
 }
+
+#[test]
+fn a_part_of_a_name_is_enough_to_look_and_only_offered_to_change() {
+    let s = Sandbox::new();
+    let tree = s.branch("feat/login", &["l"]);
+    s.branch("feat/logout", &[]);
+    for name in ["login", "../repo-feat-login", "repo-feat-login"] {
+        assert_eq!(s.vibe(&["jump", name]).ok().moved_to(), tree);
+        assert_eq!(s.vibe(&["diff", name, "--json"]).ok().json()["name"], "feat/login");
+    }
+    s.vibe(&["diff", "log"]).fails("one of feat/login, feat/logout");
+    let before = s.whole_state(&s.repo);
+    for command in ["clean", "sync", "merge", "setup"] {
+        s.vibe(&[command, "login"]).fails("Did you mean feat/login?");
+    }
+    s.vibe(&["clean", "feat/lgoin"]).fails("Did you mean feat/login?");
+    assert_eq!(s.whole_state(&s.repo), before);
+}

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::remove;
+use super::naming;
 use crate::error::failure;
 use crate::repo::{Commit, Repo, Worktree};
 use crate::text;
@@ -15,7 +15,7 @@ pub fn named_or_current(repo: &Repo, names: &[String]) -> Result<Vec<Worktree>> 
     }
     let mut worktrees: Vec<Worktree> = Vec::new();
     for name in names {
-        let worktree = repo.find_worktree(name)?.ok_or_else(|| remove::unknown(name))?;
+        let worktree = naming::exactly(repo, name)?;
         if !worktrees.iter().any(|known| known.path == worktree.path) {
             worktrees.push(worktree);
         }

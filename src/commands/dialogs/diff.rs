@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::Serialize;
 
+use super::naming;
 use crate::context::Context;
 use crate::error::failure;
 use crate::repo::status::snapshot::{Diff, FileStatus};
@@ -51,7 +52,7 @@ impl Comparison {
     pub fn of(context: &Context, name: Option<&str>) -> Result<Comparison> {
         let repo = &context.repo;
         let mut worktree = match name {
-            Some(name) => repo.find_worktree(name)?.ok_or_else(|| super::remove::unknown(name))?,
+            Some(name) => naming::by_part(repo, name)?,
             None => repo.current_worktree()?,
         };
         if let Some(problem) = &worktree.problem {

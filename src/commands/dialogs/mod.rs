@@ -5,6 +5,7 @@ pub mod diff;
 pub mod fork;
 pub mod launch;
 pub mod merge;
+pub mod naming;
 pub mod processes;
 pub mod remove;
 pub mod restore;

@@ -58,10 +58,6 @@ pub enum Outcome {
     Purged,
 }
 
-pub fn unknown(name: &str) -> anyhow::Error {
-    failure(format!("there is no worktree named '{name}'"), "`vibe list` shows their names.")
-}
-
 /// A removal whose config has been read and trusted. Nothing has changed yet.
 pub struct Removal {
     pub worktree: Worktree,
