@@ -1,12 +1,16 @@
 use std::ffi::OsString;
+use std::num::NonZeroUsize;
+use std::process::Command;
 
 use anyhow::Result;
 
+use super::dialogs::naming;
 use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::Selection;
-use crate::sys::process;
-use crate::ui::Ui;
+use crate::shell::candidates;
+use crate::sys::{parallel, process};
+use crate::ui::{Labeller, Ui};
 use crate::worktree::hooks::Scene;
 use crate::worktree::ports::Ports;
 use crate::{listing, text};
@@ -16,9 +20,17 @@ use crate::{listing, text};
 #[command(after_help = "Examples:
   vibe exec -- git fetch
   vibe exec --dirty -- git diff --stat
+  vibe exec --in feat/a -- git log -1
+  vibe exec -j 4 -- npm test
   # One quoted word runs in a shell
   vibe exec --recent 1d -- 'make && make test'")]
 pub struct Args {
+    /// Only in this worktree; may be repeated
+    #[arg(long = "in", value_name = "WORKTREE", add = candidates::worktrees())]
+    worktrees: Vec<String>,
+    /// Run in this many at once
+    #[arg(short, long, value_name = "N", default_value = "1")]
+    jobs: NonZeroUsize,
     #[command(flatten)]
     selection: Selection,
     /// The program and its arguments
@@ -26,16 +38,27 @@ pub struct Args {
     command: Vec<OsString>,
 }
 
+struct Run<'a> {
+    name: &'a str,
+    command: Command,
+    labeller: Labeller,
+    failure: Option<String>,
+}
+
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
-    let rows = listing::rows(&context, context.repo.worktrees()?, &args.selection, None)?;
+    let named: Vec<_> =
+        args.worktrees.iter().map(|name| naming::exactly(&context.repo, name)).collect::<Result<_>>()?;
+    let mut worktrees = context.repo.worktrees()?;
+    worktrees.retain(|tree| named.is_empty() || named.iter().any(|wanted| wanted.path == tree.path));
+    let rows = listing::rows(&context, worktrees, &args.selection, None)?;
     if rows.is_empty() {
         ui.info("No worktrees match.");
     }
     let config = context.main_config_or_none();
     let home = context.repo.home()?;
     let label_width = rows.iter().map(|row| text::width(&row.worktree.name)).max().unwrap_or(0);
-    let mut failures = Vec::new();
+    let mut runs = Vec::new();
     for worktree in rows.iter().map(|row| &row.worktree) {
         if let Some(problem) = &worktree.problem {
             ui.warn(format_args!("skipped {}: {problem}", worktree.name));
@@ -44,13 +67,22 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let mut command = process::typed(&args.command, &worktree.path);
         Scene::new(&context.repo, &worktree.path, &home, &Ports::ensure(&context.repo, &config, worktree)?)
             .tell(&mut command);
-        let labeller = ui.labeller(&worktree.name, label_width);
-        match process::run_by_line(&mut command, |stream, line| labeller.write(stream, line)) {
-            Ok(status) if status.success() => {}
-            Ok(status) => failures.push(format!("{}: {}", worktree.name, process::describe_exit(status))),
-            Err(error) => failures.push(format!("{}: {error:#}", worktree.name)),
-        }
+        runs.push(Run {
+            name: &worktree.name,
+            command,
+            labeller: ui.labeller(&worktree.name, label_width),
+            failure: None,
+        });
     }
+    parallel::for_each_among(args.jobs.get(), &mut runs, |run| {
+        run.failure = match process::run_by_line(&mut run.command, |stream, line| run.labeller.write(stream, line)) {
+            Ok(status) if status.success() => None,
+            Ok(status) => Some(process::describe_exit(status)),
+            Err(error) => Some(format!("{error:#}")),
+        }
+    });
+    let failures: Vec<_> =
+        runs.iter().filter_map(|run| Some(format!("{}: {}", run.name, run.failure.as_ref()?))).collect();
     if failures.is_empty() {
         return Ok(());
     }

@@ -1,5 +1,6 @@
 //! Passes a command's output on, with a label before each line.
 
+use bstr::ByteSlice;
 use console::Term;
 
 use super::{Surface, Tone, Ui};
@@ -25,8 +26,14 @@ impl Labeller {
     pub fn write(&self, stream: Stream, line: &[u8]) {
         use std::io::Write;
         let _ = match self.stdout_label.as_ref().filter(|_| stream == Stream::Stdout) {
-            Some(label) => std::io::stdout().write_all(&[label.as_bytes(), line, b"\n"].concat()),
-            None => std::io::stderr().write_all(&[self.stderr_label.as_bytes(), line, b"\n"].concat()),
+            Some(label) => std::io::stdout().write_all(&labelled(label, line)),
+            None => std::io::stderr().write_all(&labelled(&self.stderr_label, line)),
         };
     }
+}
+
+/// A progress bar goes back to the start of the line, and would write over the label.
+fn labelled(label: &str, line: &[u8]) -> Vec<u8> {
+    let text = line.trim_end_with(|c| c == '\r');
+    [label.as_bytes(), &text.replace("\r", format!("\r{label}")), &line[text.len()..], b"\n"].concat()
 }

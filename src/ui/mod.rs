@@ -17,6 +17,7 @@ use anyhow::{Context, Result};
 use console::Term;
 use serde::Serialize;
 
+pub use labeller::Labeller;
 pub use prompt::OnEnter;
 pub use surface::{Surface, Tone};
 

@@ -72,3 +72,15 @@ fn a_part_of_a_name_is_enough_to_look_and_only_offered_to_change() {
     s.vibe(&["clean", "feat/lgoin"]).fails("Did you mean feat/login?");
     assert_eq!(s.whole_state(&s.repo), before);
 }
+
+#[test]
+fn exec_runs_in_those_named_several_at_once_and_keeps_its_labels() {
+    let s = Sandbox::new();
+    ["a", "b"].iter().for_each(|name| drop(s.start(name)));
+    assert_eq!(s.vibe(&["exec", "--in", "b", "--", "printf", "1%%\\r2%%\\r\\n"]).ok().stdout, "b | 1%\rb | 2%\r\n");
+    s.vibe(&["exec", "--in", "nope", "--", "true"]).fails("no worktree named");
+    // Each waits for the other.
+    let meet = "touch ~/in-${PWD##*-}; for i in $(seq 3000); do [ -e ~/in-a -a -e ~/in-b ] && exec test ${PWD##*-} = a; sleep 0.01; done; exit 9";
+    s.vibe(&["exec", "--in", "a", "--in", "b", "-j", "2", "--", meet])
+        .fails("1 of 2 worktrees:\n  b: exited with code 1");
+}
