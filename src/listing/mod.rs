@@ -141,8 +141,7 @@ fn keep_merged(context: &Context, rows: &mut Vec<Row>) -> Result<()> {
 }
 
 fn add_distances(repo: &Repo, rows: &mut [Row]) -> Result<()> {
-    let heads: Vec<_> =
-        rows.iter().map(|row| (row.worktree.head.as_ref(), row.base.as_ref().map(|base| &base.tip))).collect();
+    let heads: Vec<_> = rows.iter().map(|row| (&row.worktree, row.base.as_ref())).collect();
     let distances = repo.distances(&heads)?;
     rows.iter_mut().zip(distances).for_each(|(row, distance)| row.distance = Some(distance));
     Ok(())

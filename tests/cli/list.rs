@@ -177,3 +177,18 @@ fn outside_a_repository_or_without_a_usable_git_it_says_so() {
     s.stand_in("git", "[ \"$1\" = --version ] && echo 'git version 2.20.1' || exit 129");
     s.vibe(&["list"]).fails("2.20.1 is too old");
 }
+
+#[test]
+fn ahead_counts_its_own_commits_and_behind_the_freshest_base() {
+    let s = Sandbox::new();
+    let colleague = s.with_colleague();
+    let [rebased, parent] = ["rebased", "parent"].map(|name| s.branch(name, &[name]));
+    s.branch_from(&parent, "child", &["c"]);
+    ["x", "y"].iter().for_each(|file| s.commit(&colleague, file, "theirs"));
+    s.sh(&colleague, "git push -q");
+    s.sh(&rebased, "git fetch -q; git rebase -q origin/main");
+    s.git_in(&parent, &["commit", "-q", "--amend", "-m", "reworded"]);
+    let rows = s.list(&["--long", "--sort", "name"]);
+    let counts: Vec<_> = rows.iter().map(|row| json!([row["name"], row["ahead"], row["behind"]])).collect();
+    assert_eq!(json!(counts), json!([["child", 1, 1], ["main", null, 2], ["parent", 1, 2], ["rebased", 1, 0]]));
+}

@@ -250,7 +250,7 @@ impl Planner<'_> {
         let picks = match strategy {
             MergeStrategy::Rebase if !sits_on_it => Some(picks(bench, branch, own, onto)?),
             // Merges of its base stay out of the target's history, unless they hold a resolution.
-            MergeStrategy::Rebase if own.has_merges && !repo.is_long_lived(branch)? => {
+            MergeStrategy::Rebase if own.merges > 0 && !repo.is_long_lived(branch)? => {
                 picks(bench, branch, own, onto).ok()
             }
             MergeStrategy::NoFf if !repo.has_all_starts(own, onto) && !self.would_have_starts(own) => {

@@ -171,13 +171,13 @@ impl Workbench {
             Replay::Clean(picks) => picks,
             // Its merges have resolved that already.
             Replay::Conflict(_)
-                if own.has_merges && matches!(self.apply_own(onto, own, &own.tip)?, Merged::Clean(_)) =>
+                if own.merges > 0 && matches!(self.apply_own(onto, own, &own.tip)?, Merged::Clean(_)) =>
             {
                 return Ok(Rebase::LosesMerges);
             }
             Replay::Conflict(files) => return Ok(Rebase::Conflict(files)),
         };
-        if own.has_merges && self.apply_own(onto, own, &own.tip)? != Merged::Clean(self.tree_after(onto, &picks)?) {
+        if own.merges > 0 && self.apply_own(onto, own, &own.tip)? != Merged::Clean(self.tree_after(onto, &picks)?) {
             return Ok(Rebase::LosesMerges);
         }
         Ok(Rebase::Clean(picks))

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::merge_judge::Judge;
 use crate::repo::git::Git;
 use crate::repo::git::reflog::ReflogEntry;
-use crate::repo::{Oid, Repo, Worktree};
+use crate::repo::{Base, Oid, Repo, Worktree};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Landing {
@@ -49,21 +49,42 @@ impl Repo {
         self.landing_judge()?.has_landed(tip, &self.landing_places(branch, tip)?)
     }
 
-    /// For each head with the tip of its base.
-    pub fn distances(&self, heads: &[(Option<&Oid>, Option<&Oid>)]) -> Result<Vec<Distance>> {
+    /// For each worktree with its base. One without a base is behind its upstream.
+    pub fn distances(&self, worktrees: &[(&Worktree, Option<&Base>)]) -> Result<Vec<Distance>> {
+        let mut cases = Vec::new();
+        for (tree, base) in worktrees {
+            let branch = tree.branch.as_deref();
+            let (Some(head), Some(base)) = (&tree.head, base) else {
+                let is_tracked = branch.map(|branch| self.upstream(branch)).transpose()?.flatten().is_some();
+                let is_news = |tip: &Oid| tree.head.as_ref().is_some_and(|head| !self.is_ancestor(tip, head));
+                let upstream = branch.map(|branch| self.pushed_copy(branch)).transpose()?.flatten();
+                let upstream = upstream.filter(|upstream| is_tracked || is_news(&upstream.tip));
+                cases.push((tree.head.as_ref(), None, upstream.map(|upstream| upstream.tip)));
+                continue;
+            };
+            let own =
+                self.parents(branch, head)?.map(|parents| self.own_commits(branch, head, &parents)).transpose()?;
+            let fresher =
+                self.fresher_tip(&base.name)?.map(|onto| onto.tip).filter(|tip| self.is_ancestor(&base.tip, tip));
+            cases.push((
+                Some(head),
+                own.map(|own| own.commits.len() + own.merges),
+                Some(fresher.unwrap_or(base.tip.clone())),
+            ));
+        }
         let has_remote = !self.config()?.subsections("remote", "url").is_empty();
         let common_dir = self.common_dir.as_path();
         let count = |options: &[&str]| -> Vec<usize> {
             let counts = Git::for_git_dir(common_dir).args(["rev-list", "--count"]).args(options).arg("--").text();
             counts.unwrap_or_default().split_whitespace().filter_map(|number| number.parse().ok()).collect()
         };
-        let distance = |&(head, base): &(Option<&Oid>, Option<&Oid>)| {
+        let distance = |(head, ahead, base): &(Option<&Oid>, Option<usize>, Option<Oid>)| {
             let Some(head) = head else { return Distance::default() };
-            let sides = base.map(|base| count(&["--left-right", &format!("{head}...{base}")])).unwrap_or_default();
+            let behind = base.as_ref().and_then(|base| count(&[&format!("{head}..{base}")]).pop());
             let unpushed = has_remote.then(|| count(&[head.as_str(), "--not", "--remotes"]).pop()).flatten();
-            Distance { ahead: sides.first().copied(), behind: sides.get(1).copied(), unpushed }
+            Distance { ahead: *ahead, behind, unpushed }
         };
-        Ok(heads.par_iter().map(distance).collect())
+        Ok(cases.par_iter().map(distance).collect())
     }
 }
 

@@ -17,7 +17,7 @@ pub struct Own {
     pub tip: Oid,
     /// Parents before their children, without merges.
     pub commits: Vec<Oid>,
-    pub has_merges: bool,
+    pub merges: usize,
     /// The newest commits that are not its own. Without work of its own, that is the tip; without shared history, none.
     pub starts: Vec<Oid>,
     /// Those of the starts that its files no longer build on.
@@ -87,7 +87,7 @@ impl Repo {
     /// What `tip` has that none of `foreign` reaches.
     pub fn commits_beyond(&self, tip: &Oid, foreign: &[Oid]) -> Result<Own> {
         if let Some((commits, start)) = self.line_beyond(tip, foreign) {
-            return Ok(Own { tip: tip.clone(), commits, has_merges: false, starts: vec![start], replaced: Vec::new() });
+            return Ok(Own { tip: tip.clone(), commits, merges: 0, starts: vec![start], replaced: Vec::new() });
         }
         let excluded: String = foreign.iter().map(|commit| format!("^{commit}\n")).collect();
         let git = self.git().env("GIT_NO_LAZY_FETCH", "1");
@@ -95,7 +95,7 @@ impl Repo {
         let listing = git.input(format!("{tip}\n{excluded}")).text()?;
 
         let mut own =
-            Own { tip: tip.clone(), commits: Vec::new(), has_merges: false, starts: Vec::new(), replaced: Vec::new() };
+            Own { tip: tip.clone(), commits: Vec::new(), merges: 0, starts: Vec::new(), replaced: Vec::new() };
         let mut seen = HashSet::new();
         for line in listing.lines() {
             let names: Vec<_> = line.split(' ').filter_map(Oid::parse).collect();
@@ -103,7 +103,7 @@ impl Repo {
             own.starts.extend(parents.iter().filter(|parent| seen.insert((*parent).clone())).cloned());
             seen.insert(commit.clone());
             if parents.len() > 1 {
-                own.has_merges = true;
+                own.merges += 1;
             } else {
                 own.commits.push(commit.clone());
             }
