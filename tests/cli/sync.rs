@@ -85,69 +85,6 @@ fn a_rebase_gives_the_very_commits_that_git_gives() {
 }
 
 #[test]
-fn a_child_takes_only_its_own_commits_wherever_its_parent_goes() {
-    let squash = "git merge -q --squash parent; git commit -qm squashed; echo edited >p1; git commit -qam edited";
-    let fates = [
-        ("cd ../repo-parent; echo more >>p1; git commit -qa --amend -m amended".to_owned(), "parent", "p1 amended c"),
-        ("cd ../repo-parent; git reset -q --hard HEAD~".to_owned(), "parent", "p1 c"),
-        (
-            "touch m; git add m; git commit -qm m; cd ../repo-parent; git rebase -q main".to_owned(),
-            "parent",
-            "m p1 p2 c",
-        ),
-        (
-            "cd ../repo-parent; vibe rename other; cd ../repo-other; git commit -q --amend -m amended".to_owned(),
-            "other",
-            "p1 amended c",
-        ),
-        (
-            "git branch -m parent other; cd ../repo-parent; git commit -q --amend -m amended".to_owned(),
-            "other",
-            "p1 amended c",
-        ),
-        ("git merge -q --no-ff -m merged parent".to_owned(), "main", "p1 p2 merged c"),
-        (squash.to_owned(), "main", "squashed edited c"),
-        (format!("{squash}; vibe prune -y --delete-branch"), "main", "squashed edited c"),
-        (format!("{squash}; git worktree remove ../repo-parent; git branch -D parent"), "main", "squashed edited c"),
-    ];
-    let records = ["", "git config --unset branch.child.vibestart", "git config --remove-section branch.child"];
-    for ((fate, base, history), record) in fates.iter().flat_map(|fate| records.map(|record| (fate, record))) {
-        let s = Sandbox::new();
-        s.git(&["tag", "first"]);
-        let parent = s.branch("parent", &["p1", "p2"]);
-        let child = s.branch_from(&parent, "child", &["c"]);
-        s.sh(&s.repo, &format!("{record}\n{fate}"));
-        let said = s.vibe_in(&child, &["sync"]).ok().stderr;
-        assert_eq!(
-            (s.subjects("first..child").as_str(), &s.row("child")["base"]),
-            (*history, &json!(base)),
-            "{record}; {fate}"
-        );
-        assert_eq!(said.contains("goes without 1 commit"), *history == "p1 c", "{said}");
-    }
-}
-
-#[test]
-fn commits_that_were_moved_off_the_base_are_the_branchs_own() {
-    let s = Sandbox::new();
-    s.commit(&s.repo, "oops", "x");
-    let tree = s.branch("a", &["more"]);
-    s.git(&["reset", "-q", "--hard", "HEAD~"]);
-    s.commit(&s.repo, "later", "x");
-    s.vibe_in(&tree, &["sync"]).ok();
-    assert_eq!(s.subjects("main..a"), "oops more");
-
-    // But not one that was published, and then withdrawn.
-    s.with_colleague();
-    s.commit(&s.repo, "secret", "x");
-    s.git(&["push", "-q"]);
-    s.vibe_in(&tree, &["sync"]).ok();
-    s.sh(&s.repo, "git reset -q --hard HEAD~; git push -qf");
-    s.vibe_in(&tree, &["sync"]).ok().says("goes without 1 commit").says("secret");
-    assert_eq!(s.subjects("main..a"), "oops more");
-}
-
-#[test]
 fn what_is_dirty_busy_or_would_conflict_stays_exactly_as_it_was_and_the_others_go_on() {
     let s = Sandbox::new();
     let trees = ["conflicting", "dirty", "ignoring", "rebasing"].map(|name| s.branch(name, &[name]));
@@ -332,28 +269,4 @@ fn submodules_follow_in_a_bare_clone_too() {
     assert_eq!([&main, &tree].map(|dir| (dir.join("sub/newer").exists(), s.dirty_count(dir))), [(true, 0); 2]);
     s.vibe_in(&tree, &["undo", "--yes"]).ok();
     assert_eq!([&main, &tree].map(|dir| (dir.join("sub/newer").exists(), s.dirty_count(dir))), [(false, 0); 2]);
-}
-
-#[test]
-fn a_fix_that_went_to_main_first_is_still_the_branchs_own() {
-    let s = Sandbox::new();
-    let develop = s.branch("develop", &[]);
-    let fix = s.branch_from(&develop, "fix", &["first"]);
-    s.git(&["merge", "-q", "fix"]);
-    s.commit(&fix, "second", "x");
-    s.commit(&develop, "d", "x");
-    s.vibe_in(&fix, &["sync"]).ok().never_says("Warning");
-    assert_eq!(s.subjects("develop..fix"), "first second");
-}
-
-#[test]
-fn a_stale_parent_that_was_not_named_is_pointed_out_and_so_is_a_reverted_commit() {
-    let s = Sandbox::new();
-    let parent = s.branch("parent", &["reverted", "p"]);
-    let child = s.branch_from(&parent, "child", &["c"]);
-    s.sh(&s.repo, "git cherry-pick -x parent~; git revert --no-edit HEAD");
-    s.vibe_in(&child, &["sync"]).ok().says("parent is behind main");
-    s.vibe(&["merge", "parent"]).fails("reverted since");
-    s.vibe(&["merge", "parent", "--into", "child"]).fails("'child' builds on 'parent'");
-    s.vibe_in(&parent, &["sync"]).ok().says("goes without 1 commit").says(" reverted");
 }

@@ -1,10 +1,10 @@
-//! `merge`: the config and its hooks, the removal that follows, and what people and programs are told.
+//! `merge`: the config and its hooks, and the removal that follows.
 
 use std::path::PathBuf;
 
 use anyhow::Result;
-use serde::Serialize;
 
+use super::merge_report::{Item, summary};
 use super::processes::OnRunning;
 use super::remove::{self, Outcome, Removal};
 use super::{branches, fork};
@@ -13,13 +13,13 @@ use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::ops::Operation;
 use crate::ops::merge::gate::{self, MergeHooks};
-use crate::ops::merge::plan::{Conflict, Plan, Planner, Way};
+use crate::ops::merge::plan::{Plan, Planner};
+use crate::ops::merge::way::Way;
 use crate::ops::merge::{Landed, Merge};
 use crate::ops::record::{Command, Kind};
 use crate::ops::sync::order;
 use crate::repo::{Oid, Repo, Store, Worktree};
 use crate::shell::quote;
-use crate::text;
 use crate::worktree::hooks::{self, Scene};
 use crate::worktree::ports::Ports;
 
@@ -35,29 +35,6 @@ pub struct Request {
     pub on_running: OnRunning,
     pub no_hooks: bool,
     pub dry_run: bool,
-}
-
-#[derive(Serialize)]
-pub struct Item {
-    name: String,
-    branch: Option<String>,
-    into: Option<String>,
-    strategy: Option<MergeStrategy>,
-    result: Ending,
-    commit: Option<Oid>,
-    removed: bool,
-    branch_deleted: bool,
-    files: Vec<String>,
-    reason: Option<String>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-enum Ending {
-    Merged,
-    Landed,
-    Conflict,
-    Failed,
 }
 
 pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>> {
@@ -260,58 +237,4 @@ impl<'a> Dialog<'a> {
 /// The worktree that has a branch checked out, else the main one.
 fn place_of(repo: &Repo, branch: &str) -> Result<PathBuf> {
     repo.worktree_on(branch)?.filter(|tree| tree.problem.is_none()).map_or_else(|| repo.home(), |tree| Ok(tree.path))
-}
-
-fn summary(plan: &Plan, dry_run: bool) -> String {
-    let (branch, target) = (&plan.branch, &plan.target.name);
-    let commits = text::count(plan.commits.len(), "commit");
-    let how = match plan.way {
-        Way::HasLanded => return format!("{branch} has landed in {} already", plan.target.onto.name),
-        Way::FastForward => commits,
-        Way::Rebase(_) => format!("{commits}, rebased"),
-        Way::Squash => format!("{commits}, squashed"),
-        Way::MergeCommit(_) => format!("{commits} and a merge commit"),
-    };
-    let upstream = &plan.target.onto.name;
-    let first = if upstream == target { String::new() } else { format!(", on top of {upstream}") };
-    format!("{} {branch} into {target} ({how}){first}", if dry_run { "Would merge" } else { "Merged" })
-}
-
-impl Item {
-    fn new(worktree: &Worktree) -> Item {
-        Item {
-            name: worktree.name.clone(),
-            branch: worktree.branch.clone(),
-            into: None,
-            strategy: None,
-            result: Ending::Failed,
-            commit: None,
-            removed: false,
-            branch_deleted: false,
-            files: Vec::new(),
-            reason: None,
-        }
-    }
-
-    fn note_landing(&mut self, plan: &Plan, commit: Option<Oid>) {
-        self.result = if matches!(plan.way, Way::HasLanded) { Ending::Landed } else { Ending::Merged };
-        (self.into, self.commit) = (Some(plan.target.name.clone()), commit);
-    }
-
-    /// Returns what to tell the user.
-    fn note_failure(&mut self, error: &anyhow::Error) -> anyhow::Error {
-        self.reason = Some(format!("{error:#}"));
-        let mut hint = error::hint_of(error).unwrap_or("Mend that, then run the command again.").to_owned();
-        if let Some(Conflict(files)) = error.downcast_ref() {
-            self.result = Ending::Conflict;
-            self.files = files.iter().map(|file| file.to_string_lossy().into_owned()).collect();
-            hint = format!(
-                "`vibe sync {} --resolve` stops in a conflict with its base, for you to mend.",
-                quote(&self.name)
-            );
-        }
-        let into = self.into.as_ref().map(|target| format!(" into {target}")).unwrap_or_default();
-        let failed = if self.result == Ending::Merged { "after merging" } else { "cannot merge" };
-        error::with_exit(error::exit_of(error), format!("{failed} {}{into}: {error:#}", self.name), hint)
-    }
 }

@@ -5,6 +5,7 @@ pub mod diff;
 pub mod fork;
 pub mod launch;
 pub mod merge;
+mod merge_report;
 pub mod naming;
 pub mod processes;
 pub mod remove;

@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 
-use super::plan::{Plan, Way};
+use super::plan::Plan;
+use super::way::Way;
 
 pub fn for_landing(plan: &Plan) -> Result<Vec<u8>> {
     let Plan { branch, commits, target, bench, .. } = plan;

@@ -6,6 +6,7 @@
 pub mod gate;
 mod message;
 pub mod plan;
+pub mod way;
 
 use anyhow::Result;
 
@@ -19,7 +20,8 @@ use crate::repo::{Oid, Rewritten, Starts, Worktree};
 use crate::sys::store::Lock;
 use crate::text;
 use crate::worktree::git_hooks::{CommitKind, GitHooks};
-use plan::{Plan, Planner, Way};
+use plan::{Plan, Planner};
+use way::Way;
 
 /// Only a gate that itself commits to the target, or a very busy one, gets this far.
 const MOST_ATTEMPTS: usize = 20;

@@ -1,19 +1,16 @@
 //! What landing a branch takes, or why it cannot land.
 
 use std::collections::HashMap;
-use std::fmt;
-use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::way::{self, Conflict, Ground, Way};
 use crate::config::MergeStrategy;
 use crate::error::{WithHint, failure};
 use crate::ops::steps::{check_at_rest, overwrites};
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::worktrees::changes;
-use crate::repo::{
-    Commit, Landing, Merged, Oid, Onto, Own, Parent, Parents, Pick, Rebase, Repo, Store, Workbench, Worktree,
-};
+use crate::repo::{Commit, Oid, Onto, Own, Parent, Parents, Repo, Store, Workbench, Worktree};
 use crate::shell::quote;
 use crate::text;
 
@@ -41,27 +38,6 @@ pub struct Target {
     /// That, or its upstream.
     pub onto: Onto,
 }
-
-pub enum Way {
-    HasLanded,
-    FastForward,
-    Rebase(Vec<Pick>),
-    Squash,
-    /// After a rebase, where the branch has commits below its own that the target lacks.
-    MergeCommit(Option<Vec<Pick>>),
-}
-
-/// The files in which a branch conflicts with its target, as the cause of an error.
-#[derive(Debug)]
-pub struct Conflict(pub Vec<PathBuf>);
-
-impl fmt::Display for Conflict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "these conflict:\n{}", text::excerpt_of_paths(&self.0))
-    }
-}
-
-impl std::error::Error for Conflict {}
 
 pub struct Planner<'a> {
     pub repo: &'a Repo,
@@ -151,12 +127,13 @@ impl Planner<'_> {
             let message = format!("'{branch}' shares no history with '{}'", parents.base.name);
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
         }
-        let mut found = self.way(&bench, &branch, &own, &onto, strategy);
+        let ground = Ground { present: present.onto.tip.clone(), planned: onto.clone() };
+        let mut found = way::find(repo, &bench, &branch, &own, &ground, strategy);
         if found.as_ref().is_err_and(|error| error.is::<Conflict>()) {
             if repo.landing_judge()?.has_landed(tip, std::slice::from_ref(&present.onto.tip))? {
                 found = Ok((Way::HasLanded, bench.tree_of(&onto)?));
             } else if let Some(rest) = repo.less_what_has_landed(&own, &present.onto.tip)? {
-                (found, own) = (self.way(&bench, &branch, &rest, &onto, strategy), rest);
+                (found, own) = (way::find(repo, &bench, &branch, &rest, &ground, strategy), rest);
             }
         }
         let (way, tree) = found?;
@@ -212,95 +189,6 @@ impl Planner<'_> {
         self.repo.check_room_for_branch(&name, None).hint("Name another with --into.")?;
         let onto = Onto { tip: tip.clone(), name: name.clone() };
         Ok(Target { name, only_on_remote: Some(parent.reference.clone()), tip, onto })
-    }
-
-    /// With the tree that lands.
-    fn way(
-        &self,
-        bench: &Workbench,
-        branch: &str,
-        own: &Own,
-        onto: &Oid,
-        strategy: MergeStrategy,
-    ) -> Result<(Way, Oid)> {
-        let (repo, unchanged) = (self.repo, bench.tree_of(onto)?);
-        if own.is_empty() || repo.is_ancestor(&own.tip, onto) {
-            let has_landed = repo.landing_of(branch, &own.tip)? == Landing::Landed || !own.is_empty();
-            if has_landed && repo.landing_judge()?.has_landed(&own.tip, std::slice::from_ref(onto))? {
-                return Ok((Way::HasLanded, unchanged));
-            }
-            let hint = format!("`vibe clean {}` removes its worktree.", quote(branch));
-            return Err(failure(
-                format!("there is nothing to merge: '{branch}' has no commits that its base lacks"),
-                hint,
-            ));
-        }
-        let sits_on_it = repo.sits_on(own, onto);
-        let whole =
-            if sits_on_it { Merged::Clean(bench.tree_of(&own.tip)?) } else { bench.apply_own(onto, own, &own.tip)? };
-        if whole == Merged::Clean(unchanged.clone()) {
-            if bench.tree_of(&own.starts[0])? != bench.tree_of(&own.tip)? {
-                return Ok((Way::HasLanded, unchanged));
-            } else if strategy == MergeStrategy::Squash {
-                let message = format!("there is nothing to squash: together, the commits of '{branch}' change no file");
-                return Err(failure(message, "Without --squash, they land as they are."));
-            }
-        }
-
-        let picks = match strategy {
-            MergeStrategy::Rebase if !sits_on_it => Some(picks(bench, branch, own, onto)?),
-            // Merges of its base stay out of the target's history, unless they hold a resolution.
-            MergeStrategy::Rebase if own.merges > 0 && !repo.is_long_lived(branch)? => {
-                picks(bench, branch, own, onto).ok()
-            }
-            MergeStrategy::NoFf if !repo.has_all_starts(own, onto) && !self.would_have_starts(own) => {
-                Some(picks(bench, branch, own, onto)?)
-            }
-            _ => None,
-        };
-        let tree = match (&picks, whole) {
-            (Some(picks), _) => bench.tree_after(onto, picks)?,
-            (None, Merged::Clean(tree)) => tree,
-            (None, Merged::Conflict(files)) => return Err(Conflict(files).into()),
-        };
-        let way = match (strategy, picks) {
-            (MergeStrategy::Rebase, Some(picks)) => Way::Rebase(picks),
-            (MergeStrategy::Rebase, None) => Way::FastForward,
-            (MergeStrategy::Squash, _) => Way::Squash,
-            (MergeStrategy::NoFf, picks) => Way::MergeCommit(picks),
-        };
-        Ok((way, tree))
-    }
-
-    /// In a dry run, a target's new commits can be read by the workbench alone; but it keeps those that it has.
-    fn would_have_starts(&self, own: &Own) -> bool {
-        let tips = self.would_be_at.keys().filter_map(|name| self.repo.branch_tip(name).ok().flatten());
-        tips.into_iter().any(|tip| self.repo.has_all_starts(own, &tip))
-    }
-}
-
-fn picks(bench: &Workbench, branch: &str, own: &Own, onto: &Oid) -> Result<Vec<Pick>> {
-    match bench.rebase(own, onto)? {
-        Rebase::Clean(picks) => {
-            let reverted = bench.reverted_in(onto, own, &picks)?;
-            if reverted.is_empty() && !picks.is_empty() {
-                return Ok(picks);
-            }
-            let lines: Vec<_> = reverted.iter().map(ToString::to_string).collect();
-            let message = format!(
-                "a rebase would leave out commits that the target has had, and has changed or reverted since:\n{}",
-                text::excerpt(&lines)
-            );
-            Err(failure(
-                message,
-                format!("--squash lands their changes again; `vibe sync {}` drops them.", quote(branch)),
-            ))
-        }
-        Rebase::Conflict(files) => Err(Conflict(files).into()),
-        Rebase::LosesMerges => Err(failure(
-            format!("'{branch}' has merge commits with changes of their own, which a rebase would lose"),
-            "Add --no-ff or --squash.",
-        )),
     }
 }
 

@@ -1,5 +1,6 @@
 //! A scratch HOME with a repository in it, and ways to run programs there.
 
+mod files;
 pub mod github;
 mod history;
 pub mod kill;
@@ -7,15 +8,14 @@ pub mod pty;
 mod run;
 mod state;
 
-use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs;
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
+pub use files::{contents, mode, project_file, read, write};
 pub use run::{Call, Outcome};
 use serde_json::Value;
 pub use state::formats;
@@ -257,36 +257,6 @@ pub fn skipped(reason: &str) {
 /// For the property tests, whose seed and length can be set from outside.
 pub fn number_from(variable: &str, default: u64) -> u64 {
     std::env::var(variable).map_or(default, |value| value.parse().unwrap())
-}
-
-pub fn write(path: impl AsRef<Path>, content: impl AsRef<[u8]>) {
-    fs::create_dir_all(path.as_ref().parent().unwrap()).unwrap();
-    fs::write(path, content).unwrap();
-}
-
-#[track_caller]
-pub fn read(path: impl AsRef<Path>) -> String {
-    fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.as_ref().display()))
-}
-
-pub fn mode(path: impl AsRef<Path>) -> u32 {
-    path.as_ref().metadata().unwrap().permissions().mode() & 0o777
-}
-
-pub fn project_file(relative: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(relative)
-}
-
-/// Every file and link below `dir` with its content, `.git` aside.
-pub fn contents(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    let files =
-        ignore::WalkBuilder::new(dir).standard_filters(false).filter_entry(|entry| entry.file_name() != ".git").build();
-    let content = |path: &Path| match fs::read_link(path) {
-        Ok(target) => target.into_os_string().into_encoded_bytes(),
-        Err(_) => fs::read(path).unwrap(),
-    };
-    let files = files.map(Result::unwrap).filter(|entry| !entry.file_type().unwrap().is_dir());
-    files.map(|entry| (entry.path().strip_prefix(dir).unwrap().to_owned(), content(entry.path()))).collect()
 }
 
 /// Waits for something that another process does. The limit only keeps a failure from hanging.

@@ -1,0 +1,117 @@
+//! How a branch's commits get into the target, and which files they end with.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::config::MergeStrategy;
+use crate::error::failure;
+use crate::repo::{Landing, Merged, Oid, Own, Pick, Rebase, Repo, Workbench};
+use crate::shell::quote;
+use crate::text;
+
+/// The commit to land on.
+pub(super) struct Ground {
+    pub present: Oid,
+    /// In a dry run, that after the merges before this one, which only the workbench can read.
+    pub planned: Oid,
+}
+
+pub enum Way {
+    HasLanded,
+    FastForward,
+    Rebase(Vec<Pick>),
+    Squash,
+    /// After a rebase, where the branch has commits below its own that the target lacks.
+    MergeCommit(Option<Vec<Pick>>),
+}
+
+/// The files in which a branch conflicts with its target, as the cause of an error.
+#[derive(Debug)]
+pub struct Conflict(pub Vec<PathBuf>);
+
+impl fmt::Display for Conflict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "these conflict:\n{}", text::excerpt_of_paths(&self.0))
+    }
+}
+
+impl std::error::Error for Conflict {}
+
+/// With the tree that lands.
+pub(super) fn find(
+    repo: &Repo,
+    bench: &Workbench,
+    branch: &str,
+    own: &Own,
+    ground: &Ground,
+    strategy: MergeStrategy,
+) -> Result<(Way, Oid)> {
+    let onto = &ground.planned;
+    let unchanged = bench.tree_of(onto)?;
+    if own.is_empty() || repo.is_ancestor(&own.tip, onto) {
+        let has_landed = repo.landing_of(branch, &own.tip)? == Landing::Landed || !own.is_empty();
+        if has_landed && repo.landing_judge()?.has_landed(&own.tip, std::slice::from_ref(onto))? {
+            return Ok((Way::HasLanded, unchanged));
+        }
+        let hint = format!("`vibe clean {}` removes its worktree.", quote(branch));
+        return Err(failure(format!("there is nothing to merge: '{branch}' has no commits that its base lacks"), hint));
+    }
+    let sits_on_it = repo.sits_on(own, onto);
+    let whole =
+        if sits_on_it { Merged::Clean(bench.tree_of(&own.tip)?) } else { bench.apply_own(onto, own, &own.tip)? };
+    if whole == Merged::Clean(unchanged.clone()) {
+        if bench.tree_of(&own.starts[0])? != bench.tree_of(&own.tip)? {
+            return Ok((Way::HasLanded, unchanged));
+        } else if strategy == MergeStrategy::Squash {
+            let message = format!("there is nothing to squash: together, the commits of '{branch}' change no file");
+            return Err(failure(message, "Without --squash, they land as they are."));
+        }
+    }
+
+    let picks = match strategy {
+        MergeStrategy::Rebase if !sits_on_it => Some(picks(bench, branch, own, onto)?),
+        // Merges of its base stay out of the target's history, unless they hold a resolution.
+        MergeStrategy::Rebase if own.merges > 0 && !repo.is_long_lived(branch)? => picks(bench, branch, own, onto).ok(),
+        MergeStrategy::NoFf if !repo.has_all_starts(own, &ground.present) => Some(picks(bench, branch, own, onto)?),
+        _ => None,
+    };
+    let tree = match (&picks, whole) {
+        (Some(picks), _) => bench.tree_after(onto, picks)?,
+        (None, Merged::Clean(tree)) => tree,
+        (None, Merged::Conflict(files)) => return Err(Conflict(files).into()),
+    };
+    let way = match (strategy, picks) {
+        (MergeStrategy::Rebase, Some(picks)) => Way::Rebase(picks),
+        (MergeStrategy::Rebase, None) => Way::FastForward,
+        (MergeStrategy::Squash, _) => Way::Squash,
+        (MergeStrategy::NoFf, picks) => Way::MergeCommit(picks),
+    };
+    Ok((way, tree))
+}
+
+fn picks(bench: &Workbench, branch: &str, own: &Own, onto: &Oid) -> Result<Vec<Pick>> {
+    match bench.rebase(own, onto)? {
+        Rebase::Clean(picks) => {
+            let reverted = bench.reverted_in(onto, own, &picks)?;
+            if reverted.is_empty() && !picks.is_empty() {
+                return Ok(picks);
+            }
+            let lines: Vec<_> = reverted.iter().map(ToString::to_string).collect();
+            let message = format!(
+                "a rebase would leave out commits that the target has had, and has changed or reverted since:\n{}",
+                text::excerpt(&lines)
+            );
+            Err(failure(
+                message,
+                format!("--squash lands their changes again; `vibe sync {}` drops them.", quote(branch)),
+            ))
+        }
+        Rebase::Conflict(files) => Err(Conflict(files).into()),
+        Rebase::LosesMerges => Err(failure(
+            format!("'{branch}' has merge commits with changes of their own, which a rebase would lose"),
+            "Add --no-ff or --squash.",
+        )),
+    }
+}
