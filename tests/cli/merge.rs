@@ -210,3 +210,16 @@ fn merges_of_the_base_stay_out_of_the_target_unless_they_hold_a_resolution() {
     s.vibe(&["merge", "resolved", "--no-ff"]).ok();
     assert_eq!(read(s.repo.join("file.txt")), "both\n");
 }
+
+#[test]
+fn a_revert_of_what_was_squashed_lands_too() {
+    let ways: [&[&str]; 4] = [&["merge"], &["merge", "--squash"], &["merge", "--no-ff"], &["sync", "--merge"]];
+    for (way, files) in ways.into_iter().flat_map(|way| [(way, &["debug"][..]), (way, &["kept", "debug"])]) {
+        let s = Sandbox::new();
+        let tree = s.branch("a", files);
+        s.squash_into_main("a");
+        s.git_in(&tree, &["revert", "--no-edit", "HEAD"]);
+        s.vibe_in(&tree, way).ok().never_says("Warning");
+        assert!(!if way[0] == "sync" { &tree } else { &s.repo }.join("debug").exists(), "{way:?} {files:?}");
+    }
+}

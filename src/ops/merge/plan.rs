@@ -127,6 +127,7 @@ impl Planner<'_> {
             let message = format!("'{branch}' shares no history with '{}'", parents.base.name);
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
         }
+        own = repo.less_what_it_has(&bench, own, &onto)?;
         let ground = Ground { present: present.onto.tip.clone(), planned: onto.clone() };
         let mut found = way::find(repo, &bench, &branch, &own, &ground, strategy);
         if found.as_ref().is_err_and(|error| error.is::<Conflict>()) {

@@ -90,6 +90,7 @@ impl Planner<'_> {
         }
 
         let (landing, bench) = (repo.landing_of(branch, &own.tip)?, repo.workbench(worktree, &self.store)?);
+        own = repo.less_what_it_has(&bench, own, &onto.tip)?;
         let mut method = match (landing, repo.is_ancestor(&own.tip, &present.tip)) {
             (_, true) => Method::FastForward(landing),
             (Landing::Landed, false) if !own.is_empty() => return Ok(Plan::Landed),

@@ -81,7 +81,26 @@ impl Repo {
         own.starts.iter().all(|start| self.is_ancestor(start, onto))
     }
 
-    /// For a branch that was worked on after it had been squashed into `place`.
+    /// Without its first commits, if `onto` has just what they changed. A later one may take that back, which a merge
+    /// of the whole would not see.
+    pub fn less_what_it_has(&self, bench: &Workbench, own: Own, onto: &Oid) -> Result<Own> {
+        let earlier: Vec<_> = own.commits.iter().rev().filter(|it| **it != own.tip).take(COMMITS_TRIED).collect();
+        if earlier.is_empty() || self.sits_on(&own, onto) || self.is_ancestor(&own.tip, onto) {
+            return Ok(own);
+        }
+        let unchanged = Merged::Clean(bench.tree_of(onto)?);
+        let is_there = |commit: &&Oid| {
+            let differs_from = |other: &Oid| bench.changes(commit, other).is_ok_and(|changes| !changes.is_empty());
+            bench.apply_own(onto, &own, commit).is_ok_and(|merged| merged == unchanged)
+                && own.starts.iter().chain([&own.tip]).all(differs_from)
+        };
+        match earlier.into_par_iter().find_first(is_there) {
+            Some(landed) => self.commits_beyond(&own.tip, &[own.starts.clone(), vec![landed.clone()]].concat()),
+            None => Ok(own),
+        }
+    }
+
+    /// For a branch that was worked on after it had been squashed into `place`, where those lines have changed since.
     pub fn less_what_has_landed(&self, own: &Own, place: &Oid) -> Result<Option<Own>> {
         let judge = self.landing_judge()?;
         let earlier: Vec<_> = own.commits.iter().rev().filter(|it| **it != own.tip).take(COMMITS_TRIED).collect();
