@@ -128,3 +128,21 @@ fn a_stale_parent_that_was_not_named_is_pointed_out_and_so_is_a_reverted_commit(
     s.vibe(&["merge", "parent", "--into", "child"]).fails("'child' builds on 'parent'");
     s.vibe_in(&parent, &["sync"]).ok().says("goes without 1 commit").says(" reverted");
 }
+
+#[test]
+fn a_parent_without_a_worktree_or_on_a_remote_is_worked_out_too() {
+    let s = Sandbox::new();
+    s.add_remote("origin");
+    s.sh(
+        &s.repo,
+        "git switch -qc parent; touch p; git add p; git commit -qm p; git push -q origin parent:next
+                   git worktree add -q -b local ../local; git switch -q main
+                   git worktree add -q --no-track -b remote ../remote origin/next",
+    );
+    for (name, parent) in [("local", "parent"), ("remote", "next")] {
+        s.commit(&s.root.join(name), name, "x");
+        s.vibe(&["merge", name]).fails(&format!("seems to build on '{parent}'"));
+        s.vibe(&["merge", name, "--into", "main"]).ok().says("goes without 1 commit");
+    }
+    assert_eq!(s.subjects("main"), "file.txt local remote");
+}

@@ -79,10 +79,8 @@ impl Repo {
     /// Of a recorded base that is gone: what `git branch -m` made of it, else its namesake here or on a remote.
     fn successor_of(&self, gone: &str) -> Result<Option<Parent>> {
         let renaming = format!("Branch: renamed refs/heads/{gone} to ");
-        for tree in self.worktrees()? {
-            if let Some(branch) = tree.branch
-                && self.reflog_of(&branch)?.iter().any(|entry| entry.action.starts_with(&renaming))
-            {
+        for branch in self.local_branches()? {
+            if self.reflog_of(&branch)?.iter().any(|entry| entry.action.starts_with(&renaming)) {
                 return self.parent_named(&branch);
             }
         }
@@ -95,9 +93,14 @@ impl Repo {
         if first == *base_tip || self.is_ancestor(&first, base_tip) || !self.is_ancestor(&first, tip) {
             return Ok(None);
         }
+        if let Some(theirs) = self.as_remote_branch(&source)?
+            && self.ref_tip(&theirs.tracking_ref())?.is_some()
+            && self.upstream(branch)? != Some(theirs.tracking_ref())
+        {
+            return self.parent_named(&theirs.name);
+        }
         let named = source.strip_prefix("refs/heads/").unwrap_or(&source).to_owned();
-        let checked_out = self.worktrees()?.into_iter().filter_map(|tree| tree.branch);
-        for other in std::iter::once(named).chain(checked_out).filter(|other| other != branch) {
+        for other in std::iter::once(named).chain(self.local_branches()?).filter(|other| other != branch) {
             let made_it = |entry: &ReflogEntry| entry.commit == first && entry.brought_new_work();
             if self.reflog_of(&other)?.iter().any(made_it) {
                 return self.parent_named(&other);
@@ -111,6 +114,11 @@ impl Repo {
         let Some(ReflogEntry { commit, action }) = self.reflog_of(branch)?.pop() else { return Ok(None) };
         let source = action.strip_prefix("branch: Created from ");
         Ok(source.filter(|source| !source.ends_with(&format!("/{branch}"))).map(|source| (commit, source.to_owned())))
+    }
+
+    fn local_branches(&self) -> Result<Vec<String>> {
+        let names = self.reader.names_starting_with("refs/heads/")?;
+        Ok(names.iter().filter_map(|name| name.strip_prefix("refs/heads/")).map(str::to_owned).collect())
     }
 
     pub(super) fn reflog_of(&self, branch: &str) -> Result<Vec<ReflogEntry>> {
