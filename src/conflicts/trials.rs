@@ -100,6 +100,9 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
     if any_landed {
         findings = try_all(repo, &sides, &states, sides.par_iter().map(try_base).collect())?;
     }
+    for side in sides.iter().filter(|side| side.own.is_none()) {
+        findings.unjudged.extend(repo.check_history_is_whole(side.name()).err());
+    }
     findings.conflicts.sort_by(|x, y| (x.kind, &x.a, &x.b).cmp(&(y.kind, &y.a, &y.b)));
     Ok(findings)
 }

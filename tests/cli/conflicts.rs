@@ -211,3 +211,15 @@ fn a_cached_answer_does_not_outlive_the_users_attributes() {
         assert_eq!(conflicts(&s).len(), count);
     }
 }
+
+#[test]
+fn a_shallow_clone_gets_no_all_clear_for_what_it_cannot_see() {
+    let s = Sandbox::new();
+    s.branch("a", &["file.txt"]);
+    s.commit(&s.repo, "file.txt", "main\n");
+    s.sh(&s.repo, "git clone -q --depth 1 --no-single-branch file://$PWD ../shallow");
+    let tree = s.vibe_in(&s.root.join("shallow"), &["start", "a"]).ok().moved_to();
+    for (command, code) in [(&["conflicts", "--check"][..], 1), (&["sync"], 1), (&["diff"], 0)] {
+        s.vibe_in(&tree, command).exits(code).says("git fetch --unshallow");
+    }
+}

@@ -10,7 +10,7 @@ use super::naming;
 use crate::context::Context;
 use crate::error::failure;
 use crate::repo::status::snapshot::{Diff, FileStatus};
-use crate::repo::{Oid, Repo, Workbench, Worktree};
+use crate::repo::{Oid, Workbench, Worktree};
 
 pub struct Comparison {
     name: String,
@@ -71,7 +71,7 @@ impl Comparison {
             to = repo.branch_tip(branch)?;
             worktree.head = to.clone();
         }
-        let (base, from) = start(repo, &worktree, &bench)?;
+        let (base, from) = start(context, &worktree, &bench)?;
         Ok(Comparison {
             within: context.same_subdirectory_in(&worktree.path),
             name: worktree.name,
@@ -99,7 +99,8 @@ impl Comparison {
 }
 
 /// With the name of its base. A branch without one is compared with what it shares with its upstream, else with HEAD.
-fn start(repo: &Repo, worktree: &Worktree, bench: &Workbench) -> Result<(Option<String>, Oid)> {
+fn start(context: &Context, worktree: &Worktree, bench: &Workbench) -> Result<(Option<String>, Oid)> {
+    let Context { ui, repo, .. } = context;
     let (branch, Some(head)) = (worktree.branch.as_deref(), &worktree.head) else {
         return Ok((None, bench.empty_tree()?));
     };
@@ -108,6 +109,7 @@ fn start(repo: &Repo, worktree: &Worktree, bench: &Workbench) -> Result<(Option<
     {
         return Ok((Some(parents.base.name), start));
     }
+    repo.check_history_is_whole(&worktree.name).unwrap_or_else(|error| ui.warn_of(&error));
     if let Some(upstream) = branch.map(|branch| repo.pushed_copy(branch)).transpose()?.flatten()
         && let Some(shared) = repo.merge_base(head, &upstream.tip)?
     {

@@ -86,7 +86,10 @@ impl<'a, 'o> Sync<'a, 'o> {
         };
         // Others build on a long-lived branch, so it is never rewritten.
         let parents = if repo.is_long_lived(branch)? { None } else { repo.parents(Some(branch), tip)? };
-        let Some(parents) = parents else { return self.pull(report) };
+        let Some(parents) = parents else {
+            repo.check_history_is_whole(branch)?;
+            return self.pull(report);
+        };
         report.base = Some(parents.base.name.clone());
 
         match self.planner.update(&worktree, branch, tip, &parents)? {

@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::base_record::Starts;
 use super::parent::{Parent, Parents};
+use crate::error::failure;
 use crate::repo::git::reflog::ReflogEntry;
 use crate::repo::{Oid, Repo};
 
@@ -82,6 +83,17 @@ impl Repo {
     pub fn fork_point(&self, branch: Option<&str>, tip: &Oid) -> Result<Option<Oid>> {
         let Some(parents) = self.parents(branch, tip)? else { return Ok(None) };
         Ok(self.own_commits(branch, tip, &parents)?.current_starts().pop())
+    }
+
+    /// For a feature branch in which no commit of a base was found. A shallow clone may merely lack it.
+    pub fn check_history_is_whole(&self, name: &str) -> Result<()> {
+        if !self.common_dir.join("shallow").exists() || self.is_long_lived(name)? {
+            return Ok(());
+        }
+        Err(failure(
+            format!("this shallow clone lacks the commit where '{name}' left its base"),
+            "Run `git fetch --unshallow`.",
+        ))
     }
 
     /// What `tip` has that none of `foreign` reaches.
