@@ -94,3 +94,14 @@ fn the_gate_is_that_of_the_commit_to_land_on_wherever_the_target_is() {
     s.sh(&sparse, "git sparse-checkout add out");
     s.vibe(&["merge", "sparse", "--into", "main"]).ok();
 }
+
+#[test]
+fn what_the_gate_left_does_not_keep_a_merge_from_starting_over() {
+    let s = Sandbox::new();
+    s.configure(
+        "[hooks]\npre_merge = 'test -e report || git -C $VIBE_ORIGIN_PATH commit -q --allow-empty -m m; touch report'",
+    );
+    s.branch("a", &["a"]);
+    s.vibe(&["merge", "a"]).ok().says("starts over");
+    assert_eq!(s.subjects("main"), "file.txt m a");
+}

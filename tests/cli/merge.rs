@@ -223,3 +223,19 @@ fn a_revert_of_what_was_squashed_lands_too() {
         assert!(!if way[0] == "sync" { &tree } else { &s.repo }.join("debug").exists(), "{way:?} {files:?}");
     }
 }
+
+#[test]
+fn it_leaves_neither_a_colleagues_commit_nor_a_deleted_parents_behind_unasked() {
+    let s = Sandbox::new();
+    let colleague = s.with_colleague();
+    s.sh(&s.branch("shared", &["s"]), "git push -q origin shared");
+    s.sh(&colleague, "git fetch -q; git switch -q shared; git commit -q --allow-empty -m theirs; git push -q; cd ../repo; git fetch -q");
+    s.vibe(&["merge", "shared"]).fails("origin/shared has 1 commit");
+
+    s.branch_from(&s.branch("parent", &["p"]), "child", &["c"]);
+    s.sh(&s.repo, "git worktree remove ../repo-parent; git branch -qD parent");
+    let said = s.vibe(&["merge", "child"]).fails("no other branch has them").stderr;
+    s.sh(&s.repo, said.split('`').find(|part| part.starts_with("git config")).unwrap());
+    s.vibe(&["merge", "child"]).ok();
+    assert_eq!(s.subjects("main"), "file.txt p c");
+}

@@ -13,7 +13,7 @@ use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::ops::Operation;
 use crate::ops::merge::gate::{self, MergeHooks};
-use crate::ops::merge::plan::{Plan, Planner};
+use crate::ops::merge::plan::{Plan, Planner, Round};
 use crate::ops::merge::way::Way;
 use crate::ops::merge::{Landed, Merge};
 use crate::ops::record::{Command, Kind};
@@ -213,7 +213,7 @@ impl<'a> Dialog<'a> {
     }
 
     fn describe(self, planner: &mut Planner, item: &mut Item) -> Result<()> {
-        let (ui, plan) = (self.context.ui, planner.plan(&self.worktree, self.strategy)?);
+        let (ui, plan) = (self.context.ui, planner.plan(&self.worktree, self.strategy, Round::First)?);
         let (name, onto) = (&plan.target.name, &plan.target.onto.tip);
         let mut lines = Vec::new();
         if !matches!(plan.way, Way::HasLanded) {

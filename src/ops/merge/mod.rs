@@ -20,7 +20,7 @@ use crate::repo::{Oid, Rewritten, Starts, Worktree};
 use crate::sys::store::Lock;
 use crate::text;
 use crate::worktree::git_hooks::{CommitKind, GitHooks};
-use plan::{Plan, Planner};
+use plan::{Plan, Planner, Round};
 use way::Way;
 
 /// Only a gate that itself commits to the target, or a very busy one, gets this far.
@@ -57,13 +57,13 @@ impl Merge<'_> {
     ) -> Result<Landed> {
         let Context { ui, repo, .. } = self.context;
         let (before, mut turn) = (operation.done().len(), None);
-        for _ in 0..MOST_ATTEMPTS {
+        for number in 0..MOST_ATTEMPTS {
             repo.refresh();
             let now = repo.reread(worktree)?.filter(|now| now.branch == worktree.branch);
             let now = now.ok_or_else(|| {
                 failure(format!("'{}' was removed or switched just now", worktree.name), "See `vibe list`.")
             })?;
-            let plan = self.planner.plan(&now, self.strategy)?;
+            let plan = self.planner.plan(&now, self.strategy, if number == 0 { Round::First } else { Round::Again })?;
             let landed = self.attempt(operation, &plan, &gate);
             if let Ok(Some(commit)) = landed {
                 return Ok(Landed { plan, commit });

@@ -39,6 +39,13 @@ pub struct Target {
     pub onto: Onto,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Round {
+    First,
+    /// The gate has run, and may have left files of its own.
+    Again,
+}
+
 pub struct Planner<'a> {
     pub repo: &'a Repo,
     /// As the user named it.
@@ -96,11 +103,14 @@ impl Planner<'_> {
         found.ok_or_else(|| failure(format!("there is no branch '{into}'"), "`git branch` shows what there is."))
     }
 
-    pub fn plan(&self, worktree: &Worktree, strategy: MergeStrategy) -> Result<Plan> {
+    pub fn plan(&self, worktree: &Worktree, strategy: MergeStrategy, round: Round) -> Result<Plan> {
         check_at_rest(worktree)?;
         let (mut unsaved, plan) = self.repo.unsaved_while(worktree, || self.plan_commits(worktree, strategy));
         // A submodule's commits are no obstacle: the branch names them, and they go along.
         unsaved.retain(|item| !is_committed(item));
+        if round == Round::Again {
+            unsaved.retain(|item| item.untracked_path().is_none());
+        }
         if !unsaved.is_empty() {
             let lines: Vec<_> = unsaved.iter().map(ToString::to_string).collect();
             let message =
@@ -138,17 +148,7 @@ impl Planner<'_> {
             }
         }
         let (way, tree) = found?;
-        if let Some(upstream) =
-            repo.pushed_copy(&branch)?.filter(|_| repo.upstream(&branch).is_ok_and(|it| it.is_some()))
-            && let missing @ 1.. = repo.never_pulled(&branch, &[tip.clone(), present.onto.tip.clone()], &upstream)?
-        {
-            let message =
-                format!("{} has {} that '{branch}' never had", upstream.branch, text::count(missing, "commit"));
-            return Err(failure(
-                message,
-                "`git pull` in its worktree takes that in; `git branch --unset-upstream` leaves it out.",
-            ));
-        }
+        check_has_pulled(repo, &branch, &[tip.clone(), present.onto.tip.clone()])?;
         if repo.is_long_lived(&branch)? && matches!(way, Way::Rebase(_) | Way::Squash | Way::MergeCommit(Some(_))) {
             return Err(failure(format!("'{branch}' is long-lived, and so is never rewritten"), "Add --no-ff."));
         }
@@ -175,6 +175,7 @@ impl Planner<'_> {
             }
             _ => (bench.missing_from(&onto, &own)?, repo.left_behind(&bench, &own, &place)?),
         };
+        check_strands_nothing(repo, &branch, &left_behind, &onto)?;
         let target = Target { onto: Onto { tip: onto, ..present.onto }, ..present };
         Ok(Plan { worktree: worktree.clone(), branch, own, target, way, tree, bench, commits, left_behind })
     }
@@ -191,6 +192,37 @@ impl Planner<'_> {
         let onto = Onto { tip: tip.clone(), name: name.clone() };
         Ok(Target { name, only_on_remote: Some(parent.reference.clone()), tip, onto })
     }
+}
+
+/// A namesake that this clone never pushed to may be somebody's unrelated work.
+fn check_has_pulled(repo: &Repo, branch: &str, known: &[Oid]) -> Result<()> {
+    let Some(copy) = repo.pushed_copy(branch)? else { return Ok(()) };
+    let missing = repo.never_pulled(branch, known, &copy)?;
+    if missing == 0 || (repo.upstream(branch)?.is_none() && !repo.has_pushed_to(&copy.branch)?) {
+        return Ok(());
+    }
+    let (theirs, commits) = (quote(&copy.branch.to_string()), text::count(missing, "commit"));
+    let hint = format!("`git rebase {theirs}` in its worktree takes that in; `git branch -dr {theirs}` leaves it out.");
+    Err(failure(format!("{} has {commits} that '{branch}' never had", copy.branch), hint))
+}
+
+/// A parent that was deleted before it had landed may live on in this branch alone.
+fn check_strands_nothing(repo: &Repo, branch: &str, left_behind: &[Commit], onto: &Oid) -> Result<()> {
+    let (Some(newest), Some(base)) = (left_behind.last(), repo.base_record(branch)?.base) else { return Ok(()) };
+    if repo.ref_tip(&base)?.is_some() || repo.is_on_another_branch(&newest.id, branch)? {
+        return Ok(());
+    }
+    let lines: Vec<_> = left_behind.iter().map(ToString::to_string).collect();
+    let message = format!(
+        "its base was deleted before these had landed, and no other branch has them:\n{}",
+        text::excerpt(&lines)
+    );
+    let shared = repo.merge_base(&newest.id, onto).ok().flatten().map(|commit| commit.to_string()).unwrap_or_default();
+    let setting = quote(&format!("branch.{branch}.vibestart"));
+    Err(failure(
+        message,
+        format!("`vibe sync {}` drops them; after `git config {setting} {shared}` they land too.", quote(branch)),
+    ))
 }
 
 fn is_committed(item: &Unsaved) -> bool {

@@ -122,6 +122,13 @@ impl Repo {
         Ok(format!("{:x}", digest.digest128()))
     }
 
+    /// Here or on a remote.
+    pub fn is_on_another_branch(&self, commit: &Oid, than: &str) -> Result<bool> {
+        let options =
+            ["for-each-ref", "--format=%(refname)", "--contains", commit.as_str(), "refs/heads", "refs/remotes"];
+        Ok(self.git().args(options).text()?.lines().any(|name| name.strip_prefix("refs/heads/") != Some(than)))
+    }
+
     pub fn preferred_remote(&self) -> Result<String> {
         Ok(self.config()?.get("checkout.defaultremote").unwrap_or("origin").to_owned())
     }

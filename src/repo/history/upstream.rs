@@ -57,6 +57,10 @@ impl Repo {
         Ok(self.commits_beyond(&upstream.tip, &had)?.commits.len())
     }
 
+    pub fn has_pushed_to(&self, branch: &RemoteBranch) -> Result<bool> {
+        Ok(!self.reader.pushed_commits(&branch.tracking_ref())?.is_empty())
+    }
+
     fn with_tip(&self, branch: RemoteBranch) -> Result<Option<Upstream>> {
         Ok(self.ref_tip(&branch.tracking_ref())?.map(|tip| Upstream { branch, tip }))
     }
