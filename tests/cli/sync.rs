@@ -270,3 +270,15 @@ fn submodules_follow_in_a_bare_clone_too() {
     s.vibe_in(&tree, &["undo", "--yes"]).ok();
     assert_eq!([&main, &tree].map(|dir| (dir.join("sub/newer").exists(), s.dirty_count(dir))), [(false, 0); 2]);
 }
+
+#[test]
+fn a_merge_commit_whose_hook_was_cut_short_is_judged_again() {
+    let s = Sandbox::new();
+    s.branch("a", &["a"]);
+    s.commit(&s.repo, "m", "x");
+    let old = s.tip("a");
+    s.git_hook("pre-merge-commit", "mkdir ~/once && kill -9 0; false");
+    assert_eq!(s.vibe(&["sync", "a", "--merge"]).code, None);
+    s.vibe(&["sync", "a", "--merge"]).fails("pre-merge-commit");
+    assert_eq!(s.tip("a"), old);
+}

@@ -12,7 +12,7 @@ use crate::error::{self, failure};
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::ops::sync::order::{self, Job};
-use crate::ops::sync::{Divergence, Options, Outcome, Report, Sync};
+use crate::ops::sync::{Divergence, Options, Outcome, Report, Sync, take_back_unjudged_merge};
 use crate::repo::Oid;
 use crate::shell::quote;
 use crate::text;
@@ -54,6 +54,9 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     let command = Command { kind: Kind::Sync, subject: if request.all { "--all".to_owned() } else { names.join(" ") } };
     let mut operation = if request.dry_run { None } else { Some(Operation::begin(context, command)?) };
 
+    if let Some(operation) = &mut operation {
+        take_back_unjudged_merge(operation);
+    }
     let jobs = order::jobs(order::parents_first(repo, worktrees)?);
     let wanted = if request.no_fetch { Vec::new() } else { order::wanted_from_remotes(repo, &jobs)? };
     if !request.dry_run {

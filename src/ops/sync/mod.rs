@@ -20,6 +20,9 @@ use order::Job;
 use plan::{Method, Plan, Planner, Update};
 pub use report::{Divergence, Outcome, Report};
 
+/// How git's reflog begins the line for one.
+const MERGE_COMMIT: &str = "commit (merge): ";
+
 #[derive(Clone, Copy)]
 pub struct Options {
     pub strategy: SyncStrategy,
@@ -176,7 +179,7 @@ impl<'a, 'o> Sync<'a, 'o> {
     fn commit_merge(&mut self, branch: &str, tip: &Oid, update: &Update, tree: &Oid) -> Result<()> {
         let (parents, subject) =
             ([update.own.tip.clone(), update.onto.tip.clone()], merge_subject(&update.onto, branch));
-        let (message, reflog) = (format!("{subject}\n").into_bytes(), format!("commit (merge): {subject}"));
+        let (message, reflog) = (format!("{subject}\n").into_bytes(), format!("{MERGE_COMMIT}{subject}"));
         let first = update.bench.commit(tree, &parents, &message)?;
         self.apply(vec![Step::Advance(Advance::forward(branch, tip, &first, reflog.clone()))])?;
         let edited = self.with_hooks(branch, |hooks| hooks.before_commit(CommitKind::Merge, &message))?.transpose()?;
@@ -269,6 +272,15 @@ impl<'a, 'o> Sync<'a, 'o> {
             Some(worktree) if self.operation.is_some() => Ok(Some(run(&GitHooks::of(self.context, &worktree.path)?))),
             _ => Ok(None),
         }
+    }
+}
+
+/// An interrupted run may have ended before git's hooks had judged its last merge commit. So that is made again.
+pub fn take_back_unjudged_merge(operation: &mut Operation) {
+    if let [earlier @ .., Step::Advance(Advance { reflog, rewrites: false, .. })] = operation.done()
+        && reflog.starts_with(MERGE_COMMIT)
+    {
+        operation.take_back_to(earlier.len());
     }
 }
 
