@@ -282,3 +282,18 @@ fn a_merge_commit_whose_hook_was_cut_short_is_judged_again() {
     s.vibe(&["sync", "a", "--merge"]).fails("pre-merge-commit");
     assert_eq!(s.tip("a"), old);
 }
+
+#[test]
+fn a_branch_on_a_colleagues_follows_it_until_that_lands() {
+    let s = Sandbox::new();
+    let colleague = s.with_colleague();
+    s.sh(&colleague, "git switch -qc theirs; touch t; git add t; git commit -qm t; git push -qu origin theirs");
+    let tree = s.vibe(&["start", "a", "--fetch", "--base", "origin/theirs"]).ok().moved_to();
+    s.commit(&tree, "a", "x");
+    s.sh(&colleague, "echo more >t; git commit -qa --amend -m amended; git push -qf");
+    s.vibe_in(&tree, &["sync"]).ok().says("on origin/theirs");
+    assert_eq!(s.subjects("a"), "file.txt amended a");
+    s.sh(&colleague, "git switch -q main; git merge -q --squash theirs; git commit -qm squashed; git push -q");
+    s.vibe_in(&tree, &["sync"]).ok().says("theirs has landed");
+    assert_eq!(s.subjects("a"), "file.txt squashed a");
+}

@@ -42,7 +42,9 @@ impl Repo {
     }
 
     pub fn landing_of(&self, branch: &str, tip: &Oid) -> Result<Landing> {
-        landing(&self.landing_judge()?, Some(branch), tip, &self.landing_places(Some(branch), tip)?)
+        // One that is on a remote alone has no reflog to go by.
+        let local = self.branch_tip(branch)?.map(|_| branch);
+        landing(&self.landing_judge()?, local, tip, &self.landing_places(Some(branch), tip)?)
     }
 
     pub fn has_landed(&self, branch: Option<&str>, tip: &Oid) -> Result<bool> {
