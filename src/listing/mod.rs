@@ -23,6 +23,7 @@ use filter::{Selection, SortKey};
 
 pub struct Row {
     pub worktree: Worktree,
+    pub is_current: bool,
     pub committed: Option<DateTime<FixedOffset>>,
     pub base: Option<Base>,
     /// `None` for a worktree with a problem.
@@ -87,7 +88,8 @@ pub fn rows(
     let times = repo.commit_times(&worktrees)?;
     let new_row = |worktree: Worktree| {
         let committed = worktree.head.as_ref().and_then(|head| times.get(head)).copied();
-        Row { worktree, committed, base: None, changes: None, summary: None, distance: None, ports: None }
+        let is_current = repo.current() == Some(&worktree.path);
+        Row { worktree, is_current, committed, base: None, changes: None, summary: None, distance: None, ports: None }
     };
     let mut rows: Vec<_> = worktrees.into_iter().map(new_row).collect();
 

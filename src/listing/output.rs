@@ -9,6 +9,7 @@ use serde_json::{Map, Value};
 
 use super::Row;
 use super::filter::age_at;
+use crate::repo::worktrees::checkout;
 use crate::repo::{Distance, Oid, Operation, Problem};
 use crate::text;
 use crate::ui::Tone;
@@ -26,6 +27,10 @@ pub struct JsonRow<'a> {
     last_commit_at: Option<String>,
     status: Option<JsonStatus>,
     dirty_files: Option<usize>,
+    current: bool,
+    scratch: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    setup_unfinished: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     summary: Option<&'a str>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
@@ -65,6 +70,9 @@ fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
         last_commit_at: row.committed.map(|time| time.to_rfc3339_opts(SecondsFormat::Secs, false)),
         status: row.changes.map(|changes| if changes.files == 0 { JsonStatus::Clean } else { JsonStatus::Dirty }),
         dirty_files: row.changes.map(|changes| changes.files),
+        current: row.is_current,
+        scratch: tree.branch.as_ref().is_some_and(|branch| branch.starts_with("scratch/")),
+        setup_unfinished: is_unfinished(row),
         summary: row.summary.as_ref().map(|summary| summary.text.as_str()),
         summary_stale: row.summary.as_ref().is_some_and(|summary| summary.stale),
         operation: tree.operation,
@@ -125,9 +133,14 @@ fn status_cell(row: &Row) -> Cell {
     };
     match row.worktree.operation {
         Some(operation) => Cell::new(format!("{status} ({operation})"), Tone::Bad),
+        None if is_unfinished(row) => Cell::new(format!("{status} (not set up)"), Tone::Notice),
         None if row.worktree.detached => Cell::new(format!("{status} (detached)"), tone),
         None => Cell::new(status, tone),
     }
+}
+
+fn is_unfinished(row: &Row) -> bool {
+    row.worktree.problem.is_none() && row.worktree.head.is_some() && checkout::is_unfinished(&row.worktree)
 }
 
 fn ports_cell(row: &Row) -> Cell {

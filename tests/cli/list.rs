@@ -36,7 +36,8 @@ fn json_has_exactly_the_stable_fields_and_the_commits_own_offset() {
     let head = s.git_in(&tree, &["rev-parse", "HEAD"]);
     let expected = json!({
         "name": "feat/x", "path": tree, "branch": "feat/x", "base": "main", "head": head,
-        "last_commit_at": "2026-04-23T14:30:52+09:00", "status": "clean", "dirty_files": 0
+        "last_commit_at": "2026-04-23T14:30:52+09:00", "status": "clean", "dirty_files": 0,
+        "current": false, "scratch": false
     });
     assert_eq!(s.row("feat/x"), expected);
     assert_eq!(s.row("main")["base"], Value::Null);
@@ -191,4 +192,24 @@ fn ahead_counts_its_own_commits_and_behind_the_freshest_base() {
     let rows = s.list(&["--long", "--sort", "name"]);
     let counts: Vec<_> = rows.iter().map(|row| json!([row["name"], row["ahead"], row["behind"]])).collect();
     assert_eq!(json!(counts), json!([["child", 1, 1], ["main", null, 2], ["parent", 1, 2], ["rebased", 1, 0]]));
+}
+
+#[test]
+fn rows_say_which_is_current_a_scratch_or_not_set_up() {
+    let s = Sandbox::new();
+    s.configure("[hooks]\npost_start = 'test -e ~/mended'");
+    s.vibe(&["scratch"]).exits(1);
+    let flags = || {
+        json!(
+            s.list(&["--sort", "name"])
+                .iter()
+                .map(|row| json!([row["current"], row["scratch"], row["setup_unfinished"]]))
+                .collect::<Vec<_>>()
+        )
+    };
+    assert_eq!(flags(), json!([[true, false, null], [false, true, true]]));
+    s.vibe(&["list"]).ok().prints("clean (not set up)");
+    write(s.home.join("mended"), "");
+    s.vibe(&["start", &s.names(&["--sort", "name"])[1]]).ok();
+    assert_eq!(flags()[1], json!([false, true, null]));
 }
