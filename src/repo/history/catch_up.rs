@@ -120,9 +120,7 @@ impl Repo {
             let mut newer = bench.read_commits(&newer[newer.len().saturating_sub(COMMITS_COMPARED)..])?;
             let tree = bench.tree_of(onto)?;
             for old in bench.read_commits(&self.commits_beyond(start, std::slice::from_ref(onto))?.commits)? {
-                if let Some(version) =
-                    newer.iter().position(|new| new.authorship() == old.authorship() && !new.lists(&old))
-                {
+                if let Some(version) = newer.iter().position(|new| !new.lists(&old) && bench.is_version_of(new, &old)) {
                     newer.swap_remove(version);
                 } else if !newer.iter().any(|new| new.lists(&old)) && !bench.is_in(&tree, &old) {
                     left.push(old);

@@ -2,6 +2,7 @@
 //!
 //! As `git rebase` does, it leaves out merges, the commits whose patch the base has, and those that become empty.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -30,11 +31,6 @@ impl Commit {
     /// As the message of a squash lists what went into it.
     pub(super) fn lists(&self, other: &Commit) -> bool {
         self.message.lines().any(|line| line.strip_prefix(b"* ").is_some_and(|line| line == other.subject().as_bytes()))
-    }
-
-    /// It stays the same through a rebase and an amendment.
-    pub fn authorship(&self) -> &impl PartialEq {
-        &self.author
     }
 
     pub fn author(&self) -> String {
@@ -126,6 +122,15 @@ impl Workbench {
         // The first commit of a history that was merged in.
         let root = [self.stand_in(&self.empty_tree()?, &[])?];
         self.apply(tree, &root, &self.stand_in(&commit.tree, &root)?)
+    }
+
+    /// The author and their time outlast a rebase and an amendment. A script makes several commits a second, though.
+    pub(super) fn is_version_of(&self, new: &Commit, old: &Commit) -> bool {
+        let files = |commit: &Commit| {
+            let changes = commit.parents.first().and_then(|parent| self.changes(parent, &commit.id).ok());
+            changes.into_iter().flatten().map(|change| change.path).collect::<HashSet<_>>()
+        };
+        new.author == old.author && (new.subject() == old.subject() || !files(new).is_disjoint(&files(old)))
     }
 
     fn is_empty(&self, commit: &Commit) -> Result<bool> {
