@@ -7,9 +7,10 @@ use crate::text;
 use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{Tone, Ui};
 
-/// Show which worktrees would conflict, with their bases or each other
+/// Show which worktrees would conflict, and in which files
 ///
-/// Uncommitted and untracked work counts. Nothing is fetched, and the repository stays as it is.
+/// Each is tried with its base and with the others. Uncommitted and untracked work counts.
+/// Nothing is fetched, and the repository stays as it is.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe conflicts
