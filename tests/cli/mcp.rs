@@ -59,7 +59,7 @@ fn worktree_tools_never_ask_force_or_trust() {
     for _ in ["new", "existing"] {
         assert_eq!(client.call("worktree.start", json!({"branch": "feat/a"}))["path"], json!(tree));
     }
-    assert_eq!(client.call("worktree.list", json!({"repo": tree})), json!(s.list(&[])));
+    assert_eq!(client.call("worktree.list", json!({"repo": tree})), s.vibe_in(&tree, &["list", "--json"]).ok().json());
 
     write(tree.join("draft"), "");
     client.refused("worktree.start", json!({"branch": "feat-a"}), "already exists");
