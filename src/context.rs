@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::config::file::ConfigFile;
 use crate::config::settings::Settings;
 use crate::config::{Config, recent};
-use crate::repo::{Repo, Worktree};
+use crate::repo::{Login, Repo, Worktree};
 use crate::sys::paths;
 use crate::ui::Ui;
 
@@ -25,6 +25,11 @@ impl<'a> Context<'a> {
 
     pub fn discover(ui: &'a Ui) -> Result<Context<'a>> {
         Ok(Context::new(ui, Repo::discover()?))
+    }
+
+    /// git may ask for a password only where we may ask.
+    pub fn login(&self) -> Login {
+        if self.ui.is_interactive() { Login::Ask } else { Login::Fail }
     }
 
     /// Takes the user to a worktree's root, and remembers the visit.

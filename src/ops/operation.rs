@@ -90,7 +90,7 @@ impl<'a> Operation<'a> {
         self.run(locked, steps, gathered).inspect_err(|_| self.roll_back_to(locked, before))
     }
 
-    /// Like [`Operation::run_or_roll_back`], under a lock of its own, which no steps need not take.
+    /// Like [`Operation::run_or_roll_back`], under a lock of its own. Without steps, it does nothing.
     pub fn run_some(&mut self, steps: Vec<Step>) -> Result<()> {
         if steps.is_empty() { Ok(()) } else { self.run_or_roll_back(&self.context.repo.lock()?, steps, None) }
     }

@@ -24,7 +24,9 @@ pub use git::hooks as git_hooks;
 pub use git::locked::Locked;
 pub use history::base::Base;
 pub use history::base_record::{BaseRecord, Starts};
-pub use history::branches::{BranchSettings, StartPoint, base_setting, check_branch_name, fork_setting, start_setting};
+pub use history::branches::{
+    BranchSettings, StartPoint, base_setting, check_branch_name, fork_setting, short_name, start_setting,
+};
 pub use history::catch_up::{Onto, Rebase};
 pub use history::fetch::Login;
 pub use history::forks;

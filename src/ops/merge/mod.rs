@@ -213,8 +213,7 @@ impl Merge<'_> {
 
 /// A hook may leave files of its own, which do not land.
 fn check_unchanged(plan: &Plan, finding: &str) -> Result<()> {
-    let mut changed = status::of_tracked(&plan.worktree.path)?.changes;
-    changed.retain(|change| !change.is_untracked());
+    let changed = status::of_tracked(&plan.worktree.path)?.changes;
     if changed.is_empty() {
         return Ok(());
     }

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::request::Kind;
 use super::source::Source;
 use super::target::{Base, Target};
-use crate::repo::Repo;
+use crate::repo::{Repo, short_name};
 use crate::shell::quote;
 use crate::text;
 
@@ -47,7 +47,7 @@ fn lag(repo: &Repo, branch: &str, upstream: Option<String>) -> Result<Option<(St
     if behind == 0 {
         return Ok(None);
     }
-    let short = upstream.splitn(3, '/').last().unwrap_or_default();
+    let short = short_name(&upstream);
     Ok(Some((format!("{branch} is {} behind {short}", text::count(behind, "commit")), short.to_owned())))
 }
 

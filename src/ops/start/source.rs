@@ -147,7 +147,7 @@ impl Source {
             Source::Lagging(_, theirs) => format!("the branch {branch}, fast-forwarded to {theirs}"),
             Source::Remote { remote, .. } => format!("{branch}, tracking {remote}/{branch}"),
             Source::New { from, .. } => {
-                let name = from.branch.as_deref().and_then(|full| full.splitn(3, '/').last());
+                let name = from.branch.as_deref().map(repo::short_name);
                 format!("the new branch {branch}, from {}", name.unwrap_or(from.commit.short()))
             }
         }

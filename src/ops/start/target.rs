@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::request::{Kind, Request};
 use crate::config::Config;
 use crate::context::Context;
-use crate::repo::{self, Login, RemoteBranch, Repo};
+use crate::repo::{self, RemoteBranch, Repo};
 
 pub struct Target {
     pub branch: String,
@@ -103,7 +103,7 @@ impl Target {
 
     fn fetch_from(&self, context: &Context, remote: &str) -> Result<()> {
         let Context { ui, repo, .. } = context;
-        let login = if ui.is_interactive() { Login::Ask } else { Login::Fail };
+        let login = context.login();
         let there = |name: &str| RemoteBranch { remote: remote.to_owned(), name: name.to_owned() };
         let wanted = there(&self.branch);
         let was_known = repo.ref_tip(&wanted.tracking_ref())?.is_some() && repo.branch_tip(&self.branch)?.is_none();

@@ -4,7 +4,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::site::State;
-use crate::repo::{BaseRecord, Locked, Repo};
+use crate::repo::{BaseRecord, Locked, Repo, short_name};
 
 /// What somebody has changed since is left as they made it, so this never stands in the way.
 #[derive(Clone, Serialize, Deserialize)]
@@ -44,7 +44,7 @@ impl BaseChange {
     pub(super) fn describe(&self) -> String {
         match &self.new.base {
             Some(base) if self.new.base != self.old.base => {
-                format!("make {} the base of {}", base.splitn(3, '/').last().unwrap_or(base), self.name)
+                format!("make {} the base of {}", short_name(base), self.name)
             }
             _ => format!("record where {} starts", self.name),
         }

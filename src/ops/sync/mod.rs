@@ -252,7 +252,7 @@ impl<'a, 'o> Sync<'a, 'o> {
             } else if self.options.fetch && worktree.path.join(".gitmodules").exists() {
                 let all: Vec<_> = repo.worktrees()?.into_iter().map(|tree| tree.path).collect();
                 let changes = changes::in_checkout(&worktree.path, from, to)?;
-                follow::fetch_missing(&worktree.path, &changes, &all, order::login(self.context));
+                follow::fetch_missing(&worktree.path, &changes, &all, self.context.login());
             }
         }
         let Some(operation) = &mut self.operation else {

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use crate::context::Context;
-use crate::repo::{Login, RemoteBranch, Repo, Worktree};
+use crate::repo::{RemoteBranch, Repo, Worktree};
 
 pub enum Job {
     Worktree(Worktree),
@@ -66,11 +66,11 @@ pub fn fetch(context: &Context, wanted: &[RemoteBranch]) -> Result<()> {
     for branches in wanted.chunk_by(|a, b| a.remote == b.remote) {
         let remote = &branches[0].remote;
         let fetch = || {
-            repo.fetch_remote(remote, login(context))?;
+            repo.fetch_remote(remote, context.login())?;
             // A bare or single-branch clone gets nothing that way, or too little.
             for branch in branches {
                 if !repo.follows(branch)? && repo.is_long_lived(&branch.name)? {
-                    repo.fetch_and_follow(branch, login(context))?;
+                    repo.fetch_and_follow(branch, context.login())?;
                 }
             }
             anyhow::Ok(())
@@ -81,8 +81,4 @@ pub fn fetch(context: &Context, wanted: &[RemoteBranch]) -> Result<()> {
         }
     }
     Ok(())
-}
-
-pub fn login(context: &Context) -> Login {
-    if context.ui.is_interactive() { Login::Ask } else { Login::Fail }
 }

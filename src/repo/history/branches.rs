@@ -41,6 +41,11 @@ pub fn check_branch_name(name: &str) -> Result<()> {
     Err(failure(format!("'{name}' is not a valid branch name"), hint))
 }
 
+/// `main` for `refs/heads/main`, and `origin/main` for `refs/remotes/origin/main`.
+pub fn short_name(reference: &str) -> &str {
+    reference.splitn(3, '/').last().unwrap_or(reference)
+}
+
 impl Repo {
     pub fn branch_tip(&self, branch: &str) -> Result<Option<Oid>> {
         self.reader.resolve(&format!("refs/heads/{branch}"))

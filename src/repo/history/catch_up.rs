@@ -11,7 +11,7 @@ use super::own::Own;
 use super::parent::Parent;
 use super::replay::{Commit, Pick, Replay};
 use super::workbench::Workbench;
-use crate::repo::{Oid, Repo};
+use crate::repo::{Oid, Repo, short_name};
 
 /// Of a branch's newest commits, in the search for the part of it that has landed.
 const COMMITS_TRIED: usize = 20;
@@ -46,7 +46,7 @@ impl Repo {
     /// Which of a base's tips, here and on the remotes, a branch is to build on.
     pub fn tip_to_build_on(&self, base: &Parent, own: &Own) -> Result<Option<Onto>> {
         let at = |reference: &str| {
-            let name = reference.splitn(3, '/').last().unwrap_or(reference).to_owned();
+            let name = short_name(reference).to_owned();
             anyhow::Ok(self.ref_tip(reference)?.map(|tip| Onto { tip, name }))
         };
         let (here, recorded) = (self.fresher_tip(&base.name)?, at(&base.reference)?);

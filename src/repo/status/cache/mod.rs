@@ -55,7 +55,7 @@ pub struct StatusCache {
 impl Repo {
     /// Also drops what was cached for worktrees that are not among `all`.
     pub fn status_cache(&self, all: &[Worktree]) -> Result<StatusCache> {
-        let wanted = std::env::var_os("VIBE_NO_CACHE").is_none_or(|value| value.is_empty());
+        let wanted = !is_turned_off();
         let dir =
             paths::cache_dir().filter(|_| wanted).map(|dir| dir.join("status").join(paths::file_key(&self.common_dir)));
         if let Some(dir) = &dir {
@@ -89,6 +89,10 @@ impl Drop for StatusCache {
             written.iter().for_each(|file| drop(fs::remove_file(file)));
         }
     }
+}
+
+pub fn is_turned_off() -> bool {
+    std::env::var_os("VIBE_NO_CACHE").is_some_and(|value| !value.is_empty())
 }
 
 fn summarise(worktree: &Worktree, status: &Status, depth: Depth) -> Changes {
