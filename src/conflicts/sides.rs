@@ -52,7 +52,7 @@ pub fn of<'a>(repo: &Repo, looks: &'a [Look]) -> Result<Vec<Side<'a>>> {
             && let Some(parents) = repo.parents(branch, &look.tip)?
         {
             side.own = Some(repo.own_commits(branch, &look.tip, &parents)?).filter(|own| !own.starts.is_empty());
-            let base = committed_tip(repo, &parents.base.name)?;
+            let base = repo.freshest_commit(&parents.base.name)?;
             side.is_plain = side.own.as_ref().zip(base).is_some_and(|(own, base)| repo.has_all_starts(own, &base));
             side.ancestors = repo.ancestors(branch, &look.tip)?;
             side.ancestors.retain(|name| !parents.landed.iter().any(|landed| landed.name == *name));
@@ -108,13 +108,7 @@ impl Side<'_> {
 }
 
 pub fn look(repo: &Repo, worktree: Worktree, store: &Store) -> Result<Option<Look>> {
-    // Mid-rebase, HEAD is somewhere on the base; the work is where the branch is.
-    let tip = worktree.branch.as_ref().map_or(Ok(worktree.head.clone()), |branch| repo.branch_tip(branch))?;
-    let Some(tip) = tip.filter(|_| worktree.problem.is_none()) else { return Ok(None) };
+    let Some(tip) = repo.tip_of(&worktree)?.filter(|_| worktree.problem.is_none()) else { return Ok(None) };
     let changes = worktree.operation.map(|_| Changes { files: 0, digest: Some(0) });
     Ok(Some(Look { bench: repo.workbench(&worktree, store)?, worktree, tip, changes }))
-}
-
-pub fn committed_tip(repo: &Repo, branch: &str) -> Result<Option<Oid>> {
-    Ok(repo.fresher_tip(branch)?.map(|onto| onto.tip).or(repo.branch_tips(branch)?.into_iter().next()))
 }

@@ -7,7 +7,7 @@ use anyhow::Result;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::sides::{Side, committed_tip};
+use super::sides::Side;
 use crate::repo::{Merged, Oid, Repo};
 
 #[derive(Serialize, Deserialize)]
@@ -82,7 +82,7 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
 
     // Whether work has landed is slow to find out, and so is asked only where it changes the answer.
     for (side, merges) in sides.iter_mut().zip(&mut with_bases) {
-        let Some(place) = side.ancestors.first().map(|name| committed_tip(repo, name)).transpose()?.flatten() else {
+        let Some(place) = side.ancestors.first().map(|name| repo.freshest_commit(name)).transpose()?.flatten() else {
             continue;
         };
         if merges.iter().any(|merged| matches!(merged, Ok(Merged::Conflict(_)))) && side.drop_landed(repo, &place)? {
@@ -93,7 +93,7 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
     let is_named = |side: &Side| findings.conflicts.iter().any(|it| it.a == side.name() || it.b == side.name());
     let mut any_landed = false;
     for side in sides.iter_mut().filter(|side| is_named(side) && side.has_work()) {
-        if let Some(place) = side.ancestors.first().map(|name| committed_tip(repo, name)).transpose()?.flatten() {
+        if let Some(place) = side.ancestors.first().map(|name| repo.freshest_commit(name)).transpose()?.flatten() {
             any_landed |= side.drop_landed(repo, &place)?;
         }
     }
@@ -109,7 +109,7 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
 
 /// What a base is about to be: its freshest commit, and its worktree's uncommitted work.
 fn states_of(repo: &Repo, branch: &str, sides: &[Side]) -> Result<Vec<Oid>> {
-    let mut states: Vec<_> = committed_tip(repo, branch)?.into_iter().collect();
+    let mut states: Vec<_> = repo.freshest_commit(branch)?.into_iter().collect();
     if let Some(holder) = sides.iter().find(|side| side.is_on(branch) && side.files != side.look.tip) {
         states.retain(|tip| *tip != holder.look.tip);
         states.push(holder.files.clone());
@@ -130,7 +130,7 @@ fn try_all(
         let (Some(own), [base, further @ ..]) = (&side.own, side.ancestors.as_slice()) else { continue };
         let (bench, mut commit) = (&side.look.bench, side.files.clone());
         let mut is_stuck = entrants.iter().any(|parent: &Entrant| parent.is_stuck && parent.side.is_on(base));
-        let rewritten = committed_tip(repo, base)?.filter(|_| !side.is_plain);
+        let rewritten = repo.freshest_commit(base)?.filter(|_| !side.is_plain);
         if let Some(onto) = followed.get(base.as_str()).cloned().or(rewritten) {
             is_stuck = true;
             if let Ok(Merged::Clean(committed)) = bench.apply_own(&onto, own, &own.tip) {

@@ -6,8 +6,7 @@ use anyhow::Result;
 
 use crate::error::failure;
 use crate::repo::git::Git;
-use crate::repo::{Locked, Oid, Repo};
-use crate::sys::paths;
+use crate::repo::{Locked, Oid, Repo, Worktree};
 
 /// `branch.<name>.vibebase`, which `git branch -m` carries along and `git branch -d` drops.
 pub(in crate::repo) const BASE_KEY: &str = "vibebase";
@@ -49,6 +48,11 @@ pub fn short_name(reference: &str) -> &str {
 impl Repo {
     pub fn branch_tip(&self, branch: &str) -> Result<Option<Oid>> {
         self.reader.resolve(&format!("refs/heads/{branch}"))
+    }
+
+    /// Where a worktree's work is. Mid-rebase, HEAD is somewhere on the base instead.
+    pub fn tip_of(&self, worktree: &Worktree) -> Result<Option<Oid>> {
+        worktree.branch.as_ref().map_or(Ok(worktree.head.clone()), |branch| self.branch_tip(branch))
     }
 
     /// Of a branch or remote-tracking branch, given its full name.
@@ -104,27 +108,6 @@ impl Repo {
                     .map(|(remote, name)| (Some(remote.to_owned()), name.to_owned())),
             )
             .collect())
-    }
-
-    /// Differs once a branch has moved here or on a remote, or git's config or attributes have changed.
-    pub fn digest_of_branches(&self) -> Result<String> {
-        let mut digest = xxhash_rust::xxh3::Xxh3::new();
-        digest.update(
-            &self
-                .git()
-                .args(["for-each-ref", "--format=%(objectname) %(refname)"])
-                .args(["refs/heads", "refs/remotes"])
-                .bytes()?,
-        );
-        digest.update(format!("{:?}", self.config()?.entries().collect::<Vec<_>>()).as_bytes());
-        let configured =
-            self.config()?.get("core.attributesfile").and_then(|file| paths::expand_tilde(Path::new(file)).ok());
-        let config_home = paths::xdg("XDG_CONFIG_HOME").or(paths::home().ok().map(|home| home.join(".config")));
-        let users = configured.or(config_home.map(|dir| dir.join("git/attributes")));
-        for file in ["info/attributes", "shallow"].map(|name| self.common_dir.join(name)).into_iter().chain(users) {
-            digest.update(&std::fs::read(file).unwrap_or_default());
-        }
-        Ok(format!("{:x}", digest.digest128()))
     }
 
     /// Here or on a remote.

@@ -43,6 +43,11 @@ impl Repo {
         }))
     }
 
+    /// Like [`Repo::fresher_tip`], also for a branch that only a remote has.
+    pub fn freshest_commit(&self, branch: &str) -> Result<Option<Oid>> {
+        Ok(self.fresher_tip(branch)?.map(|onto| onto.tip).or(self.branch_tips(branch)?.into_iter().next()))
+    }
+
     /// Which of a base's tips, here and on the remotes, a branch is to build on.
     pub fn tip_to_build_on(&self, base: &Parent, own: &Own) -> Result<Option<Onto>> {
         let at = |reference: &str| {

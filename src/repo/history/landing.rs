@@ -30,8 +30,7 @@ impl Repo {
         let judge = self.landing_judge()?;
         let mut cases = Vec::new();
         for tree in worktrees {
-            // Mid-rebase, HEAD is somewhere on the base; the work is where the branch is.
-            let tip = tree.branch.as_ref().map_or(Ok(tree.head.clone()), |branch| self.branch_tip(branch))?;
+            let tip = self.tip_of(tree)?;
             let places = tip.as_ref().map(|tip| self.landing_places(tree.branch.as_deref(), tip)).transpose()?;
             cases.push((tree.branch.as_deref(), tip.zip(places)));
         }

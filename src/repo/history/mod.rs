@@ -5,6 +5,7 @@ pub mod base;
 pub mod base_record;
 pub mod branches;
 pub mod catch_up;
+mod digest;
 pub mod fetch;
 pub mod forks;
 pub mod landing;
