@@ -15,7 +15,7 @@ use crate::config::Provider;
 use crate::context::Context;
 pub use crate::repo::status::cache::Depth;
 use crate::repo::status::cache::{Changes, StatusCache};
-use crate::repo::{Base, Distance, Landing, Problem, Repo, Worktree};
+use crate::repo::{Base, Landing, Problem, Repo, Standing, Worktree};
 use crate::summary::{self, Freshness, Subject, Summary};
 use crate::sys::parallel;
 use crate::worktree::ports::Ports;
@@ -25,12 +25,13 @@ pub struct Row {
     pub worktree: Worktree,
     pub is_current: bool,
     pub committed: Option<DateTime<FixedOffset>>,
+    pub subject: Option<String>,
     pub base: Option<Base>,
     /// `None` for a worktree with a problem.
     pub changes: Option<Changes>,
     pub summary: Option<Summary>,
     /// With `--long`.
-    pub distance: Option<Distance>,
+    pub standing: Option<Standing>,
     /// Only when configured.
     pub ports: Option<Ports>,
 }
@@ -38,13 +39,13 @@ pub struct Row {
 /// What a listing shows besides its default columns.
 #[derive(Args, Clone, Copy, Default)]
 pub struct Detail {
-    /// Add commits ahead of and behind the base, unpushed commits, and the path
+    /// Add whether it merges, its lines and commits, its path and its last subject
     #[arg(short, long)]
     pub long: bool,
     /// Add each worktree's `vibe score --changed`
     #[arg(long)]
     pub score: bool,
-    /// Get summaries and scores anew, even those that are cached
+    /// Get summaries, scores and merge states anew, even those that are cached
     #[arg(long)]
     pub refresh: bool,
     /// Leave summaries out, and run no summary command
@@ -59,8 +60,9 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail) -> Res
     let worktrees = context.repo.worktrees()?;
     let depth = if provider.is_some() || detail.score { Depth::Content } else { Depth::Count };
     let mut rows = rows(context, worktrees.clone(), selection, Some(depth))?;
+    let freshness = if detail.refresh { Freshness::Refresh } else { Freshness::Cached };
     if detail.long {
-        add_distances(&context.repo, &mut rows)?;
+        add_standings(context, &mut rows, &worktrees, freshness)?;
     }
     if !config.ports.is_empty() {
         let found = Ports::look_up(&context.repo, &config, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>());
@@ -68,7 +70,6 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail) -> Res
         rows.iter_mut().zip(found).for_each(|(row, ports)| row.ports = Some(ports));
     }
     if let Some(provider) = provider {
-        let freshness = if detail.refresh { Freshness::Refresh } else { Freshness::Cached };
         add_summaries(context, &mut rows, &worktrees, &provider, freshness);
     }
     Ok(rows)
@@ -85,11 +86,20 @@ pub fn rows(
     let filtered = selection.dirty || selection.clean;
     let depth = depth.or((filtered || selection.sort == SortKey::Status).then_some(Depth::Count));
     let cache = depth.map(|depth| repo.status_cache(&worktrees).map(|cache| (cache, depth))).transpose()?;
-    let times = repo.commit_times(&worktrees)?;
+    let heads = repo.describe_heads(&worktrees)?;
     let new_row = |worktree: Worktree| {
-        let committed = worktree.head.as_ref().and_then(|head| times.get(head)).copied();
-        let is_current = repo.current() == Some(&worktree.path);
-        Row { worktree, is_current, committed, base: None, changes: None, summary: None, distance: None, ports: None }
+        let head = worktree.head.as_ref().and_then(|head| heads.get(head));
+        Row {
+            is_current: repo.current() == Some(&worktree.path),
+            committed: head.map(|head| head.committed),
+            subject: head.map(|head| head.subject.clone()),
+            worktree,
+            base: None,
+            changes: None,
+            summary: None,
+            standing: None,
+            ports: None,
+        }
     };
     let mut rows: Vec<_> = worktrees.into_iter().map(new_row).collect();
 
@@ -142,10 +152,29 @@ fn keep_merged(context: &Context, rows: &mut Vec<Row>) -> Result<()> {
     Ok(())
 }
 
-fn add_distances(repo: &Repo, rows: &mut [Row]) -> Result<()> {
-    let heads: Vec<_> = rows.iter().map(|row| (&row.worktree, row.base.as_ref())).collect();
-    let distances = repo.distances(&heads)?;
-    rows.iter_mut().zip(distances).for_each(|(row, distance)| row.distance = Some(distance));
+fn add_standings(context: &Context, rows: &mut [Row], all: &[Worktree], freshness: Freshness) -> Result<()> {
+    let repo = &context.repo;
+    let cache = repo.standing_cache()?;
+    let mut unknown = Vec::new();
+    for (position, row) in rows.iter_mut().enumerate() {
+        if freshness == Freshness::Cached {
+            row.standing = cache.recall(repo, &row.worktree, row.base.as_ref());
+        }
+        if row.standing.is_none() {
+            unknown.push((position, row.worktree.clone(), row.base.clone()));
+        }
+    }
+    let (shared, mut learned) = (repo.share()?, Vec::new());
+    let learn = |(_, tree, base): &(usize, Worktree, Option<Base>)| cache.learn(&shared.open(), tree, base.as_ref());
+    context.ui.spin("Comparing with the bases", || {
+        parallel::stream(&unknown, learn, |answers| {
+            for (index, answer) in answers {
+                rows[unknown[index].0].standing = Some(answer.standing);
+                learned.push(answer);
+            }
+        });
+    });
+    cache.save(learned, all);
     Ok(())
 }
 

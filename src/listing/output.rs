@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 use super::Row;
 use super::filter::age_at;
 use crate::repo::worktrees::checkout;
-use crate::repo::{Distance, Oid, Operation, Problem};
+use crate::repo::{MergeState, Oid, Operation, Problem, Standing};
 use crate::text;
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
@@ -42,9 +42,16 @@ pub struct JsonRow<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     ports: Option<&'a Ports>,
     #[serde(flatten)]
-    distance: Option<Distance>,
+    long: Option<JsonLong<'a>>,
     #[serde(flatten)]
     more: Map<String, Value>,
+}
+
+#[derive(Serialize)]
+struct JsonLong<'a> {
+    #[serde(flatten)]
+    standing: Standing,
+    subject: Option<&'a str>,
 }
 
 #[derive(Serialize)]
@@ -78,7 +85,7 @@ fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
         operation: tree.operation,
         problem: tree.problem.as_ref().map(Problem::to_string),
         ports: row.ports.as_ref(),
-        distance: row.distance,
+        long: row.standing.map(|standing| JsonLong { standing, subject: row.subject.as_deref() }),
         more,
     }
 }
@@ -108,19 +115,50 @@ pub fn table(rows: &[Row], current: Option<&Path>, add_more: impl FnOnce(&mut Ta
         table.column("PORTS", Fit::Prose, rows.iter().map(ports_cell));
     }
     add_more(&mut table);
-    if rows.iter().any(|row| row.distance.is_some()) {
-        let counts = |count: fn(Distance) -> Option<usize>| {
-            rows.iter().map(move |row| Cell::optional(row.distance.and_then(count).map(|commits| commits.to_string())))
-        };
-        table.column("AHEAD", Fit::Whole, counts(|distance| distance.ahead));
-        table.column("BEHIND", Fit::Whole, counts(|distance| distance.behind));
-        table.column("UNPUSHED", Fit::Whole, counts(|distance| distance.unpushed));
-        table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::plain(row.worktree.path.to_string_lossy())));
+    if rows.iter().any(|row| row.standing.is_some()) {
+        add_long_columns(&mut table, rows);
     }
     if rows.iter().any(|row| row.summary.is_some()) {
         table.column("SUMMARY", Fit::Prose, rows.iter().map(summary_cell));
     }
     table
+}
+
+fn add_long_columns(table: &mut Table, rows: &[Row]) {
+    let cells = |cell: fn(Standing) -> Cell| rows.iter().map(move |row| row.standing.map_or_else(Cell::none, cell));
+    table.column("MERGE", Fit::Whole, cells(merge_cell));
+    table.column("LINES", Fit::Whole, cells(lines_cell));
+    table.column("AHEAD", Fit::Whole, cells(|standing| count_cell(standing.ahead)));
+    table.column("BEHIND", Fit::Whole, cells(|standing| count_cell(standing.behind)));
+    table.column("UNPUSHED", Fit::Whole, cells(|standing| count_cell(standing.unpushed)));
+    table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::plain(row.worktree.path.to_string_lossy())));
+    table.column("SUBJECT", Fit::Prose, rows.iter().map(|row| Cell::optional(row.subject.as_ref())));
+}
+
+fn merge_cell(standing: Standing) -> Cell {
+    let Some(state) = standing.merge_state else { return Cell::none() };
+    let tone = match state {
+        MergeState::Empty => Tone::Faint,
+        MergeState::Ready => Tone::Good,
+        MergeState::Conflicts => Tone::Bad,
+        MergeState::Landed => Tone::Accent,
+    };
+    Cell::new(state.to_string(), tone)
+}
+
+fn lines_cell(standing: Standing) -> Cell {
+    match standing.lines_added.zip(standing.lines_removed) {
+        None | Some((0, 0)) => Cell::none(),
+        Some((added, removed)) => Cell::plain(format!("+{added} -{removed}")),
+    }
+}
+
+fn count_cell(count: Option<usize>) -> Cell {
+    match count {
+        None => Cell::none(),
+        Some(0) => Cell::new("0", Tone::Faint),
+        Some(count) => Cell::plain(count.to_string()),
+    }
 }
 
 fn status_cell(row: &Row) -> Cell {

@@ -6,9 +6,9 @@ use anyhow::{Context, Result};
 use bstr::ByteSlice;
 use git2::RepositoryOpenFlags;
 
-use super::git::Git;
 use super::git::config::GitConfig;
 use super::git::reader::Reader;
+use super::git::{Git, Network};
 use super::{Layout, Repo};
 use crate::error::{WithHint, failure};
 use crate::sys::{paths, store};
@@ -53,7 +53,16 @@ impl Repo {
             (_, None) => (Layout::Bare, common_dir.clone()),
         };
         let current = checkout.map(Path::to_owned);
-        Ok(Repo { reader, layout, root, common_dir, cwd, current, config: Default::default() })
+        Ok(Repo {
+            reader,
+            layout,
+            root,
+            common_dir,
+            cwd,
+            current,
+            config: Default::default(),
+            network: Network::IfNeeded,
+        })
     }
 }
 

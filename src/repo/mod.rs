@@ -8,6 +8,7 @@ pub mod exclude;
 mod git;
 mod history;
 mod main_worktree;
+mod shared;
 pub mod status;
 pub mod worktrees;
 
@@ -22,6 +23,7 @@ use serde::{Deserialize, Serialize};
 pub use discover::{common_dir_of, git_dir_of};
 pub use git::hooks as git_hooks;
 pub use git::locked::Locked;
+pub use git::reader::CommitInfo;
 pub use history::base::Base;
 pub use history::base_record::{BaseRecord, Starts};
 pub use history::branches::{
@@ -30,22 +32,23 @@ pub use history::branches::{
 pub use history::catch_up::{Onto, Rebase};
 pub use history::fetch::Login;
 pub use history::forks;
-pub use history::landing::{Distance, Landing};
+pub use history::landing::Landing;
 pub use history::merge_output::Merged;
 pub use history::own::Own;
 pub use history::parent::{Parent, Parents};
 pub use history::patch::Patch;
 pub use history::remote::normalize_url;
 pub use history::replay::{Commit, Pick, Rewritten};
+pub use history::standing::{MergeState, Standing};
 pub use history::tracking::{Lead, RemoteBranch};
 pub use history::workbench::{Store, Workbench};
 pub use worktrees::operation::Operation;
 pub use worktrees::{Problem, Worktree};
 
 use crate::sys::{files, paths};
-use git::Git;
 use git::config::GitConfig;
 use git::reader::Reader;
+use git::{Git, Network};
 
 /// The full hexadecimal name of a git object, SHA-1 or SHA-256.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -93,6 +96,7 @@ pub struct Repo {
     current: Option<PathBuf>,
     /// With the bytes of the repository's own config file when it was read.
     config: RefCell<Option<(Rc<GitConfig>, Vec<u8>)>>,
+    network: Network,
 }
 
 impl Repo {
@@ -149,7 +153,7 @@ impl Repo {
 
     /// git, for questions and changes that concern no single worktree.
     fn git(&self) -> Git {
-        Git::for_git_dir(&self.common_dir)
+        Git::for_git_dir(&self.common_dir).using(self.network)
     }
 
     fn config(&self) -> Result<Rc<GitConfig>> {

@@ -25,6 +25,13 @@ use crate::sys::{files, interrupt, paths, process};
 /// For `merge-tree --write-tree`, `hook run` and `worktree list -z`.
 const OLDEST_VERSION: (u32, u32) = (2, 38);
 
+/// Whether git may fetch the objects that a partial clone lacks.
+#[derive(Clone, Copy)]
+pub enum Network {
+    IfNeeded,
+    Never,
+}
+
 pub struct Git {
     command: Command,
     dir: PathBuf,
@@ -83,6 +90,13 @@ impl Git {
     /// A partial clone would fetch what it lacks.
     pub fn offline(self) -> Git {
         self.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "")
+    }
+
+    pub fn using(self, network: Network) -> Git {
+        match network {
+            Network::IfNeeded => self,
+            Network::Never => self.offline(),
+        }
     }
 
     /// Makes path arguments plain names, not patterns. It must come before the subcommand.

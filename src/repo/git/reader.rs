@@ -25,6 +25,12 @@ pub struct RefEntry {
     symbolic_target: Option<String>,
 }
 
+pub struct CommitInfo {
+    /// With the committer's own offset.
+    pub committed: DateTime<FixedOffset>,
+    pub subject: String,
+}
+
 impl Reader {
     pub fn program(common_dir: &Path) -> Reader {
         Reader::Program { common_dir: common_dir.to_owned(), refs: RefCell::default() }
@@ -123,37 +129,49 @@ impl Reader {
         }
     }
 
-    /// Committer dates, each with its own offset. A commit that cannot be read is left out.
-    pub fn commit_times(&self, commits: &[&Oid]) -> Result<HashMap<Oid, DateTime<FixedOffset>>> {
-        match self {
-            Reader::Library(repo) => {
-                let time_of = |oid: &Oid| {
-                    let time = repo.find_commit(git2::Oid::from_str(oid.as_str()).ok()?).ok()?.time();
-                    let offset = FixedOffset::east_opt(time.offset_minutes() * 60)?;
-                    Some((oid.clone(), DateTime::from_timestamp(time.seconds(), 0)?.with_timezone(&offset)))
-                };
-                Ok(commits.iter().filter_map(|oid| time_of(oid)).collect())
-            }
-            Reader::Program { .. } if commits.is_empty() => Ok(HashMap::new()),
-            Reader::Program { common_dir, .. } => {
-                let lines = Git::for_git_dir(common_dir)
-                    .args([
-                        "rev-list",
-                        "--no-walk",
-                        "--ignore-missing",
-                        "--no-commit-header",
-                        "--format=%H %cI",
-                        "--stdin",
-                    ])
-                    .input(commits.iter().map(|oid| format!("{oid}\n")).collect::<String>())
-                    .text()?;
-                let parse = |line: &str| {
-                    let (oid, time) = line.split_once(' ')?;
-                    Some((Oid::parse(oid)?, DateTime::parse_from_rfc3339(time).ok()?))
-                };
-                Ok(lines.lines().filter_map(parse).collect())
+    /// A commit that cannot be read is left out.
+    pub fn describe(&self, commits: &[&Oid]) -> Result<HashMap<Oid, CommitInfo>> {
+        let (mut found, mut left) = (HashMap::new(), Vec::new());
+        for &commit in commits {
+            match self.describe_in_process(commit) {
+                Some(info) => drop(found.insert(commit.clone(), info)),
+                None => left.push(commit),
             }
         }
+        if left.is_empty() {
+            return Ok(found);
+        }
+        let common_dir = match self {
+            Reader::Library(repo) => repo.commondir(),
+            Reader::Program { common_dir, .. } => common_dir,
+        };
+        let lines = Git::for_git_dir(common_dir)
+            .offline()
+            .args(["rev-list", "--no-walk", "--ignore-missing", "--no-commit-header", "--encoding=UTF-8"])
+            .args(["--format=%H %cI %s", "--stdin"])
+            .input(left.iter().map(|oid| format!("{oid}\n")).collect::<String>())
+            .text()?;
+        let parse = |line: &str| {
+            let [oid, time, subject] = line.splitn(3, ' ').collect::<Vec<_>>()[..] else { return None };
+            let committed = DateTime::parse_from_rfc3339(time).ok()?;
+            Some((Oid::parse(oid)?, CommitInfo { committed, subject: subject.to_owned() }))
+        };
+        found.extend(lines.lines().filter_map(parse));
+        Ok(found)
+    }
+
+    fn describe_in_process(&self, commit: &Oid) -> Option<CommitInfo> {
+        let Reader::Library(repo) = self else { return None };
+        let commit = repo.find_commit(git2::Oid::from_str(commit.as_str()).ok()?).ok()?;
+        // Only git converts a message from another encoding.
+        if commit.header_field_bytes("encoding").is_ok() {
+            return None;
+        }
+        let offset = FixedOffset::east_opt(commit.time().offset_minutes() * 60)?;
+        Some(CommitInfo {
+            committed: DateTime::from_timestamp(commit.time().seconds(), 0)?.with_timezone(&offset),
+            subject: String::from_utf8_lossy(commit.summary_bytes().unwrap_or_default()).into_owned(),
+        })
     }
 }
 

@@ -16,9 +16,19 @@ impl Repo {
         Ok(format!("{:x}", digest.digest128()))
     }
 
+    /// The same, blind to the local branches and their settings.
+    pub(super) fn digest_without_local_branches(&self) -> Result<String> {
+        let mut digest = self.digest_of_refs_and_rules(&["refs/remotes", "refs/replace"])?;
+        for entry in self.config()?.entries().filter(|(key, _)| !key.starts_with("branch.")) {
+            digest.update(format!("{entry:?}").as_bytes());
+        }
+        Ok(format!("{:x}", digest.digest128()))
+    }
+
     fn digest_of_refs_and_rules(&self, namespaces: &[&str]) -> Result<Xxh3> {
         let mut digest = Xxh3::new();
-        digest.update(&self.git().args(["for-each-ref", "--format=%(objectname) %(refname)"]).args(namespaces).bytes()?);
+        digest
+            .update(&self.git().args(["for-each-ref", "--format=%(objectname) %(refname)"]).args(namespaces).bytes()?);
         let configured =
             self.config()?.get("core.attributesfile").and_then(|file| paths::expand_tilde(Path::new(file)).ok());
         let config_home = paths::xdg("XDG_CONFIG_HOME").or(paths::home().ok().map(|home| home.join(".config")));

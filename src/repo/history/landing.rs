@@ -1,13 +1,11 @@
-//! How far a worktree's work has come, relative to its base and to the remotes.
+//! Whether a worktree has work of its own, and whether that has landed.
 
 use anyhow::Result;
 use rayon::prelude::*;
-use serde::Serialize;
 
 use super::merge_judge::Judge;
-use crate::repo::git::Git;
 use crate::repo::git::reflog::ReflogEntry;
-use crate::repo::{Base, Oid, Repo, Worktree};
+use crate::repo::{Oid, Repo, Worktree};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Landing {
@@ -15,14 +13,6 @@ pub enum Landing {
     NothingYet,
     Pending,
     Landed,
-}
-
-/// Counts of commits. `None` where there is no base, or no remote, to count against.
-#[derive(Clone, Copy, Default, Serialize)]
-pub struct Distance {
-    pub ahead: Option<usize>,
-    pub behind: Option<usize>,
-    pub unpushed: Option<usize>,
 }
 
 impl Repo {
@@ -48,44 +38,6 @@ impl Repo {
 
     pub fn has_landed(&self, branch: Option<&str>, tip: &Oid) -> Result<bool> {
         self.landing_judge()?.has_landed(tip, &self.landing_places(branch, tip)?)
-    }
-
-    /// For each worktree with its base. One without a base is behind its upstream.
-    pub fn distances(&self, worktrees: &[(&Worktree, Option<&Base>)]) -> Result<Vec<Distance>> {
-        let mut cases = Vec::new();
-        for (tree, base) in worktrees {
-            let branch = tree.branch.as_deref();
-            let (Some(head), Some(base)) = (&tree.head, base) else {
-                let is_tracked = branch.map(|branch| self.upstream(branch)).transpose()?.flatten().is_some();
-                let is_news = |tip: &Oid| tree.head.as_ref().is_some_and(|head| !self.is_ancestor(tip, head));
-                let upstream = branch.map(|branch| self.pushed_copy(branch)).transpose()?.flatten();
-                let upstream = upstream.filter(|upstream| is_tracked || is_news(&upstream.tip));
-                cases.push((tree.head.as_ref(), None, upstream.map(|upstream| upstream.tip)));
-                continue;
-            };
-            let own =
-                self.parents(branch, head)?.map(|parents| self.own_commits(branch, head, &parents)).transpose()?;
-            let fresher =
-                self.fresher_tip(&base.name)?.map(|onto| onto.tip).filter(|tip| self.is_ancestor(&base.tip, tip));
-            cases.push((
-                Some(head),
-                own.map(|own| own.commits.len() + own.merges),
-                Some(fresher.unwrap_or(base.tip.clone())),
-            ));
-        }
-        let has_remote = !self.config()?.subsections("remote", "url").is_empty();
-        let common_dir = self.common_dir.as_path();
-        let count = |options: &[&str]| -> Vec<usize> {
-            let counts = Git::for_git_dir(common_dir).args(["rev-list", "--count"]).args(options).arg("--").text();
-            counts.unwrap_or_default().split_whitespace().filter_map(|number| number.parse().ok()).collect()
-        };
-        let distance = |(head, ahead, base): &(Option<&Oid>, Option<usize>, Option<Oid>)| {
-            let Some(head) = head else { return Distance::default() };
-            let behind = base.as_ref().and_then(|base| count(&[&format!("{head}..{base}")]).pop());
-            let unpushed = has_remote.then(|| count(&[head.as_str(), "--not", "--remotes"]).pop()).flatten();
-            Distance { ahead: *ahead, behind, unpushed }
-        };
-        Ok(cases.par_iter().map(distance).collect())
     }
 }
 

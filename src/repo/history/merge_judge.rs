@@ -11,7 +11,7 @@ use anyhow::Result;
 use bstr::ByteSlice;
 
 use crate::repo::git::scratch::ScratchObjects;
-use crate::repo::git::{Git, records};
+use crate::repo::git::{Git, Network, records};
 use crate::repo::{Oid, Repo};
 use crate::sys::paths;
 
@@ -26,6 +26,7 @@ type Shape = BTreeMap<Vec<u8>, Vec<u8>>;
 /// Can be shared between threads, which [`Repo`] cannot.
 pub struct Judge {
     common_dir: PathBuf,
+    network: Network,
     merge_drivers: Vec<String>,
     /// Trial merges write objects, which do not belong in the user's repository.
     scratch: ScratchObjects,
@@ -35,7 +36,7 @@ impl Repo {
     pub fn landing_judge(&self) -> Result<Judge> {
         let merge_drivers = self.config()?.subsections("merge", "driver").into_iter().map(str::to_owned).collect();
         let scratch = ScratchObjects::over(&self.common_dir)?;
-        Ok(Judge { common_dir: self.common_dir.clone(), merge_drivers, scratch })
+        Ok(Judge { common_dir: self.common_dir.clone(), network: self.network, merge_drivers, scratch })
     }
 }
 
@@ -60,7 +61,7 @@ impl Judge {
     }
 
     pub(in crate::repo) fn git(&self) -> Git {
-        Git::for_git_dir(&self.common_dir)
+        Git::for_git_dir(&self.common_dir).using(self.network)
     }
 
     fn worth_trying(&self, tip: &Oid, fork: &str, place: &Oid) -> Result<Vec<String>> {

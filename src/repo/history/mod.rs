@@ -18,6 +18,8 @@ pub mod parent;
 pub mod patch;
 pub mod remote;
 pub mod replay;
+pub mod standing;
+pub mod standing_cache;
 pub mod tracking;
 pub mod upstream;
 pub mod workbench;

@@ -21,11 +21,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use bstr::ByteSlice;
-use chrono::{DateTime, FixedOffset};
 
 use super::discover::git_dir_of;
 use super::git::{Git, records};
-use super::{Layout, Oid, Repo};
+use super::{CommitInfo, Layout, Oid, Repo};
 use crate::error::failure;
 use crate::sys::paths;
 use operation::Operation;
@@ -195,8 +194,8 @@ impl Repo {
         })
     }
 
-    pub fn commit_times(&self, worktrees: &[Worktree]) -> Result<HashMap<Oid, DateTime<FixedOffset>>> {
-        self.reader.commit_times(&worktrees.iter().filter_map(|tree| tree.head.as_ref()).collect::<Vec<_>>())
+    pub fn describe_heads(&self, worktrees: &[Worktree]) -> Result<HashMap<Oid, CommitInfo>> {
+        self.reader.describe(&worktrees.iter().filter_map(|tree| tree.head.as_ref()).collect::<Vec<_>>())
     }
 
     fn head_from_file(&self, admin_dir: &Path) -> Result<Head> {
