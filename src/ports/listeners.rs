@@ -1,5 +1,6 @@
 //! Who listens on a TCP port. Only listeners are ever ended, never their clients.
 
+use std::collections::{BTreeSet, HashMap};
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, TcpListener};
 use std::time::{Duration, Instant};
@@ -71,16 +72,20 @@ pub fn find(port: u16) -> Vec<Listener> {
     found
 }
 
-/// The TCP ports that a process listens on, in order.
-pub fn ports_of(pid: u32) -> Vec<u16> {
-    let mut ports = system::ports_of(pid);
-    ports.sort_unstable();
-    ports.dedup();
+/// The TCP ports that these processes listen on, in order, by process.
+pub fn ports_of(pids: &BTreeSet<u32>) -> HashMap<u32, Vec<u16>> {
+    let mut ports = HashMap::<u32, Vec<u16>>::new();
+    if !pids.is_empty() {
+        for (pid, port) in system::ports_of(pids) {
+            ports.entry(pid).or_default().push(port);
+        }
+    }
     ports
 }
 
 #[cfg(target_os = "linux")]
 mod system {
+    use std::collections::BTreeSet;
     use std::fs;
     use std::path::PathBuf;
 
@@ -104,10 +109,14 @@ mod system {
         listening().into_iter().filter(|(found, _)| *found == port).map(|(_, socket)| socket).collect()
     }
 
-    pub fn ports_of(pid: u32) -> Vec<u16> {
-        let descriptors = fs::read_dir(format!("/proc/{pid}/fd")).into_iter().flatten().flatten();
-        let open: Vec<_> = descriptors.filter_map(|descriptor| fs::read_link(descriptor.path()).ok()).collect();
-        listening().into_iter().filter(|(_, socket)| open.contains(socket)).map(|(port, _)| port).collect()
+    pub fn ports_of(pids: &BTreeSet<u32>) -> BTreeSet<(u32, u16)> {
+        let (listening, mut found) = (listening(), BTreeSet::new());
+        for &pid in pids {
+            let descriptors = fs::read_dir(format!("/proc/{pid}/fd")).into_iter().flatten().flatten();
+            let open: Vec<_> = descriptors.filter_map(|descriptor| fs::read_link(descriptor.path()).ok()).collect();
+            found.extend(listening.iter().filter(|(_, socket)| open.contains(socket)).map(|(port, _)| (pid, *port)));
+        }
+        found
     }
 
     pub fn has_listener(port: u16) -> bool {
@@ -136,6 +145,8 @@ mod system {
 
 #[cfg(not(target_os = "linux"))]
 mod system {
+    use std::collections::BTreeSet;
+
     use super::Listener;
 
     pub fn has_listener(port: u16) -> bool {
@@ -148,9 +159,18 @@ mod system {
         String::from_utf8_lossy(&output).lines().map(str::to_owned).collect()
     }
 
-    pub fn ports_of(pid: u32) -> Vec<u16> {
-        let found = lines("lsof", &["-nP", "-a", "-p", &pid.to_string(), "-iTCP", "-sTCP:LISTEN", "-Fn"]);
-        found.iter().filter_map(|line| line.strip_prefix('n')?.rsplit(':').next()?.parse().ok()).collect()
+    pub fn ports_of(pids: &BTreeSet<u32>) -> BTreeSet<(u32, u16)> {
+        let list = pids.iter().map(u32::to_string).collect::<Vec<_>>().join(",");
+        let (mut found, mut pid) = (BTreeSet::new(), None);
+        // A line `p<pid>`, then `n<address>:<port>` for each socket.
+        for line in lines("lsof", &["-nP", "-a", "-p", &list, "-iTCP", "-sTCP:LISTEN", "-Fpn"]) {
+            if let Some(number) = line.strip_prefix('p') {
+                pid = number.parse::<u32>().ok();
+            } else if let Some((_, port)) = line.strip_prefix('n').and_then(|address| address.rsplit_once(':')) {
+                found.extend(pid.zip(port.parse().ok()));
+            }
+        }
+        found
     }
 
     pub fn listeners(port: u16) -> Vec<Listener> {
@@ -166,7 +186,7 @@ mod system {
         } else {
             lines("lsof", &["-t", "-nP", &format!("-iTCP:{port}"), "-sTCP:LISTEN"])
         };
-        let pids: std::collections::BTreeSet<u32> = pids.iter().filter_map(|pid| pid.parse().ok()).collect();
+        let pids: BTreeSet<u32> = pids.iter().filter_map(|pid| pid.parse().ok()).collect();
         pids.into_iter().map(|pid| Listener { pid, name: "a process".to_owned() }).collect()
     }
 }

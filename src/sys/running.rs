@@ -16,11 +16,47 @@ pub struct Process {
     started: String,
 }
 
+/// Where a process is at home.
+pub struct Place {
+    pub pid: u32,
+    /// Its working directory, then its program if the system tells.
+    pub paths: Vec<PathBuf>,
+}
+
+/// Of every process but this one.
+pub fn places() -> Vec<Place> {
+    let mut places = if cfg!(target_os = "linux") { proc_fs::places() } else { tools::places() };
+    places.retain(|place| place.pid != std::process::id());
+    places
+}
+
 /// The ids of those whose working directory, or program, lies in `dir`.
 pub fn inside(dir: &Path) -> Vec<u32> {
-    let mut pids = if cfg!(target_os = "linux") { proc_fs::inside(dir) } else { tools::inside(dir) };
-    pids.retain(|&pid| pid != std::process::id());
-    pids
+    among(places(), dir)
+}
+
+fn among(places: Vec<Place>, dir: &Path) -> Vec<u32> {
+    places.iter().filter(|place| place.paths.iter().any(|path| path.starts_with(dir))).map(|place| place.pid).collect()
+}
+
+/// The process, its parent, and so on.
+pub fn lineage(all: &[Process], pid: u32) -> impl Iterator<Item = &Process> {
+    let by_id = move |pid: u32| all.iter().find(|process| process.pid == pid);
+    std::iter::successors(by_id(pid), move |process| by_id(process.parent)).take(all.len())
+}
+
+/// The others that were started by the same command line as we were, and every other vibe.
+pub fn companions(all: &[Process]) -> HashSet<u32> {
+    let mut companions = readers_of_our_output(all);
+    if let Some(us) = all.iter().find(|process| process.pid == std::process::id()) {
+        // In a script, the group is the script's, and has its servers too.
+        let is_a_scripts = us.group != us.pid && lineage(all, us.pid).any(|process| process.pid == us.group);
+        let is_our_job = us.has_terminal && !is_a_scripts;
+        // Another vibe ends with its own work, or with the command that it was given.
+        let is_ours = |process: &&Process| process.name == us.name || (is_our_job && process.group == us.group);
+        companions.extend(all.iter().filter(is_ours).map(|process| process.pid));
+    }
+    companions
 }
 
 /// Without those that have exited and only wait for their parent.
@@ -29,7 +65,7 @@ pub fn all() -> Vec<Process> {
 }
 
 /// The others in a pipeline such as `vibe clean | tee log`, where the system tells.
-pub fn readers_of_our_output(among: &[Process]) -> HashSet<u32> {
+fn readers_of_our_output(among: &[Process]) -> HashSet<u32> {
     let pipe = |pid: u32, descriptor: u8| {
         let target = std::fs::read_link(format!("/proc/{pid}/fd/{descriptor}")).ok();
         target.filter(|target| target.to_string_lossy().starts_with("pipe:"))
@@ -47,6 +83,11 @@ pub fn readers_of_our_output(among: &[Process]) -> HashSet<u32> {
 impl Process {
     pub fn is_same(&self, other: &Process) -> bool {
         self.pid == other.pid && self.started == other.started
+    }
+
+    /// A login shell's name begins with a dash.
+    pub fn program(&self) -> &Path {
+        Path::new(self.name.trim_start_matches('-'))
     }
 
     /// With the program first.
@@ -78,9 +119,8 @@ pub fn signal(pid: u32, signal: Signal) -> bool {
 
 mod proc_fs {
     use std::fs;
-    use std::path::Path;
 
-    use super::Process;
+    use super::{Place, Process};
 
     const FORKED_WITHOUT_EXEC: u64 = 0x40;
 
@@ -92,10 +132,9 @@ mod proc_fs {
             .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
     }
 
-    pub fn inside(dir: &Path) -> Vec<u32> {
-        let leads_in =
-            |pid: u32, link: &str| fs::read_link(format!("/proc/{pid}/{link}")).is_ok_and(|to| to.starts_with(dir));
-        pids().filter(|&pid| leads_in(pid, "cwd") || leads_in(pid, "exe")).collect()
+    pub fn places() -> Vec<Place> {
+        let paths = |pid: u32| ["cwd", "exe"].map(|link| fs::read_link(format!("/proc/{pid}/{link}")));
+        pids().map(|pid| Place { pid, paths: paths(pid).into_iter().flatten().collect() }).collect()
     }
 
     pub fn all() -> Vec<Process> {
@@ -129,7 +168,7 @@ mod proc_fs {
 mod tools {
     use std::path::Path;
 
-    use super::Process;
+    use super::{Place, Process};
     use crate::sys::{paths, process};
 
     fn output(program: &str, args: &[&str]) -> String {
@@ -137,14 +176,14 @@ mod tools {
         output.map(|output| String::from_utf8_lossy(&output.stdout).into_owned()).unwrap_or_default()
     }
 
-    pub fn inside(dir: &Path) -> Vec<u32> {
+    pub fn places() -> Vec<Place> {
         let (mut found, mut pid) = (Vec::new(), None);
         // A line `p<pid>`, then `n<path>`.
         for line in output("lsof", &["-w", "-n", "-P", "-d", "cwd", "-Fpn"]).lines() {
             if let Some(number) = line.strip_prefix('p') {
                 pid = number.parse::<u32>().ok();
-            } else if line.strip_prefix('n').is_some_and(|path| Path::new(path).starts_with(dir)) {
-                found.extend(pid);
+            } else if let Some((pid, path)) = pid.zip(line.strip_prefix('n')) {
+                found.push(Place { pid, paths: vec![path.into()] });
             }
         }
         found
@@ -199,8 +238,8 @@ mod tests {
         let describe = |all: Vec<Process>| {
             all.into_iter().find(|it| it.pid == pid).map(|it| (it.name, it.parent, it.group, it.has_terminal))
         };
-        let by_tools = (tools::inside(&dir), describe(tools::all()), tools::arguments(pid));
-        let by_proc = (proc_fs::inside(&dir), describe(proc_fs::all()), proc_fs::arguments(pid));
+        let by_tools = (among(tools::places(), &dir), describe(tools::all()), tools::arguments(pid));
+        let by_proc = (among(proc_fs::places(), &dir), describe(proc_fs::all()), proc_fs::arguments(pid));
         child.kill().and_then(|()| child.wait()).unwrap();
         assert_eq!(by_tools, by_proc);
         assert!(by_proc.0 == [pid] && by_proc.1.is_some());

@@ -35,34 +35,22 @@ pub fn find(dir: Option<&Path>, ports: &Ports) -> Vec<Found> {
     }
     let all = running::all();
     let spared = users_own(&all);
-    let found = all.into_iter().filter(|process| pids.contains(&process.pid) && !spared.contains(&process.pid));
-    found.map(|process| Found { ports: listeners::ports_of(process.pid), process }).collect()
+    pids.retain(|pid| !spared.contains(pid));
+    let mut ports = listeners::ports_of(&pids);
+    let found = all.into_iter().filter(|process| pids.contains(&process.pid));
+    found.map(|process| Found { ports: ports.remove(&process.pid).unwrap_or_default(), process }).collect()
 }
 
 /// What the user works through: their shells, what holds those (a terminal, tmux, an editor), whatever called us,
 /// and the rest of our pipeline.
 fn users_own(all: &[Process]) -> HashSet<u32> {
-    let with_ancestors = |pid: u32| {
-        let by_id = move |pid: u32| all.iter().find(|process| process.pid == pid);
-        std::iter::successors(by_id(pid), move |process| by_id(process.parent))
-            .take(all.len())
-            .map(|process| process.pid)
-    };
-    let mut own: HashSet<_> = with_ancestors(std::process::id()).collect();
-    if let Some(us) = all.iter().find(|process| process.pid == std::process::id()) {
-        // In a script, the group is the script's, and has its servers too.
-        let is_our_job = us.has_terminal && (us.group == us.pid || !own.contains(&us.group));
-        // Another vibe ends with its own work, or with the command that it was given.
-        let is_ours = |process: &&Process| process.name == us.name || (is_our_job && process.group == us.group);
-        own.extend(all.iter().filter(is_ours).map(|process| process.pid));
-    }
-    own.extend(running::readers_of_our_output(all));
-    own.extend(all.iter().filter(|process| is_interactive_shell(process)).flat_map(|shell| with_ancestors(shell.pid)));
-    own
+    let shells = all.iter().filter(|process| is_interactive_shell(process)).map(|shell| shell.pid);
+    let holders = shells.chain([std::process::id()]).flat_map(|pid| running::lineage(all, pid));
+    holders.map(|process| process.pid).chain(running::companions(all)).collect()
 }
 
 fn is_interactive_shell(process: &Process) -> bool {
-    if !process.has_terminal || process.is_fork || !shell::is_shell(Path::new(process.name.trim_start_matches('-'))) {
+    if !process.has_terminal || process.is_fork || !shell::is_shell(process.program()) {
         return false;
     }
     let arguments = process.arguments();
