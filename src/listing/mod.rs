@@ -1,6 +1,7 @@
 //! The rows of a listing: worktrees, cheap filters, status, sort and limit, in that order, so that
 //! no work is spent on a row that is already out.
 
+mod activity;
 pub mod filter;
 pub mod output;
 pub mod search;
@@ -19,6 +20,7 @@ use crate::repo::{Base, Landing, Problem, Repo, Standing, Worktree};
 use crate::summary::{self, Freshness, Subject, Summary};
 use crate::sys::parallel;
 use crate::worktree::ports::Ports;
+use activity::Activity;
 use filter::{Selection, SortKey};
 
 pub struct Row {
@@ -32,6 +34,8 @@ pub struct Row {
     pub summary: Option<Summary>,
     /// With `--long`.
     pub standing: Option<Standing>,
+    /// With `--long`.
+    pub running: Vec<Activity>,
     /// Only when configured.
     pub ports: Option<Ports>,
 }
@@ -39,7 +43,7 @@ pub struct Row {
 /// What a listing shows besides its default columns.
 #[derive(Args, Clone, Copy, Default)]
 pub struct Detail {
-    /// Add whether it merges, its lines and commits, its path and its last subject
+    /// Add whether it merges, its lines and commits, its path, what runs there and its last subject
     #[arg(short, long)]
     pub long: bool,
     /// Add each worktree's `vibe score --changed`
@@ -59,7 +63,12 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail) -> Res
     let provider = config.summary().filter(|_| !detail.no_summary);
     let worktrees = context.repo.worktrees()?;
     let depth = if provider.is_some() || detail.score { Depth::Content } else { Depth::Count };
+    let roots: Vec<_> = worktrees.iter().map(|tree| tree.path.clone()).collect();
+    let scan = detail.long.then(|| std::thread::spawn(move || activity::by_worktree(&roots)));
     let mut rows = rows(context, worktrees.clone(), selection, Some(depth))?;
+    if let Some(mut running) = scan.and_then(|scan| scan.join().ok()) {
+        rows.iter_mut().for_each(|row| row.running = running.remove(&row.worktree.path).unwrap_or_default());
+    }
     let freshness = if detail.refresh { Freshness::Refresh } else { Freshness::Cached };
     if detail.long {
         add_standings(context, &mut rows, &worktrees, freshness)?;
@@ -98,6 +107,7 @@ pub fn rows(
             changes: None,
             summary: None,
             standing: None,
+            running: Vec::new(),
             ports: None,
         }
     };

@@ -8,6 +8,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::Row;
+use super::activity::{self, Activity};
 use super::filter::age_at;
 use crate::repo::worktrees::checkout;
 use crate::repo::{MergeState, Oid, Operation, Problem, Standing};
@@ -52,6 +53,7 @@ struct JsonLong<'a> {
     #[serde(flatten)]
     standing: Standing,
     subject: Option<&'a str>,
+    processes: &'a [Activity],
 }
 
 #[derive(Serialize)]
@@ -85,7 +87,11 @@ fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
         operation: tree.operation,
         problem: tree.problem.as_ref().map(Problem::to_string),
         ports: row.ports.as_ref(),
-        long: row.standing.map(|standing| JsonLong { standing, subject: row.subject.as_deref() }),
+        long: row.standing.map(|standing| JsonLong {
+            standing,
+            subject: row.subject.as_deref(),
+            processes: &row.running,
+        }),
         more,
     }
 }
@@ -132,6 +138,9 @@ fn add_long_columns(table: &mut Table, rows: &[Row]) {
     table.column("BEHIND", Fit::Whole, cells(|standing| count_cell(standing.behind)));
     table.column("UNPUSHED", Fit::Whole, cells(|standing| count_cell(standing.unpushed)));
     table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::plain(row.worktree.path.to_string_lossy())));
+    if rows.iter().any(|row| !row.running.is_empty()) {
+        table.column("RUNNING", Fit::Prose, rows.iter().map(running_cell));
+    }
     table.column("SUBJECT", Fit::Prose, rows.iter().map(|row| Cell::optional(row.subject.as_ref())));
 }
 
@@ -151,6 +160,10 @@ fn lines_cell(standing: Standing) -> Cell {
         None | Some((0, 0)) => Cell::none(),
         Some((added, removed)) => Cell::plain(format!("+{added} -{removed}")),
     }
+}
+
+fn running_cell(row: &Row) -> Cell {
+    if row.running.is_empty() { Cell::none() } else { Cell::new(activity::in_brief(&row.running), Tone::Accent) }
 }
 
 fn count_cell(count: Option<usize>) -> Cell {

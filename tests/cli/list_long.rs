@@ -2,6 +2,8 @@
 
 use serde_json::{Value, json};
 
+use crate::support::job::Job;
+use crate::support::pty::Terminal;
 use crate::support::*;
 
 /// The fields of each row, by its name.
@@ -131,4 +133,39 @@ fn a_partial_clone_fetches_nothing_and_leaves_open_what_it_cannot_tell() {
     assert_eq!(s.git_in(&partial, &["count-objects", "-v"]), objects);
     s.git_in(&partial, &["show", "main~:file.txt"]);
     assert_eq!(row()["merge_state"], "conflicts");
+}
+
+#[test]
+fn it_names_what_runs_in_each_with_its_ports() {
+    if !have("python3") {
+        return;
+    }
+    let s = Sandbox::new();
+    let (outer, idle) = (s.start("outer"), s.start("idle"));
+    let inner = s.add_worktree("repo-outer/inner", &["-b", "inner"]);
+    let server = "import socket, sys; s = socket.create_server(('127.0.0.1', 0))
+open(sys.argv[1], 'w').write(str(s.getsockname()[1])); print(flush=True); sys.stdin.read()";
+    write(s.root.join("node_modules/.bin/vite"), server);
+    s.stand_in("claude", "echo; cat");
+    s.stand_in("npm", &format!("{} {}/node_modules/.bin/vite ~/port; true", python(), s.root.display()));
+    let agent = Job::start(&s, &outer, "exec claude");
+    let _others = [Job::start(&s, &inner, "exec npm"), Job::start(&s, &idle, "echo; read -r")];
+    let port: u16 = read(s.home.join("port")).parse().unwrap();
+
+    eventually("the agent's tool", || facts(&s, &["processes"])["outer"][0][1]["name"] == "cat");
+    let found = facts(&s, &["processes"]);
+    assert_eq!(found["outer"][0][0], json!({"pid": agent.0.id(), "name": "claude", "ports": []}));
+    assert_eq!(json!([found["inner"][0][1]["name"], found["inner"][0][1]["ports"]]), json!(["vite", [port]]));
+    assert_eq!(json!([found["idle"][0], found["main"][0]]), json!([[], []]));
+    s.vibe(&["list", "-l"]).ok().prints("  claude  ").prints(&format!("  vite :{port}  "));
+}
+
+#[test]
+fn the_listing_itself_is_not_running_there_but_an_agent_that_asks_for_it_is() {
+    let s = Sandbox::new();
+    s.stand_in("claude", "vibe list -l --json | cat");
+    let terminal = Terminal::open(&s, &s.repo, 300, &["env", "PS1=$ ", "bash", "--norc", "-i"]);
+    terminal.press("timeout 60 vibe list -l --json | cat | cat\n").expect(r#""processes":[]"#);
+    let rows: Value = serde_json::from_str(&s.sh(&s.repo, "claude")).unwrap();
+    assert_eq!(rows[0]["processes"].as_array().unwrap().iter().map(|it| &it["name"]).collect::<Vec<_>>(), ["claude"]);
 }

@@ -1,36 +1,8 @@
 //! What still runs in a worktree when it is removed.
 
-use std::path::Path;
-use std::process::Child;
-
+use crate::support::job::Job;
 use crate::support::pty::Terminal;
 use crate::support::*;
-
-struct Job(Child);
-
-impl Job {
-    /// The script says when it is ready, with a line on stdout.
-    fn start(s: &Sandbox, dir: &Path, script: &str) -> Job {
-        let mut child = s.program(dir, "bash", &["-c", script]).spawn();
-        std::io::Read::read_exact(child.stdout.as_mut().unwrap(), &mut [0]).unwrap();
-        Job(child)
-    }
-
-    fn named(&self) -> String {
-        format!("(pid {}", self.0.id())
-    }
-
-    fn runs(&self) -> bool {
-        is_running(&self.0.id().to_string())
-    }
-}
-
-impl Drop for Job {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
-}
 
 const WAITS: &str = "echo; read -r";
 

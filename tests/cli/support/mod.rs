@@ -3,6 +3,7 @@
 mod files;
 pub mod github;
 mod history;
+pub mod job;
 pub mod kill;
 pub mod pty;
 mod run;
