@@ -5,7 +5,7 @@ use crate::config::recent;
 use crate::context::Context;
 use crate::error::failure;
 use crate::listing::filter::Selection;
-use crate::listing::{self, Depth, output, search};
+use crate::listing::{self, Depth, search};
 use crate::ops::start::registration;
 use crate::repo::{self, Worktree};
 use crate::shell::{candidates, quote};
@@ -116,7 +116,7 @@ fn pick(context: &Context, worktrees: Vec<Worktree>) -> Result<Option<Worktree>>
     }
     let names: Vec<_> = rows.iter().map(|row| row.worktree.name.as_str()).collect();
     let summaries: Vec<_> = rows.iter().map(|row| row.summary.as_ref().map_or("", |summary| &summary.text)).collect();
-    let table = output::table(&rows, context.repo.current(), |_| ());
+    let table = listing::table::whole(&rows, context.repo.current(), |_| ());
     let chosen = context.ui.pick(table, |query| search::by_words(query, &names, &summaries))?;
     Ok(chosen.map(|index| rows[index].worktree.clone()))
 }

@@ -10,7 +10,7 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
 use crate::listing::filter::{Selection, parse_duration};
-use crate::listing::{self, Row, output};
+use crate::listing::{self, Row};
 use crate::ops::record::{Command, Kind};
 use crate::ops::{Operation, upkeep};
 use crate::repo::Landing;
@@ -96,7 +96,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if rows.is_empty() {
         ui.info("Nothing to prune.");
     } else if !args.json {
-        let mut plan = output::identities(&rows, None);
+        let mut plan = listing::table::identities(&rows, None);
         plan.column("REASON", Fit::Whole, reasons.iter().map(|reason| Cell::plain(reason.to_string())));
         ui.report(|surface| plan.render(surface))?;
     }

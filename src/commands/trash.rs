@@ -198,6 +198,6 @@ fn table(rows: &[Row]) -> Table {
     table.column("SIZE", Fit::Whole, rows.iter().map(|row| Cell::plain(HumanBytes(row.size).to_string())));
     table.column("WORK", Fit::Whole, rows.iter().map(work));
     table.column("ID", Fit::Whole, rows.iter().map(|row| Cell::plain(&row.entry.id)));
-    table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::plain(row.entry.path.to_string_lossy())));
+    table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::path(&row.entry.path)));
     table
 }

@@ -3,8 +3,9 @@
 
 mod activity;
 pub mod filter;
-pub mod output;
+pub mod json;
 pub mod search;
+pub mod table;
 
 use std::cmp::Reverse;
 
@@ -16,6 +17,7 @@ use crate::config::Provider;
 use crate::context::Context;
 pub use crate::repo::status::cache::Depth;
 use crate::repo::status::cache::{Changes, StatusCache};
+use crate::repo::worktrees::checkout;
 use crate::repo::{Base, Landing, Problem, Repo, Standing, Worktree};
 use crate::summary::{self, Freshness, Subject, Summary};
 use crate::sys::parallel;
@@ -38,6 +40,12 @@ pub struct Row {
     pub running: Vec<Activity>,
     /// Only when configured.
     pub ports: Option<Ports>,
+}
+
+impl Row {
+    fn is_unfinished(&self) -> bool {
+        self.worktree.problem.is_none() && self.worktree.head.is_some() && checkout::is_unfinished(&self.worktree)
+    }
 }
 
 /// What a listing shows besides its default columns.

@@ -14,7 +14,7 @@ use crate::commands::dialogs::start::{self, Branching, Request};
 use crate::commands::dialogs::{naming, restore};
 use crate::context::Context;
 use crate::listing::filter::Selection;
-use crate::listing::{self, Detail, output};
+use crate::listing::{self, Detail};
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::repo::Repo;
@@ -89,7 +89,7 @@ fn list(call: &Call, input: List) -> Result<Value> {
         ..Selection::default()
     };
     let rows = listing::complete(&context(call, input.repo.as_deref())?, &selection, Detail::default())?;
-    Ok(serde_json::to_value(output::json(&rows, |_| Default::default()))?)
+    Ok(serde_json::to_value(listing::json::rows(&rows, |_| Default::default()))?)
 }
 
 fn start(call: &Call, input: Start) -> Result<Value> {

@@ -1,6 +1,7 @@
 //! Where vibe keeps its files, and path helpers that the standard library lacks.
 
 use std::path::{Component, Path, PathBuf};
+use std::sync::LazyLock;
 
 use anyhow::Result;
 use bstr::ByteSlice;
@@ -46,6 +47,17 @@ pub fn expand_tilde(path: &Path) -> Result<PathBuf> {
     match path.strip_prefix("~") {
         Ok(rest) => Ok(home()?.join(rest)),
         Err(_) => Ok(path.to_owned()),
+    }
+}
+
+/// For people to read.
+pub fn with_tilde(path: &Path) -> String {
+    static HOME: LazyLock<Option<PathBuf>> =
+        LazyLock::new(|| home().ok().map(|home| resolve(&home)).filter(|home| home.parent().is_some()));
+    match HOME.as_ref().and_then(|home| path.strip_prefix(home).ok()) {
+        Some(rest) if rest.as_os_str().is_empty() => "~".to_owned(),
+        Some(rest) => Path::new("~").join(rest).display().to_string(),
+        None => path.display().to_string(),
     }
 }
 

@@ -1,5 +1,6 @@
 //! Everything that reaches the terminal. Messages go to stderr, results to stdout.
 
+mod fit;
 mod json;
 mod labeller;
 mod picker;
@@ -25,7 +26,7 @@ use surface::dumb_terminal;
 
 use crate::error::{self, Exit};
 use crate::shell::{self, handover::Handover};
-use crate::sys::trace;
+use crate::sys::{paths, trace};
 use crate::text;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -102,6 +103,11 @@ impl Ui {
 
     pub fn is_interactive(&self) -> bool {
         self.interactive
+    }
+
+    /// For a message. Home is `~` for people, and spelled out in a log.
+    pub fn path(&self, path: &Path) -> String {
+        if std::io::stderr().is_terminal() { paths::with_tilde(path) } else { path.display().to_string() }
     }
 
     pub fn info(&self, message: impl Display) {

@@ -1,33 +1,24 @@
 //! Borderless tables: one line a row, fitted to a terminal and uncut elsewhere.
 
+use std::path::Path;
+
+use super::fit::{self, Demand, GAP};
+pub use super::fit::{Fit, Rank};
 use super::{Surface, Tone};
+use crate::sys::paths;
 use crate::text;
-
-const GAP: usize = 2;
-/// Below this, a cut text says nothing.
-const READABLE: usize = 12;
-
-/// How a column gives way on a narrow terminal.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Fit {
-    Whole,
-    /// Free text, which is cut at its end, and first.
-    Prose,
-    /// Cut in its middle, and last.
-    Name,
-    /// Cut in its middle.
-    Path,
-}
 
 #[derive(Clone)]
 pub struct Cell {
     text: String,
+    /// Where people are shown something else than a pipe is.
+    for_people: Option<String>,
     tone: Tone,
 }
 
 impl Cell {
     pub fn new(text: impl AsRef<str>, tone: Tone) -> Cell {
-        Cell { text: text::one_line(text.as_ref()), tone }
+        Cell { text: text::one_line(text.as_ref()), for_people: None, tone }
     }
 
     pub fn plain(text: impl AsRef<str>) -> Cell {
@@ -42,12 +33,24 @@ impl Cell {
     pub fn none() -> Cell {
         Cell::new("-", Tone::Faint)
     }
+
+    pub fn path(path: &Path) -> Cell {
+        Cell { for_people: Some(text::one_line(&paths::with_tilde(path))), ..Cell::plain(path.to_string_lossy()) }
+    }
+
+    fn text_on(&self, surface: Surface) -> &str {
+        match &self.for_people {
+            Some(text) if surface.width.is_some() => text,
+            _ => &self.text,
+        }
+    }
 }
 
 #[derive(Default)]
 pub struct Table {
     columns: Vec<Column>,
     marked_row: Option<(usize, &'static str)>,
+    ranks: &'static [Rank],
 }
 
 struct Column {
@@ -56,11 +59,23 @@ struct Column {
     cells: Vec<Cell>,
 }
 
+impl Column {
+    fn demand(&self, surface: Surface) -> Demand<'_> {
+        let whole = self.cells.iter().map(|cell| text::width(cell.text_on(surface))).max().unwrap_or(0);
+        Demand { heading: self.cells.first().map_or("", |cell| &cell.text), fit: self.fit, whole }
+    }
+}
+
 impl Table {
     pub fn column(&mut self, heading: &str, fit: Fit, cells: impl IntoIterator<Item = Cell>) -> &mut Table {
         let cells = std::iter::once(Cell::new(heading, Tone::Strong)).chain(cells).collect();
         self.columns.push(Column { fit, cells });
         self
+    }
+
+    /// Says which columns a narrow terminal keeps longest. Without this, it drops them from the right.
+    pub fn rank(&mut self, most_useful_first: &'static [Rank]) {
+        self.ranks = most_useful_first;
     }
 
     pub fn is_empty(&self) -> bool {
@@ -80,19 +95,20 @@ impl Table {
     pub fn render(&self, surface: Surface) -> String {
         let marked_line = surface.width.and(self.marked_row).map(|(row, mark)| (row + 1, mark));
         let margin = if marked_line.is_some() { 2 } else { 0 };
-        let widths = self.widths(surface.width.map(|width| width.saturating_sub(margin)));
+        let demands: Vec<_> = self.columns.iter().map(|column| column.demand(surface)).collect();
+        let available = surface.width.map_or(usize::MAX, |width| width.saturating_sub(margin));
+        let widths = fit::widths(&demands, self.ranks, available);
+        let shown: Vec<_> =
+            self.columns.iter().zip(widths).filter_map(|(column, width)| Some((column, width?))).collect();
 
         let mut grid = comfy_table::Table::new();
         grid.load_style(comfy_table::presets::NOTHING);
         for line in 0..self.columns.first().map_or(0, |column| column.cells.len()) {
-            grid.add_row(self.columns.iter().zip(&widths).map(|(column, &width)| {
-                let Cell { text, tone } = &column.cells[line];
-                let cut = if matches!(column.fit, Fit::Name | Fit::Path) && line > 0 {
-                    text::cut_middle
-                } else {
-                    text::cut_end
-                };
-                surface.paint(*tone, &cut(text, width))
+            grid.add_row(shown.iter().map(|&(column, width)| {
+                let cell = &column.cells[line];
+                let keeps_both_ends = line > 0 && matches!(column.fit, Fit::Key | Fit::Name | Fit::Path);
+                let cut = if keeps_both_ends { text::cut_middle } else { text::cut_end };
+                surface.paint(cell.tone, &cut(cell.text_on(surface), width))
             }));
         }
         for column in grid.column_iter_mut() {
@@ -110,31 +126,5 @@ impl Table {
             rendered.push('\n');
         }
         rendered
-    }
-
-    /// The width of each column that is shown. The last ones are dropped when cutting cannot leave the rest readable.
-    fn widths(&self, available: Option<usize>) -> Vec<usize> {
-        let widest = |column: &Column| column.cells.iter().map(|cell| text::width(&cell.text)).max().unwrap_or(0);
-        let whole: Vec<_> = self.columns.iter().map(widest).collect();
-        let Some(available) = available else { return whole };
-        (1..=whole.len())
-            .rev()
-            .find_map(|shown| self.squeezed(whole[..shown].to_vec(), available))
-            .unwrap_or(vec![available])
-    }
-
-    fn squeezed(&self, mut widths: Vec<usize>, available: usize) -> Option<Vec<usize>> {
-        use Fit::*;
-        let too_wide = |widths: &[usize]| widths.iter().sum::<usize>() + GAP * (widths.len() - 1) > available;
-        for (fit, floor) in [(Path, 30), (Prose, 30), (Name, 24), (Path, READABLE), (Prose, READABLE), (Name, READABLE)]
-        {
-            while too_wide(&widths) {
-                let shrinkable =
-                    (0..widths.len()).filter(|&index| self.columns[index].fit == fit && widths[index] > floor);
-                let Some(index) = shrinkable.max_by_key(|&index| widths[index]) else { break };
-                widths[index] -= 1;
-            }
-        }
-        (!too_wide(&widths)).then_some(widths)
     }
 }

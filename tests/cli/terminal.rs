@@ -78,3 +78,29 @@ fn prompts_through_the_wrapper_in_an_interactive_shell() {
     terminal.expect("has been removed").until("the main worktree", |screen| screen.ends_with("[repo 0]"));
     assert!(!tree.exists());
 }
+
+#[test]
+fn a_narrow_terminal_loses_the_least_useful_columns_first_and_the_name_last() {
+    let s = Sandbox::with("home/repo", &[]);
+    let name = "feature/checkout-with-saved-cards";
+    s.sh(&s.start(name), "seq 120 >cards; git add cards; git commit -qm 'Charge a saved card without asking again'");
+    let show = |columns| {
+        let command = [VIBE, "list", "-l", "--base", "main"];
+        Terminal::open(&s, &s.repo, columns, &command).exits(0).replace("1m ", "now")
+    };
+    insta::assert_snapshot!([180, 140, 100, 80, 60, 30].map(show).join("\n"), @r"
+    BRANCH                             BASE  AGE  STATUS  MERGE  LINES    AHEAD  BEHIND  UNPUSHED  PATH                                      SUBJECT
+    feature/checkout-with-saved-cards  main  now  clean   ready  +120 -0  1      0       -         ~/repo-feature-checkout-with-saved-cards  Charge a saved card without asking again
+    BRANCH                             BASE  AGE  STATUS  MERGE  LINES    AHEAD  BEHIND  UNPUSHED  SUBJECT
+    feature/checkout-with-saved-cards  main  now  clean   ready  +120 -0  1      0       -         Charge a saved card without asking again
+    BRANCH                             AGE  STATUS  MERGE  LINES    BEHIND  SUBJECT
+    feature/checkout-with-saved-cards  now  clean   ready  +120 -0  0       Charge a saved card without…
+    BRANCH                             STATUS  MERGE  LINES    SUBJECT
+    feature/checkout-with-saved-cards  clean   ready  +120 -0  Charge a saved card …
+    BRANCH                             STATUS  MERGE  LINES
+    feature/checkout-with-saved-cards  clean   ready  +120 -0
+    BRANCH           STATUS  MERGE
+    feature…d-cards  clean   ready
+    ");
+    s.vibe(&["list", "-l"]).ok().prints(s.repo.to_str().unwrap());
+}

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use crate::context::Context;
 use crate::listing::filter::Selection;
-use crate::listing::{self, Detail, output};
+use crate::listing::{self, Detail};
 use crate::ops::upkeep;
 
 use crate::ui::Ui;
@@ -37,18 +37,18 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let extras = Extras::gather(&context, &rows, &args)?;
     upkeep::start_if_due(&context);
     if args.json {
-        return ui.json(&output::json(&rows, |row| extras.fields(row)));
+        return ui.json(&listing::json::rows(&rows, |row| extras.fields(row)));
     }
     if rows.is_empty() {
         ui.info("No worktrees match.");
         return Ok(());
     }
     ui.report(|surface| {
-        output::table(&rows, context.repo.current(), |table| extras.add_columns(table)).render(surface)
+        listing::table::whole(&rows, context.repo.current(), |table| extras.add_columns(table)).render(surface)
     })?;
     for row in &rows {
         if let Some(problem) = &row.worktree.problem {
-            ui.info(format_args!("{}: {problem} ({})", row.worktree.name, row.worktree.path.display()));
+            ui.info(format_args!("{}: {problem} ({})", row.worktree.name, ui.path(&row.worktree.path)));
         }
     }
     if rows.iter().any(|row| row.worktree.problem.is_some()) {

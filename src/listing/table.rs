@@ -1,100 +1,38 @@
-//! A listing as a table and as JSON.
+//! A listing as a table.
 
-use std::borrow::Cow;
 use std::path::Path;
 
-use chrono::{SecondsFormat, Utc};
-use serde::Serialize;
-use serde_json::{Map, Value};
+use chrono::Utc;
 
-use super::Row;
-use super::activity::{self, Activity};
 use super::filter::age_at;
-use crate::repo::worktrees::checkout;
-use crate::repo::{MergeState, Oid, Operation, Problem, Standing};
+use super::{Row, activity};
+use crate::repo::{MergeState, Problem, Standing};
 use crate::text;
 use crate::ui::Tone;
-use crate::ui::table::{Cell, Fit, Table};
+use crate::ui::table::{Cell, Fit, Rank, Table};
 use crate::worktree::ports::Ports;
 
-/// Scripts depend on these fields: add to them, and never change one.
-#[derive(Serialize)]
-pub struct JsonRow<'a> {
-    name: &'a str,
-    path: Cow<'a, str>,
-    branch: Option<&'a str>,
-    base: Option<&'a str>,
-    head: Option<&'a Oid>,
-    last_commit_at: Option<String>,
-    status: Option<JsonStatus>,
-    dirty_files: Option<usize>,
-    current: bool,
-    scratch: bool,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    setup_unfinished: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    summary: Option<&'a str>,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    summary_stale: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    operation: Option<Operation>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    problem: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    ports: Option<&'a Ports>,
-    #[serde(flatten)]
-    long: Option<JsonLong<'a>>,
-    #[serde(flatten)]
-    more: Map<String, Value>,
-}
-
-#[derive(Serialize)]
-struct JsonLong<'a> {
-    #[serde(flatten)]
-    standing: Standing,
-    subject: Option<&'a str>,
-    processes: &'a [Activity],
-}
-
-#[derive(Serialize)]
-#[serde(rename_all = "lowercase")]
-enum JsonStatus {
-    Clean,
-    Dirty,
-}
-
-/// `more` gives further fields for the row at a position.
-pub fn json(rows: &[Row], more: impl Fn(usize) -> Map<String, Value>) -> Vec<JsonRow<'_>> {
-    rows.iter().enumerate().map(|(index, row)| json_row(row, more(index))).collect()
-}
-
-fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
-    let tree = &row.worktree;
-    JsonRow {
-        name: &tree.name,
-        path: tree.path.to_string_lossy(),
-        branch: tree.branch.as_deref(),
-        base: row.base.as_ref().map(|base| base.name.as_str()),
-        head: tree.head.as_ref(),
-        last_commit_at: row.committed.map(|time| time.to_rfc3339_opts(SecondsFormat::Secs, false)),
-        status: row.changes.map(|changes| if changes.files == 0 { JsonStatus::Clean } else { JsonStatus::Dirty }),
-        dirty_files: row.changes.map(|changes| changes.files),
-        current: row.is_current,
-        scratch: tree.branch.as_ref().is_some_and(|branch| branch.starts_with("scratch/")),
-        setup_unfinished: is_unfinished(row),
-        summary: row.summary.as_ref().map(|summary| summary.text.as_str()),
-        summary_stale: row.summary.as_ref().is_some_and(|summary| summary.stale),
-        operation: tree.operation,
-        problem: tree.problem.as_ref().map(Problem::to_string),
-        ports: row.ports.as_ref(),
-        long: row.standing.map(|standing| JsonLong {
-            standing,
-            subject: row.subject.as_deref(),
-            processes: &row.running,
-        }),
-        more,
-    }
-}
+/// After the name: what was asked for by a flag, what needs doing, what it is, and last the rest.
+const USEFULNESS: [Rank; 18] = [
+    Rank("STATUS", 0),
+    Rank("SCORE", 0),
+    Rank("PR", 0),
+    Rank("CI", 0),
+    Rank("MERGE", 0),
+    Rank("DECISION", 0),
+    Rank("SUMMARY", 0),
+    Rank("RUNNING", 0),
+    Rank("SUBJECT", 16),
+    Rank("LINES", 16),
+    Rank("REVIEW", 16),
+    Rank("PORTS", 16),
+    Rank("AGE", 24),
+    Rank("BEHIND", 24),
+    Rank("AHEAD", 24),
+    Rank("BASE", 24),
+    Rank("UNPUSHED", 32),
+    Rank("PATH", 40),
+];
 
 /// BRANCH, BASE and AGE.
 pub fn identities(rows: &[Row], current: Option<&Path>) -> Table {
@@ -102,7 +40,9 @@ pub fn identities(rows: &[Row], current: Option<&Path>) -> Table {
     let is_current = |row: &Row| Some(row.worktree.path.as_path()) == current;
     let name = |row: &Row| Cell::new(&row.worktree.name, if is_current(row) { Tone::Accent } else { Tone::Plain });
     let mut table = Table::default();
-    table.column("BRANCH", Fit::Name, rows.iter().map(name));
+    // In the plain listing, a summary says more than the middle of a long name.
+    let fit = if rows.iter().any(|row| row.summary.is_some() && row.standing.is_none()) { Fit::Name } else { Fit::Key };
+    table.column("BRANCH", fit, rows.iter().map(name));
     table.column("BASE", Fit::Name, rows.iter().map(|row| Cell::optional(row.base.as_ref().map(|base| &base.name))));
     table.column(
         "AGE",
@@ -114,8 +54,9 @@ pub fn identities(rows: &[Row], current: Option<&Path>) -> Table {
 }
 
 /// Has a column for whatever the rows hold. `add_more` adds columns after STATUS.
-pub fn table(rows: &[Row], current: Option<&Path>, add_more: impl FnOnce(&mut Table)) -> Table {
+pub fn whole(rows: &[Row], current: Option<&Path>, add_more: impl FnOnce(&mut Table)) -> Table {
     let mut table = identities(rows, current);
+    table.rank(&USEFULNESS);
     table.column("STATUS", Fit::Whole, rows.iter().map(status_cell));
     if rows.iter().any(|row| row.ports.is_some()) {
         table.column("PORTS", Fit::Prose, rows.iter().map(ports_cell));
@@ -137,7 +78,7 @@ fn add_long_columns(table: &mut Table, rows: &[Row]) {
     table.column("AHEAD", Fit::Whole, cells(|standing| count_cell(standing.ahead)));
     table.column("BEHIND", Fit::Whole, cells(|standing| count_cell(standing.behind)));
     table.column("UNPUSHED", Fit::Whole, cells(|standing| count_cell(standing.unpushed)));
-    table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::plain(row.worktree.path.to_string_lossy())));
+    table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::path(&row.worktree.path)));
     if rows.iter().any(|row| !row.running.is_empty()) {
         table.column("RUNNING", Fit::Prose, rows.iter().map(running_cell));
     }
@@ -184,14 +125,10 @@ fn status_cell(row: &Row) -> Cell {
     };
     match row.worktree.operation {
         Some(operation) => Cell::new(format!("{status} ({operation})"), Tone::Bad),
-        None if is_unfinished(row) => Cell::new(format!("{status} (not set up)"), Tone::Notice),
+        None if row.is_unfinished() => Cell::new(format!("{status} (not set up)"), Tone::Notice),
         None if row.worktree.detached => Cell::new(format!("{status} (detached)"), tone),
         None => Cell::new(status, tone),
     }
-}
-
-fn is_unfinished(row: &Row) -> bool {
-    row.worktree.problem.is_none() && row.worktree.head.is_some() && checkout::is_unfinished(&row.worktree)
 }
 
 fn ports_cell(row: &Row) -> Cell {
