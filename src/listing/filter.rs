@@ -5,7 +5,7 @@ use std::time::Duration;
 use chrono::{DateTime, FixedOffset, Utc};
 use clap::{Args, ValueEnum};
 
-use super::Changes;
+use crate::repo::status::cache::Changes;
 use crate::shell::candidates;
 
 #[derive(Args, Default)]

@@ -6,8 +6,8 @@ use chrono::SecondsFormat;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::Row;
 use super::activity::Activity;
+use super::row::Row;
 use crate::repo::{Oid, Operation, Problem, Standing};
 use crate::worktree::ports::Ports;
 

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use chrono::Utc;
 
+use super::activity;
 use super::filter::age_at;
-use super::{Row, activity};
+use super::row::Row;
 use crate::repo::{MergeState, Problem, Standing};
 use crate::text;
 use crate::ui::Tone;

@@ -1,0 +1,33 @@
+//! What a listing knows of one worktree.
+
+use chrono::{DateTime, FixedOffset};
+
+use super::activity::Activity;
+use crate::repo::status::cache::Changes;
+use crate::repo::worktrees::checkout;
+use crate::repo::{Base, Standing, Worktree};
+use crate::summary::Summary;
+use crate::worktree::ports::Ports;
+
+pub struct Row {
+    pub worktree: Worktree,
+    pub is_current: bool,
+    pub committed: Option<DateTime<FixedOffset>>,
+    pub subject: Option<String>,
+    pub base: Option<Base>,
+    /// `None` for a worktree with a problem.
+    pub changes: Option<Changes>,
+    pub summary: Option<Summary>,
+    /// With `--long`.
+    pub standing: Option<Standing>,
+    /// With `--long`.
+    pub running: Vec<Activity>,
+    /// Only when configured.
+    pub ports: Option<Ports>,
+}
+
+impl Row {
+    pub(super) fn is_unfinished(&self) -> bool {
+        self.worktree.problem.is_none() && self.worktree.head.is_some() && checkout::is_unfinished(&self.worktree)
+    }
+}
