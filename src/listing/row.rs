@@ -15,7 +15,9 @@ pub struct Row {
     pub committed: Option<DateTime<FixedOffset>>,
     pub subject: Option<String>,
     pub base: Option<Base>,
-    /// `None` for a worktree with a problem.
+    /// False only in a draft.
+    pub(super) knows_base: bool,
+    /// `None` for a worktree with a problem, and until it has been read.
     pub changes: Option<Changes>,
     pub summary: Option<Summary>,
     /// With `--long`.
@@ -31,3 +33,6 @@ impl Row {
         self.worktree.problem.is_none() && self.worktree.head.is_some() && checkout::is_unfinished(&self.worktree)
     }
 }
+
+/// Is shown the rows each time that more is known of them.
+pub type Watcher<'a> = &'a dyn Fn(&[Row]);

@@ -35,45 +35,65 @@ const USEFULNESS: [Rank; 18] = [
     Rank("PATH", 40),
 ];
 
+/// The columns that are there before any row has a value for them.
+#[derive(Clone, Copy)]
+pub(super) struct Columns {
+    pub long: bool,
+    pub summary: bool,
+}
+
 /// BRANCH, BASE and AGE.
 pub fn identities(rows: &[Row], current: Option<&Path>) -> Table {
-    let now = Utc::now();
-    let is_current = |row: &Row| Some(row.worktree.path.as_path()) == current;
-    let name = |row: &Row| Cell::new(&row.worktree.name, if is_current(row) { Tone::Accent } else { Tone::Plain });
-    let mut table = Table::default();
-    // In the plain listing, a summary says more than the middle of a long name.
-    let fit = if rows.iter().any(|row| row.summary.is_some() && row.standing.is_none()) { Fit::Name } else { Fit::Key };
-    table.column("BRANCH", fit, rows.iter().map(name));
-    table.column("BASE", Fit::Name, rows.iter().map(|row| Cell::optional(row.base.as_ref().map(|base| &base.name))));
-    table.column(
-        "AGE",
-        Fit::Whole,
-        rows.iter().map(|row| Cell::optional(row.committed.map(|time| text::age(age_at(time, now))))),
-    );
-    table.mark(rows.iter().position(is_current));
-    table
+    first_columns(rows, current, Fit::Key)
 }
 
 /// Has a column for whatever the rows hold. `add_more` adds columns after STATUS.
 pub fn whole(rows: &[Row], current: Option<&Path>, add_more: impl FnOnce(&mut Table)) -> Table {
-    let mut table = identities(rows, current);
+    let columns = Columns {
+        long: rows.iter().any(|row| row.standing.is_some()),
+        summary: rows.iter().any(|row| row.summary.is_some()),
+    };
+    with_columns(rows, current, columns, add_more)
+}
+
+/// For rows that are not complete yet.
+pub(super) fn draft(rows: &[Row], current: Option<&Path>, columns: Columns) -> Table {
+    with_columns(rows, current, columns, |_| ())
+}
+
+fn with_columns(rows: &[Row], current: Option<&Path>, columns: Columns, add_more: impl FnOnce(&mut Table)) -> Table {
+    // In the plain listing, a summary says more than the middle of a long name.
+    let mut table = first_columns(rows, current, if columns.summary && !columns.long { Fit::Name } else { Fit::Key });
     table.rank(&USEFULNESS);
     table.column("STATUS", Fit::Whole, rows.iter().map(status_cell));
     if rows.iter().any(|row| row.ports.is_some()) {
         table.column("PORTS", Fit::Prose, rows.iter().map(ports_cell));
     }
     add_more(&mut table);
-    if rows.iter().any(|row| row.standing.is_some()) {
+    if columns.long {
         add_long_columns(&mut table, rows);
     }
-    if rows.iter().any(|row| row.summary.is_some()) {
+    if columns.summary {
         table.column("SUMMARY", Fit::Prose, rows.iter().map(summary_cell));
     }
     table
 }
 
+fn first_columns(rows: &[Row], current: Option<&Path>, names: Fit) -> Table {
+    let now = Utc::now();
+    let is_current = |row: &Row| Some(row.worktree.path.as_path()) == current;
+    let name = |row: &Row| Cell::new(&row.worktree.name, if is_current(row) { Tone::Accent } else { Tone::Plain });
+    let age = |row: &Row| Cell::optional(row.committed.map(|time| text::age(age_at(time, now))));
+    let mut table = Table::default();
+    table.column("BRANCH", names, rows.iter().map(name));
+    table.column("BASE", Fit::Name, rows.iter().map(base_cell));
+    table.column("AGE", Fit::Whole, rows.iter().map(age));
+    table.mark(rows.iter().position(is_current));
+    table
+}
+
 fn add_long_columns(table: &mut Table, rows: &[Row]) {
-    let cells = |cell: fn(Standing) -> Cell| rows.iter().map(move |row| row.standing.map_or_else(Cell::none, cell));
+    let cells = |cell: fn(Standing) -> Cell| rows.iter().map(move |row| row.standing.map_or_else(Cell::awaited, cell));
     table.column("MERGE", Fit::Whole, cells(merge_cell));
     table.column("LINES", Fit::Whole, cells(lines_cell));
     table.column("AHEAD", Fit::Whole, cells(|standing| count_cell(standing.ahead)));
@@ -84,6 +104,10 @@ fn add_long_columns(table: &mut Table, rows: &[Row]) {
         table.column("RUNNING", Fit::Prose, rows.iter().map(running_cell));
     }
     table.column("SUBJECT", Fit::Prose, rows.iter().map(|row| Cell::optional(row.subject.as_ref())));
+}
+
+fn base_cell(row: &Row) -> Cell {
+    if row.knows_base { Cell::optional(row.base.as_ref().map(|base| &base.name)) } else { Cell::awaited() }
 }
 
 fn merge_cell(standing: Standing) -> Cell {
@@ -122,7 +146,7 @@ fn status_cell(row: &Row) -> Cell {
         (Some(files), _) => (format!("M {files}"), Tone::Notice),
         (None, Some(Problem::Missing)) => ("missing".to_owned(), Tone::Bad),
         (None, Some(_)) => ("unreadable".to_owned(), Tone::Bad),
-        (None, None) => ("-".to_owned(), Tone::Faint),
+        (None, None) => return Cell::awaited(),
     };
     match row.worktree.operation {
         Some(operation) => Cell::new(format!("{status} ({operation})"), Tone::Bad),
@@ -143,6 +167,6 @@ fn summary_cell(row: &Row) -> Cell {
         // The mark comes first, where a narrow terminal cannot cut it off.
         Some(summary) if summary.stale => Cell::new(format!("(stale) {}", summary.text), Tone::Notice),
         Some(summary) => Cell::plain(&summary.text),
-        None => Cell::plain(""),
+        None => Cell::awaited(),
     }
 }

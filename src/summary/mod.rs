@@ -76,6 +76,16 @@ pub fn summarise(
     subjects.iter().map(summary).collect()
 }
 
+/// Those that [`summarise`] need not ask for.
+pub fn still_true(repo: &Repo, provider: &Provider, subjects: &[Subject]) -> Vec<Option<Summary>> {
+    let cache = Cache::open(repo);
+    let cached = |subject: &Subject| {
+        let entry = cache.get(subject.worktree).filter(|entry| entry.key == cache::key(provider.command, subject))?;
+        Some(Summary { text: entry.summary.clone(), stale: false })
+    };
+    subjects.iter().map(cached).collect()
+}
+
 /// Whatever was last said of each worktree, without running anything.
 pub fn last_known<'a>(repo: &Repo, worktrees: impl Iterator<Item = &'a Worktree>) -> Vec<Summary> {
     let cache = Cache::open(repo);

@@ -7,4 +7,5 @@ pub mod paths;
 pub mod process;
 pub mod running;
 pub mod store;
+pub mod terminal;
 pub mod trace;

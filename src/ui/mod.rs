@@ -3,6 +3,7 @@
 mod fit;
 mod json;
 mod labeller;
+mod live;
 mod picker;
 pub mod progress;
 mod prompt;
@@ -19,6 +20,7 @@ use console::Term;
 use serde::Serialize;
 
 pub use labeller::Labeller;
+pub use live::Live;
 pub use prompt::OnEnter;
 pub use surface::{Surface, Tone};
 
@@ -162,6 +164,15 @@ impl Ui {
         Ok(())
     }
 
+    /// A place for the drafts of a table, if [`Ui::report`] will print it on a terminal.
+    pub fn live(&self) -> Option<Live> {
+        if self.verbosity != Verbosity::Normal {
+            return None;
+        }
+        let is_on_stderr = std::io::stderr().is_terminal() && shell::stdout_may_be_evaluated();
+        Live::on(if is_on_stderr { Term::stderr() } else { Term::stdout() })
+    }
+
     /// Shows what clap made of the command line: help, the version, or a mistake.
     pub fn explain_usage(&self, error: &clap::Error) -> Result<()> {
         use clap::error::ErrorKind::*;
@@ -235,14 +246,14 @@ fn show_trace(message: &str) {
 /// Leaves the terminal fit for the next prompt after an interruption.
 pub fn mend_terminal() {
     let _ = crossterm::terminal::disable_raw_mode();
-    if std::io::stderr().is_terminal() {
+    if !live::leave_as_it_is() && std::io::stderr().is_terminal() {
         to_stderr("\n");
     }
 }
 
 fn to_stderr(text: &str) {
     // With stderr gone, there is nowhere left to complain.
-    let _ = std::io::stderr().write_all(text.as_bytes());
+    live::above(|| drop(std::io::stderr().write_all(text.as_bytes())));
 }
 
 fn to_stdout(bytes: &[u8]) -> Result<()> {

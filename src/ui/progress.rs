@@ -2,17 +2,14 @@
 
 use std::cell::RefCell;
 use std::io::IsTerminal;
-use std::time::Duration;
 
 use anyhow::Result;
 use console::Term;
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
+use super::live::{self, SPINNER, SPINNER_TICK};
 use super::{Surface, Tone, Ui, Verbosity};
 use crate::text;
-
-const TICK: Duration = Duration::from_millis(80);
-const FRAMES: &str = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏ ";
 
 /// What becomes of a task's own output.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,6 +27,9 @@ impl Ui {
 
     /// Shows a spinner while `work` runs, unless it is over at once.
     pub fn spin<T>(&self, message: &str, work: impl FnOnce() -> T) -> T {
+        if live::is_showing() {
+            return live::waiting_for(message, work);
+        }
         if !self.animates() {
             return work();
         }
@@ -37,7 +37,7 @@ impl Ui {
         std::thread::scope(|scope| {
             scope.spawn(move || {
                 let bar = ProgressBar::new_spinner().with_style(style("{spinner} {msg}"));
-                while wait.recv_timeout(TICK) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
+                while wait.recv_timeout(SPINNER_TICK) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
                     bar.set_message(fitted(message, 2));
                     bar.tick();
                 }
@@ -235,7 +235,7 @@ impl Progress<'_> {
         bar.set_style(style(&format!("{{prefix}}{mark} {{msg}}")));
         last_mark.replace(format!("{mark} "));
         match state {
-            State::Running => bar.enable_steady_tick(TICK),
+            State::Running => bar.enable_steady_tick(SPINNER_TICK),
             _ => bar.disable_steady_tick(),
         }
         bar.force_draw();
@@ -256,7 +256,9 @@ impl Drop for Progress<'_> {
 }
 
 fn style(template: &str) -> ProgressStyle {
-    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner()).tick_chars(FRAMES)
+    ProgressStyle::with_template(template)
+        .unwrap_or_else(|_| ProgressStyle::default_spinner())
+        .tick_chars(&format!("{SPINNER} "))
 }
 
 fn fitted(label: &str, margin: usize) -> String {

@@ -34,6 +34,11 @@ impl Cell {
         Cell::new("-", Tone::Faint)
     }
 
+    /// For what is still being found out.
+    pub fn awaited() -> Cell {
+        Cell::new("…", Tone::Faint)
+    }
+
     pub fn path(path: &Path) -> Cell {
         Cell { for_people: Some(text::one_line(&paths::with_tilde(path))), ..Cell::plain(path.to_string_lossy()) }
     }

@@ -25,6 +25,7 @@ mod jump;
 mod launch;
 mod layouts;
 mod list;
+mod list_live;
 mod list_long;
 mod manual;
 mod mcp;

@@ -6,7 +6,6 @@ use crate::context::Context;
 use crate::listing::filter::Selection;
 use crate::listing::{self, Detail};
 use crate::ops::upkeep;
-
 use crate::ui::Ui;
 use extras::Extras;
 
@@ -33,9 +32,11 @@ pub struct Args {
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
-    let rows = listing::complete(&context, &args.selection, args.detail)?;
+    let live = if args.json { None } else { ui.live() };
+    let rows = listing::complete(&context, &args.selection, args.detail, live.as_ref())?;
     let extras = Extras::gather(&context, &rows, &args)?;
     upkeep::start_if_due(&context);
+    drop(live);
     if args.json {
         return ui.json(&listing::json::rows(&rows, |row| extras.fields(row)));
     }

@@ -20,13 +20,17 @@ pub struct Terminal {
 
 impl Terminal {
     pub fn open(sandbox: &Sandbox, dir: &Path, columns: u16, command: &[&str]) -> Terminal {
+        Terminal::with_size(sandbox, dir, (60, columns), command)
+    }
+
+    pub fn with_size(sandbox: &Sandbox, dir: &Path, (rows, columns): (u16, u16), command: &[&str]) -> Terminal {
         let (pty, pts) = pty_process::blocking::open().unwrap();
-        pty.resize(pty_process::Size::new(60, columns)).unwrap();
+        pty.resize(pty_process::Size::new(rows, columns)).unwrap();
         let program = Command::new(command[0]).args(&command[1..]).current_dir(dir);
         let child = program.env_clear().envs(sandbox.environment()).spawn(pts).unwrap();
         let (pty, parser) = (
             Arc::new(pty),
-            Arc::new(Mutex::new(vt100::Parser::new(60.try_into().unwrap(), columns.try_into().unwrap(), 0))),
+            Arc::new(Mutex::new(vt100::Parser::new(rows.try_into().unwrap(), columns.try_into().unwrap(), 0))),
         );
         let (source, screen) = (Arc::clone(&pty), Arc::clone(&parser));
         let reader = std::thread::spawn(move || {

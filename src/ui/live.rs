@@ -1,0 +1,172 @@
+//! A table that is on the screen while its cells are still being found out.
+//!
+//! The cursor rests at the frame's top left, and a frame is never taller than the screen. So a frame can always be
+//! wiped, even after a resize has rewrapped its lines, and the finished table is then printed like any other.
+
+use std::io::Write;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use console::Term;
+
+use super::surface::{Surface, Tone, dumb_terminal};
+use super::table::Table;
+use crate::sys::interrupt;
+use crate::sys::terminal::{self, Unechoed};
+use crate::text;
+
+/// A listing that is done by then is printed once.
+const FIRST_FRAME: Duration = Duration::from_millis(5);
+const TICK: Duration = Duration::from_millis(40);
+pub(super) const SPINNER_TICK: Duration = Duration::from_millis(80);
+pub(super) const SPINNER: &str = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
+/// Clears from the cursor's line down. Not with `ESC [ J` from the first column, which at the top of the screen
+/// makes tmux and others move the frame into the scrollback.
+pub(super) const WIPE: &str = "\r\x1b[2K\x1b[C\x1b[J\r";
+
+/// Global, since messages and Ctrl-C must find it from any thread.
+static BOARD: Mutex<Option<Board>> = Mutex::new(None);
+
+/// Wipes the table when it is dropped.
+pub struct Live {
+    drawer: std::thread::Thread,
+}
+
+struct Board {
+    terminal: Term,
+    table: Option<Table>,
+    /// What is being waited for, and since when.
+    task: Option<(String, Instant)>,
+    /// With the rows and columns of the screen that it was drawn on.
+    on_screen: Option<(Vec<String>, (u16, u16))>,
+    unechoed: Option<Unechoed>,
+}
+
+fn board() -> MutexGuard<'static, Option<Board>> {
+    BOARD.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Live {
+    /// `None` where the cursor is not ours to move.
+    pub(super) fn on(terminal: Term) -> Option<Live> {
+        if !terminal.is_term() || dumb_terminal() || !terminal::is_ours(&terminal) {
+            return None;
+        }
+        *board() = Some(Board { terminal, table: None, task: None, on_screen: None, unechoed: None });
+        let drawer = std::thread::spawn(|| {
+            std::thread::sleep(FIRST_FRAME);
+            while board().as_mut().map(Board::draw).is_some() {
+                std::thread::park_timeout(TICK);
+            }
+        });
+        Some(Live { drawer: drawer.thread().clone() })
+    }
+
+    pub fn show(&self, table: Table) {
+        if let Some(board) = board().as_mut()
+            && board.table.replace(table).is_none()
+        {
+            self.drawer.unpark();
+        }
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        let taken = board().take();
+        match taken {
+            Some(mut board) => board.wipe(),
+            // Ctrl-C has printed the table already.
+            None => interrupt::stop_here_if_interrupted(),
+        }
+    }
+}
+
+pub(super) fn is_showing() -> bool {
+    board().is_some()
+}
+
+/// Names `task` below the table while `work` runs.
+pub(super) fn waiting_for<T>(task: &str, work: impl FnOnce() -> T) -> T {
+    let set = |task| board().as_mut().and_then(|board| std::mem::replace(&mut board.task, task));
+    let outer = set(Some((task.to_owned(), Instant::now())));
+    let result = work();
+    set(outer);
+    result
+}
+
+/// Lets `print` put a message where the table was. The next frame comes below it.
+pub(super) fn above(print: impl FnOnce()) {
+    let mut board = board();
+    if let Some(board) = board.as_mut() {
+        board.wipe();
+    }
+    print();
+}
+
+/// Leaves every row on the screen as far as it is known, and draws no more. False if there is no table.
+pub(super) fn leave_as_it_is() -> bool {
+    let Some(mut board) = board().take() else { return false };
+    board.wipe();
+    let Some(table) = &board.table else { return false };
+    board.write(&table.render(Surface::of(&board.terminal)));
+    true
+}
+
+impl Board {
+    fn draw(&mut self) {
+        if !terminal::is_ours(&self.terminal) {
+            // After Ctrl-Z and `bg`, the cursor is no longer at our frame.
+            self.on_screen = None;
+            return;
+        }
+        let size = self.terminal.size();
+        let frame = (self.lines(usize::from(size.0)), size);
+        if frame.0.is_empty() {
+            return self.wipe();
+        }
+        if self.on_screen.as_ref() == Some(&frame) {
+            return;
+        }
+        if self.unechoed.is_none() {
+            self.unechoed = Unechoed::new(&self.terminal);
+        }
+        // Wrapping is off, in case the screen has become narrower since we asked.
+        let lines: String = frame.0.iter().map(|line| format!("\x1b[2K{line}\r\n")).collect();
+        self.write(&format!("\r\x1b[?7l{lines}\x1b[?7h\x1b[J\x1b[{}A", frame.0.len()));
+        self.on_screen = Some(frame);
+    }
+
+    fn lines(&self, screen_height: usize) -> Vec<String> {
+        let surface = Surface::of(&self.terminal);
+        let rendered = self.table.as_ref().map(|table| table.render(surface)).unwrap_or_default();
+        // One line is for the footer, and one is where the last newline leads.
+        let mut lines: Vec<_> = rendered.lines().take(screen_height.saturating_sub(2)).map(str::to_owned).collect();
+
+        let mut footer = Vec::new();
+        if let Some((task, since)) = &self.task
+            && let ticks @ 1.. = (since.elapsed().as_millis() / SPINNER_TICK.as_millis()) as usize
+        {
+            let spinner = SPINNER.chars().nth(ticks % SPINNER.chars().count()).unwrap_or(' ');
+            footer.push(format!("{spinner} {}", text::one_line(task)));
+        }
+        if let hidden @ 1.. = rendered.lines().count() - lines.len() {
+            footer.push(format!("({} to come)", text::count(hidden, "more row")));
+        }
+        if !footer.is_empty() && screen_height > 1 {
+            let footer = text::cut_end(&footer.join(" "), surface.width.unwrap_or(usize::MAX));
+            lines.push(surface.paint(Tone::Faint, &footer));
+        }
+        lines
+    }
+
+    fn wipe(&mut self) {
+        if self.on_screen.take().is_some() && terminal::is_ours(&self.terminal) {
+            self.write(WIPE);
+        }
+    }
+
+    fn write(&self, text: &str) {
+        let _ = (&self.terminal).write_all(text.as_bytes());
+    }
+}
