@@ -117,6 +117,7 @@ fn pick(context: &Context, worktrees: Vec<Worktree>) -> Result<Option<Worktree>>
     let names: Vec<_> = rows.iter().map(|row| row.worktree.name.as_str()).collect();
     let summaries: Vec<_> = rows.iter().map(|row| row.summary.as_ref().map_or("", |summary| &summary.text)).collect();
     let table = listing::table::whole(&rows, context.repo.current(), |_| ());
-    let chosen = context.ui.pick(table, |query| search::by_words(query, &names, &summaries))?;
+    let preview = listing::preview::of_rows(&context.repo, &rows)?;
+    let chosen = context.ui.pick(table, |query| search::by_words(query, &names, &summaries), preview)?;
     Ok(chosen.map(|index| rows[index].worktree.clone()))
 }

@@ -3,6 +3,7 @@
 mod activity;
 pub mod filter;
 pub mod json;
+pub mod preview;
 mod row;
 pub mod search;
 mod select;

@@ -111,14 +111,16 @@ fn base_cell(row: &Row) -> Cell {
 }
 
 fn merge_cell(standing: Standing) -> Cell {
-    let Some(state) = standing.merge_state else { return Cell::none() };
-    let tone = match state {
+    standing.merge_state.map_or_else(Cell::none, |state| Cell::new(state.to_string(), merge_tone(state)))
+}
+
+pub(super) fn merge_tone(state: MergeState) -> Tone {
+    match state {
         MergeState::Empty => Tone::Faint,
         MergeState::Ready => Tone::Good,
         MergeState::Conflicts => Tone::Bad,
         MergeState::Landed => Tone::Accent,
-    };
-    Cell::new(state.to_string(), tone)
+    }
 }
 
 fn lines_cell(standing: Standing) -> Cell {

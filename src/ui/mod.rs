@@ -5,6 +5,7 @@ mod json;
 mod labeller;
 mod live;
 mod picker;
+pub mod preview;
 pub mod progress;
 mod prompt;
 mod surface;

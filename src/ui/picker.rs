@@ -1,19 +1,24 @@
 //! A table that narrows as the user types, drawn below the prompt and wiped afterwards.
 
 use std::io::IsTerminal;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use console::Term;
 use crossterm::event::{self, Event, KeyCode, KeyEventKind, KeyModifiers};
 use crossterm::terminal;
 
+use super::live::WIPE;
+use super::preview::{Preview, Previews};
 use super::table::Table;
 use super::{Surface, Tone, Ui, to_stderr};
 use crate::error::Exit;
 use crate::text;
 
 const MOST_ROWS: usize = 15;
-const WIPE_FROM_PROMPT: &str = "\r\x1b[J";
+const MOST_PREVIEW_LINES: usize = 18;
+/// How long a finished preview may go unnoticed.
+const GLANCE: Duration = Duration::from_millis(10);
 
 impl Ui {
     pub fn can_pick(&self) -> bool {
@@ -21,10 +26,16 @@ impl Ui {
     }
 
     /// Returns the chosen row, or `None` if the user gave up. `filter` gives the rows that match a query.
-    pub fn pick(&self, table: Table, filter: impl Fn(&str) -> Vec<usize>) -> Result<Option<usize>> {
+    pub fn pick(
+        &self,
+        table: Table,
+        filter: impl Fn(&str) -> Vec<usize>,
+        preview: impl Fn(usize) -> Preview + Send + 'static,
+    ) -> Result<Option<usize>> {
+        let mut previews = Previews::new(preview);
         terminal::enable_raw_mode().context("cannot read keys from the terminal")?;
-        let outcome = interact(table, filter);
-        to_stderr(WIPE_FROM_PROMPT);
+        let outcome = interact(table, filter, &mut previews);
+        to_stderr(WIPE);
         terminal::disable_raw_mode()?;
         Ok(match outcome? {
             Outcome::Chosen(row) => Some(row),
@@ -46,14 +57,15 @@ enum Outcome {
     Interrupted,
 }
 
-fn interact(mut table: Table, filter: impl Fn(&str) -> Vec<usize>) -> Result<Outcome> {
+fn interact(mut table: Table, filter: impl Fn(&str) -> Vec<usize>, previews: &mut Previews) -> Result<Outcome> {
     let (mut query, mut selected) = (String::new(), 0_usize);
     loop {
         let matches = filter(&query);
         selected = selected.min(matches.len().saturating_sub(1));
-        draw(&mut table, &query, &matches, selected);
+        let preview = matches.get(selected).and_then(|&row| previews.of(row));
+        draw(&mut table, &query, &matches, selected, preview);
 
-        let Event::Key(key) = event::read()? else { continue };
+        let Some(Event::Key(key)) = next_event(previews)? else { continue };
         let control = key.modifiers.contains(KeyModifiers::CONTROL);
         match (key.code, control) {
             _ if key.kind == KeyEventKind::Release => {}
@@ -75,13 +87,25 @@ fn interact(mut table: Table, filter: impl Fn(&str) -> Vec<usize>) -> Result<Out
     }
 }
 
+/// `None` if a preview is ready first.
+fn next_event(previews: &mut Previews) -> Result<Option<Event>> {
+    while previews.is_busy() && !event::poll(GLANCE)? {
+        if previews.wait(Duration::ZERO) {
+            return Ok(None);
+        }
+    }
+    Ok(Some(event::read()?))
+}
+
 /// Leaves the cursor after the query, from where the next frame wipes this one.
-fn draw(table: &mut Table, query: &str, matches: &[usize], selected: usize) {
+fn draw(table: &mut Table, query: &str, matches: &[usize], selected: usize, preview: Option<&Preview>) {
     let mut surface = Surface::of(&Term::stderr());
     // A line that fills the width would wrap on some terminals.
     surface.width = surface.width.map(|width| width.saturating_sub(1));
     let width = surface.width.unwrap_or(80);
-    let room = usize::from(Term::stderr().size().0).saturating_sub(3).clamp(1, MOST_ROWS);
+    // The prompt, the headings and the footer take three lines. A small screen is all for the rows.
+    let height = usize::from(Term::stderr().size().0).saturating_sub(3);
+    let room = if height < 10 { height.max(1) } else { (height / 2).min(MOST_ROWS) };
 
     // The whole table is laid out, so that the columns stay put while the rows change.
     table.point_at(matches.get(selected).copied().unwrap_or(0));
@@ -91,13 +115,18 @@ fn draw(table: &mut Table, query: &str, matches: &[usize], selected: usize) {
     let footer =
         format!("  {} of {}; type to filter, Enter to go, Esc to cancel", matches.len(), all.len().saturating_sub(1));
     let footer = surface.paint(Tone::Faint, &text::cut_end(&footer, width));
-    let lines: Vec<_> =
-        std::iter::once(0).chain(shown).filter_map(|line| all.get(line).copied()).chain([footer.as_str()]).collect();
+    let rows = std::iter::once(0).chain(shown).filter_map(|line| all.get(line).copied());
+    let mut lines: Vec<_> = rows.map(str::to_owned).chain([footer]).collect();
+    let left = height.saturating_sub(room.min(matches.len()) + 1);
+    if let Some(preview) = preview.filter(|_| left > 0) {
+        lines.push(String::new());
+        lines.extend(preview.render(surface, left.min(MOST_PREVIEW_LINES)));
+    }
 
     let prompt = format!(
         "{}{}",
         surface.paint(Tone::Accent, "Jump to: "),
         text::cut_middle(&text::harmless(query), width.saturating_sub(9))
     );
-    to_stderr(&format!("{WIPE_FROM_PROMPT}\r\n{}\x1b[{}A\r{prompt}", lines.join("\r\n"), lines.len()));
+    to_stderr(&format!("{WIPE}\r\n{}\x1b[{}A\r{prompt}", lines.join("\r\n"), lines.len()));
 }

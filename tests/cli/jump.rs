@@ -107,3 +107,28 @@ fn the_picker_filters_by_cached_summary_and_leaves_the_terminal_sound() {
     assert!(terminal.exits(0).starts_with(&format!("cd '{}'", a.display())));
     assert_eq!(read(s.home.join("runs")), "x\n");
 }
+
+#[test]
+fn the_picker_previews_the_selected_worktrees_state_commits_and_files() {
+    let s = Sandbox::new();
+    let (a, b) = (s.start("a"), s.start("b"));
+    s.commit(&a, "file.txt", "a\n");
+    s.commit(&s.repo, "file.txt", "main\n");
+    s.sh(&b, "for n in $(seq 20); do echo $n >f$n; git add .; git commit -qm \"Add $n\"; done; touch $'odd\\n\\e[2J'");
+    let commit = |name: &str| s.git(&["log", "-1", "--abbrev=7", "--format=%h %s", name]);
+
+    let mut terminal = Terminal::with_size(&s, &s.repo, (20, 70), &[VIBE, "jump"]);
+    let screen = terminal.expect("b: ready to merge into main, +20 -0, 1 commit behind").expect("?? odd").screen();
+    let preview: Vec<_> = screen.lines().skip(8).collect();
+    assert_eq!(
+        preview[..3],
+        ["  Commits (4 of 20)", &format!("    {}", commit("b")), &format!("    {}", commit("b~"))]
+    );
+    assert_eq!(preview[5..7], ["  Changed by its commits (4 of 20)", "     A f1"]);
+    assert!(screen.starts_with("Jump to:") && screen.lines().count() == 20, "{screen}");
+
+    terminal.press("\x1b[B").expect("a: conflicts with main, +1 -1").expect(&commit("a")).expect(" M file.txt");
+    terminal.press("\x1b[B").expect("Newest commits").expect(&commit("main")).press("\x1b");
+    assert_eq!(terminal.exits(0), "Cancelled.");
+    assert!(contents(&s.root.join("tmp")).is_empty());
+}

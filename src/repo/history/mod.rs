@@ -13,6 +13,7 @@ mod landing_places;
 mod merge_judge;
 pub mod merge_output;
 mod nearby;
+mod outline;
 pub mod own;
 pub mod parent;
 pub mod patch;

@@ -66,7 +66,7 @@ impl Repo {
         Ok((is_tracked || !self.is_ancestor(&copy.tip, tip)).then_some(copy.tip))
     }
 
-    fn trial_bench(&self, tree: &Worktree) -> Result<Workbench> {
+    pub(super) fn trial_bench(&self, tree: &Worktree) -> Result<Workbench> {
         // The branch of a worktree that is gone can still be merged.
         let path = if tree.problem.is_some() { self.home()? } else { tree.path.clone() };
         self.workbench(&Worktree { path, ..tree.clone() }, &self.scratch_store()?)
