@@ -84,11 +84,74 @@ fn rows_that_are_out_cost_nothing() {
 
 #[test]
 fn git_is_asked_where_we_cannot_be_sure() {
-    let setups = ["git init -q nested", "git config core.fsmonitor /bin/false", "git submodule -q add ./ sub"];
+    let setups = ["git init -q nested", "git config core.fsmonitor /bin/false"];
     for setup in setups {
         let s = Sandbox::new();
         s.sh(&s.repo, &format!("{setup}; sleep 0.1; vibe list"));
         assert_eq!(asks_git(&s, &[]), 1, "{setup}");
+    }
+}
+
+/// With `sub`, which has `inner` inside.
+fn with_submodules() -> Sandbox {
+    let s = Sandbox::new();
+    s.add_submodule();
+    s.sh(
+        &s.repo.join("sub"),
+        "git submodule -q add ./ inner; mkdir src; echo a >src/a; git add -A; git commit -qm inner; git -C .. commit -qam sub",
+    );
+    s
+}
+
+#[test]
+fn every_kind_of_dependency_is_watched_in_submodules() {
+    // Both run in the submodule.
+    let cases = [
+        ("true", "touch -r src/a ~/t; echo b >src/a; touch -r ~/t src/a"),
+        ("true", "echo two >inner/file.txt"),
+        ("mkdir -p inner/x/y", "touch inner/x/y/new"),
+        ("true", "git rm -q --cached src/a"),
+        ("true", "git update-ref HEAD $(git commit-tree -m x HEAD^{tree})"),
+        ("git checkout -q --detach", "git update-ref HEAD $(git commit-tree -m x HEAD^{tree})"),
+        ("git pack-refs --all", "git update-ref HEAD $(git commit-tree -m x HEAD^{tree}); git pack-refs --all"),
+        ("chmod +x src/a", "git config core.fileMode false"),
+        ("touch new", "echo new >>$(git rev-parse --git-path info/exclude)"),
+        ("touch new; git config core.excludesFile ~/its", "echo new >~/its"),
+        (
+            "touch new; git -C .. config core.excludesFile ~/other",
+            "mkdir -p ~/.config/git; echo new >~/.config/git/ignore",
+        ),
+        ("chmod +x src/a; git config include.path ~/extra", "git config -f ~/extra core.fileMode false"),
+        ("touch new", "git -C .. config submodule.sub.ignore untracked"),
+        (
+            "touch new; cd ..; git rm -q --cached .gitmodules; git commit -qm x; echo .gitmodules >>.git/info/exclude",
+            "printf '\\tignore = all\\n' >>../.gitmodules",
+        ),
+        ("git submodule -q deinit inner", "git clone -q . inner"),
+        ("git update-index --split-index", "echo two >inner/file.txt"),
+        ("touch inner/new", "rm inner/.git"),
+    ];
+    for ((setup, change), surveyed) in cases.into_iter().flat_map(|case| [(case, false), (case, true)]) {
+        let s = with_submodules();
+        s.sh(&s.repo, &format!("(cd sub; {setup}); sleep 0.1; vibe list"));
+        if surveyed {
+            s.list(&[]);
+            assert_eq!(asks_git(&s, &[]), 0, "{setup}");
+        }
+        let before = s.dirty_count(&s.repo);
+        s.sh(&s.repo.join("sub"), change);
+        assert_ne!(s.dirty_count(&s.repo), before, "{change}");
+        assert_eq!(s.list(&[])[0]["dirty_files"], s.dirty_count(&s.repo), "{setup}; {change}");
+    }
+}
+
+#[test]
+fn git_is_asked_about_a_submodule_where_we_cannot_be_sure() {
+    let elsewhere = "cp -a src file.txt .gitignore .gitmodules ~; git config core.worktree ~";
+    for setup in ["git init -q nested", "git config core.fsmonitor /bin/false", elsewhere] {
+        let s = with_submodules();
+        s.sh(&s.repo, &format!("(cd sub; {setup}); sleep 0.1; vibe list; vibe list"));
+        assert_ne!(asks_git(&s, &[]), 0, "{setup}");
     }
 }
 

@@ -1,5 +1,7 @@
 //! Random edits, after each of which `list` must agree with git, with a cold cache and a warm one.
 
+use std::path::Path;
+
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
@@ -49,13 +51,33 @@ proptest! {
         s.commit(&s.repo, "src/deep/b", "b");
         let tree = s.start("a");
         s.sh(&tree, "mkdir empty");
-        for (number, (edit, path)) in edits.into_iter().enumerate() {
-            s.program(&tree, "bash", &["-c", edit]).env("p", path).env("n", number.to_string()).run();
-            // First against the cache of the previous state, then while caching this one, and every other time while surveying that.
-            for pause in [0, 60, 0].into_iter().take(2 + number % 2) {
-                std::thread::sleep(std::time::Duration::from_millis(pause));
-                prop_assert_eq!(&s.row("a")["dirty_files"], s.dirty_count(&tree), "after {} on {}", edit, path);
-            }
+        agrees_after_each(&s, &tree, &tree, edits)?;
+    }
+
+    #[test]
+    fn list_agrees_with_git_about_a_submodule(edits in prop::collection::vec((select(&EDITS[..]), select(&PATHS[..])), 6)) {
+        let s = Sandbox::new();
+        s.add_submodule();
+        let tree = s.start("a");
+        s.commit(&tree.join("sub"), "src/a", "a");
+        s.commit(&tree, "other", "");
+        // A submodule counts as one change however much differs, so each edit begins from a clean state.
+        for edit in edits {
+            s.sh(&tree, "(cd sub; git add -A || git clean -qffd; git commit -qm x) || true; git commit -qam x || true");
+            s.sh(&tree, "sleep 0.06; vibe list; vibe list");
+            agrees_after_each(&s, &tree, &tree.join("sub"), vec![edit])?;
         }
     }
+}
+
+fn agrees_after_each(s: &Sandbox, tree: &Path, edited: &Path, edits: Vec<(&str, &str)>) -> Result<(), TestCaseError> {
+    for (number, (edit, path)) in edits.into_iter().enumerate() {
+        s.program(edited, "bash", &["-c", edit]).env("p", path).env("n", number.to_string()).run();
+        // First against the cache of the previous state, then while caching this one, and every other time while surveying that.
+        for pause in [0, 60, 0].into_iter().take(2 + number % 2) {
+            std::thread::sleep(std::time::Duration::from_millis(pause));
+            prop_assert_eq!(&s.row("a")["dirty_files"], s.dirty_count(tree), "after {} on {}", edit, path);
+        }
+    }
+    Ok(())
 }

@@ -3,19 +3,27 @@
 //! A shortcut only: starting `git ls-files` costs a tenth of a whole status, and libgit2 spends as
 //! long on the checksum. For anything unusual, a split index included, callers ask git.
 
-use crate::repo::Worktree;
+use std::path::{Path, PathBuf};
+
+use crate::repo::{Oid, Worktree};
+use crate::sys::paths;
 
 pub struct IndexFile {
     /// Each ending in NUL, like the output of `git ls-files -z --sparse`.
     pub paths: Vec<u8>,
     /// No entry is a submodule, assumed unchanged or marked skip-worktree.
     pub is_plain: bool,
+    pub submodules: Vec<PathBuf>,
 }
 
 impl IndexFile {
     pub fn read(worktree: &Worktree) -> Option<IndexFile> {
-        let hash_length = worktree.head.as_ref()?.as_str().len() / 2;
-        parse(&std::fs::read(worktree.admin_dir.join("index")).ok()?, hash_length)
+        IndexFile::read_in(&worktree.admin_dir, worktree.head.as_ref()?)
+    }
+
+    /// The file does not say how long an object's name is, so `head` must.
+    pub fn read_in(git_dir: &Path, head: &Oid) -> Option<IndexFile> {
+        parse(&std::fs::read(git_dir.join("index")).ok()?, head.as_str().len() / 2)
     }
 }
 
@@ -26,8 +34,11 @@ fn parse(file: &[u8], hash_length: usize) -> Option<IndexFile> {
 
     let mut rest = file.get(..file.len().checked_sub(hash_length)?)?.strip_prefix(b"DIRC")?;
     let (version @ 2..=4, count) = (number(&mut rest, 4)?, number(&mut rest, 4)?) else { return None };
-    let mut index =
-        IndexFile { paths: Vec::with_capacity(file.len().saturating_sub(count * (42 + hash_length))), is_plain: true };
+    let mut index = IndexFile {
+        paths: Vec::with_capacity(file.len().saturating_sub(count * (42 + hash_length))),
+        is_plain: true,
+        submodules: Vec::new(),
+    };
     let mut path = Vec::new();
     for _ in 0..count {
         let before = rest.len();
@@ -50,6 +61,9 @@ fn parse(file: &[u8], hash_length: usize) -> Option<IndexFile> {
         rest = rest.get(if version == 4 { 1 } else { 8 - (before - rest.len()) % 8 }..)?;
         index.paths.extend_from_slice(&path);
         index.paths.push(0);
+        if mode == SUBMODULE {
+            index.submodules.push(paths::from_bytes(&path));
+        }
     }
     // An extension that begins with a capital is optional; any other changes what the entries mean.
     while let Some(signature) = rest.split_off(..4) {

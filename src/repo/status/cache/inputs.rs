@@ -2,18 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
+use bstr::ByteSlice;
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
-use crate::repo::Worktree;
+use super::checkout::Checkout;
 use crate::repo::git::Git;
 use crate::repo::git::config::GitConfig;
 use crate::sys::paths;
 
 /// Raise it when the meaning of a stored proof changes.
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
 
 pub struct Inputs {
-    common_dir: PathBuf,
+    pub common_dir: PathBuf,
     /// The git program and its environment.
     program: u128,
     system_attributes: Vec<PathBuf>,
@@ -42,11 +43,26 @@ impl Inputs {
     }
 
     /// `None` where the status depends on something that we cannot watch.
-    pub fn key(&self, worktree: &Worktree) -> Option<u128> {
+    pub fn key(&self, worktree: &Checkout) -> Option<u128> {
         match &self.shared_config {
-            Some(config) => self.key_with(config, worktree),
-            None => self.key_with(&GitConfig::read(Git::at(&worktree.path)).ok()?, worktree),
+            Some(config) => self.key_with(config, b"", worktree),
+            None => self.key_by_git(worktree),
         }
+    }
+
+    /// A submodule's config is the user's and its own file. The former is part of the shared config, so git need
+    /// not be started for it, as long as neither repository's file sets anything that we must understand.
+    pub fn key_of_submodule(&self, submodule: &Checkout) -> Option<u128> {
+        let [ours, its_own] = [&self.common_dir, &submodule.common_dir].map(|dir| std::fs::read(dir.join("config")));
+        let (ours, its_own) = (ours.ok()?, its_own.ok()?);
+        match &self.shared_config {
+            Some(config) if is_plain(&ours) && is_plain(&its_own) => self.key_with(config, &its_own, submodule),
+            _ => self.key_by_git(submodule),
+        }
+    }
+
+    fn key_by_git(&self, checkout: &Checkout) -> Option<u128> {
+        self.key_with(&GitConfig::read(Git::at(&checkout.path)).ok()?, b"", checkout)
     }
 
     pub fn shared_config_changed(&self) -> bool {
@@ -56,14 +72,15 @@ impl Inputs {
         self.shared_config.as_ref().is_some_and(differs)
     }
 
-    fn key_with(&self, config: &GitConfig, worktree: &Worktree) -> Option<u128> {
-        let replaced = self.common_dir.join("refs/replace").read_dir().is_ok_and(|mut refs| refs.next().is_some());
+    fn key_with(&self, config: &GitConfig, more_config: &[u8], checkout: &Checkout) -> Option<u128> {
+        let replaced = checkout.common_dir.join("refs/replace").read_dir().is_ok_and(|mut refs| refs.next().is_some());
         let attributes_from_tree = config.get("attr.tree").is_some() || std::env::var_os("GIT_ATTR_SOURCE").is_some();
         if config.is_on("core.fsmonitor") || attributes_from_tree || replaced {
             return None;
         }
         let mut key = Xxh3::new();
-        key.update(format!("{} {:?} {:?}", self.program, worktree.admin_dir, worktree.head).as_bytes());
+        key.update(format!("{} {:?} {:?}", self.program, checkout.git_dir, checkout.head).as_bytes());
+        key.update(more_config);
         for entry in relevant(config) {
             key.update(format!("{entry:?}").as_bytes());
         }
@@ -76,20 +93,20 @@ impl Inputs {
             {
                 None
             }
-            Some(path) => Some(worktree.path.join(paths::expand_tilde(Path::new(path)).ok()?)),
+            Some(path) => Some(checkout.path.join(paths::expand_tilde(Path::new(path)).ok()?)),
             None => {
                 let configured = std::env::var_os("XDG_CONFIG_HOME").filter(|dir| !dir.is_empty()).map(PathBuf::from);
                 Some(
-                    worktree.path.join(configured.or_else(|| Some(paths::home().ok()?.join(".config")))?).join(default),
+                    checkout.path.join(configured.or_else(|| Some(paths::home().ok()?.join(".config")))?).join(default),
                 )
             }
         };
         let rules = [
             global("core.excludesfile", "git/ignore")?,
             global("core.attributesfile", "git/attributes")?,
-            self.common_dir.join("info/exclude"),
-            self.common_dir.join("info/attributes"),
-            worktree.admin_dir.join("info/sparse-checkout"),
+            checkout.common_dir.join("info/exclude"),
+            checkout.common_dir.join("info/attributes"),
+            checkout.git_dir.join("info/sparse-checkout"),
         ];
         for file in rules.iter().chain(&self.system_attributes) {
             let content = if file.is_file() { std::fs::read(file).ok()? } else { Vec::new() };
@@ -97,6 +114,12 @@ impl Inputs {
         }
         Some(key.digest128())
     }
+}
+
+/// Whether a config file is sure to bring in no other, and to set nothing that [`Inputs::key_with`] looks up.
+fn is_plain(file: &[u8]) -> bool {
+    let text = file.to_ascii_lowercase();
+    !["include", "worktreeconfig", "fsmonitor", "excludesfile", "attr"].iter().any(|word| text.contains_str(word))
 }
 
 /// Every `vibe start` and `git push -u` writes the two sections left out here, and status reads neither.

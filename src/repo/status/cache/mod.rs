@@ -6,6 +6,7 @@
 //! before git looked ([`survey`]). Later ones only compare those paths' stat data ([`watch`]). If
 //! anything differs, or cannot be vouched for, git is asked. Nothing that removes a worktree uses this cache.
 
+mod checkout;
 mod inputs;
 #[cfg(target_os = "linux")]
 mod moment;
@@ -28,6 +29,7 @@ use serde::{Deserialize, Serialize};
 use crate::repo::status::{self, Status};
 use crate::repo::{Repo, Worktree};
 use crate::sys::paths;
+use checkout::Checkout;
 use inputs::Inputs;
 
 /// How closely uncommitted changes are looked at.
@@ -68,15 +70,19 @@ impl Repo {
 impl StatusCache {
     pub fn changes(&self, worktree: &Worktree, depth: Depth) -> Result<Changes> {
         #[cfg(target_os = "linux")]
-        if let Some((dir, key)) = self.dir.as_ref().and_then(|dir| Some((dir, self.inputs.key(worktree)?))) {
-            let file = dir.join(paths::file_key(&worktree.path));
-            if let Some(changes) = proof::recall(&file, key, worktree, depth) {
+        if let Some(dir) = &self.dir
+            && let worktree = &Checkout::of_worktree(worktree, &self.inputs.common_dir)
+            && let Some(key) = self.inputs.key(worktree)
+        {
+            let file = &dir.join(paths::file_key(&worktree.path));
+            let slot = proof::Slot { file, inputs: &self.inputs, worktree, key };
+            if let Some(changes) = slot.recall(depth) {
                 return Ok(changes);
             }
             self.written.lock().unwrap_or_else(PoisonError::into_inner).push(file.clone());
-            return proof::learn(&file, key, worktree, depth, || self.inputs.key(worktree) == Some(key));
+            return slot.learn(depth);
         }
-        Ok(summarise(worktree, &status::of(&worktree.path)?, depth))
+        Ok(summarise(&worktree.path, &status::of(&worktree.path)?, depth))
     }
 }
 
@@ -95,12 +101,9 @@ pub fn is_turned_off() -> bool {
     std::env::var_os("VIBE_NO_CACHE").is_some_and(|value| !value.is_empty())
 }
 
-fn summarise(worktree: &Worktree, status: &Status, depth: Depth) -> Changes {
+fn summarise(worktree: &Path, status: &Status, depth: Depth) -> Changes {
     let wanted = depth == Depth::Content || status.changes.is_empty();
-    Changes {
-        files: status.changes.len(),
-        digest: wanted.then(|| status::content_digest(&worktree.path, &status.changes)),
-    }
+    Changes { files: status.changes.len(), digest: wanted.then(|| status::content_digest(worktree, &status.changes)) }
 }
 
 /// A proof is hundreds of kilobytes, so those of removed worktrees and forgotten repositories must go.

@@ -6,8 +6,8 @@ use rustix::fs::Stat;
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
+use super::checkout::Checkout;
 use super::watch;
-use crate::repo::Worktree;
 
 /// The kernel stamps files with a clock that lags by up to a tick, so a later change could carry
 /// the same time as one that happened less than this before the scan.
@@ -27,20 +27,20 @@ pub struct Moment {
 }
 
 impl Moment {
-    pub fn now(worktree: &Worktree) -> Option<Moment> {
+    pub fn now(checkout: &Checkout) -> Option<Moment> {
         let [time, uptime] =
             [ClockId::Realtime, ClockId::Boottime].map(|clock| Duration::try_from(clock_gettime(clock)).ok());
-        let names = [b".\0", crate::sys::paths::to_bytes(&worktree.admin_dir.join("index")), b"\0"].concat();
+        let names = [b".\0", crate::sys::paths::to_bytes(&checkout.git_dir.join("index")), b"\0"].concat();
         Some(Moment {
             time: time?,
             booted: time?.checked_sub(uptime?)?,
-            identity: watch::digest(&worktree.path, b"", &names, |_| ())?,
+            identity: watch::digest(&checkout.path, b"", &names, |_| ())?,
         })
     }
 
     /// False once the clock has been set, after which a new change could carry an old time.
-    pub fn is_comparable(&self, worktree: &Worktree) -> bool {
-        Moment::now(worktree)
+    pub fn is_comparable(&self, checkout: &Checkout) -> bool {
+        Moment::now(checkout)
             .is_some_and(|now| now.identity == self.identity && now.booted.abs_diff(self.booted) < CLOCK_JITTER)
     }
 

@@ -1,8 +1,8 @@
 //! Finds every path that a status depends on, and records its stat data.
 //!
-//! Those are the index, the tracked and untracked files, ignore and attributes files even when they
-//! are ignored themselves, and every directory that git looks into. A path that is absent needs no
-//! watch of its own, since creating it changes its directory.
+//! Those are the index, the tracked and untracked files, files of rules even when they are ignored
+//! themselves, and every directory that git looks into. A path that is absent needs no watch of its
+//! own, since creating it changes its directory. Each submodule has a survey of its own.
 
 use std::path::Path;
 
@@ -12,21 +12,21 @@ use rayon::prelude::*;
 use rustix::fs::FileType;
 use serde::{Deserialize, Serialize};
 
+use super::checkout::Checkout;
 use super::moment::Moment;
 use super::watch::{self, Batch};
-use crate::repo::Worktree;
 use crate::repo::git::{Git, records, terminated};
 use crate::repo::status::Status;
-use crate::repo::status::index_file::IndexFile;
 use crate::sys::paths;
 
 const PATHS_PER_BATCH: usize = 128;
+const RULES: [&[u8]; 3] = [b".gitignore", b".gitattributes", b".gitmodules"];
 
 /// What git saw besides the tracked files, and when.
 #[derive(Serialize, Deserialize)]
 pub struct GitsView {
     began: Moment,
-    /// The untracked files, and the ignore and attributes files that are ignored themselves. Each ends in NUL.
+    /// The untracked files, and the [`RULES`] that are ignored themselves. Each ends in NUL.
     #[serde(with = "serde_bytes")]
     files: Vec<u8>,
     /// The directories that git did not look into, likewise.
@@ -36,29 +36,28 @@ pub struct GitsView {
 
 impl GitsView {
     /// `None` if the answer may be incomplete, or a survey of it is sure to fail.
-    pub fn new(worktree: &Worktree, status: Status, began: Moment) -> Option<GitsView> {
+    pub fn new(checkout: &Checkout, status: Status, began: Moment) -> Option<GitsView> {
         let untracked =
             || status.changes.iter().filter(|change| change.is_untracked()).map(|change| paths::to_bytes(&change.path));
-        let has_repository_inside =
-            untracked().any(|path| path.ends_with(b"/")) || worktree.admin_dir.join("modules").exists();
+        let has_repository_inside = untracked().any(|path| path.ends_with(b"/"));
         let ignored = || status.ignored.iter().map(Vec::as_slice);
-        let rules = ignored().filter(|path| [&b".gitignore"[..], b".gitattributes"].contains(&split(path).1));
+        let rules = ignored().filter(|path| RULES.contains(&split(path).1));
         let files = terminated(untracked().chain(rules));
         let ignored_dirs = terminated(ignored().filter_map(|path| path.strip_suffix(b"/")));
-        let complete = status.warnings.is_empty() && status.head == worktree.head;
+        let complete = status.warnings.is_empty() && status.head == checkout.head;
         (complete && !has_repository_inside).then_some(GitsView { began, files, ignored_dirs })
     }
 }
 
 /// `None` if something changed after git looked or just before, or cannot be vouched for.
-pub fn record(worktree: &Worktree, view: &GitsView) -> Option<Vec<Batch<'static>>> {
-    let began = Some(&view.began).filter(|began| began.is_comparable(worktree))?;
-    let root = worktree.path.as_path();
+pub fn record(checkout: &Checkout, view: &GitsView, submodules: &[Checkout]) -> Option<Vec<Batch<'static>>> {
+    let began = Some(&view.began).filter(|began| began.is_comparable(checkout))?;
+    let root = checkout.path.as_path();
     let disk = Disk::of(root)?;
-    Disk::of(&worktree.admin_dir)?;
-    let tracked = IndexFile::read(worktree).map(|index| index.paths);
+    Disk::of(&checkout.git_dir)?;
+    let tracked = checkout.index().map(|index| index.paths);
     let tracked = tracked.or_else(|| Git::at(root).args(["ls-files", "-z", "--sparse"]).bytes().ok())?;
-    let index_file = worktree.admin_dir.join("index");
+    let index_file = checkout.git_dir.join("index");
 
     let mut listing = Listing::default();
     listing.add(records(&tracked));
@@ -74,6 +73,10 @@ pub fn record(worktree: &Worktree, view: &GitsView) -> Option<Vec<Batch<'static>
     let mut found = Vec::new();
     for dir in &dirs {
         let path = dir.path;
+        let is_submodule = |other: &Checkout| other.path.strip_prefix(root).is_ok_and(|it| paths::to_bytes(it) == path);
+        if !path.is_empty() && !tracked_dirs.contains(path) && submodules.iter().any(is_submodule) {
+            continue;
+        }
         // A directory has two links, and one more for each subdirectory.
         let accounted_for = disk.counts_links && dir.links == 2 + subdirs.get(path).copied().unwrap_or(0);
         if !accounted_for || !tracked_dirs.contains(path) {
@@ -153,8 +156,8 @@ fn measure_batch<'a>(root: &Path, paths: &[&'a [u8]], began: &Moment) -> Option<
     settled.then(|| (Batch { dir: dir.to_vec().into(), names: names.into(), digest }, dirs))
 }
 
-/// Collects the directories below `dir` that are not known. `None` on meeting a submodule or
-/// nested repository, whose state is not ours to watch.
+/// Collects the directories below `dir` that are not known. `None` on meeting a nested
+/// repository, whose state is not ours to watch.
 fn find_dirs(root: &Path, dir: &[u8], known: &HashSet<&[u8]>, found: &mut Vec<Vec<u8>>) -> Option<()> {
     for entry in root.join(paths::from_bytes(dir)).read_dir().ok()? {
         let entry = entry.ok()?;
