@@ -1,12 +1,14 @@
 //! The command line. Doc comments here and in `commands/` are the help.
 
 use std::fmt::Write;
+use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::error::{ContextKind, ContextValue};
 use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::commands::*;
+use crate::sys::start_dir;
 use crate::ui::{Ui, Verbosity};
 
 /// A fast git worktree manager that never loses work
@@ -15,6 +17,9 @@ use crate::ui::{Ui, Verbosity};
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
+    /// Run as if started in this directory
+    #[arg(short = 'C', value_name = "DIR", global = true, help_heading = "Global options", value_hint = clap::ValueHint::DirPath)]
+    start_dir: Option<PathBuf>,
     /// Print the version
     #[arg(short = 'v', long, action = ArgAction::Version, global = true, help_heading = "Global options")]
     version: (),
@@ -85,6 +90,13 @@ impl Cli {
             .or_else(|_| Cli::from_arg_matches(&whole_tree().try_get_matches_from(&words).map_err(lead_to_ours)?))
     }
 
+    pub fn run(self, ui: &Ui) -> Result<()> {
+        if let Some(dir) = &self.start_dir {
+            start_dir::change_to(dir)?;
+        }
+        self.command.run(ui)
+    }
+
     pub fn verbosity(&self) -> Verbosity {
         match (self.quiet, self.verbose) {
             (true, _) => Verbosity::Quiet,
@@ -133,7 +145,8 @@ impl Command {
     pub fn can_take_a_while(&self) -> bool {
         !matches!(self, Command::ShellSetup(_) | Command::Completion(_))
     }
-    pub fn run(self, ui: &Ui) -> Result<()> {
+
+    fn run(self, ui: &Ui) -> Result<()> {
         match self {
             Command::Start(args) => start::run(ui, args),
             Command::List(args) => list::run(ui, args),

@@ -44,7 +44,7 @@ fn main() -> ExitCode {
             if cli.command.can_take_a_while() {
                 interrupt::install(ui::mend_terminal);
             }
-            cli.command.run(&ui)
+            cli.run(&ui)
         }
         Err(error) => ui.explain_usage(&error),
     };

@@ -171,7 +171,7 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
     if purges && !dialog::accept_loss(ui, name, &entry.unsaved(repo), options)? {
         return Ok(());
     }
-    if entry.tree().is_some_and(|tree| repo.cwd().starts_with(tree)) {
+    if entry.tree().is_some_and(|tree| repo.users_dir().starts_with(tree)) {
         ui.move_to(&repo.home()?)?;
     }
     if options.delete_branch == Some(true) {

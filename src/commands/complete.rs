@@ -1,7 +1,9 @@
 use std::ffi::OsString;
+use std::path::Path;
 
 use anyhow::Result;
 
+use crate::sys::{paths, start_dir};
 use crate::text;
 use crate::ui::Ui;
 
@@ -17,6 +19,9 @@ pub struct Args {
 pub fn run(ui: &Ui, args: Args, mut tree: clap::Command) -> Result<()> {
     let Some(last) = args.words.len().checked_sub(1) else { return Ok(()) };
     let wants_flags = args.words[last].as_encoded_bytes().starts_with(b"-");
+    if let Some([_, dir]) = args.words[..last].windows(2).rfind(|pair| start_dir::is_flag(&pair[0])) {
+        let _ = paths::expand_tilde(Path::new(dir)).and_then(|dir| start_dir::change_to(&dir));
+    }
     let cwd = std::env::current_dir().ok();
     let mut lines = String::new();
     for candidate in clap_complete::engine::complete(&mut tree, args.words, last, cwd.as_deref()).unwrap_or_default() {

@@ -12,7 +12,7 @@ pub struct Args {}
 pub fn run(ui: &Ui, _: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let home = context.repo.home()?;
-    if context.repo.current() == Some(&home) {
+    if context.repo.users_worktree() == Some(&home) {
         ui.info("Already in the main worktree.");
     }
     match context.repo.worktree_at(&home)? {

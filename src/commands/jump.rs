@@ -50,7 +50,7 @@ fn sort_by_recent_use(worktrees: &mut [Worktree]) {
 }
 
 fn previous(context: &Context, mut worktrees: Vec<Worktree>) -> Result<Worktree> {
-    worktrees.retain(|tree| tree.problem.is_none() && Some(tree.path.as_path()) != context.repo.current());
+    worktrees.retain(|tree| tree.problem.is_none() && Some(tree.path.as_path()) != context.repo.users_worktree());
     let mut visited = recent::previous(&context.repo).into_iter().chain(recent::paths());
     let found = visited.find_map(|path| worktrees.iter().find(|tree| tree.path == path));
     found
@@ -108,7 +108,10 @@ fn pick(context: &Context, worktrees: Vec<Worktree>) -> Result<Option<Worktree>>
     // Where the user already is comes last, so that Enter alone goes somewhere.
     rows.sort_by_key(|row| {
         let path = row.worktree.path.as_path();
-        (Some(path) == context.repo.current(), recent.iter().position(|visited| visited == path).unwrap_or(usize::MAX))
+        (
+            Some(path) == context.repo.users_worktree(),
+            recent.iter().position(|visited| visited == path).unwrap_or(usize::MAX),
+        )
     });
     if context.main_config().is_ok_and(|config| config.summary().is_some()) {
         let summaries = summary::last_known(&context.repo, rows.iter().map(|row| &row.worktree));

@@ -211,7 +211,7 @@ fn spare(context: &Context, selected: Vec<(Row, Reason)>) -> Result<Vec<(Row, Re
     let mut kept = Vec::new();
     for (row, reason) in selected {
         let tree = &row.worktree;
-        let obstacle = if repo.current() == Some(&tree.path) {
+        let obstacle = if [repo.current(), repo.users_worktree()].contains(&Some(&tree.path)) {
             "you are in it".to_owned()
         } else if let Some(problem) = &tree.problem {
             problem.to_string()

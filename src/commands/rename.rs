@@ -51,5 +51,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     };
     environment::warning_about_moved_venv(old_path, &renamed.path).iter().for_each(|warning| ui.warn(warning));
     recent::record(repo, &renamed, Some(old_path));
+    if !repo.users_dir().starts_with(old_path) && !repo.users_dir().starts_with(&renamed.path) {
+        return Ok(());
+    }
     ui.move_to(&context.same_subdirectory_in(&renamed.path))
 }

@@ -78,7 +78,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     } else {
         format!("Set up {}", worktree.path.display())
     });
-    if repo.current() == Some(&worktree.path) {
+    if repo.users_worktree() == Some(&worktree.path) {
         environment::warning_about_active_venv(repo, &worktree.path)
             .into_iter()
             .for_each(|warning| progress.warn(warning));

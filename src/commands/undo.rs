@@ -142,8 +142,8 @@ fn refuge(context: &Context, record: &Record, steps: &[Step]) -> Vec<PathBuf> {
     let repo = &context.repo;
     for step in steps {
         match step {
-            Step::MoveWorktree(moving) if repo.cwd().starts_with(&moving.from) => return vec![moving.to.clone()],
-            Step::Trash(worktree) if repo.cwd().starts_with(&worktree.path) => {
+            Step::MoveWorktree(moving) if repo.users_dir().starts_with(&moving.from) => return vec![moving.to.clone()],
+            Step::Trash(worktree) if repo.users_dir().starts_with(&worktree.path) => {
                 let origins = record.steps.iter().filter_map(|step| match step {
                     Step::AddWorktree(addition) => Some(addition.origin.clone()),
                     _ => None,

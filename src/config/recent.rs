@@ -43,7 +43,7 @@ pub fn previous(repo: &Repo) -> Option<PathBuf> {
 
 /// History is a convenience, so a failure to keep it fails nothing. `formerly` is a renamed worktree's old path.
 pub fn record(repo: &Repo, worktree: &Worktree, formerly: Option<&Path>) {
-    if let Some(left) = repo.current().filter(|left| *left != worktree.path && Some(*left) != formerly) {
+    if let Some(left) = repo.users_worktree().filter(|left| *left != worktree.path && Some(*left) != formerly) {
         let _ = store::overwrite(&previous_file(repo), paths::to_bytes(left));
     }
     let Some((file, _lock)) = file().and_then(|file| Lock::beside(&file).ok().map(|lock| (file, lock))) else { return };

@@ -53,7 +53,7 @@ pub fn require(ui: &Ui, settings: &Settings, repo: &Repo, file: &ConfigFile) -> 
         Trust::Unknown => format!("{shown} is not trusted"),
     };
     let place = match file.path.parent() {
-        Some(dir) if Some(dir) != repo.current() => format!(" in {}", dir.display()),
+        Some(dir) if Some(dir) != repo.users_worktree() => format!(" in {}", dir.display()),
         _ => String::new(),
     };
     Err(failure(complaint, format!("Read it, then run `vibe trust`{place}.")))

@@ -45,7 +45,7 @@ pub use history::workbench::{Store, Workbench};
 pub use worktrees::operation::Operation;
 pub use worktrees::{Problem, Worktree};
 
-use crate::sys::{files, paths};
+use crate::sys::{files, paths, start_dir};
 use git::config::GitConfig;
 use git::reader::Reader;
 use git::{Git, Network};
@@ -127,6 +127,18 @@ impl Repo {
     /// The worktree that the command was started in.
     pub fn current(&self) -> Option<&Path> {
         self.current.as_deref()
+    }
+
+    /// Where the user's shell is, which after `-C` is not [`Repo::cwd`].
+    pub fn users_dir(&self) -> &Path {
+        start_dir::left().unwrap_or(&self.cwd)
+    }
+
+    /// Likewise for [`Repo::current`].
+    pub fn users_worktree(&self) -> Option<&Path> {
+        let Some(dir) = start_dir::left() else { return self.current() };
+        let checkout = dir.ancestors().find(|dir| dir.is_absolute() && git_dir_of(dir).is_some())?;
+        (common_dir_of(checkout) == self.common_dir).then_some(checkout)
     }
 
     pub fn name(&self) -> String {

@@ -2,7 +2,8 @@
 def --env --wrapped vibe [...args] {
     let moving = [start scratch clean merge restore jump home rename review issue undo]
     let words = $args | each { into string } | take until { |word| $word == '--' }
-    let command = $words | where { |word| not ($word | str starts-with '-') } | get 0?
+    # The first word that is neither a flag nor the directory of -C.
+    let command = $words | zip ($words | prepend '') | where { |pair| $pair.0 !~ '^-' and $pair.1 !~ '^-[qV]*C$' } | get 0?.0?
     if $command not-in $moving or '--json' in $words {
         # As the last expression, the output can flow on into a pipeline.
         with-env { VIBE_CD_FILE: (if $nu.os-info.name == windows { 'NUL' } else { '/dev/null' }) } { ^vibe ...$args }

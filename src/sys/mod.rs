@@ -6,6 +6,7 @@ pub mod parallel;
 pub mod paths;
 pub mod process;
 pub mod running;
+pub mod start_dir;
 pub mod store;
 pub mod terminal;
 pub mod trace;

@@ -27,7 +27,7 @@ pub fn tidy(locked: &Locked, path: &Path) {
     let _ = locked.stop_excluding_worktree(path);
     for dir in path.ancestors().skip(1) {
         let mark = mark_of(locked, dir);
-        if !mark.exists() || dir == locked.cwd() || (fs::remove_dir(dir).is_err() && paths::occupied(dir)) {
+        if !mark.exists() || dir == locked.users_dir() || (fs::remove_dir(dir).is_err() && paths::occupied(dir)) {
             return;
         }
         let _ = fs::remove_file(mark);

@@ -84,3 +84,48 @@ fn exec_runs_in_those_named_several_at_once_and_keeps_its_labels() {
     s.vibe(&["exec", "--in", "a", "--in", "b", "-j", "2", "--", meet])
         .fails("1 of 2 worktrees:\n  b: exited with code 1");
 }
+
+#[test]
+fn dash_c_works_from_another_directory() {
+    let s = Sandbox::new();
+    s.branch("a", &["a"]);
+    let from_home = |words: &[&str]| s.vibe_in(&s.home, words);
+    for words in [["-C", "../repo-a", "list", "--json"], ["list", "--json", "-C", "../repo-a"]] {
+        assert_eq!(from_home(&words).ok().json(), s.vibe_in(&s.root.join("repo-a"), &["list", "--json"]).json());
+    }
+    assert_eq!(from_home(&["-C", "../repo", "start", "b", "--path", "../there"]).ok().moved_to(), s.root.join("there"));
+    from_home(&["__complete", "--", "vibe", "-C", "~/../repo", "jump", ""]).ok().prints("repo-a");
+    let missing = from_home(&["-C", "nowhere", "list"]);
+    assert_eq!(missing.says("cannot change to nowhere").code, Some(1));
+    let template = ["-C", "../repo", "ports", "tmpl", "claim", "--template", "db_{stage}", "--stage", "x"];
+    assert_eq!(from_home(&template).ok().stdout, "db_x\n");
+}
+
+#[test]
+fn dash_c_moves_the_shell_only_if_its_own_directory_goes() {
+    let s = Sandbox::new();
+    for name in ["a", "b", "c", "d"] {
+        s.branch(name, &[name]);
+    }
+    let script = r#"eval "$(vibe shell-setup --shell bash)"; cd repo-d
+        vibe -C ../repo-a rename e; pwd
+        vibe -C ../repo-e clean; pwd
+        vibe -C ../repo-b merge; pwd
+        vibe -C ../repo-c jump main; pwd; vibe jump -; pwd
+        vibe -C ../repo merge d --keep; vibe -C ../repo prune --yes; ls -d "$PWD"
+        vibe -C ../repo clean d; pwd
+        vibe start f; vibe -C ../repo undo --yes; pwd"#;
+    let visited = s.sh(&s.root, script).replace(s.root.to_str().unwrap(), "");
+    let visited: Vec<_> = visited.lines().filter(|line| line.starts_with('/')).collect();
+    assert_eq!(visited, ["/repo-d", "/repo-d", "/repo-d", "/repo", "/repo-d", "/repo-d", "/repo", "/repo"]);
+}
+
+#[test]
+fn nushell_finds_the_command_after_dash_c() {
+    if have("nu") {
+        let s = Sandbox::new();
+        write(s.home.join("vibe.nu"), s.vibe(&["shell-setup", "--shell", "nu"]).ok().stdout);
+        let script = "source vibe.nu; vibe -C ../repo start a; print $env.PWD; vibe -C . list | lines | length";
+        assert_eq!(s.program(&s.home, "nu", &["-c", script]).run().ok().stdout, format!("{}-a\n3\n", s.repo.display()));
+    }
+}

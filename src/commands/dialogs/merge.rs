@@ -195,7 +195,7 @@ impl<'a> Dialog<'a> {
             let hint = format!("`vibe clean {} --delete-branch` removes it.", quote(name));
             failure(format!("it has landed, but its worktree stays: {error:#}"), hint)
         })?;
-        if repo.cwd().starts_with(&self.worktree.path) && !matches!(outcome, Outcome::Cancelled) {
+        if repo.users_dir().starts_with(&self.worktree.path) && !matches!(outcome, Outcome::Cancelled) {
             self.context.ui.move_to(place)?;
         }
         Ok(Some(outcome))

@@ -157,7 +157,7 @@ impl Removal {
             }
             Err(error) => return Err(error).hint("Nothing was removed. Mend that, then run the command again."),
         };
-        if repo.cwd().starts_with(&worktree.path) {
+        if repo.users_dir().starts_with(&worktree.path) {
             ui.move_to(home)?;
         }
         ui.info(format_args!("Worktree {} has been removed.", worktree.path.display()));

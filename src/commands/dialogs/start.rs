@@ -191,7 +191,7 @@ impl Dialog<'_> {
             ui.warn(format_args!("the branch '{branch}' already has a worktree, so --path is ignored"));
         }
         let in_use = format!("Branch '{branch}' is already in use by worktree '{}'.", worktree.path.display());
-        if repo.current() == Some(&worktree.path) {
+        if repo.users_worktree() == Some(&worktree.path) {
             ui.info(format_args!("You are already in the worktree of '{branch}'."));
         } else if !ui.is_interactive() || *manner != Manner::Ask || steps.dry_run {
             ui.info(in_use);

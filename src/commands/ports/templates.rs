@@ -8,6 +8,7 @@ use serde_json::json;
 use super::Run;
 use super::bindings::Scope;
 use crate::ports::templates::{Variables, is_variable_name};
+use crate::sys::start_dir;
 use crate::ui::table::{Cell, Fit, Table};
 
 #[derive(clap::Subcommand)]
@@ -57,11 +58,9 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 pub fn spell_out_variables(words: Vec<OsString>) -> Vec<OsString> {
     const OWN: [&str; 9] = ["template", "project", "branch", "var", "db", "json", "help", "quiet", "verbose"];
     let position = |wanted: &str| words.iter().position(|word| word == wanted);
-    let is_ports = words
-        .iter()
-        .skip(1)
-        .find(|word| !word.as_encoded_bytes().starts_with(b"-"))
-        .is_some_and(|word| word == "ports");
+    let is_command =
+        |pair: &&[OsString]| !start_dir::is_flag(&pair[0]) && !pair[1].as_encoded_bytes().starts_with(b"-");
+    let is_ports = words.windows(2).find(is_command).is_some_and(|pair| pair[1] == "ports");
     let Some(start) = position("tmpl").filter(|_| is_ports) else { return words };
 
     let (mut spelled, mut rest) = (words[..start].to_vec(), words[start..].iter());

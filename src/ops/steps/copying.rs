@@ -105,7 +105,7 @@ impl Room {
             }
             match kept {
                 Some(kept) => aside::take(repo, &kept, &place)?,
-                None => files::remove_empty_parents(&place, &self.worktree, repo.cwd()),
+                None => files::remove_empty_parents(&place, &self.worktree, repo.users_dir()),
             }
         }
         let dir = aside::directory(repo).join(undone);

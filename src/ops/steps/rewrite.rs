@@ -188,7 +188,7 @@ impl Rewrite {
             }
             None => {
                 files::remove_tree(file)?;
-                files::remove_empty_parents(file, &self.worktree, site.locked.cwd());
+                files::remove_empty_parents(file, &self.worktree, site.locked.users_dir());
             }
         }
         Ok(())
