@@ -24,6 +24,7 @@ pub use discover::{common_dir_of, git_dir_of};
 pub use git::hooks as git_hooks;
 pub use git::locked::Locked;
 pub use git::reader::CommitInfo;
+pub use git::version as git_version;
 pub use history::base::Base;
 pub use history::base_record::{BaseRecord, Starts};
 pub use history::branches::{

@@ -22,7 +22,7 @@ pub fn command(dir: &Path, hook: &str, arguments: &[&Path]) -> Command {
 
 /// The command for `post-rewrite`, whose input is the file `list`. `None` if there is no such hook.
 pub fn post_rewrite(dir: &Path, list: &Path) -> Result<Option<Command>> {
-    if super::is_at_least(2, 40) {
+    if super::version::is_at_least(2, 40) {
         let git = Git::at(dir).args(["hook", "run", "--ignore-missing", "--to-stdin"]).arg(list);
         return Ok(Some(git.args(["post-rewrite", "--", "rebase"]).into_command()));
     }

@@ -6,13 +6,13 @@ pub mod locked;
 pub mod reader;
 pub mod reflog;
 pub mod scratch;
+pub mod version;
 
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
-use std::sync::LazyLock;
 
 use anyhow::{Context, Result, anyhow};
 use bstr::ByteSlice;
@@ -21,9 +21,6 @@ use crate::error::failure;
 use crate::sys::store::Lock;
 use crate::sys::trace;
 use crate::sys::{files, interrupt, paths, process};
-
-/// For `merge-tree --write-tree`, `hook run` and `worktree list -z`.
-const OLDEST_VERSION: (u32, u32) = (2, 38);
 
 /// Whether git may fetch the objects that a partial clone lacks.
 #[derive(Clone, Copy)]
@@ -177,7 +174,7 @@ impl Git {
             format!("git {}", words.join(" "))
         });
         let mut child = self.command.spawn().map_err(|error| match error.kind() {
-            std::io::ErrorKind::NotFound => failure("cannot find git on your PATH", install_hint()),
+            std::io::ErrorKind::NotFound => failure("cannot find git on your PATH", version::install_hint()),
             _ => anyhow!(error).context("cannot run git"),
         })?;
         if let Some(input) = self.input.take()
@@ -228,8 +225,8 @@ impl Git {
 
     pub fn failed(&self, output: &Output) -> anyhow::Error {
         // Asked only now, so that a run that works pays nothing for it.
-        if let Some(version) = too_old() {
-            return failure(format!("{version} is too old for vibe"), install_hint());
+        if let Some(error) = version::too_old() {
+            return error;
         }
         let stderr = trimmed(&output.stderr);
         let reason = match stderr.strip_prefix("fatal: ").or(stderr.strip_prefix("error: ")) {
@@ -259,24 +256,4 @@ pub fn terminated<'a>(records: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
 
 fn trimmed(bytes: &[u8]) -> String {
     bytes.trim_end_with(|c| c == '\n' || c == '\r').to_str_lossy().into_owned()
-}
-
-fn install_hint() -> String {
-    format!("Install git {}.{} or later.", OLDEST_VERSION.0, OLDEST_VERSION.1)
-}
-
-/// As git says it, and as numbers. Asked once, and only where it matters.
-static VERSION: LazyLock<Option<(String, (u32, u32))>> = LazyLock::new(|| {
-    let version = trimmed(&process::program("git").arg("--version").output().ok()?.stdout);
-    let mut numbers = version.strip_prefix("git version ")?.split('.').map(str::parse::<u32>);
-    let numbers = (numbers.next()?.ok()?, numbers.next()?.ok()?);
-    Some((version, numbers))
-});
-
-pub fn is_at_least(major: u32, minor: u32) -> bool {
-    VERSION.as_ref().is_some_and(|(_, numbers)| *numbers >= (major, minor))
-}
-
-fn too_old() -> Option<&'static str> {
-    VERSION.as_ref().filter(|(_, numbers)| *numbers < OLDEST_VERSION).map(|(version, _)| version.as_str())
 }

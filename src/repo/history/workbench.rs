@@ -112,7 +112,7 @@ impl Workbench {
     /// Like [`Workbench::merge`] for each of `others`, in one run of git where that works.
     pub fn merge_each(&self, ours: &Oid, others: &[&Oid]) -> Vec<Result<Merged>> {
         let mut merges = Vec::new();
-        if others.len() > 1 && git::is_at_least(2, 39) {
+        if others.len() > 1 && git::version::is_at_least(2, 39) {
             let pairs: String = others.iter().map(|theirs| format!("{ours} {theirs}\n")).collect();
             // One that git cannot do ends the run.
             let output = self.merge_tree().arg("--stdin").input(pairs).attempt();

@@ -1,0 +1,39 @@
+//! Which git is installed.
+
+use std::sync::LazyLock;
+
+use anyhow::Result;
+use bstr::ByteSlice;
+
+use crate::error::failure;
+use crate::sys::process;
+
+/// For `merge-tree --write-tree`, `hook run` and `worktree list -z`.
+const OLDEST: (u32, u32) = (2, 38);
+
+/// As git says it, and as numbers. Asked once, and only where it matters.
+static VERSION: LazyLock<Option<(String, (u32, u32))>> = LazyLock::new(|| {
+    let version = process::program("git").arg("--version").output().ok()?.stdout.trim().to_str_lossy().into_owned();
+    let mut numbers = version.strip_prefix("git version ")?.split('.').map(str::parse::<u32>);
+    let numbers = (numbers.next()?.ok()?, numbers.next()?.ok()?);
+    Some((version, numbers))
+});
+
+pub fn is_at_least(major: u32, minor: u32) -> bool {
+    VERSION.as_ref().is_some_and(|(_, numbers)| *numbers >= (major, minor))
+}
+
+/// As git says it, if vibe can work with it.
+pub fn usable() -> Result<&'static str> {
+    let (version, _) = VERSION.as_ref().ok_or_else(|| failure("git cannot be run", install_hint()))?;
+    too_old().map_or(Ok(version), Err)
+}
+
+pub(super) fn too_old() -> Option<anyhow::Error> {
+    let (version, _) = VERSION.as_ref().filter(|(_, numbers)| *numbers < OLDEST)?;
+    Some(failure(format!("{version} is too old for vibe"), install_hint()))
+}
+
+pub(super) fn install_hint() -> String {
+    format!("Install git {}.{} or later.", OLDEST.0, OLDEST.1)
+}
