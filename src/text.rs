@@ -64,6 +64,25 @@ fn fitting<'a>(graphemes: impl Iterator<Item = &'a str>, columns: usize) -> Vec<
         .collect()
 }
 
+/// Broken at spaces. A word that is longer than a line stays whole.
+pub fn wrapped(text: &str, columns: usize) -> Vec<String> {
+    let mut lines = Vec::new();
+    for paragraph in text.lines() {
+        let mut words = paragraph.split(' ');
+        let mut line = words.next().unwrap_or_default().to_owned();
+        for word in words {
+            if width(&line) + 1 + width(word) > columns {
+                lines.push(std::mem::take(&mut line));
+            } else {
+                line.push(' ');
+            }
+            line += word;
+        }
+        lines.push(line);
+    }
+    lines
+}
+
 /// `5m`, `2h`, `3d`: one unit, rounded down.
 pub fn age(elapsed: Duration) -> String {
     let minutes = elapsed.as_secs() / 60;

@@ -7,6 +7,7 @@ pub mod config;
 pub mod conflicts;
 pub mod dialogs;
 pub mod diff;
+pub mod doctor;
 pub mod exec;
 pub mod generate;
 pub mod home;

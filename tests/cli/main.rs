@@ -15,6 +15,7 @@ mod conflicts;
 mod copy;
 mod daily;
 mod diff;
+mod doctor;
 mod gate;
 mod github;
 mod hooks;

@@ -1,0 +1,81 @@
+//! One line of the report.
+
+use std::fmt::Display;
+use std::path::Path;
+
+use serde::Serialize;
+
+use crate::error;
+use crate::shell::quote;
+use crate::sys::start_dir;
+
+/// Scripts depend on these fields: add to them, and never change one.
+#[derive(Serialize)]
+pub struct Finding {
+    pub check: Check,
+    pub status: Status,
+    pub message: String,
+    /// What mends it, ready to be pasted where the user is.
+    pub command: Option<String>,
+}
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Check {
+    Git,
+    Shell,
+    Trust,
+    Worktrees,
+    Operations,
+    Trash,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Ok,
+    /// Worth knowing, and it may be meant.
+    Note,
+    Problem,
+}
+
+display_as_serialized!(Check);
+display_as_serialized!(Status);
+
+impl Finding {
+    pub fn ok(check: Check, message: impl Display) -> Finding {
+        Finding { check, status: Status::Ok, message: message.to_string(), command: None }
+    }
+
+    pub fn note(check: Check, message: impl Display) -> Finding {
+        Finding { status: Status::Note, ..Finding::ok(check, message) }
+    }
+
+    pub fn problem(check: Check, message: impl Display) -> Finding {
+        Finding { status: Status::Problem, ..Finding::ok(check, message) }
+    }
+
+    pub fn of_error(check: Check, error: &anyhow::Error) -> Finding {
+        match error::hint_of(error) {
+            Some(hint) => Finding::problem(check, format!("{error:#}\n{hint}")),
+            None => Finding::problem(check, format!("{error:#}")),
+        }
+    }
+
+    pub fn mended_by(self, command: String) -> Finding {
+        Finding { command: Some(command), ..self }
+    }
+}
+
+/// A command of ours that acts on the repository which is being checked.
+pub fn vibe(words: &str) -> String {
+    match std::env::current_dir() {
+        Ok(dir) if start_dir::left().is_some() => run_in("vibe", &dir, words),
+        _ => format!("vibe {words}"),
+    }
+}
+
+/// For git and vibe, which both take `-C`.
+pub fn run_in(program: &str, dir: &Path, words: &str) -> String {
+    format!("{program} -C {} {words}", quote(&dir.to_string_lossy()))
+}
