@@ -129,7 +129,9 @@ fn script_among(arguments: &[String]) -> Option<&Path> {
             None => word.ends_with(['c', 'C', 'e', 'm', 'r']),
         };
         if !word.starts_with('-') {
-            return word.contains('/').then(|| Path::new(word));
+            // As in `bash <(curl …)`, where the script has no name.
+            let is_pipe = word.starts_with("/dev/") || word.starts_with("/proc/");
+            return (word.contains('/') && !is_pipe).then(|| Path::new(word));
         } else if takes_a_value {
             return None;
         }
@@ -166,6 +168,7 @@ mod tests {
             ("bun", "bun dev", "bun"),
             ("bash", "bash -lc /bin/true", "bash"),
             ("bash", "bash --rcfile /etc/bashrc", "bash"),
+            ("bash", "bash /dev/fd/63", "bash"),
             ("bash", "bash /usr/bin/claude", "claude"),
             ("rust-analyzer-p", "/bin/rust-analyzer-proc-macro-srv", "rust-analyzer-proc-macro-srv"),
         ] {
