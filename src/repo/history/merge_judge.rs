@@ -73,11 +73,18 @@ impl Judge {
             return Ok(Vec::new());
         }
         let files: Vec<_> = whole.keys().map(|path| paths::from_bytes(path)).collect();
+        let in_base = self.shapes(&format!("{fork}..{place}"), &files)?;
+        // The usual case: the base has left one of the files alone, so any merge would change it.
+        if let Some(file) = whole.keys().find(|file| in_base.iter().all(|(_, shape)| !shape.contains_key(*file)))
+            && self.is_same_in_both(&paths::from_bytes(file), fork, place)?
+        {
+            return Ok(Vec::new());
+        }
         let last = self.shapes(&format!("{fork}..{tip}"), &files)?.pop().map(|(_, shape)| shape);
 
         let (mut alike, mut others) = (Vec::new(), Vec::new());
         let mut touched = BTreeSet::new();
-        for (commit, shape) in self.shapes(&format!("{fork}..{place}"), &files)? {
+        for (commit, shape) in in_base {
             touched.extend(shape.keys().cloned());
             if shape == whole || Some(&shape) == last.as_ref() {
                 alike.push(commit);
@@ -86,6 +93,12 @@ impl Judge {
             }
         }
         Ok(std::iter::once(place.to_string()).chain(alike.into_iter().chain(others).take(COMMITS_TRIED)).collect())
+    }
+
+    /// A merge commit can change a file too, and has no shape.
+    fn is_same_in_both(&self, file: &Path, fork: &str, place: &Oid) -> Result<bool> {
+        let diff = ["diff-tree", "-r", "--name-only", "--no-renames", fork, place.as_str(), "--"];
+        Ok(self.git().literal_paths().args(diff).arg(file).bytes()?.is_empty())
     }
 
     /// The commits of a range that touch `files`, oldest first.
