@@ -85,6 +85,40 @@ fn a_moved_repository_is_linked_again() {
 }
 
 #[test]
+fn no_command_ties_a_directory_to_the_wrong_branch_or_repository() {
+    let anothers = "mv repo-a x; rm -r repo-b; git clone -q repo o; git -C o worktree add -q ../repo-b -b theirs";
+    for (damage, expected) in [
+        ("mv repo-a t; mv repo-b repo-a; mv t repo-b", [("repo-a", "b"), ("repo-b", "a")]),
+        ("mv repo-a old; mv repo-b repo-a", [("repo-a", "b"), ("old", "a")]),
+        (anothers, [("x", "a"), ("repo-b", "theirs")]),
+    ] {
+        let s = Sandbox::new();
+        s.branch("a", &["a"]);
+        s.branch("b", &["b"]);
+        s.sh(&s.root, damage);
+        while let Some(problem) = problems(&s, "repo").iter().rfind(|problem| problem["command"].is_string()) {
+            mend(&s, "repo", problem);
+        }
+        assert_eq!(problems(&s, "repo"), [""; 0], "{damage}");
+        for (dir, branch) in expected {
+            assert_eq!(s.git_in(&s.root.join(dir), &["status", "-sb"]), format!("## {branch}"), "{damage}");
+        }
+    }
+}
+
+#[test]
+fn a_copy_is_not_taken_for_the_moved_worktree_and_one_with_submodules_moves_back() {
+    let s = Sandbox::new();
+    s.add_submodule();
+    let tree = s.start("a");
+    s.sh(&s.root, "cp -a repo-a backup; mv repo-a real");
+    assert_eq!(problems(&s, "repo")[0]["command"], Value::Null);
+    s.sh(&s.root, "rm -rf backup");
+    mend(&s, "repo", &problems(&s, "repo")[0]);
+    assert_eq!((problems(&s, "repo").len(), s.dirty_count(&tree)), (0, 0));
+}
+
+#[test]
 fn what_a_kill_leaves_is_found_and_mended() {
     let mut found = 0;
     for command in [&["clean", "a", "--delete-branch"][..], &["start", "b"]] {

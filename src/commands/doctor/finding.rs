@@ -79,3 +79,7 @@ pub fn vibe(words: &str) -> String {
 pub fn run_in(program: &str, dir: &Path, words: &str) -> String {
     format!("{program} -C {} {words}", quote(&dir.to_string_lossy()))
 }
+
+pub fn or_else(findings: Vec<Finding>, all_is_well: Finding) -> Vec<Finding> {
+    if findings.is_empty() { vec![all_is_well] } else { findings }
+}

@@ -1,6 +1,7 @@
 mod finding;
 mod installation;
 mod repository;
+mod worktrees;
 
 use anyhow::Result;
 

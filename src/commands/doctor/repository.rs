@@ -3,18 +3,13 @@
 use anyhow::Result;
 use indicatif::HumanBytes;
 
-use super::finding::{Check, Finding, run_in, vibe};
+use super::finding::{Check, Finding, or_else, run_in, vibe};
 use crate::config::file::ConfigFile;
 use crate::config::trust::{self, Trust};
 use crate::context::Context;
-use crate::listing::filter::Selection;
-use crate::listing::{self, Depth};
 use crate::ops::record::{self, Kind};
 use crate::ops::undo;
-use crate::repo::worktrees::checkout;
-use crate::repo::{Operation, Problem, Repo, Worktree};
-use crate::shell::quote;
-use crate::sys::paths;
+use crate::repo::{Operation, Repo};
 use crate::text;
 use crate::worktree::trash::{self, delete};
 
@@ -23,7 +18,7 @@ const LARGE_TRASH: u64 = 10 << 30;
 pub fn all(context: &Context) -> Vec<Finding> {
     let results = [
         (Check::Trust, configs(context)),
-        (Check::Worktrees, worktrees(context)),
+        (Check::Worktrees, super::worktrees::all(context)),
         (Check::Operations, operations(&context.repo)),
         (Check::Trash, Ok(trash(&context.repo))),
     ];
@@ -59,76 +54,6 @@ fn configs(context: &Context) -> Result<Vec<Finding>> {
         }
     };
     Ok(or_else(files.iter().map(judge).collect(), Finding::ok(Check::Trust, "there is no config file to trust")))
-}
-
-fn worktrees(context: &Context) -> Result<Vec<Finding>> {
-    let repo = &context.repo;
-    // With status, which shows a damaged index too.
-    let rows = listing::rows(context, repo.worktrees()?, &Selection::default(), Some(Depth::Count))?;
-    let is_busy = record::open(repo).iter().any(|stored| is_being_set_up(repo, stored));
-    let mut findings = Vec::new();
-    for tree in rows.iter().map(|row| &row.worktree) {
-        let is_half_made = tree.is_half_registered() || (tree.problem.is_none() && checkout::is_unfinished(tree));
-        if is_half_made && (tree.head.is_some() || tree.is_half_registered()) {
-            findings.push(half_made(repo, tree, is_busy));
-        } else if let Some(problem) = &tree.problem {
-            findings.push(broken(context, tree, problem));
-        }
-    }
-    Ok(or_else(findings, Finding::ok(Check::Worktrees, text::count(rows.len(), "worktree"))))
-}
-
-fn is_being_set_up(repo: &Repo, stored: &record::Stored) -> bool {
-    let is_at_work = repo.lock().and_then(|locked| stored.claim(&locked)).is_ok_and(|record| record.is_none());
-    let command = stored.peek(repo).ok().and_then(|record| record.command);
-    is_at_work && command.is_some_and(|command| matches!(command.kind, Kind::Start | Kind::Setup))
-}
-
-fn half_made(repo: &Repo, tree: &Worktree, is_busy: bool) -> Finding {
-    let finding = if is_busy {
-        Finding::note(Check::Worktrees, format!("'{}' is not set up yet; another vibe may be at work on it", tree.name))
-    } else {
-        Finding::problem(Check::Worktrees, format!("the set-up of '{}' did not finish", tree.name))
-    };
-    let finish = vibe(&match (&tree.branch, &tree.head) {
-        (Some(branch), _) => format!("start {}", quote(branch)),
-        (None, Some(_)) => format!("setup {}", quote(&tree.name)),
-        (None, None) => format!("clean {}", quote(&tree.name)),
-    });
-    if !tree.is_half_registered() {
-        return finding.mended_by(finish);
-    }
-    let unlock = run_in("git", repo.root(), &format!("worktree unlock {}", quote(&tree.path.to_string_lossy())));
-    finding.mended_by(format!("{unlock} && {finish}"))
-}
-
-fn broken(Context { ui, repo, .. }: &Context, tree: &Worktree, problem: &Problem) -> Finding {
-    let (name, place) = (&tree.name, ui.path(&tree.path));
-    let repair = |path: &std::path::Path| {
-        run_in("git", repo.root(), &format!("worktree repair {}", quote(&path.to_string_lossy())))
-    };
-    if let Some(path) = repo.find_moved(tree) {
-        let message = format!("'{name}' was moved to {}, and git was not told", ui.path(&path));
-        return Finding::problem(Check::Worktrees, message).mended_by(repair(&path));
-    }
-    let finding = Finding::problem(Check::Worktrees, format!("'{name}' at {place}: {problem}"));
-    let let_go = vibe(&format!("clean {}", quote(name)));
-    match problem {
-        Problem::Missing if tree.lock.is_some() => {
-            Finding::note(Check::Worktrees, format!("'{name}' is locked, and {place} is not there; mount its disk"))
-        }
-        Problem::Missing => {
-            let message =
-                format!("{place} is missing. If you moved it, run `git worktree repair` there; to let '{name}' go");
-            Finding::problem(Check::Worktrees, message).mended_by(let_go)
-        }
-        Problem::Foreign if repo.links_to_admin_name(&tree.path, &paths::file_name(&tree.admin_dir)) => {
-            finding.mended_by(repair(&tree.path))
-        }
-        Problem::Foreign => finding.mended_by(let_go),
-        Problem::Unlinked => finding.mended_by(run_in("git", repo.root(), "worktree repair")),
-        Problem::Unreadable(_) => finding.mended_by(run_in("git", &tree.path, "status")),
-    }
 }
 
 fn operations(repo: &Repo) -> Result<Vec<Finding>> {
@@ -189,8 +114,4 @@ fn trash(repo: &Repo) -> Vec<Finding> {
         Finding::ok(Check::Trash, if held.is_empty() { "empty".to_owned() } else { amount })
     });
     findings
-}
-
-fn or_else(findings: Vec<Finding>, all_is_well: Finding) -> Vec<Finding> {
-    if findings.is_empty() { vec![all_is_well] } else { findings }
 }

@@ -39,11 +39,21 @@ impl Repo {
     }
 
     pub fn find_checkout_of(&self, admin_name: &str, old_path: &Path) -> Option<PathBuf> {
+        self.checkouts_of(admin_name, old_path).next()
+    }
+
+    /// A copy has the same link as its original, so there may be several. One may come twice.
+    pub fn checkouts_of(&self, admin_name: &str, old_path: &Path) -> impl Iterator<Item = PathBuf> {
         let children = |dir: &Path| dir.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
         let near = [old_path.parent(), self.root.parent()].into_iter().flatten().flat_map(children);
         let near: Vec<_> = near.filter(|dir| paths::is_real_dir(dir)).collect();
-        let candidates = self.current.iter().chain(&near).cloned().chain(near.iter().flat_map(|dir| children(dir)));
+        let candidates = self
+            .current
+            .clone()
+            .into_iter()
+            .chain(near.clone())
+            .chain(near.into_iter().flat_map(move |dir| children(&dir)));
         // A crowded directory must not hold the command up.
-        candidates.take(20_000).find(|dir| self.links_to_admin_name(dir, admin_name))
+        candidates.take(20_000).filter(move |dir| self.links_to_admin_name(dir, admin_name))
     }
 }
