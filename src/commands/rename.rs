@@ -1,3 +1,5 @@
+use std::path::PathBuf;
+
 use anyhow::Result;
 
 use crate::config::recent;
@@ -51,8 +53,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     };
     environment::warning_about_moved_venv(old_path, &renamed.path).iter().for_each(|warning| ui.warn(warning));
     recent::record(repo, &renamed, Some(old_path));
-    if !repo.users_dir().starts_with(old_path) && !repo.users_dir().starts_with(&renamed.path) {
-        return Ok(());
+    match [old_path, &renamed.path].into_iter().find_map(|root| repo.users_dir().strip_prefix(root).ok()) {
+        Some(inside) => ui.move_to(&renamed.path.components().chain(inside.components()).collect::<PathBuf>()),
+        None => Ok(()),
     }
-    ui.move_to(&context.same_subdirectory_in(&renamed.path))
 }

@@ -138,8 +138,8 @@ impl Repo {
     /// Likewise for [`Repo::current`].
     pub fn users_worktree(&self) -> Option<&Path> {
         let Some(dir) = start_dir::left() else { return self.current() };
-        let checkout = dir.ancestors().find(|dir| dir.is_absolute() && git_dir_of(dir).is_some())?;
-        (common_dir_of(checkout) == self.common_dir).then_some(checkout)
+        dir.ancestors()
+            .find(|dir| dir.is_absolute() && git_dir_of(dir).is_some() && common_dir_of(dir) == self.common_dir)
     }
 
     pub fn name(&self) -> String {

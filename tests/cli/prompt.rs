@@ -112,12 +112,16 @@ fn dash_c_moves_the_shell_only_if_its_own_directory_goes() {
         vibe -C ../repo-e clean; pwd
         vibe -C ../repo-b merge; pwd
         vibe -C ../repo-c jump main; pwd; vibe jump -; pwd
-        vibe -C ../repo merge d --keep; vibe -C ../repo prune --yes; ls -d "$PWD"
+        vibe -C ../repo merge d --keep; git init -q node_modules; (cd node_modules; vibe -C ../../repo prune --yes); ls -d "$PWD"
+        rm -rf node_modules; mkdir deep; vibe -C deep rename g; pwd; cd deep; vibe -C .. rename d; pwd; cd ..
         vibe -C ../repo clean d; pwd
         vibe start f; vibe -C ../repo undo --yes; pwd"#;
     let visited = s.sh(&s.root, script).replace(s.root.to_str().unwrap(), "");
     let visited: Vec<_> = visited.lines().filter(|line| line.starts_with('/')).collect();
-    assert_eq!(visited, ["/repo-d", "/repo-d", "/repo-d", "/repo", "/repo-d", "/repo-d", "/repo", "/repo"]);
+    assert_eq!(
+        visited,
+        ["/repo-d", "/repo-d", "/repo-d", "/repo", "/repo-d", "/repo-d", "/repo-g", "/repo-d/deep", "/repo", "/repo"]
+    );
 }
 
 #[test]
