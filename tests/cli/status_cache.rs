@@ -42,6 +42,7 @@ fn every_kind_of_dependency_is_watched() {
         ("true", "git update-ref HEAD HEAD~"),
         ("true", "git rm -q --cached src/a"),
         ("true", "git replace HEAD HEAD~"),
+        ("true", "git replace HEAD HEAD~; git pack-refs --all"),
         ("git sparse-checkout set other", "mkdir src; echo b >src/a"),
     ];
     // Against an answer that is yet to be surveyed, and against one that has been.

@@ -10,6 +10,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::standing::Standing;
 use crate::repo::status::cache::is_turned_off;
+use crate::repo::worktrees::links;
 use crate::repo::{Base, Repo, Worktree};
 use crate::sys::{paths, store, trace};
 
@@ -82,8 +83,10 @@ impl StandingCache {
 
     fn key(&self, repo: &Repo, tree: &Worktree, base: Option<&Base>, branches: &[String]) -> Result<String> {
         let attributes = std::fs::read(tree.path.join(".gitattributes")).map(|bytes| xxh3_128(&bytes)).ok();
+        // git merges a submodule's commits only where it has them.
+        let submodules = links::submodule_git_dirs(&tree.admin_dir);
         let mut state = format!(
-            "{FORMAT} {} {:?} {:?} {:?} {base:?} {:?} {attributes:?}",
+            "{FORMAT} {} {:?} {:?} {:?} {base:?} {:?} {attributes:?} {submodules:?}",
             self.shared_key,
             tree.branch,
             tree.head,

@@ -73,9 +73,8 @@ impl Inputs {
     }
 
     fn key_with(&self, config: &GitConfig, more_config: &[u8], checkout: &Checkout) -> Option<u128> {
-        let replaced = checkout.common_dir.join("refs/replace").read_dir().is_ok_and(|mut refs| refs.next().is_some());
         let attributes_from_tree = config.get("attr.tree").is_some() || std::env::var_os("GIT_ATTR_SOURCE").is_some();
-        if config.is_on("core.fsmonitor") || attributes_from_tree || replaced {
+        if config.is_on("core.fsmonitor") || attributes_from_tree || has_replace_refs(&checkout.common_dir) {
             return None;
         }
         let mut key = Xxh3::new();
@@ -114,6 +113,13 @@ impl Inputs {
         }
         Some(key.digest128())
     }
+}
+
+/// Packing them leaves their directory, without which the long file need not be read.
+fn has_replace_refs(common_dir: &Path) -> bool {
+    let Ok(mut loose) = common_dir.join("refs/replace").read_dir() else { return false };
+    loose.next().is_some()
+        || std::fs::read(common_dir.join("packed-refs")).is_ok_and(|refs| refs.contains_str(" refs/replace/"))
 }
 
 /// Whether a config file is sure to bring in no other, and to set nothing that [`Inputs::key_with`] looks up.
