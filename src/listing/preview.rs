@@ -89,5 +89,5 @@ fn state(tree: &Worktree, base: Option<&Base>, standing: Standing) -> String {
     if tree.lock.is_some() {
         facts.push("locked".to_owned());
     }
-    if facts.is_empty() { tree.name.clone() } else { format!("{}: {}", tree.name, facts.join(", ")) }
+    if facts.is_empty() { tree.name.clone() } else { facts.join(", ") }
 }

@@ -21,16 +21,16 @@ const USEFULNESS: [Rank; 18] = [
     Rank("CI", 0),
     Rank("MERGE", 0),
     Rank("DECISION", 0),
-    Rank("SUMMARY", 0),
     Rank("RUNNING", 0),
+    Rank("SUMMARY", 12),
     Rank("SUBJECT", 16),
     Rank("LINES", 16),
     Rank("REVIEW", 16),
     Rank("PORTS", 16),
     Rank("AGE", 24),
+    Rank("BASE", 24),
     Rank("BEHIND", 24),
     Rank("AHEAD", 24),
-    Rank("BASE", 24),
     Rank("UNPUSHED", 32),
     Rank("PATH", 40),
 ];
@@ -65,7 +65,7 @@ fn with_columns(rows: &[Row], current: Option<&Path>, columns: Columns, add_more
     // In the plain listing, a summary says more than the middle of a long name.
     let mut table = first_columns(rows, current, if columns.summary && !columns.long { Fit::Name } else { Fit::Key });
     table.rank(&USEFULNESS);
-    table.column("STATUS", Fit::Whole, rows.iter().map(status_cell));
+    table.column("STATUS", Fit::Remark, rows.iter().map(status_cell));
     if rows.iter().any(|row| row.ports.is_some()) {
         table.column("PORTS", Fit::Prose, rows.iter().map(ports_cell));
     }

@@ -3,17 +3,19 @@
 pub const GAP: usize = 2;
 /// Below this, a cut text says nothing.
 const READABLE: usize = 12;
+const FIRST_WORD: usize = 8;
 const SHORT_NAME: usize = 24;
 const SHORT_PATH: usize = 30;
 
 /// The kinds of column in the order in which they are cut, each down to a width.
-const CUTS: [(Fit, usize); 6] = [
+const CUTS: [(Fit, usize); 7] = [
     (Fit::Path, SHORT_PATH),
     (Fit::Prose, 30),
     (Fit::Name, SHORT_NAME),
     (Fit::Prose, READABLE),
     (Fit::Path, READABLE),
     (Fit::Name, READABLE),
+    (Fit::Remark, FIRST_WORD),
 ];
 
 /// How a column gives way on a narrow terminal.
@@ -22,6 +24,8 @@ pub enum Fit {
     Whole,
     /// What the user types to name a row. It is cut only if the terminal is narrower than it.
     Key,
+    /// A word, and after it a remark that is cut only to keep a column which matters as much.
+    Remark,
     /// Free text, which is cut at its end.
     Prose,
     /// Cut in its middle, and last.
@@ -87,7 +91,8 @@ fn most_useful(columns: &[Demand], ranks: &[Rank], available: usize) -> Vec<Opti
         widths[index] = Some(columns[index].whole);
         let least = |(width, column): (&Option<usize>, &Demand)| {
             width.map(|width| match column.fit {
-                Fit::Whole | Fit::Key => width,
+                Fit::Remark if prose == 0 => width.min(FIRST_WORD),
+                Fit::Whole | Fit::Key | Fit::Remark => width,
                 Fit::Prose => width.min(prose.max(READABLE)),
                 Fit::Name => width.min(SHORT_NAME),
                 Fit::Path => width.min(SHORT_PATH),
@@ -95,6 +100,10 @@ fn most_useful(columns: &[Demand], ranks: &[Rank], available: usize) -> Vec<Opti
         };
         if total(&widths.iter().zip(columns).map(least).collect::<Vec<_>>()) > available {
             widths[index] = None;
+            // A lesser column is not to stand in for one of the most useful, merely for being narrower.
+            if prose == 0 {
+                break;
+            }
         }
     }
     widths

@@ -118,7 +118,7 @@ fn the_picker_previews_the_selected_worktrees_state_commits_and_files() {
     let commit = |name: &str| s.git(&["log", "-1", "--abbrev=7", "--format=%h %s", name]);
 
     let mut terminal = Terminal::with_size(&s, &s.repo, (20, 70), &[VIBE, "jump"]);
-    let screen = terminal.expect("b: ready to merge into main, +20 -0, 1 commit behind").expect("?? odd").screen();
+    let screen = terminal.expect("  ready to merge into main, +20 -0, 1 commit behind").expect("?? odd").screen();
     let preview: Vec<_> = screen.lines().skip(8).collect();
     assert_eq!(
         preview[..3],
@@ -127,7 +127,7 @@ fn the_picker_previews_the_selected_worktrees_state_commits_and_files() {
     assert_eq!(preview[5..7], ["  Changed by its commits (4 of 20)", "     A f1"]);
     assert!(screen.starts_with("Jump to:") && screen.lines().count() == 20, "{screen}");
 
-    terminal.press("\x1b[B").expect("a: conflicts with main, +1 -1").expect(&commit("a")).expect(" M file.txt");
+    terminal.press("\x1b[B").expect("  conflicts with main, +1 -1").expect(&commit("a")).expect(" M file.txt");
     terminal.press("\x1b[B").expect("Newest commits").expect(&commit("main")).press("\x1b");
     assert_eq!(terminal.exits(0), "Cancelled.");
     assert!(contents(&s.root.join("tmp")).is_empty());

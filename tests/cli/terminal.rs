@@ -93,8 +93,8 @@ fn a_narrow_terminal_loses_the_least_useful_columns_first_and_the_name_last() {
     feature/checkout-with-saved-cards  main  now  clean   ready  +120 -0  1      0       -         ~/repo-feature-checkout-with-saved-cards  Charge a saved card without asking again
     BRANCH                             BASE  AGE  STATUS  MERGE  LINES    AHEAD  BEHIND  UNPUSHED  SUBJECT
     feature/checkout-with-saved-cards  main  now  clean   ready  +120 -0  1      0       -         Charge a saved card without asking again
-    BRANCH                             AGE  STATUS  MERGE  LINES    BEHIND  SUBJECT
-    feature/checkout-with-saved-cards  now  clean   ready  +120 -0  0       Charge a saved card without…
+    BRANCH                             BASE  AGE  STATUS  MERGE  LINES    SUBJECT
+    feature/checkout-with-saved-cards  main  now  clean   ready  +120 -0  Charge a saved card without a…
     BRANCH                             STATUS  MERGE  LINES    SUBJECT
     feature/checkout-with-saved-cards  clean   ready  +120 -0  Charge a saved card …
     BRANCH                             STATUS  MERGE  LINES
@@ -103,4 +103,17 @@ fn a_narrow_terminal_loses_the_least_useful_columns_first_and_the_name_last() {
     feature…d-cards  clean   ready
     ");
     s.vibe(&["list", "-l"]).ok().prints(s.repo.to_str().unwrap());
+}
+
+#[test]
+fn a_remark_on_the_status_gives_way_to_the_merge_state() {
+    let s = Sandbox::new();
+    s.branch("feature/JIRA-1234-a-rather-long-branch-name-for-sessions", &["a"]);
+    s.add_worktree("old", &["--detach"]);
+    insta::assert_snapshot!(Terminal::open(&s, &s.repo, 80, &[VIBE, "list", "-l", "--sort", "name"]).exits(0), @r"
+      BRANCH                                                    STATUS         MERGE
+      feature/JIRA-1234-a-rather-long-branch-name-for-sessions  clean          ready
+    * main                                                      clean          -
+      old                                                       clean (detac…  empty
+    ");
 }
