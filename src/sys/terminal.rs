@@ -13,6 +13,20 @@ mod unix {
         tcgetpgrp(descriptor(terminal)).is_ok_and(|group| group == rustix::process::getpgrp())
     }
 
+    /// On Ctrl-Z, calls `around` with the function that stops us until `fg`. Only as a shell's own job: anywhere
+    /// else, nobody may be there to let us go on.
+    pub fn on_suspend(around: fn(&dyn Fn())) {
+        use rustix::process::{getpgrp, getpid, getsid};
+        use signal_hook::consts::SIGTSTP;
+        if getpgrp() == getpid()
+            && getsid(None).is_ok_and(|session| session != getpid())
+            && let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGTSTP])
+        {
+            let stop = || drop(signal_hook::low_level::emulate_default_handler(SIGTSTP));
+            std::thread::spawn(move || signals.forever().for_each(|_| around(&stop)));
+        }
+    }
+
     /// While it lives, typed keys do not move the cursor. They still wait for the next prompt.
     pub struct Unechoed {
         terminal: Term,
@@ -60,6 +74,8 @@ mod elsewhere {
     pub fn is_ours(terminal: &Term) -> bool {
         terminal.features().colors_supported()
     }
+
+    pub fn on_suspend(_around: fn(&dyn Fn())) {}
 
     /// A Windows console echoes keys only while a program reads them.
     pub struct Unechoed;

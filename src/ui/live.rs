@@ -55,6 +55,7 @@ impl Live {
         *board() = Some(Board { terminal, table: None, task: None, on_screen: None, unechoed: None });
         let drawer = std::thread::spawn(|| {
             std::thread::sleep(FIRST_FRAME);
+            terminal::on_suspend(out_of_the_way);
             while board().as_mut().map(Board::draw).is_some() {
                 std::thread::park_timeout(TICK);
             }
@@ -102,6 +103,16 @@ pub(super) fn above(print: impl FnOnce()) {
         board.wipe();
     }
     print();
+}
+
+/// Gives the terminal back as it was, for as long as `pause` takes.
+fn out_of_the_way(pause: &dyn Fn()) {
+    let mut board = board();
+    if let Some(board) = board.as_mut() {
+        board.wipe();
+        board.unechoed = None;
+    }
+    pause();
 }
 
 /// Leaves every row on the screen as far as it is known, and draws no more. False if there is no table.

@@ -9,6 +9,7 @@ use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::live::{self, SPINNER, SPINNER_TICK};
 use super::{Surface, Tone, Ui, Verbosity};
+use crate::sys::terminal;
 use crate::text;
 
 /// What becomes of a task's own output.
@@ -30,7 +31,7 @@ impl Ui {
         if live::is_showing() {
             return live::waiting_for(message, work);
         }
-        if !self.animates() {
+        if !self.animates() || !terminal::is_ours(&Term::stderr()) {
             return work();
         }
         let (done, wait) = std::sync::mpsc::channel::<()>();

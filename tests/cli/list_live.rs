@@ -85,6 +85,18 @@ fn a_warning_stands_above_the_table_under_the_eval_wrapper_too() {
 }
 
 #[test]
+fn ctrl_z_takes_the_draft_away_until_fg() {
+    let s = slow_project(&["a"]);
+    release(&s, "status");
+    let terminal = Terminal::open(&s, &s.repo, 80, &["env", "PS1=> ", "bash", "--norc", "-i"]);
+    terminal.press("vibe list\n").expect("Summarising").press("\x1a").expect("Stopped");
+    assert!(!terminal.screen().contains("clean"), "{}", terminal.screen());
+    terminal.press("fg\n").expect("Summarising");
+    release(&s, "summaries");
+    assert_eq!(terminal.expect("About a").screen().matches("BRANCH").count(), 1);
+}
+
+#[test]
 fn a_pipe_and_a_background_job_get_no_drafts() {
     let s = slow_project(&["a"]);
     release(&s, "status");
