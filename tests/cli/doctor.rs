@@ -79,7 +79,7 @@ fn a_moved_repository_is_linked_again() {
     let s = Sandbox::new();
     let tree = s.start("a");
     s.sh(&s.root, "mv repo moved");
-    s.vibe_in(&tree, &["doctor"]).exits(1).prints("git worktree repair");
+    s.vibe_in(&tree, &["doctor"]).exits(1).prints("in its new place");
     mend(&s, "moved", &problems(&s, "moved")[0]);
     assert_eq!(s.git_in(&tree, &["branch", "--show-current"]), "a");
 }

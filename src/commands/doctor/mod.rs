@@ -3,6 +3,8 @@ mod installation;
 mod repository;
 mod worktrees;
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 
 use crate::context::Context;
@@ -32,6 +34,13 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
                 findings.extend(ui.spin("Checking the repository", || repository::all(&Context::new(ui, repo))))
             }
             Err(error) if is_outside_any_repository() => findings.push(Finding::note(Check::Worktrees, error)),
+            Err(_) if let Some(gone) = lost_git_dir() => {
+                let message = format!(
+                    "this checkout links to {}, which is not there. If the repository was moved, run `vibe doctor` in its new place",
+                    ui.path(&gone)
+                );
+                findings.push(Finding::problem(Check::Worktrees, message));
+            }
             Err(error) => findings.push(Finding::of_error(Check::Worktrees, &error)),
         }
     }
@@ -43,6 +52,10 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 
 fn is_outside_any_repository() -> bool {
     std::env::current_dir().is_ok_and(|cwd| cwd.ancestors().all(|dir| repo::git_dir_of(dir).is_none()))
+}
+
+fn lost_git_dir() -> Option<PathBuf> {
+    std::env::current_dir().ok()?.ancestors().find_map(repo::git_dir_of).filter(|git_dir| !git_dir.exists())
 }
 
 fn render(findings: &[Finding], surface: Surface) -> String {
@@ -60,6 +73,8 @@ fn render(findings: &[Finding], surface: Surface) -> String {
         let status = surface.paint(tone, &format!("{:9}", status.to_string()));
         report += &format!("{status}{:12}{message}\n", check.to_string());
         if let Some(command) = command {
+            // It is never broken, so that it can be pasted; a long one begins further left.
+            let indent = if text::width(command) <= room { indent.as_str() } else { "  " };
             report += &format!("{indent}{}\n", surface.paint(Tone::Accent, command));
         }
     }

@@ -76,7 +76,7 @@ fn operations(repo: &Repo) -> Result<Vec<Finding>> {
         }
         let message = match record.back_to {
             Some(_) => format!("taking back `{}` was interrupted", plan.summary),
-            None => format!("`{}` was interrupted. Run it again to finish it, or take it back", plan.summary),
+            None => format!("`{}` was interrupted. Run it again to finish it, or take it back:", plan.summary),
         };
         findings.push(Finding::problem(Check::Operations, message).mended_by(vibe(&format!("undo {}", stored.id))));
     }
@@ -88,7 +88,7 @@ fn operations(repo: &Repo) -> Result<Vec<Finding>> {
                     .mended_by(git("bisect reset")),
                 _ => Finding::problem(
                     Check::Operations,
-                    format!("git's {operation} in '{name}' is unfinished; resolve any conflicts first"),
+                    format!("git's {operation} in '{name}' is unfinished. Give it up with --abort, or resolve any conflicts and go on:"),
                 )
                 .mended_by(git(&format!("{operation} --continue"))),
             }

@@ -124,7 +124,7 @@ impl Broken<'_> {
                 Finding::note(Check::Worktrees, format!("'{name}' is locked, and {place} is not there; mount its disk"))
             }
             (Problem::Missing, []) => problem(format!(
-                "{place} is missing. If you moved it, run `git worktree repair` there; to let '{name}' go:"
+                "{place} is missing. If you moved it, run `git worktree repair` in its new place. If it is gone, this lets '{name}' go:"
             ))
             .mended_by(let_go),
             (Problem::Foreign, []) => problem(as_listed).mended_by(let_go),
