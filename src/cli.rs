@@ -112,13 +112,23 @@ fn lead_to_ours(mut error: clap::Error) -> clap::Error {
     let ours = match error.get(ContextKind::InvalidSubcommand).map(ToString::to_string).as_deref() {
         Some("rm" | "remove" | "delete" | "del") => "clean",
         Some("new" | "add" | "create") => "start",
-        Some("switch" | "checkout" | "cd" | "go") => "jump",
+        Some("switch" | "checkout" | "co" | "cd" | "go") => "jump",
         Some("ls" | "status") => "list",
         Some("mv" | "move") => "rename",
         Some("rebase" | "pull" | "update") => "sync",
-        _ => return error,
+        _ => return without_hidden(error),
     };
     error.insert(ContextKind::SuggestedSubcommand, ContextValue::Strings(vec![ours.to_owned()]));
+    error
+}
+
+fn without_hidden(mut error: clap::Error) -> clap::Error {
+    if let Some(ContextValue::Strings(mut names)) = error.remove(ContextKind::SuggestedSubcommand) {
+        names.retain(|name| !name.starts_with("__"));
+        if !names.is_empty() {
+            error.insert(ContextKind::SuggestedSubcommand, ContextValue::Strings(names));
+        }
+    }
     error
 }
 

@@ -3,7 +3,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use crate::sys::{paths, start_dir};
+use crate::sys::start_dir;
 use crate::text;
 use crate::ui::Ui;
 
@@ -20,7 +20,7 @@ pub fn run(ui: &Ui, args: Args, mut tree: clap::Command) -> Result<()> {
     let Some(last) = args.words.len().checked_sub(1) else { return Ok(()) };
     let wants_flags = args.words[last].as_encoded_bytes().starts_with(b"-");
     if let Some([_, dir]) = args.words[..last].windows(2).rfind(|pair| start_dir::is_flag(&pair[0])) {
-        let _ = paths::expand_tilde(Path::new(dir)).and_then(|dir| start_dir::change_to(&dir));
+        let _ = start_dir::change_to(Path::new(dir));
     }
     let cwd = std::env::current_dir().ok();
     let mut lines = String::new();

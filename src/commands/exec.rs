@@ -1,5 +1,4 @@
 use std::ffi::OsString;
-use std::num::NonZeroUsize;
 use std::process::Command;
 
 use anyhow::Result;
@@ -29,8 +28,8 @@ pub struct Args {
     #[arg(long = "in", value_name = "WORKTREE", add = candidates::worktrees())]
     worktrees: Vec<String>,
     /// Run in this many at once
-    #[arg(short, long, value_name = "N", default_value = "1")]
-    jobs: NonZeroUsize,
+    #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
+    jobs: u16,
     #[command(flatten)]
     selection: Selection,
     /// The program and its arguments
@@ -74,7 +73,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             failure: None,
         });
     }
-    parallel::for_each_among(args.jobs.get(), &mut runs, |run| {
+    parallel::for_each_among(usize::from(args.jobs), &mut runs, |run| {
         run.failure = match process::run_by_line(&mut run.command, |stream, line| run.labeller.write(stream, line)) {
             Ok(status) if status.success() => None,
             Ok(status) => Some(process::describe_exit(status)),

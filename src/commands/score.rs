@@ -1,7 +1,8 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use super::dialogs::naming;
 use crate::config::Config;
 use crate::error::{Exit, failure};
 use crate::repo::Repo;
@@ -20,7 +21,7 @@ const STRICT_PASS: usize = 70;
   # Only what this worktree has added
   vibe score --changed --min-score 90")]
 pub struct Args {
-    /// A repository or a plain directory
+    /// A repository, a plain directory, or a worktree's name
     #[arg(default_value = ".", value_hint = clap::ValueHint::DirPath)]
     path: PathBuf,
     /// Report only what was added since the merge base, uncommitted work included
@@ -44,10 +45,7 @@ pub struct Args {
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let root = paths::resolve(&std::path::absolute(&args.path)?);
-    if !root.is_dir() {
-        return Err(failure(format!("{} is not a directory", args.path.display()), "Name a project's directory."));
-    }
+    let root = directory(&args.path)?;
     let repo = Repo::discover_from(&root);
     let config_dir = repo.as_ref().ok().and_then(Repo::current).unwrap_or(&root);
     let globs = Config::score_ignore(ui, repo.as_ref().ok(), config_dir)?;
@@ -72,4 +70,17 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         ui.set_exit(Exit::Failed);
     }
     if args.json { ui.json(&report) } else { ui.report(|surface| report.render(surface)) }
+}
+
+fn directory(wanted: &Path) -> Result<PathBuf> {
+    let path = paths::resolve(&std::path::absolute(wanted)?);
+    if path.is_dir() {
+        return Ok(path);
+    }
+    // A file, or a path that leads nowhere, is not to be matched against names.
+    let name = wanted.to_str().filter(|name| !path.exists() && !name.starts_with(['.', '/']));
+    let named = name.and_then(|name| naming::by_part(&Repo::discover().ok()?, name).ok());
+    named.map(|tree| tree.path).filter(|path| path.is_dir()).ok_or_else(|| {
+        failure(format!("{} is not a directory", wanted.display()), "Name a project's directory, or one worktree.")
+    })
 }

@@ -20,11 +20,23 @@ pub fn warning(file: &Path, line: usize, key: &str, known: &[impl AsRef<str>]) -
     };
     let is_near = |name: &&str| {
         let (typed, meant) = (last(key), last(name));
-        typed.len() <= 100 && strsim::damerau_levenshtein(&typed, &meant) <= meant.len().div_ceil(4)
+        let lacks_its_unit = format!("{key}_seconds") == *name;
+        lacks_its_unit || (typed.len() <= 100 && strsim::damerau_levenshtein(&typed, &meant) <= meant.len().div_ceil(4))
     };
-    let nearest = known.iter().map(AsRef::as_ref).filter(is_near).min_by_key(distance);
+    let nearest = ours_for(key).or(known.iter().map(AsRef::as_ref).filter(is_near).min_by_key(distance));
     let suggestion = nearest.map(|name| format!("; did you mean `{name}`?")).unwrap_or_default();
     format!("{}, line {line}: unknown key `{key}` is ignored{suggestion}", file.display())
+}
+
+/// Other tools' names for hooks. By spelling, `post_create` is nearest to `post_clean`.
+fn ours_for(key: &str) -> Option<&'static str> {
+    match key.strip_prefix("hooks.")?.replace('-', "_").as_str() {
+        "pre_create" | "pre_add" => Some("hooks.pre_start"),
+        "post_create" | "post_add" => Some("hooks.post_start"),
+        "pre_remove" | "pre_delete" => Some("hooks.pre_clean"),
+        "post_remove" | "post_delete" => Some("hooks.post_clean"),
+        _ => None,
+    }
 }
 
 /// `keys` are the paths of the unknown keys in the TOML document `source`.

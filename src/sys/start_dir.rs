@@ -14,9 +14,9 @@ static LEFT: OnceLock<PathBuf> = OnceLock::new();
 
 pub fn change_to(dir: &Path) -> Result<()> {
     LEFT.get_or_init(|| std::env::current_dir().map(|dir| paths::resolve(&dir)).unwrap_or_default());
-    std::env::set_current_dir(dir)
+    std::env::set_current_dir(paths::expand_tilde(dir)?)
         .with_context(|| format!("cannot change to {}", dir.display()))
-        .hint("Give -C a directory that exists; `vibe list -l` shows the worktrees' paths.")
+        .hint("Give -C a directory that exists; `git worktree list` shows the worktrees' paths.")
 }
 
 /// Where the user is, if that is not where we work.

@@ -35,5 +35,9 @@ impl Labeller {
 /// A progress bar goes back to the start of the line, and would write over the label.
 fn labelled(label: &str, line: &[u8]) -> Vec<u8> {
     let text = line.trim_end_with(|c| c == '\r');
-    [label.as_bytes(), &text.replace("\r", format!("\r{label}")), &line[text.len()..], b"\n"].concat()
+    let mut relabelled = text.to_vec();
+    for to_the_start in ["\r", "\x1b[G", "\x1b[0G", "\x1b[1G"] {
+        relabelled = relabelled.replace(to_the_start, format!("{to_the_start}{label}"));
+    }
+    [label.as_bytes(), &relabelled, &line[text.len()..], b"\n"].concat()
 }

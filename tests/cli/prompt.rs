@@ -50,6 +50,9 @@ fn only_what_is_right_is_suggested() {
     }
     write(s.repo.join(".vibe.toml"), "colour = true\n[aliases]\nx = 1\n");
     s.vibe(&["trust"]).ok().says("unknown key `colour`").never_says("did you mean");
+    write(s.repo.join(".vibe.toml"), "hooks.post_create = 'true'\nsummary.timeout = 3\n");
+    s.vibe(&["trust"]).ok().says("mean `hooks.post_start`").says("mean `summary.timeout_seconds`");
+    s.vibe(&["complet"]).exits(2).says("'completion'").never_says("__");
     s.call(&s.repo, &["completion"]).env("SHELL", "/bin/tcsh").run().exits(2).says("fish").never_says("nushell");
     assert!(!s.vibe(&["completion", "--help"]).ok().prints("powershell").stdout.contains("nushell"));
     s.vibe(&["completion", "--shell", "PWSH"]).ok();
@@ -60,11 +63,14 @@ fn a_part_of_a_name_is_enough_to_look_and_only_offered_to_change() {
     let s = Sandbox::new();
     let tree = s.branch("feat/login", &["l"]);
     s.branch("feat/logout", &[]);
-    for name in ["login", "../repo-feat-login", "repo-feat-login"] {
+    for name in ["login", "../repo-feat-login", "repo-feat-login", "~/../repo-feat-login"] {
         assert_eq!(s.vibe(&["jump", name]).ok().moved_to(), tree);
         assert_eq!(s.vibe(&["diff", name, "--json"]).ok().json()["name"], "feat/login");
     }
-    s.vibe(&["diff", "log"]).fails("one of feat/login, feat/logout");
+    write(tree.join("deep/new.js"), "// TODO\n");
+    assert_eq!(s.vibe_in(&tree.join("deep"), &["diff", ".", "--json"]).ok().json()["name"], "feat/login");
+    s.vibe(&["score", "login", "--json"]).ok().prints("new.js");
+    s.vibe(&["diff", "log"]).says("several worktrees match").fails("one of feat/login, feat/logout");
     let before = s.whole_state(&s.repo);
     for command in ["clean", "sync", "merge", "setup"] {
         s.vibe(&[command, "login"]).fails("Did you mean feat/login?");
@@ -78,6 +84,7 @@ fn exec_runs_in_those_named_several_at_once_and_keeps_its_labels() {
     let s = Sandbox::new();
     ["a", "b"].iter().for_each(|name| drop(s.start(name)));
     assert_eq!(s.vibe(&["exec", "--in", "b", "--", "printf", "1%%\\r2%%\\r\\n"]).ok().stdout, "b | 1%\rb | 2%\r\n");
+    assert_eq!(s.vibe(&["exec", "--in", "b", "--", "printf", "1\\033[1G2\\n"]).ok().stdout, "b | 1\x1b[1Gb | 2\n");
     s.vibe(&["exec", "--in", "nope", "--", "true"]).fails("no worktree named");
     // Each waits for the other.
     let meet = "touch ~/in-${PWD##*-}; for i in $(seq 3000); do [ -e ~/in-a -a -e ~/in-b ] && exec test ${PWD##*-} = a; sleep 0.01; done; exit 9";

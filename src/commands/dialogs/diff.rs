@@ -58,7 +58,7 @@ impl Comparison {
         if let Some(problem) = &worktree.problem {
             return Err(failure(
                 format!("cannot read '{}': {problem}", worktree.name),
-                "`vibe list -l` shows its path.",
+                "`vibe doctor` says what mends it.",
             ));
         }
         let bench = repo.workbench(&worktree, &repo.scratch_store()?)?;

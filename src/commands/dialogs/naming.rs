@@ -18,7 +18,11 @@ pub fn by_part(repo: &Repo, name: &str) -> Result<Worktree> {
     if let Some(worktree) = repo.find_worktree(name)? {
         return Ok(worktree);
     }
-    <[Worktree; 1]>::try_from(matching(repo, name)).map(|[only]| only).map_err(|_| unknown(repo, name))
+    match <[Worktree; 1]>::try_from(matching(repo, name)) {
+        Ok([only]) => Ok(only),
+        Err(none) if none.is_empty() => Err(unknown(repo, name)),
+        Err(several) => Err(failure(format!("several worktrees match '{name}'"), suggestion(&several))),
+    }
 }
 
 pub fn unknown(repo: &Repo, name: &str) -> anyhow::Error {
@@ -27,13 +31,16 @@ pub fn unknown(repo: &Repo, name: &str) -> anyhow::Error {
         near = repo.worktrees().unwrap_or_default();
         near.retain(|tree| strsim::damerau_levenshtein(name, &tree.name) <= tree.name.len() / 4);
     }
+    failure(format!("there is no worktree named '{name}'"), suggestion(&near))
+}
+
+fn suggestion(near: &[Worktree]) -> String {
     let names: Vec<_> = near.iter().map(|tree| quote(&tree.name)).collect();
-    let hint = match names.len() {
+    match names.len() {
         0 => "`vibe list` shows their names.".to_owned(),
         1 => format!("Did you mean {}?", names[0]),
         _ => format!("Did you mean one of {}?", text::some_of(&names)),
-    };
-    failure(format!("there is no worktree named '{name}'"), hint)
+    }
 }
 
 fn matching(repo: &Repo, part: &str) -> Vec<Worktree> {

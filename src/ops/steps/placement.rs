@@ -82,7 +82,7 @@ impl Move {
         }
         if !repo.links_to_admin_name(&self.from, &self.admin_name) {
             let message = format!("the worktree is no longer at {}", self.from.display());
-            return Err(failure(message, "`vibe list --long` shows where each one is."));
+            return Err(failure(message, "`git worktree list` shows where each one is."));
         }
         if let Some(worktree) = repo.worktree_alone_at(&self.from)? {
             removable::check(repo, &worktree)?;

@@ -144,7 +144,11 @@ impl Repo {
     /// The worktree with this name or path, if there is one.
     pub fn find_worktree(&self, wanted: &str) -> Result<Option<Worktree>> {
         let mut worktrees = self.worktrees()?;
-        let path = paths::resolve(&self.cwd.join(wanted));
+        let path = match &self.current {
+            Some(current) if wanted == "." => current.clone(),
+            // Not every shell expands it, and `list` shows paths so.
+            _ => paths::resolve(&self.cwd.join(paths::expand_tilde(Path::new(wanted))?)),
+        };
         let same_directory_name: Vec<_> =
             (0..worktrees.len()).filter(|&index| paths::file_name(&worktrees[index].path) == wanted).collect();
         let index = worktrees.iter().position(|tree| tree.name == wanted);
