@@ -1,14 +1,51 @@
 //! git's own hooks and notes, for the commits that vibe makes with plumbing, which heeds neither.
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
+use bstr::ByteSlice;
 
-use super::Git;
+use super::{Git, records};
 use crate::repo::{Oid, Repo};
-use crate::sys::paths;
+use crate::sys::{paths, process};
+
+impl Git {
+    /// A relative `core.hooksPath` would run the hooks of the branch that is being checked out, and so might one that
+    /// the config defines. It must come before the subcommand.
+    pub fn without_hooks(mut self) -> Git {
+        for name in self.hooks_in_config() {
+            // Not with `-c`, since the name may hold an `=`.
+            self.command.arg(format!("--config-env=hook.{name}.enabled=VIBE_FALSE")).env("VIBE_FALSE", "false");
+        }
+        let mut setting = OsString::from("core.hooksPath=");
+        setting.push(nowhere());
+        self.setting(setting)
+    }
+
+    fn hooks_in_config(&self) -> Vec<String> {
+        if !can_be_in_config() {
+            return Vec::new();
+        }
+        let mut query = Git::at(&self.dir);
+        query.command = process::program("git");
+        query.command.args(self.command.get_args()).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null());
+        let keys = query.args(["config", "-z", "--name-only", "--get-regexp", r"^hook\..*\.event$"]).bytes();
+        let name = |key: &[u8]| Some(key.to_str().ok()?.strip_prefix("hook.")?.strip_suffix(".event")?.to_owned());
+        records(&keys.unwrap_or_default()).filter_map(name).collect()
+    }
+}
+
+pub(in crate::repo) fn can_be_in_config() -> bool {
+    super::version::is_at_least(2, 54)
+}
+
+/// A file, in which there can be no hook. On Windows, git-lfs would create `/dev/null` and install its own there.
+fn nowhere() -> PathBuf {
+    if cfg!(windows) { std::env::current_exe().unwrap_or_else(|_| "NUL".into()) } else { "/dev/null".into() }
+}
 
 /// The command that runs a hook in the worktree `dir`, and does nothing if there is none.
 pub fn command(dir: &Path, hook: &str, arguments: &[&Path]) -> Command {
@@ -29,7 +66,7 @@ pub fn post_rewrite(dir: &Path, list: &Path) -> Result<Option<Command>> {
     let hook =
         Git::at(dir).args(["rev-parse", "--path-format=absolute", "--git-path", "hooks/post-rewrite"]).bytes()?;
     let Ok(hook) = which::which(paths::from_line(&hook)) else { return Ok(None) };
-    let mut command = crate::sys::process::program("sh");
+    let mut command = process::program("sh");
     command.args(["-c", r#"exec "$0" rebase <"$1""#]).args([&hook, list]).current_dir(dir);
     Ok(Some(command))
 }

@@ -79,11 +79,6 @@ impl Git {
         self
     }
 
-    /// A relative `core.hooksPath` would run the hooks of the branch that is being checked out.
-    pub fn without_hooks(self) -> Git {
-        self.setting("core.hooksPath=/dev/null")
-    }
-
     /// A partial clone would fetch what it lacks.
     pub fn offline(self) -> Git {
         self.env("GIT_NO_LAZY_FETCH", "1").env("GIT_ALLOW_PROTOCOL", "")

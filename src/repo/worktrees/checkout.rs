@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 
 use super::links::Place;
 use crate::repo::git::{Git, records, terminated};
-use crate::repo::{Repo, Worktree, status};
+use crate::repo::{Repo, Worktree, git_hooks, status};
 use crate::sys::store::Lock;
 use crate::sys::{files, paths};
 
@@ -98,9 +98,10 @@ impl Repo {
             Some(configured) => origin.join(paths::expand_tilde(Path::new(configured))?),
             None => self.common_dir.join("hooks"),
         };
-        let Some(head) = worktree.head.as_ref().filter(|_| hooks.join("post-checkout").exists()) else {
-            return Ok(None);
-        };
+        let defines_one = |(key, value): (&str, &str)| key.starts_with("hook.") && value == "post-checkout";
+        let has_hook = hooks.join("post-checkout").exists()
+            || (self.config()?.entries().any(defines_one) && git_hooks::can_be_in_config());
+        let (Some(head), true) = (&worktree.head, has_hook) else { return Ok(None) };
         let mut setting = OsString::from("core.hooksPath=");
         setting.push(hooks);
         let nothing = "0".repeat(head.as_str().len());
