@@ -5,6 +5,9 @@ use anyhow::Result;
 use super::Git;
 use crate::repo::Oid;
 
+/// With what keeps the user's settings from changing its output.
+pub const WALK: [&str; 4] = ["log", "--walk-reflogs", "--no-show-signature", "--encoding=UTF-8"];
+
 pub struct ReflogEntry {
     pub commit: Oid,
     /// Such as `commit: <subject>` or `checkout: moving from <a> to <b>`. git never translates it.
@@ -29,8 +32,7 @@ impl ReflogEntry {
 impl Git {
     /// Newest first. The ref must exist.
     pub fn reflog(self, reference: &str) -> Result<Vec<ReflogEntry>> {
-        let lines =
-            self.args(["log", "--walk-reflogs", "--no-show-signature", "--format=%H %gs", reference, "--"]).text()?;
+        let lines = self.args(WALK).args(["--format=%H %gs", reference, "--"]).text()?;
         let parse = |line: &str| {
             let (commit, action) = line.split_once(' ')?;
             Some(ReflogEntry { commit: Oid::parse(commit)?, action: action.to_owned() })

@@ -9,8 +9,8 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use crate::repo::git::Git;
 use crate::repo::git::config::GitConfig;
+use crate::repo::git::{Git, reflog};
 use crate::repo::{Oid, normalize_url};
 
 /// `other_copy` is the same submodule's git directory in a worktree that stays.
@@ -76,7 +76,7 @@ struct History {
 impl History {
     fn read(mut git: Git) -> Result<History> {
         let mut history = History::default();
-        git = git.args(["log", "--walk-reflogs", "--no-show-signature", "--date=unix", "--format=%H %gd %gs", "HEAD"]);
+        git = git.args(reflog::WALK).args(["--date=unix", "--format=%H %gd %gs", "HEAD"]);
         // It fails before the first commit, when there is nothing to tell.
         let output = git.arg("--").attempt()?;
         let mut previous = String::new();
