@@ -27,6 +27,11 @@ impl<'a> Context<'a> {
         Ok(Context::new(ui, Repo::discover()?))
     }
 
+    /// For a command that promises to fetch nothing.
+    pub fn offline(self) -> Context<'a> {
+        Context { repo: self.repo.offline(), ..self }
+    }
+
     /// git may ask for a password only where we may ask.
     pub fn login(&self) -> Login {
         if self.ui.is_interactive() { Login::Ask } else { Login::Fail }

@@ -25,7 +25,7 @@ pub struct Args {
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let Answer { conflicts, is_complete } = conflicts::find(&Context::discover(ui)?)?;
+    let Answer { conflicts, is_complete } = conflicts::find(&Context::discover(ui)?.offline())?;
     if args.check && !(conflicts.is_empty() && is_complete) {
         ui.set_exit(Exit::Failed);
     }

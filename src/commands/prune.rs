@@ -87,7 +87,7 @@ struct JsonItem<'a> {
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let context = Context::discover(ui)?;
+    let context = Context::discover(ui)?.offline();
     let flags = [(args.delete_branch, "--delete-branch"), (args.yes, "--yes")];
     let subject: Vec<_> = flags.into_iter().filter(|(given, _)| *given).map(|(_, flag)| flag).collect();
     let command = Command { kind: Kind::Prune, subject: subject.join(" ") };
@@ -169,10 +169,9 @@ fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
     if let Some(states) = args.state {
         return select_by_pull_request(context, rows, states);
     }
-    let worktrees: Vec<_> = rows.iter().map(|row| &row.worktree).collect();
-    let landings = context.ui.spin("Looking for work that has landed", || repo.landings(&worktrees))?;
+    let landings = listing::landed::of(context, &rows)?;
     let reason = |landing| match (landing, args.stale) {
-        (Landing::NothingYet, _) | (Landing::Pending, None) => None,
+        (Landing::NothingYet, _) | (Landing::Pending | Landing::Unknown, None) => None,
         (_, Some(_)) => Some(Reason::Stale),
         (Landing::Landed, None) => Some(Reason::Landed),
     };

@@ -15,6 +15,8 @@ use crate::text;
 #[derive(Clone)]
 pub struct Gh {
     dir: PathBuf,
+    /// `dir` is a bare repository, which the git that gh runs may have to be told of.
+    is_bare: bool,
     timeout: Duration,
     /// `HOST/OWNER/REPO`, where gh's own choice among the remotes is not wanted.
     repository: Option<String>,
@@ -24,8 +26,10 @@ pub struct Gh {
 impl Gh {
     pub fn new(repo: &Repo) -> Result<Gh> {
         let seconds = std::env::var("VIBE_GH_TIMEOUT").ok().and_then(|seconds| seconds.trim().parse().ok());
+        let dir = repo.origin()?;
         Ok(Gh {
-            dir: repo.origin()?,
+            is_bare: dir == repo.common_dir(),
+            dir,
             timeout: Duration::from_secs(seconds.unwrap_or(30)),
             repository: None,
             token: None,
@@ -65,6 +69,9 @@ impl Gh {
         process::with_withheld(&mut command).args(args).current_dir(&self.dir);
         command.env("GH_PROMPT_DISABLED", "1").env("GH_NO_UPDATE_NOTIFIER", "1").env("NO_COLOR", "1");
         command.env_remove("GH_FORCE_TTY").env_remove("CLICOLOR_FORCE");
+        if self.is_bare {
+            command.env("GIT_DIR", &self.dir);
+        }
         if let Some(repository) = &self.repository {
             command.env("GH_REPO", repository);
         }

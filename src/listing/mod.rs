@@ -3,6 +3,7 @@
 mod activity;
 pub mod filter;
 pub mod json;
+pub mod landed;
 pub mod preview;
 mod row;
 pub mod search;
@@ -118,6 +119,10 @@ fn add_standings(
         });
     });
     cache.save(learned, all);
+    if repo.is_partial_clone()? {
+        let is_open = |row: &&Row| row.standing.is_some_and(|it| it.ahead.is_some() && it.merge_state.is_none());
+        landed::warn_of_unjudged(context, rows.iter().filter(is_open));
+    }
     Ok(())
 }
 

@@ -7,6 +7,7 @@ use anyhow::Result;
 use chrono::Utc;
 
 use super::filter::{Selection, SortKey};
+use super::landed;
 use super::row::{Row, Watcher};
 use crate::context::Context;
 use crate::repo::status::cache::{Depth, StatusCache};
@@ -111,8 +112,7 @@ fn keep_merged(context: &Context, rows: &mut Vec<Row>) -> Result<()> {
     rows.retain(|row| {
         row.worktree.branch.as_ref().is_none_or(|branch| repo.is_long_lived(branch).is_ok_and(|lasting| !lasting))
     });
-    let worktrees: Vec<_> = rows.iter().map(|row| &row.worktree).collect();
-    let mut landings = context.ui.spin("Looking for work that has landed", || repo.landings(&worktrees))?.into_iter();
+    let mut landings = landed::of(context, rows)?.into_iter();
     rows.retain(|_| landings.next() == Some(Landing::Landed));
     Ok(())
 }

@@ -133,7 +133,7 @@ fn merge(call: &Call, input: Merge) -> Result<Value> {
 }
 
 fn conflicts(call: &Call, input: Conflicts) -> Result<Value> {
-    Ok(json!(conflicts::json(&conflicts::find(&context(call, input.repo.as_deref())?)?.conflicts)))
+    Ok(json!(conflicts::json(&conflicts::find(&context(call, input.repo.as_deref())?.offline())?.conflicts)))
 }
 
 fn diff(call: &Call, input: Diff) -> Result<Value> {

@@ -88,7 +88,8 @@ fn list(call: &Call, input: List) -> Result<Value> {
         base: input.base,
         ..Selection::default()
     };
-    let rows = listing::complete(&context(call, input.repo.as_deref())?, &selection, Detail::default(), None)?;
+    let rows =
+        listing::complete(&context(call, input.repo.as_deref())?.offline(), &selection, Detail::default(), None)?;
     Ok(serde_json::to_value(listing::json::rows(&rows, |_| Default::default()))?)
 }
 

@@ -9,7 +9,7 @@ use git2::RepositoryOpenFlags;
 use super::git::config::GitConfig;
 use super::git::reader::Reader;
 use super::git::{Git, Network};
-use super::{Layout, Repo};
+use super::{Layout, Repo, status};
 use crate::error::{WithHint, failure};
 use crate::sys::{paths, store};
 
@@ -38,6 +38,10 @@ impl Repo {
             None => with_program(&start)?,
         };
 
+        if start.starts_with(&git_dir) {
+            refuse_if_it_came_with_a_clone(&git_dir)?;
+        }
+
         let leads_here = |dir: &&Path| git_dir_of(dir).is_some_and(|dir| dir == git_dir);
         let checkout = start.ancestors().find(leads_here).filter(|_| !bare || git_dir != common_dir);
         let holder = common_dir.parent().filter(|parent| git_dir_of(parent).is_some_and(|dir| dir == common_dir));
@@ -64,6 +68,17 @@ impl Repo {
             network: Network::IfNeeded,
         })
     }
+}
+
+/// `safe.bareRepository` is there to keep git from obeying a config that someone else has committed. We name git
+/// directories outright, which would get around it.
+fn refuse_if_it_came_with_a_clone(git_dir: &Path) -> Result<()> {
+    let Some(checkout) = git_dir.ancestors().skip(1).find(|dir| git_dir_of(dir).is_some()) else { return Ok(()) };
+    if git_dir_of(checkout).as_deref() == Some(git_dir) || !status::files::is_tracked(checkout, &git_dir.join("HEAD")) {
+        return Ok(());
+    }
+    let asked = Git::at(git_dir).args(["rev-parse", "--git-dir"]).run();
+    asked.hint(format!("It is among the files of {}; `cd` there.", checkout.display()))
 }
 
 /// With `--separate-git-dir`, nothing leads from the git directory to the main worktree. So its path is
@@ -108,7 +123,14 @@ fn with_library(start: &Path) -> Option<Found> {
 
 fn with_program(start: &Path) -> Result<Found> {
     let mut git = Git::at(start).env("LC_ALL", "C").args(["rev-parse", "--absolute-git-dir"]);
-    let output = git.attempt()?;
+    let mut output = git.attempt()?;
+    // The user has chosen this one, by starting us in it.
+    if output.stderr.contains_str("safe.bareRepository")
+        && let Some(bare) = start.ancestors().find(|dir| dir.join("HEAD").is_file() && dir.join("objects").is_dir())
+    {
+        git = Git::for_git_dir(bare).args(["rev-parse", "--absolute-git-dir"]);
+        output = git.attempt()?;
+    }
     if output.stderr.contains_str("not a git repository (or any") {
         let message = format!("{} is not in a git repository", start.display());
         return Err(failure(message, "`cd` into a repository, or make one with `git init`."));

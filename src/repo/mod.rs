@@ -158,6 +158,11 @@ impl Repo {
         }
     }
 
+    /// In a partial clone, what needs a missing object is then left open, and not fetched.
+    pub fn offline(self) -> Repo {
+        Repo { network: Network::Never, ..self }
+    }
+
     /// Forgets what was read, after a hook or another process may have changed it.
     pub fn refresh(&self) {
         self.config.borrow_mut().take_if(|(_, bytes)| *bytes != self.own_config());
@@ -167,6 +172,12 @@ impl Repo {
     /// git, for questions and changes that concern no single worktree.
     fn git(&self) -> Git {
         Git::for_git_dir(&self.common_dir).using(self.network)
+    }
+
+    /// git as if started in `dir`: a worktree, or the root. Under `safe.bareRepository=explicit` it must be told of a
+    /// bare one.
+    fn git_in(&self, dir: &Path) -> Git {
+        if dir == self.common_dir { Git::for_git_dir(dir) } else { Git::at(dir) }
     }
 
     fn config(&self) -> Result<Rc<GitConfig>> {

@@ -17,6 +17,7 @@ mod daily;
 mod diff;
 mod doctor;
 mod gate;
+mod git_versions;
 mod github;
 mod hooks;
 mod init;

@@ -31,7 +31,7 @@ pub struct Args {
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let context = Context::discover(ui)?;
+    let context = Context::discover(ui)?.offline();
     let live = if args.json { None } else { ui.live() };
     let rows = listing::complete(&context, &args.selection, args.detail, live.as_ref())?;
     let extras = Extras::gather(&context, &rows, &args)?;

@@ -5,7 +5,6 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::error::failure;
-use crate::repo::git::Git;
 use crate::repo::{Locked, Oid, Repo, Worktree};
 
 /// `branch.<name>.vibebase`, which `git branch -m` carries along and `git branch -d` drops.
@@ -135,7 +134,7 @@ impl Repo {
             }
         }
         let parse = |options: &[&str], revision: &str| {
-            let git = Git::at(origin).args(["rev-parse", "--verify", "--quiet"]).args(options);
+            let git = self.git_in(origin).args(["rev-parse", "--verify", "--quiet"]).args(options);
             git.args(["--end-of-options", revision]).optional()
         };
         if let Some(commit) = parse(&[], &format!("{revision}^{{commit}}"))?.as_deref().and_then(Oid::parse) {

@@ -90,6 +90,6 @@ impl Repo {
 
     /// From the root, where a remote's relative path starts.
     fn fetch(&self) -> Git {
-        Git::at(&self.root).args(["fetch", "--quiet", "--no-write-fetch-head", "--no-recurse-submodules"])
+        self.git_in(&self.root).args(["fetch", "--quiet", "--no-write-fetch-head", "--no-recurse-submodules"])
     }
 }

@@ -13,6 +13,8 @@ pub enum Landing {
     NothingYet,
     Pending,
     Landed,
+    /// A partial clone lacks what would tell, and may not fetch it.
+    Unknown,
 }
 
 impl Repo {
@@ -45,7 +47,11 @@ fn landing(judge: &Judge, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Re
     if !has_own_commits(judge, branch, tip, places)? {
         return Ok(Landing::NothingYet);
     }
-    Ok(if judge.has_landed(tip, places)? { Landing::Landed } else { Landing::Pending })
+    Ok(match judge.verdict(tip, places)? {
+        Some(true) => Landing::Landed,
+        Some(false) => Landing::Pending,
+        None => Landing::Unknown,
+    })
 }
 
 /// After a fast-forward, history alone cannot tell a merged branch from a new one, so the reflog comes first.

@@ -27,6 +27,8 @@ type Shape = BTreeMap<Vec<u8>, Vec<u8>>;
 pub struct Judge {
     common_dir: PathBuf,
     network: Network,
+    /// It is a partial clone, and nothing may be fetched.
+    may_lack_objects: bool,
     merge_drivers: Vec<String>,
     /// Trial merges write objects, which do not belong in the user's repository.
     scratch: ScratchObjects,
@@ -36,28 +38,56 @@ impl Repo {
     pub fn landing_judge(&self) -> Result<Judge> {
         let merge_drivers = self.config()?.subsections("merge", "driver").into_iter().map(str::to_owned).collect();
         let scratch = ScratchObjects::over(&self.common_dir)?;
-        Ok(Judge { common_dir: self.common_dir.clone(), network: self.network, merge_drivers, scratch })
+        let may_lack_objects = matches!(self.network, Network::Never) && self.is_partial_clone()?;
+        Ok(Judge {
+            common_dir: self.common_dir.clone(),
+            network: self.network,
+            may_lack_objects,
+            merge_drivers,
+            scratch,
+        })
     }
 }
 
 impl Judge {
+    /// In doubt, it has not.
     pub fn has_landed(&self, tip: &Oid, places: &[Oid]) -> Result<bool> {
+        Ok(self.verdict(tip, places)? == Some(true))
+    }
+
+    /// `None` if that depends on objects which a partial clone lacks.
+    pub fn verdict(&self, tip: &Oid, places: &[Oid]) -> Result<Option<bool>> {
         let mut forks = Vec::new();
         for place in places {
             match self.git().args(["merge-base", tip.as_str(), place.as_str()]).optional()? {
-                Some(fork) if fork == tip.as_str() => return Ok(true),
+                Some(fork) if fork == tip.as_str() => return Ok(Some(true)),
                 Some(fork) if fork != place.as_str() => forks.push((fork, place)),
                 _ => {}
             }
         }
+        let mut verdict = Some(false);
         for (fork, place) in forks {
-            for commit in self.worth_trying(tip, &fork, place)? {
-                if self.merge_changes_nothing(&commit, tip.as_str())? && self.has_last_change(&commit, &fork, tip)? {
-                    return Ok(true);
+            let commits = self.unless_objects_lack(self.worth_trying(tip, &fork, place))?;
+            if commits.is_none() {
+                verdict = None;
+            }
+            for commit in commits.unwrap_or_else(|| vec![place.to_string()]) {
+                match self.unless_objects_lack(self.is_in(&commit, &fork, tip))? {
+                    Some(true) => return Ok(Some(true)),
+                    Some(false) => {}
+                    None => verdict = None,
                 }
             }
         }
-        Ok(false)
+        Ok(verdict)
+    }
+
+    fn unless_objects_lack<T>(&self, result: Result<T>) -> Result<Option<T>> {
+        if self.may_lack_objects { Ok(result.ok()) } else { result.map(Some) }
+    }
+
+    fn is_in(&self, commit: &str, fork: &str, tip: &Oid) -> Result<bool> {
+        Ok(self.merge_changes_nothing(commit, tip.as_str())? && self.has_last_change(commit, fork, tip)?)
     }
 
     pub(in crate::repo) fn git(&self) -> Git {

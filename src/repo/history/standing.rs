@@ -1,6 +1,6 @@
 //! How a worktree's committed work stands to its base and to the remotes.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
 use crate::repo::git::records;
@@ -79,8 +79,10 @@ impl Repo {
         own: &Own,
         parents: &Parents,
     ) -> Result<Option<MergeState>> {
-        if self.landings(&[tree])? == [Landing::Landed] {
-            return Ok(Some(MergeState::Landed));
+        match self.landings(&[tree])?[..] {
+            [Landing::Landed] => return Ok(Some(MergeState::Landed)),
+            [Landing::Unknown] => bail!("this partial clone lacks the files that would tell whether it has landed"),
+            _ => {}
         }
         if own.is_empty() {
             return Ok(Some(MergeState::Empty));

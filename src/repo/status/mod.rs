@@ -111,6 +111,16 @@ pub(super) fn read(git: Git, options: &[impl AsRef<OsStr>]) -> Result<Status> {
     Ok(status)
 }
 
+/// Like [`read`], and fetches nothing. Where a partial clone lacks a file that may have been renamed, a rename counts as
+/// its two halves, with a warning.
+fn read_offline(dir: &Path, options: &[&str]) -> Result<Status> {
+    read(Git::at(dir).offline(), options).or_else(|error| {
+        let warnings = format!("{error:#}");
+        let status = read(Git::at(dir).offline(), &[options, &["--no-renames"]].concat()).map_err(|_| error)?;
+        Ok(Status { warnings, ..status })
+    })
+}
+
 pub fn of(worktree: &Path) -> Result<Status> {
     read(Git::at(worktree), &[""; 0])
 }

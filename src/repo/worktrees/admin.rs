@@ -40,7 +40,7 @@ impl Locked<'_> {
     /// Registers a worktree without checking anything out, and returns its administrative directory.
     /// git runs in `origin`, whose sparse checkout the new worktree inherits.
     pub fn register(&self, origin: &Path, path: &Path, branch: &str) -> Result<PathBuf> {
-        let git = Git::at(origin);
+        let git = self.git_in(origin);
         self.add(if self.fork_worktree_at(origin)?.is_some() { git.without_hooks() } else { git }, path, &[], branch)
     }
 

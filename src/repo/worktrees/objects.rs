@@ -77,7 +77,7 @@ impl Repo {
         Ok(Objects { pack: Some(pack), pins })
     }
 
-    fn is_partial_clone(&self) -> Result<bool> {
+    pub fn is_partial_clone(&self) -> Result<bool> {
         let config = self.config()?;
         Ok(config.get("extensions.partialclone").is_some() || !config.subsections("remote", "promisor").is_empty())
     }

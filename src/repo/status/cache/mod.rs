@@ -82,7 +82,7 @@ impl StatusCache {
             self.written.lock().unwrap_or_else(PoisonError::into_inner).push(file.clone());
             return slot.learn(depth);
         }
-        Ok(summarise(&worktree.path, &status::of(&worktree.path)?, depth))
+        Ok(summarise(&worktree.path, &status::read_offline(&worktree.path, &[])?, depth))
     }
 }
 

@@ -13,7 +13,6 @@ use super::moment::Moment;
 use super::survey::{self, GitsView};
 use super::watch::{self, Batch};
 use super::{Changes, Depth, summarise};
-use crate::repo::git::Git;
 use crate::repo::status::{self, Status};
 use crate::sys::paths;
 use crate::sys::store::{self, Durability};
@@ -114,7 +113,7 @@ impl Slot<'_> {
 }
 
 fn status_with_ignored(checkout: &Checkout) -> Result<Status> {
-    status::read(Git::at(&checkout.path), &["--ignored=matching", "--branch", "--no-ahead-behind"])
+    status::read_offline(&checkout.path, &["--ignored=matching", "--branch", "--no-ahead-behind"])
 }
 
 /// Git did not tell what it saw in there. It would see the same now, if the survey finds nothing changed since `began`.
