@@ -8,7 +8,9 @@ use super::dialogs::processes::{self, OnRunning, Scope};
 use super::dialogs::remove::{self as dialog, Options, Outcome, Removal};
 use crate::context::Context;
 use crate::error::failure;
-use crate::github::pull_request::{PullRequest, State};
+use crate::github::branches;
+use crate::github::checks::Checks;
+use crate::github::pull_request::State;
 use crate::listing::filter::{Selection, parse_duration};
 use crate::listing::{self, Row};
 use crate::ops::record::{Command, Kind};
@@ -180,7 +182,8 @@ fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
 
 fn select_by_pull_request(context: &Context, rows: Vec<Row>, states: States) -> Result<Vec<(Row, Reason)>> {
     let Context { ui, repo, .. } = context;
-    let pull_requests = PullRequest::of_worktrees(context, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>())?;
+    let pull_requests =
+        branches::pull_requests(context, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>(), Checks::Unwanted)?;
     let mut selected = Vec::new();
     for (row, pr) in rows.into_iter().zip(pull_requests) {
         let (Some(pr), Some(head)) = (pr, &row.worktree.head) else { continue };

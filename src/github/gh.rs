@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 
 use crate::error::failure;
 use crate::repo::Repo;
@@ -57,7 +58,24 @@ impl Gh {
         })
     }
 
+    /// An answer with data is one even if gh fails, as it does when one of several things asked for does not exist.
+    pub(super) fn graphql(&self, host: &str, request: &str) -> Result<Value> {
+        let args = ["api", "graphql", "--hostname", host, "--input", "-"];
+        let answer = self.attempt(&args, request)?;
+        let parsed = serde_json::from_slice::<Value>(&answer.stdout).unwrap_or_default();
+        let is_refused = parsed["errors"].as_array().into_iter().flatten().any(|error| error["type"] != "NOT_FOUND");
+        if parsed["data"].is_object() && !is_refused { Ok(parsed) } else { Err(self.explain(&args, &answer)) }
+    }
+
     pub fn run(&self, args: &[&str], input: &str) -> Result<Vec<u8>> {
+        let answer = self.attempt(args, input)?;
+        match answer.ending {
+            Ending::Exited(status) if status.success() => Ok(answer.stdout),
+            _ => Err(self.explain(args, &answer)),
+        }
+    }
+
+    fn attempt(&self, args: &[&str], input: &str) -> Result<Answer> {
         if which::which("gh").is_err() {
             return Err(failure(
                 "this needs the GitHub CLI, gh, which is not on your PATH",
@@ -80,11 +98,7 @@ impl Gh {
             command.env("GH_TOKEN", token).env("GH_ENTERPRISE_TOKEN", token).env_remove("GH_DEBUG").env_remove("DEBUG");
         }
         trace::line(|| format!("gh {}", args.join(" ")));
-        let answer = process::ask(command, input.into(), self.timeout)?;
-        match answer.ending {
-            Ending::Exited(status) if status.success() => Ok(answer.stdout),
-            _ => Err(self.explain(args, &answer)),
-        }
+        process::ask(command, input.into(), self.timeout)
     }
 
     fn explain(&self, args: &[&str], answer: &Answer) -> anyhow::Error {
@@ -102,12 +116,17 @@ impl Gh {
                 format!("`gh {}` {said}", verb(args)),
                 "Check your network, or allow more seconds with VIBE_GH_TIMEOUT.",
             ),
-            _ if mentions(&["git remotes"]) => {
+            _ if mentions(&["known GitHub host"]) => failure(
+                format!("gh says: {said}"),
+                "On GitHub Enterprise, run `gh auth login --hostname <host>`; otherwise add a remote that is on GitHub.",
+            ),
+            _ if mentions(&["no git remotes"]) => {
                 failure("this repository has no remote on GitHub", "Add one with `git remote add origin <url>`.")
             }
-            Ending::Exited(status) if status.code() == Some(4) || mentions(&["gh auth login", "HTTP 401"]) => {
-                failure("gh is not logged in to GitHub, or its token was refused", "Run `gh auth login`.")
-            }
+            Ending::Exited(status) if status.code() == Some(4) || mentions(&["gh auth login", "HTTP 401"]) => failure(
+                format!("gh is not logged in, or its token was refused. It says: {said}"),
+                "Run `gh auth login`.",
+            ),
             _ if mentions(&["error connecting", "dial tcp", "no such host", "i/o timeout"]) => {
                 failure(format!("gh cannot reach GitHub: {said}"), "Check your network, then run the command again.")
             }

@@ -1,18 +1,20 @@
-//! Pull requests, and which worktree each belongs to.
+//! A pull request.
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+use super::checks::{self, Check, Checks, Ci};
 use super::issue::Issue;
 use super::{Gh, Reference};
-use crate::context::Context;
 use crate::error::failure;
-use crate::repo::{Oid, Repo, Worktree};
+use crate::repo::{Oid, Repo};
+use crate::ui::Ui;
 
-/// How many of the newest pull requests one call brings. Each hundred is a request to GitHub.
-const LISTED: usize = 200;
-const LIST_FIELDS: &str =
-    "number,url,state,headRefName,headRefOid,headRepositoryOwner,isCrossRepository,reviewDecision,statusCheckRollup";
+/// As `gh pr list --json` takes them.
+pub(super) fn fields(checks: Checks) -> String {
+    let always = "number,url,state,headRefName,headRefOid,headRepositoryOwner,isCrossRepository,reviewDecision";
+    if checks == Checks::Wanted { format!("{always},statusCheckRollup") } else { always.to_owned() }
+}
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
@@ -30,19 +32,12 @@ pub struct PullRequest {
     pub additions: usize,
     pub deletions: usize,
     review_decision: Option<String>,
-    status_check_rollup: Option<Vec<Check>>,
+    pub(super) status_check_rollup: Option<Vec<Check>>,
 }
 
 #[derive(Clone, Deserialize)]
 struct Owner {
     login: Option<String>,
-}
-
-/// A check run has a `conclusion` once it is over; a commit status has a `state`.
-#[derive(Clone, Deserialize)]
-struct Check {
-    conclusion: Option<String>,
-    state: Option<String>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,50 +49,20 @@ pub enum State {
     Merged,
 }
 
-/// From best to worst.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Ci {
-    Passing,
-    Pending,
-    Failing,
-}
-
 display_as_serialized!(State);
 
-display_as_serialized!(Ci);
-
 impl PullRequest {
-    pub fn view(gh: &Gh, number: u64) -> Result<PullRequest> {
-        let fields = format!("{LIST_FIELDS},title,body,baseRefName,additions,deletions");
-        Ok(PullRequest { number, ..gh.json(&["pr", "view", &number.to_string(), "--json", &fields])? })
+    pub fn view(ui: &Ui, gh: &Gh, number: u64, checks: Checks) -> Result<PullRequest> {
+        let viewed = checks.ask(ui, |checks| {
+            let fields = format!("{},title,body,baseRefName,additions,deletions", fields(checks));
+            gh.json(&["pr", "view", &number.to_string(), "--json", &fields])
+        });
+        Ok(PullRequest { number, ..viewed?.0 })
     }
 
-    /// Each worktree's pull request, from one call: an open one if there is one, else the newest.
-    pub fn of_worktrees(context: &Context, worktrees: &[&Worktree]) -> Result<Vec<Option<PullRequest>>> {
-        let Context { ui, repo, .. } = context;
-        let (gh, limit) = (Gh::new(repo)?, LISTED.to_string());
-        let args = ["pr", "list", "--state", "all", "--limit", &limit, "--json", LIST_FIELDS];
-        let mut all: Vec<PullRequest> = ui.spin("Asking GitHub", || gh.json(&args))?;
-        all.sort_by_key(|pr| (pr.state != State::Open, std::cmp::Reverse(pr.number)));
-
-        let remotes = repo.remote_urls()?;
-        // A fork's branch is ours only if that fork is one of our remotes.
-        let is_ours = |pr: &PullRequest| {
-            let owner = pr.head_repository_owner.as_ref().and_then(|owner| owner.login.as_deref());
-            let owns = |url: &str| {
-                owner.zip(url.split('/').nth(1)).is_some_and(|(owner, ours)| owner.eq_ignore_ascii_case(ours))
-            };
-            !pr.is_cross_repository || remotes.iter().any(|(_, url)| owns(url))
-        };
-        let find = |branch: &str| {
-            all.iter().find(|pr| pr.local_branch() == branch || (pr.head_ref_name == branch && is_ours(pr)))
-        };
-        let found: Vec<_> = worktrees.iter().map(|tree| tree.branch.as_deref().and_then(find).cloned()).collect();
-        if all.len() >= LISTED && found.iter().any(Option::is_none) {
-            ui.warn(format_args!("only the newest {LISTED} pull requests were read, so an older one may be missing"));
-        }
-        Ok(found)
+    /// Of the repository that its branch is in.
+    pub(super) fn head_owner(&self) -> Option<&str> {
+        self.head_repository_owner.as_ref()?.login.as_deref()
     }
 
     /// A fork's branch gets a name of its own, since it may well be called `main`.
@@ -125,9 +90,7 @@ impl PullRequest {
     /// Our remote for that repository.
     pub fn remote(&self, repo: &Repo) -> Result<String> {
         let (remotes, wanted) = (repo.remote_urls()?, self.repository().unwrap_or_default().to_lowercase());
-        // The host may be an SSH alias.
-        let path = wanted.find('/').map_or("\0", |slash| &wanted[slash..]);
-        let found = remotes.iter().find(|(_, url)| url.to_lowercase().ends_with(path)).or(remotes.first());
+        let found = remotes.iter().min_by_key(|(_, url)| Likeness::of(&url.to_lowercase(), &wanted));
         found
             .map(|(name, _)| name.clone())
             .ok_or_else(|| failure("this repository has no remote", "Add one with `git remote add origin <url>`."))
@@ -135,17 +98,7 @@ impl PullRequest {
 
     /// `None` if it has no checks.
     pub fn ci(&self) -> Option<Ci> {
-        let of_check = |check: &Check| match [&check.conclusion, &check.state]
-            .into_iter()
-            .flatten()
-            .find(|word| !word.is_empty())
-            .map(String::as_str)
-        {
-            Some("SUCCESS" | "NEUTRAL" | "SKIPPED") => Ci::Passing,
-            None | Some("PENDING" | "EXPECTED") => Ci::Pending,
-            Some(_) => Ci::Failing,
-        };
-        self.status_check_rollup.iter().flatten().map(of_check).max()
+        checks::outcome(self.status_check_rollup.as_deref()?)
     }
 
     pub fn review_decision(&self) -> Option<String> {
@@ -170,5 +123,35 @@ impl PullRequest {
             }
         }
         if numbers.is_empty() { Issue::number_in_branch(&self.head_ref_name).into_iter().collect() } else { numbers }
+    }
+}
+
+/// How surely a remote's address is a repository's, best first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Likeness {
+    Same,
+    /// Its host looks like an SSH alias, such as `github.com-work` or `work`.
+    Alias,
+    /// An alias that does not look it, or a mirror.
+    SamePath,
+    /// The repository may have been renamed.
+    SameHost,
+    Other,
+}
+
+impl Likeness {
+    /// Both are `host/owner/repo`.
+    fn of(address: &str, wanted: &str) -> Likeness {
+        let Some(((host, path), (wanted_host, wanted_path))) = address.split_once('/').zip(wanted.split_once('/'))
+        else {
+            return Likeness::Other;
+        };
+        match (host == wanted_host, path == wanted_path) {
+            (true, true) => Likeness::Same,
+            (false, true) if host.contains(wanted_host) || !host.contains('.') => Likeness::Alias,
+            (true, false) => Likeness::SameHost,
+            (false, true) => Likeness::SamePath,
+            (false, false) => Likeness::Other,
+        }
     }
 }

@@ -21,8 +21,6 @@ pub(super) fn warn_of_unjudged<'a>(context: &Context, rows: impl Iterator<Item =
     let names: Vec<_> = rows.map(|row| row.worktree.name.clone()).collect();
     if !names.is_empty() {
         let message = format!("cannot judge {}: this partial clone lacks some files' contents", text::some_of(&names));
-        context
-            .ui
-            .warn_of(&failure(message, "`git backfill` (git 2.49 and later) fetches them."));
+        context.ui.warn_of(&failure(message, "`git backfill` (git 2.49 and later) fetches them."));
     }
 }

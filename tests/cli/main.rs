@@ -19,6 +19,7 @@ mod doctor;
 mod gate;
 mod git_versions;
 mod github;
+mod github_lookup;
 mod hooks;
 mod init;
 mod interrupted_operations;

@@ -5,7 +5,9 @@ use serde_json::{Map, Value, json};
 
 use crate::config::Config;
 use crate::context::Context;
-use crate::github::pull_request::{Ci, PullRequest};
+use crate::github::branches;
+use crate::github::checks::{Checks, Ci};
+use crate::github::pull_request::PullRequest;
 use crate::listing::Row;
 use crate::review::{Verdict, report};
 use crate::score::changed;
@@ -27,7 +29,7 @@ impl Extras {
         let verdicts = || worktrees.iter().map(|tree| Verdict::of_commit(&context.repo, tree.head.as_ref()?)).collect();
         Ok(Extras {
             pull_requests: (args.pr && !rows.is_empty())
-                .then(|| PullRequest::of_worktrees(context, &worktrees))
+                .then(|| branches::pull_requests(context, &worktrees, Checks::Wanted))
                 .transpose()?,
             verdicts: (args.pr || args.detail.long).then(verdicts),
             scores: args.detail.score.then(|| scores(context, rows, args.detail.refresh)),

@@ -8,6 +8,7 @@ use anyhow::Result;
 use super::dialogs::launch::Launch;
 use crate::context::Context;
 use crate::error::usage;
+use crate::github::checks::Checks;
 use crate::github::pull_request::PullRequest;
 use crate::github::{Reference, completion};
 use crate::shell::candidates;
@@ -88,7 +89,7 @@ pub fn run(ui: &Ui, mut args: Args) -> Result<()> {
         ));
     };
     let context = Context::discover(ui)?;
-    let pr = ui.spin("Asking GitHub", || PullRequest::view(&reference.gh(&context.repo)?, reference.number))?;
+    let pr = PullRequest::view(ui, &reference.gh(&context.repo)?, reference.number, Checks::Unwanted)?;
     checkout::announce(ui, &pr);
     if args.dry_run {
         return checkout::describe(&context, &pr).map(|()| args.launch.describe(&context));

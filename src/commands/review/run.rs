@@ -10,9 +10,10 @@ use crate::commands::dialogs::fork;
 use crate::config::{self, Config, Hook, Provider};
 use crate::context::Context;
 use crate::error::{Exit, failure};
+use crate::github::checks::{Checks, Ci};
 use crate::github::issue::Issue;
 use crate::github::post::{self, Comment, Posted};
-use crate::github::pull_request::{Ci, PullRequest};
+use crate::github::pull_request::PullRequest;
 use crate::github::{Gh, Reference};
 use crate::repo::{Oid, Patch};
 use crate::review::{self, Next, PullRequestFacts, Verdict, diff, report};
@@ -162,12 +163,11 @@ impl Reviewing<'_> {
     fn pull_request(&self, reference: &Reference) -> Result<Option<Subject>> {
         let Context { ui, repo, .. } = self.context;
         let gh = reference.gh(repo)?;
-        let pr = ui.spin("Asking GitHub", || PullRequest::view(&gh, reference.number))?;
+        let is_gated = !self.args.force && !self.config.review_before_ci.unwrap_or(false);
+        let pr =
+            PullRequest::view(ui, &gh, reference.number, if is_gated { Checks::Wanted } else { Checks::Unwanted })?;
         checkout::announce(ui, &pr);
-        if let Some(ci) = pr
-            .ci()
-            .filter(|ci| *ci != Ci::Passing && !self.args.force && !self.config.review_before_ci.unwrap_or(false))
-        {
+        if let Some(ci) = pr.ci().filter(|ci| is_gated && *ci != Ci::Passing) {
             return Err(failure(
                 format!("CI of #{} is {ci}", pr.number),
                 "Wait until it is green, add --force, or set review_before_ci.",

@@ -6,9 +6,11 @@ use serde_json::{Value, json};
 
 use super::{Sandbox, read, write};
 
-/// Logs each call, keeps what is posted, and refuses a review if `~/gh/refusal` exists.
+/// Logs each call, keeps what is posted, and refuses a review or the checks if `~/gh` has a file for that.
 const GH: &str = r#"cd ~/gh; (IFS=$'\x1f'; echo "$*") >>calls
+[[ ! -e checks-refusal || $* != *statusCheckRollup* ]] || { cat checks-refusal >&2; exit 1; }
 case "$1 $2" in
+  'api graphql') cat >query; cat graphql.json ;;
   'pr list') echo "[$(cat pr-*.json 2>/dev/null | paste -sd,)]" ;;
   'issue list') echo "[$(cat issue-*.json | paste -sd,)]" ;;
   'repo view') echo '{"url": "https://github.com/team/app"}' ;;
