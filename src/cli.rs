@@ -179,7 +179,7 @@ impl Command {
             Command::Review(args) => review::run(ui, args),
             Command::Issue(args) => issue::run(ui, args),
             Command::Ports(args) => ports::run(ui, args),
-            Command::Mcp(args) => mcp::run(args),
+            Command::Mcp(args) => mcp::run(args, None),
             Command::Score(args) => score::run(ui, args),
             Command::Generate(args) => generate::run(ui, args, Cli::command()),
             Command::Measure(args) => measure::run(args),

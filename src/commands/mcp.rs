@@ -1,11 +1,19 @@
+use std::path::PathBuf;
+
 use anyhow::Result;
+
+use crate::mcp::{self, Spelling};
 
 /// Serve worktree and port tools to an agent, over MCP on stdio
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  claude mcp add vibe -- vibe mcp")]
-pub struct Args {}
+  claude mcp add vibe -- vibe mcp --plain-names")]
+pub struct Args {
+    /// List the tools with underscores for dots, which some clients refuse
+    #[arg(long)]
+    plain_names: bool,
+}
 
-pub fn run(_: Args) -> Result<()> {
-    crate::mcp::serve(None)
+pub fn run(args: Args, ports_db: Option<PathBuf>) -> Result<()> {
+    mcp::serve(ports_db, if args.plain_names { Spelling::Underscores } else { Spelling::Dots })
 }

@@ -8,9 +8,9 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Effect::{Reads, Removes};
+use super::tool::Effect::{Reads, Removes};
+use super::tool::{Call, Tool, tool};
 use super::worktree_tools::context;
-use super::{Call, Tool, tool};
 use crate::commands::dialogs::diff::{Comparison, Detail};
 use crate::commands::dialogs::{merge, sync};
 use crate::config::{MergeStrategy, SyncStrategy};
@@ -82,13 +82,15 @@ pub fn all() -> Vec<Tool> {
             Removes,
             "Fetch, then rebase a worktree on its base. A conflict leaves it as it was.",
             sync,
-        ),
+        )
+        .reaching_out(),
         tool(
             "worktree.merge",
             Removes,
             "Land a worktree's commits in its base if the pre_merge hooks pass, then remove it.",
             merge,
-        ),
+        )
+        .reaching_out(),
         tool(
             "worktree.conflicts",
             Reads,

@@ -3,84 +3,67 @@
 
 mod branch_tools;
 mod port_tools;
+mod stdio;
+mod tool;
 mod worktree_tools;
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use rmcp::model::{
-    CallToolRequestParams, CallToolResponse, CallToolResult, ContentBlock, Implementation, ListToolsResult,
-    PaginatedRequestParams, ServerCapabilities, ServerConfig, ToolAnnotations,
+    CallToolRequestParams, CallToolResponse, CallToolResult, CancelledNotificationParam, ContentBlock, Implementation,
+    ListToolsResult, PaginatedRequestParams, ProgressNotificationParam, RequestId, ServerCapabilities, ServerConfig,
 };
-use rmcp::service::RequestContext;
+use rmcp::service::{NotificationContext, RequestContext};
 use rmcp::{ErrorData, RoleServer, ServerHandler, ServiceExt};
-use schemars::JsonSchema;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
+use self::tool::{Call, Handler, Tool};
 use crate::error::{Exit, failure};
-use crate::ui::Ui;
+use crate::ui::{Recording, Said, Ui};
 
-/// What a tool has to work with.
-struct Call<'a> {
-    ui: &'a Ui,
-    db: Option<&'a Path>,
-}
+const PROGRESS_TICK: Duration = Duration::from_millis(200);
+/// Clients give up on a call that stays silent, however long its hook rightly takes.
+const LONGEST_SILENCE: Duration = Duration::from_secs(5);
 
-/// What a tool does to the user's data, which clients use to decide whether to ask.
+/// How the tools' names are listed. Calls may use either.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Effect {
-    Reads,
-    Adds,
-    Removes,
-}
-
-type Handler = Arc<dyn Fn(&Call, Value) -> Result<Value> + Send + Sync>;
-
-struct Tool {
-    description: rmcp::model::Tool,
-    handler: Handler,
-}
-
-fn tool<I, O>(name: &'static str, effect: Effect, about: &'static str, work: fn(&Call, I) -> Result<O>) -> Tool
-where
-    I: DeserializeOwned + JsonSchema + 'static,
-    O: Serialize + 'static,
-{
-    let mut schema = schemars::schema_for!(I).as_object().cloned().unwrap_or_default();
-    schema.entry("properties").or_insert_with(|| serde_json::json!({}));
-    let hints = ToolAnnotations::new().read_only(effect == Effect::Reads).destructive(effect == Effect::Removes);
-    let handler = move |call: &Call, input| {
-        let input = serde_json::from_value(input)
-            .map_err(|error| failure(format!("wrong arguments: {error}"), "See the tool's input schema."))?;
-        Ok(serde_json::to_value(work(call, input)?)?)
-    };
-    Tool {
-        description: rmcp::model::Tool::new(name, about, schema).with_annotations(hints),
-        handler: Arc::new(handler),
-    }
+pub enum Spelling {
+    Dots,
+    Underscores,
 }
 
 struct Server {
     tools: Vec<Tool>,
+    spelling: Spelling,
     db: Option<PathBuf>,
+    running: Mutex<HashMap<RequestId, Arc<Recording>>>,
 }
 
-pub fn serve(db: Option<PathBuf>) -> Result<()> {
+pub fn serve(db: Option<PathBuf>, spelling: Spelling) -> Result<()> {
     let server = Server {
         tools: [worktree_tools::all(), branch_tools::all(), port_tools::all()].into_iter().flatten().collect(),
+        spelling,
         db,
+        running: Mutex::default(),
     };
     tokio::runtime::Builder::new_current_thread().enable_time().build()?.block_on(async {
         let hint = "`vibe mcp` is for an MCP client to start; see `vibe mcp --help`.";
         let running = server
-            .serve(rmcp::transport::stdio())
+            .serve(stdio::Stdio::open())
             .await
             .map_err(|error| failure(format!("no MCP client connected: {error}"), hint))?;
         running.waiting().await.map(drop).context("the MCP server stopped")
     })
+}
+
+impl Server {
+    fn running(&self) -> MutexGuard<'_, HashMap<RequestId, Arc<Recording>>> {
+        self.running.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl ServerHandler for Server {
@@ -94,33 +77,87 @@ impl ServerHandler for Server {
         _: Option<PaginatedRequestParams>,
         _: RequestContext<RoleServer>,
     ) -> Result<ListToolsResult, ErrorData> {
-        Ok(ListToolsResult::with_all_items(self.tools.iter().map(|tool| tool.description.clone()).collect()))
+        let describe = |tool: &Tool| {
+            let mut description = tool.description.clone();
+            if self.spelling == Spelling::Underscores {
+                description.name = tool.plain_name().into();
+            }
+            description
+        };
+        Ok(ListToolsResult::with_all_items(self.tools.iter().map(describe).collect()))
     }
 
     async fn call_tool(
         &self,
         request: CallToolRequestParams,
-        _: RequestContext<RoleServer>,
+        context: RequestContext<RoleServer>,
     ) -> Result<CallToolResponse, ErrorData> {
-        let Some(tool) = self.tools.iter().find(|tool| tool.description.name == request.name) else {
+        let Some(tool) = self.tools.iter().find(|tool| tool.is_named(&request.name)) else {
             return Err(ErrorData::invalid_params(format!("there is no tool named {}", request.name), None));
         };
-        let (handler, db, input) =
-            (Arc::clone(&tool.handler), self.db.clone(), Value::Object(request.arguments.unwrap_or_default()));
+        let recording = Arc::new(Recording::default());
+        self.running().insert(context.id.clone(), Arc::clone(&recording));
+
+        let (handler, db, shared) = (Arc::clone(&tool.handler), self.db.clone(), Arc::clone(&recording));
+        let input = Value::Object(request.arguments.unwrap_or_default());
         // On a thread of its own, so that a long hook holds up no other request.
-        let result = tokio::task::spawn_blocking(move || answer(&handler, db.as_deref(), input)).await;
+        let work = tokio::task::spawn_blocking(move || answer(&handler, db.as_deref(), input, &shared));
+        let result = tokio::select! {
+            result = work => result,
+            never = report_progress(&context, &recording) => match never {},
+        };
+        self.running().remove(&context.id);
         result.map(Into::into).map_err(|error| ErrorData::internal_error(error.to_string(), None))
+    }
+
+    /// Not the request's own token, which is also cancelled when a script closes stdin after its last call.
+    async fn on_cancelled(&self, notice: CancelledNotificationParam, _: NotificationContext<RoleServer>) {
+        if let Some(recording) = notice.request_id.and_then(|id| self.running().remove(&id)) {
+            recording.cancel();
+        }
+    }
+}
+
+async fn report_progress(context: &RequestContext<RoleServer>, recording: &Recording) -> std::convert::Infallible {
+    let Some(token) = context.meta.get_progress_token() else { return std::future::pending().await };
+    let (mut count, mut told, mut told_at) = (0.0, String::new(), Instant::now());
+    loop {
+        tokio::time::sleep(PROGRESS_TICK).await;
+        let activity = recording.activity().unwrap_or_else(|| "Working".to_owned());
+        if activity != told || told_at.elapsed() > LONGEST_SILENCE {
+            count += 1.0;
+            let notice = ProgressNotificationParam::new(token.clone(), count).with_message(&activity);
+            let _ = context.peer.notify_progress(notice).await;
+            (told, told_at) = (activity, Instant::now());
+        }
     }
 }
 
 /// The result as JSON, then whatever the command would have said on stderr.
-fn answer(handler: &Handler, db: Option<&Path>, input: Value) -> CallToolResult {
-    let ui = Ui::recording();
+fn answer(handler: &Handler, db: Option<&Path>, input: Value, recording: &Arc<Recording>) -> CallToolResult {
+    let ui = Ui::recording(Arc::clone(recording));
     let value = handler(&Call { ui: &ui, db }, input).inspect_err(|error| ui.fail(error)).ok();
-    let said = Some(ui.transcript()).filter(|said| !said.is_empty());
-    let content = value.iter().map(Value::to_string).chain(said).map(ContentBlock::text).collect();
+    let said = recording.said();
+
+    let mut content: Vec<_> = value.iter().map(|value| ContentBlock::text(value.to_string())).collect();
+    if !said.is_empty() {
+        content.push(ContentBlock::text(said.iter().map(|said| format!("{}\n", said.text())).collect::<String>()));
+    }
     let mut result =
         if ui.finish() == Exit::Done { CallToolResult::success(content) } else { CallToolResult::error(content) };
-    result.structured_content = value.filter(Value::is_object);
+    if let Some(Value::Object(fields)) = value {
+        result.structured_content = Some(with_what_was_said(fields, &said));
+    }
     result
+}
+
+/// Where there is structured content, some clients show nothing else.
+fn with_what_was_said(mut fields: Map<String, Value>, said: &[Said]) -> Value {
+    let (warnings, messages): (Vec<_>, Vec<_>) = said.iter().partition(|said| matches!(said, Said::Trouble(_)));
+    for (name, list) in [("warnings", warnings), ("messages", messages)] {
+        if !list.is_empty() {
+            fields.insert(name.to_owned(), list.into_iter().map(Said::text).collect());
+        }
+    }
+    Value::Object(fields)
 }

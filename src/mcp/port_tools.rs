@@ -7,8 +7,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::Effect::{Adds, Reads, Removes};
-use super::{Call, Tool, tool};
+use super::tool::Effect::{Adds, Reads, Removes};
+use super::tool::{Call, Tool, tool};
 use crate::ports::Registry;
 use crate::ports::bindings::{Avoid, Binding, Deletion, Filter, Key};
 use crate::ports::ranges::Range;
@@ -110,7 +110,7 @@ pub fn all() -> Vec<Tool> {
         tool(
             "ports.allocate",
             Adds,
-            "Like ports.claim, without checking whether the port is in use.",
+            "Get a key's port as a claim does, without checking whether the port is in use.",
             |call, input: Allocate| call.registry()?.allocate(&input.key, input.fail_if_exists),
         ),
         tool("ports.get", Reads, "Get a key's port.", |call, key: Key| call.registry()?.get(&key)),
@@ -137,7 +137,7 @@ pub fn all() -> Vec<Tool> {
             "Show the schema versions of the database and the program.",
             |call, Nothing {}| Registry::status(call.db),
         ),
-        tool("ports.purpose.set", Adds, "Define a purpose's range of ports.", |call, input: PurposeRange| {
+        tool("ports.purpose.set", Removes, "Define a purpose's range of ports.", |call, input: PurposeRange| {
             call.registry()?.set_purpose(&input.purpose, input.span.range()?)
         }),
         tool("ports.purpose.get", Reads, "Get the range in effect for a purpose.", |call, Purpose { purpose }| {
@@ -149,7 +149,7 @@ pub fn all() -> Vec<Tool> {
         tool("ports.purpose.delete", Removes, "Delete a custom purpose.", |call, Purpose { purpose }| {
             call.registry()?.delete_purpose(&purpose).map(|()| json!({ "deleted": 1 }))
         }),
-        tool("ports.reserved.add", Adds, "Keep a port from being handed out.", |call, input: Reservation| {
+        tool("ports.reserved.add", Removes, "Keep a port from being handed out.", |call, input: Reservation| {
             call.registry()?.reserve(input.port.get(), input.reason.as_deref())
         }),
         tool("ports.reserved.remove", Removes, "Let a reserved port be handed out again.", |call, Port { port }| {

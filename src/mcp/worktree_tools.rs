@@ -7,8 +7,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Effect::{Adds, Reads, Removes};
-use super::{Call, Tool, tool};
+use super::tool::Effect::{Adds, Reads, Removes};
+use super::tool::{Call, Tool, tool};
 use crate::commands::dialogs::remove::{self, Options, Removal};
 use crate::commands::dialogs::start::{self, Branching, Request};
 use crate::commands::dialogs::{naming, restore};
@@ -64,14 +64,17 @@ struct Restore {
 
 pub fn all() -> Vec<Tool> {
     vec![
-        tool("worktree.list", Reads, "List the git worktrees, with base, status, summary and ports.", list),
+        tool("worktree.list", Reads, "List the git worktrees, with base, status, summary and ports.", list)
+            .reaching_out(),
         tool(
             "worktree.start",
             Adds,
             "Create a branch's worktree and set it up, or find the one it has. Returns its path.",
             start,
-        ),
-        tool("worktree.clean", Removes, "Move a worktree to the trash. Refuses one with uncommitted work.", clean),
+        )
+        .reaching_out(),
+        tool("worktree.clean", Removes, "Move a worktree to the trash. Refuses one with uncommitted work.", clean)
+            .reaching_out(),
         tool("worktree.restore", Adds, "Bring a removed worktree back from the trash. Returns its path.", restore),
     ]
 }

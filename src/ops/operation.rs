@@ -74,6 +74,9 @@ impl<'a> Operation<'a> {
     ///
     /// `gathered` saves a step that trashes a worktree from gathering its objects under the lock.
     pub fn run(&mut self, locked: &Locked, steps: Vec<Step>, gathered: Option<Objects>) -> Result<()> {
+        if let Some(first) = steps.first() {
+            self.context.ui.begin_step(&format!("Going to {first}"))?;
+        }
         let record = match self.record.take() {
             Some(record) => record,
             None => Record::create(locked, &self.command)?,

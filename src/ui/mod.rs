@@ -8,13 +8,14 @@ mod picker;
 pub mod preview;
 pub mod progress;
 mod prompt;
+mod recording;
 mod surface;
 pub mod table;
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result};
 use console::Term;
@@ -23,6 +24,7 @@ use serde::Serialize;
 pub use labeller::Labeller;
 pub use live::Live;
 pub use prompt::OnEnter;
+pub use recording::{Recording, Said};
 pub use surface::{Surface, Tone};
 
 use surface::dumb_terminal;
@@ -47,7 +49,7 @@ pub struct Ui {
     cd_line: Mutex<Option<Vec<u8>>>,
     exit: Mutex<Exit>,
     /// Takes the messages in place of stderr.
-    transcript: Option<Mutex<String>>,
+    recording: Option<Arc<Recording>>,
 }
 
 impl Ui {
@@ -62,7 +64,7 @@ impl Ui {
             handover: Handover::from_environment(),
             cd_line: Mutex::new(None),
             exit: Mutex::new(Exit::Done),
-            transcript: None,
+            recording: None,
         }
     }
 
@@ -72,21 +74,19 @@ impl Ui {
         Ui { interactive: false, handover, ..Ui::new(verbosity) }
     }
 
-    /// For a tool call: it never asks or moves anyone, and keeps its messages for [`Ui::transcript`].
-    pub fn recording() -> Ui {
-        Ui {
-            interactive: false,
-            handover: Handover::Nowhere,
-            transcript: Some(Mutex::default()),
-            ..Ui::new(Verbosity::Quiet)
-        }
+    /// For a tool call: it never asks or moves anyone, and its messages go to `recording`.
+    pub fn recording(recording: Arc<Recording>) -> Ui {
+        Ui { interactive: false, handover: Handover::Nowhere, recording: Some(recording), ..Ui::new(Verbosity::Quiet) }
     }
 
-    pub fn transcript(&self) -> String {
-        self.transcript
-            .as_ref()
-            .map(|said| said.lock().unwrap_or_else(PoisonError::into_inner).clone())
-            .unwrap_or_default()
+    /// Comes before each step that changes something or runs a hook. It fails once a tool call is cancelled.
+    pub fn begin_step(&self, activity: &str) -> Result<()> {
+        let Some(recording) = &self.recording else { return Ok(()) };
+        if recording.is_cancelled() {
+            return Err(error::failure("the call was cancelled", "The same call finishes the rest."));
+        }
+        recording.set_activity(activity);
+        Ok(())
     }
 
     pub fn with_handover(&self, handover: Handover) -> Ui {
@@ -114,7 +114,7 @@ impl Ui {
     }
 
     pub fn info(&self, message: impl Display) {
-        if self.verbosity > Verbosity::Quiet || self.transcript.is_some() {
+        if self.verbosity > Verbosity::Quiet || self.recording.is_some() {
             self.say("", Tone::Plain, &message.to_string());
         }
     }
@@ -139,6 +139,9 @@ impl Ui {
     }
 
     fn explain(&self, label: &str, tone: Tone, error: &anyhow::Error) {
+        if let (Some(recording), Some(hint)) = (&self.recording, error::hint_of(error)) {
+            return recording.add(Said::Trouble(format!("{label}{error:#}\nHint: {hint}")));
+        }
         self.say(label, tone, &format!("{error:#}"));
         if let Some(hint) = error::hint_of(error) {
             self.say("Hint: ", Tone::Accent, hint);
@@ -146,8 +149,9 @@ impl Ui {
     }
 
     fn say(&self, label: &str, tone: Tone, message: &str) {
-        if let Some(said) = &self.transcript {
-            return said.lock().unwrap_or_else(PoisonError::into_inner).push_str(&format!("{label}{message}\n"));
+        if let Some(recording) = &self.recording {
+            let text = format!("{label}{message}");
+            return recording.add(if label.is_empty() { Said::Note(text) } else { Said::Trouble(text) });
         }
         let label = if label.is_empty() { String::new() } else { Surface::of(&Term::stderr()).paint(tone, label) };
         to_stderr(&format!("{label}{}\n", text::harmless(message)));

@@ -28,6 +28,9 @@ impl Ui {
 
     /// Shows a spinner while `work` runs, unless it is over at once.
     pub fn spin<T>(&self, message: &str, work: impl FnOnce() -> T) -> T {
+        if let Some(recording) = &self.recording {
+            recording.set_activity(message);
+        }
         if live::is_showing() {
             return live::waiting_for(message, work);
         }
@@ -75,12 +78,17 @@ pub struct Progress<'a> {
     tree: Option<MultiProgress>,
     title: String,
     lines: Vec<Line>,
-    /// The names of each phase's tasks.
-    phases: Vec<Vec<String>>,
+    phases: Vec<Names>,
     /// Messages that would tear the tree, so they follow it.
     held: RefCell<Vec<Message>>,
     /// Of a task in another tree, which it must not tear.
     is_part: bool,
+}
+
+/// Of a phase and its tasks.
+struct Names {
+    heading: String,
+    tasks: Vec<String>,
 }
 
 struct Line {
@@ -113,17 +121,21 @@ enum State {
 impl Progress<'_> {
     /// Adds a phase that is yet to run. One without tasks is not shown.
     pub fn plan(&mut self, heading: &str, tasks: &[String]) -> Phase {
-        let mut phase = if tasks.is_empty() { Phase { line: 0, index: 0 } } else { self.plan_step(heading) };
+        let line = if tasks.is_empty() { 0 } else { self.add_heading(heading) };
         for (index, task) in tasks.iter().enumerate() {
             self.add_line(if index == 0 { "       ⎿  " } else { "          " }, task);
         }
-        phase.index = self.phases.len();
-        self.phases.push(tasks.to_vec());
-        phase
+        self.phases.push(Names { heading: heading.to_owned(), tasks: tasks.to_vec() });
+        Phase { line, index: self.phases.len() - 1 }
     }
 
     /// Adds a phase that is one piece of work.
     pub fn plan_step(&mut self, heading: &str) -> Phase {
+        Phase { line: self.add_heading(heading), ..self.plan(heading, &[]) }
+    }
+
+    /// Returns its line.
+    fn add_heading(&mut self, heading: &str) -> usize {
         let first = self.lines.is_empty();
         if let Some(tree) = self.tree.as_ref().filter(|_| first) {
             let title = tree.add(ProgressBar::no_length().with_style(style("{msg}")));
@@ -132,21 +144,23 @@ impl Progress<'_> {
         }
         let line = self.lines.len();
         self.add_line(if first { "  ⎿  " } else { "     " }, heading);
-        Phase { line, index: 0 }
+        line
     }
 
     pub fn run_step(&self, phase: Phase, work: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.ui.begin_step(&self.phases[phase.index].heading)?;
         self.show_running(phase.line, work)
     }
 
     /// Runs the phase's tasks in order, up to the first that fails.
     pub fn run(&self, phase: Phase, mut task: impl FnMut(usize) -> Result<()>) -> Result<()> {
-        let names = &self.phases[phase.index];
+        let Names { heading, tasks: names } = &self.phases[phase.index];
         if names.is_empty() {
             return Ok(());
         }
         self.show_running(phase.line, || {
             names.iter().enumerate().try_for_each(|(index, name)| {
+                self.ui.begin_step(&format!("{heading}: {}", text::one_line(name)))?;
                 if !self.is_drawn() {
                     self.ui.info(format_args!("> {}", text::one_line(name)));
                 }

@@ -78,7 +78,9 @@ impl<'a> GitHooks<'a> {
             return Ok(());
         }
         environment::confine(&mut command, &self.context.repo, self.dir);
-        hooks::run_one(command, None, self.context.ui.progress_unseen().task_output(), &format!("git's {hook} hook"))
+        let (ui, label) = (self.context.ui, format!("git's {hook} hook"));
+        ui.begin_step(&label)?;
+        hooks::run_one(command, None, ui.progress_unseen().task_output(), &label)
     }
 
     /// As for git, a hook that runs afterwards cannot change the outcome.

@@ -29,11 +29,34 @@ impl Client {
     fn request(&mut self, method: &str, params: Value) -> Value {
         self.id += 1;
         self.send(json!({"jsonrpc": "2.0", "id": self.id, "method": method, "params": params}));
-        let mut line = String::new();
-        self.replies.read_line(&mut line).unwrap();
-        let reply: Value = serde_json::from_str(&line).unwrap_or_else(|_| panic!("not protocol: {line}"));
+        let reply = self.receive();
         assert_eq!(reply["id"], self.id);
         reply
+    }
+
+    fn receive(&mut self) -> Value {
+        let mut line = String::new();
+        self.replies.read_line(&mut line).unwrap();
+        serde_json::from_str(&line).unwrap_or_else(|_| panic!("not protocol: {line}"))
+    }
+
+    /// A call with the id 99, whose reply is not waited for.
+    fn begin(&mut self, tool: &str, arguments: Value) {
+        let params = json!({"name": tool, "arguments": arguments, "_meta": {"progressToken": "p"}});
+        self.send(json!({"jsonrpc": "2.0", "id": 99, "method": "tools/call", "params": params}));
+    }
+
+    /// Reads progress, which must grow, until it names `step`.
+    fn wait_for_step(&mut self, step: &str) {
+        let mut before = 0.0;
+        loop {
+            let params = self.receive()["params"].take();
+            assert!(params["progressToken"] == "p" && params["progress"].as_f64().unwrap() > before, "{params}");
+            before = params["progress"].as_f64().unwrap();
+            if params["message"].as_str().unwrap().contains(step) {
+                return;
+            }
+        }
     }
 
     #[track_caller]
@@ -133,4 +156,94 @@ fn an_agent_brings_work_home_and_cannot_skip_the_gate() {
     let merged = client.call("worktree.merge", json!({"name": "a", "strategy": "squash", "message": "Done"}));
     assert_eq!((&merged["commit"], s.subjects("main~..main")), (&json!(s.tip("main")), "Done".into()));
     client.refused("worktree.sync", json!({"all": true}), "would conflict");
+}
+
+#[test]
+fn plain_names_are_listed_on_request_and_both_spellings_are_always_taken() {
+    let s = Sandbox::new();
+    for (args, listed) in [(&["mcp"][..], "worktree.list"), (&["mcp", "--plain-names"], "worktree_list")] {
+        let mut client = Client::connect(&s, args);
+        let tools = client.request("tools/list", json!({}))["result"]["tools"].take();
+        assert_eq!(tools[0]["name"], listed);
+        let has_dots = tools.as_array().unwrap().iter().any(|tool| tool["name"].as_str().unwrap().contains('.'));
+        assert_eq!(has_dots, listed.contains('.'));
+        assert_eq!(client.call("ports_reserved_list", json!({})), client.call("ports.reserved.list", json!({})));
+    }
+}
+
+#[test]
+fn annotations_say_what_overwrites_and_what_reaches_out() {
+    let tools = Client::connect(&Sandbox::new(), &["mcp"]).request("tools/list", json!({}))["result"]["tools"].take();
+    for (name, reads, destroys, reaches_out) in [
+        ("worktree.diff", true, false, false),
+        ("worktree.start", false, false, true),
+        ("worktree.sync", false, true, true),
+        ("ports.allocate", false, false, false),
+        ("ports.purpose.set", false, true, false),
+    ] {
+        let tool = tools.as_array().unwrap().iter().find(|tool| tool["name"] == name).unwrap();
+        let expected = json!({"readOnlyHint": reads, "destructiveHint": destroys, "openWorldHint": reaches_out});
+        assert_eq!(tool["annotations"], expected, "{name}");
+    }
+}
+
+#[test]
+fn warnings_are_in_the_structured_content() {
+    let s = Sandbox::new();
+    s.branch("a", &["a"]);
+    let call = json!({"name": "worktree.clean", "arguments": {"name": "a", "deleteBranch": true}});
+    let content = Client::connect(&s, &["mcp"]).request("tools/call", call)["result"]["structuredContent"].take();
+    assert_eq!(content["removed"], true);
+    assert!(content["warnings"][0].as_str().unwrap().contains("kept the branch 'a'"), "{content}");
+    assert!(content["messages"].to_string().contains("vibe restore a"), "{content}");
+}
+
+#[test]
+fn a_long_call_reports_progress_and_a_cancelled_one_runs_no_further_step() {
+    let s = Sandbox::new();
+    s.branch("a", &["a"]);
+    let (main, go, ran) = (s.tip("main"), s.root.join("go"), s.root.join("ran"));
+    let wait = format!("'until [ -e {} ]; do sleep 0.02; done'", go.display());
+    s.configure(&format!(
+        "[hooks]\npost_start = [{wait}, 'touch {}']\npre_merge = {wait}\npre_clean = {wait}",
+        ran.display()
+    ));
+    for (tool, arguments) in [
+        ("worktree.start", json!({"branch": "b"})),
+        ("worktree.merge", json!({"name": "a"})),
+        ("worktree.clean", json!({"name": "a"})),
+    ] {
+        let mut client = Client::connect(&s, &["mcp"]);
+        client.begin(tool, arguments);
+        client.wait_for_step("until");
+        client.send(json!({"jsonrpc": "2.0", "method": "notifications/cancelled", "params": {"requestId": 99}}));
+        client.request("ping", json!({}));
+        write(&go, "");
+        Outcome::of(client.server).ok();
+        std::fs::remove_file(&go).unwrap();
+    }
+    assert!(!ran.exists() && s.tip("main") == main && s.root.join("repo-a").exists());
+
+    // Closing stdin cancels nothing.
+    let mut client = Client::connect(&s, &["mcp"]);
+    client.begin("worktree.start", json!({"branch": "b"}));
+    client.wait_for_step("until");
+    drop(client.server.stdin.take());
+    write(&go, "");
+    Outcome::of(client.server).ok();
+    assert!(ran.exists());
+}
+
+#[test]
+fn an_overlong_message_is_refused_before_it_ends() {
+    let s = Sandbox::new();
+    let mut client = Client::connect(&s, &["mcp"]);
+    for (head, id) in [(r#""id":7,"#, json!(7)), ("", Value::Null)] {
+        let stdin = client.server.stdin.as_mut().unwrap();
+        write!(stdin, r#"{{"jsonrpc":"2.0",{head}"method":"ping","params":{{"x":"{}"#, "x".repeat(17 << 20)).unwrap();
+        let reply = client.receive();
+        assert!(reply["id"] == id && reply["error"]["message"].as_str().unwrap().contains("16 MiB"), "{reply}");
+        client.send(json!("the rest of that line"));
+        assert_eq!(client.request("ping", json!({}))["result"], json!({}));
+    }
 }

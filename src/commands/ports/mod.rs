@@ -81,7 +81,7 @@ enum Command {
         apply: bool,
     },
     /// The same as `vibe mcp`
-    Mcp,
+    Mcp(super::mcp::Args),
 }
 
 // The commands that have an `auto` form.
@@ -157,7 +157,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         Command::PurposeDelete(args) => ranges::purpose(&run, ranges::Purpose::Delete(args)),
         Command::Reserved { command } => ranges::reserved(&run, command),
         Command::Migrate { apply, .. } => migrate(&run, apply),
-        Command::Mcp => crate::mcp::serve(args.db),
+        Command::Mcp(flags) => super::mcp::run(flags, args.db),
     }
 }
 

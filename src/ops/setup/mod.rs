@@ -160,6 +160,7 @@ impl<'a> Setup<'a> {
         let ports = Ports::ensure(repo, self.config, worktree).hint(&again)?;
         let untouched = checkout::never_began(worktree);
         self.write_tracked_files(operation, progress, worktree, &lock).hint(&again)?;
+        context.ui.begin_step("git's post-checkout hook")?;
         let gits_hook = self.run_gits_hook(context, progress, worktree);
         // It may need the very things that the rest of the set-up brings.
         if let Err(error) = gits_hook.hint("The set-up went on without it; run it by hand once it is mended.") {

@@ -1,0 +1,74 @@
+//! A tool: its description for the client, and the function behind it.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::Result;
+use rmcp::model::ToolAnnotations;
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use crate::error::failure;
+use crate::ui::Ui;
+
+/// What a tool has to work with.
+pub struct Call<'a> {
+    pub ui: &'a Ui,
+    pub db: Option<&'a Path>,
+}
+
+/// What a tool does to the user's data, which clients use to decide whether to ask.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Effect {
+    Reads,
+    Adds,
+    /// Or overwrites.
+    Removes,
+}
+
+pub type Handler = Arc<dyn Fn(&Call, Value) -> Result<Value> + Send + Sync>;
+
+pub struct Tool {
+    pub description: rmcp::model::Tool,
+    pub handler: Handler,
+}
+
+pub fn tool<I, O>(name: &'static str, effect: Effect, about: &'static str, work: fn(&Call, I) -> Result<O>) -> Tool
+where
+    I: DeserializeOwned + JsonSchema + 'static,
+    O: Serialize + 'static,
+{
+    let mut schema = schemars::schema_for!(I).as_object().cloned().unwrap_or_default();
+    schema.entry("properties").or_insert_with(|| serde_json::json!({}));
+    let hints = ToolAnnotations::new()
+        .read_only(effect == Effect::Reads)
+        .destructive(effect == Effect::Removes)
+        .open_world(false);
+    let handler = move |call: &Call, input| {
+        let input = serde_json::from_value(input)
+            .map_err(|error| failure(format!("wrong arguments: {error}"), "See the tool's input schema."))?;
+        Ok(serde_json::to_value(work(call, input)?)?)
+    };
+    Tool {
+        description: rmcp::model::Tool::new(name, about, schema).with_annotations(hints),
+        handler: Arc::new(handler),
+    }
+}
+
+impl Tool {
+    /// It may fetch, or run the project's own commands, which can reach anything.
+    pub fn reaching_out(mut self) -> Tool {
+        self.description.annotations = self.description.annotations.map(|hints| hints.open_world(true));
+        self
+    }
+
+    pub fn plain_name(&self) -> String {
+        self.description.name.replace('.', "_")
+    }
+
+    pub fn is_named(&self, name: &str) -> bool {
+        self.description.name == name || self.plain_name() == name
+    }
+}
