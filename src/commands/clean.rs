@@ -2,9 +2,9 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 
-use super::dialogs::naming;
 use super::dialogs::processes::{self, OnRunning, Scope};
 use super::dialogs::remove::{self as dialog, Disposal, OnUnsaved, Options, Removal};
+use super::dialogs::{agent_hooks, naming};
 use crate::context::Context;
 use crate::error::{failure, usage};
 use crate::ops::record::{Command, Kind};
@@ -12,7 +12,6 @@ use crate::ops::{Operation, remove, upkeep};
 use crate::repo::{Repo, Worktree};
 use crate::shell::handover::Handover;
 use crate::shell::{agent_hook, candidates};
-use crate::sys::paths;
 use crate::ui::{Ui, Verbosity};
 use crate::worktree::removable;
 use crate::worktree::trash::{self, Entry};
@@ -69,7 +68,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         delete_branch: (args.delete_branch || args.keep_branch).then_some(args.delete_branch),
     };
     if args.claude_code_worktree_hook {
-        return ui.delegate(ui.unattended(Handover::Nowhere, Verbosity::Quiet), |ui| as_agent_hook(ui, options));
+        let path = agent_hook::read_field("worktree_path")?;
+        let unattended = ui.unattended(Handover::Nowhere, Verbosity::Quiet);
+        return ui.delegate(unattended, |ui| agent_hooks::remove(ui, &path, options));
     }
     let context = Context::discover(ui)?;
     let repo = &context.repo;
@@ -183,22 +184,6 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
     if purges {
         dialog::purge(operation, entry)?;
         ui.info("It has been deleted from there for good.");
-    }
-    Ok(())
-}
-
-/// The agent has already decided, and cannot be asked. Whatever it left uncommitted is in the trash.
-fn as_agent_hook(ui: &Ui, options: Options) -> Result<()> {
-    let path = agent_hook::read_field("worktree_path")?;
-    let context = Context::discover(ui)?;
-    let mut operation = Operation::begin(&context, Command { kind: Kind::Clean, subject: path.clone() })?;
-    match context.repo.worktree_at(&paths::resolve(&context.repo.cwd().join(&path)))? {
-        Some(worktree) => {
-            let outcome = Removal::prepare(&context, worktree, options)?.run(&mut operation)?;
-            dialog::report_trash(&context, &[outcome])?;
-        }
-        None if !operation.done().is_empty() => {}
-        None => ui.warn(format_args!("{path} is not a worktree of this repository, so nothing was removed")),
     }
     Ok(())
 }

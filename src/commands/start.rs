@@ -1,5 +1,6 @@
 use anyhow::Result;
 
+use super::dialogs::agent_hooks;
 use super::dialogs::launch::Launch;
 use super::dialogs::start::{self, Branching, Manner, Request, Steps};
 use crate::context::Context;
@@ -55,6 +56,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let context = Context::discover(ui)?;
         if !request.steps.dry_run {
             upkeep::start_if_due(&context);
+        }
+        if args.claude_code_worktree_hook {
+            return agent_hooks::create(&context, request);
         }
         start::run(&context, &request).map(drop)
     };

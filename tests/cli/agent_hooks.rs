@@ -48,3 +48,87 @@ fn what_pre_clean_writes_is_not_deleted_unasked_either() {
     hook(&s, "clean", &json!({"worktree_path": s.start("a")}).to_string()).ok();
     assert_eq!(read(s.vibe(&["restore"]).ok().moved_to().join("report")), "work\n");
 }
+
+fn create(s: &Sandbox, name: &str) -> std::path::PathBuf {
+    hook(s, "start", &json!({"name": name}).to_string()).ok().stdout.trim_end().into()
+}
+
+/// As the manual has it, from `dir`.
+fn remove(s: &Sandbox, dir: &std::path::Path, tree: &std::path::Path) -> Outcome {
+    let manual = read(project_file("docs/en/agents.md"));
+    let command = manual.split('"').find(|text| text.starts_with("vibe clean")).unwrap();
+    s.program(dir, "sh", &["-c", command]).input(&json!({"worktree_path": tree}).to_string()).run()
+}
+
+#[test]
+fn any_slug_gets_a_worktree_that_is_not_the_main_one_and_leaves_no_branch() {
+    let s = Sandbox::new();
+    s.add_remote("origin");
+    s.git(&["branch", "feat/x"]);
+    s.git(&["switch", "-qc", "worktree-main"]);
+    let branches = s.git(&["branch"]);
+    for (slug, branch) in [
+        ("bold-oak", "bold-oak"),
+        ("main", "worktree-main-2"),
+        ("worktree-main", "worktree-worktree-main"),
+        ("origin/main", "worktree-origin-main"),
+        ("feat", "worktree-feat"),
+        ("v1..2.lock", "worktree-v1--2-lock"),
+        ("HEAD", "worktree-HEAD"),
+    ] {
+        let tree = create(&s, slug);
+        assert_eq!(create(&s, slug), tree);
+        assert_eq!(s.git_in(&tree, &["branch", "--show-current"]), branch);
+        remove(&s, &s.repo, &tree).ok();
+        assert!(!tree.exists() && s.git(&["branch"]) == branches, "{slug}");
+    }
+}
+
+#[test]
+fn what_the_user_had_stays_and_so_do_the_agents_commits() {
+    let s = Sandbox::new();
+    let own = s.start("auth");
+    write(own.join("draft"), "work");
+    for _ in 0..2 {
+        assert_eq!(create(&s, "auth"), own);
+        remove(&s, &s.repo, &own).ok().says("stays");
+        assert_eq!(read(own.join("draft")), "work");
+    }
+
+    s.git(&["branch", "planned"]);
+    let (planned, fresh) = (create(&s, "planned"), create(&s, "fresh"));
+    s.commit(&fresh, "a", "x");
+    remove(&s, &s.repo, &planned).ok();
+    remove(&s, &s.repo, &fresh).ok().says("kept the branch");
+    assert!(!planned.exists() && !fresh.exists() && s.has_branch("planned") && s.has_branch("fresh"));
+}
+
+#[test]
+fn a_worktree_whose_set_up_failed_at_first_is_still_the_agents() {
+    let s = Sandbox::new();
+    s.configure("[hooks]\npost_start = 'test -e ~/mended'\n");
+    hook(&s, "start", r#"{"name": "a"}"#).fails("post_start");
+    write(s.home.join("mended"), "");
+    let tree = create(&s, "a");
+    remove(&s, &s.repo, &tree).ok();
+    assert!(!tree.exists());
+}
+
+#[test]
+fn the_remove_hook_works_from_anywhere_and_fails_if_the_checkout_stays() {
+    let s = Sandbox::new();
+    let other = s.root.join("other");
+    s.init(&other, &[]);
+    for dir in [&other, &s.home, &s.root.join("repo-a")] {
+        let tree = create(&s, "a");
+        remove(&s, dir, &tree).ok();
+        assert!(!tree.exists() && !s.is_registered(&tree) && !s.has_branch("a"));
+        remove(&s, &s.home, &tree).ok();
+    }
+    let (tree, moved) = (create(&s, "b"), s.root.join("moved"));
+    s.git(&["worktree", "lock", tree.to_str().unwrap()]);
+    remove(&s, &other, &tree).fails("locked");
+    std::fs::rename(&tree, &moved).unwrap();
+    remove(&s, &other, &moved).exits(1);
+    assert!(moved.join("file.txt").exists());
+}

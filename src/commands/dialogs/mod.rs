@@ -1,5 +1,6 @@
 //! The questions and wording that several commands and the MCP tools share. Each asks about a plan, then runs it.
 
+pub mod agent_hooks;
 pub mod branches;
 pub mod diff;
 pub mod fork;

@@ -2,6 +2,7 @@
 
 pub mod admin;
 pub mod advance;
+pub mod agent_mark;
 pub mod changes;
 pub mod checkout;
 pub mod follow;
