@@ -8,6 +8,7 @@ use clap::error::{ContextKind, ContextValue};
 use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::commands::*;
+use crate::shell::dialect::Dialect;
 use crate::sys::start_dir;
 use crate::ui::{Ui, Verbosity};
 
@@ -29,6 +30,9 @@ pub struct Cli {
     /// Show only results, warnings and errors
     #[arg(short, long, global = true, help_heading = "Global options")]
     quiet: bool,
+    /// Only checked here; `Dialect::named` reads it.
+    #[arg(long, value_name = "DIALECT", global = true, hide = true)]
+    eval_dialect: Option<Dialect>,
 }
 
 // Deferred, so that a run builds the arguments of its own command only.
@@ -62,6 +66,7 @@ pub enum Command {
     Verify(verify::Args),
     Config(config::Args),
     Doctor(doctor::Args),
+    Upgrade(upgrade::Args),
     ShellSetup(shell_setup::Args),
     Completion(completion::Args),
     Mcp(mcp::Args),
@@ -189,6 +194,7 @@ impl Command {
             Command::Verify(args) => verify::run(ui, args),
             Command::Config(args) => config::run(ui, args),
             Command::Doctor(args) => doctor::run(ui, args),
+            Command::Upgrade(args) => upgrade::run(ui, args),
             Command::ShellSetup(args) => shell_setup::run(ui, args),
             Command::Completion(args) => completion::run(ui, args),
             Command::Complete(args) => complete::run(ui, args, Cli::command()),

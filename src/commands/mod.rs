@@ -33,4 +33,5 @@ pub mod trash;
 pub mod trust;
 pub mod undo;
 pub mod untrust;
+pub mod upgrade;
 pub mod verify;

@@ -132,7 +132,8 @@ fn with_program(start: &Path) -> Result<Found> {
         output = git.attempt()?;
     }
     if output.stderr.contains_str("not a git repository (or any") {
-        let message = format!("{} is not in a git repository", start.display());
+        // Scripts match either wording.
+        let message = format!("not a git repository: {} is not in a git repository", start.display());
         return Err(failure(message, "`cd` into a repository, or make one with `git init`."));
     }
     if !output.status.success() {

@@ -5,8 +5,15 @@
 
 use std::path::Path;
 
+use super::dialect::Dialect;
+use super::handover::Handover;
+
 pub fn stdout_may_be_evaluated() -> bool {
-    matches!(super::handover::Handover::from_environment(), super::handover::Handover::Eval) && shell_is_capturing()
+    // Only a wrapper names one of these, and it captures every command's output.
+    if matches!(Dialect::named(), Some(Dialect::Nushell | Dialect::Powershell)) {
+        return true;
+    }
+    matches!(Handover::from_environment(), Handover::Eval(_)) && shell_is_capturing()
 }
 
 pub fn is_shell(program: &Path) -> bool {

@@ -4,12 +4,13 @@ use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use super::dialect::Dialect;
 use crate::error::failure;
 use crate::sys::paths;
 
 pub enum Handover {
-    /// Print a `cd` line for the shell to evaluate.
-    Eval,
+    /// Print a line for the shell to evaluate.
+    Eval(Dialect),
     /// Write the raw path to the file that the wrapper named.
     File(PathBuf),
     /// Print the path alone, for a program.
@@ -20,9 +21,12 @@ pub enum Handover {
 
 impl Handover {
     pub fn from_environment() -> Handover {
+        if let Some(dialect) = Dialect::named() {
+            return Handover::Eval(dialect);
+        }
         match std::env::var_os("VIBE_CD_FILE") {
             Some(file) if !file.is_empty() => Handover::File(file.into()),
-            _ => Handover::Eval,
+            _ => Handover::Eval(Dialect::USUAL),
         }
     }
 
@@ -39,11 +43,11 @@ impl Handover {
                 Ok(None)
             }
             // Some eval wrappers run each line of the output as a command of its own.
-            Handover::Eval if bytes.iter().any(u8::is_ascii_control) => Err(failure(
+            Handover::Eval(_) if bytes.iter().any(u8::is_ascii_control) => Err(failure(
                 format!("cannot take you to {}, whose name has a control character", dir.display()),
                 "Use the wrapper from `vibe shell-setup`, which handles any path.",
             )),
-            Handover::Eval => Ok(Some([b"cd ", single_quoted(bytes).as_slice(), b"\n"].concat())),
+            Handover::Eval(dialect) => Ok(Some(dialect.move_to(bytes))),
         }
     }
 }
@@ -59,18 +63,4 @@ fn as_the_user_came(dir: &Path) -> PathBuf {
         }
     }
     dir.to_owned()
-}
-
-/// `'` and `\` go outside the quotes, the one form that bash, zsh and fish read alike.
-pub fn single_quoted(text: &[u8]) -> Vec<u8> {
-    let mut quoted = vec![b'\''];
-    for &byte in text {
-        match byte {
-            b'\'' if cfg!(windows) => quoted.extend(b"''"),
-            b'\'' | b'\\' if !cfg!(windows) => quoted.extend([b'\'', b'\\', byte, b'\'']),
-            _ => quoted.push(byte),
-        }
-    }
-    quoted.push(b'\'');
-    quoted
 }

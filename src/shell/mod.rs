@@ -3,6 +3,7 @@
 pub mod agent_hook;
 pub mod candidates;
 mod capture;
+pub mod dialect;
 pub mod handover;
 
 use std::path::Path;
@@ -73,5 +74,5 @@ pub fn quote(word: &str) -> String {
     if !word.is_empty() && word.chars().all(plain) {
         return word.to_owned();
     }
-    String::from_utf8_lossy(&handover::single_quoted(word.as_bytes())).into_owned()
+    String::from_utf8_lossy(&dialect::Dialect::USUAL.quote(word.as_bytes())).into_owned()
 }

@@ -86,3 +86,8 @@ mod elsewhere {
         }
     }
 }
+
+/// As after `2>&1`.
+pub fn stderr_joins_stdout() -> bool {
+    matches!((same_file::Handle::stdout(), same_file::Handle::stderr()), (Ok(stdout), Ok(stderr)) if stdout == stderr)
+}

@@ -31,11 +31,13 @@ use surface::dumb_terminal;
 
 use crate::error::{self, Exit};
 use crate::shell::{self, handover::Handover};
-use crate::sys::{paths, trace};
+use crate::sys::{paths, terminal, trace};
 use crate::text;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verbosity {
+    /// Not even warnings.
+    Silent,
     Quiet,
     Normal,
     Verbose,
@@ -89,6 +91,14 @@ impl Ui {
         Ok(())
     }
 
+    /// For `vibe list --json 2>&1 | jq`: where stderr flows into the JSON, only errors are shown.
+    pub fn for_json_readers(&self) -> Ui {
+        let is_mixed = terminal::stderr_joins_stdout() && !std::io::stdout().is_terminal();
+        let verbosity =
+            if is_mixed && self.verbosity != Verbosity::Verbose { Verbosity::Silent } else { self.verbosity };
+        Ui { interactive: self.interactive, ..Ui::new(verbosity) }
+    }
+
     pub fn with_handover(&self, handover: Handover) -> Ui {
         Ui { interactive: self.interactive, handover, ..Ui::new(self.verbosity) }
     }
@@ -101,7 +111,7 @@ impl Ui {
     }
 
     pub fn moves_a_shell(&self) -> bool {
-        matches!(self.handover, Handover::Eval | Handover::File(_))
+        matches!(self.handover, Handover::Eval(_) | Handover::File(_))
     }
 
     pub fn is_interactive(&self) -> bool {
@@ -120,12 +130,16 @@ impl Ui {
     }
 
     pub fn warn(&self, message: impl Display) {
-        self.say("Warning: ", Tone::Notice, &message.to_string());
+        if self.verbosity > Verbosity::Silent {
+            self.say("Warning: ", Tone::Notice, &message.to_string());
+        }
     }
 
     /// Reports an error that does not fail the command.
     pub fn warn_of(&self, error: &anyhow::Error) {
-        self.explain("Warning: ", Tone::Notice, error);
+        if self.verbosity > Verbosity::Silent {
+            self.explain("Warning: ", Tone::Notice, error);
+        }
     }
 
     /// Reports an error, and makes it the command's result even if other work goes on.

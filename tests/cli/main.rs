@@ -34,6 +34,7 @@ mod manual;
 mod mcp;
 mod merge;
 mod never_loses_work;
+mod original;
 mod placement;
 mod ports;
 mod ports_database;

@@ -31,6 +31,10 @@ pub struct Args {
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    if args.json { ui.delegate(ui.for_json_readers(), |ui| list(ui, args)) } else { list(ui, args) }
+}
+
+fn list(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?.offline();
     let live = if args.json { None } else { ui.live() };
     let rows = listing::complete(&context, &args.selection, args.detail, live.as_ref())?;

@@ -56,10 +56,11 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 
 /// Any flag of `tmpl` that is not its own names a variable, which clap cannot express, so those become `--var`.
 pub fn spell_out_variables(words: Vec<OsString>) -> Vec<OsString> {
-    const OWN: [&str; 9] = ["template", "project", "branch", "var", "db", "json", "help", "quiet", "verbose"];
+    const OWN: [&str; 10] =
+        ["template", "project", "branch", "var", "db", "json", "help", "quiet", "verbose", "eval-dialect"];
     let position = |wanted: &str| words.iter().position(|word| word == wanted);
-    let is_command =
-        |pair: &&[OsString]| !start_dir::is_flag(&pair[0]) && !pair[1].as_encoded_bytes().starts_with(b"-");
+    let takes_value = |word: &OsString| start_dir::is_flag(word) || word == crate::shell::dialect::FLAG;
+    let is_command = |pair: &&[OsString]| !takes_value(&pair[0]) && !pair[1].as_encoded_bytes().starts_with(b"-");
     let is_ports = words.windows(2).find(is_command).is_some_and(|pair| pair[1] == "ports");
     let Some(start) = position("tmpl").filter(|_| is_ports) else { return words };
 

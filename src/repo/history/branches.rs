@@ -36,7 +36,8 @@ pub fn check_branch_name(name: &str) -> Result<()> {
     } else {
         return Ok(());
     };
-    Err(failure(format!("'{name}' is not a valid branch name"), hint))
+    // Scripts match either wording.
+    Err(failure(format!("invalid name: '{name}' is not a valid branch name"), hint))
 }
 
 /// `main` for `refs/heads/main`, and `origin/main` for `refs/remotes/origin/main`.

@@ -1,0 +1,71 @@
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use crate::shell::quote;
+use crate::sys::paths;
+use crate::ui::Ui;
+
+/// Say how to upgrade this binary
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe upgrade")]
+pub struct Args {
+    /// Accepted for compatibility; nothing is fetched or changed either way
+    #[arg(long)]
+    check: bool,
+}
+
+pub fn run(ui: &Ui, _: Args) -> Result<()> {
+    let binary = paths::resolve(&std::env::current_exe().context("cannot tell where this binary is")?);
+    ui.report(|_| {
+        let (version, path) = (env!("CARGO_PKG_VERSION"), binary.display());
+        let this = format!("This is vibe {version}, at {path}. It does not look for newer versions.");
+        format!("{}\n", crate::text::harmless(&format!("{this}\n{}", advice(&binary))))
+    })
+}
+
+fn advice(binary: &Path) -> String {
+    if let Some(command) = cargo_command(binary) {
+        return format!("It was installed by cargo. To upgrade it:\n\n  {command}");
+    }
+    let from_checkout = "in an up-to-date checkout of its repository";
+    if binary == Path::new("/usr/bin/vibe") && Path::new("/var/lib/dpkg/info/vibe.list").exists() {
+        let command = ".ci/build-deb && sudo apt install ./target/vibe_*.deb";
+        return format!("It is from a Debian package. To upgrade it, {from_checkout}:\n\n  {command}");
+    }
+    format!(
+        "To upgrade it, run this {from_checkout}, then put target/release/vibe in its place:\n\n  \
+         cargo build --release --locked"
+    )
+}
+
+/// cargo lists what it has installed beside its `bin`, each as `vibe 0.1.0 (git+https://…?branch=x#commit)`.
+fn cargo_command(binary: &Path) -> Option<String> {
+    let root = binary.parent().filter(|dir| dir.ends_with("bin"))?.parent()?;
+    let list: toml::Table = std::fs::read_to_string(root.join(".crates.toml")).ok()?.parse().ok()?;
+    let package = list.get("v1")?.as_table()?.keys().find(|package| package.starts_with("vibe "))?;
+    let source = package.split_once(" (")?.1.strip_suffix(')')?;
+
+    let mut install = "cargo install --locked".to_owned();
+    if !root.ends_with(".cargo") {
+        install += &format!(" --root {}", quote(&root.to_string_lossy()));
+    }
+    if let Some(url) = source.strip_prefix("git+") {
+        return Some(format!("{install} --git {}", quote(url.split(['?', '#']).next()?)));
+    }
+    let checkout = quote(&from_file_url(source.strip_prefix("path+file://")?)?);
+    Some(format!("git -C {checkout} pull && {install} --path {checkout}"))
+}
+
+fn from_file_url(encoded: &str) -> Option<String> {
+    let mut parts = encoded.split('%');
+    let mut path = parts.next()?.as_bytes().to_vec();
+    for part in parts {
+        let (digits, rest) = part.split_at_checked(2)?;
+        path.extend(hex::decode(digits).ok()?);
+        path.extend(rest.as_bytes());
+    }
+    // There, `/C:/x` stands for `C:/x`.
+    String::from_utf8(path).ok().map(|path| if cfg!(windows) { path.trim_start_matches('/').to_owned() } else { path })
+}

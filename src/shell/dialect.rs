@@ -1,0 +1,67 @@
+//! The language of the line that moves a shell, which kexi/vibe's wrappers name with `--eval-dialect`.
+
+use std::ffi::OsString;
+use std::sync::LazyLock;
+
+use bstr::ByteSlice;
+use clap::ValueEnum;
+
+pub const FLAG: &str = "--eval-dialect";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Dialect {
+    Posix,
+    #[value(alias = "nu")]
+    Nushell,
+    #[value(alias = "pwsh")]
+    Powershell,
+}
+
+impl Dialect {
+    /// What a wrapper that names none is taken to speak.
+    pub const USUAL: Dialect = if cfg!(windows) { Dialect::Powershell } else { Dialect::Posix };
+
+    /// Not from the parsed command line, since help and errors must stay out of a wrapper's reach too.
+    pub fn named() -> Option<Dialect> {
+        static NAMED: LazyLock<Option<Dialect>> = LazyLock::new(|| Dialect::among(std::env::args_os()));
+        *NAMED
+    }
+
+    fn among(words: impl Iterator<Item = OsString>) -> Option<Dialect> {
+        let mut words = words.take_while(|word| word != "--").map(|word| word.to_string_lossy().into_owned());
+        let flag = words.find(|word| word.split('=').next() == Some(FLAG))?;
+        let name = match flag.split_once('=') {
+            Some((_, name)) => name.to_owned(),
+            None => words.next()?,
+        };
+        Dialect::from_str(&name, false).ok()
+    }
+
+    pub fn move_to(self, dir: &[u8]) -> Vec<u8> {
+        let command: &[u8] = match self {
+            Dialect::Posix => b"cd ",
+            Dialect::Nushell => b"__VIBE_CD__",
+            Dialect::Powershell => b"Set-Location -LiteralPath ",
+        };
+        [command, &self.quote(dir), b"\n"].concat()
+    }
+
+    pub fn quote(self, text: &[u8]) -> Vec<u8> {
+        let inside = match self {
+            // Its wrapper takes the rest of the line as it is.
+            Dialect::Nushell => return text.to_vec(),
+            // `'` and `\` go outside the quotes, the one form that bash, zsh and fish read alike.
+            Dialect::Posix => text
+                .iter()
+                .flat_map(
+                    |&byte| if matches!(byte, b'\'' | b'\\') { vec![b'\'', b'\\', byte, b'\''] } else { vec![byte] },
+                )
+                .collect(),
+            // PowerShell ends a string at a typographic quote too.
+            Dialect::Powershell => {
+                ["'", "‘", "’", "‚", "‛"].iter().fold(text.to_vec(), |text, quote| text.replace(quote, quote.repeat(2)))
+            }
+        };
+        [b"'", inside.as_slice(), b"'"].concat()
+    }
+}
