@@ -6,7 +6,7 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use super::paths;
+use super::{disk, paths};
 
 /// Renames, and fails rather than replace what is at `to`.
 pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
@@ -120,7 +120,7 @@ pub fn with_owner_access(mut permissions: Permissions) -> Permissions {
 /// Deletes a file or a whole tree, if it is there. Links are removed, never followed.
 pub fn remove_tree(path: &Path) -> io::Result<()> {
     let removed = if paths::is_real_dir(path) {
-        refuse_mounts(path)?;
+        disk::refuse_mounts(path)?;
         fs::remove_dir_all(path).or_else(|_| remove_what_can_be(path))
     } else {
         fs::remove_file(path)
@@ -170,26 +170,6 @@ fn copy_exactly(from: &Path, to: &Path) -> io::Result<()> {
         return Ok(());
     }
     filetime::set_file_mtime(to, filetime::FileTime::from_last_modification_time(&metadata))
-}
-
-/// What is mounted inside a tree is not part of it, yet a recursive delete would empty it.
-fn refuse_mounts(dir: &Path) -> io::Result<()> {
-    use bstr::ByteSlice;
-    let escape = |byte: &u8| if b" \t\n\\".contains(byte) { format!("\\{byte:03o}").into_bytes() } else { vec![*byte] };
-    let dir = paths::from_bytes(&paths::to_bytes(&paths::resolve(dir)).iter().flat_map(escape).collect::<Vec<_>>());
-    // Linux only; elsewhere there is no such file, and no check.
-    let table = fs::read("/proc/self/mounts").unwrap_or_default();
-    match table
-        .lines()
-        .filter_map(|line| line.split_str(" ").nth(1))
-        .map(paths::from_bytes)
-        .find(|point| point.starts_with(&dir))
-    {
-        Some(point) => {
-            Err(io::Error::other(format!("a file system is mounted at {}; unmount it first", point.display())))
-        }
-        None => Ok(()),
-    }
 }
 
 /// Goes on after a failure, and names the first path that stays.
@@ -265,16 +245,6 @@ pub fn time_of_last_rename(path: &Path) -> Option<std::time::SystemTime> {
     None
 }
 
-/// Whether a rename can get from `from` to `to`, which need not exist, as far as can be told.
-pub fn on_one_file_system(from: &Path, to: &Path) -> bool {
-    #[cfg(unix)]
-    if let (Ok(from), Some(to)) = (from.metadata(), to.ancestors().find_map(|dir| dir.metadata().ok())) {
-        return from.dev() == to.dev();
-    }
-    let _ = (from, to);
-    true
-}
-
 /// The bytes in a tree's files. Links are not followed.
 pub fn size_of_tree(path: &Path) -> u64 {
     use rayon::prelude::*;
@@ -287,14 +257,4 @@ pub fn size_of_tree(path: &Path) -> u64 {
         Ok(metadata) => metadata.len(),
         Err(_) => 0,
     }
-}
-
-#[cfg(unix)]
-pub fn disk_is_full(path: &Path) -> bool {
-    rustix::fs::statvfs(path).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail * disk.f_frsize < 16 << 10)
-}
-
-#[cfg(not(unix))]
-pub fn disk_is_full(_path: &Path) -> bool {
-    false
 }

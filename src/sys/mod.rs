@@ -1,5 +1,6 @@
 //! Processes, files, paths, locks and signals: the home of what differs between platforms.
 
+pub mod disk;
 pub mod files;
 pub mod interrupt;
 pub mod parallel;

@@ -11,7 +11,7 @@ use crate::error::failure;
 use crate::repo::worktrees::objects::Staged;
 use crate::repo::{Locked, Oid, Repo, Worktree, forks};
 use crate::shell::quote;
-use crate::sys::{files, paths};
+use crate::sys::{disk, files, paths};
 use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, Entry, LostFiles};
 use crate::worktree::{relocate, removable, surroundings};
@@ -154,7 +154,7 @@ impl Trashed {
             format!("is now the worktree of '{}'", other.name)
         } else if brings_files && paths::occupied(path) && !vacated.contains(&path) {
             "already exists".to_owned()
-        } else if entry.tree().is_some_and(|tree| !files::on_one_file_system(&tree, path.parent().unwrap_or(path))) {
+        } else if entry.tree().is_some_and(|tree| !disk::on_one_file_system(&tree, path.parent().unwrap_or(path))) {
             "is on another file system".to_owned()
         } else {
             return Ok(());

@@ -20,7 +20,7 @@ use bstr::ByteSlice;
 use crate::error::failure;
 use crate::sys::store::Lock;
 use crate::sys::trace;
-use crate::sys::{files, interrupt, paths, process};
+use crate::sys::{disk, interrupt, paths, process};
 
 /// Whether git may fetch the objects that a partial clone lacks.
 #[derive(Clone, Copy)]
@@ -231,7 +231,7 @@ impl Git {
         };
         let message = format!("git {}: {reason}", self.verb.as_deref().unwrap_or_default());
         // git often reports a full disk as nothing more than "couldn't write".
-        match files::disk_is_full(&self.dir) {
+        match disk::is_full(&self.dir) {
             true => anyhow!(std::io::Error::new(std::io::ErrorKind::StorageFull, "No space left on device"))
                 .context(message),
             false => anyhow!(message),
