@@ -48,7 +48,9 @@ impl Plan {
         let mut steps = Vec::new();
         // The same name is allowed, and moves the directory alone.
         if old_branch != new_branch {
-            if repo.has_branch_anywhere(&new_branch)? {
+            let is_itself =
+                old_branch.to_lowercase() == new_branch.to_lowercase() && !repo.has_branch_spelled(&new_branch)?;
+            if !is_itself && repo.has_branch_anywhere(&new_branch)? {
                 return Err(failure(format!("the branch '{new_branch}' already exists"), "Choose another name."));
             }
             if let Some(theirs) = repo.as_remote_branch(&new_branch)?.filter(|theirs| theirs.remote == "origin") {

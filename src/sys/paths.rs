@@ -69,6 +69,17 @@ pub fn from_bytes(bytes: &[u8]) -> PathBuf {
     bytes.to_path_lossy().into_owned()
 }
 
+/// As git writes a path in its own files, with forward slashes on Windows too.
+pub fn for_git(path: &Path) -> PathBuf {
+    if cfg!(windows) { from_bytes(&to_bytes(path).replace("\\", "/")) } else { path.to_owned() }
+}
+
+/// Where a file system ignores case, `a` and `A` both lead to something, but only one is its name.
+pub fn is_spelled_exactly(path: &Path) -> bool {
+    let (Some(parent), Some(name)) = (path.parent(), path.file_name()) else { return true };
+    parent.read_dir().map_or(true, |entries| entries.flatten().any(|entry| entry.file_name() == name))
+}
+
 /// One line of a program's output, as a path.
 pub fn from_line(bytes: &[u8]) -> PathBuf {
     from_bytes(bytes.trim_end_with(|c| c == '\n' || c == '\r'))

@@ -1,6 +1,7 @@
 //! `-C`: we work from another directory than the one that the user's shell is in.
 
 use std::ffi::OsString;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -28,4 +29,17 @@ pub fn left() -> Option<&'static Path> {
 pub fn is_flag(word: &OsString) -> bool {
     let others = word.to_str().and_then(|word| word.strip_prefix('-')?.strip_suffix('C'));
     others.is_some_and(|others| others.chars().all(|flag| matches!(flag, 'q' | 'V')))
+}
+
+/// Windows cannot rename a directory that a process is in. So if we are in `dir`, we step out for `rename`, and then go
+/// to `afterwards`, or back if it failed. An MCP server goes on working from there.
+pub fn step_out_of(dir: &Path, afterwards: &Path, rename: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+    let here = std::env::current_dir().unwrap_or_default();
+    if !cfg!(windows) || !paths::resolve(&here).starts_with(dir) {
+        return rename();
+    }
+    std::env::set_current_dir(dir.parent().unwrap_or(afterwards))?;
+    let renamed = rename();
+    let _ = std::env::set_current_dir(if renamed.is_ok() { afterwards } else { &here });
+    renamed
 }

@@ -43,3 +43,45 @@ fn a_failed_move_rolls_the_branch_back() {
     assert_eq!(s.git_in(&tree, &["status", "-sb"]), "## a");
     assert_eq!((s.has_branch("b"), s.git(&["config", "branch.a.vibebase"]).as_str()), (false, "refs/heads/main"));
 }
+
+/// It takes another way where the temporary directory ignores case, as on macOS.
+#[test]
+fn only_the_case_changes_and_a_kill_on_the_way_loses_nothing() {
+    let s = Sandbox::new();
+    let old = s.branch("feat/login", &["a"]);
+    write(old.join("draft"), "work");
+    let assert_named = |branch: &str, directory: &str| {
+        assert_eq!(s.sh(&s.root, "ls | grep repo-"), directory);
+        assert_eq!(s.git(&["for-each-ref", "--format=%(refname:short)", "refs/heads"]), format!("{branch}\nmain"));
+        assert_eq!(s.git_in(&s.root.join(directory), &["status", "-sb"]), format!("## {branch}\n?? draft"));
+        assert_eq!(s.git(&["config", &format!("branch.{branch}.vibebase")]), "refs/heads/main");
+        assert!(s.is_registered(&s.root.join(directory)));
+    };
+    let new = s.vibe_in(&old, &["rename", "feat/Login"]).ok().moved_to();
+    assert_named("feat/Login", "repo-feat-Login");
+    s.vibe(&["undo", "-y"]).ok();
+    assert_named("feat/login", "repo-feat-login");
+
+    // Killed after the branch, and as if between the directory's two renames.
+    s.git_hook("reference-transaction", "[ ! -e ~/kill ] || { kill -9 $(ps -o ppid= -p $PPID); rm ~/kill; }");
+    write(s.home.join("kill"), "");
+    assert_eq!(s.vibe_in(&old, &["rename", "feat/Login"]).code, None);
+    let detour = s.root.join("repo-feat-login.vibe-renaming");
+    std::fs::rename(&old, &detour).unwrap();
+    s.vibe(&["rename", "feat/Login"]).ok();
+    assert_named("feat/Login", "repo-feat-Login");
+    assert_eq!(read(new.join("draft")), "work");
+}
+
+#[test]
+fn where_case_is_ignored_no_branch_gets_another_spelling_of_a_name() {
+    let s = Sandbox::new();
+    s.git(&["config", "core.ignorecase", "true"]);
+    let tree = s.start("feat/a");
+    for name in ["Main", "Feat/b", "feat/A"] {
+        s.vibe(&["start", name]).fails("cannot tell");
+    }
+    s.vibe_in(&tree, &["rename", "Feat/a"]).fails("Spell it 'feat'");
+    s.vibe_in(&tree, &["rename", "feat/A"]).ok();
+    s.vibe(&["start", "feat/b"]).ok();
+}

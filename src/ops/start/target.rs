@@ -51,6 +51,7 @@ impl Target {
         };
         let branch = on_remote.as_ref().map_or(&request.branch, |theirs| &theirs.name).clone();
         repo::check_branch_name(&branch)?;
+        context.repo.check_case_of_branch(&branch, None)?;
         let configured = config.start_base.as_deref().or(settings.start_base());
         let base = match (&request.base, configured.filter(|revision| !["", "HEAD"].contains(revision))) {
             (Some(given), _) => Base::Given(given.clone()),

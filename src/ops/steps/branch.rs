@@ -137,7 +137,7 @@ impl Renaming {
     }
 
     pub(super) fn check(&self, repo: &Repo) -> Result<State> {
-        let exists = |name| anyhow::Ok(repo.branch_tip(name)?.is_some() || repo.worktree_on(name)?.is_some());
+        let exists = |name| anyhow::Ok(repo.has_branch_spelled(name)? || repo.worktree_on(name)?.is_some());
         match (exists(&self.from)?, exists(&self.to)?) {
             (false, true) => return Ok(State::Done),
             (true, false) => {}
@@ -161,7 +161,7 @@ impl Renaming {
 
     pub(super) fn run(&self, site: &Site) -> Result<()> {
         let locked = site.locked;
-        if locked.branch_tip(&self.to)?.is_none() && locked.worktree_on(&self.to)?.is_none() {
+        if !locked.has_branch_spelled(&self.to)? && locked.worktree_on(&self.to)?.is_none() {
             locked.rename_branch(&self.from, &self.to)?;
         }
         locked.follow_renamed_base(&self.from, &self.to)?;

@@ -11,7 +11,7 @@ use crate::error::failure;
 use crate::repo::worktrees::links::{Links, Place};
 use crate::repo::worktrees::{admin, checkout};
 use crate::repo::{self, Repo, Worktree};
-use crate::sys::{files, paths};
+use crate::sys::{files, paths, start_dir};
 use crate::worktree::{relocate, removable, surroundings};
 
 /// Registers the worktree, marked as not yet set up. The checkout is no step, since it must not hold the lock.
@@ -69,10 +69,22 @@ impl Move {
         Move { from: self.to, to: self.from, ..self }
     }
 
+    /// If only the case changes, the name that it has in between. Some file systems that ignore case refuse the
+    /// direct rename, and others do nothing.
+    fn detour(&self) -> Option<PathBuf> {
+        let [from, to] = [&self.from, &self.to].map(|path| path.to_string_lossy().to_lowercase());
+        let name = format!("{}.vibe-renaming", paths::file_name(&self.to).to_lowercase());
+        (from == to).then(|| self.to.with_file_name(name))
+    }
+
+    /// Its `.git` may be relative, and so lead astray until it is rewritten.
+    fn is_at(&self, repo: &Repo, dir: &Path) -> bool {
+        repo.links_to_admin_name(dir, &self.admin_name) && (self.detour().is_none() || paths::is_spelled_exactly(dir))
+    }
+
     pub(super) fn has_begun(&self, repo: &Repo) -> bool {
-        // Its `.git` may be relative, and so lead astray until it is rewritten.
-        let is_ours = |dir: &Path| repo.links_to_admin_name(dir, &self.admin_name);
-        is_ours(&self.to) && !is_ours(&self.from)
+        let is_on_its_way = self.detour().is_some_and(|detour| self.is_at(repo, &detour));
+        is_on_its_way || (self.is_at(repo, &self.to) && !self.is_at(repo, &self.from))
     }
 
     pub(super) fn check(&self, repo: &Repo) -> Result<State> {
@@ -88,7 +100,8 @@ impl Move {
             removable::check(repo, &worktree)?;
         }
         let is_anothers = repo.admin_dir_for(&self.to).is_some_and(|dir| dir != repo.admin_dir(&self.admin_name));
-        if paths::occupied(&self.to) || is_anothers {
+        let is_itself = self.detour().is_some() && !paths::is_spelled_exactly(&self.to);
+        if (paths::occupied(&self.to) && !is_itself) || is_anothers {
             let message = format!("{} already exists", self.to.display());
             return Err(failure(message, "Choose another name, or move that away."));
         }
@@ -98,12 +111,18 @@ impl Move {
     pub(super) fn run(&self, site: &Site) -> Result<()> {
         let locked = site.locked;
         let (from, to, admin_dir) = (&self.from, &self.to, locked.admin_dir(&self.admin_name));
+        let shift = |from: &Path, to: &Path| {
+            std::fs::create_dir_all(to.parent().unwrap_or(to))
+                .and_then(|()| start_dir::step_out_of(from, to, || files::rename_new(from, to)))
+                .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))
+        };
         if !self.has_begun(locked) {
             surroundings::prepare(site.ui, locked, to);
             admin::keep_from_pruning(&admin_dir);
-            std::fs::create_dir_all(to.parent().unwrap_or(to))
-                .and_then(|()| files::rename_new(from, to))
-                .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))?;
+            shift(from, self.detour().as_ref().unwrap_or(to))?;
+        }
+        if let Some(detour) = self.detour().filter(|detour| self.is_at(locked, detour)) {
+            shift(&detour, to)?;
         }
         let place = Place { tree: to, admin_dir: &admin_dir };
         locked.link(&self.links, place, place)?;

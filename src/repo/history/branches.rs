@@ -65,6 +65,11 @@ impl Repo {
         Ok(self.branch_tip(branch)?.is_some() || !self.remotes_with_branch(branch)?.is_empty())
     }
 
+    /// Where the file system ignores case, the file of the branch `a` answers for `A` too. A listing does not.
+    pub fn has_branch_spelled(&self, branch: &str) -> Result<bool> {
+        Ok(self.reader.names_starting_with("refs/heads/")?.contains(&format!("refs/heads/{branch}")))
+    }
+
     /// origin comes first, and is always among them.
     pub(in crate::repo) fn remotes(&self) -> Result<Vec<String>> {
         let mut remotes = vec!["origin".to_owned()];
@@ -151,8 +156,29 @@ impl Repo {
         Ok(self.remotes_with_branch(revision)?.into_iter().next().map(|(_, point)| point))
     }
 
+    /// Where the file system ignores case, `Main` is `main`'s file, and `Feat/a` lands in the directory of `feat/b`.
+    /// git allows either, and loses track of the branch once it packs its refs.
+    pub fn check_case_of_branch(&self, name: &str, leaving: Option<&str>) -> Result<()> {
+        if !self.config()?.is_on("core.ignorecase") || self.has_branch_spelled(name)? {
+            return Ok(());
+        }
+        for reference in self.reader.names_starting_with("refs/heads/")? {
+            let other = short_name(&reference);
+            let mut parts = std::iter::zip(name.split('/'), other.split('/'));
+            let Some((ours, theirs)) = parts.find(|(ours, theirs)| ours != theirs) else { continue };
+            let is_only_its_file = leaving == Some(other) && parts.next().is_none();
+            if ours.to_lowercase() == theirs.to_lowercase() && !is_only_its_file {
+                let message =
+                    format!("this file system cannot tell '{ours}' from the '{theirs}' of the branch '{other}'");
+                return Err(failure(message, format!("Spell it '{theirs}', or choose another name.")));
+            }
+        }
+        Ok(())
+    }
+
     /// git cannot have both `a` and `a/b`. The branch `leaving` is about to go.
     pub fn check_room_for_branch(&self, name: &str, leaving: Option<&str>) -> Result<()> {
+        self.check_case_of_branch(name, leaving)?;
         let mut in_the_way = self.reader.names_starting_with(&format!("refs/heads/{name}/"))?;
         for (slash, _) in name.match_indices('/') {
             in_the_way.extend(self.branch_tip(&name[..slash])?.map(|_| format!("refs/heads/{}", &name[..slash])));
@@ -244,7 +270,12 @@ impl Locked<'_> {
     }
 
     pub fn rename_branch(&self, old: &str, new: &str) -> Result<()> {
-        self.change(self.git().args(["branch", "--move", "--", old, new]))
+        let mut git = self.git().args(["branch", "--move"]);
+        if old.to_lowercase() == new.to_lowercase() && !self.has_branch_spelled(new)? {
+            // Or git takes the branch for an obstacle to itself.
+            git = git.arg("--force");
+        }
+        self.change(git.args(["--", old, new]))
     }
 
     /// Branches that were started from a renamed one keep it as their base.

@@ -118,7 +118,9 @@ impl Locked<'_> {
             if let Some((file, present)) = self.configured_checkout(&now.admin_dir.join(&submodule.git_dir))?
                 && present != wanted
             {
-                self.change(self.git().args(["config", "--file"]).arg(file).arg("core.worktree").arg(wanted))?;
+                self.change(
+                    self.git().args(["config", "--file"]).arg(file).arg("core.worktree").arg(paths::for_git(&wanted)),
+                )?;
             }
         }
         Ok(())
@@ -137,7 +139,7 @@ fn write_link(file: &Path, prefix: &str, target: &Path) -> Result<()> {
     if file.is_symlink() {
         fs::remove_file(file)?;
     }
-    store::overwrite(file, &[prefix.as_bytes(), paths::to_bytes(target), b"\n"].concat())
+    store::overwrite(file, &[prefix.as_bytes(), paths::to_bytes(&paths::for_git(target)), b"\n"].concat())
         .with_context(|| format!("cannot write {}", file.display()))
 }
 

@@ -19,7 +19,7 @@ use crate::repo::worktrees::objects::Objects;
 use crate::repo::worktrees::{admin, checkout};
 use crate::repo::{Locked, Problem, Repo, Worktree};
 use crate::sys::store::{self, Durability};
-use crate::sys::{files, paths};
+use crate::sys::{files, paths, start_dir};
 
 /// In an administrative directory that is on its way in or out: the id of its entry.
 const TAG: &str = "vibe-trash-id";
@@ -43,7 +43,7 @@ pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects,
     store::overwrite(&worktree.admin_dir.join(TAG), id.as_bytes())?;
     admin::keep_from_pruning(&worktree.admin_dir);
     if entry.record.had_directory {
-        move_files(&entry, worktree)
+        start_dir::step_out_of(&worktree.path, locked.root(), || move_files(&entry, worktree))
             .with_context(|| format!("cannot move {} to the trash", worktree.path.display()))?;
     } else {
         locked.retire_admin_name(&entry.record.admin_name)?;
@@ -92,9 +92,6 @@ fn create(locked: &Locked, id: &str, worktree: &Worktree, durability: Durability
 }
 
 fn move_files(entry: &Entry, worktree: &Worktree) -> std::io::Result<()> {
-    // Windows cannot rename a directory that a process is in.
-    #[cfg(windows)]
-    let _ = std::env::set_current_dir(std::env::temp_dir());
     match files::rename_new(&worktree.path, &entry.tree_inside()) {
         Err(error) if error.kind() == ErrorKind::CrossesDevices => {
             let beside = entry.tree_beside();
