@@ -8,7 +8,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
-use crate::repo::status::cache::{self, Depth};
+use crate::repo::status::changes::Depth;
 use crate::repo::{Repo, Worktree};
 use crate::sys::{parallel, paths, store};
 use sides::Look;
@@ -81,7 +81,7 @@ fn look_at(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Look>> {
 
 /// All that the answer depends on. `None` where that is not known.
 fn key(repo: &Repo, looks: &[Look]) -> Result<Option<String>> {
-    if cache::is_turned_off() {
+    if crate::sys::store::caches_are_off() {
         return Ok(None);
     }
     let mut key = repo.digest_of_branches()?;

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use rayon::prelude::*;
 
-use crate::repo::status::cache::Changes;
+use crate::repo::status::changes::Changes;
 use crate::repo::{Landing, Merged, Oid, Own, Repo, Store, Workbench, Worktree};
 
 /// A worktree, and what is uncommitted in it. That counts as nothing in the middle of a rebase or merge.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use chrono::{DateTime, FixedOffset, Utc};
 use clap::{Args, ValueEnum};
 
-use crate::repo::status::cache::Changes;
+use crate::repo::status::changes::Changes;
 use crate::shell::candidates;
 
 #[derive(Args, Default)]

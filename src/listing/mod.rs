@@ -14,7 +14,7 @@ use anyhow::Result;
 use clap::Args;
 
 use crate::context::Context;
-pub use crate::repo::status::cache::Depth;
+pub use crate::repo::status::changes::Depth;
 use crate::repo::{Base, Worktree};
 use crate::summary::{self, Freshness, Subject};
 use crate::sys::parallel;

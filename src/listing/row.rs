@@ -3,7 +3,7 @@
 use chrono::{DateTime, FixedOffset};
 
 use super::activity::Activity;
-use crate::repo::status::cache::Changes;
+use crate::repo::status::changes::Changes;
 use crate::repo::worktrees::checkout;
 use crate::repo::{Base, Standing, Worktree};
 use crate::summary::Summary;

@@ -10,7 +10,8 @@ use super::filter::{Selection, SortKey};
 use super::landed;
 use super::row::{Row, Watcher};
 use crate::context::Context;
-use crate::repo::status::cache::{Depth, StatusCache};
+use crate::repo::status::cache::StatusCache;
+use crate::repo::status::changes::Depth;
 use crate::repo::{Landing, Problem, Repo, Worktree};
 use crate::sys::parallel;
 

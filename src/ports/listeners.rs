@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use crate::error::failure;
+use crate::sys::has_proc_fs;
 use crate::sys::running::{self, Signal};
 
 const GRACE: Duration = Duration::from_millis(1500);
@@ -48,11 +49,11 @@ pub fn end(port: u16) -> Result<Vec<Listener>> {
         let remaining: Vec<_> = find(port).into_iter().filter(|listener| found.contains(listener)).collect();
         let signalled = remaining.iter().filter(|listener| running::signal(listener.pid, signal)).count();
         let deadline = Instant::now() + GRACE;
-        while signalled > 0 && system::has_listener(port) && Instant::now() < deadline {
+        while signalled > 0 && has_listener(port) && Instant::now() < deadline {
             std::thread::sleep(Duration::from_millis(20));
         }
     }
-    if !system::has_listener(port) {
+    if !has_listener(port) {
         return Ok(found);
     }
     let names = |listeners: &[Listener]| listeners.iter().map(Listener::to_string).collect::<Vec<_>>().join(", ");
@@ -67,7 +68,7 @@ pub fn end(port: u16) -> Result<Vec<Listener>> {
 
 /// Never process 1, which holds the sockets of services that it starts on demand.
 pub fn find(port: u16) -> Vec<Listener> {
-    let mut found = system::listeners(port);
+    let mut found = if has_proc_fs() { proc_fs::listeners(port) } else { tools::listeners(port) };
     found.retain(|listener| listener.pid > 1 && listener.pid != std::process::id());
     found
 }
@@ -76,15 +77,19 @@ pub fn find(port: u16) -> Vec<Listener> {
 pub fn ports_of(pids: &BTreeSet<u32>) -> HashMap<u32, Vec<u16>> {
     let mut ports = HashMap::<u32, Vec<u16>>::new();
     if !pids.is_empty() {
-        for (pid, port) in system::ports_of(pids) {
+        let found = if has_proc_fs() { proc_fs::ports_of(pids) } else { tools::ports_of(pids) };
+        for (pid, port) in found {
             ports.entry(pid).or_default().push(port);
         }
     }
     ports
 }
 
-#[cfg(target_os = "linux")]
-mod system {
+fn has_listener(port: u16) -> bool {
+    if has_proc_fs() { proc_fs::has_listener(port) } else { tools::has_listener(port) }
+}
+
+mod proc_fs {
     use std::collections::BTreeSet;
     use std::fs;
     use std::path::PathBuf;
@@ -143,8 +148,8 @@ mod system {
     }
 }
 
-#[cfg(not(target_os = "linux"))]
-mod system {
+/// Through lsof, or netstat on Windows.
+mod tools {
     use std::collections::BTreeSet;
 
     use super::Listener;
@@ -187,6 +192,8 @@ mod system {
             lines("lsof", &["-t", "-nP", &format!("-iTCP:{port}"), "-sTCP:LISTEN"])
         };
         let pids: BTreeSet<u32> = pids.iter().filter_map(|pid| pid.parse().ok()).collect();
-        pids.into_iter().map(|pid| Listener { pid, name: "a process".to_owned() }).collect()
+        let all = if pids.is_empty() { Vec::new() } else { crate::sys::running::all() };
+        let name = |pid| all.iter().find(|it| it.pid == pid).map_or("a process", |it| &it.name).to_owned();
+        pids.into_iter().map(|pid| Listener { pid, name: name(pid) }).collect()
     }
 }

@@ -22,11 +22,13 @@ pub fn is_shell(program: &Path) -> bool {
     SHELLS.contains(&super::program_name(program).as_str())
 }
 
-#[cfg(target_os = "linux")]
-use linux::shell_is_capturing;
+#[cfg(unix)]
+fn shell_is_capturing() -> bool {
+    if crate::sys::has_proc_fs() { proc_fs::shell_is_capturing() } else { is_piped_by_a_shell() }
+}
 
-#[cfg(target_os = "linux")]
-mod linux {
+#[cfg(unix)]
+mod proc_fs {
     use std::fs;
     use std::path::{Path, PathBuf};
     use std::time::{Duration, Instant};
@@ -116,8 +118,8 @@ mod linux {
 }
 
 /// Without `/proc`, the best sign is a pipe and a shell for a parent.
-#[cfg(all(unix, not(target_os = "linux")))]
-fn shell_is_capturing() -> bool {
+#[cfg(unix)]
+fn is_piped_by_a_shell() -> bool {
     use rustix::fs::FileType;
     let piped =
         rustix::fs::fstat(std::io::stdout()).is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode) == FileType::Fifo);
@@ -128,7 +130,8 @@ fn shell_is_capturing() -> bool {
         })
 }
 
-#[cfg(not(unix))]
+/// Any pipe may lead to an eval, but neither a file nor a console does.
+#[cfg(windows)]
 fn shell_is_capturing() -> bool {
-    !std::io::IsTerminal::is_terminal(&std::io::stdout())
+    winapi_util::file::typ(winapi_util::HandleRef::stdout()).is_ok_and(|kind| kind.is_pipe())
 }

@@ -2,24 +2,58 @@
 
 #[cfg(unix)]
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, io};
+
+use bstr::ByteSlice;
+use rayon::prelude::*;
 
 use super::paths;
 
+/// A local file system whose ctime can be relied on.
+#[cfg(unix)]
+pub struct Trusted {
+    /// A directory has two links, and one more for each subdirectory.
+    pub counts_links: bool,
+}
+
+#[cfg(target_os = "linux")]
+pub fn trusted(path: &Path) -> Option<Trusted> {
+    // The numbers are from statfs(2).
+    const EXT: u32 = 0xef53;
+    const XFS: u32 = 0x5846_5342;
+    const TMPFS: u32 = 0x0102_1994;
+    const BTRFS: u32 = 0x9123_683e;
+    const OVERLAY: u32 = 0x794c_7630;
+    const F2FS: u32 = 0xf2f5_2010;
+    const ZFS: u32 = 0x2fc1_2fc1;
+    match rustix::fs::statfs(path).ok()?.f_type as u32 {
+        EXT | XFS | TMPFS => Some(Trusted { counts_links: true }),
+        BTRFS | OVERLAY | F2FS | ZFS => Some(Trusted { counts_links: false }),
+        _ => None,
+    }
+}
+
+#[cfg(target_os = "macos")]
+pub fn trusted(path: &Path) -> Option<Trusted> {
+    let name = rustix::fs::statfs(path).ok()?.f_fstypename.map(|byte| byte as u8);
+    name.starts_with(b"apfs\0").then_some(Trusted { counts_links: false })
+}
+
+#[cfg(all(unix, not(any(target_os = "linux", target_os = "macos"))))]
+pub fn trusted(_path: &Path) -> Option<Trusted> {
+    None
+}
+
 /// What is mounted inside a tree is not part of it, yet a recursive delete would empty it.
 pub fn refuse_mounts(dir: &Path) -> io::Result<()> {
-    use bstr::ByteSlice;
-    let escape = |byte: &u8| if b" \t\n\\".contains(byte) { format!("\\{byte:03o}").into_bytes() } else { vec![*byte] };
-    let dir = paths::from_bytes(&paths::to_bytes(&paths::resolve(dir)).iter().flat_map(escape).collect::<Vec<_>>());
-    // Linux only; elsewhere there is no such file, and no check.
-    let table = fs::read("/proc/self/mounts").unwrap_or_default();
-    match table
-        .lines()
-        .filter_map(|line| line.split_str(" ").nth(1))
-        .map(paths::from_bytes)
-        .find(|point| point.starts_with(&dir))
-    {
+    let dir = paths::resolve(dir);
+    // Only Linux's table shows a bind mount, which has the device of what is around it.
+    let mount_point = match fs::read("/proc/self/mounts") {
+        Ok(table) if super::has_proc_fs() => listed_below(&table, &dir),
+        _ => dir.parent().and_then(device_of).and_then(|device| on_another_device(&dir, device)),
+    };
+    match mount_point {
         Some(point) => {
             Err(io::Error::other(format!("a file system is mounted at {}; unmount it first", point.display())))
         }
@@ -27,14 +61,39 @@ pub fn refuse_mounts(dir: &Path) -> io::Result<()> {
     }
 }
 
+fn listed_below(table: &[u8], dir: &Path) -> Option<PathBuf> {
+    let escape = |byte: &u8| if b" \t\n\\".contains(byte) { format!("\\{byte:03o}").into_bytes() } else { vec![*byte] };
+    let dir = paths::from_bytes(&paths::to_bytes(dir).iter().flat_map(escape).collect::<Vec<_>>());
+    let mut points = table.lines().filter_map(|line| line.split_str(" ").nth(1)).map(paths::from_bytes);
+    points.find(|point| point.starts_with(&dir))
+}
+
+/// A directory, `dir` itself perhaps, that does not lie on `device`.
+fn on_another_device(dir: &Path, device: u64) -> Option<PathBuf> {
+    if device_of(dir)? != device {
+        return Some(dir.to_owned());
+    }
+    let children = fs::read_dir(dir).ok()?.flatten();
+    let subdirs: Vec<_> = children.filter(|child| child.file_type().is_ok_and(|kind| kind.is_dir())).collect();
+    subdirs.par_iter().find_map_any(|subdir| on_another_device(&subdir.path(), device))
+}
+
+/// `None` on Windows, where a mount point is a link, and a delete follows none.
+fn device_of(path: &Path) -> Option<u64> {
+    #[cfg(unix)]
+    if let Ok(metadata) = path.metadata() {
+        return Some(metadata.dev());
+    }
+    let _ = path;
+    None
+}
+
 /// Whether a rename can get from `from` to `to`, which need not exist, as far as can be told.
 pub fn on_one_file_system(from: &Path, to: &Path) -> bool {
-    #[cfg(unix)]
-    if let (Ok(from), Some(to)) = (from.metadata(), to.ancestors().find_map(|dir| dir.metadata().ok())) {
-        return from.dev() == to.dev();
+    match (device_of(from), to.ancestors().find_map(device_of)) {
+        (Some(from), Some(to)) => from == to,
+        _ => true,
     }
-    let _ = (from, to);
-    true
 }
 
 #[cfg(unix)]
@@ -45,4 +104,16 @@ pub fn is_full(path: &Path) -> bool {
 #[cfg(not(unix))]
 pub fn is_full(_path: &Path) -> bool {
     false
+}
+
+/// With all that is in it, sharing its blocks.
+#[cfg(target_os = "macos")]
+pub fn clone_dir(from: &Path, to: &Path) -> io::Result<()> {
+    use rustix::fs::{CWD, CloneFlags, fclonefileat};
+    Ok(fclonefileat(fs::File::open(from)?, CWD, to, CloneFlags::empty())?)
+}
+
+#[cfg(not(target_os = "macos"))]
+pub fn clone_dir(_from: &Path, _to: &Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
 }

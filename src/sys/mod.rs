@@ -11,3 +11,8 @@ pub mod start_dir;
 pub mod store;
 pub mod terminal;
 pub mod trace;
+
+/// Without `/proc`, vibe finds things out in the ways that macOS offers. The variable lets tests on Linux take those.
+pub fn has_proc_fs() -> bool {
+    cfg!(target_os = "linux") && std::env::var_os("VIBE_WITHOUT_PROC").is_none()
+}

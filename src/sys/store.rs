@@ -109,3 +109,7 @@ fn open_or_create(path: &Path) -> Result<File> {
     options.read(true).write(true).create(true);
     options.open(path).with_context(|| format!("cannot write {}", path.display()))
 }
+
+pub fn caches_are_off() -> bool {
+    std::env::var_os("VIBE_NO_CACHE").is_some_and(|value| !value.is_empty())
+}

@@ -104,7 +104,7 @@ fn filters_and_lfs() {
         s.sh(&s.repo, "git lfs install --local; git lfs track '*.bin'; echo large >data.bin");
     }
     s.commit(&s.repo, "x.up", "text");
-    s.sh(&s.repo, "touch -d '1 hour ago' *");
+    s.sh(&s.repo, "touch -t 202001010000 *");
     assert_eq!(contents(&s.start("later")), contents(&s.repo));
     s.vibe(&["clean", "later"]).ok();
     assert_eq!(s.row("main")["dirty_files"], 0);
@@ -116,7 +116,10 @@ fn negated_ignores_odd_names_renames_and_submodules() {
     let s = Sandbox::new();
     s.add_submodule();
     s.commit(&s.repo, "logs/.gitignore", "!keep.log\n");
-    s.sh(&s.repo, r"touch logs/keep.log logs/other.log $'bad\xff' $'new\nline' sub/new; git mv file.txt moved.txt");
+    s.sh(
+        &s.repo,
+        &format!(r"touch logs/keep.log logs/other.log bad{ODD_BYTE} $'new\nline' sub/new; git mv file.txt moved.txt"),
+    );
     assert_eq!(s.row("main")["dirty_files"], 5);
     assert_whole_life_works(&s, &s.repo);
 }
@@ -190,7 +193,7 @@ fn an_unborn_branch_is_cleaned_and_restored() {
 #[test]
 fn a_branch_whose_name_is_not_utf8_has_its_head() {
     let s = Sandbox::new();
-    s.sh(&s.repo, r"git worktree add -q ../odd -b $'b\xff'");
+    s.sh(&s.repo, &format!("git worktree add -q ../odd -b b{ODD_BYTE}"));
     assert_list_equals_git(&s, &s.repo);
 }
 

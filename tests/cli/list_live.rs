@@ -75,7 +75,7 @@ fn a_warning_stands_above_the_table_under_the_eval_wrapper_too() {
     let s = slow_project(&["a"]);
     release(&s, "status");
     release(&s, "fail");
-    let script = if cfg!(target_os = "linux") { r#"eval "$(vibe list -l)""# } else { "vibe list -l" };
+    let script = if has_proc_fs() { r#"eval "$(vibe list -l)""# } else { "vibe list -l" };
     let mut terminal = Terminal::open(&s, &s.repo, 100, &["bash", "-c", script]);
     terminal.expect("Summarising").expect("empty");
     release(&s, "summaries");
@@ -98,6 +98,9 @@ fn ctrl_z_takes_the_draft_away_until_fg() {
 
 #[test]
 fn a_pipe_and_a_background_job_get_no_drafts() {
+    if !has_proc_fs() {
+        return skipped("without /proc, a pipe counts as a capture");
+    }
     let s = slow_project(&["a"]);
     release(&s, "status");
     let script = "set -m; vibe list | cat >~/piped & vibe list & sleep 0.3; echo waiting; wait; set +m";

@@ -55,7 +55,6 @@ mod setup;
 mod shells;
 mod start;
 mod start_remote;
-#[cfg(target_os = "linux")]
 mod status_cache;
 mod status_property;
 mod summary;

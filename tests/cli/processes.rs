@@ -73,8 +73,8 @@ fn the_users_shells_and_vibes_own_pipeline_are_not_among_them() {
     let with_options = Terminal::open(&s, &tree, 100, &["bash", "--norc", "-o", "emacs", "-s", "word"]);
     with_options.press("echo ready-$((1+1))\r").expect("ready-2");
     let said = s.sh(&tree, "sleep 60 >/dev/null 2>&1 & echo $! >~/pid; vibe clean --stop 2>&1 | cat | cat; echo alive");
-    assert_eq!(said.matches("(pid").count(), 1 + usize::from(cfg!(target_os = "linux")), "{said}");
-    assert_eq!(said.contains(&format!("(pid {})", read(s.home.join("subshell")).trim())), cfg!(target_os = "linux"));
+    assert_eq!(said.matches("(pid").count(), 1 + usize::from(has_proc_fs()), "{said}");
+    assert_eq!(said.contains(&format!("(pid {})", read(s.home.join("subshell")).trim())), has_proc_fs());
     assert!(said.contains(&format!("sleep (pid {})", read(s.home.join("pid")).trim())) && said.ends_with("alive"));
     other.press("echo still-$((1+1))\r").expect("still-2");
 }

@@ -169,7 +169,9 @@ fn awkward_files_neither_crash_it_nor_stall_it() {
     }
     s.sh(
         &s.repo,
-        r"truncate -s 100M huge.js; ln -s . loop; ln -s self self; mkfifo pipe.js; touch $'bad\xff.js' empty.rs",
+        &format!(
+            "dd if=/dev/null of=huge.js bs=1048576 seek=100; ln -s . loop; ln -s self self; mkfifo pipe.js; touch bad{ODD_BYTE}.js empty.rs"
+        ),
     );
     let report = score(&s, &["--max-file-lines", "999999"]);
     assert_eq!(

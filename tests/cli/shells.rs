@@ -72,6 +72,9 @@ fn the_old_wrapper_shows_reports_and_executes_none_of_them() {
 
 #[test]
 fn a_pipe_always_gets_the_table() {
+    if !has_proc_fs() {
+        return skipped("without /proc, a pipe counts as a capture");
+    }
     for shell in shells() {
         let s = Sandbox::new();
         let scripts: &[&str] = match shell {

@@ -9,7 +9,6 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::standing::Standing;
-use crate::repo::status::cache::is_turned_off;
 use crate::repo::worktrees::links;
 use crate::repo::{Base, Repo, Worktree};
 use crate::sys::{paths, store, trace};
@@ -43,7 +42,7 @@ pub struct Learned {
 
 impl Repo {
     pub fn standing_cache(&self) -> Result<StandingCache> {
-        let file = if is_turned_off() { None } else { paths::cache_file("standings", &self.common_dir) };
+        let file = if store::caches_are_off() { None } else { paths::cache_file("standings", &self.common_dir) };
         let stored = file.as_deref().map(store::read_cache).unwrap_or_default();
         Ok(StandingCache { file, shared_key: self.digest_without_local_branches()?, stored })
     }

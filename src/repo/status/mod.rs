@@ -1,7 +1,9 @@
 //! What is uncommitted in a worktree, as git sees it.
 
+#[cfg_attr(not(unix), path = "no_cache.rs")]
 pub mod cache;
 pub mod carry;
+pub mod changes;
 pub mod files;
 pub(super) mod index;
 mod index_file;

@@ -12,7 +12,7 @@ use std::sync::{Mutex, PoisonError};
 use filetime::FileTime;
 use rayon::prelude::*;
 
-use crate::sys::{files, paths};
+use crate::sys::{disk, files, paths};
 use crate::worktree::relocate;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,6 +27,7 @@ pub struct Copier<'a> {
     worktree: &'a Path,
     /// Cleared at the first refusal, so that other file systems pay for one attempt only.
     can_clone: AtomicBool,
+    can_clone_dirs: AtomicBool,
     failures: Mutex<Vec<(PathBuf, io::Error)>>,
 }
 
@@ -45,9 +46,26 @@ fn is_nested_worktree(dir: &Path) -> bool {
         .is_ok_and(|link| paths::from_line(&link).parent().is_some_and(|dir| dir.ends_with("worktrees")))
 }
 
+/// A nested worktree gives itself away by its `.git`.
+fn holds_nothing_to_leave_out(dir: &Path) -> bool {
+    let Ok(children) = fs::read_dir(dir).and_then(Iterator::collect::<io::Result<Vec<_>>>) else { return false };
+    children.par_iter().all(|child| match child.file_type() {
+        _ if is_reserved_name(&child.file_name().to_string_lossy()) => false,
+        Ok(kind) if kind.is_dir() => holds_nothing_to_leave_out(&child.path()),
+        Ok(kind) => kind.is_file() || kind.is_symlink(),
+        Err(_) => false,
+    })
+}
+
 impl<'a> Copier<'a> {
     pub fn new(origin: &'a Path, worktree: &'a Path) -> Copier<'a> {
-        Copier { origin, worktree, can_clone: AtomicBool::new(true), failures: Mutex::default() }
+        Copier {
+            origin,
+            worktree,
+            can_clone: AtomicBool::new(true),
+            can_clone_dirs: AtomicBool::new(cfg!(target_os = "macos")),
+            failures: Mutex::default(),
+        }
     }
 
     pub fn copy_all(&self, relative_paths: &[PathBuf], existing: Existing) {
@@ -160,13 +178,27 @@ impl<'a> Copier<'a> {
             )
         } else if kind.is_dir() {
             let source = from.metadata()?;
-            fs::create_dir(to)?;
-            self.for_each_child(from, |child, name, kind| self.duplicate(child, &to.join(name), kind))?;
+            if !self.clone_whole(from, to)? {
+                fs::create_dir(to)?;
+                self.for_each_child(from, |child, name, kind| self.duplicate(child, &to.join(name), kind))?;
+            }
             // Last, since filling a directory changes its time and needs it writable.
             keep_attributes(to, &source)
         } else {
             Ok(())
         }
+    }
+
+    /// APFS clones a whole tree in one call. False if that cannot be done, and then nothing is at `to`.
+    fn clone_whole(&self, from: &Path, to: &Path) -> io::Result<bool> {
+        if !self.can_clone_dirs.load(Ordering::Relaxed) || !holds_nothing_to_leave_out(from) {
+            return Ok(false);
+        }
+        if disk::clone_dir(from, to).is_ok() {
+            return Ok(true);
+        }
+        self.can_clone_dirs.store(false, Ordering::Relaxed);
+        files::remove_tree(to).map(|()| false)
     }
 
     fn duplicate_file(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -202,4 +234,25 @@ fn keep_attributes(path: &Path, source: &Metadata) -> io::Result<()> {
 
 fn is_disk_full(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tree_is_cloned_whole_only_if_a_copy_would_take_all_of_it() {
+        for (script, is_whole) in [
+            ("touch a/b/file; ln -s .. a/loop; ln -s nowhere a/dangling", true),
+            ("touch a/b/.git", false),
+            ("mkdir a/b/.vibe-trash", false),
+            ("touch a/.vibe-copy-1", false),
+            ("mkfifo a/b/pipe", false),
+        ] {
+            let dir = tempfile::tempdir().unwrap();
+            let mut shell = crate::sys::process::shell(&format!("mkdir -p a/b; {script}"), dir.path());
+            assert!(shell.status().unwrap().success());
+            assert_eq!(holds_nothing_to_leave_out(dir.path()), is_whole, "{script}");
+        }
+    }
 }

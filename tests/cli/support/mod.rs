@@ -23,6 +23,9 @@ pub use state::formats;
 
 pub const VIBE: &str = env!("CARGO_BIN_EXE_vibe");
 
+/// For a file's name in bash. APFS takes only UTF-8.
+pub const ODD_BYTE: &str = if cfg!(target_os = "macos") { "ÿ" } else { r"$'\xff'" };
+
 pub struct Sandbox {
     _dir: tempfile::TempDir,
     pub root: PathBuf,
@@ -73,6 +76,7 @@ impl Sandbox {
             ("HOME".into(), self.home.clone().into()),
             ("TMPDIR".into(), self.root.join("tmp").into()),
         ]);
+        environment.extend(std::env::vars_os().filter(|(name, _)| name == "VIBE_WITHOUT_PROC"));
         environment
     }
 
@@ -241,6 +245,11 @@ pub fn have(program: &str) -> bool {
         skipped(&format!("{program} is not installed"));
     }
     found
+}
+
+/// False on macOS, and where the tests are made to take its ways.
+pub fn has_proc_fs() -> bool {
+    cfg!(target_os = "linux") && std::env::var_os("VIBE_WITHOUT_PROC").is_none()
 }
 
 /// The interpreter itself, since a version manager's shim may need the real HOME.

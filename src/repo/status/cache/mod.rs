@@ -8,13 +8,9 @@
 
 mod checkout;
 mod inputs;
-#[cfg(target_os = "linux")]
 mod moment;
-#[cfg(target_os = "linux")]
 mod proof;
-#[cfg(target_os = "linux")]
 mod survey;
-#[cfg(target_os = "linux")]
 mod watch;
 
 use std::collections::HashSet;
@@ -24,27 +20,12 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
-use crate::repo::status::{self, Status};
+use crate::repo::status::changes::{Changes, Depth};
 use crate::repo::{Repo, Worktree};
-use crate::sys::paths;
+use crate::sys::{paths, store};
 use checkout::Checkout;
 use inputs::Inputs;
-
-/// How closely uncommitted changes are looked at.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Depth {
-    Count,
-    Content,
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Changes {
-    pub files: usize,
-    /// Of their content; always present when [`Depth::Content`] was asked for.
-    pub digest: Option<u128>,
-}
 
 /// Can be shared between threads, which [`Repo`] cannot.
 pub struct StatusCache {
@@ -57,7 +38,7 @@ pub struct StatusCache {
 impl Repo {
     /// Also drops what was cached for worktrees that are not among `all`.
     pub fn status_cache(&self, all: &[Worktree]) -> Result<StatusCache> {
-        let wanted = !is_turned_off();
+        let wanted = !store::caches_are_off();
         let dir =
             paths::cache_dir().filter(|_| wanted).map(|dir| dir.join("status").join(paths::file_key(&self.common_dir)));
         if let Some(dir) = &dir {
@@ -69,7 +50,6 @@ impl Repo {
 
 impl StatusCache {
     pub fn changes(&self, worktree: &Worktree, depth: Depth) -> Result<Changes> {
-        #[cfg(target_os = "linux")]
         if let Some(dir) = &self.dir
             && let worktree = &Checkout::of_worktree(worktree, &self.inputs.common_dir)
             && let Some(key) = self.inputs.key(worktree)
@@ -82,7 +62,7 @@ impl StatusCache {
             self.written.lock().unwrap_or_else(PoisonError::into_inner).push(file.clone());
             return slot.learn(depth);
         }
-        Ok(summarise(&worktree.path, &status::read_offline(&worktree.path, &[])?, depth))
+        Changes::by_git(&worktree.path, depth)
     }
 }
 
@@ -95,15 +75,6 @@ impl Drop for StatusCache {
             written.iter().for_each(|file| drop(fs::remove_file(file)));
         }
     }
-}
-
-pub fn is_turned_off() -> bool {
-    std::env::var_os("VIBE_NO_CACHE").is_some_and(|value| !value.is_empty())
-}
-
-fn summarise(worktree: &Path, status: &Status, depth: Depth) -> Changes {
-    let wanted = depth == Depth::Content || status.changes.is_empty();
-    Changes { files: status.changes.len(), digest: wanted.then(|| status::content_digest(worktree, &status.changes)) }
 }
 
 /// A proof is hundreds of kilobytes, so those of removed worktrees and forgotten repositories must go.

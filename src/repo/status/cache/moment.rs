@@ -20,7 +20,7 @@ const CLOCK_JITTER: Duration = Duration::from_millis(10);
 #[derive(Serialize, Deserialize)]
 pub struct Moment {
     time: Duration,
-    /// When the machine booted, by the wall clock. It moves only if that clock is set, or on a reboot.
+    /// When the machine booted, by the wall clock. It moves if that clock is set, on a reboot, and after sleep.
     booted: Duration,
     /// The root and the index. An older copy put in the worktree's place has old ctimes too.
     identity: u64,
@@ -29,7 +29,7 @@ pub struct Moment {
 impl Moment {
     pub fn now(checkout: &Checkout) -> Option<Moment> {
         let [time, uptime] =
-            [ClockId::Realtime, ClockId::Boottime].map(|clock| Duration::try_from(clock_gettime(clock)).ok());
+            [ClockId::Realtime, ClockId::Monotonic].map(|clock| Duration::try_from(clock_gettime(clock)).ok());
         let names = [b".\0", crate::sys::paths::to_bytes(&checkout.git_dir.join("index")), b"\0"].concat();
         Some(Moment {
             time: time?,

@@ -12,7 +12,7 @@ use super::inputs::Inputs;
 use super::moment::Moment;
 use super::survey::{self, GitsView};
 use super::watch::{self, Batch};
-use super::{Changes, Depth, summarise};
+use crate::repo::status::changes::{Changes, Depth};
 use crate::repo::status::{self, Status};
 use crate::sys::paths;
 use crate::sys::store::{self, Durability};
@@ -80,7 +80,7 @@ impl Slot<'_> {
     pub fn learn(&self, depth: Depth) -> Result<Changes> {
         let (began, submodules) = (Moment::now(self.worktree), self.submodules_now());
         let status = status_with_ignored(self.worktree)?;
-        let changes = summarise(&self.worktree.path, &status, depth);
+        let changes = Changes::of(&self.worktree.path, &status, depth);
         if let (Some(began), Some((submodules, submodules_began))) = (began, submodules)
             && let Some(view) = GitsView::new(self.worktree, status, began)
             && self.inputs.key(self.worktree) == Some(self.key)

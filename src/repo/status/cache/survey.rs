@@ -17,7 +17,7 @@ use super::moment::Moment;
 use super::watch::{self, Batch};
 use crate::repo::git::{Git, records, terminated};
 use crate::repo::status::Status;
-use crate::sys::paths;
+use crate::sys::{disk, paths};
 
 const PATHS_PER_BATCH: usize = 128;
 const RULES: [&[u8]; 3] = [b".gitignore", b".gitattributes", b".gitmodules"];
@@ -53,8 +53,8 @@ impl GitsView {
 pub fn record(checkout: &Checkout, view: &GitsView, submodules: &[Checkout]) -> Option<Vec<Batch<'static>>> {
     let began = Some(&view.began).filter(|began| began.is_comparable(checkout))?;
     let root = checkout.path.as_path();
-    let disk = Disk::of(root)?;
-    Disk::of(&checkout.git_dir)?;
+    let disk = disk::trusted(root)?;
+    disk::trusted(&checkout.git_dir)?;
     let tracked = checkout.index().map(|index| index.paths);
     let tracked = tracked.or_else(|| Git::at(root).args(["ls-files", "-z", "--sparse"]).bytes().ok())?;
     let index_file = checkout.git_dir.join("index");
@@ -77,7 +77,6 @@ pub fn record(checkout: &Checkout, view: &GitsView, submodules: &[Checkout]) -> 
         if !path.is_empty() && !tracked_dirs.contains(path) && submodules.iter().any(is_submodule) {
             continue;
         }
-        // A directory has two links, and one more for each subdirectory.
         let accounted_for = disk.counts_links && dir.links == 2 + subdirs.get(path).copied().unwrap_or(0);
         if !accounted_for || !tracked_dirs.contains(path) {
             find_dirs(root, path, &known, &mut found)?;
@@ -172,27 +171,4 @@ fn find_dirs(root: &Path, dir: &[u8], known: &HashSet<&[u8]>, found: &mut Vec<Ve
         }
     }
     Some(())
-}
-
-/// A local file system whose ctime can be relied on.
-struct Disk {
-    counts_links: bool,
-}
-
-impl Disk {
-    fn of(path: &Path) -> Option<Disk> {
-        // The numbers are from statfs(2).
-        const EXT: u32 = 0xef53;
-        const XFS: u32 = 0x5846_5342;
-        const TMPFS: u32 = 0x0102_1994;
-        const BTRFS: u32 = 0x9123_683e;
-        const OVERLAY: u32 = 0x794c_7630;
-        const F2FS: u32 = 0xf2f5_2010;
-        const ZFS: u32 = 0x2fc1_2fc1;
-        match rustix::fs::statfs(path).ok()?.f_type as u32 {
-            EXT | XFS | TMPFS => Some(Disk { counts_links: true }),
-            BTRFS | OVERLAY | F2FS | ZFS => Some(Disk { counts_links: false }),
-            _ => None,
-        }
-    }
 }

@@ -31,7 +31,7 @@ pub fn unchanged(root: &Path, batches: &[Batch]) -> bool {
 /// Calls `each` for every name in turn. `None` if one cannot be read for any reason but its absence.
 pub fn digest(root: &Path, dir: &[u8], mut names: &[u8], mut each: impl FnMut(Option<&Stat>)) -> Option<u64> {
     // Looking names up in an open directory spares the kernel the walk from the root for each.
-    let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
+    let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
     let dir = rustix::fs::open(root.join(paths::from_bytes(dir)), flags, Mode::empty());
     let mut digest = 0;
     while let Ok(name) = CStr::from_bytes_until_nul(names) {

@@ -1,0 +1,139 @@
+//! The processes of this machine, as far as we may see them.
+
+mod proc_fs;
+mod tools;
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use super::has_proc_fs;
+
+#[derive(Clone, Debug)]
+pub struct Process {
+    pub pid: u32,
+    pub name: String,
+    pub parent: u32,
+    pub group: u32,
+    pub has_terminal: bool,
+    /// It has run no program of its own, like a subshell. Only Linux tells.
+    pub is_fork: bool,
+    /// Tells it from a later process with the same id.
+    started: String,
+}
+
+/// Where a process is at home.
+pub struct Place {
+    pub pid: u32,
+    /// Its working directory, then its program if the system tells.
+    pub paths: Vec<PathBuf>,
+}
+
+/// Of every process but this one.
+pub fn places() -> Vec<Place> {
+    let mut places = if has_proc_fs() { proc_fs::places() } else { tools::places() };
+    places.retain(|place| place.pid != std::process::id());
+    places
+}
+
+/// The ids of those whose working directory, or program, lies in `dir`.
+pub fn inside(dir: &Path) -> Vec<u32> {
+    among(places(), dir)
+}
+
+fn among(places: Vec<Place>, dir: &Path) -> Vec<u32> {
+    places.iter().filter(|place| place.paths.iter().any(|path| path.starts_with(dir))).map(|place| place.pid).collect()
+}
+
+/// The process, its parent, and so on.
+pub fn lineage(all: &[Process], pid: u32) -> impl Iterator<Item = &Process> {
+    let by_id = move |pid: u32| all.iter().find(|process| process.pid == pid);
+    std::iter::successors(by_id(pid), move |process| by_id(process.parent)).take(all.len())
+}
+
+/// The others that were started by the same command line as we were, and every other vibe.
+pub fn companions(all: &[Process]) -> HashSet<u32> {
+    // As in `vibe clean | tee log`.
+    let mut companions =
+        if has_proc_fs() { proc_fs::readers_of_our_output(all) } else { tools::readers_of_our_output(all) };
+    if let Some(us) = all.iter().find(|process| process.pid == std::process::id()) {
+        // In a script, the group is the script's, and has its servers too.
+        let is_a_scripts = us.group != us.pid && lineage(all, us.pid).any(|process| process.pid == us.group);
+        let is_our_job = us.has_terminal && !is_a_scripts;
+        // Another vibe ends with its own work, or with the command that it was given.
+        let is_ours = |process: &&Process| process.name == us.name || (is_our_job && process.group == us.group);
+        companions.extend(all.iter().filter(is_ours).map(|process| process.pid));
+    }
+    companions
+}
+
+/// Without those that have exited and only wait for their parent.
+pub fn all() -> Vec<Process> {
+    if has_proc_fs() { proc_fs::all() } else { tools::all() }
+}
+
+impl Process {
+    pub fn is_same(&self, other: &Process) -> bool {
+        self.pid == other.pid && self.started == other.started
+    }
+
+    /// A login shell's name begins with a dash.
+    pub fn program(&self) -> &Path {
+        Path::new(self.name.trim_start_matches('-'))
+    }
+
+    /// With the program first.
+    pub fn arguments(&self) -> Vec<String> {
+        if has_proc_fs() { proc_fs::arguments(self.pid) } else { tools::arguments(self.pid) }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Signal {
+    Terminate,
+    Kill,
+}
+
+/// Returns whether it could be sent.
+#[cfg(unix)]
+pub fn signal(pid: u32, signal: Signal) -> bool {
+    use rustix::process::{Pid, kill_process};
+    let signal = if signal == Signal::Kill { rustix::process::Signal::KILL } else { rustix::process::Signal::TERM };
+    Pid::from_raw(pid as i32).is_some_and(|pid| kill_process(pid, signal).is_ok())
+}
+
+#[cfg(not(unix))]
+pub fn signal(pid: u32, signal: Signal) -> bool {
+    let mut command = super::process::program("taskkill");
+    command.args(["/PID", &pid.to_string()]).args((signal == Signal::Kill).then_some("/F"));
+    command.output().is_ok_and(|output| output.status.success())
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    /// The way of macOS, held to that of Linux.
+    #[test]
+    fn lsof_and_ps_tell_what_proc_does() {
+        if let Some(absent) = ["lsof", "ps"].into_iter().find(|program| which::which(program).is_err()) {
+            assert!(std::env::var_os("CI").is_none(), "{absent} is not installed, and CI is set");
+            let _ = std::io::Write::write_all(
+                &mut std::io::stderr(),
+                format!("skipped: {absent} is not installed\n").as_bytes(),
+            );
+            return;
+        }
+        let scratch = tempfile::Builder::new().prefix("with space").tempdir().unwrap();
+        let dir = scratch.path().canonicalize().unwrap();
+        let mut child = std::process::Command::new("sleep").arg("60").current_dir(&dir).spawn().unwrap();
+        let pid = child.id();
+        let describe = |all: Vec<Process>| {
+            all.into_iter().find(|it| it.pid == pid).map(|it| (it.name, it.parent, it.group, it.has_terminal))
+        };
+        let by_tools = (among(tools::places(), &dir), describe(tools::all()), tools::arguments(pid));
+        let by_proc = (among(proc_fs::places(), &dir), describe(proc_fs::all()), proc_fs::arguments(pid));
+        child.kill().and_then(|()| child.wait()).unwrap();
+        assert_eq!(by_tools, by_proc);
+        assert!(by_proc.0 == [pid] && by_proc.1.is_some());
+    }
+}

@@ -1,0 +1,59 @@
+//! What Linux's `/proc` tells.
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::PathBuf;
+
+use super::{Place, Process};
+
+const FORKED_WITHOUT_EXEC: u64 = 0x40;
+
+fn pids() -> impl Iterator<Item = u32> {
+    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+}
+
+pub fn places() -> Vec<Place> {
+    let paths = |pid: u32| ["cwd", "exe"].map(|link| fs::read_link(format!("/proc/{pid}/{link}")));
+    pids().map(|pid| Place { pid, paths: paths(pid).into_iter().flatten().collect() }).collect()
+}
+
+pub fn all() -> Vec<Process> {
+    let read = |pid: u32| {
+        let stat = String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/stat")).ok()?).into_owned();
+        // The name may itself hold brackets. proc_pid_stat(5) has the fields.
+        let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
+        let fields: Vec<_> = rest.split(' ').collect();
+        let [state, parent, group, _, terminal, _, flags, ..] = fields[..] else { return None };
+        let (parent, group, started) = (parent.parse().ok()?, group.parse().ok()?, (*fields.get(19)?).to_owned());
+        (state != "Z").then(|| Process {
+            pid,
+            name: name.to_owned(),
+            parent,
+            group,
+            has_terminal: terminal != "0",
+            is_fork: flags.parse::<u64>().is_ok_and(|flags| flags & FORKED_WITHOUT_EXEC != 0),
+            started,
+        })
+    };
+    pids().filter_map(read).collect()
+}
+
+pub fn arguments(pid: u32) -> Vec<String> {
+    let line = fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default();
+    String::from_utf8_lossy(&line).split_terminator('\0').map(str::to_owned).collect()
+}
+
+pub fn readers_of_our_output(among: &[Process]) -> HashSet<u32> {
+    let pipe = |pid: u32, descriptor: u8| {
+        let target = fs::read_link(format!("/proc/{pid}/fd/{descriptor}")).ok();
+        target.filter(|target| target.to_string_lossy().starts_with("pipe:"))
+    };
+    let (mut readers, mut writers) = (HashSet::new(), vec![std::process::id()]);
+    while let Some(writer) = writers.pop() {
+        let outputs: Vec<PathBuf> = [1, 2].into_iter().filter_map(|descriptor| pipe(writer, descriptor)).collect();
+        let next =
+            among.iter().map(|process| process.pid).filter(|&pid| pipe(pid, 0).is_some_and(|it| outputs.contains(&it)));
+        writers.extend(next.filter(|&pid| readers.insert(pid)));
+    }
+    readers
+}

@@ -1,0 +1,80 @@
+//! What lsof and ps tell. Windows has neither, and so no processes are found there.
+
+use std::collections::{HashMap, HashSet};
+use std::io::IsTerminal;
+use std::path::Path;
+
+use super::{Place, Process, lineage};
+use crate::sys::{paths, process};
+
+fn output(program: &str, args: &[&str]) -> String {
+    let output = process::program(program).args(args).current_dir("/").env("LC_TIME", "C").output();
+    output.map(|output| String::from_utf8_lossy(&output.stdout).into_owned()).unwrap_or_default()
+}
+
+pub fn places() -> Vec<Place> {
+    let (mut found, mut pid) = (Vec::new(), None);
+    // A line `p<pid>`, then `n<path>`.
+    for line in output("lsof", &["-w", "-n", "-P", "-d", "cwd", "-Fpn"]).lines() {
+        if let Some(number) = line.strip_prefix('p') {
+            pid = number.parse::<u32>().ok();
+        } else if let Some((pid, path)) = pid.zip(line.strip_prefix('n')) {
+            found.push(Place { pid, paths: vec![path.into()] });
+        }
+    }
+    found
+}
+
+pub fn all() -> Vec<Process> {
+    let columns = ["pid=", "ppid=", "pgid=", "tty=", "stat=", "lstart=", "comm="];
+    let args: Vec<_> = columns.iter().flat_map(|column| ["-o", column]).chain(["-A"]).collect();
+    let read = |line: &str| {
+        let words: Vec<_> = line.split_whitespace().collect();
+        let [pid, parent, group, terminal, state, ..] = words[..] else { return None };
+        let (pid, parent, group) = (pid.parse().ok()?, parent.parse().ok()?, group.parse().ok()?);
+        let (started, name) = (words.get(5..10)?.join(" "), paths::file_name(Path::new(&words.get(10..)?.join(" "))));
+        (!state.starts_with('Z')).then(|| Process {
+            pid,
+            name,
+            parent,
+            group,
+            has_terminal: !terminal.starts_with('?'),
+            is_fork: false,
+            started,
+        })
+    };
+    output("ps", &args).lines().filter_map(read).collect()
+}
+
+pub fn arguments(pid: u32) -> Vec<String> {
+    output("ps", &["-o", "args=", "-p", &pid.to_string()]).split_whitespace().map(str::to_owned).collect()
+}
+
+/// A shell starts a pipeline from left to right. So these are the younger siblings of this process, and of its
+/// wrappers, that were started along with it.
+pub fn readers_of_our_output(among: &[Process]) -> HashSet<u32> {
+    if std::io::stdout().is_terminal() && std::io::stderr().is_terminal() {
+        return HashSet::new();
+    }
+    let age = |line: &str| {
+        let (pid, elapsed) = line.trim().split_once(' ')?;
+        Some((pid.parse::<u32>().ok()?, seconds(elapsed.trim())?))
+    };
+    let ages: HashMap<u32, u64> = output("ps", &["-A", "-o", "pid=", "-o", "etime="]).lines().filter_map(age).collect();
+    let Some(ours) = ages.get(&std::process::id()) else { return HashSet::new() };
+    let came_with_us = |process: &&Process| ages.get(&process.pid).is_some_and(|age| age.abs_diff(*ours) <= 1);
+
+    let mut readers = HashSet::new();
+    for writer in lineage(among, std::process::id()).take_while(came_with_us) {
+        let follows =
+            |other: &&Process| other.parent == writer.parent && other.group == writer.group && other.pid > writer.pid;
+        readers.extend(among.iter().filter(follows).filter(came_with_us).map(|reader| reader.pid));
+    }
+    readers
+}
+
+/// From `[[days-]hours:]minutes:seconds`.
+fn seconds(elapsed: &str) -> Option<u64> {
+    let parts = elapsed.rsplit([':', '-']).zip([1, 60, 60 * 60, 24 * 60 * 60]);
+    parts.map(|(count, unit)| Some(count.parse::<u64>().ok()? * unit)).sum()
+}
