@@ -64,7 +64,7 @@ fn an_unknown_key_warns_with_its_line_and_the_nearest_known_one() {
 fn a_huge_or_endless_file_is_refused() {
     let s = Sandbox::new();
     for (setup, reason) in [
-        ("truncate -s 10G .vibe.toml", "1 MiB"),
+        ("dd if=/dev/null of=.vibe.toml bs=1048576 seek=10240", "1 MiB"),
         ("mkfifo .vibe.toml", "regular file"),
         ("ln -s /dev/zero .vibe.toml", "regular file"),
     ] {

@@ -44,13 +44,14 @@ fn globs() {
 fn links_modes_and_times_are_kept_and_special_files_are_skipped() {
     let s = Sandbox::new();
     let setup = "mkdir -p node_modules/{bin,empty}; cd node_modules; echo x >bin/tool; chmod 750 bin/tool; echo y >key; chmod 400 key
-                 ln -s bin/tool link; ln -s /nowhere dangling; ln -s .. loop; chmod 550 bin; touch -h -d 2020-02-02 * bin/*";
+                 ln -s bin/tool link; ln -s /nowhere dangling; ln -s .. loop; chmod 550 bin; touch -h -t 202002020000 * bin/*";
     s.sh(&s.repo, &format!("{setup}; mkfifo fifo"));
     std::os::unix::net::UnixListener::bind(s.repo.join("node_modules/socket")).unwrap();
     s.configure("[copy]\ndirs = 'node_modules'\n");
     let tree = s.vibe(&["start", "a"]).ok().never_says("Warning").moved_to();
     let describe = |filter: &str| {
-        format!("find node_modules {filter} -printf '%p %y %m %T@ %l\\n' | sort; chmod -R u+w node_modules")
+        let attributes = r#"perl -lne 'print join " ", $_, (lstat)[2, 9], readlink'"#;
+        format!("find node_modules {filter} | {attributes} | sort; chmod -R u+w node_modules")
     };
     assert_eq!(s.sh(&tree, &describe("")), s.sh(&s.repo, &describe("! -type p ! -type s")));
 }

@@ -138,7 +138,7 @@ fn a_rebase_keeps_the_branchs_name_and_shows_the_operation() {
 #[test]
 fn listing_writes_no_index_and_needs_no_lock() {
     let s = Sandbox::new();
-    s.sh(&s.repo, "touch -d '1 hour ago' file.txt");
+    s.sh(&s.repo, "touch -t 202001010000 file.txt");
     let index = || fs::read(s.repo.join(".git/index")).unwrap();
     let before = index();
     assert_eq!(s.row("main")["status"], "clean");

@@ -164,6 +164,9 @@ open(sys.argv[1], 'w').write(str(s.getsockname()[1])); print(flush=True); sys.st
 fn the_listing_itself_is_not_running_there_but_an_agent_that_asks_for_it_is() {
     let s = Sandbox::new();
     s.stand_in("claude", "vibe list -l --json | cat");
+    if which::which("timeout").is_err() {
+        s.stand_in("timeout", r#"shift; "$@""#);
+    }
     let terminal = Terminal::open(&s, &s.repo, 300, &["env", "PS1=$ ", "bash", "--norc", "-i"]);
     terminal.press("timeout 60 vibe list -l --json | cat | cat\n").expect(r#""processes":[]"#);
     let rows: Value = serde_json::from_str(&s.sh(&s.repo, "claude")).unwrap();

@@ -4,7 +4,7 @@ use crate::support::*;
 fn work(s: &Sandbox, name: &str) -> std::path::PathBuf {
     s.sh(&s.repo, &format!("seq 20 >{name}.txt; git add -A; git commit -qm {name}"));
     let tree = s.start(name);
-    s.sh(&tree, &format!("sed -i s/^5$/five/ {name}.txt; git commit -qam one; sed -i s/^6$/six/ {name}.txt; touch {name}.new; git add -A; git commit -qm two"));
+    s.sh(&tree, &format!("perl -pi -e s/^5$/five/ {name}.txt; git commit -qam one; perl -pi -e s/^6$/six/ {name}.txt; touch {name}.new; git add -A; git commit -qm two"));
     tree
 }
 
@@ -23,7 +23,7 @@ fn work_lands_by_merge_rebase_or_squash_even_if_the_base_edits_it_afterwards() {
     let landings = [
         ("forwarded", "git merge -q --ff-only $b"),
         ("merged", "git merge -q --no-ff $b"),
-        ("nearby", &format!("sed -i s/^8$/eight/ $b.txt; git commit -qam nearby; {squash}")),
+        ("nearby", &format!("perl -pi -e s/^8$/eight/ $b.txt; git commit -qam nearby; {squash}")),
         ("picked", "git commit -q --allow-empty -m other; git cherry-pick main..$b"),
         (
             "rebased",
@@ -44,7 +44,7 @@ fn work_lands_by_merge_rebase_or_squash_even_if_the_base_edits_it_afterwards() {
     ];
     for (name, landing) in landings.into_iter().chain(pending.iter().map(|(name, script)| (*name, script.as_str()))) {
         work(&s, name);
-        s.sh(&s.repo, &format!("b={name}; {landing}; sed -i '5,6s/$/ later/' $b.txt; git commit -qam later"));
+        s.sh(&s.repo, &format!("b={name}; {landing}; perl -pi -e 's/$/ later/ if 5..6' $b.txt; git commit -qam later"));
     }
     let landed = landings.map(|(name, _)| name);
     let objects = s.git(&["count-objects"]);

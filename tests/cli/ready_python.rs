@@ -69,7 +69,7 @@ fn a_venv_runs_its_own_worktrees_code_wherever_that_goes() {
     write(tree.join("lib/found.py"), "WORD = 'changed'\n");
     assert_runs_its_own(&s, &tree, "changed");
     // As uv's cache has, and the copy of a careless backup.
-    s.sh(&tree, "cp -al .venv ../linked");
+    s.sh(&tree, &format!("'{}' -c 'import os, shutil; shutil.copytree(\".venv\", \"../linked\", symlinks=True, copy_function=os.link)'", python()));
     let linked = contents(&s.root.join("linked"));
 
     let renamed = s.vibe_in(&tree, &["rename", "b"]).ok().never_says("Warning").moved_to();

@@ -21,9 +21,9 @@ fn added(s: &Sandbox, dir: &Path) -> Vec<String> {
 fn only_what_the_worktree_added_is_reported() {
     let cases: [(&str, &[&str]); 9] = [
         ("true", &[]),
-        ("sed -i '1i shifted();' old.js big.js; touch lib.js", &[]),
+        ("for f in old.js big.js; do perl -pi -e 'print qq(shifted();\\n) if $. == 1' $f; done; touch lib.js", &[]),
         ("git mv old.js moved.js; echo 'more();' >>moved.js; git commit -qam move", &[]),
-        ("mv old.js moved.js; sed -i 1,200d big.js", &[]),
+        ("mv old.js moved.js; perl -ni -e 'print if $. > 200' big.js", &[]),
         ("echo '// TODO new' >>old.js; git commit -qam todo", &["markers old.js:5"]),
         ("echo '// TODO old' >>old.js", &["markers old.js:5"]),
         ("rm lib.js", &["broken-import old.js:1"]),
