@@ -1,5 +1,6 @@
 //! Builds the repositories, and runs programs with a scratch HOME.
 
+use std::ffi::OsString;
 use std::fmt::Write as _;
 use std::fs;
 use std::io::Write as _;
@@ -33,8 +34,12 @@ impl Bench {
     pub fn command(&self, dir: &Path, words: &[&str]) -> Command {
         let mut command = Command::new(words[0]);
         command.args(&words[1..]).current_dir(dir).stdin(Stdio::null()).env_clear();
-        command.env("HOME", self.dir.join("home")).env("PATH", std::env::var_os("PATH").unwrap_or_default());
+        command.envs(self.environment());
         command
+    }
+
+    pub fn environment(&self) -> [(&str, OsString); 2] {
+        [("HOME", self.dir.join("home").into()), ("PATH", std::env::var_os("PATH").unwrap_or_default())]
     }
 
     pub fn run(&self, dir: &Path, words: &[&str]) -> Result<()> {

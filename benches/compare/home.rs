@@ -1,50 +1,17 @@
 //! Bringing work home: `sync`, `conflicts` and `merge`, on worktrees that have each gone their own way.
 
-use std::cell::Cell;
-use std::fs;
-use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
 
 use crate::fixture::{Bench, Project, VIBE};
 use crate::timing::{race, report, timed};
-
-/// Commits an edit to a file that no other worktree touches, and to its own line of one that all do.
-struct Work<'a> {
-    bench: &'a Bench,
-    files: Vec<String>,
-    round: Cell<usize>,
-}
-
-impl Work<'_> {
-    fn commit(&self, tree: &Path, number: usize) -> Result<()> {
-        let round = self.round.replace(self.round.get() + 1);
-        fs::write(tree.join(&self.files[(number + 1) * self.files.len() / 25]), format!("{round}\n"))?;
-        let shared = fs::read_to_string(tree.join(SHARED))?;
-        let mut lines: Vec<_> = shared.lines().map(str::to_owned).collect();
-        lines[number * 10] = format!("{number} {round}");
-        fs::write(tree.join(SHARED), lines.join("\n") + "\n")?;
-        self.bench.run(tree, &["git", "commit", "-qam", &format!("Work {round}")])
-    }
-
-    fn commit_everywhere(&self, project: &Project) -> Result<()> {
-        project.worktrees.iter().enumerate().try_for_each(|(number, tree)| self.commit(tree, number))
-    }
-}
-
-const SHARED: &str = "bench-shared.txt";
+use crate::work::Work;
 
 pub fn run(bench: &Bench) -> Result<()> {
     let project = bench.disposable()?;
     let main = &project.main;
-    let files = bench.output(main, &["git", "ls-files", "-z"])?.split_terminator('\0').map(str::to_owned).collect();
-    let work = Work { bench, files, round: Cell::new(0) };
-    fs::write(main.join(SHARED), (0..250).map(|line| format!("line {line}\n")).collect::<String>())?;
-    bench.run(main, &["git", "add", SHARED])?;
-    bench.run(main, &["git", "commit", "-qm", "Share a file"])?;
-    bench.run(main, &[VIBE, "sync", "--all"])?;
-    work.commit_everywhere(&project)?;
+    let work = Work::begin(bench, &project)?;
 
     conflicts(bench, &project, &work)?;
     bench.run(main, &[VIBE, "sync", "--all"])?;

@@ -2,10 +2,14 @@
 //!
 //! `cargo bench -- --help` lists the options; docs/en/performance.md has the method.
 
+#[cfg(unix)]
+mod first_table;
 mod fixture;
+mod glance;
 mod home;
 mod scenarios;
 mod timing;
+mod work;
 
 use std::path::PathBuf;
 
@@ -16,7 +20,7 @@ use fixture::Bench;
 
 #[derive(Parser)]
 struct Options {
-    /// The groups to run; all but `scale` if none is given
+    /// The groups to run; all but `scale` and `large-glance` if none is given
     groups: Vec<Group>,
     /// Use a clone of this repository instead of the generated one of 9,000 files
     #[arg(long)]
@@ -38,6 +42,8 @@ struct Options {
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Group {
     List,
+    /// The long listing, submodules, and the first table on a terminal
+    Glance,
     History,
     Start,
     Copy,
@@ -48,6 +54,8 @@ enum Group {
     Score,
     /// 200 worktrees, and 90,000 files; needs about 25 GB
     Scale,
+    /// The first table on a terminal with 90,000 files; needs about 12 GB
+    LargeGlance,
 }
 
 fn main() -> Result<()> {
@@ -63,9 +71,12 @@ fn main() -> Result<()> {
     let bench = Bench::new(options.dir.as_deref().unwrap_or(scratch.path()), options.repo, options.runs)?;
     println!("| Work | vibe | Beside | Its time | Ratio | Target |\n|---|---|---|---|---|---|");
     for &group in Group::value_variants() {
-        if options.groups.contains(&group) || (options.groups.is_empty() && group != Group::Scale) {
+        if options.groups.contains(&group)
+            || (options.groups.is_empty() && ![Group::Scale, Group::LargeGlance].contains(&group))
+        {
             match group {
                 Group::List => scenarios::list(&bench),
+                Group::Glance => glance::run(&bench),
                 Group::History => scenarios::history(&bench),
                 Group::Start => scenarios::start(&bench),
                 Group::Copy => scenarios::copy(&bench),
@@ -74,6 +85,7 @@ fn main() -> Result<()> {
                 Group::Small => scenarios::small(&bench),
                 Group::Score => scenarios::score(&bench),
                 Group::Scale => scenarios::scale(&bench),
+                Group::LargeGlance => glance::large(&bench),
             }?;
         }
     }

@@ -13,15 +13,15 @@ use crate::fixture::{self, Bench, Project, VIBE, remove};
 use crate::timing::{race, report, timed};
 
 const STATUS: [&str; 6] = ["git", "--no-optional-locks", "status", "--porcelain", "-z", "--untracked-files=all"];
-const PARALLEL_STATUS: &str = "parallel `git status`";
+pub const PARALLEL_STATUS: &str = "parallel `git status`";
 
 /// As many at once as there are cores.
-fn status_everywhere(bench: &Bench, project: &Project) -> Result<()> {
+pub fn status_everywhere(bench: &Bench, project: &Project) -> Result<()> {
     project.worktrees.par_iter().with_max_len(1).try_for_each(|tree| bench.run(tree, &STATUS))
 }
 
 /// Lets the last change grow old enough to be cached, and caches it.
-fn warm(bench: &Bench, project: &Project) -> Result<()> {
+pub fn warm(bench: &Bench, project: &Project) -> Result<()> {
     std::thread::sleep(Duration::from_millis(100));
     (0..2).try_for_each(|_| bench.run(&project.main, &[VIBE, "list"]))
 }
