@@ -46,6 +46,8 @@ pub fn create_like(path: &Path, model: &Metadata) -> io::Result<File> {
     let mut options = File::options();
     #[cfg(unix)]
     options.mode(model.mode() & 0o777);
+    #[cfg(not(unix))]
+    let _ = model;
     options.write(true).create_new(true).open(path)
 }
 

@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::io::{BufRead, BufReader, PipeReader, PipeWriter, Read, Seek, Write};
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
-use std::sync::{LazyLock, OnceLock};
+use std::sync::OnceLock;
 use std::thread::JoinHandle;
 use std::time::{Duration, SystemTime};
 
@@ -73,6 +73,7 @@ pub fn typed(words: &[OsString], dir: &Path) -> Command {
 
 #[cfg(unix)]
 fn interpreter(script: &str) -> Command {
+    use std::sync::LazyLock;
     // People write `$'\t'` and `[[`, which dash misreads.
     static SHELL: LazyLock<&str> = LazyLock::new(|| if which::which("bash").is_ok() { "bash" } else { "sh" });
     let mut command = program(*SHELL);
