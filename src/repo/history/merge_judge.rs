@@ -103,13 +103,11 @@ impl Judge {
             return Ok(Vec::new());
         }
         let files: Vec<_> = whole.keys().map(|path| paths::from_bytes(path)).collect();
-        let in_base = self.shapes(&format!("{fork}..{place}"), &files)?;
-        // The usual case: the base has left one of the files alone, so any merge would change it.
-        if let Some(file) = whole.keys().find(|file| in_base.iter().all(|(_, shape)| !shape.contains_key(*file)))
-            && self.is_same_in_both(&paths::from_bytes(file), fork, place)?
-        {
+        // The usual case, in which any merge would change the base.
+        if self.has_left_one_alone(&files, fork, place)? {
             return Ok(Vec::new());
         }
+        let in_base = self.shapes(&format!("{fork}..{place}"), &files)?;
         let last = self.shapes(&format!("{fork}..{tip}"), &files)?.pop().map(|(_, shape)| shape);
 
         let (mut alike, mut others) = (Vec::new(), Vec::new());
@@ -125,10 +123,15 @@ impl Judge {
         Ok(std::iter::once(place.to_string()).chain(alike.into_iter().chain(others).take(COMMITS_TRIED)).collect())
     }
 
-    /// A merge commit can change a file too, and has no shape.
-    fn is_same_in_both(&self, file: &Path, fork: &str, place: &Oid) -> Result<bool> {
-        let diff = ["diff-tree", "-r", "--name-only", "--no-renames", fork, place.as_str(), "--"];
-        Ok(self.git().literal_paths().args(diff).arg(file).bytes()?.is_empty())
+    /// Whether one of the files is sure to have stayed the same in the base, from `fork` all the way to `place`.
+    fn has_left_one_alone(&self, files: &[PathBuf], fork: &str, place: &Oid) -> Result<bool> {
+        let diff = ["diff-tree", "-r", "--name-only", "--no-renames", "-z", fork, place.as_str(), "--"];
+        let changed = self.git().literal_paths().args(diff).args(files).bytes()?;
+        let changed: Vec<_> = records(&changed).map(paths::from_bytes).collect();
+        let Some(same) = files.iter().find(|file| !changed.contains(file)) else { return Ok(false) };
+        // It may have been changed, and changed back.
+        let list = ["rev-list", "-1", "--full-history", &format!("{fork}..{place}"), "--"];
+        Ok(self.git().literal_paths().args(list).arg(same).bytes()?.is_empty())
     }
 
     /// The commits of a range that touch `files`, oldest first.
