@@ -100,7 +100,9 @@ impl Cli {
         if let Some(dir) = &self.start_dir {
             start_dir::change_to(dir)?;
         }
-        self.command.run(ui)
+        let result = self.command.run(ui);
+        crate::ports::backup::take_notices().iter().for_each(|notice| ui.warn(notice));
+        result
     }
 
     pub fn verbosity(&self) -> Verbosity {

@@ -137,6 +137,7 @@ async fn report_progress(context: &RequestContext<RoleServer>, recording: &Recor
 fn answer(handler: &Handler, db: Option<&Path>, input: Value, recording: &Arc<Recording>) -> CallToolResult {
     let ui = Ui::recording(Arc::clone(recording));
     let value = handler(&Call { ui: &ui, db }, input).inspect_err(|error| ui.fail(error)).ok();
+    crate::ports::backup::take_notices().iter().for_each(|notice| ui.warn(notice));
     let said = recording.said();
 
     let mut content: Vec<_> = value.iter().map(|value| ContentBlock::text(value.to_string())).collect();

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Registry;
 use super::listeners::{self, Listener};
-use super::ranges::Range;
+use super::ranges::{Range, is_same_purpose};
 use super::schema::NOW;
 use crate::error::failure;
 
@@ -24,6 +24,18 @@ pub struct Key {
     /// Tells services of one purpose apart.
     #[serde(default = "default_name")]
     pub name: String,
+}
+
+impl Key {
+    /// The one among `bindings` that has this key. Only where two differ in the purpose's case alone does that count.
+    pub fn find_in<'a>(&self, bindings: &'a [Binding]) -> Option<&'a Binding> {
+        let is_alike = |binding: &&Binding| {
+            let Key { project, branch, purpose, name } = &binding.key;
+            (project, branch, name) == (&self.project, &self.branch, &self.name)
+                && is_same_purpose(purpose, &self.purpose)
+        };
+        bindings.iter().filter(is_alike).min_by_key(|binding| binding.key.purpose != self.purpose)
+    }
 }
 
 fn default_name() -> String {
@@ -90,22 +102,28 @@ impl Registry {
     pub fn bindings(&self, filter: &Filter) -> Result<Vec<Binding>> {
         let mut query = self.db.prepare(
             "SELECT project, branch, purpose, name, port, created_at, updated_at FROM bindings
-             WHERE project = coalesce(?1, project) AND branch = coalesce(?2, branch) AND purpose = coalesce(?3, purpose)
-               AND name = coalesce(?4, name) AND +port BETWEEN ?5 AND ?6
+             WHERE project = coalesce(?1, project) AND branch = coalesce(?2, branch)
+               AND name = coalesce(?3, name) AND +port BETWEEN ?4 AND ?5
              ORDER BY project, branch, purpose, name",
         )?;
         let Range { start, end } = filter.ports.unwrap_or(Range { start: 0, end: u16::MAX });
-        let rows =
-            query.query_map((&filter.project, &filter.branch, &filter.purpose, &filter.name, start, end), |row| {
-                let key = Key { project: row.get(0)?, branch: row.get(1)?, purpose: row.get(2)?, name: row.get(3)? };
-                Ok(Binding { key, port: row.get(4)?, created_at: row.get(5)?, updated_at: row.get(6)? })
-            })?;
-        Ok(rows.collect::<Result<_, _>>()?)
+        let rows = query.query_map((&filter.project, &filter.branch, &filter.name, start, end), |row| {
+            let key = Key { project: row.get(0)?, branch: row.get(1)?, purpose: row.get(2)?, name: row.get(3)? };
+            Ok(Binding { key, port: row.get(4)?, created_at: row.get(5)?, updated_at: row.get(6)? })
+        })?;
+        let mut bindings: Vec<_> = rows.collect::<Result<_, _>>()?;
+        if let Some(purpose) = &filter.purpose {
+            bindings.retain(|binding| is_same_purpose(&binding.key.purpose, purpose));
+        }
+        Ok(bindings)
+    }
+
+    fn binding(&self, key: &Key) -> Result<Option<Binding>> {
+        Ok(key.find_in(&self.bindings(&key.into())?).cloned())
     }
 
     pub fn get(&self, key: &Key) -> Result<Binding> {
-        self.bindings(&key.into())?
-            .pop()
+        self.binding(key)?
             .ok_or_else(|| failure(format!("no port is registered for {key}"), "`vibe ports claim` registers one."))
     }
 
@@ -150,7 +168,7 @@ impl Registry {
     /// Only inside a transaction.
     fn bind(&self, key: &Key, preferred: Option<u16>, avoid: Avoid) -> Result<Claimed> {
         let claimed = |binding, created| Claimed { binding, created, killed_pids: Vec::new(), ended: Vec::new() };
-        if let Some(binding) = self.bindings(&key.into())?.pop() {
+        if let Some(binding) = self.binding(key)? {
             return Ok(claimed(binding, false));
         }
         if [&key.project, &key.branch, &key.purpose, &key.name].iter().any(|part| part.is_empty()) {
@@ -164,7 +182,7 @@ impl Registry {
         let sql = format!(
             "INSERT INTO bindings (project, branch, purpose, name, port, created_at, updated_at) VALUES (?1, ?2, ?3, ?4, ?5, {NOW}, {NOW})"
         );
-        self.db.execute(&sql, (&key.project, &key.branch, &key.purpose, &key.name, port))?;
+        self.db.execute(&sql, (&key.project, &key.branch, key.purpose.to_lowercase(), &key.name, port))?;
         Ok(claimed(self.get(key)?, true))
     }
 

@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use rusqlite::{Connection, ErrorCode, OpenFlags, Transaction, TransactionBehavior};
 use serde::Serialize;
 
+use super::backup;
 use super::schema::{self, Found};
 use crate::error::{WithHint, failure};
 use crate::sys::paths;
@@ -46,11 +47,27 @@ impl Registry {
         }
         let registry = Registry::connect(path, OpenFlags::SQLITE_OPEN_CREATE)?;
         if registry.usable_version()? < schema::VERSION {
-            registry.use_write_ahead_log()?;
-            // Read again inside the transaction: another process may have got there first.
-            registry.change(|transaction| schema::upgrade(transaction, registry.usable_version()?))?;
+            registry.migrate()?;
         }
         Ok(registry)
+    }
+
+    fn migrate(&self) -> Result<()> {
+        self.use_write_ahead_log()?;
+        let migrated = self.change(|transaction| {
+            // Read again inside the transaction: another process may have got there first.
+            let from = self.usable_version()?;
+            let mut migrated = None;
+            if (1..schema::VERSION).contains(&from) {
+                migrated = Some((from, backup::make(&self.path, from)?));
+            }
+            schema::upgrade(transaction, from)?;
+            Ok(migrated)
+        })?;
+        if let Some((from, copy)) = migrated {
+            backup::note_migration(&self.path, from, &copy);
+        }
+        Ok(())
     }
 
     pub fn status(given: Option<&Path>) -> Result<SchemaStatus> {

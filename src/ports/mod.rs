@@ -1,5 +1,6 @@
 //! The port registry, in the SQLite database that vibe-ports uses too.
 
+pub mod backup;
 pub mod bindings;
 mod database;
 pub mod keys;

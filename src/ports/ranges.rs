@@ -4,7 +4,6 @@ use std::fmt;
 use std::str::FromStr;
 
 use anyhow::Result;
-use rusqlite::OptionalExtension;
 use serde::Serialize;
 
 use super::Registry;
@@ -64,19 +63,33 @@ fn purpose_from(row: &rusqlite::Row) -> rusqlite::Result<Purpose> {
     Ok(Purpose { purpose: row.get(0)?, range: Range { start: row.get(1)?, end: row.get(2)? }, is_custom: row.get(3)? })
 }
 
+/// New ones are stored in lower case, as vibe-ports looks for them. Older ones may be in any.
+pub fn is_same_purpose(one: &str, other: &str) -> bool {
+    one.to_lowercase() == other.to_lowercase()
+}
+
 impl Registry {
+    fn stored_purpose(&self, name: &str) -> Result<Option<Purpose>> {
+        let all: Vec<_> = self.db.prepare(PURPOSES)?.query_map([], purpose_from)?.collect::<Result<_, _>>()?;
+        let alike = all.into_iter().filter(|stored| is_same_purpose(&stored.purpose, name));
+        Ok(alike.min_by_key(|stored| stored.purpose != name))
+    }
+
+    fn stored_spelling(&self, name: &str) -> Result<String> {
+        Ok(self.stored_purpose(name)?.map_or_else(|| name.to_lowercase(), |stored| stored.purpose))
+    }
+
     pub fn purpose(&self, name: &str) -> Result<Purpose> {
-        let stored = self.db.query_row(&format!("{PURPOSES} WHERE purpose = ?1"), [name], purpose_from).optional()?;
-        let built_in = BUILT_IN.iter().find(|(known, _)| *known == name);
-        stored.or(built_in.map(|&(_, range)| Purpose { purpose: name.to_owned(), range, is_custom: false })).ok_or_else(
-            || {
+        let built_in = BUILT_IN.iter().find(|(known, _)| is_same_purpose(known, name));
+        self.stored_purpose(name)?
+            .or(built_in.map(|&(known, range)| Purpose { purpose: known.to_owned(), range, is_custom: false }))
+            .ok_or_else(|| {
                 let hint = format!(
                     "Use frontend or backend, or define it: `vibe ports purpose set {} 9000-9099`.",
                     quote(name)
                 );
                 failure(format!("unknown purpose '{name}'"), hint)
-            },
-        )
+            })
     }
 
     pub fn custom_purposes(&self) -> Result<Vec<Purpose>> {
@@ -88,14 +101,17 @@ impl Registry {
         let sql = format!(
             r#"INSERT OR REPLACE INTO purpose_ranges (purpose, start, "end", is_custom, updated_at) VALUES (?1, ?2, ?3, 1, {NOW})"#
         );
-        self.change(|db| Ok(db.execute(&sql, (name, range.start, range.end))?))?;
+        self.change(|db| Ok(db.execute(&sql, (self.stored_spelling(name)?, range.start, range.end))?))?;
         self.purpose(name)
     }
 
     pub fn delete_purpose(&self, name: &str) -> Result<()> {
-        match self
-            .change(|db| Ok(db.execute("DELETE FROM purpose_ranges WHERE purpose = ?1 AND is_custom", [name])?))?
-        {
+        match self.change(|db| {
+            Ok(db.execute(
+                "DELETE FROM purpose_ranges WHERE purpose = ?1 AND is_custom",
+                [self.stored_spelling(name)?],
+            )?)
+        })? {
             0 => Err(failure(format!("there is no custom purpose '{name}'"), "`vibe ports purpose list` shows them.")),
             _ => Ok(()),
         }

@@ -44,8 +44,7 @@ impl Ports {
             false => Vec::new(),
         };
         let of = |tree: &&Worktree| {
-            let bindings =
-                configured(repo, config, &tree.name).filter_map(|key| known.iter().find(|binding| binding.key == key));
+            let bindings = configured(repo, config, &tree.name).filter_map(|key| key.find_in(&known));
             Ports { bindings: bindings.cloned().collect(), created: Vec::new() }
         };
         Ok(worktrees.iter().map(of).collect())

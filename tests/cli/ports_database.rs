@@ -127,3 +127,73 @@ fn the_flag_wins_over_the_variables_and_status_creates_nothing() {
     list(&[], "");
     assert_eq!(s.sh(&s.home, "find . -type f ! -name .gitconfig | sort"), "./:memory:\n./deep/new\n./old");
 }
+
+#[test]
+fn a_migration_keeps_a_backup_and_says_so_once_whichever_command_makes_it() {
+    for command in ["ports list", "ports migrate --apply", "start a", "list"] {
+        let s = Sandbox::new();
+        s.configure("[ports]\nweb = 'frontend'\n");
+        let earlier = s.home.join(".vibeports/vibeports.sqlite3.v5.bak");
+        write(&earlier, "an earlier backup");
+        // It stays open, so that its rows are in the log alone.
+        let old = Connection::open(database(&s)).unwrap();
+        old.execute_batch(&format!("PRAGMA journal_mode = WAL; {}", old_schema(5))).unwrap();
+
+        let (args, backup): (Vec<_>, _) = (command.split(' ').collect(), earlier.with_extension("2.bak"));
+        s.vibe(&args).ok().says("older versions of vibe-ports will refuse").says(backup.to_str().unwrap());
+        s.vibe(&args).ok().never_says("vibe-ports");
+        let kept = ports(&s, &format!("migrate -j -D {}", backup.display())).ok().json();
+        let port: u16 =
+            Connection::open(&backup).unwrap().query_row("SELECT port FROM bindings", [], |row| row.get(0)).unwrap();
+        assert_eq!((&kept["db_version"], port, read(earlier).as_str()), (&5.into(), 8000, "an earlier backup"));
+    }
+    ports(&Sandbox::new(), "list").ok().never_says("Warning");
+}
+
+#[test]
+fn a_purpose_is_found_in_any_case_and_keys_stored_with_capitals_keep_their_ports() {
+    let s = Sandbox::new();
+    let backend = port(&s, "allocate -p app -b main -u Backend");
+    assert_eq!(query(&s, "SELECT purpose FROM bindings"), "backend");
+    assert_eq!(port(&s, "get -p app -b main -u BACKEND"), backend);
+
+    // As the first release stored them.
+    let stored = "INSERT INTO purpose_ranges (purpose, start, end) VALUES ('Job', 9000, 9009), ('job', 9100, 9109), ('Über', 9200, 9209);
+                  INSERT INTO bindings (project, branch, purpose, port) VALUES
+                  ('app', 'main', 'Job', 9000), ('app', 'main', 'job', 9100), ('app', 'main', 'Über', 9200)";
+    Connection::open(database(&s)).unwrap().execute_batch(stored).unwrap();
+    for (purpose, expected) in [("Job", 9000), ("job", 9100), ("Über", 9200), ("über", 9200)] {
+        assert_eq!(port(&s, &format!("claim -p app -b main -u {purpose}")), expected);
+    }
+    assert_eq!(ports(&s, "list -u JOB -j").json().as_array().unwrap().len(), 2);
+    s.git(&["remote", "add", "origin", "https://example.com/app"]);
+    s.configure("[ports]\ndefault = 'ÜBER'\n");
+    assert_eq!(s.row("main")["ports"]["default"], 9200);
+
+    ports(&s, "purpose set über 9300-9309").ok();
+    ports(&s, "purpose get Über").ok().prints("9300-9309");
+    ports(&s, "purpose delete ÜBER").ok();
+    ports(&s, "delete -p app -b main -u Job").ok();
+    assert_eq!(query(&s, "SELECT group_concat(port) FROM bindings WHERE port > 8999"), "9100,9200");
+}
+
+#[test]
+fn deleting_several_asks_a_person_and_not_a_script() {
+    let s = Sandbox::new();
+    let delete = ["ports", "delete", "--all", "-p", "app"];
+    let fill = || ["a", "b"].map(|branch| port(&s, &format!("allocate -p app -u backend -b {branch}")));
+    let left = || ports(&s, "list -j").json().as_array().unwrap().len();
+    fill();
+    s.answering(&s.repo, &delete, "\n").ok().says("8001: backend default of app on b").says("Cancelled");
+    assert_eq!(left(), 2);
+    let ways: [&dyn Fn() -> Outcome; 3] = [
+        &|| s.answering(&s.repo, &delete, "y\n"),
+        &|| s.answering(&s.repo, &[&delete[..], &["--yes"]].concat(), ""),
+        &|| s.vibe(&delete),
+    ];
+    for way in ways {
+        fill();
+        way().ok();
+        assert_eq!(left(), 0);
+    }
+}

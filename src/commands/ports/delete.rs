@@ -32,7 +32,7 @@ pub struct Args {
     /// Show what matches and who listens, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// With --kill, do not ask when several match
+    /// Do not ask when several match
     #[arg(short, long)]
     yes: bool,
     /// With --kill, delete the registration even if its port cannot be freed
@@ -46,15 +46,8 @@ pub fn run(run: &Run, args: Args, scope: &Scope) -> Result<()> {
     if dry_run {
         return preview(run, &matched);
     }
-    if kill && matched.len() > 1 && !yes {
-        let question =
-            format!("{} match, and --kill ends whatever listens on them", text::count(matched.len(), "port"));
-        if !run.ui.is_interactive() {
-            return Err(failure(question, "Look with --dry-run, then add --yes."));
-        }
-        if !run.ui.confirm(&format!("{question}. Go on?"), OnEnter::No) {
-            return Ok(());
-        }
+    if matched.len() > 1 && !yes && !confirm_several(run, &matched, kill)? {
+        return Ok(());
     }
 
     let (mut items, mut killed_pids) = (Vec::new(), Vec::new());
@@ -80,6 +73,21 @@ pub fn run(run: &Run, args: Args, scope: &Scope) -> Result<()> {
     registry.delete(&items)?;
     let message = format!("Deleted {}.", text::count(items.len(), "registration"));
     run.done(&Deletion { deleted: items.len(), items, killed_pids }, message)
+}
+
+/// A script may delete several unasked, but not end their listeners.
+fn confirm_several(run: &Run, matched: &[Binding], kill: bool) -> Result<bool> {
+    let mut finding = format!("{} match", text::count(matched.len(), "port"));
+    if kill {
+        finding += ", and --kill ends whatever listens on them";
+    }
+    if !run.ui.is_interactive() {
+        return if kill { Err(failure(finding, "Look with --dry-run, then add --yes.")) } else { Ok(true) };
+    }
+    let lines: Vec<_> = matched.iter().map(|binding| format!("{}: {}", binding.port, binding.key)).collect();
+    Ok(run
+        .ui
+        .confirm(&format!("{finding}:\n{}\nDelete their registrations. Go on?", text::excerpt(&lines)), OnEnter::No))
 }
 
 fn select(run: &Run, args: Args, scope: &Scope) -> Result<(Registry, Vec<Binding>)> {
