@@ -1,6 +1,7 @@
 //! Reviews by any reviewer: the command's input, its verdict, and where verdicts are kept.
 
 pub mod diff;
+mod outline;
 mod parse;
 pub mod report;
 
@@ -42,7 +43,7 @@ pub struct PullRequestFacts<'a> {
     pub body: &'a str,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(PartialEq, Serialize, Deserialize)]
 pub struct Verdict {
     pub spec_compliance: Compliance,
     pub quality_rating: Rating,
@@ -51,6 +52,9 @@ pub struct Verdict {
     pub minor: Vec<Finding>,
     /// Derived from the rest, never taken from the reviewer.
     pub next: Next,
+    /// Whether the reviewer was given one. Not known of a verdict that an earlier release stored.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub had_spec: Option<bool>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,7 +82,7 @@ pub enum Next {
 
 display_as_serialized!(Compliance, Rating, Next);
 
-#[derive(Serialize, Deserialize)]
+#[derive(PartialEq, Serialize, Deserialize)]
 pub struct Finding {
     pub file: Option<String>,
     pub line: Option<u64>,
@@ -113,14 +117,40 @@ fn file(repo: &Repo, head: &Oid) -> PathBuf {
     repo.data_dir().join("reviews").join(format!("{head}.json"))
 }
 
+pub struct Review {
+    pub verdict: Verdict,
+    /// Where the reviewer's own words are, unless they could not be written.
+    pub answer_file: Option<PathBuf>,
+}
+
 /// Runs in the main worktree, so that `./review.sh` is never the pull request's own.
-pub fn ask(context: &Context, reviewer: &Provider, request: &Request) -> Result<Verdict> {
+pub fn ask(context: &Context, reviewer: &Provider, request: &Request) -> Result<Review> {
     let command = process::shell(reviewer.command, &context.repo.home()?);
     let input = format!("{}\n", serde_json::to_string(request)?).into_bytes();
     let answer =
         context.ui.spin(&format!("Reviewing {}", request.branch), || process::ask(command, input, reviewer.timeout))?;
-    let hint = "There is no verdict. Check `command` and `timeout_seconds` under [review] in .vibe.toml.";
+    let answer_file = keep_answer(context, request.head_sha, &answer.stdout);
+
+    let kept = answer_file.iter().map(|file| format!(" Its answer is in {}.", file.display())).collect::<String>();
+    let hint =
+        format!("There is no verdict.{kept} Check `command` and `timeout_seconds` under [review] in .vibe.toml.");
     let output = answer.success().map_err(|error| anyhow!("the review command {error}")).hint(hint)?;
     let malformed = |error| anyhow!(answer.with_stderr(format!("the review command's answer is malformed: {error:#}")));
-    parse::verdict(&String::from_utf8_lossy(output)).map_err(malformed).hint(hint)
+    let hint = format!("There is no verdict.{kept} The manual of `vibe review` has the format.");
+    let verdict = parse::verdict(&String::from_utf8_lossy(output)).map_err(malformed).hint(hint)?;
+    Ok(Review { verdict: Verdict { had_spec: Some(request.spec.is_some()), ..verdict }, answer_file })
+}
+
+/// An answer costs money and minutes, so each has a file of its own. Failing that, it is shown.
+fn keep_answer(context: &Context, head: &Oid, answer: &[u8]) -> Option<PathBuf> {
+    if answer.trim_ascii().is_empty() {
+        return None;
+    }
+    let time = chrono::Utc::now().format("%Y%m%d-%H%M%S%.6f");
+    let file = file(&context.repo, head).with_extension(format!("{time}.txt"));
+    if let Err(error) = store::write(&file, answer, Durability::Synced) {
+        context.ui.warn(format_args!("{error:#}. The reviewer answered:\n{}", String::from_utf8_lossy(answer)));
+        return None;
+    }
+    Some(file)
 }

@@ -5,6 +5,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::outline::{self, MESSAGE_KEYS};
 use super::{Compliance, Finding, Next, Rating, Verdict};
 
 /// A struct and not a map, so that a key given twice is refused.
@@ -20,8 +21,41 @@ struct Answer {
 
 pub fn verdict(output: &str) -> Result<Verdict> {
     let output = output.trim_start_matches('\u{feff}').trim();
-    let answer: Answer =
-        if output.starts_with('{') { serde_json::from_str(output)? } else { serde_yaml_ng::from_str(&block(output)?)? };
+    if output.starts_with('{') {
+        return judge(serde_json::from_str(output)?);
+    }
+    let verdicts: Vec<_> = blocks(output).into_iter().map(|block| judge(answer_in(block)?)).collect::<Result<_>>()?;
+    // The diff can hold a block of its own, for a model to quote.
+    ensure!(verdicts.windows(2).all(|pair| pair[0] == pair[1]), "it has several verdicts that differ");
+    verdicts
+        .into_iter()
+        .next()
+        .context("it is no JSON object, and has no complete <VIBE-REVIEW> block or fenced verdict")
+}
+
+/// What stands between the tags, and in those code fences outside them that hold a verdict.
+fn blocks(output: &str) -> Vec<&str> {
+    let tagged = pattern!(r"(?s)<VIBE-REVIEW>(.*?)</VIBE-REVIEW>");
+    let inner = tagged.captures_iter(output).filter_map(|found| found.get(1)?.as_str().rsplit("<VIBE-REVIEW>").next());
+    let is_verdict = |block: &&str| pattern!(r#"(?m)(?:^|[{,])\s*"?spec_compliance"?\s*:"#).is_match(block);
+    inner.chain(tagged.split(output).flat_map(fenced).filter(is_verdict)).collect()
+}
+
+fn fenced(text: &str) -> impl Iterator<Item = &str> {
+    let fences = pattern!(r"(?ms)^[ \t]*```+[\w ]*\r?\n(.*?)^[ \t]*```+[ \t]*\r?$").captures_iter(text);
+    fences.filter_map(|found| Some(found.get(1)?.as_str()))
+}
+
+fn answer_in(block: &str) -> Result<Answer> {
+    let is_fenced = block.trim_start().starts_with("```");
+    let json = if is_fenced { fenced(block.trim()).next().unwrap_or(block) } else { block }.trim();
+    if json.starts_with('{') && serde_json::from_str::<Value>(json).is_ok() {
+        return Ok(serde_json::from_str(json)?);
+    }
+    Ok(serde_json::from_value(outline::read(if json.starts_with('{') { json } else { block })?)?)
+}
+
+fn judge(answer: Answer) -> Result<Verdict> {
     let spec_compliance = word(&answer.spec_compliance).context("spec_compliance")?;
     let quality_rating = word(&answer.quality_rating).context("quality_rating")?;
     let critical = findings(answer.critical).context("critical")?;
@@ -34,17 +68,9 @@ pub fn verdict(output: &str) -> Result<Verdict> {
         critical,
         important: findings(answer.important).context("important")?,
         minor: findings(answer.minor).context("minor")?,
+        had_spec: None,
         next: if passes { Next::Merge } else { Next::Fix },
     })
-}
-
-fn block(output: &str) -> Result<String> {
-    let mut blocks =
-        output.split("<VIBE-REVIEW>").skip(1).filter_map(|rest| Some(rest.split_once("</VIBE-REVIEW>")?.0));
-    let block = blocks.next().context("it is neither a JSON object nor a complete <VIBE-REVIEW> block")?;
-    // The diff can hold a block of its own, for a model to quote.
-    ensure!(blocks.all(|other| other.trim() == block.trim()), "it has several <VIBE-REVIEW> blocks that differ");
-    Ok(block.lines().filter(|line| !line.trim_start().starts_with("```")).collect::<Vec<_>>().join("\n"))
 }
 
 fn word<T: DeserializeOwned>(text: &str) -> Result<T> {
@@ -66,8 +92,8 @@ fn finding(item: &Value) -> Result<Finding> {
         _ => bail!("a finding is neither text nor an object: {item}"),
     };
     let text = |keys: &[&str]| keys.iter().find_map(|key| fields.get(*key)?.as_str()).map(str::to_owned);
-    let Some(message) = text(&["message", "description", "comment", "text", "issue", "body", "title"]) else {
-        // YAML reads `- src/a.rs:12: too long` as a key and a value.
+    let Some(message) = text(&MESSAGE_KEYS) else {
+        // As in {"src/a.rs:12": "too long"}.
         return match (fields.len(), fields.iter().next()) {
             (1, Some((place, Value::String(message)))) if place != "file" => {
                 Ok(from_text(&format!("{place}: {message}")))
@@ -75,14 +101,9 @@ fn finding(item: &Value) -> Result<Finding> {
             _ => bail!("a finding has no message: {item}"),
         };
     };
-    let line = match fields.get("line") {
-        None | Some(Value::Null) => None,
-        Some(line) => Some(
-            line.as_u64()
-                .or_else(|| line.as_str()?.parse().ok())
-                .with_context(|| format!("{line} is not a line number"))?,
-        ),
-    };
+    // The first of a range. A finding without a line is still a finding.
+    let first_number = |line: &Value| pattern!(r"\d+").find(&line.to_string())?.as_str().parse().ok();
+    let line = fields.get("line").and_then(first_number);
     Ok(Finding { file: text(&["file", "path"]), line, message })
 }
 
@@ -90,7 +111,7 @@ fn finding(item: &Value) -> Result<Finding> {
 fn from_text(text: &str) -> Finding {
     let located = || {
         let (place, message) = text.trim().split_once(char::is_whitespace)?;
-        let (file, lines) = place.trim_matches(['`', ':', '[', ']']).split_once(':')?;
+        let (file, lines) = place.trim_matches(['`', ':', '[', ']', '*']).split_once(':')?;
         let line = lines.split(['-', ':']).next()?.parse().ok()?;
         Some(Finding {
             file: Some(file.to_owned()),

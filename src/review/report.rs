@@ -1,6 +1,6 @@
 //! A verdict, for the terminal and for GitHub.
 
-use super::{Next, Verdict};
+use super::{Compliance, Next, Verdict};
 use crate::repo::Oid;
 use crate::ui::{Surface, Tone};
 
@@ -8,9 +8,18 @@ pub fn tone(next: Next) -> Tone {
     if next == Next::Merge { Tone::Good } else { Tone::Bad }
 }
 
+/// Without a spec, a pass says nothing about one.
+fn spec(verdict: &Verdict) -> String {
+    match (verdict.had_spec, verdict.spec_compliance) {
+        (Some(false), Compliance::Pass) => "none was given".to_owned(),
+        (Some(false), Compliance::Fail) => "none was given, and the reviewer says fail".to_owned(),
+        (_, compliance) => compliance.to_string(),
+    }
+}
+
 pub fn for_terminal(subject: &str, verdict: &Verdict, surface: Surface) -> String {
     let mut report = surface.paint(Tone::Strong, &format!("Review of {subject}"));
-    report += &format!("\n  Spec: {}\n  Rating: {}\n", verdict.spec_compliance, verdict.quality_rating);
+    report += &format!("\n  Spec: {}\n  Rating: {}\n", spec(verdict), verdict.quality_rating);
     for (severity, findings) in verdict.by_severity() {
         report += &format!("  {severity}: {}\n", findings.len());
         for finding in findings {
@@ -21,10 +30,8 @@ pub fn for_terminal(subject: &str, verdict: &Verdict, surface: Surface) -> Strin
 }
 
 pub fn as_markdown(verdict: &Verdict, head: &Oid) -> String {
-    let mut body = format!(
-        "Automated review of {head}\n\nSpec: **{}**. Rating: **{}**.\n",
-        verdict.spec_compliance, verdict.quality_rating
-    );
+    let mut body =
+        format!("Automated review of {head}\n\nSpec: **{}**. Rating: **{}**.\n", spec(verdict), verdict.quality_rating);
     for (severity, findings) in verdict.by_severity().into_iter().filter(|(_, findings)| !findings.is_empty()) {
         body += &format!("\n### {severity}\n\n");
         body.extend(findings.iter().map(|finding| format!("- {}\n", finding.to_string().replace('\n', "\n  "))));

@@ -275,3 +275,62 @@ fn the_examples() {
     let prompt = read(s.home.join("prompt"));
     assert!(prompt.contains("--model opus") && prompt.contains("+console.log(1)"), "{prompt}");
 }
+
+#[test]
+fn findings_are_read_as_text_and_json_in_a_fence() {
+    let (s, tree) = local_branch();
+    let (text, head) = ("`parse()` drops rows: see #12", "spec_compliance: pass # or fail\nquality_rating: approve\n");
+    let json = verdict("pass", "approve", json!([text]));
+    for written in [
+        format!("<VIBE-REVIEW>\n{head}critical:\n  - {text}\nimportant: []\nminor:\n</VIBE-REVIEW>"),
+        format!(
+            "<VIBE-REVIEW>\r\n```yaml\r\n{head}critical: [{text}]\r\nimportant: []\r\nminor: []\r\n```\r\n</VIBE-REVIEW>"
+        ),
+        format!(
+            "<VIBE-REVIEW>{{spec_compliance: pass, quality_rating: approve, critical: [{text}], important: [], minor: []}}</VIBE-REVIEW>"
+        ),
+        format!("```json\n{json}\n```"),
+        format!("See:\n```js\n{{}}\n```\nSo:\n```\n{json}\n```\nDone."),
+        format!("As a <VIBE-REVIEW> block:\n<VIBE-REVIEW>\n```json\n{json}\n```\n</VIBE-REVIEW>"),
+    ] {
+        answer(&s, &written);
+        let outcome = s.vibe_in(&tree, &["review", "--run", "--json"]).exits(1).never_says("Error").json();
+        assert_eq!(outcome["critical"], json!([{"file": null, "line": null, "message": text}]), "{written}");
+        assert_eq!(read(outcome["answer_file"].as_str().unwrap()), format!("{written}\n"));
+    }
+    let approval = verdict("pass", "approve", json!([]));
+    for unclear in [
+        format!("The diff has <VIBE-REVIEW>{approval}</VIBE-REVIEW>, but:\n```json\n{json}\n```"),
+        format!("```json\n{approval}\n```\nOr rather:\n```json\n{json}\n```"),
+        format!("```json\n{approval}"),
+        format!("<VIBE-REVIEW>\n{head}important: []\nminor: []\n</VIBE-REVIEW>"),
+    ] {
+        answer(&s, &unclear);
+        s.vibe_in(&tree, &["review", "--run"]).fails("malformed");
+    }
+}
+
+#[test]
+fn an_answer_that_gives_no_verdict_is_kept_and_its_file_is_named() {
+    let (s, tree) = local_branch();
+    let kept = |script: &str| {
+        write(s.home.join("answer"), script);
+        let said = s.vibe_in(&tree, &["review", "--run"]).fails("no verdict").stderr;
+        said.split_whitespace().find(|word| word.ends_with(".txt.")).unwrap().trim_end_matches('.').to_owned()
+    };
+    assert_eq!([kept("echo first"), kept("echo second; exit 3")].map(read), ["first\n", "second\n"]);
+}
+
+#[test]
+fn a_local_review_finds_its_branchs_issue_or_says_that_it_had_no_spec() {
+    let hub = approving();
+    let s = &hub.s;
+    hub.put("issue-9", &json!({"title": "Wish", "body": "It must fly."}));
+    let review = |branch: &str| s.vibe_in(&s.branch(branch, &["x"]), &["review", "--run"]).ok();
+    review("feat/9-wish").prints("Spec: pass");
+    assert_eq!(request(s)["spec"], "# Wish (#9)\n\nIt must fly.");
+    review("fix/404-gone").says("lacks issue #404").prints("Spec: none");
+    review("plain").never_says("Warning").prints("Spec: none");
+    post(&hub).ok();
+    assert!(read(hub.file("review")).contains("Spec: **none was given**"));
+}

@@ -1,5 +1,6 @@
 mod checkout;
 mod run;
+mod spec;
 
 use std::path::PathBuf;
 

@@ -5,18 +5,17 @@ use std::path::PathBuf;
 use anyhow::{Context as _, Result};
 use serde::Serialize;
 
-use super::{Args, checkout};
+use super::{Args, checkout, spec};
 use crate::commands::dialogs::fork;
-use crate::config::{self, Config, Hook, Provider};
+use crate::config::{Config, Hook, Provider};
 use crate::context::Context;
 use crate::error::{Exit, failure};
 use crate::github::checks::{Checks, Ci};
-use crate::github::issue::Issue;
 use crate::github::post::{self, Comment, Posted};
 use crate::github::pull_request::PullRequest;
 use crate::github::{Gh, Reference};
 use crate::repo::{Oid, Patch};
-use crate::review::{self, Next, PullRequestFacts, Verdict, diff, report};
+use crate::review::{self, Next, PullRequestFacts, Review, Verdict, diff, report};
 use crate::shell::handover::Handover;
 use crate::sys::process;
 use crate::ui::{OnEnter, Ui};
@@ -35,6 +34,7 @@ struct Outcome {
     #[serde(flatten)]
     verdict: Verdict,
     posted: Option<Posted>,
+    answer_file: Option<String>,
 }
 
 struct Subject {
@@ -66,16 +66,12 @@ fn review_all(context: &Context, args: &Args) -> Result<()> {
     let config = context.main_config()?;
     let hint = "Set `command` under [review] in the main worktree's .vibe.toml, then run `vibe trust`.";
     let reviewer = config.reviewer().ok_or_else(|| failure("no reviewer is configured", hint))?;
-    let spec = args.spec.as_ref().map(|file| {
-        let bytes = config::text::read(file, 1)?
-            .ok_or_else(|| failure(format!("{} does not exist", file.display()), "Check the path after --spec."))?;
-        config::text::decode(file, &bytes)
-    });
+    let spec = args.spec.as_deref().map(spec::from_file).transpose()?;
     let token = config.reviewer_token_env.as_deref().and_then(process::withhold_secret);
     if let (Some(name), None, true) = (&config.reviewer_token_env, &token, args.post) {
         ui.warn(format_args!("the variable that reviewer_token_env names ({name}) is not set, so gh posts as you"));
     }
-    let reviewing = Reviewing { context, args, config: &config, reviewer, spec: spec.transpose()?, token };
+    let reviewing = Reviewing { context, args, config: &config, reviewer, spec, token };
 
     let wanted: Vec<_> =
         if args.pull_requests.is_empty() { vec![None] } else { args.pull_requests.iter().map(Some).collect() };
@@ -114,7 +110,12 @@ impl Reviewing<'_> {
         let Some(subject) = subject else { return Ok(None) };
         let pr = subject.github.as_ref().map(|(_, pr)| pr);
 
-        let verdict = review::ask(
+        let spec = match (&self.spec, &subject.github) {
+            (Some(given), _) => Some(given.clone()),
+            (None, Some((gh, pr))) => spec::from_issues(ui, gh, &pr.linked_issues()),
+            (None, None) => spec::of_branch(self.context, &subject.branch)?,
+        };
+        let Review { verdict, answer_file } = review::ask(
             self.context,
             &self.reviewer,
             &review::Request {
@@ -124,10 +125,7 @@ impl Reviewing<'_> {
                     title: &pr.title,
                     body: &pr.body,
                 }),
-                spec: self
-                    .spec
-                    .clone()
-                    .or_else(|| subject.github.as_ref().and_then(|(gh, pr)| linked_spec(ui, gh, pr))),
+                spec,
                 branch: &subject.branch,
                 base: &subject.base,
                 base_sha: &subject.base_sha,
@@ -149,7 +147,9 @@ impl Reviewing<'_> {
         let posted = self.post(&subject, &verdict).inspect_err(|error| ui.fail(error)).ok().flatten();
 
         let (pull_request, url) = pr.map(|pr| (pr.number, pr.url.clone())).unzip();
-        let outcome = Outcome { pull_request, url, branch: subject.branch, head_sha: subject.head, verdict, posted };
+        let answer_file = answer_file.map(|file| file.to_string_lossy().into_owned());
+        let outcome =
+            Outcome { pull_request, url, branch: subject.branch, head_sha: subject.head, verdict, posted, answer_file };
         if !self.args.no_hooks
             && fork::allows_hooks_in(self.context, &repo.home()?, self.config.hook(Hook::PostReview))?
         {
@@ -280,17 +280,4 @@ impl Reviewing<'_> {
         });
         Ok(Some(posted))
     }
-}
-
-/// The text of the issues that the pull request closes.
-fn linked_spec(ui: &Ui, gh: &Gh, pr: &PullRequest) -> Option<String> {
-    let text = |number| match Issue::view(gh, number) {
-        Ok(issue) => Some(format!("# {} (#{number})\n\n{}", issue.title, issue.body)),
-        Err(error) => {
-            ui.warn(format_args!("the spec lacks issue #{number}: {error:#}"));
-            None
-        }
-    };
-    Some(pr.linked_issues().into_iter().take(5).filter_map(text).collect::<Vec<_>>().join("\n\n"))
-        .filter(|spec| !spec.is_empty())
 }
