@@ -68,9 +68,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         delete_branch: (args.delete_branch || args.keep_branch).then_some(args.delete_branch),
     };
     if args.claude_code_worktree_hook {
-        let path = agent_hook::read_field("worktree_path")?;
+        let input = agent_hook::Input::from_stdin()?;
         let unattended = ui.unattended(Handover::Nowhere, Verbosity::Quiet);
-        return ui.delegate(unattended, |ui| agent_hooks::remove(ui, &path, options));
+        return ui.delegate(unattended, |ui| agent_hooks::remove(ui, &input, options));
     }
     let context = Context::discover(ui)?;
     let repo = &context.repo;

@@ -43,7 +43,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let mut launch = args.launch;
     let branch = match args.branch {
         Some(branch) => branch,
-        None if launch.is_empty() => agent_hook::read_field("name")?,
+        None if launch.is_empty() => agent_hook::Input::from_stdin()?.required("name")?.to_owned(),
         None => launch.take_only_argument(|word| Ok(word.to_owned()))?,
     };
     if args.claude_code_worktree_hook && !launch.is_empty() {

@@ -132,3 +132,30 @@ fn the_remove_hook_works_from_anywhere_and_fails_if_the_checkout_stays() {
     remove(&s, &other, &moved).exits(1);
     assert!(moved.join("file.txt").exists());
 }
+
+#[test]
+fn a_worktree_that_the_user_renamed_or_restored_is_the_users() {
+    let s = Sandbox::new();
+    let renamed = s.vibe_in(&create(&s, "a"), &["rename", "mine"]).ok().moved_to();
+    remove(&s, &s.repo, &create(&s, "b")).ok();
+    let restored = s.vibe(&["restore", "b"]).ok().moved_to();
+    for (slug, tree) in [("mine", renamed), ("b", restored)] {
+        remove(&s, &s.repo, &create(&s, slug)).ok().says("stays");
+        assert!(tree.exists() && s.has_branch(slug));
+    }
+}
+
+#[test]
+fn only_the_branch_that_was_made_for_the_agent_is_deleted() {
+    let s = Sandbox::new();
+    s.git(&["branch", "keep"]);
+    s.start("feat/a");
+    let (switched, gone) = (create(&s, "feat-a"), create(&s, "gone"));
+    s.git_in(&switched, &["switch", "-q", "keep"]);
+    remove(&s, &s.repo, &switched).ok();
+    std::fs::remove_dir_all(&gone).unwrap();
+    let input = json!({"worktree_path": gone, "cwd": s.repo}).to_string();
+    s.call(&s.home, &["clean", "--claude-code-worktree-hook", "--delete-branch"]).input(&input).run().ok();
+    assert!(!switched.exists() && !s.is_registered(&gone));
+    assert_eq!(s.git(&["branch", "--format=%(refname:short)"]), "feat/a\nkeep\nmain");
+}

@@ -1,39 +1,35 @@
 //! Whose a worktree is, for an agent that was handed it and will later ask for its removal.
 
-use anyhow::Result;
+use std::path::Path;
 
-use crate::repo::Worktree;
-use crate::sys::store;
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::repo::{Oid, Worktree};
+use crate::sys::store::{self, Durability};
 
 /// In the administrative directory, so that it goes and comes back with the worktree.
 const FILE: &str = "vibe-agent";
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum AgentMark {
-    /// The worktree and its branch were made for the agent.
-    OwnBranch,
-    /// It was made for the agent, on a branch that the user had.
-    UsersBranch,
-    /// The user had it already.
+    Made {
+        branch: String,
+        /// Where the branch began, if it was made for the agent too.
+        created_at: Option<Oid>,
+    },
+    /// The user had it already, or has taken it over.
     Lent,
 }
 
 impl AgentMark {
-    fn word(self) -> &'static str {
-        match self {
-            AgentMark::OwnBranch => "own-branch",
-            AgentMark::UsersBranch => "users-branch",
-            AgentMark::Lent => "lent",
-        }
-    }
-
     pub fn of(worktree: &Worktree) -> Option<AgentMark> {
-        let word = std::fs::read(worktree.admin_dir.join(FILE)).ok()?;
-        let known = [AgentMark::OwnBranch, AgentMark::UsersBranch].into_iter().find(|it| it.word().as_bytes() == word);
-        Some(known.unwrap_or(AgentMark::Lent))
+        let bytes = std::fs::read(worktree.admin_dir.join(FILE)).ok()?;
+        Some(serde_json::from_slice(&bytes).unwrap_or(AgentMark::Lent))
     }
 
-    pub fn put_on(self, worktree: &Worktree) -> Result<()> {
-        store::overwrite(&worktree.admin_dir.join(FILE), self.word().as_bytes())
+    pub fn put_in(&self, admin_dir: &Path) -> Result<()> {
+        store::write_json(&admin_dir.join(FILE), self, Durability::Synced)
     }
 }
