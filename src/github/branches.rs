@@ -28,7 +28,7 @@ pub fn pull_requests(context: &Context, worktrees: &[&Worktree], checks: Checks)
         branches.push(tree.branch.as_deref().map(|name| Branch::read(repo, name, &remotes)).transpose()?);
     }
     let lacks_an_open_one = |branch: &&Branch| branch.best_among(&all).is_none_or(|pr| pr.state != State::Open);
-    let keys: Vec<_> = branches.iter().flatten().filter(lacks_an_open_one).map(Branch::key).collect();
+    let keys: Vec<_> = branches.iter().flatten().filter(lacks_an_open_one).flat_map(Branch::keys).collect();
     if all.len() >= LISTED && !keys.is_empty() {
         let repository = all.iter().find_map(PullRequest::repository).unwrap_or_default();
         match checks.ask(ui, |checks| older::find(&gh, &repository, &keys, checks)) {
@@ -43,6 +43,11 @@ struct Branch<'a> {
     name: &'a str,
     remotes: &'a [(String, String)],
     source: Option<Source>,
+    /// The address of the remote that it tracks, as `host/owner/repo`.
+    tracked_remote: Option<&'a str>,
+    /// The branch there, if that has another name and may be what it was checked out from.
+    alias_of: Option<String>,
+    is_long_lived: bool,
 }
 
 /// What `gh pr checkout` notes of a fork's pull request.
@@ -60,7 +65,23 @@ impl<'a> Branch<'a> {
         let settings = repo.branch_settings(name)?;
         let setting = |wanted: &str| settings.iter().rfind(|(key, _)| key == wanted).map(|(_, value)| value.as_str());
         let source = setting("remote").zip(setting("merge")).and_then(|(remote, merge)| Source::of(remote, merge));
-        Ok(Branch { name, remotes, source })
+        let tracked_remote =
+            remotes.iter().find(|(remote, _)| Some(remote.as_str()) == setting("remote")).map(|(_, url)| url.as_str());
+
+        // A branch that was started from another one tracks it too, and has work of its own.
+        let mut alias_of = None;
+        if let Some(theirs) = setting("merge").and_then(|merge| merge.strip_prefix("refs/heads/"))
+            && setting("vibebase").is_none()
+            && (name.ends_with(&format!("/{theirs}")) || !repo.is_long_lived(theirs)?)
+        {
+            alias_of = Some(theirs.to_owned()).filter(|theirs| theirs != name);
+        }
+        Ok(Branch { name, remotes, source, tracked_remote, alias_of, is_long_lived: repo.is_long_lived(name)? })
+    }
+
+    fn keys(&self) -> impl Iterator<Item = Key> {
+        let alias = self.alias_of.clone().filter(|_| self.source.is_none());
+        std::iter::once(self.key()).chain(alias.map(Key::Head))
     }
 
     fn key(&self) -> Key {
@@ -75,14 +96,39 @@ impl<'a> Branch<'a> {
     }
 
     fn best_among<'p>(&self, all: &'p [PullRequest]) -> Option<&'p PullRequest> {
-        all.iter().filter(|pr| self.has(pr)).min_by_key(|pr| (pr.state != State::Open, Reverse(pr.number)))
+        let rank = |pr: &&PullRequest| (pr.state != State::Open, Reverse(pr.number));
+        let is_under_alias =
+            |pr: &&PullRequest| Some(&pr.head_ref_name) == self.alias_of.as_ref() && self.tracks_head_of(pr);
+        all.iter()
+            .filter(|pr| self.has(pr))
+            .min_by_key(rank)
+            .or_else(|| all.iter().filter(is_under_alias).min_by_key(rank))
+    }
+
+    fn tracks_head_of(&self, pr: &PullRequest) -> bool {
+        let repository = pr.repository().unwrap_or_default();
+        let owner = if pr.is_cross_repository { pr.head_owner() } else { owner_in(&repository) };
+        self.tracked_remote
+            .and_then(owner_in)
+            .zip(owner)
+            .is_some_and(|(ours, theirs)| ours.eq_ignore_ascii_case(theirs))
+    }
+
+    /// Each repository has its own numbers. An address that is not the pull request's may be an alias, unless another remote has that.
+    fn tracks_another_repository_than(&self, pr: &PullRequest) -> bool {
+        let is_its = |url: &str| pr.repository().is_some_and(|its| its.eq_ignore_ascii_case(url));
+        self.tracked_remote.is_some_and(|url| !is_its(url)) && self.remotes.iter().any(|(_, url)| is_its(url))
     }
 
     fn has(&self, pr: &PullRequest) -> bool {
         let is_in_fork_of = |owner: &str| pr.head_owner().is_some_and(|theirs| theirs.eq_ignore_ascii_case(owner));
         match &self.source {
-            Some(Source::Number(number)) => pr.number == *number,
+            Some(Source::Number(number)) => pr.number == *number && !self.tracks_another_repository_than(pr),
             Some(Source::Fork { owner, branch }) => pr.head_ref_name == *branch && is_in_fork_of(owner),
+            // Every fork has a `main`.
+            None if self.is_long_lived && pr.is_cross_repository => {
+                pr.head_ref_name == self.name && self.tracks_head_of(pr)
+            }
             // A fork's branch is ours only if that fork is one of our remotes.
             None => {
                 let is_a_remotes = || self.remotes.iter().any(|(_, url)| owner_in(url).is_some_and(is_in_fork_of));

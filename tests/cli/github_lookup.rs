@@ -117,3 +117,28 @@ fn ghs_own_advice_is_passed_on() {
         s.vibe(&["review", "1"]).fails(advice);
     }
 }
+
+#[test]
+fn a_checkout_under_another_name_or_from_a_named_fork_is_known() {
+    let hub = GitHub::new();
+    let s = &hub.s;
+    hub.open(1, "feature", false);
+    hub.open(2, "main", true);
+    for (remote, repository) in [("team", "team/app"), ("someone", "someone/app"), ("other", "else/where")] {
+        s.git(&["remote", "add", remote, &format!("https://github.com/{repository}")]);
+    }
+    let branches = [
+        ("mine", "team", "refs/heads/feature"),
+        ("someone/main", "someone", "refs/heads/main"),
+        ("unrelated", "other", "refs/pull/1/head"),
+    ];
+    for (number, (name, remote, merge)) in branches.into_iter().enumerate() {
+        s.add_worktree(&number.to_string(), &["-b", name]);
+        s.git(&["config", &format!("branch.{name}.remote"), remote]);
+        s.git(&["config", &format!("branch.{name}.merge"), merge]);
+    }
+    assert_eq!(
+        json!(["mine", "someone/main", "unrelated", "main"].map(|name| pr_of(s, name)["number"].clone())),
+        json!([1, 2, null, null])
+    );
+}
