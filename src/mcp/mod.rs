@@ -146,9 +146,14 @@ fn answer(handler: &Handler, db: Option<&Path>, input: Value, recording: &Arc<Re
     }
     let mut result =
         if ui.finish() == Exit::Done { CallToolResult::success(content) } else { CallToolResult::error(content) };
-    if let Some(Value::Object(fields)) = value {
-        result.structured_content = Some(with_what_was_said(fields, &said));
-    }
+    let has_warnings = said.iter().any(|said| matches!(said, Said::Trouble(_)));
+    let fields = match value {
+        Some(Value::Object(fields)) => Some(fields),
+        // Structured content must be an object.
+        Some(items @ Value::Array(_)) if has_warnings => Some(Map::from_iter([("items".to_owned(), items)])),
+        _ => None,
+    };
+    result.structured_content = fields.map(|fields| with_what_was_said(fields, &said));
     result
 }
 

@@ -196,6 +196,11 @@ fn warnings_are_in_the_structured_content() {
     assert_eq!(content["removed"], true);
     assert!(content["warnings"][0].as_str().unwrap().contains("kept the branch 'a'"), "{content}");
     assert!(content["messages"].to_string().contains("vibe restore a"), "{content}");
+
+    write(s.repo.join(".vibe.toml"), "summary.command = 'true'");
+    let listed = Client::connect(&s, &["mcp"]).request("tools/call", json!({"name": "worktree.list"}))["result"].take();
+    let content = &listed["structuredContent"];
+    assert!(content["items"][0]["name"] == "main" && content["warnings"].to_string().contains("trust"), "{listed}");
 }
 
 #[test]
