@@ -1,7 +1,7 @@
 //! The file system that a path lies on, and those that are mounted below it.
 
 #[cfg(unix)]
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -72,6 +72,11 @@ fn listed_below(table: &[u8], dir: &Path) -> Option<PathBuf> {
 fn on_another_device(dir: &Path, device: u64) -> Option<PathBuf> {
     if device_of(dir)? != device {
         return Some(dir.to_owned());
+    }
+    // The delete will force its way in, so the look must too.
+    #[cfg(unix)]
+    if let Some(mode) = dir.metadata().ok().map(|it| it.mode()).filter(|mode| mode & 0o500 != 0o500) {
+        let _ = fs::set_permissions(dir, fs::Permissions::from_mode(mode | 0o500));
     }
     let children = fs::read_dir(dir).ok()?.flatten();
     let subdirs: Vec<_> = children.filter(|child| child.file_type().is_ok_and(|kind| kind.is_dir())).collect();

@@ -98,3 +98,12 @@ fn a_port_that_has_passed_to_another_worktree_is_not_its_own() {
     s.vibe(&["clean", "switched", "x", "other", "--stop"]).ok().never_says("pid");
     assert!(server.runs());
 }
+
+#[test]
+fn a_path_that_is_not_ascii_is_recognised_in_any_locale() {
+    let s = Sandbox::new();
+    let mut sleeper = s.program(&s.start("café"), "sleep", &["60"]).spawn();
+    let listed = s.call(&s.repo, &["list", "-l", "--json", "--base", "main"]).env("LC_ALL", "C").run();
+    sleeper.kill().and_then(|()| sleeper.wait()).unwrap();
+    assert_eq!(listed.json()[0]["processes"][0]["name"], "sleep");
+}

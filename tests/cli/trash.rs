@@ -156,6 +156,16 @@ fn what_cannot_be_deleted_is_reported() {
 }
 
 #[test]
+fn what_cannot_be_deleted_includes_a_mount_below_a_closed_directory() {
+    let script = "vibe start a; cd ../repo-a; mkdir -p node_modules/m; mount -t tmpfs none node_modules/m
+                  echo kept >node_modules/m/data; exec 3<node_modules/m; chmod 300 node_modules; cd ../repo
+                  setpriv --bounding-set -dac_override,-dac_read_search vibe clean a --purge -f 3<&- || cat /dev/fd/3/data";
+    if let Some(outcome) = Sandbox::new().with_own_mounts(script) {
+        outcome.ok().says("unmount it first").prints("kept");
+    }
+}
+
+#[test]
 fn restore_follows_a_moved_repository_with_its_submodules() {
     for (mover, repo, tree) in [
         ("mv repo renamed", "renamed", "repo-a"),

@@ -2,7 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io::IsTerminal;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use bstr::ByteVec;
 
 use super::{Place, Process, lineage};
 use crate::sys::{paths, process};
@@ -19,10 +21,15 @@ pub fn places() -> Vec<Place> {
         if let Some(number) = line.strip_prefix('p') {
             pid = number.parse::<u32>().ok();
         } else if let Some((pid, path)) = pid.zip(line.strip_prefix('n')) {
-            found.push(Place { pid, paths: vec![path.into()] });
+            found.push(Place { pid, paths: vec![unescaped(path)] });
         }
     }
     found
+}
+
+/// In the C locale, as in a program that the desktop started, lsof writes `é` as `\xc3\xa9`.
+fn unescaped(path: &str) -> PathBuf {
+    paths::from_bytes(&Vec::unescape_bytes(path))
 }
 
 pub fn all() -> Vec<Process> {
