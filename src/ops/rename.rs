@@ -50,7 +50,8 @@ impl Plan {
         if old_branch != new_branch {
             let is_itself =
                 old_branch.to_lowercase() == new_branch.to_lowercase() && !repo.has_branch_spelled(&new_branch)?;
-            if !is_itself && repo.has_branch_anywhere(&new_branch)? {
+            let is_here = !is_itself && repo.branch_tip(&new_branch)?.is_some();
+            if is_here || !repo.remotes_with_branch(&new_branch)?.is_empty() {
                 return Err(failure(format!("the branch '{new_branch}' already exists"), "Choose another name."));
             }
             if let Some(theirs) = repo.as_remote_branch(&new_branch)?.filter(|theirs| theirs.remote == "origin") {

@@ -56,6 +56,9 @@ pub fn run(operation: &mut Operation, entry: &Entry, path: &Path) -> Result<Plan
 }
 
 fn obstacle_to_branch(repo: &Repo, entry: &Entry, name: &str) -> Result<Option<String>> {
+    if let Err(error) = repo.check_case_of_branch(name, None) {
+        return Ok(Some(format!("cannot be created ({error})")));
+    }
     let own = entry.registration(repo);
     let mut worktrees = repo.worktrees()?.into_iter();
     let holder = worktrees.find(|tree| tree.branch.as_deref() == Some(name) && Some(&tree.admin_dir) != own.as_ref());

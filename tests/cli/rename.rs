@@ -78,10 +78,14 @@ fn where_case_is_ignored_no_branch_gets_another_spelling_of_a_name() {
     let s = Sandbox::new();
     s.git(&["config", "core.ignorecase", "true"]);
     let tree = s.start("feat/a");
-    for name in ["Main", "Feat/b", "feat/A"] {
+    for name in ["Main", "Feat/b", "feat/A", "head"] {
         s.vibe(&["start", name]).fails("cannot tell");
     }
     s.vibe_in(&tree, &["rename", "Feat/a"]).fails("Spell it 'feat'");
     s.vibe_in(&tree, &["rename", "feat/A"]).ok();
-    s.vibe(&["start", "feat/b"]).ok();
+    let tree = s.start("feat/b");
+    s.sh(&s.repo, "git remote add origin ../none; git update-ref refs/remotes/origin/feat/B main");
+    s.vibe_in(&tree, &["rename", "feat/B"]).fails("already exists");
+    s.sh(&s.repo, "vibe clean feat/b; git branch -m feat/b other; git branch -m other feat/B");
+    assert_eq!(s.git_in(&s.vibe(&["restore"]).ok().moved_to(), &["branch", "--show-current"]), "");
 }

@@ -159,8 +159,13 @@ impl Repo {
     /// Where the file system ignores case, `Main` is `main`'s file, and `Feat/a` lands in the directory of `feat/b`.
     /// git allows either, and loses track of the branch once it packs its refs.
     pub fn check_case_of_branch(&self, name: &str, leaving: Option<&str>) -> Result<()> {
-        if !self.config()?.is_on("core.ignorecase") || self.has_branch_spelled(name)? {
+        let config = self.config()?;
+        let refs_are_files = config.get("extensions.refstorage").is_none_or(|storage| storage == "files");
+        if !config.is_on("core.ignorecase") || !refs_are_files || self.has_branch_spelled(name)? {
             return Ok(());
+        }
+        if name.eq_ignore_ascii_case("HEAD") {
+            return Err(failure(format!("this file system cannot tell '{name}' from HEAD"), "Choose another name."));
         }
         for reference in self.reader.names_starting_with("refs/heads/")? {
             let other = short_name(&reference);

@@ -1,6 +1,6 @@
 //! What moving a worktree from one commit to another changes, and what of the user's is in the way.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -114,8 +114,15 @@ pub fn are_staged_as(dir: &Path, commit: &Oid, changes: &[Changed]) -> Result<bo
 /// After a checkout that failed half way, with the index still as it was. A file goes only if it is the new version.
 pub(super) fn take_back(dir: &Path, changes: &[Changed]) -> Result<()> {
     let git = || Git::at(dir).without_hooks().literal_paths();
+    let ignores_case = paths::occupied(&dir.join(".GIT"));
+    let folded = |path: &Path| path.to_string_lossy().to_lowercase();
+    let before: HashMap<_, _> = changes.iter().filter_map(|it| Some((folded(&it.path), it.old.as_ref()?))).collect();
     for Changed { path, old, new } in changes {
         let (file, Some(new)) = (dir.join(path), new) else { continue };
+        if ignores_case && before.get(&folded(path)) == Some(&new) {
+            // It is the old file, under another spelling.
+            continue;
+        }
         let hashed = match fs::read_link(&file) {
             Ok(target) => git().args(["hash-object", "--stdin"]).input(paths::to_bytes(&target)),
             Err(_) if file.is_file() => git().args(["hash-object", "--"]).arg(path),
