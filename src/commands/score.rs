@@ -60,7 +60,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let repo = repo?;
         let worktree = repo.current_worktree()?;
         let fork = changed::fork_point(&repo, &worktree, repo.bases(&[&worktree])?.pop().flatten().as_ref())?;
-        ui.spin("Scoring", || changed::since(&root, fork.as_ref(), &options))?
+        ui.spin("Scoring", || changed::since(&repo, &root, fork.as_ref(), &options))?
     } else {
         ui.spin("Scoring", || score::whole(&root, &options))?
     };

@@ -163,6 +163,10 @@ impl Repo {
         Repo { network: Network::Never, ..self }
     }
 
+    pub fn network(&self) -> Network {
+        self.network
+    }
+
     /// Forgets what was read, after a hook or another process may have changed it.
     pub fn refresh(&self) {
         self.config.borrow_mut().take_if(|(_, bytes)| *bytes != self.own_config());

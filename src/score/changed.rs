@@ -24,8 +24,8 @@ pub fn fork_point(repo: &Repo, worktree: &Worktree, base: Option<&Base>) -> Resu
     }
 }
 
-pub fn since(root: &Path, fork: Option<&Oid>, options: &Options) -> Result<Report> {
-    let differences = fork.map(|fork| files::differences(root, fork, LARGEST_FILE)).transpose()?;
+pub fn since(repo: &Repo, root: &Path, fork: Option<&Oid>, options: &Options) -> Result<Report> {
+    let differences = fork.map(|fork| files::differences(root, fork, LARGEST_FILE, repo.network())).transpose()?;
     on_deep_stacks(|| {
         if differences.as_ref().is_some_and(Vec::is_empty) {
             return Ok(Report::new(&Scan::empty(root), Vec::new(), options));
@@ -99,7 +99,7 @@ pub fn cached_score(
     }
 
     let fork = fork_point(repo, worktree, base)?;
-    let score = since(&worktree.path, fork.as_ref(), &Options::ignoring(&worktree.path, globs)?)?.score;
+    let score = since(repo, &worktree.path, fork.as_ref(), &Options::ignoring(&worktree.path, globs)?)?.score;
     // Without the cache, the next listing is only slower.
     let _ = file.map(|file| {
         store::update_cache(&file, |cache: &mut Cache| {

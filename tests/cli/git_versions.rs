@@ -157,3 +157,22 @@ fn in_a_partial_clone_list_prune_and_conflicts_fetch_nothing() {
         assert!(!read(s.home.join("trace")).contains("upload-pack"), "{filter}");
     }
 }
+
+#[test]
+fn a_hook_in_the_config_runs_none_of_a_forks_files() {
+    let hub = GitHub::new();
+    let s = &hub.s;
+    if !s.git_is_at_least(54) {
+        return;
+    }
+    hub.open(1, "theirs", true);
+    hub.push(1, "echo 'touch ~/ran' >check");
+    s.vibe(&["review", "1"]).ok();
+    s.commit(&s.repo, "file.txt", "two\n");
+    s.sh(
+        &s.repo,
+        "git push -q origin main; git config hook.a.event pre-rebase; git config hook.a.command 'sh ./check'",
+    );
+    s.vibe(&["sync", "pr/1/theirs", "--no-fetch"]).ok().says("Rebased");
+    assert!(!s.home.join("ran").exists());
+}

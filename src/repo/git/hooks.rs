@@ -98,10 +98,12 @@ impl Repo {
         self.git().args(["notes", "copy", "--for-rewrite=rebase"]).input(rewritten_list(rewritten)).run()
     }
 
-    /// Whether git's hooks in the worktree `dir` are a fork's: a relative `core.hooksPath` makes them part of the branch.
+    /// Whether git's hooks in the worktree `dir` are a fork's: a relative `core.hooksPath` makes them part of the branch,
+    /// and the command of a hook in the config may name any of its files.
     pub fn has_a_forks_hooks(&self, dir: &Path) -> Result<bool> {
         let is_relative =
             self.config()?.get("core.hookspath").map(PathBuf::from).is_some_and(|path| path.is_relative());
-        Ok(is_relative && self.fork_worktree_at(dir)?.is_some())
+        let is_in_config = self.config()?.entries().any(|(key, _)| key.starts_with("hook.") && key.ends_with(".event"));
+        Ok((is_relative || (is_in_config && can_be_in_config())) && self.fork_worktree_at(dir)?.is_some())
     }
 }

@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use bstr::ByteSlice;
 
 use crate::repo::Oid;
-use crate::repo::git::{Git, records, terminated};
+use crate::repo::git::{Git, Network, records, terminated};
 use crate::sys::paths;
 
 /// The tracked files and the untracked ones that are not ignored, relative to `dir`. `None` outside a repository.
@@ -51,8 +51,8 @@ pub struct Difference {
 }
 
 /// Relative to `dir`. A file that was only touched may be among them.
-pub fn differences(dir: &Path, commit: &Oid, largest: u64) -> Result<Vec<Difference>> {
-    let git = || Git::at(dir);
+pub fn differences(dir: &Path, commit: &Oid, largest: u64, network: Network) -> Result<Vec<Difference>> {
+    let git = || Git::at(dir).using(network);
     let options =
         ["diff-index", "--raw", "-z", "--relative", "--find-renames", "--ignore-submodules=all", commit.as_str(), "--"];
     let (raw, untracked) =
@@ -77,6 +77,7 @@ pub fn differences(dir: &Path, commit: &Oid, largest: u64) -> Result<Vec<Differe
         |blobs: &[&mut (Oid, Difference)]| blobs.iter().map(|(blob, _)| format!("{blob}\n")).collect::<String>();
     let mut wanted: Vec<_> = old.iter_mut().collect();
     let sizes = git().args(["cat-file", "--batch-check=%(objectsize)"]).input(names(&wanted)).text()?;
+    ensure!(!sizes.contains(" missing"), "this partial clone lacks the files as they were");
     let mut sizes = sizes.lines().map(str::parse::<u64>);
     wanted.retain(|_| sizes.next().is_some_and(|size| size.is_ok_and(|size| size <= largest)));
     let contents = git().args(["cat-file", "--batch=%(objectsize)"]).input(names(&wanted)).bytes()?;
