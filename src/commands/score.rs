@@ -24,7 +24,7 @@ pub struct Args {
     /// A repository, a plain directory, or a worktree's name
     #[arg(default_value = ".", value_hint = clap::ValueHint::DirPath)]
     path: PathBuf,
-    /// Report only what was added since the merge base, uncommitted work included
+    /// Report only what has got worse since the merge base, uncommitted work included
     #[arg(long)]
     changed: bool,
     /// Penalties count 1.5 times; exit with 1 below 70 or on a critical finding

@@ -9,12 +9,17 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::finding::{Code, Finding};
+use super::checks::env_example;
+use super::finding::Finding;
+use super::penalty::Subject;
 use super::scan::{LARGEST_FILE, Scan};
-use super::{Options, Report, findings, on_deep_stacks};
+use super::{Options, Report, findings, on_deep_stacks, worse};
 use crate::repo::status::files::{self, Difference};
 use crate::repo::{Base, Oid, Repo, Worktree};
 use crate::sys::{paths, store};
+
+/// Raise it when the same work would get another score.
+const RULES: u32 = 2;
 
 /// Where a worktree's own work begins. Without a base, that is HEAD; before the first commit, nowhere.
 pub fn fork_point(repo: &Repo, worktree: &Worktree, base: Option<&Base>) -> Result<Option<Oid>> {
@@ -28,17 +33,22 @@ pub fn since(repo: &Repo, root: &Path, fork: Option<&Oid>, options: &Options) ->
     let differences = fork.map(|fork| files::differences(root, fork, LARGEST_FILE, repo.network())).transpose()?;
     on_deep_stacks(|| {
         if differences.as_ref().is_some_and(Vec::is_empty) {
-            return Ok(Report::new(&Scan::empty(root), Vec::new(), options));
+            return Ok(Report::new(&Scan::empty(root), Vec::new(), Subject::Change, options));
         }
         let mut now = Scan::of_directory(root, options)?;
-        let mut found = findings(&now, options);
+        let mut found = faults(&now, options);
         if let Some(differences) = &differences {
             let before = now.as_it_was(differences, options);
-            subtract(&mut found, findings(&before, options), &renames(differences, &before, &now));
+            found = worse::than(faults(&before, options), found, &renames(differences, &before, &now), options);
             now.skipped.retain(|path| differences.iter().any(|difference| difference.path == *path));
         }
-        Ok(Report::new(&now, found, options))
+        Ok(Report::new(&now, found, Subject::Change, options))
     })?
+}
+
+/// An example file seldom lists every variable, so only a change is asked to keep it complete.
+fn faults(scan: &Scan, options: &Options) -> Vec<Finding> {
+    findings(scan, options).into_iter().chain(env_example::not_in_the_example(scan)).collect()
 }
 
 /// From old paths to new: those that git saw, and a file that was moved without `git add`.
@@ -55,27 +65,6 @@ fn renames<'a>(differences: &'a [Difference], before: &Scan, now: &Scan) -> Hash
         .collect()
 }
 
-fn subtract(found: &mut Vec<Finding>, earlier: Vec<Finding>, renames: &HashMap<&str, &str>) {
-    let mut known = HashMap::<_, usize>::new();
-    for finding in earlier {
-        let file = finding.file.map(|path| renames.get(path.as_str()).map_or(path, |new| (*new).to_owned()));
-        // Getting better is not adding a fault.
-        let milder = match finding.code {
-            Code::FileVeryLarge => Some((Code::FileLarge, file.clone())),
-            Code::NoTestsCritical => Some((Code::NoTests, None)),
-            _ => None,
-        };
-        for (code, file) in milder.into_iter().chain([(finding.code, file)]) {
-            *known.entry((code, file, finding.identity.clone())).or_default() += 1;
-        }
-    }
-    found.retain(|finding| {
-        let count =
-            known.get_mut(&(finding.code, finding.file.clone(), finding.identity.clone())).filter(|count| **count > 0);
-        count.map(|count| *count -= 1).is_none()
-    });
-}
-
 /// The last score of each worktree by its path, with the key of the state it describes.
 #[derive(Default, Serialize, Deserialize)]
 struct Cache(BTreeMap<String, (String, usize)>);
@@ -90,7 +79,7 @@ pub fn cached_score(
     refresh: bool,
 ) -> Result<usize> {
     let base_tips = base.map(|base| repo.branch_tips(&base.name)).transpose()?;
-    let state = format!("{:?}", (env!("CARGO_PKG_VERSION"), &worktree.head, base_tips, changes, globs));
+    let state = format!("{:?}", (RULES, env!("CARGO_PKG_VERSION"), &worktree.head, base_tips, changes, globs));
     let (slot, key) = (worktree.path.to_string_lossy().into_owned(), paths::file_key(Path::new(&state)));
     let file = paths::cache_file("scores", repo.common_dir());
     let cache: Cache = file.as_deref().map(store::read_cache).unwrap_or_default();

@@ -1,66 +1,7 @@
-//! What a check can find, and what it costs.
+//! One fault that a check has found.
 
-use serde::Serialize;
-
+use super::code::Code;
 use super::scan::File;
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Code {
-    MissingEnvExample,
-    PotentialSecret,
-    NoTestsCritical,
-    BrokenImport,
-    NoTests,
-    FileVeryLarge,
-    FileLarge,
-    Markers,
-    PlaceholderStub,
-    DuplicateBlock,
-    MissingCi,
-    MissingReadme,
-    ThinReadme,
-    PossiblyUnusedDep,
-    InconsistentNaming,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Severity {
-    Critical,
-    Warning,
-    Info,
-}
-
-impl Code {
-    pub fn severity(self) -> Severity {
-        use Code::*;
-        match self {
-            MissingEnvExample | PotentialSecret | NoTestsCritical | BrokenImport => Severity::Critical,
-            PossiblyUnusedDep | InconsistentNaming => Severity::Info,
-            _ => Severity::Warning,
-        }
-    }
-
-    pub fn penalty(self, findings: usize) -> usize {
-        use Code::*;
-        let (each, cap) = match self {
-            MissingEnvExample => (12, Some(12)),
-            PotentialSecret => (20, Some(40)),
-            NoTestsCritical => (15, None),
-            BrokenImport => (10, Some(30)),
-            MissingReadme => (10, None),
-            NoTests => (8, None),
-            FileVeryLarge | MissingCi => (5, None),
-            ThinReadme => (4, None),
-            DuplicateBlock => (3, None),
-            FileLarge | PlaceholderStub => (2, None),
-            Markers => (1, Some(12)),
-            PossiblyUnusedDep | InconsistentNaming => (1, None),
-        };
-        (each * findings).min(cap.unwrap_or(usize::MAX))
-    }
-}
 
 /// A message never quotes a file's content, which might hold a secret.
 pub struct Finding {
@@ -72,11 +13,31 @@ pub struct Finding {
     pub also: Vec<String>,
     /// Tells it from others of its code in its file, however lines move. It is never shown.
     pub identity: String,
+    /// How many lines a long file has, or a duplicate repeats.
+    pub lines: usize,
+    pub copies: Copies,
+}
+
+/// Of a duplicate.
+#[derive(Default)]
+pub struct Copies {
+    pub files: Vec<String>,
+    /// The hash of each of its blocks, with the number of files that have that.
+    pub blocks: Vec<(u64, usize)>,
 }
 
 impl Finding {
     pub fn of_project(code: Code, message: impl Into<String>) -> Finding {
-        Finding { code, message: message.into(), file: None, line: None, also: Vec::new(), identity: String::new() }
+        Finding {
+            code,
+            message: message.into(),
+            file: None,
+            line: None,
+            also: Vec::new(),
+            identity: String::new(),
+            lines: 0,
+            copies: Copies::default(),
+        }
     }
 
     pub fn of_path(code: Code, path: &str, message: impl Into<String>) -> Finding {

@@ -2,9 +2,12 @@
 
 pub mod changed;
 mod checks;
+mod code;
 mod finding;
+mod penalty;
 pub mod report;
 mod scan;
+mod worse;
 
 use std::path::Path;
 
@@ -16,6 +19,7 @@ pub use report::Report;
 
 use crate::error::failure;
 use finding::Finding;
+use penalty::Subject;
 use scan::Scan;
 
 pub const DEFAULT_MAX_FILE_LINES: usize = 600;
@@ -45,7 +49,7 @@ impl Options {
 pub fn whole(root: &Path, options: &Options) -> Result<Report> {
     on_deep_stacks(|| {
         let scan = Scan::of_directory(root, options)?;
-        let report = Report::new(&scan, findings(&scan, options), options);
+        let report = Report::new(&scan, findings(&scan, options), Subject::Project, options);
         // The process is about to end, which frees it much faster.
         std::mem::forget(scan);
         Ok(report)

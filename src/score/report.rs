@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::Options;
-use super::finding::{Code, Finding, Severity};
+use super::code::{Code, Severity};
+use super::finding::Finding;
+use super::penalty::{self, Subject};
 use super::scan::{LARGEST_FILE, Scan};
 use crate::text;
 use crate::ui::{Surface, Tone};
@@ -77,9 +79,9 @@ impl Band {
 
     fn verdict(self, funny: bool) -> &'static str {
         let (dry, wry) = match self {
-            Band::Pristine => ("Little or nothing to mend.", "Suspiciously tidy. Merge it before anyone touches it."),
+            Band::Pristine => ("Little or nothing to mend.", "Suspiciously tidy. Frame it before anyone touches it."),
             Band::Clean => ("Sound, with a few loose ends.", "A few crumbs on the counter, but you could have guests."),
-            Band::Neutral => ("It needs a tidy-up before it is merged.", "It runs, in the sense that a tap does."),
+            Band::Neutral => ("It needs a tidy-up.", "It runs, in the sense that a tap does."),
             Band::NeedsRebuild => ("Several serious faults need work first.", "Load-bearing duct tape throughout."),
             Band::NukeIt => ("Too many faults to mend one by one.", "Good news: `vibe clean` is instant."),
         };
@@ -88,7 +90,7 @@ impl Band {
 }
 
 impl Report {
-    pub(super) fn new(scan: &Scan, mut findings: Vec<Finding>, options: &Options) -> Report {
+    pub(super) fn new(scan: &Scan, mut findings: Vec<Finding>, subject: Subject, options: &Options) -> Report {
         let found = findings.len();
         findings.retain(|finding| {
             !finding.file.as_deref().is_some_and(|path| scan.is_silenced(path, finding.line, options))
@@ -97,7 +99,7 @@ impl Report {
         findings.sort_by(|a, b| (a.code, &a.file, a.line, &a.message).cmp(&(b.code, &b.file, b.line, &b.message)));
 
         let groups = || findings.chunk_by(|a, b| a.code == b.code);
-        let penalty: usize = groups().map(|group| group[0].code.penalty(group.len())).sum();
+        let penalty = penalty::total(&findings, scan, subject);
         // Half a point rounds in the project's favour.
         let score = 100_usize.saturating_sub(if options.strict { penalty * 3 / 2 } else { penalty });
         let issues: Vec<_> = groups().flat_map(issues).collect();
@@ -156,7 +158,7 @@ impl std::fmt::Display for Issue {
     }
 }
 
-/// The issues for the findings of one code. Markers and variables come in crowds, so each kind makes one.
+/// The issues for the findings of one code. Markers and variables come in crowds, so each kind makes one, and so do a file's stubs.
 fn issues(findings: &[Finding]) -> Vec<Issue> {
     let issue = |finding: &Finding, message: String| Issue {
         severity: finding.code.severity(),
@@ -181,8 +183,14 @@ fn issues(findings: &[Finding]) -> Vec<Issue> {
             format!("{} found. Top: {}", text::count(findings.len(), "TODO/FIXME/HACK/TEMP/XXX marker"), top.join(", "))
         }
         Code::MissingEnvExample => {
-            let names: Vec<_> = most_common(|finding| &finding.message).map(|(name, _)| name).collect();
-            format!("Missing .env.example, though the code reads {}", names.join(", "))
+            let names: Vec<_> = most_common(|finding| &finding.identity).map(|(name, _)| name).collect();
+            format!("{}, though the code reads {}", findings[0].message, names.join(", "))
+        }
+        Code::PlaceholderStub => {
+            let of_file = |stubs: &[Finding]| {
+                issue(&stubs[0], format!("Placeholder or stub language, in {}", text::count(stubs.len(), "place")))
+            };
+            return findings.chunk_by(|a, b| a.file == b.file).map(of_file).collect();
         }
         _ => return findings.iter().map(|finding| issue(finding, finding.message.clone())).collect(),
     };

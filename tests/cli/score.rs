@@ -96,6 +96,20 @@ fn caps_bands_strict_and_min_score() {
 }
 
 #[test]
+fn sizes_and_duplicates_cost_in_proportion_up_to_a_cap() {
+    let lines =
+        |name: &str, count| (0..count).map(|line| format!("{name} = add({name}, {line});\n")).collect::<String>();
+    let score_with = |long_pairs, short| {
+        let s = tidy();
+        (0..2 * long_pairs).for_each(|n| write(s.repo.join(format!("long{n}.js")), lines(&format!("a{}", n / 2), 601)));
+        (0..short).for_each(|n| write(s.repo.join(format!("short{n}.js")), lines(&format!("b{n}"), 200)));
+        score(&s, &[])["score"].as_u64().unwrap()
+    };
+    assert_eq!([score_with(3, 0), score_with(30, 0)], [80, 80]);
+    assert!(score_with(3, 100) > 90 && score_with(3, 100) == score_with(6, 200));
+}
+
+#[test]
 fn ignored_vendored_generated_binary_and_lock_files_are_skipped() {
     for in_git in [false, true] {
         let s = tidy();

@@ -60,3 +60,44 @@ fn list_shows_it_and_caches_it_by_content() {
     s.vibe(&["list", "--score"]).ok().prints("SCORE");
     assert!(s.row("a").get("score").is_none());
 }
+
+#[test]
+fn a_clean_up_is_no_finding_and_a_relapse_is() {
+    let before = "seq 6 | sed 's/.*/const value& = compute(&)/' | tee one.js two.js >three.js; seq 2000 >huge.py
+                  printf '// mock for now\\na()\\n// mock for now\\n' >stubs.js; echo 'DATABASE_URL=' >.env.example
+                  echo 'f(process.env.DATABASE_URL, process.env.OLD_KEY)' >env.js; git add -A; git commit -qm more";
+    let cases: [(&str, &[&str]); 13] = [
+        ("perl -ni -e 'print if $. > 1' stubs.js; rm three.js", &[]),
+        ("perl -pi -e 's/TODO old/TODO reworded/' old.js", &[]),
+        ("grep TODO old.js >lib.js; perl -ni -e 'print unless /TODO/' old.js", &[]),
+        ("perl -pi -e 's/compute.3/computeAgain(3/' one.js two.js three.js", &[]),
+        ("cat three.js >>lib.js; echo >three.js", &[]),
+        ("seq 700 | tee part.py >huge.py", &[]),
+        ("seq 50 >>big.js", &[]),
+        ("echo 'g(process.env.OLD_KEY, process.env.DATABASE_URL, process.env.LEVEL ?? 1)' >lib.js", &[]),
+        ("echo '// placeholder' >>stubs.js", &["placeholder-stub stubs.js:4"]),
+        ("cp one.js zero.js", &["duplicate-block one.js:1"]),
+        ("seq 2000 >>big.js", &["file-very-large big.js:2601"]),
+        ("echo 'pay(process.env.PAYMENT_KEY)' >lib.js", &["missing-env-example lib.js:1"]),
+        ("echo >.env.example", &["missing-env-example env.js:1"]),
+    ];
+    let (s, _) = inherited_faults();
+    s.sh(&s.repo, before);
+    let tree = s.start("b");
+    for (change, expected) in cases {
+        s.sh(&tree, &format!("git reset -q --hard; git clean -qf; {change}"));
+        assert_eq!(added(&s, &tree), expected, "{change}");
+    }
+}
+
+#[test]
+fn as_a_gate_it_stops_what_the_branch_added_and_not_what_the_base_has() {
+    let (s, tree) = inherited_faults();
+    let manual = read(project_file("docs/en/commands/score.md"));
+    s.configure(&format!("[hooks]\n{}", manual.lines().find(|line| line.starts_with("pre_merge")).unwrap()));
+    s.commit(&tree, "new.js", "import './absent';");
+    s.commit(&s.repo, "theirs.js", "import './lost';");
+    s.vibe(&["merge", "a"]).fails("pre_merge").says("./absent").never_says("./lost");
+    s.commit(&tree, "absent.js", "");
+    s.vibe(&["merge", "a"]).ok();
+}

@@ -176,3 +176,100 @@ fn unused_dependencies_in_four_languages() {
         assert_finds(&files, &[&format!("possibly-unused-dep {}:2", files[0].0)]);
     }
 }
+
+#[test]
+fn a_variable_counts_only_if_the_product_cannot_do_without_it() {
+    let optional = [
+        ("a.ts", "const port = Number(process.env.PORT) || 3000, url = process.env.URL ?? '';"),
+        ("a.js", "if (process.env.SENTRY) init(process.env.SENTRY);\nconst { LEVEL = 'info' } = process.env;"),
+        (
+            "a.js",
+            "const dsn = process.env.SENTRY;\nif (dsn) init(dsn);\nf(process.env.TMUX_PANE, process.env.GITHUB_SHA);",
+        ),
+        ("a.py", "a = os.environ.get('A', 'x')\nb = os.getenv('B') or 1\nif os.getenv('C') == '1': pass"),
+        (
+            "a.rs",
+            "fn f() { env::var(\"A\").unwrap_or_default(); if let Ok(b) = env::var(\"B\") {} env::var_os(\"C\"); }",
+        ),
+        ("a.go", "port := os.Getenv(\"PORT\")\nif port == \"\" {\n port = \"80\"\n}\nv, ok := os.LookupEnv(\"B\")"),
+        ("playwright.config.ts", "export default { url: process.env.E2E_URL };"),
+        ("scripts/release.py", "token = os.environ['RELEASE_TOKEN']"),
+    ];
+    optional.iter().for_each(|file| assert_finds(&[*file], &[]));
+    assert_finds(&[("a.js", "f(process.env.STAGE)"), ("Dockerfile", "ENV STAGE=live")], &[]);
+
+    let required = [
+        ("a.ts", "const stripe = new Stripe(process.env.PAY_KEY!);"),
+        ("a.js", "if (!process.env.PAY_KEY) throw new Error('PAY_KEY is not set');"),
+        ("a.js", "const key = process.env.PAY_KEY;\nif (!key) {\n  throw new Error('no key');\n}"),
+        ("a.js", "const { PORT = 1, PAY_KEY } = process.env;"),
+        ("a.py", "key = os.getenv('PAY_KEY')\nclient = Client(key)"),
+        ("a.rs", "fn f() -> R { let key = env::var(\"PAY_KEY\")?; }"),
+        ("a.go", "key := os.Getenv(\"PAY_KEY\")\nif key == \"\" {\n log.Fatal(\"no key\")\n}"),
+    ];
+    for file in required {
+        assert_finds(&[file, (".env", "PAY_KEY=")], &[&format!("missing-env-example {}:1", file.0)]);
+    }
+}
+
+#[test]
+fn only_product_code_answers_for_size_stubs_and_duplicates() {
+    let long: String = (0..601).map(|line| format!("total = add(total, {line}); // mock for now\n")).collect();
+    let others =
+        ["tests/a.js", "tests/b/samples/a.js", "examples/a.js", "benchmarks/a.js", "templates/a.js", "a.gen.ts"];
+    assert_finds(&others.map(|path| (path, long.as_str())), &[]);
+    assert_finds(&[("a.rs", &format!("fn f() {{}}\n#[cfg(test)]\nmod tests {{\n{long}}}"))], &[]);
+}
+
+#[test]
+fn advice_signatures_and_public_keys_are_no_faults() {
+    let advice = "/** In a real app, load sample data from a server. */\nexport function f() {}";
+    assert_finds(&[("a.js", advice), ("a.py", "def f():\n    \"\"\"Pass fake data in your tests.\"\"\"")], &[]);
+    assert_finds(&[("a.py", "def f():\n    \"\"\"Placeholder implementation.\"\"\"")], &["placeholder-stub a.py:2"]);
+
+    let fields = |form: &str| (0..8).map(|n| form.replace('N', &n.to_string())).collect::<String>();
+    let signature = format!("def __init__(\n{}):\n", fields("    dirN: str | None = Field(None),\n"));
+    let types = format!("interface A {{\n{}}}\n", fields("  getN(key: a.Key): void;\n"));
+    assert_finds(&[("a.py", &signature), ("b.py", &signature), ("a.ts", &types), ("b.ts", &types)], &[]);
+
+    let random = ["k8Jq2Zx7", "Vb4Nm9Tr", "5Wc3Ys6L"].concat();
+    assert_finds(&[("a.js", &format!("// It is safe to publish.\nconst secret = '{random}';"))], &[]);
+    assert_finds(
+        &[("examples/a.js", &format!("token = '{random}';\nid = '{}';", aws_key()))],
+        &["potential-secret examples/a.js:2"],
+    );
+}
+
+#[test]
+fn imports_that_are_absent_on_purpose() {
+    let files = [
+        (
+            "a.ts",
+            "// @ts-expect-error written at build time\nimport a from './gone';\nimport('./optional').catch(() => {});",
+        ),
+        ("tests/a.js", "test('fails', () => {\n  expect(() => require('./gone')).toThrow();\n});"),
+        ("tests/b/samples/a.js", "import './gone';"),
+        ("templates/a.js", "import './gone';"),
+    ];
+    assert_finds(&files, &[]);
+    assert_finds(&[("tests/a.js", "const a = require('./gone');")], &["broken-import tests/a.js:1"]);
+}
+
+#[test]
+fn imports_through_aliases() {
+    let paths = r##""paths": {"@/*": ["./src/*", "./more/*"], "#db": ["./src/db.ts"], "@acme/*": ["./packages/*"], "*": ["./types/*"],},"##;
+    let config = format!("// Shared\n{{\"compilerOptions\": {{ /* see https://example.com */ {paths} }}}}");
+    let layouts: [Files; 3] = [
+        &[("tsconfig.json", &config)],
+        &[("tsconfig.json", "{}"), ("tsconfig.app.json", &config)],
+        &[("base.json", &config), ("src/tsconfig.json", r#"{"extends": ["@scope/strict", "../base"]}"#)],
+    ];
+    let code =
+        "import '@/db'; import '@/extra.js'; import '#db'; import '@acme/sdk'; import 'react';\nimport '@/lib/gone';";
+    let manifest = r#"{"devDependencies": {"@acme/sdk": "1"}}"#;
+    let common = [("src/a.ts", code), ("src/db.ts", ""), ("more/extra.ts", ""), ("package.json", manifest)];
+    for layout in layouts {
+        assert_finds(&[layout, &common].concat(), &["broken-import src/a.ts:2"]);
+    }
+    assert_finds(&[("tsconfig.json", &config), ("app/package.json", "{}"), ("app/a.js", "import '@/own';")], &[]);
+}

@@ -9,7 +9,7 @@ use super::*;
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
     scan.each_file(|manifest| {
         let unused = match manifest.name() {
-            _ if manifest.role != Role::Product => None,
+            _ if !manifest.role.answers_for(Code::PossiblyUnusedDep) => None,
             "package.json" => npm(scan, manifest),
             "Cargo.toml" => cargo(scan, manifest),
             "pyproject.toml" | "requirements.txt" => python(scan, manifest),
@@ -82,10 +82,10 @@ fn cargo(scan: &Scan, manifest: &File) -> Option<Vec<String>> {
     let mut used = HashSet::new();
     for file in sources(scan, manifest, Language::Rust) {
         // Strings count, for `#[serde(with = "serde_bytes")]`.
-        let paths = pattern!(r#"(?-u)\w+(?:::|!)|(?:use|crate|with\s=)\s"?\w+"#)
+        let paths = pattern!(r#"(?-u)\w+(?:::|!|\sas\b)|(?:use|crate|with\s=)\s"?\w+"#)
             .find_iter(&file.text)
             .filter(|found| file.comment_at(found.start()).is_none());
-        used.extend(paths.filter_map(|found| found.as_str().rsplit([' ', '"']).next()));
+        used.extend(paths.filter_map(|found| found.as_str().trim_end_matches(" as").rsplit([' ', '"']).next()));
     }
     let used: HashSet<_> = used.into_iter().map(plain).collect();
     let features = document["features"].to_string();
@@ -119,7 +119,10 @@ fn python(scan: &Scan, manifest: &File) -> Option<Vec<String>> {
         ("pymupdf", "fitz"),
     ];
     // Run as programs, or loaded by something else.
-    const IMPLICIT: [&str; 16] = [
+    const IMPLICIT: [&str; 19] = [
+        "mkdocs",
+        "twine",
+        "build",
         "pytest",
         "types",
         "black",
@@ -184,8 +187,13 @@ fn go(scan: &Scan, manifest: &File) -> Vec<String> {
     let direct = blocks
         .filter(|line| !line.contains("// indirect"))
         .filter_map(|line| line.split_whitespace().find(|word| *word != "require"));
+    // Generated files are not read, and these are what they import.
+    let is_for_generated =
+        |module: &str| module.starts_with("google.golang.org/") && scan.paths().any(|path| path.ends_with(".pb.go"));
     let is_used = |module: &&str| {
-        imported.iter().any(|path| path.starts_with(*module)) || manifest.text.matches(*module).count() > 1
+        is_for_generated(module)
+            || imported.iter().any(|path| path.starts_with(*module))
+            || manifest.text.matches(*module).count() > 1
     };
     direct.filter(|module| module.contains('.') && !is_used(module)).map(str::to_owned).collect()
 }

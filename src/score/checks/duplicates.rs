@@ -1,11 +1,16 @@
 //! Blocks of six lines that stand in more than one file, white space, comments and imports aside.
+//! Most of a block must be logic.
+
+use std::collections::BTreeSet;
 
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::declarations::Declarations;
 use super::*;
+use crate::score::finding::Copies;
 
-const WINDOW: usize = 6;
+pub const WINDOW: usize = 6;
 /// Of a window's lines, so many must be more than a brace or a lone word.
 const SUBSTANTIAL: usize = 4;
 
@@ -26,7 +31,7 @@ struct Line {
 }
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
-    let files: Vec<_> = scan.files().filter(|file| file.is_product_code() && !file.is_silenced(None)).collect();
+    let files: Vec<_> = scan.sources_for(Code::DuplicateBlock).filter(|file| !file.is_silenced(None)).collect();
     let mut all: Vec<_> =
         files.par_iter().enumerate().flat_map_iter(|(index, file)| windows(index as u32, file)).collect();
     all.par_sort_unstable();
@@ -41,21 +46,32 @@ pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
     let cluster = |windows: &[&[Window]]| {
         let places =
             |same: &&[Window]| same.chunk_by(|a, b| a.file == b.file).map(|in_file| in_file[0]).collect::<Vec<_>>();
+        let blocks: Vec<_> = windows.iter().map(|same| (same[0].hash, places(same).len())).collect();
+        let all_files: BTreeSet<_> = windows.iter().copied().flatten().map(|window| window.file as usize).collect();
+        let lines = blocks.iter().map(|(_, files)| files - 1).sum::<usize>() + (WINDOW - 1) * (all_files.len() - 1);
+        let copies = Copies { files: all_files.into_iter().map(|index| files[index].path.clone()).collect(), blocks };
+
         let places = places(windows.iter().rev().max_by_key(|same| same.len())?);
         let place = |window: &Window| (files[window.file as usize], window.line as usize);
         let (file, line) = place(&places[0]);
         let silenced = places.iter().map(place).filter(|(file, line)| file.is_silenced(Some(*line))).count();
         let message = format!("Duplicate {WINDOW}-line block found in {} files", places.len());
         let also = places[1..].iter().take(3).map(place).map(|(file, line)| format!("{}:{line}", file.path)).collect();
-        let finding = Finding { line: Some(line), also, ..Finding::of_path(Code::DuplicateBlock, &file.path, message) };
-        (places.len() - silenced > 1).then(|| finding.identified_by(places.len()))
+        let finding = Finding {
+            line: Some(line),
+            also,
+            lines,
+            copies,
+            ..Finding::of_path(Code::DuplicateBlock, &file.path, message)
+        };
+        (places.len() - silenced > 1).then_some(finding)
     };
     repeats.chunk_by(overlap).filter_map(cluster).collect()
 }
 
 fn windows(index: u32, file: &File) -> Vec<Window> {
     let (mut lines, mut squeezed) = (Vec::new(), Vec::new());
-    let mut import_is_open = false;
+    let (mut import_is_open, mut declarations) = (false, Declarations::default());
     for number in 1..=file.line_count() {
         let (span, code) = (file.line_span(number), file.line(number).trim_ascii_start());
         let start = span.end - code.len();
@@ -63,7 +79,8 @@ fn windows(index: u32, file: &File) -> Vec<Window> {
             continue;
         }
         if import_is_open
-            || ["import ", "from ", "use ", "pub use ", "mod ", "pub mod ", "export {", "#include", "package "]
+            || ((code.starts_with("mod ") || code.starts_with("pub mod ")) && code.contains(';'))
+            || ["import ", "from ", "use ", "pub use ", "export {", "#include", "package "]
                 .iter()
                 .any(|word| code.starts_with(word))
         {
@@ -76,8 +93,11 @@ fn windows(index: u32, file: &File) -> Vec<Window> {
         }
         squeezed.clear();
         squeezed.extend(code.bytes().filter(|byte| !byte.is_ascii_whitespace()));
+        let is_logic = !declarations.include(code.trim_ascii_end()) && file.string_at(start).is_none();
+        // Go has no other way to say it.
+        let is_idiom = squeezed == b"iferr!=nil{";
         let substantial =
-            squeezed.len() >= 8 && squeezed.iter().any(|byte| b"(=.".contains(byte)) && !is_declaration(code);
+            is_logic && !is_idiom && squeezed.len() >= 8 && squeezed.iter().any(|byte| b"(=.".contains(byte));
         lines.push(Line { hash: xxh3_64(&squeezed), substantial, number: number as u32 });
     }
     let window = |(position, lines): (usize, &[Line])| {
@@ -91,9 +111,4 @@ fn windows(index: u32, file: &File) -> Vec<Window> {
         })
     };
     lines.windows(WINDOW).enumerate().filter_map(window).collect()
-}
-
-/// Attributes and requires repeat by nature, and hold no logic.
-fn is_declaration(code: &str) -> bool {
-    code.starts_with(['@', '#']) || code.contains("require(")
 }

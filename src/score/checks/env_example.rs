@@ -1,158 +1,103 @@
-//! Settings that the code takes from the environment, and that nothing tells the next person about.
+//! Settings that the code must have from the environment, and that nothing tells the next person about.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
 
+use rayon::prelude::*;
+
+use super::env_reads::{self, Access};
 use super::*;
 
-/// Set by the system, a tool or a convention, and never by a project's `.env`.
-const AMBIENT: [&str; 40] = [
-    "HOME",
-    "PATH",
-    "PATHEXT",
-    "PWD",
-    "OLDPWD",
-    "USER",
-    "USERNAME",
-    "USERPROFILE",
-    "LOGNAME",
-    "HOSTNAME",
-    "SHELL",
-    "COMSPEC",
-    "TERM",
-    "COLORTERM",
-    "COLUMNS",
-    "LINES",
-    "LANG",
-    "TZ",
-    "TMPDIR",
-    "TEMP",
-    "TMP",
-    "EDITOR",
-    "VISUAL",
-    "PAGER",
-    "LESS",
-    "DISPLAY",
-    "APPDATA",
-    "LOCALAPPDATA",
-    "CI",
-    "DEBUG",
-    "NO_COLOR",
-    "FORCE_COLOR",
-    "OUT_DIR",
-    "VIRTUAL_ENV",
-    "MODE",
-    "DEV",
-    "PROD",
-    "SSR",
-    "BASE_URL",
-    "SSLKEYLOGFILE",
-];
-const AMBIENT_PREFIXES: [&str; 14] = [
-    "NODE_",
-    "NPM_",
-    "CARGO_",
-    "RUST",
-    "PYTHON",
-    "XDG_",
-    "LC_",
-    "GIT_",
-    "TERM_",
-    "CLICOLOR",
-    "SSL_CERT_",
-    "GITHUB_ACTION",
-    "GOPATH",
-    "GOROOT",
-];
+/// Set by the system, a terminal, a tool or CI, and never by a project's `.env`. A `*` stands for any ending.
+const AMBIENT: &str = "\
+    HOME HOMEDRIVE HOMEPATH PATH PATHEXT PWD OLDPWD USER USERNAME USERPROFILE USERDOMAIN LOGNAME HOSTNAME COMPUTERNAME \
+    SHELL SHLVL COMSPEC SYSTEMROOT SYSTEMDRIVE WINDIR OS OSTYPE PROGRAMFILES* PROGRAMDATA APPDATA LOCALAPPDATA PROCESSOR_* \
+    LANG LANGUAGE LC_* TZ TMPDIR TEMP TMP XDG_* SUDO_* SSH_* DBUS_* DISPLAY WAYLAND_* WSL* MSYS* CYGWIN LD_* DYLD_* \
+    TERM TERM_* TERMINAL* TERMINFO* TERMUX_* COLORTERM COLORFGBG COLUMNS LINES NO_COLOR FORCE_COLOR CLICOLOR* LS_COLORS \
+    TMUX TMUX_* STY ZELLIJ* KITTY_* ITERM_* WEZTERM_* ALACRITTY_* GHOSTTY_* KONSOLE_* VTE_* WT_* CONEMU* ANSICON VSCODE_* \
+    EDITOR VISUAL PAGER MANPAGER BROWSER LESS ZSH_* BASH_* ZDOTDIR COMP_* PSMODULEPATH \
+    NODE_* NPM_* PNPM_* YARN_* BUN_* DENO_* NVM_* INIT_CWD VITEST* JEST_* PWDEBUG NEXT_RUNTIME NEXT_PHASE \
+    MODE DEV PROD SSR BASE_URL CARGO CARGO_* RUST* OUT_DIR TARGET PYTHON* PYTEST_* PIP_* VIRTUAL_ENV CONDA_* \
+    GOPATH GOROOT GOBIN GOOS GOARCH GOFLAGS GOFILE GOPACKAGE CC CXX CFLAGS JAVA_HOME HOMEBREW_* GIT_* SOURCE_DATE_EPOCH \
+    SSL_CERT_* SSLKEYLOGFILE DOCKER_HOST KUBECONFIG KUBERNETES_* AWS_LAMBDA_* AWS_EXECUTION_ENV LAMBDA_TASK_ROOT \
+    CI CI_* CONTINUOUS_INTEGRATION BUILD_NUMBER BUILD_ID RUN_ID RUNNER_* ACTIONS_* GITLAB_CI CIRCLE* TRAVIS* BUILDKITE* \
+    JENKINS_* TEAMCITY_* TF_BUILD APPVEYOR* READTHEDOCS* CODESPACE* GITPOD_* VERCEL VERCEL_ENV VERCEL_URL VERCEL_GIT_* NETLIFY \
+    GITHUB_ACTION* GITHUB_ACTOR GITHUB_API_URL GITHUB_BASE_REF GITHUB_ENV GITHUB_EVENT_* GITHUB_HEAD_REF GITHUB_JOB \
+    GITHUB_OUTPUT GITHUB_PATH GITHUB_REF* GITHUB_REPOSITORY* GITHUB_RUN_* GITHUB_SERVER_URL GITHUB_SHA GITHUB_STEP_SUMMARY \
+    GITHUB_WORK*";
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
-    let is_example = |name: &str| {
-        let parts = || name.split(['.', '-', '_']);
-        parts().any(|part| part == "env")
-            && parts().any(|part| ["example", "sample", "template", "dist", "defaults"].contains(&part))
-    };
-    let names =
-        scan.paths().filter_map(|path| path.rsplit('/').next()).chain(scan.names_above.iter().map(String::as_str));
-    if names.filter(|name| name.contains("env")).any(is_example) {
+    if examples(scan).next().is_some() || scan.names_above.iter().any(|name| is_example(name)) {
         return Vec::new();
     }
-    let uses = scan
-        .each_file(|file| if file.is_product_code() && file.name() != "build.rs" { uses(file) } else { Vec::new() });
-
-    // What the program sets itself is a message between its parts, not a setting.
-    let written: HashSet<_> = uses
-        .iter()
-        .filter(|(access, _)| *access == Access::Write)
-        .map(|(_, finding)| finding.message.clone())
-        .collect();
-    let mut reads: Vec<_> =
-        uses.into_iter().map(|(_, finding)| finding).filter(|finding| !written.contains(&finding.message)).collect();
-
-    // A variable that the documentation names has its example already.
-    let documents: Vec<_> = scan
-        .files()
-        .filter(|file| [".md", ".mdx", ".rst", ".adoc"].iter().any(|end| file.path.ends_with(end)))
-        .collect();
-    let mut documented = HashMap::new();
-    reads.retain(|read| {
-        !*documented
-            .entry(read.message.clone())
-            .or_insert_with(|| documents.iter().any(|file| names_it(&file.text, &read.message)))
-    });
-    reads
+    unexplained(scan, "Missing .env.example")
 }
 
-fn names_it(text: &str, variable: &str) -> bool {
-    let in_name = |c: char| c.is_ascii_alphanumeric() || c == '_';
-    text.match_indices(variable)
-        .any(|(at, _)| !text[..at].ends_with(in_name) && !text[at + variable.len()..].starts_with(in_name))
-}
-
-#[derive(PartialEq)]
-enum Access {
-    Read,
-    Write,
-}
-
-fn uses(file: &File) -> Vec<(Access, Finding)> {
-    let pattern = match file.language {
-        Some(Language::JavaScript) => pattern!(
-            r#"(?-u)(?:process|import\.meta|Bun)\.env(?:\??\.|\[['"`])(\w+)(?:['"`]\])?(\s*=\s)?|Deno\.env\.get\(['"](\w+)|\{\s*(\w+)[\w\s,:='"]*\}\s*=\s*(?:process|import\.meta)\.env"#
-        ),
-        Some(Language::Rust) => pattern!(r#"(?-u)(?:env|dotenvy?)::var(?:_os)?\(\s*"(\w+)""#),
-        Some(Language::Python) => {
-            pattern!(r#"(?-u)(?:getenv\(|environ\.get\(|environ\[)\s*['"](\w+)['"](?:\](\s*=\s))?"#)
-        }
-        Some(Language::Go) => pattern!(r#"(?-u)os\.(?:Getenv|LookupEnv)\(\s*"(\w+)""#),
-        _ => return Vec::new(),
-    };
-    let read = |found: regex::Captures| {
-        let (at, name) = (found.get(0)?.start(), [1, 3, 4].into_iter().find_map(|group| found.get(group))?.as_str());
-        let access = if found.get(2).is_some() { Access::Write } else { Access::Read };
-        let counts = file.is_code_at(at) && !file.is_inline_test_at(at) && is_setting(name);
-        // Named in a comment of the same file is how a library documents its switches.
-        let explained = || {
-            file.comments()
-                .iter()
-                .any(|span| is_documentation(&file.text[span.clone()]) && names_it(&file.text[span.clone()], name))
-        };
-        (counts && !explained())
-            .then(|| (access, Finding::at(Code::MissingEnvExample, file, at, name).identified_by(name)))
-    };
-    if file.text.contains("env") || file.text.contains("Env") {
-        pattern.captures_iter(&file.text).filter_map(read).collect()
-    } else {
-        Vec::new()
+pub fn not_in_the_example(scan: &Scan) -> Vec<Finding> {
+    // One that cannot be read may well have it.
+    let is_readable = examples(scan).all(|path| scan.file(path).is_some());
+    match examples(scan).min_by_key(|path| path.len()) {
+        Some(example) if is_readable => unexplained(scan, &format!("Not in {example}")),
+        _ => Vec::new(),
     }
 }
 
-fn is_documentation(comment: &str) -> bool {
-    ["///", "//!", "/**", "\"\"\""].iter().any(|opening| comment.starts_with(opening))
+fn examples(scan: &Scan) -> impl Iterator<Item = &str> {
+    scan.paths().filter(|path| path.contains("env") && is_example(path.rsplit('/').next().unwrap_or(path)))
+}
+
+fn is_example(name: &str) -> bool {
+    let parts = || name.split(['.', '-', '_']);
+    parts().any(|part| part == "env")
+        && parts().any(|part| ["example", "sample", "template", "dist", "defaults"].contains(&part))
+}
+
+fn unexplained(scan: &Scan, message: &str) -> Vec<Finding> {
+    let mut uses = scan
+        .each_file(|file| if file.is_source_for(Code::MissingEnvExample) { env_reads::of(file) } else { Vec::new() });
+    // What the program sets itself is a message between its parts, not a setting.
+    let written: HashSet<_> = uses.iter().filter(|it| it.access == Access::Write).map(|it| it.name).collect();
+    uses.retain(|it| it.access == Access::Required && !written.contains(it.name) && is_setting(it.name));
+
+    let names: BTreeSet<_> = uses.iter().map(|it| it.name).collect();
+    let files: Vec<_> = if names.is_empty() { Vec::new() } else { scan.files().collect() };
+    let is_explained = |name: &&str| files.par_iter().any(|file| explains(file, name));
+    let explained: HashSet<_> = names.into_iter().filter(is_explained).collect();
+    uses.retain(|it| !explained.contains(it.name));
+    uses.iter()
+        .map(|it| Finding::at(Code::MissingEnvExample, it.file, it.offset, message).identified_by(it.name))
+        .collect()
+}
+
+/// An example, a manual or a doc comment names it, or the project's own tools set it.
+fn explains(file: &File, variable: &str) -> bool {
+    let in_name = |c: char| c.is_ascii_alphanumeric() || c == '_';
+    let text = &file.text;
+    let mut mentions = text.match_indices(variable).map(|(at, _)| (at, &text[at + variable.len()..]));
+    mentions.any(|(at, after)| {
+        if text[..at].ends_with(in_name) || after.starts_with(in_name) {
+            return false;
+        }
+        match file.language {
+            // One's own `.env` explains nothing to the next person.
+            None => ![".env", ".env.local"].contains(&file.name()),
+            Some(Language::LikeShell) => after.starts_with('='),
+            Some(_) if !file.role.answers_for(Code::MissingEnvExample) => false,
+            // A help text, or the environment for a child.
+            Some(_) => {
+                file.is_documentation_at(at)
+                    || file.string_at(at).is_some_and(|string| is_help(&text[string.clone()]) || after.starts_with('='))
+            }
+        }
+    })
+}
+
+fn is_help(string: &str) -> bool {
+    string.lines().count() > 3
 }
 
 fn is_setting(name: &str) -> bool {
-    let switch = name.split('_').any(|word| ["DEBUG", "TRACE", "TEST", "PROXY", "DEPRECATION"].contains(&word));
-    name.starts_with(|c: char| c.is_ascii_uppercase())
-        && !switch
-        && !AMBIENT.contains(&name)
-        && !AMBIENT_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+    let upper = name.to_uppercase();
+    let is_switch = upper.split('_').any(|word| ["DEBUG", "TRACE", "TEST", "PROXY", "DEPRECATION"].contains(&word));
+    let is_ambient = |known: &str| known.strip_suffix('*').map_or(known == upper, |start| upper.starts_with(start));
+    name.starts_with(|c: char| c.is_ascii_uppercase()) && !is_switch && !AMBIENT.split(' ').any(is_ambient)
 }

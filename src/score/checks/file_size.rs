@@ -5,12 +5,13 @@ use super::*;
 pub fn check(scan: &Scan, options: &Options) -> Vec<Finding> {
     let limits = [(Code::FileVeryLarge, options.max_file_lines), (Code::FileLarge, options.max_file_lines / 2)];
     let finding = |file: &File| {
-        let lines = file.line_count();
+        let lines = file.lines_without_tests();
         let (code, limit) = limits.into_iter().find(|(_, limit)| lines > *limit)?;
         Some(Finding {
             line: Some(lines),
+            lines,
             ..Finding::of_path(code, &file.path, format!("File exceeds {limit} lines ({lines} lines)"))
         })
     };
-    scan.files().filter(|file| file.language.is_some() && file.role != Role::Fixture).filter_map(finding).collect()
+    scan.sources_for(Code::FileLarge).filter_map(finding).collect()
 }

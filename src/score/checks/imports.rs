@@ -1,17 +1,21 @@
 //! Imports of the project's own files that lead nowhere.
 
+use super::aliases::Aliases;
 use super::*;
-use crate::score::scan::Import;
+use crate::score::scan::{Import, Need, Role, join};
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
+    let aliases = Aliases::of(scan);
     scan.each_file(|file| {
-        // Examples and documentation import what their reader is to write.
-        let imports =
-            file.imports().iter().filter(|import| !import.optional && matches!(file.role, Role::Product | Role::Test));
+        if !file.is_source_for(Code::BrokenImport) {
+            return Vec::new();
+        }
         let finding = |import: &Import| {
-            let target = import.target.split(['?', '#']).next()?;
+            // A `#` at the start belongs to the name.
+            let end = import.target.match_indices(['?', '#']).find(|(at, _)| *at > 0);
+            let target = &import.target[..end.map_or(import.target.len(), |(at, _)| at)];
             let candidates = match file.language? {
-                Language::JavaScript => javascript(scan, file, target)?,
+                Language::JavaScript => javascript(scan, &aliases, file, target)?,
                 Language::Python => python(scan, file, target)?,
                 Language::Rust => rust(file, target),
                 Language::Go => go(scan, file, target)?,
@@ -19,35 +23,53 @@ pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
             };
             let resolves = candidates.iter().any(|path| scan.has(path))
                 || candidates.iter().any(|path| scan.is_out_of_sight(path));
-            (!resolves).then(|| {
-                Finding::at(Code::BrokenImport, file, import.offset, format!("Unresolved local import '{target}'"))
-                    .identified_by(target)
-            })
+            if resolves || is_absent_on_purpose(file, import) {
+                return None;
+            }
+            let message = format!("Unresolved local import '{target}'");
+            Some(Finding::at(Code::BrokenImport, file, import.offset, message).identified_by(target))
         };
-        imports.filter_map(finding).collect()
+        file.imports().iter().filter_map(finding).collect()
     })
 }
 
-/// `None` if it leaves the scanned directory.
-fn join(dir: &str, relative: &str) -> Option<String> {
-    let mut parts = Vec::new();
-    for part in dir.split('/').chain(relative.split('/')).filter(|part| !["", "."].contains(part)) {
-        match part {
-            ".." => drop(parts.pop()?),
-            _ => parts.push(part),
+fn is_absent_on_purpose(file: &File, import: &Import) -> bool {
+    let line = file.line_at(import.offset);
+    let excuse = pattern!(
+        r"(?-u)@ts-(?:expect-error|ignore)|no-unresolved|no-missing-(?:import|require)|type:\s?ignore|import-error"
+    );
+    let is_excused = |line: &str| excuse.is_match(line);
+    let says_it_is_absent = pattern!(r"(?i-u)(?:non|not|doesnt)[-_]?exist");
+    let line_before = file.line(line - 1).trim_start();
+    match import.need {
+        Need::Optional => true,
+        // To see it fail, or after writing the file.
+        Need::WhenReached if file.role == Role::Test && file.line(line).starts_with([' ', '\t']) => true,
+        _ if file.role == Role::Test && says_it_is_absent.is_match(&import.target) => true,
+        _ => {
+            is_excused(file.line(line))
+                || (line_before.starts_with(['/', '*']) && is_excused(line_before))
+                || file.text.contains("//go:build ignore")
+                || file.text.contains("virtual: true")
         }
     }
-    Some(parts.join("/"))
 }
 
 /// The files that would satisfy it. Here and below, `None` means that there is nothing to look for.
-fn javascript(scan: &Scan, file: &File, target: &str) -> Option<Vec<String>> {
+fn javascript(scan: &Scan, aliases: &Aliases, file: &File, target: &str) -> Option<Vec<String>> {
+    // SvelteKit and React Router generate these; `!` belongs to a bundler's loader.
+    if target.contains("/$") || target.contains("/+types") || target.contains('!') {
+        return None;
+    }
+    let is_relative = target.starts_with("./") || target.starts_with("../") || [".", ".."].contains(&target);
+    let paths = if is_relative { vec![join(file.dir(), target)?] } else { aliases.expand(file, target)? };
+    let files: Option<Vec<_>> = paths.iter().map(|path| module_files(scan, path)).collect();
+    Some(files?.concat())
+}
+
+fn module_files(scan: &Scan, path: &str) -> Option<Vec<String>> {
     const ENDINGS: [&str; 14] =
         ["ts", "tsx", "js", "jsx", "mjs", "cjs", "mts", "cts", "d.ts", "json", "node", "vue", "svelte", "native.js"];
-    let relative = target.starts_with("./") || target.starts_with("../") || [".", ".."].contains(&target);
-    // SvelteKit and React Router generate these; `!` belongs to a bundler's loader.
-    let virtual_module = target.contains("/$") || target.contains("/+types") || target.contains('!');
-    let path = join(file.dir(), target).filter(|_| relative && !virtual_module)?;
     let inside = |name: &str| if path.is_empty() { name.to_owned() } else { format!("{path}/{name}") };
 
     // TypeScript imports `./x.js` for `x.ts`.
@@ -65,7 +87,7 @@ fn javascript(scan: &Scan, file: &File, target: &str) -> Option<Vec<String>> {
         .iter()
         .any(|platform| scan.has_path_starting(&format!("{path}.{platform}.")));
     (!for_platform)
-        .then(|| [path.clone(), inside("package.json")].into_iter().chain(sources).chain(with_endings).collect())
+        .then(|| [path.to_owned(), inside("package.json")].into_iter().chain(sources).chain(with_endings).collect())
 }
 
 fn python(scan: &Scan, file: &File, target: &str) -> Option<Vec<String>> {

@@ -4,7 +4,7 @@ use super::*;
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
     scan.each_file(|file| {
-        if file.comments().is_empty() || file.role == Role::Fixture {
+        if file.comments().is_empty() || !file.role.answers_for(Code::Markers) {
             return Vec::new();
         }
         let found = pattern!(r"(?-u:\b)(?:TODO|FIXME|HACK|TEMP|XXX)(?-u:\b)").find_iter(&file.text);

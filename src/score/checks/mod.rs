@@ -1,9 +1,12 @@
 //! Each check is a pure function over the scan. A false alarm costs more than a miss.
 
+mod aliases;
 mod ci;
+mod declarations;
 mod dependencies;
-mod duplicates;
-mod env_example;
+pub mod duplicates;
+pub mod env_example;
+mod env_reads;
 mod file_size;
 mod imports;
 mod markers;
@@ -14,8 +17,9 @@ mod stubs;
 mod untested;
 
 use super::Options;
-use super::finding::{Code, Finding};
-use super::scan::{File, Language, Role, Scan};
+use super::code::Code;
+use super::finding::Finding;
+use super::scan::{File, Language, Scan};
 
 type Check = fn(&Scan, &Options) -> Vec<Finding>;
 

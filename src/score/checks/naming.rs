@@ -7,7 +7,7 @@ use super::*;
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
     // By language too, since each has its own convention.
     let mut directories = BTreeMap::<_, BTreeMap<&str, usize>>::new();
-    for file in scan.files().filter(|file| file.is_product_code()) {
+    for file in scan.sources_for(Code::InconsistentNaming) {
         if let Some(style) = style(file.name()) {
             *directories.entry((file.dir(), file.language)).or_default().entry(style).or_default() += 1;
         }

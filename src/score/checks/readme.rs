@@ -16,7 +16,9 @@ pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
     let mentions = |words: &[&str]| words.iter().any(|word| text.contains(word));
     let is_prose =
         |line: &str| line.trim_start_matches(['>', ' ', '*']).starts_with(char::is_alphabetic) && line.len() >= 15;
-    let first_steps = mentions(&["getting started", "quick start", "quickstart"]);
+    let links_to_a_manual =
+        pattern!(r"\[[^\]\n]*(?:docs|documentation|guide|tutorial)[^\]\n]*\][(\[]|https?://docs\.").is_match(&text);
+    let first_steps = links_to_a_manual || mentions(&["getting started", "quick start", "quickstart"]);
     let parts = [
         ("a description", text.split("```").step_by(2).flat_map(str::lines).any(is_prose)),
         (

@@ -21,11 +21,11 @@ const KINDS: [(&str, &str); 13] = [
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
     scan.each_file(|file| {
-        if matches!(file.role, Role::Test | Role::Fixture) {
+        if !file.role.answers_for(Code::PotentialSecret) {
             return Vec::new();
         }
-        let mut found: Vec<_> =
-            tokens(&file.text).chain(assignments(file)).filter(|(at, _)| !file.is_inline_test_at(*at)).collect();
+        let mut found: Vec<_> = tokens(&file.text).chain(assignments(file)).collect();
+        found.retain(|&(at, kind)| !file.is_inline_test_at(at) && !is_public(file, at, kind));
         // One finding a line, and the sort is stable, so a known kind wins over a guess.
         found.sort_by_key(|(at, _)| file.line_at(*at));
         found.dedup_by_key(|(at, _)| file.line_at(*at));
@@ -36,6 +36,29 @@ pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
             })
             .collect()
     })
+}
+
+/// A token that a provider has issued is a leak wherever it stands. Anyone can make up the other kinds.
+fn is_public(file: &File, at: usize, kind: &str) -> bool {
+    let text = &file.text;
+    let around = &text[text.floor_char_boundary(at.saturating_sub(300))..text.floor_char_boundary(at + 300)];
+    match kind {
+        "JSON Web Token" | "bearer token" => {
+            file.role.is_illustration() || file.is_prose() || file.is_documentation_at(at)
+        }
+        "private key" => file.role.is_illustration() && !file.is_prose(),
+        // Firebase's names the project, and is sent to every browser.
+        "Google API key" => around.contains("authDomain"),
+        "high-entropy value" => {
+            let line = file.line_at(at);
+            let says_so = pattern!(r"(?i-u)(?://|#|\*)(?u:.*)\b(?:safe\sto|not\s(?:a\s|really\s)?secret|public)");
+            // So is the key of a site's search box.
+            file.role.is_illustration()
+                || around.contains("indexName")
+                || [line - 1, line].iter().any(|&line| says_so.is_match(file.line(line)))
+        }
+        _ => false,
+    }
 }
 
 fn tokens(text: &str) -> impl Iterator<Item = (usize, &'static str)> {
@@ -61,8 +84,7 @@ fn assignments(file: &File) -> impl Iterator<Item = (usize, &'static str)> {
         r#"(?i-u)(?:secret|token|passw(?:or)?d|(?:api|access|secret|private|auth)[_-]?key)['"]?\s{0,3}(?::\s?[\w&']+\s?)?(?::=|=>|[:=])\s{0,3}(['"`]?)([\w+/=.-]{20,200})"#
     );
     // In prose, a value like that is an illustration.
-    let is_prose = [".md", ".mdx", ".rst", ".txt", ".html"].iter().any(|ending| file.path.ends_with(ending));
-    pattern.captures_iter(if is_prose { "" } else { &file.text }).filter_map(|found| {
+    pattern.captures_iter(if file.is_prose() { "" } else { &file.text }).filter_map(|found| {
         let (quote, value) = (found.get(1)?, found.get(2)?);
         let is_literal = file.language.is_none_or(|language| language == Language::LikeShell)
             || (!quote.is_empty() && file.string_at(value.start()).is_some());

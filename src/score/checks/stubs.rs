@@ -3,10 +3,10 @@
 use super::*;
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
-    scan.each_file(|file| if file.is_product_code() { first_stub(file).into_iter().collect() } else { Vec::new() })
+    scan.each_file(|file| if file.is_source_for(Code::PlaceholderStub) { stubs(file) } else { Vec::new() })
 }
 
-fn first_stub(file: &File) -> Option<Finding> {
+fn stubs(file: &File) -> Vec<Finding> {
     let anywhere = pattern!(
         r"(?i-u)\b(?:(?:sample|fake|dummy|mock)\sdata|(?:mock|mocked|stub|stubbed|hard-?coded)\sfor\snow|lorem\sipsum)\b"
     );
@@ -28,9 +28,16 @@ fn first_stub(file: &File) -> Option<Finding> {
         .into_iter()
         .flatten();
     let places = phrases.chain(remarks).chain(holes.filter(|&at| file.is_code_at(at)));
-    let mut places: Vec<_> = places.filter(|&at| !file.is_inline_test_at(at)).collect();
-    // One that is not silenced first, so that silencing one does not hide the rest.
-    places.sort_by_key(|&at| (file.is_silenced(Some(file.line_at(at))), at));
-    let message = format!("Placeholder or stub language, in {}", crate::text::count(places.len(), "place"));
-    Some(Finding::at(Code::PlaceholderStub, file, *places.first()?, message).identified_by(places.len()))
+    let mut places: Vec<_> = places.filter(|&at| !file.is_inline_test_at(at) && !is_advice(file, at)).collect();
+    places.sort_unstable();
+    places.dedup_by_key(|at| file.line_at(*at));
+    places.into_iter().map(|at| Finding::at(Code::PlaceholderStub, file, at, "")).collect()
+}
+
+/// Documentation speaks of what its reader might write, unless it opens by confessing.
+fn is_advice(file: &File, at: usize) -> bool {
+    let confesses = pattern!(
+        r#"(?i-u)^[\s/*!"']*(?:\w+\sis\s|this\sis\s)?(?:just\s)?(?:an?\s)?(?:(?:temporary|placeholder|stub)\s(?:implementation|logic|stub|for\snow)|(?:mock|mocked|stubbed|hard-?coded)\sfor\snow)"#
+    );
+    file.is_documentation_at(at) && !confesses.is_match(file.line(file.line_at(at)))
 }

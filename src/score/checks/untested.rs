@@ -5,7 +5,7 @@ use super::*;
 const CRITICAL: [&str; 4] = ["src/api/", "src/server/", "src/routes/", "src/lib/"];
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
-    let code = || scan.files().filter(|file| file.is_product_code());
+    let code = || scan.sources_for(Code::NoTests);
     if scan.files().any(File::has_tests) || code().next().is_none() {
         return Vec::new();
     }

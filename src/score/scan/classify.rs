@@ -16,16 +16,6 @@ pub enum Language {
     LikeShell,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    Product,
-    Test,
-    /// Input for tests, which is often broken on purpose.
-    Fixture,
-    /// Examples, benchmarks and documentation's code.
-    Sample,
-}
-
 pub fn language(name: &str) -> Option<Language> {
     Some(match name.rsplit_once('.')?.1 {
         "js" | "jsx" | "mjs" | "cjs" | "ts" | "tsx" | "mts" | "cts" | "vue" | "svelte" => Language::JavaScript,
@@ -38,25 +28,6 @@ pub fn language(name: &str) -> Option<Language> {
         "sh" | "bash" | "zsh" | "fish" | "rb" | "pl" | "ex" | "exs" => Language::LikeShell,
         _ => return None,
     })
-}
-
-pub fn role(path: &str) -> Role {
-    let (dirs, name) = path.rsplit_once('/').unwrap_or(("", path));
-    let below = |names: &[&str]| dirs.split('/').any(|dir| names.contains(&dir.trim_matches('_')));
-    let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
-    let named_as_test =
-        [".test", ".spec", "_test", "_tests", "_spec", ".test-d", ".tst", ".cy"].iter().any(|end| stem.ends_with(end))
-            || stem.starts_with("test_")
-            || ["test", "tests", "conftest"].contains(&stem);
-    if below(&["fixtures", "fixture", "testdata", "test-data", "test_data", "mocks", "snapshots"]) {
-        Role::Fixture
-    } else if named_as_test || below(&["test", "tests", "spec", "e2e", "testing"]) {
-        Role::Test
-    } else if below(&["examples", "example", "samples", "demo", "docs", "doc", "benches", "benchmarks", "benchmark"]) {
-        Role::Sample
-    } else {
-        Role::Product
-    }
 }
 
 /// Vendored code, build output and lock files.

@@ -5,9 +5,11 @@ use std::path::Path;
 
 use bstr::ByteSlice;
 
-use super::classify::{self, Language, Role};
+use super::classify::{self, Language};
 use super::lex;
 use super::lexed::{Import, Lexed, span_at};
+use super::role::Role;
+use crate::score::code::Code;
 
 const MARKER: &str = "vibe-score-ignore";
 
@@ -33,15 +35,8 @@ impl File {
         let lexed = language.map(|language| lex::lex(language, path, &text)).unwrap_or_default();
         let breaks = text.as_bytes().find_iter("\n").map(|at| at as u32 + 1);
         let line_starts = std::iter::once(0).chain(breaks).filter(|&start| (start as usize) < text.len()).collect();
-        let mut file = File {
-            path: path.to_owned(),
-            text,
-            language,
-            role: classify::role(path),
-            lexed,
-            line_starts,
-            silenced: ignored,
-        };
+        let mut file =
+            File { path: path.to_owned(), text, language, role: Role::of(path), lexed, line_starts, silenced: ignored };
         file.silenced |= (1..=10).any(|line| file.after_marker(line).is_some_and(|rest| rest.starts_with("-file")));
         Some(file)
     }
@@ -105,8 +100,31 @@ impl File {
         span_at(&self.lexed.test_modules, offset).is_some()
     }
 
-    pub fn is_product_code(&self) -> bool {
-        self.language.is_some() && self.role == Role::Product
+    pub fn is_source_for(&self, code: Code) -> bool {
+        self.language.is_some() && self.role.answers_for(code)
+    }
+
+    pub fn lines_without_tests(&self) -> usize {
+        let lines_of = |span: &Range<usize>| self.line_at(span.end - 1) + 1 - self.line_at(span.start);
+        self.line_count().saturating_sub(self.lexed.test_modules.iter().map(lines_of).sum())
+    }
+
+    pub fn is_prose(&self) -> bool {
+        [".md", ".mdx", ".rst", ".adoc", ".txt", ".html", ".1"].iter().any(|ending| self.path.ends_with(ending))
+    }
+
+    /// A comment that is written for the code's users.
+    pub fn is_documentation_at(&self, offset: usize) -> bool {
+        let opens_it = |span: &Range<usize>| {
+            ["///", "//!", "/**", "/*!", "\"\"\"", "'''"]
+                .iter()
+                .any(|opening| self.text[span.start..].starts_with(opening))
+        };
+        // Go's are the ones that stand at the margin.
+        let is_gos = |span: &Range<usize>| {
+            self.language == Some(Language::Go) && self.line_span(self.line_at(offset)).start == span.start
+        };
+        self.comment_at(offset).is_some_and(|span| opens_it(span) || is_gos(span))
     }
 
     /// By `[score] ignore`, or by the marker: for the file, on the line, or in a comment alone on the line before.

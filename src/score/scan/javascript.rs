@@ -6,7 +6,7 @@ use oxc_ast_visit::{Visit, walk};
 use oxc_parser::{ParseOptions, Parser};
 use oxc_span::{SourceType, Span};
 
-use super::lexed::{Import, Lexed};
+use super::lexed::{Import, Lexed, Need};
 
 /// No program that people wrote nests this deep, and the parser's stack is finite.
 const DEEPEST: usize = 500;
@@ -71,39 +71,43 @@ struct Collector {
 }
 
 impl Collector {
-    fn import(&mut self, source: &StringLiteral, optional: bool) {
-        self.lexed.imports.push(Import {
-            target: source.value.to_string(),
-            offset: source.span.start as usize,
-            optional,
-        });
+    fn import(&mut self, source: &StringLiteral, need: Need) {
+        self.lexed.imports.push(Import { target: source.value.to_string(), offset: source.span.start as usize, need });
     }
 }
 
 impl<'a> Visit<'a> for Collector {
     fn enter_node(&mut self, node: oxc_ast::AstKind<'a>) {
         use oxc_ast::AstKind::*;
-        let guarded = self.enclosing_tries > 0;
+        let of_call = if self.enclosing_tries > 0 { Need::Optional } else { Need::WhenReached };
         match node {
             StringLiteral(node) => self.lexed.strings.push(range(node.span)),
             TemplateElement(node) => self.lexed.strings.push(range(node.span)),
             RegExpLiteral(node) => self.lexed.strings.push(range(node.span)),
             JSXText(node) => self.lexed.strings.push(range(node.span)),
-            ImportDeclaration(node) => self.import(&node.source, false),
-            ExportFromDeclaration(node) => self.import(&node.source, false),
-            ExportAllDeclaration(node) => self.import(&node.source, false),
-            TSImportType(node) => self.import(&node.source, false),
-            TSExternalModuleReference(node) => self.import(&node.expression, false),
+            ImportDeclaration(node) => self.import(&node.source, Need::Always),
+            ExportFromDeclaration(node) => self.import(&node.source, Need::Always),
+            ExportAllDeclaration(node) => self.import(&node.source, Need::Always),
+            TSImportType(node) => self.import(&node.source, Need::Always),
+            TSExternalModuleReference(node) => self.import(&node.expression, Need::Always),
             CallExpression(node) => {
-                node.common_js_require().into_iter().for_each(|source| self.import(source, guarded))
+                node.common_js_require().into_iter().for_each(|source| self.import(source, of_call))
             }
             ImportExpression(node) => {
                 if let Expression::StringLiteral(source) = &node.source {
-                    self.import(source, guarded);
+                    self.import(source, of_call);
                 }
             }
             _ => {}
         }
+    }
+
+    /// `import('./a').catch(…)` is as good as a `try`.
+    fn visit_static_member_expression(&mut self, node: &StaticMemberExpression<'a>) {
+        let is_guard = usize::from(node.property.name == "catch");
+        self.enclosing_tries += is_guard;
+        walk::walk_static_member_expression(self, node);
+        self.enclosing_tries -= is_guard;
     }
 
     fn visit_try_statement(&mut self, node: &TryStatement<'a>) {

@@ -11,7 +11,7 @@ use rustc_lexer::{LiteralKind, TokenKind};
 
 use super::classify::Language;
 use super::javascript;
-use super::lexed::{Import, Lexed, span_at};
+use super::lexed::{Import, Lexed, Need, span_at};
 
 pub fn lex(language: Language, path: &str, text: &str) -> Lexed {
     match language {
@@ -63,7 +63,7 @@ fn python(text: &str) -> Lexed {
             lexed.imports.extend(targets.map(|target| Import {
                 target: target.to_owned(),
                 offset: at,
-                optional: at > offset,
+                need: if at > offset { Need::Optional } else { Need::Always },
             }));
         }
         offset += line.len();
@@ -82,7 +82,7 @@ fn go(text: &str) -> Lexed {
         .map(|span| Import {
             target: text[span.start + 1..span.end - 1].to_owned(),
             offset: span.start,
-            optional: false,
+            need: Need::Always,
         })
         .collect();
     lexed
@@ -115,7 +115,7 @@ fn rust(text: &str) -> Lexed {
                         lexed.imports.push(Import {
                             target: name.trim_start_matches("r#").to_owned(),
                             offset: span.start,
-                            optional,
+                            need: if optional { Need::Optional } else { Need::Always },
                         });
                     }
                     (TokenKind::OpenBrace, Some(_)) if open_test_module.is_none() && item.contains("cfg(test)") => {

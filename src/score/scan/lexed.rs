@@ -6,8 +6,16 @@ pub struct Import {
     /// As written: `./a.js`, `..pkg.module`, a Go package's path, or the name in Rust's `mod name;`.
     pub target: String,
     pub offset: usize,
-    /// Decided at run time or by a condition, so it may be absent on purpose.
-    pub optional: bool,
+    pub need: Need,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    Always,
+    /// A call, such as `require`.
+    WhenReached,
+    /// Guarded, or decided by a condition, so it may be absent on purpose.
+    Optional,
 }
 
 /// Each list of byte ranges is in order.

@@ -5,6 +5,7 @@ mod file;
 mod javascript;
 mod lex;
 mod lexed;
+mod role;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
@@ -15,11 +16,13 @@ use anyhow::{Context, Result};
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use rayon::prelude::*;
 
-pub use classify::{Language, Role};
+pub use classify::Language;
 pub use file::File;
-pub use lexed::Import;
+pub use lexed::{Import, Need};
+pub use role::Role;
 
 use super::Options;
+use super::code::Code;
 use crate::repo::status::files::{self, Difference};
 
 pub const LARGEST_FILE: u64 = 1 << 20;
@@ -105,6 +108,11 @@ impl Scan {
         self.entries.values().flatten().map(Arc::as_ref)
     }
 
+    /// The source files that can have this fault.
+    pub fn sources_for(&self, code: Code) -> impl Iterator<Item = &File> {
+        self.files().filter(move |file| file.is_source_for(code))
+    }
+
     /// Runs `work` on every file, in parallel, and keeps the order of the paths.
     pub fn each_file<'a, T: Send>(&'a self, work: impl Fn(&'a File) -> Vec<T> + Sync + Send) -> Vec<T> {
         self.files().collect::<Vec<_>>().into_par_iter().flat_map_iter(work).collect()
@@ -152,6 +160,18 @@ impl Scan {
     pub fn is_silenced(&self, path: &str, line: Option<usize>, options: &Options) -> bool {
         self.file(path).map_or_else(|| is_ignored(&self.root, path, options), |file| file.is_silenced(line))
     }
+}
+
+/// `None` if it leaves the scanned directory.
+pub fn join(dir: &str, relative: &str) -> Option<String> {
+    let mut parts = Vec::new();
+    for part in dir.split('/').chain(relative.split('/')).filter(|part| !["", "."].contains(part)) {
+        match part {
+            ".." => drop(parts.pop()?),
+            _ => parts.push(part),
+        }
+    }
+    Some(parts.join("/"))
 }
 
 fn is_ignored(root: &Path, path: &str, options: &Options) -> bool {

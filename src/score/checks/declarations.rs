@@ -1,0 +1,104 @@
+//! Tells the lines that only name things from those that do something. Two implementations of one interface must
+//! repeat the former.
+
+const MODIFIERS: [&str; 15] = [
+    "pub",
+    "pub(crate)",
+    "pub(super)",
+    "export",
+    "default",
+    "declare",
+    "async",
+    "unsafe",
+    "static",
+    "public",
+    "private",
+    "protected",
+    "readonly",
+    "abstract",
+    "override",
+];
+
+/// Is given a file's lines in order, without their indentation.
+#[derive(Default)]
+pub struct Declarations {
+    /// Of the signature or the type that is still open.
+    depth: usize,
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Kind {
+    /// It ends with its parameters, and the body that follows is logic.
+    #[default]
+    Signature,
+    Type,
+}
+
+impl Declarations {
+    pub fn include(&mut self, line: &str) -> bool {
+        if self.depth == 0 {
+            let mut rest = line;
+            while let Some((_, after)) = rest.split_once(' ').filter(|(word, _)| MODIFIERS.contains(word)) {
+                rest = after;
+            }
+            let (word, after) =
+                rest.split_at(rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len()));
+            let names_something = after.starts_with([' ', '<']) && !after.starts_with(" =") && !after.starts_with(" :");
+            self.kind = match word {
+                "def" | "fn" | "func" | "function" | "class" | "impl" | "trait" if names_something => Kind::Signature,
+                "constructor" => Kind::Signature,
+                "type" | "interface" | "struct" | "enum" if names_something => Kind::Type,
+                _ => return line.starts_with(['@', '#', '|']) || line.contains("require(") || is_field(word, after),
+            };
+        }
+        for byte in line.bytes() {
+            match (byte, self.kind) {
+                (b'(', _) | (b'{', Kind::Type) => self.depth += 1,
+                (b')', _) | (b'}', Kind::Type) => self.depth = self.depth.saturating_sub(1),
+                _ => {}
+            }
+        }
+        true
+    }
+}
+
+/// `name: Type = default`, an argument that is only passed on, or an entry in a list of names.
+fn is_field(name: &str, after: &str) -> bool {
+    if name.is_empty() {
+        return false;
+    }
+    match after.trim_start_matches('?').strip_prefix(": ") {
+        Some(kind) => !kind.contains('(') || (kind.starts_with('(') && !kind.ends_with('{')),
+        None => after.ends_with(',') && !after.contains('('),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_marked_lines_are_logic() {
+        let lines = [
+            "def __init__(",
+            "url: str | None = Field(None),",
+            ") -> None:",
+            "! self.url = url.strip()",
+            "timeout=self.timeout,",
+            "export interface Options {",
+            "get(key: string): Promise<void>;",
+            "}",
+            "onError?: (error: Error) => void;",
+            "pub(crate) async fn poll(&self) -> io::Result<()> {",
+            "! let total: u32 = add(1, 2);",
+            "! type = kind.of(x)",
+            "func (s *Server) Run(ctx context.Context) error {",
+            "! total: int = count(rows)",
+        ];
+        let mut declarations = Declarations::default();
+        for line in lines {
+            assert_eq!(declarations.include(line.trim_start_matches("! ")), !line.starts_with('!'), "{line}");
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! What a file is for, going by its path. Every check asks here whether a file is its business.
+
+use crate::score::code::Code;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Product,
+    /// Builds, releases or configures the product.
+    Tooling,
+    Test,
+    /// Input for tests, which is often broken on purpose.
+    Fixture,
+    /// Examples, playgrounds and documentation's code.
+    Sample,
+    Benchmark,
+    /// Becomes code somewhere else.
+    Template,
+}
+
+impl Role {
+    pub fn of(path: &str) -> Role {
+        let (dirs, name) = path.rsplit_once('/').unwrap_or(("", path));
+        let dirs: Vec<_> = dirs.split('/').map(|dir| dir.trim_matches(['_', '.'])).collect();
+        let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+        // Further down, `docs` or `templates` is as likely to be a feature's name.
+        let outside_source = dirs.split(|dir| ["src", "app", "internal"].contains(dir)).next().unwrap_or_default();
+
+        let tests = dirs.iter().position(|dir| is_test_dir(dir));
+        let is_below_tests =
+            |names: &[&str]| tests.is_some_and(|at| dirs[at + 1..].iter().any(|dir| names.contains(dir)));
+        if has_any(&dirs, &["fixtures", "fixture", "testdata", "mocks", "snapshots"]) || is_below_tests(&INPUTS) {
+            Role::Fixture
+        } else if has_any(outside_source, &["playground", "playgrounds"]) && !is_test_name(stem) {
+            Role::Sample
+        } else if tests.is_some() || is_test_name(stem) {
+            Role::Test
+        } else if has_any(outside_source, &["bench", "benches", "benchmark", "benchmarks", "benchmarking", "perf"])
+            || stem.ends_with(".bench")
+        {
+            Role::Benchmark
+        } else if has_any(outside_source, &["template", "templates", "scaffold", "boilerplate"]) || path.contains("{{")
+        {
+            Role::Template
+        } else if dirs.iter().any(|dir| ["examples", "samples"].contains(dir))
+            || has_any(outside_source, &["example", "examples", "demo", "demos", "docs", "doc", "website"])
+            || stem.ends_with(".stories")
+        {
+            Role::Sample
+        } else if outside_source.iter().any(|dir| TOOL_DIRS.contains(dir)) || is_tool_name(name, stem) {
+            Role::Tooling
+        } else {
+            Role::Product
+        }
+    }
+
+    /// Whether such a file can have this fault.
+    pub fn answers_for(self, code: Code) -> bool {
+        use Role::*;
+        match code {
+            Code::MissingEnvExample | Code::PossiblyUnusedDep => self == Product,
+            Code::BrokenImport | Code::Markers => matches!(self, Product | Tooling | Test),
+            Code::PotentialSecret => !matches!(self, Test | Fixture),
+            _ => matches!(self, Product | Tooling),
+        }
+    }
+
+    /// What looks like a key or a password there is made up, unless a provider has issued it.
+    pub fn is_illustration(self) -> bool {
+        matches!(self, Role::Sample | Role::Benchmark | Role::Template)
+    }
+}
+
+/// Below a directory of tests.
+const INPUTS: [&str; 12] = [
+    "samples",
+    "examples",
+    "cases",
+    "data",
+    "input",
+    "inputs",
+    "expected",
+    "resources",
+    "templates",
+    "ui",
+    "fail",
+    "projects",
+];
+const TOOL_DIRS: [&str; 8] = ["scripts", "script", "hack", "xtask", "ci", "github", "husky", "devcontainer"];
+
+/// As a whole name, or as its first or last word, as in `template-react` and `e2e_fixtures`.
+fn has_any(dirs: &[&str], names: &[&str]) -> bool {
+    let is_one = |word: Option<&str>| word.is_some_and(|word| names.contains(&word));
+    dirs.iter().any(|dir| is_one(dir.split(['-', '_']).next()) || is_one(dir.rsplit(['-', '_']).next()))
+}
+
+fn is_test_dir(dir: &str) -> bool {
+    has_any(&[dir], &["test", "tests", "e2e"])
+        || ["spec", "specs", "testing", "testutil", "testutils", "fuzz", "cypress"].contains(&dir)
+}
+
+fn is_test_name(stem: &str) -> bool {
+    [".test", ".spec", "_test", "_tests", "_spec", ".test-d", ".tst", ".cy"].iter().any(|end| stem.ends_with(end))
+        || stem.starts_with("test_")
+        || ["test", "tests", "conftest", "testutil", "testutils"].contains(&stem)
+}
+
+fn is_tool_name(name: &str, stem: &str) -> bool {
+    const TOOLS: [&str; 16] = [
+        "vite",
+        "vitest",
+        "jest",
+        "playwright",
+        "cypress",
+        "eslint",
+        "prettier",
+        "babel",
+        "rollup",
+        "rolldown",
+        "webpack",
+        "tsup",
+        "tsdown",
+        "postcss",
+        "tailwind",
+        "karma",
+    ];
+    let is_config = stem.contains(".conf") && stem.split('.').next().is_some_and(|tool| TOOLS.contains(&tool));
+    let is_rc_file = stem.starts_with('.') && stem.ends_with("rc");
+    is_config || is_rc_file || ["build.rs", "setup.py", "noxfile.py", "gulpfile.js", "magefile.go"].contains(&name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Role::{self, *};
+
+    #[test]
+    fn roles_by_path() {
+        for (role, paths) in [
+            (
+                Product,
+                "a.js src/app/docs/page.tsx src/templates/mail.ts src/db.config.ts app/demo/a.rb lib/latest/a.py",
+            ),
+            (Tooling, "scripts/release.js playwright.config.ts .eslintrc.js .github/a.js crates/a/build.rs"),
+            (Test, "tests/a.js src/__tests__/a.js a_test.go runtime-tests/a.ts playground/a/__tests__/a.spec.ts"),
+            (Fixture, "tests/parser/samples/a/input.svelte src/__fixtures__/a.js test/data/a.js pkg/testdata/a.go"),
+            (Sample, "examples/a.rs docs/conf.py docs_src/a.py playground/a/main.js src/Button.stories.tsx"),
+            (Benchmark, "benches/a.rs perf-measures/a.ts src/a.bench.ts"),
+            (Template, "packages/create/template-react/src/a.js scripts/templates/a.js {{name}}/a.py"),
+        ] {
+            for path in paths.split(' ') {
+                assert_eq!(Role::of(path), role, "{path}");
+            }
+        }
+    }
+}

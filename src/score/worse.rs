@@ -1,0 +1,128 @@
+//! Which of a state's findings are worse than an earlier state's. A fault that was moved, reworded or made smaller is not.
+
+use std::collections::{HashMap, HashSet};
+
+use super::Options;
+use super::checks::duplicates;
+use super::code::Code;
+use super::finding::Finding;
+
+/// `renames` leads from old paths to new.
+pub fn than(
+    mut earlier: Vec<Finding>,
+    now: Vec<Finding>,
+    renames: &HashMap<&str, &str>,
+    options: &Options,
+) -> Vec<Finding> {
+    for finding in &mut earlier {
+        for path in finding.file.iter_mut().chain(&mut finding.copies.files) {
+            if let Some(new) = renames.get(path.as_str()) {
+                (*new).clone_into(path);
+            }
+        }
+    }
+    let (earlier, now) = (Sorted::from(earlier), Sorted::from(now));
+    let mut worse = grown(&earlier.sizes, now.sizes, options);
+    worse.extend(copied(&earlier.duplicates, now.duplicates));
+    worse.extend(added(earlier.others, now.others));
+    worse
+}
+
+#[derive(Default)]
+struct Sorted {
+    sizes: Vec<Finding>,
+    duplicates: Vec<Finding>,
+    others: Vec<Finding>,
+}
+
+impl From<Vec<Finding>> for Sorted {
+    fn from(findings: Vec<Finding>) -> Sorted {
+        let mut sorted = Sorted::default();
+        for finding in findings {
+            match finding.code {
+                Code::FileLarge | Code::FileVeryLarge => sorted.sizes.push(finding),
+                Code::DuplicateBlock => sorted.duplicates.push(finding),
+                _ => sorted.others.push(finding),
+            }
+        }
+        sorted
+    }
+}
+
+/// The files that have passed a limit, or have grown by a third of the higher one.
+fn grown(earlier: &[Finding], mut now: Vec<Finding>, options: &Options) -> Vec<Finding> {
+    let excess = |sizes: &[Finding]| sizes.iter().map(|size| size.lines - options.max_file_lines / 2).sum::<usize>();
+    // As when a huge file is split into several long ones.
+    if excess(&now) <= excess(earlier) {
+        return Vec::new();
+    }
+    let before: HashMap<_, _> = earlier.iter().map(|size| (&size.file, size)).collect();
+    now.retain_mut(|size| {
+        let Some(old) = before.get(&size.file) else { return true };
+        let growth = size.lines.saturating_sub(old.lines);
+        size.message += &format!(", {growth} more than before");
+        growth > 0 && (size.code != old.code || growth >= options.max_file_lines / 3)
+    });
+    now
+}
+
+/// Those with a block that more files have now, and with a file that repeats more than it did. An edit that was
+/// made to every copy gives the first alone.
+fn copied(earlier: &[Finding], mut now: Vec<Finding>) -> Vec<Finding> {
+    let known: HashMap<u64, usize> = earlier.iter().flat_map(|duplicate| duplicate.copies.blocks.clone()).collect();
+    let (before, after) = (repeated_lines(earlier), repeated_lines(&now));
+    now.retain(|duplicate| {
+        let has_spread = |(hash, files): &(u64, usize)| known.get(hash).is_none_or(|known| known < files);
+        let repeats_more = |file: &String| after[file] >= before.get(file).unwrap_or(&0) + duplicates::WINDOW;
+        duplicate.copies.blocks.iter().any(has_spread) && duplicate.copies.files.iter().any(repeats_more)
+    });
+    now
+}
+
+/// By file.
+fn repeated_lines(duplicates: &[Finding]) -> HashMap<String, usize> {
+    let mut lines = HashMap::new();
+    for duplicate in duplicates {
+        for file in &duplicate.copies.files {
+            *lines.entry(file.clone()).or_default() += duplicate.copies.blocks.len() + duplicates::WINDOW - 1;
+        }
+    }
+    lines
+}
+
+fn added(mut earlier: Vec<Finding>, mut now: Vec<Finding>) -> Vec<Finding> {
+    // One more use of a variable leaves the example no more lacking.
+    let is_variable = |finding: &Finding| finding.code == Code::MissingEnvExample;
+    let variables: HashSet<_> = earlier.iter().filter(|it| is_variable(it)).map(|it| it.identity.clone()).collect();
+    now.retain(|finding| !is_variable(finding) || !variables.contains(&finding.identity));
+    // Each of these pairs is one fault, in a graver and a milder form.
+    for (graver, milder) in [(Code::NoTestsCritical, Code::NoTests), (Code::MissingReadme, Code::ThinReadme)] {
+        if earlier.iter().any(|finding| finding.code == graver) {
+            now.retain(|finding| finding.code != milder);
+        }
+    }
+
+    let same = |it: &Finding| Some((it.code, it.file.clone(), it.identity.clone()));
+    let moved = |it: &Finding| (!it.identity.is_empty()).then(|| (it.code, None, it.identity.clone()));
+    let is_note = |it: &Finding| matches!(it.code, Code::Markers | Code::PlaceholderStub);
+    let reworded = |it: &Finding| is_note(it).then(|| (it.code, it.file.clone(), String::new()));
+    cancel_pairs(&mut earlier, &mut now, same);
+    cancel_pairs(&mut earlier, &mut now, moved);
+    cancel_pairs(&mut earlier, &mut now, reworded);
+    now
+}
+
+type Key = (Code, Option<String>, String);
+
+/// Takes out of both lists the findings that have a partner with the same key in the other.
+fn cancel_pairs(earlier: &mut Vec<Finding>, now: &mut Vec<Finding>, key: impl Fn(&Finding) -> Option<Key>) {
+    let mut partners = HashMap::<_, Vec<_>>::new();
+    for finding in earlier.drain(..) {
+        partners.entry(key(&finding)).or_default().push(finding);
+    }
+    now.retain(|finding| {
+        let key = key(finding);
+        key.is_none() || partners.get_mut(&key).and_then(Vec::pop).is_none()
+    });
+    earlier.extend(partners.into_values().flatten());
+}
