@@ -77,10 +77,15 @@ impl Issue {
         }
     }
 
-    /// The number in a name that [`Issue::branch`] made.
+    /// The number in a name that [`Issue::branch`] or GitHub made, or in `issue-12`. Not in a date or a version.
     pub fn number_in_branch(branch: &str) -> Option<u64> {
-        let (kind, rest) = branch.split_once('/')?;
-        Kind::from_str(kind, false).ok()?;
-        rest.split_once('-')?.0.parse().ok()
+        let (kind, name) = branch.rsplit_once('/').unwrap_or(("", branch));
+        let is_ours = Kind::from_str(kind, false).is_ok();
+        let (number, rest) = name.split_once('-').unwrap_or((name, ""));
+        if number == "issue" {
+            return rest.split('-').next()?.parse().ok();
+        }
+        let is_date_or_version = rest.starts_with(|c: char| c.is_ascii_digit()) || kind.starts_with("release");
+        number.parse().ok().filter(|_| is_ours || !is_date_or_version)
     }
 }

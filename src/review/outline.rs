@@ -1,7 +1,7 @@
 //! Reads the YAML-like outline that a model writes. YAML itself would refuse a finding that begins with a backtick,
 //! and take ` #12` for a comment. Here a finding is text, to its end.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use serde_json::{Map, Value};
 
 /// The keys under which a finding may have its text, best first.
@@ -60,16 +60,21 @@ impl<'a> Section<'a> {
 /// Splits at the keys that stand as far left as the first one.
 fn sections<'a>(lines: &[&'a str]) -> Result<Vec<Section<'a>>> {
     let (mut sections, mut margin) = (Vec::<Section>::new(), None);
-    for &line in lines {
+    for (number, &line) in lines.iter().enumerate() {
         let is_outermost = margin.is_none_or(|margin| indent(line) <= margin);
-        let is_decoration = line.trim() == "---" || line.trim_start().starts_with("```") || is_comment(line);
+        let is_decoration =
+            ["---", "..."].contains(&line.trim()) || line.trim_start().starts_with("```") || is_comment(line);
         if is_outermost && is_decoration {
             continue;
         }
         // The first line may follow the opening tag, and so stand anywhere.
         let is_second = matches!(&sections[..], [first] if WORDS.contains(&first.key));
-        let key = key_of(line).filter(|(key, _)| is_outermost || (is_second && is_verdicts(key)));
-        match (key, sections.last_mut()) {
+        let begins_one = |(key, _): &(&str, &str)| match sections.last() {
+            _ if is_verdicts(key) => is_outermost || is_second,
+            Some(last) if LISTS.contains(&last.key) => is_outermost && !goes_on(last, &lines[number..]),
+            _ => is_outermost,
+        };
+        match (key_of(line).filter(begins_one), sections.last_mut()) {
             (Some((key, rest)), _) => {
                 margin = Some(indent(line));
                 sections.push(Section { key, rest, lines: Vec::new() });
@@ -81,43 +86,66 @@ fn sections<'a>(lines: &[&'a str]) -> Result<Vec<Section<'a>>> {
     Ok(sections)
 }
 
+/// Whether the first of `lines`, which looks like a key that we do not know, is still part of a list.
+fn goes_on(list: &Section, lines: &[&str]) -> bool {
+    let Some((key, rest)) = key_of(lines[0]).filter(|_| !list.rest.contains('[')) else { return false };
+    let mut before_next_list = lines.iter().take_while(|line| key_of(line).is_none_or(|(key, _)| !is_verdicts(key)));
+    let has_own_list = rest.trim().is_empty() && lines.get(1).is_some_and(|line| bullet(line).is_some());
+    let is_first = list.all_lines().all(|line| line.trim().is_empty());
+    (list.key == "critical" && is_first && key != "next")
+        || (!has_own_list && before_next_list.any(|line| bullet(line).is_some()))
+}
+
+/// Where the text after it begins.
+fn bullet(line: &str) -> Option<usize> {
+    pattern!(r"^\s*(?:[-*]|\d+\.)(?:\s+|$)").find(line).map(|found| found.end())
+}
+
 fn is_verdicts(key: &str) -> bool {
     LISTS.contains(&key) || WORDS.contains(&key)
 }
 
 fn list(section: &Section) -> Result<Vec<Value>> {
-    let is_empty = |line: &&str| line.trim().is_empty() || is_comment(line);
+    let is_empty = |line: &&str| line.trim().is_empty() || is_comment(line) || says_none(without_comment(line));
     let lines: Vec<_> = section.all_lines().skip_while(is_empty).collect();
     let whole = lines.join("\n");
+    ensure!(!pattern!(r"^\s*[&*!]\w").is_match(section.rest), "expected a list");
     if whole.trim_start().starts_with('[') {
-        return flow_list(whole.trim());
-    }
-    if ["null", "~"].contains(&without_comment(&whole)) {
-        return Ok(Vec::new());
+        return flow_list(whole.trim(), section.key == "minor");
     }
     let (mut items, mut margin) = (Vec::<String>::new(), None);
     for line in lines {
         let is_outermost = margin.is_none_or(|margin| indent(line) <= margin);
-        match (pattern!(r"^\s*(?:[-*]|\d+\.)(?:\s+|$)").find(line), items.last_mut()) {
-            (Some(bullet), _) if is_outermost => {
+        match (bullet(line), items.last_mut()) {
+            (Some(start), _) if is_outermost => {
                 margin = Some(indent(line));
                 // A first field stands beside the dash, in line with the others.
-                items.push(" ".repeat(bullet.end()) + &line[bullet.end()..]);
+                items.push(" ".repeat(start) + &line[start..]);
             }
             _ if is_outermost && is_comment(line) => {}
             (_, Some(item)) => *item += &format!("\n{line}"),
-            (_, None) => bail!("expected a list, and found: {}", line.trim()),
+            (_, None) => items.push(line.to_owned()),
         }
     }
-    Ok(items.iter().map(|written| item(written)).collect())
+    Ok(items.iter().filter(|written| !says_none(written)).map(|written| item(written)).collect())
+}
+
+fn says_none(text: &str) -> bool {
+    pattern!(r"(?i)^\(?(?:null|~|n/a|none(?: found)?)\.?\)?$").is_match(text.trim())
 }
 
 /// Fields if one of them is its message, and otherwise text.
 fn item(written: &str) -> Value {
     let lines: Vec<_> = written.split('\n').collect();
     let text = Section { key: "", rest: lines[0], lines: lines[1..].to_vec() }.text();
-    let fields = sections(&lines).ok().filter(|_| !is_comment(lines[0]));
+    let fields = sections(&lines)
+        .ok()
+        .filter(|fields| fields.first().is_some_and(|it| is_field(it.key)) && !is_comment(lines[0]));
     fields.and_then(|fields| finding(&fields)).unwrap_or_else(|| flow_item(&text, text.clone()))
+}
+
+fn is_field(key: &str) -> bool {
+    key.starts_with(|c: char| c.is_ascii_lowercase())
 }
 
 fn finding(fields: &[Section]) -> Option<Value> {
@@ -130,10 +158,15 @@ fn finding(fields: &[Section]) -> Option<Value> {
     MESSAGE_KEYS.iter().any(|key| fields.contains_key(*key)).then(|| fields.into())
 }
 
-fn flow_list(text: &str) -> Result<Vec<Value>> {
-    // Only comments may follow it, and they may have brackets of their own.
-    let is_all_comment = |rest: &str| rest.lines().all(|line| line.trim().is_empty() || is_comment(line));
-    let ends = || text.match_indices(']').map(|(at, _)| at).filter(|at| is_all_comment(&text[at + 1..]));
+/// Only comments may follow it, or after the last list some closing words. Either may have brackets of its own.
+fn flow_list(text: &str, is_last: bool) -> Result<Vec<Value>> {
+    let text = &text.lines().filter(|line| !is_comment(line)).collect::<Vec<_>>().join("\n");
+    let is_closing = |line: &str| line.trim().is_empty() || (is_last && indent(line) == 0 && bullet(line).is_none());
+    let may_follow = |rest: &str| {
+        let (beside, below) = rest.split_once('\n').unwrap_or((rest, ""));
+        (beside.trim().is_empty() || beside.trim_start().starts_with('#')) && below.lines().all(is_closing)
+    };
+    let ends = || text.match_indices(']').map(|(at, _)| at).filter(|at| may_follow(&text[at + 1..]));
     let is_balanced = |end: &usize| text[..=*end].matches('[').count() == text[..=*end].matches(']').count();
     let end = ends().find(is_balanced).or(ends().next_back()).context("its `[` is not closed, or text follows it")?;
     if let Ok(items) = serde_json::from_str(&text[..=end]) {
@@ -193,7 +226,8 @@ fn unquoted(text: &str) -> String {
     if let Some(inner) = inside(text, '\'', '\'').filter(|inner| !inner.replace("''", "").contains('\'')) {
         return inner.replace("''", "'");
     }
-    serde_json::from_str(text).unwrap_or_else(|_| text.to_owned())
+    let before_comment = text.rsplit_once(" # ").map_or(text, |(quoted, _)| quoted);
+    serde_json::from_str(text).or_else(|_| serde_json::from_str(before_comment)).unwrap_or_else(|_| text.to_owned())
 }
 
 fn inside(text: &str, open: char, close: char) -> Option<&str> {
@@ -205,9 +239,9 @@ fn without_comment(line: &str) -> &str {
     if is_comment(line) { "" } else { line.split(" #").next().unwrap_or(line).trim() }
 }
 
-/// `#12` is an issue's number.
+/// Not `#12`, a heading or an attribute.
 fn is_comment(line: &str) -> bool {
-    line.trim_start().strip_prefix('#').is_some_and(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()))
+    line.trim_start().strip_prefix('#').is_some_and(|rest| rest.is_empty() || rest.starts_with(' '))
 }
 
 fn indent(line: &str) -> usize {
@@ -243,7 +277,16 @@ mod tests {
             ("\n  - file: a # here\n    message: `b` #4", json!([{"file": "a", "message": "`b` #4"}])),
             ("\n  - message: |\n      a\n        b: c\n    line: 2", json!([{"message": "a\n  b: c", "line": "2"}])),
             ("\n  - message: >-\n      a\n      b: c", json!([{"message": "a b: c"}])),
+            ("\n- one\nNote: more\n- two", json!(["one Note: more", "two"])),
+            ("\n- Bug: its\n  body: is lost", json!(["Bug: its body: is lost"])),
+            ("\n  - \"one\" # nit\nnotes:\n  - other", json!(["one"])),
+            (" null # see below\n  - one", json!(["one"])),
+            ("\n  ### 1. One", json!(["### 1. One"])),
+            (" it drops rows", json!(["it drops rows"])),
             ("", json!([])),
+            (" N/A", json!([])),
+            ("\n  - None found.", json!([])),
+            (" [\n  # none\n]\nThat is all [really].", json!([])),
             (" [] # none", json!([])),
         ] {
             assert_eq!(minor(written), expected, "{written}");
@@ -253,8 +296,7 @@ mod tests {
     #[test]
     fn what_is_unclear_is_an_error() {
         for text in [
-            "critical: it drops rows",
-            "critical:\n  it drops rows",
+            "critical: []\nBut it drops rows",
             "critical: []\n  - it drops rows",
             "critical: [a",
             "critical: [a]\ncritical: []",

@@ -1,9 +1,10 @@
 //! Reads a reviewer's answer. Whatever is in doubt is an error, never an approval.
 
 use anyhow::{Context, Result, bail, ensure};
+use regex::Regex;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use super::outline::{self, MESSAGE_KEYS};
 use super::{Compliance, Finding, Next, Rating, Verdict};
@@ -24,21 +25,58 @@ pub fn verdict(output: &str) -> Result<Verdict> {
     if output.starts_with('{') {
         return judge(serde_json::from_str(output)?);
     }
-    let verdicts: Vec<_> = blocks(output).into_iter().map(|block| judge(answer_in(block)?)).collect::<Result<_>>()?;
+    let mut verdicts: Vec<_> = tagged(output).map(verdict_in).collect::<Result<_>>()?;
+    for block in untagged(output) {
+        match verdict_in(block) {
+            Ok(verdict) => verdicts.push(verdict),
+            // Beside a tagged one, it may be quoted code, or the format restated.
+            Err(_) if tagged(output).next().is_some() => {}
+            Err(error) => return Err(error),
+        }
+    }
     // The diff can hold a block of its own, for a model to quote.
     ensure!(verdicts.windows(2).all(|pair| pair[0] == pair[1]), "it has several verdicts that differ");
-    verdicts
-        .into_iter()
-        .next()
-        .context("it is no JSON object, and has no complete <VIBE-REVIEW> block or fenced verdict")
+    let verdict =
+        verdicts.pop().context("it has no JSON object with a verdict, and no complete <VIBE-REVIEW> block")?;
+    ensure!(verdict.next == Next::Fix || !casts_doubt(output), "it has an approval, and part of another verdict");
+    Ok(verdict)
 }
 
-/// What stands between the tags, and in those code fences outside them that hold a verdict.
-fn blocks(output: &str) -> Vec<&str> {
-    let tagged = pattern!(r"(?s)<VIBE-REVIEW>(.*?)</VIBE-REVIEW>");
-    let inner = tagged.captures_iter(output).filter_map(|found| found.get(1)?.as_str().rsplit("<VIBE-REVIEW>").next());
-    let is_verdict = |block: &&str| pattern!(r#"(?m)(?:^|[{,])\s*"?spec_compliance"?\s*:"#).is_match(block);
-    inner.chain(tagged.split(output).flat_map(fenced).filter(is_verdict)).collect()
+const OPENING: &str = "<VIBE-REVIEW>";
+
+fn tags() -> &'static Regex {
+    pattern!(r"(?s)<VIBE-REVIEW>(.*?)</VIBE-REVIEW>")
+}
+
+fn has_verdicts_key(text: &str) -> bool {
+    pattern!(r#"(?m)(?:^|[{,])\s*"?spec_compliance"?\s*:"#).is_match(text)
+}
+
+/// The opening tag may have been mentioned before the block, or be mentioned in a finding.
+fn tagged(output: &str) -> impl Iterator<Item = &str> {
+    tags().captures_iter(output).filter_map(|found| {
+        let mut block = found.get(1)?.as_str();
+        while let Some((_, rest)) = block.split_once(OPENING).filter(|(before, _)| !before.contains("spec_compliance"))
+        {
+            block = rest;
+        }
+        Some(block)
+    })
+}
+
+/// The code fences that hold a verdict; or an object that stands last, after words of introduction.
+fn untagged(output: &str) -> Vec<&str> {
+    if !output.contains(OPENING) && !output.contains("```") {
+        return output.find("\n{").map(|at| &output[at..]).into_iter().collect();
+    }
+    tags().split(output).flat_map(fenced).filter(|block| has_verdicts_key(block)).collect()
+}
+
+/// A refusal anywhere in the answer, or a block that was cut off.
+fn casts_doubt(output: &str) -> bool {
+    let refusal = pattern!(r#"(?i)(?:spec_compliance|quality_rating)["'*]*\s*:[\s"'*`]*(?:fail|reject|request)"#);
+    refusal.is_match(output)
+        || pattern!(r"(?m)^\s*<VIBE-REVIEW>").is_match(tags().split(output).last().unwrap_or_default())
 }
 
 fn fenced(text: &str) -> impl Iterator<Item = &str> {
@@ -46,13 +84,18 @@ fn fenced(text: &str) -> impl Iterator<Item = &str> {
     fences.filter_map(|found| Some(found.get(1)?.as_str()))
 }
 
-fn answer_in(block: &str) -> Result<Answer> {
-    let is_fenced = block.trim_start().starts_with("```");
-    let json = if is_fenced { fenced(block.trim()).next().unwrap_or(block) } else { block }.trim();
-    if json.starts_with('{') && serde_json::from_str::<Value>(json).is_ok() {
-        return Ok(serde_json::from_str(json)?);
+fn verdict_in(block: &str) -> Result<Verdict> {
+    let is_fence = |line: &&str| line.starts_with("```");
+    let bare = block.trim().lines().filter(|line| !is_fence(line)).collect::<Vec<_>>().join("\n");
+    let begins_with_json =
+        serde_json::Deserializer::from_str(&bare).into_iter::<Map<_, _>>().next().is_some_and(|it| it.is_ok());
+    if begins_with_json {
+        return judge(serde_json::from_str(&bare)?);
     }
-    Ok(serde_json::from_value(outline::read(if json.starts_with('{') { json } else { block })?)?)
+    let text = if bare.trim_start().starts_with('{') { &bare } else { block };
+    let as_outline = || judge(serde_json::from_value(outline::read(text)?)?);
+    // YAML has further forms, such as anchors.
+    as_outline().or_else(|error| serde_yaml_ng::from_str(&bare).ok().and_then(|it| judge(it).ok()).ok_or(error))
 }
 
 fn judge(answer: Answer) -> Result<Verdict> {
@@ -92,7 +135,7 @@ fn finding(item: &Value) -> Result<Finding> {
         _ => bail!("a finding is neither text nor an object: {item}"),
     };
     let text = |keys: &[&str]| keys.iter().find_map(|key| fields.get(*key)?.as_str()).map(str::to_owned);
-    let Some(message) = text(&MESSAGE_KEYS) else {
+    let Some(mut message) = text(&MESSAGE_KEYS) else {
         // As in {"src/a.rs:12": "too long"}.
         return match (fields.len(), fields.iter().next()) {
             (1, Some((place, Value::String(message)))) if place != "file" => {
@@ -101,6 +144,10 @@ fn finding(item: &Value) -> Result<Finding> {
             _ => bail!("a finding has no message: {item}"),
         };
     };
+    if let Some(title) = text(&["title"]).filter(|title| *title != message) {
+        message = format!("{title}: {message}");
+    }
+    message.extend(text(&["fix", "suggestion"]).map(|fix| format!("\nFix: {fix}")));
     // The first of a range. A finding without a line is still a finding.
     let first_number = |line: &Value| pattern!(r"\d+").find(&line.to_string())?.as_str().parse().ok();
     let line = fields.get("line").and_then(first_number);
@@ -116,7 +163,7 @@ fn from_text(text: &str) -> Finding {
         Some(Finding {
             file: Some(file.to_owned()),
             line: Some(line),
-            message: message.trim_start_matches([' ', '-', '–', '—', ':']).to_owned(),
+            message: pattern!(r"^\s*(?:[-–—:]+\s+)?").replace(message, "").into_owned(),
         })
     };
     located().unwrap_or_else(|| Finding { file: None, line: None, message: text.trim().to_owned() })

@@ -329,8 +329,47 @@ fn a_local_review_finds_its_branchs_issue_or_says_that_it_had_no_spec() {
     let review = |branch: &str| s.vibe_in(&s.branch(branch, &["x"]), &["review", "--run"]).ok();
     review("feat/9-wish").prints("Spec: pass");
     assert_eq!(request(s)["spec"], "# Wish (#9)\n\nIt must fly.");
+    for branch in ["9-wish", "me/feature/9-wish", "issue-9"] {
+        review(branch).prints("Spec: pass");
+    }
+    review("scratch/20260102-030405").never_says("Warning");
     review("fix/404-gone").says("lacks issue #404").prints("Spec: none");
     review("plain").never_says("Warning").prints("Spec: none");
     post(&hub).ok();
     assert!(read(hub.file("review")).contains("Spec: **none was given**"));
+}
+
+#[test]
+fn an_approval_beside_a_refusal_or_a_critical_finding_is_none() {
+    let (s, tree) = local_branch();
+    let (yes, no) = (verdict("pass", "approve", json!([])), verdict("fail", "reject", json!([])));
+    let block = |inside: &str| format!("<VIBE-REVIEW>\n{inside}\n</VIBE-REVIEW>");
+    let with = |critical: &str| {
+        block(&format!("spec_compliance: pass\nquality_rating: approve\n{critical}\nimportant: []\nminor: []"))
+    };
+    let code_of = |text: &str| {
+        answer(&s, text);
+        s.vibe_in(&tree, &["review", "--run"]).code
+    };
+    for text in [
+        format!("```json\n{yes}\n```\n<VIBE-REVIEW>\nspec_comp"),
+        format!("```json\n{yes}\n```\nBut: {no}"),
+        block(&format!("```\n{yes}\n```\ncritical:\n - drops rows")),
+        block(&format!("{yes}\n{yes}")),
+        format!("<VIBE-REVIEW>\nspec_compliance: fail\ncritical:\n - it has {}", block(&yes)),
+        with("critical: null # see below\n  - drops rows"),
+        with("critical:\n  #[derive(Debug)] leaks the key"),
+        with("critical:\nsecurity: SQL injection"),
+    ] {
+        assert_eq!(code_of(&text), Some(1), "{text}");
+    }
+    for text in [
+        format!("Here it is:\n{yes}"),
+        format!("```rust\nspec_compliance: String,\n```\n{}", block(&yes)),
+        with("critical: None"),
+        with("critical: &nothing []\nalso: *nothing"),
+        with("critical : []\t# none"),
+    ] {
+        assert_eq!(code_of(&text), Some(0), "{text}");
+    }
 }
