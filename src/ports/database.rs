@@ -61,7 +61,9 @@ impl Registry {
             if (1..schema::VERSION).contains(&from) {
                 migrated = Some((from, backup::make(&self.path, from)?));
             }
-            schema::upgrade(transaction, from)?;
+            // Or each failed attempt would leave one more.
+            let discard = |_: &_| migrated.iter().for_each(|(_, copy)| drop(std::fs::remove_file(copy)));
+            schema::upgrade(transaction, from).inspect_err(discard)?;
             Ok(migrated)
         })?;
         if let Some((from, copy)) = migrated {
