@@ -51,17 +51,22 @@ impl From<Vec<Finding>> for Sorted {
 
 /// The files that have passed a limit, or have grown by a third of the higher one.
 fn grown(earlier: &[Finding], mut now: Vec<Finding>, options: &Options) -> Vec<Finding> {
-    let excess = |sizes: &[Finding]| sizes.iter().map(|size| size.lines - options.max_file_lines / 2).sum::<usize>();
-    // As when a huge file is split into several long ones.
-    if excess(&now) <= excess(earlier) {
-        return Vec::new();
-    }
+    let lines_now: HashMap<_, _> = now.iter().map(|size| (size.file.clone(), size.lines)).collect();
+    let lost = |old: &Finding| old.lines.saturating_sub(lines_now.get(&old.file).copied().unwrap_or(0));
+    let mut moved: usize = earlier.iter().map(lost).sum();
     let before: HashMap<_, _> = earlier.iter().map(|size| (&size.file, size)).collect();
-    now.retain_mut(|size| {
-        let Some(old) = before.get(&size.file) else { return true };
-        let growth = size.lines.saturating_sub(old.lines);
-        size.message += &format!(", {growth} more than before");
-        growth > 0 && (size.code != old.code || growth >= options.max_file_lines / 3)
+    now.retain_mut(|size| match before.get(&size.file) {
+        Some(old) => {
+            let growth = size.lines.saturating_sub(old.lines);
+            size.message += &format!(", {growth} more than before");
+            growth > 0 && (size.code != old.code || growth >= options.max_file_lines / 3)
+        }
+        // As when a huge file is split into long ones, each with some imports of its own.
+        None if size.lines <= moved + moved / 10 => {
+            moved = moved.saturating_sub(size.lines);
+            false
+        }
+        None => true,
     });
     now
 }

@@ -77,7 +77,7 @@ fn a_clean_up_is_no_finding_and_a_relapse_is() {
         ("echo 'g(process.env.OLD_KEY, process.env.DATABASE_URL, process.env.LEVEL ?? 1)' >lib.js", &[]),
         ("echo '// placeholder' >>stubs.js", &["placeholder-stub stubs.js:4"]),
         ("cp one.js zero.js", &["duplicate-block one.js:1"]),
-        ("seq 2000 >>big.js", &["file-very-large big.js:2601"]),
+        ("seq 2000 >>big.js; rm huge.py", &["file-very-large big.js:2601"]),
         ("echo 'pay(process.env.PAYMENT_KEY)' >lib.js", &["missing-env-example lib.js:1"]),
         ("echo >.env.example", &["missing-env-example env.js:1"]),
     ];

@@ -192,6 +192,12 @@ fn a_variable_counts_only_if_the_product_cannot_do_without_it() {
             "fn f() { env::var(\"A\").unwrap_or_default(); if let Ok(b) = env::var(\"B\") {} env::var_os(\"C\"); }",
         ),
         ("a.go", "port := os.Getenv(\"PORT\")\nif port == \"\" {\n port = \"80\"\n}\nv, ok := os.LookupEnv(\"B\")"),
+        (
+            "a.py",
+            "if 'A' in os.environ:\n  a = os.environ['A']\ntry:\n  b = os.environ['B']\nexcept KeyError:\n  b = 1",
+        ),
+        ("a.js", "toInt(process.env.PORT, DEFAULT_PORT);\nif (!process.env.FANCY) return;\nthrow new Error();"),
+        ("a.go", "run(orDefault(os.Getenv(\"PORT\"), \"80\"))"),
         ("playwright.config.ts", "export default { url: process.env.E2E_URL };"),
         ("scripts/release.py", "token = os.environ['RELEASE_TOKEN']"),
     ];
@@ -202,6 +208,9 @@ fn a_variable_counts_only_if_the_product_cannot_do_without_it() {
         ("a.ts", "const stripe = new Stripe(process.env.PAY_KEY!);"),
         ("a.js", "if (!process.env.PAY_KEY) throw new Error('PAY_KEY is not set');"),
         ("a.js", "const key = process.env.PAY_KEY;\nif (!key) {\n  throw new Error('no key');\n}"),
+        ("a.js", "if (!process.env.PAY_KEY) {\n  console.error('no key');\n  process.exit(1);\n}"),
+        ("a.js", "const key = process.env.PAY_KEY;\nfetch(`https://pay.test/?key=${key}`);"),
+        ("a.py", "if os.environ['PAY_KEY'] == 'live': pass"),
         ("a.js", "const { PORT = 1, PAY_KEY } = process.env;"),
         ("a.py", "key = os.getenv('PAY_KEY')\nclient = Client(key)"),
         ("a.rs", "fn f() -> R { let key = env::var(\"PAY_KEY\")?; }"),
@@ -272,4 +281,27 @@ fn imports_through_aliases() {
         assert_finds(&[layout, &common].concat(), &["broken-import src/a.ts:2"]);
     }
     assert_finds(&[("tsconfig.json", &config), ("app/package.json", "{}"), ("app/a.js", "import '@/own';")], &[]);
+}
+
+#[test]
+fn secrets_as_defaults_with_symbols_and_in_urls() {
+    let random = ["k8Jq2Zx7", "Vb4Nm9Tr", "5Wc3Ys6L"].concat();
+    for (file, code) in [
+        ("a.js", format!("/* Never make this public */ const key = process.env.JWT_SECRET || '{random}';")),
+        ("a.py", format!("key = os.getenv('JWT_SECRET', '{random}')")),
+        ("a.py", format!("config['SECRET_KEY'] = '#^!{random}(*'")),
+        ("a.js", format!("connect('mongodb+srv://admin:{random}@cluster0.ab1cd.mongodb.net/app')")),
+    ] {
+        assert_finds(&[(file, &code)], &[&format!("potential-secret {file}:1")]);
+    }
+    assert_finds(&[("a.js", &format!("f('token', '{random}', 'postgres://app:{random}@localhost/app')"))], &[]);
+}
+
+#[test]
+fn imports_of_the_projects_own_python_package() {
+    let code = "import os.path, app.kept, app.kept.made_up, app._compiled\nfrom app.gone import a";
+    let package = [("src/app/__init__.py", ""), ("src/app/kept.py", ""), ("tests/os/__init__.py", "")];
+    for file in ["src/app/main.py", "tests/test_a.py"] {
+        assert_finds(&[&package[..], &[(file, code)]].concat(), &[&format!("broken-import {file}:2")]);
+    }
 }

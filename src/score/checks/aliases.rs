@@ -1,14 +1,11 @@
 //! The `paths` of tsconfig.json and jsconfig.json, by which `@/lib/a` means `src/lib/a`.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use serde_json::Value;
 
 use super::*;
 use crate::score::scan::join;
-
-/// Configs may extend each other in a circle.
-const MOST_EXTENDED: usize = 8;
 
 pub struct Aliases<'a> {
     scan: &'a Scan,
@@ -30,6 +27,8 @@ struct Settings {
     paths: Option<(String, Value)>,
     /// It extends a config that we cannot see, which may set `baseUrl`.
     is_partly_hidden: bool,
+    /// Configs may extend each other in a circle.
+    visited: HashSet<String>,
 }
 
 impl<'a> Aliases<'a> {
@@ -39,7 +38,7 @@ impl<'a> Aliases<'a> {
             // Vite's projects keep theirs in tsconfig.app.json.
             if file.name().starts_with("tsconfig") || file.name() == "jsconfig.json" {
                 let mut settings = Settings::default();
-                settings.read(scan, file, MOST_EXTENDED);
+                settings.read(scan, file);
                 by_dir.entry(file.dir()).or_default().extend(settings.aliases());
             } else if file.name() == "package.json" {
                 by_dir.entry(file.dir()).or_default();
@@ -82,7 +81,10 @@ impl Alias {
 }
 
 impl Settings {
-    fn read(&mut self, scan: &Scan, config: &File, depth: usize) {
+    fn read(&mut self, scan: &Scan, config: &File) {
+        if !self.visited.insert(config.path.clone()) {
+            return;
+        }
         let Ok(document) = serde_json::from_str::<Value>(&as_plain_json(&config.text)) else {
             self.is_partly_hidden = true;
             return;
@@ -91,9 +93,9 @@ impl Settings {
         for name in
             extends.as_array().map_or(std::slice::from_ref(extends), Vec::as_slice).iter().filter_map(Value::as_str)
         {
-            let path = join(config.dir(), name).filter(|_| name.starts_with('.') && depth > 0);
+            let path = join(config.dir(), name).filter(|_| name.starts_with('.'));
             match path.and_then(|path| scan.file(&path).or_else(|| scan.file(&format!("{path}.json")))) {
-                Some(parent) => self.read(scan, parent, depth - 1),
+                Some(parent) => self.read(scan, parent),
                 None => self.is_partly_hidden |= name.starts_with('.'),
             }
         }
@@ -108,9 +110,11 @@ impl Settings {
 
     fn aliases(self) -> Vec<Alias> {
         let Some((dir, Value::Object(paths))) = self.paths else { return Vec::new() };
+        let mut all_targets = paths.values().filter_map(Value::as_array).flatten().filter_map(Value::as_str);
+        let needs_base_url = all_targets.any(|target| !target.starts_with('.'));
         let base = match &self.base_url {
             Some((dir, base_url)) => join(dir, base_url),
-            None if self.is_partly_hidden => None,
+            None if self.is_partly_hidden || needs_base_url => None,
             None => Some(dir),
         };
         let from_root =

@@ -49,7 +49,12 @@ impl Declarations {
                 "def" | "fn" | "func" | "function" | "class" | "impl" | "trait" if names_something => Kind::Signature,
                 "constructor" => Kind::Signature,
                 "type" | "interface" | "struct" | "enum" if names_something => Kind::Type,
-                _ => return line.starts_with(['@', '#', '|']) || line.contains("require(") || is_field(word, after),
+                _ => {
+                    return line.starts_with(['@', '#', '|'])
+                        || line.contains("require(")
+                        || line.contains("TypeVar(")
+                        || is_field(word, after);
+                }
             };
         }
         for byte in line.bytes() {

@@ -11,19 +11,23 @@ use super::*;
 const AMBIENT: &str = "\
     HOME HOMEDRIVE HOMEPATH PATH PATHEXT PWD OLDPWD USER USERNAME USERPROFILE USERDOMAIN LOGNAME HOSTNAME COMPUTERNAME \
     SHELL SHLVL COMSPEC SYSTEMROOT SYSTEMDRIVE WINDIR OS OSTYPE PROGRAMFILES* PROGRAMDATA APPDATA LOCALAPPDATA PROCESSOR_* \
-    LANG LANGUAGE LC_* TZ TMPDIR TEMP TMP XDG_* SUDO_* SSH_* DBUS_* DISPLAY WAYLAND_* WSL* MSYS* CYGWIN LD_* DYLD_* \
+    LANG LANGUAGE LC_* TZ TMPDIR TEMP TMP XDG_* SUDO_* SSH_AUTH_SOCK SSH_CLIENT SSH_CONNECTION SSH_TTY DBUS_* DISPLAY WAYLAND_* WSL* MSYS* CYGWIN LD_* DYLD_* \
     TERM TERM_* TERMINAL* TERMINFO* TERMUX_* COLORTERM COLORFGBG COLUMNS LINES NO_COLOR FORCE_COLOR CLICOLOR* LS_COLORS \
     TMUX TMUX_* STY ZELLIJ* KITTY_* ITERM_* WEZTERM_* ALACRITTY_* GHOSTTY_* KONSOLE_* VTE_* WT_* CONEMU* ANSICON VSCODE_* \
     EDITOR VISUAL PAGER MANPAGER BROWSER LESS ZSH_* BASH_* ZDOTDIR COMP_* PSMODULEPATH \
     NODE_* NPM_* PNPM_* YARN_* BUN_* DENO_* NVM_* INIT_CWD VITEST* JEST_* PWDEBUG NEXT_RUNTIME NEXT_PHASE \
-    MODE DEV PROD SSR BASE_URL CARGO CARGO_* RUST* OUT_DIR TARGET PYTHON* PYTEST_* PIP_* VIRTUAL_ENV CONDA_* \
+    MODE DEV PROD SSR CARGO CARGO_* RUST* OUT_DIR TARGET PYTHON* PYTEST_* PIP_* VIRTUAL_ENV CONDA_* \
     GOPATH GOROOT GOBIN GOOS GOARCH GOFLAGS GOFILE GOPACKAGE CC CXX CFLAGS JAVA_HOME HOMEBREW_* GIT_* SOURCE_DATE_EPOCH \
     SSL_CERT_* SSLKEYLOGFILE DOCKER_HOST KUBECONFIG KUBERNETES_* AWS_LAMBDA_* AWS_EXECUTION_ENV LAMBDA_TASK_ROOT \
     CI CI_* CONTINUOUS_INTEGRATION BUILD_NUMBER BUILD_ID RUN_ID RUNNER_* ACTIONS_* GITLAB_CI CIRCLE* TRAVIS* BUILDKITE* \
     JENKINS_* TEAMCITY_* TF_BUILD APPVEYOR* READTHEDOCS* CODESPACE* GITPOD_* VERCEL VERCEL_ENV VERCEL_URL VERCEL_GIT_* NETLIFY \
+    NEXT_PUBLIC_VERCEL_* RAILWAY_* RENDER RENDER_EXTERNAL_* RENDER_GIT_* FLY_* HEROKU_* DYNO CF_PAGES* K_SERVICE K_REVISION \
     GITHUB_ACTION* GITHUB_ACTOR GITHUB_API_URL GITHUB_BASE_REF GITHUB_ENV GITHUB_EVENT_* GITHUB_HEAD_REF GITHUB_JOB \
     GITHUB_OUTPUT GITHUB_PATH GITHUB_REF* GITHUB_REPOSITORY* GITHUB_RUN_* GITHUB_SERVER_URL GITHUB_SHA GITHUB_STEP_SUMMARY \
     GITHUB_WORK*";
+
+/// Each name costs a search of the whole project.
+const MOST_USES: usize = 2000;
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
     if examples(scan).next().is_some() || scan.names_above.iter().any(|name| is_example(name)) {
@@ -58,6 +62,7 @@ fn unexplained(scan: &Scan, message: &str) -> Vec<Finding> {
     let written: HashSet<_> = uses.iter().filter(|it| it.access == Access::Write).map(|it| it.name).collect();
     uses.retain(|it| it.access == Access::Required && !written.contains(it.name) && is_setting(it.name));
 
+    uses.truncate(MOST_USES);
     let names: BTreeSet<_> = uses.iter().map(|it| it.name).collect();
     let files: Vec<_> = if names.is_empty() { Vec::new() } else { scan.files().collect() };
     let is_explained = |name: &&str| files.par_iter().any(|file| explains(file, name));
@@ -99,5 +104,8 @@ fn is_setting(name: &str) -> bool {
     let upper = name.to_uppercase();
     let is_switch = upper.split('_').any(|word| ["DEBUG", "TRACE", "TEST", "PROXY", "DEPRECATION"].contains(&word));
     let is_ambient = |known: &str| known.strip_suffix('*').map_or(known == upper, |start| upper.starts_with(start));
-    name.starts_with(|c: char| c.is_ascii_uppercase()) && !is_switch && !AMBIENT.split(' ').any(is_ambient)
+    // Whatever it begins with, nothing sets that by itself.
+    let is_credential = ["_KEY", "_SECRET", "_PASSWORD"].iter().any(|end| upper.ends_with(end));
+    name.starts_with(|c: char| c.is_ascii_uppercase())
+        && (is_credential || !(is_switch || AMBIENT.split(' ').any(is_ambient)))
 }

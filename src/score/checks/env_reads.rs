@@ -46,8 +46,9 @@ pub fn of(file: &File) -> Vec<Use<'_>> {
     }
     uses.retain(|it| file.is_code_at(it.offset) && !file.is_inline_test_at(it.offset));
     // `if (env.A) use(env.A)` is one optional use.
-    let optional: Vec<_> = uses.iter().filter(|it| it.access == Access::Optional).map(|it| it.name).collect();
-    uses.retain(|it| it.access != Access::Required || !optional.contains(&it.name));
+    let optional: std::collections::HashSet<_> =
+        uses.iter().filter(|it| it.access == Access::Optional).map(|it| it.name).collect();
+    uses.retain(|it| it.access != Access::Required || !optional.contains(it.name));
     uses
 }
 
@@ -75,6 +76,10 @@ fn access(file: &File, span: std::ops::Range<usize>, name: &str) -> Access {
     let before = &file.text[line_start.max(file.text.floor_char_boundary(span.start.saturating_sub(200)))..span.start];
     let after = following(file, span.end);
 
+    if read == "import.meta.env.BASE_URL" {
+        // Vite's own.
+        return Access::Optional;
+    }
     let is_assigned = pattern!(r"^\s*(?:\?\?|\|\|)?=[^=>]").is_match(after);
     if is_assigned || ["set_var", "Setenv", "setdefault"].iter().any(|call| read.contains(call)) {
         return Access::Write;
@@ -85,7 +90,16 @@ fn access(file: &File, span: std::ops::Range<usize>, name: &str) -> Access {
     {
         return Access::Required;
     }
-    if is_refused_without(before, after, name) {
+    if read.contains("environ[") {
+        // It raises an error, unless that has been seen to.
+        let is_guarded = after.contains("except")
+            || [r#""{}" in "#, "'{}' in "].iter().any(|test| file.text.contains(&test.replace("{}", name)));
+        return if is_guarded { Access::Optional } else { Access::Required };
+    }
+    let is_negated = before.trim_end().ends_with('!') || before.ends_with(" not ");
+    let is_empty =
+        pattern!(r#"(?-u)^\s*(?:===?\s*(?:""|''|undefined|null)|is\sNone|;\s*(?:!|\w+\s==\s""))"#).is_match(after);
+    if (is_negated || is_empty) && gives_up(after) {
         return Access::Required;
     }
 
@@ -99,10 +113,16 @@ fn access(file: &File, span: std::ops::Range<usize>, name: &str) -> Access {
         r"(?-u)(?:^|[\s(])(?:if|elif|while|match|switch|case|typeof|delete|del)\b|(?:!|\?\?|\|\||&&|[=!]=|\bor|\bnot|\bBoolean\(|\bbool\(|\bParseBool\(|\bOr\((?u:.*)|matches!\()\s*$|let\s+(?:Ok|Some)\("
     );
     let has_second_argument = !read.ends_with([')', ']']) && read.contains('(');
+    let wrapper =
+        before.trim_end_matches('(').rsplit(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default();
+    let is_given_a_default = after.starts_with(',')
+        && (pattern!(r"(?i)default|fallback|coalesce|or$").is_match(wrapper)
+            || pattern!(r"(?i)^,\s*[\w.]*default").is_match(after));
     let tells_of_absence = read.contains("var_os") || read.contains("LookupEnv");
     let variable =
         pattern!(r"(?-u)(\w+)(?u:\s*:[^=]+)?\s*:?=\s*(?:[\w.]+\()*$").captures(before).and_then(|it| it.get(1));
     if has_second_argument
+        || is_given_a_default
         || tells_of_absence
         || falls_back.is_match(after)
         || is_tested.is_match(before)
@@ -118,25 +138,36 @@ fn following(file: &File, offset: usize) -> &str {
     &file.text[offset..file.text.floor_char_boundary(end.clamp(offset, offset + 600))]
 }
 
-/// Its absence is tested for, and the answer is an error that names it.
-fn is_refused_without(before: &str, after: &str, name: &str) -> bool {
-    let is_negative = before.trim_end().ends_with('!')
-        || before.trim_end().ends_with(" not")
-        || pattern!(r#"(?-u)^\s*(?:===?\s*(?:""|''|undefined|null)|is\sNone)|if\s\(?!|if\snot\s|==\s""|\sis\sNone"#)
-            .is_match(after);
-    is_negative && after.lines().any(|line| gives_up(line) && line.contains(name))
-}
-
-fn gives_up(line: &str) -> bool {
-    pattern!(r"(?-u)\b(?:throw|raise|panic|bail|Fatal\w*|exit|Exit|Errorf|errors\.New)\b").is_match(line)
+/// `code` begins at a test for a variable's absence, and what follows from it is an error.
+fn gives_up(code: &str) -> bool {
+    let error = pattern!(r"(?-u)\b(?:throw|raise|panic|bail|Fatal\w*|exit|Exit|Errorf|errors\.New)\b");
+    let mut lines = code.lines();
+    let first = lines.next().unwrap_or_default().trim_end();
+    let has_a_body = first.ends_with(['{', ':', ')']);
+    let mut body = lines
+        .take(if has_a_body { 3 } else { 0 })
+        .take_while(|line| !line.trim().is_empty() && !line.trim_start().starts_with('}'));
+    error.is_match(first) || body.any(|line| error.is_match(line))
 }
 
 /// The code that follows asks whether `variable` is set, and goes on if it is not.
 fn can_do_without(code: &str, variable: &str) -> bool {
-    let asks = pattern!(r"(?-u)\b(?:if|switch|match|case|or)\b|\?|\|\||&&|[=!]=|\.is_|\.unwrap_or");
-    let names_it = |line: &str| line.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == variable);
-    let lines: Vec<_> = code.lines().collect();
-    let Some(at) = lines.iter().position(|line| names_it(line) && asks.is_match(line)) else { return false };
-    let is_negative = pattern!(r#"(?-u)!\s*\w|\bnot\s|==\s*(?:""|undefined|null)|\bis\sNone"#).is_match(lines[at]);
-    !(is_negative && lines[at..].iter().take(3).any(|line| gives_up(line)))
+    let in_name = |c: char| c.is_alphanumeric() || c == '_';
+    for (at, _) in code.match_indices(variable) {
+        let (before, after) = (&code[..at], &code[at + variable.len()..]);
+        if before.ends_with(in_name) || after.starts_with(in_name) {
+            continue;
+        }
+        let is_absent = pattern!(r"(?-u)(?:!|\bnot\s)$").is_match(before)
+            || pattern!(r#"(?-u)^\)?\s*(?:===?\s*(?:""|''|0|undefined|null)|is\sNone)"#).is_match(after);
+        if is_absent {
+            return !gives_up(after);
+        }
+        let is_asked_about =
+            pattern!(r"(?-u)(?:\b(?:if|switch|match)\s\(?|&&\s|\|\|\s)$").is_match(before) && !after.starts_with('.');
+        if is_asked_about || pattern!(r"(?-u)^\)?\s*(?:\?|\|\||&&|[=!]=|or\b|is\b|\.is_|\.unwrap_or)").is_match(after) {
+            return true;
+        }
+    }
+    false
 }

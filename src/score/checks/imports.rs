@@ -92,13 +92,42 @@ fn module_files(scan: &Scan, path: &str) -> Option<Vec<String>> {
 
 fn python(scan: &Scan, file: &File, target: &str) -> Option<Vec<String>> {
     let module = target.trim_start_matches('.');
-    let levels = (target.len() - module.len()).checked_sub(1)?;
-    let path = join(file.dir(), &("../".repeat(levels) + &module.replace('.', "/")))?;
+    let path = match (target.len() - module.len()).checked_sub(1) {
+        Some(levels) => join(file.dir(), &("../".repeat(levels) + &module.replace('.', "/")))?,
+        None => in_own_package(scan, file, module)?,
+    };
     // Any `<module>.*` will do, for stubs and extension modules. The version file is written at build time.
     let present = module.is_empty()
         || module.ends_with("_version")
         || [".", "/"].iter().any(|next| scan.has_path_starting(&format!("{path}{next}")));
     (!present).then(|| vec![format!("{path}.py"), format!("{path}/__init__.py")])
+}
+
+/// Where `app.models` must be, if `app` is a plain package of this project.
+fn in_own_package(scan: &Scan, file: &File, module: &str) -> Option<String> {
+    let (package, rest) = module.split_once('.')?;
+    let init = |dir: &str| scan.file(&join(dir, "__init__.py")?);
+    let ancestors = std::path::Path::new(&file.path).ancestors().skip(1).filter_map(|dir| dir.to_str());
+    let roots = ancestors.flat_map(|dir| [dir.to_owned(), format!("{dir}/src")]).filter(|root| init(root).is_none());
+    let is_package = |dir: &String| match init(dir) {
+        Some(init) => init.role == Role::Product,
+        None => ["app", "src"].contains(&package) && file.path.starts_with(&format!("{dir}/")),
+    };
+    let mut dir = roots.filter_map(|root| join(&root, package)).find(is_package)?;
+    for part in rest.split('.') {
+        // A package can make up modules, and a private one may be compiled.
+        let makes_up =
+            |init: &File| ["sys.modules", "__path__", "meta_path"].iter().any(|sign| init.text.contains(sign));
+        if init(&dir).is_some_and(makes_up)
+            || scan.has(&format!("{dir}.py"))
+            || part.starts_with('_')
+            || part == "version"
+        {
+            return None;
+        }
+        dir = format!("{dir}/{part}");
+    }
+    Some(dir)
 }
 
 /// Any file can be a crate's root, so its modules may lie beside it as well as below it.

@@ -24,7 +24,8 @@ pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
         if !file.role.answers_for(Code::PotentialSecret) {
             return Vec::new();
         }
-        let mut found: Vec<_> = tokens(&file.text).chain(assignments(file)).collect();
+        let mut found: Vec<_> =
+            tokens(&file.text).chain(assignments(file)).chain(passwords_in_urls(&file.text)).collect();
         found.retain(|&(at, kind)| !file.is_inline_test_at(at) && !is_public(file, at, kind));
         // One finding a line, and the sort is stable, so a known kind wins over a guess.
         found.sort_by_key(|(at, _)| file.line_at(*at));
@@ -50,13 +51,16 @@ fn is_public(file: &File, at: usize, kind: &str) -> bool {
         // Firebase's names the project, and is sent to every browser.
         "Google API key" => around.contains("authDomain"),
         "high-entropy value" => {
+            let says_so = pattern!(
+                r"(?i-u)\bsafe\sto\s(?:be\s)?(?:embed|publish|commit|expose|share)|\bnot\s(?:a\s|really\s)?secret"
+            );
             let line = file.line_at(at);
-            let says_so = pattern!(r"(?i-u)(?://|#|\*)(?u:.*)\b(?:safe\sto|not\s(?:a\s|really\s)?secret|public)");
-            // So is the key of a site's search box.
+            let is_a_search_boxs = around.contains("indexName") && around.contains("appId");
             file.role.is_illustration()
-                || around.contains("indexName")
+                || is_a_search_boxs
                 || [line - 1, line].iter().any(|&line| says_so.is_match(file.line(line)))
         }
+        "password in a URL" => file.role.is_illustration() || file.is_prose() || file.comment_at(at).is_some(),
         _ => false,
     }
 }
@@ -81,14 +85,29 @@ fn tokens(text: &str) -> impl Iterator<Item = (usize, &'static str)> {
 /// A random-looking literal given to a name that says it is secret.
 fn assignments(file: &File) -> impl Iterator<Item = (usize, &'static str)> {
     let pattern = pattern!(
-        r#"(?i-u)(?:secret|token|passw(?:or)?d|(?:api|access|secret|private|auth)[_-]?key)['"]?\s{0,3}(?::\s?[\w&']+\s?)?(?::=|=>|[:=])\s{0,3}(['"`]?)([\w+/=.-]{20,200})"#
+        r#"(?ix-u) (?:secret|token|passw(?:or)?d|(?:api|access|secret|private|auth)[_-]?key) ['"]?[\])]?\s{0,3}
+            (?: (?::\s?[\w&']+\s?)? (?::=|=>|[:=]) | \|\| | \?\? | or\b | , ) \s{0,3}
+            (?: (['"`])([!\#-&(-_a-~]{20,200})['"`] | ([\w+/=.-]{20,200}) )"#
     );
     // In prose, a value like that is an illustration.
     pattern.captures_iter(if file.is_prose() { "" } else { &file.text }).filter_map(|found| {
-        let (quote, value) = (found.get(1)?, found.get(2)?);
+        let (is_quoted, value) = (found.get(1).is_some(), found.get(2).or(found.get(3))?);
         let is_literal = file.language.is_none_or(|language| language == Language::LikeShell)
-            || (!quote.is_empty() && file.string_at(value.start()).is_some());
-        (is_literal && looks_random(value.as_str())).then_some((value.start(), "high-entropy value"))
+            || (is_quoted && file.string_at(value.start()).is_some());
+        // After a comma, it is the default for a variable of that name, or only the next in a list.
+        let is_listed = file.text[..value.start()].trim_end_matches(['"', '\'', '`']).trim_end().ends_with(',')
+            && !pattern!("(?i)env").is_match(file.line(file.line_at(value.start())));
+        let is_other_syntax = ["://", "${", "{{", "\\", "[", "$("].iter().any(|sign| value.as_str().contains(sign));
+        (is_literal && !is_listed && !is_other_syntax && looks_random(value.as_str()))
+            .then_some((value.start(), "high-entropy value"))
+    })
+}
+
+fn passwords_in_urls(text: &str) -> impl Iterator<Item = (usize, &'static str)> {
+    pattern!(r"(?-u)://[\w.-]*:([\w%+=.~!-]{12,100})@([\w.-]+)").captures_iter(text).filter_map(|found| {
+        let (password, host) = (found.get(1)?, found.get(2)?.as_str());
+        let is_real_host = host.contains('.') && !host.contains("example") && !host.starts_with("127.");
+        (is_real_host && looks_random(password.as_str())).then_some((password.start(), "password in a URL"))
     })
 }
 

@@ -11,7 +11,7 @@ fn stubs(file: &File) -> Vec<Finding> {
         r"(?i-u)\b(?:(?:sample|fake|dummy|mock)\sdata|(?:mock|mocked|stub|stubbed|hard-?coded)\sfor\snow|lorem\sipsum)\b"
     );
     let in_comments = pattern!(
-        r"(?im-u)\b(?:temporary|placeholder|stub)\s(?:fix|hack|solution|implementation|logic|stub|for\snow)\b|\b(?:just|this\sis)\sa\s(?:placeholder|stub)[ \t\r]*(?:[.,;]|$)|(?://|\#|/\*)[ \t]*(?:temporary|placeholder|stub)[ \t\r]*(?:[:!,]|-\s|until\b|$|\*/)|\bin\sa\sreal\s(?:implementation|app)\b"
+        r"(?im-u)\b(?:temporary|placeholder|stub)\s(?:fix|hack|solution|implementation|logic|stub|for\snow)\b|\b(?:just|this\sis)\sa\s(?:placeholder|stub)[ \t\r]*(?:[.,;]|$)|(?://|\#|/\*)[ \t]*(?:temporary|placeholder|stub)[ \t\r]*(?:[:!,]|-\s|until\b|$|\*/)|\bin\sa\sreal\s(?:implementation|app)\b|\.\.\.\s?(?:rest\sof\s(?:the\s)?|existing\s)(?:code|implementation)\b"
     );
     let text = &file.text;
     // The hint in an empty input field is the one place where such words are the real thing.

@@ -66,7 +66,9 @@ pub fn is_foreign(path: &str) -> bool {
         ".generated.ts",
     ];
     let dirs = || path.rsplit_once('/').map_or("", |(dirs, _)| dirs).split('/');
-    dirs().any(|dir| ANYWHERE.contains(&dir))
+    // A shop has vendors too.
+    let is_route = || ["app/vendor/", "routes/vendor/", "pages/vendor/"].iter().any(|route| path.contains(route));
+    dirs().any(|dir| ANYWHERE.contains(&dir) && !(dir == "vendor" && is_route()))
         || dirs().take_while(|dir| *dir != "src").any(|dir| OUTPUT.contains(&dir))
         || ENDINGS.iter().any(|ending| path.ends_with(ending))
 }

@@ -25,10 +25,16 @@ impl Role {
         // Further down, `docs` or `templates` is as likely to be a feature's name.
         let outside_source = dirs.split(|dir| ["src", "app", "internal"].contains(dir)).next().unwrap_or_default();
 
-        let tests = dirs.iter().position(|dir| is_test_dir(dir));
+        let is_for_tests =
+            |dir: &&str| TEST_DIRS.contains(dir) || (outside_source.contains(dir) && has_any(&[dir], &TEST_DIRS[..3]));
+        let tests = dirs.iter().position(is_for_tests);
         let is_below_tests =
             |names: &[&str]| tests.is_some_and(|at| dirs[at + 1..].iter().any(|dir| names.contains(dir)));
-        if has_any(&dirs, &["fixtures", "fixture", "testdata", "mocks", "snapshots"]) || is_below_tests(&INPUTS) {
+        if has_any(&dirs, &["fixtures", "fixture", "testdata", "mocks"])
+            || path.contains("__snapshots__/")
+            || path.ends_with(".snap")
+            || is_below_tests(&INPUTS)
+        {
             Role::Fixture
         } else if has_any(outside_source, &["playground", "playgrounds"]) && !is_test_name(stem) {
             Role::Sample
@@ -38,7 +44,9 @@ impl Role {
             || stem.ends_with(".bench")
         {
             Role::Benchmark
-        } else if has_any(outside_source, &["template", "templates", "scaffold", "boilerplate"]) || path.contains("{{")
+        } else if outside_source.iter().any(|dir| ["template", "templates", "scaffold", "boilerplate"].contains(dir))
+            || (path.contains("create") && has_any(outside_source, &["template"]))
+            || path.contains("{{")
         {
             Role::Template
         } else if dirs.iter().any(|dir| ["examples", "samples"].contains(dir))
@@ -70,8 +78,25 @@ impl Role {
     }
 }
 
+/// The first three may be part of a name too.
+const TEST_DIRS: [&str; 14] = [
+    "test",
+    "tests",
+    "e2e",
+    "spec",
+    "specs",
+    "testing",
+    "testutil",
+    "testutils",
+    "test-utils",
+    "test_utils",
+    "test-data",
+    "test_data",
+    "fuzz",
+    "cypress",
+];
 /// Below a directory of tests.
-const INPUTS: [&str; 12] = [
+const INPUTS: [&str; 13] = [
     "samples",
     "examples",
     "cases",
@@ -80,6 +105,7 @@ const INPUTS: [&str; 12] = [
     "inputs",
     "expected",
     "resources",
+    "snapshots",
     "templates",
     "ui",
     "fail",
@@ -91,11 +117,6 @@ const TOOL_DIRS: [&str; 8] = ["scripts", "script", "hack", "xtask", "ci", "githu
 fn has_any(dirs: &[&str], names: &[&str]) -> bool {
     let is_one = |word: Option<&str>| word.is_some_and(|word| names.contains(&word));
     dirs.iter().any(|dir| is_one(dir.split(['-', '_']).next()) || is_one(dir.rsplit(['-', '_']).next()))
-}
-
-fn is_test_dir(dir: &str) -> bool {
-    has_any(&[dir], &["test", "tests", "e2e"])
-        || ["spec", "specs", "testing", "testutil", "testutils", "fuzz", "cypress"].contains(&dir)
 }
 
 fn is_test_name(stem: &str) -> bool {
@@ -137,7 +158,7 @@ mod tests {
         for (role, paths) in [
             (
                 Product,
-                "a.js src/app/docs/page.tsx src/templates/mail.ts src/db.config.ts app/demo/a.rb lib/latest/a.py",
+                "a.js src/app/docs/page.tsx src/templates/mail.ts src/db.config.ts app/demo/a.rb lib/latest/a.py src/ab-test/a.js template-engine/a.js",
             ),
             (Tooling, "scripts/release.js playwright.config.ts .eslintrc.js .github/a.js crates/a/build.rs"),
             (Test, "tests/a.js src/__tests__/a.js a_test.go runtime-tests/a.ts playground/a/__tests__/a.spec.ts"),
