@@ -26,7 +26,7 @@ impl Role {
         let outside_source = dirs.split(|dir| ["src", "app", "internal"].contains(dir)).next().unwrap_or_default();
 
         let is_for_tests =
-            |dir: &&str| TEST_DIRS.contains(dir) || (outside_source.contains(dir) && has_any(&[dir], &TEST_DIRS[..3]));
+            |dir: &&str| TEST_DIRS.contains(dir) || (outside_source.contains(dir) && is_named_for_tests(dir));
         let tests = dirs.iter().position(is_for_tests);
         let is_below_tests =
             |names: &[&str]| tests.is_some_and(|at| dirs[at + 1..].iter().any(|dir| names.contains(dir)));
@@ -78,7 +78,6 @@ impl Role {
     }
 }
 
-/// The first three may be part of a name too.
 const TEST_DIRS: [&str; 14] = [
     "test",
     "tests",
@@ -96,7 +95,7 @@ const TEST_DIRS: [&str; 14] = [
     "cypress",
 ];
 /// Below a directory of tests.
-const INPUTS: [&str; 13] = [
+const INPUTS: [&str; 14] = [
     "samples",
     "examples",
     "cases",
@@ -105,6 +104,7 @@ const INPUTS: [&str; 13] = [
     "inputs",
     "expected",
     "resources",
+    "source",
     "snapshots",
     "templates",
     "ui",
@@ -117,6 +117,13 @@ const TOOL_DIRS: [&str; 8] = ["scripts", "script", "hack", "xtask", "ci", "githu
 fn has_any(dirs: &[&str], names: &[&str]) -> bool {
     let is_one = |word: Option<&str>| word.is_some_and(|word| names.contains(&word));
     dirs.iter().any(|dir| is_one(dir.split(['-', '_']).next()) || is_one(dir.rsplit(['-', '_']).next()))
+}
+
+/// Such as `runtime-tests`, or `httptest` in Go's manner.
+fn is_named_for_tests(dir: &str) -> bool {
+    let is_another_word =
+        ["latest", "attest", "contest", "protest", "fastest", "greatest", "backtest", "speedtest"].contains(&dir);
+    has_any(&[dir], &["test", "tests", "e2e"]) || (dir.ends_with("test") && !is_another_word)
 }
 
 fn is_test_name(stem: &str) -> bool {
@@ -161,8 +168,14 @@ mod tests {
                 "a.js src/app/docs/page.tsx src/templates/mail.ts src/db.config.ts app/demo/a.rb lib/latest/a.py src/ab-test/a.js template-engine/a.js",
             ),
             (Tooling, "scripts/release.js playwright.config.ts .eslintrc.js .github/a.js crates/a/build.rs"),
-            (Test, "tests/a.js src/__tests__/a.js a_test.go runtime-tests/a.ts playground/a/__tests__/a.spec.ts"),
-            (Fixture, "tests/parser/samples/a/input.svelte src/__fixtures__/a.js test/data/a.js pkg/testdata/a.go"),
+            (
+                Test,
+                "tests/a.js src/__tests__/a.js a_test.go caddytest/a.key runtime-tests/a.ts playground/a/__tests__/a.spec.ts",
+            ),
+            (
+                Fixture,
+                "tests/parser/samples/a/input.svelte src/__fixtures__/a.js test/data/a.js pkg/testdata/a.go tests/syntax/source/a.tsx",
+            ),
             (Sample, "examples/a.rs docs/conf.py docs_src/a.py playground/a/main.js src/Button.stories.tsx"),
             (Benchmark, "benches/a.rs perf-measures/a.ts src/a.bench.ts"),
             (Template, "packages/create/template-react/src/a.js scripts/templates/a.js {{name}}/a.py"),
