@@ -108,28 +108,44 @@ impl Table {
 
         let mut grid = comfy_table::Table::new();
         grid.load_style(comfy_table::presets::NOTHING);
+        let mut rows = Vec::new();
         for line in 0..self.columns.first().map_or(0, |column| column.cells.len()) {
-            grid.add_row(shown.iter().map(|&(column, width)| {
+            let fitted = |&(column, width): &(&Column, usize)| {
                 let cell = &column.cells[line];
                 let keeps_both_ends = line > 0 && matches!(column.fit, Fit::Key | Fit::Name | Fit::Path);
                 let cut = if keeps_both_ends { text::cut_middle } else { text::cut_end };
-                surface.paint(cell.tone, &cut(cell.text_on(surface), width))
-            }));
+                (cut(cell.text_on(surface), width), cell.tone)
+            };
+            let row: Vec<_> = shown.iter().map(fitted).collect();
+            grid.add_row(row.iter().map(|(text, _)| text));
+            rows.push(row);
         }
         for column in grid.column_iter_mut() {
             column.set_padding((0, GAP as u16));
         }
 
         let mut rendered = String::new();
-        for (index, line) in grid.lines().enumerate() {
+        for (index, (line, row)) in grid.lines().zip(&rows).enumerate() {
             match marked_line {
                 Some((marked, mark)) if marked == index => rendered += &surface.paint(Tone::Accent, mark),
                 Some(_) => rendered += "  ",
                 None => {}
             }
-            rendered += line.trim_end();
+            rendered += painted(&line, row, surface).trim_end();
             rendered.push('\n');
         }
         rendered
     }
+}
+
+/// Colours a line that has been laid out, since the layout would count the colours' codes as text.
+fn painted(mut line: &str, cells: &[(String, Tone)], surface: Surface) -> String {
+    let mut painted = String::new();
+    for (text, tone) in cells {
+        let Some((padding, rest)) = line.split_once(text.as_str()) else { break };
+        painted += padding;
+        painted += &surface.paint(*tone, text);
+        line = rest;
+    }
+    painted + line
 }
