@@ -222,6 +222,8 @@ impl Sandbox {
     pub fn with_own_mounts(&self, script: &str) -> Option<Outcome> {
         let run = |script: &str| self.program(&self.repo, "unshare", &["-rm", "bash", "-ec", script]).run();
         if which::which("unshare").is_err() || run("mount -t tmpfs none .").code != Some(0) {
+            let is_owed = cfg!(target_os = "linux") && std::env::var_os("CI").is_some();
+            assert!(!is_owed, "a private mount namespace is not available, and CI is set");
             skipped("a private mount namespace is not available");
             return None;
         }
