@@ -44,6 +44,12 @@ pub fn failure(message: impl Into<String>, hint: impl Into<String>) -> anyhow::E
     with_exit(Exit::Failed, message.into(), hint.into())
 }
 
+/// For a command that this binary was built without.
+#[cfg(not(all(feature = "mcp", feature = "score")))]
+pub fn left_out(feature: &str) -> anyhow::Error {
+    failure(format!("this vibe was built without `{feature}`"), format!("Build it with `--features {feature}`."))
+}
+
 /// The command line is wrong in a way that clap cannot see.
 pub fn usage(message: impl Into<String>, hint: impl Into<String>) -> anyhow::Error {
     with_exit(Exit::Usage, message.into(), hint.into())

@@ -1,5 +1,8 @@
 //! vibe: a git worktree manager.
 
+// The features end at the commands, so what only they call stays in a build without them.
+#![cfg_attr(not(all(feature = "mcp", feature = "score")), allow(dead_code, unused_imports))]
+
 #[macro_use]
 mod macros;
 
@@ -11,11 +14,13 @@ mod context;
 mod error;
 mod github;
 mod listing;
+#[cfg(feature = "mcp")]
 mod mcp;
 mod ops;
 mod ports;
 mod repo;
 mod review;
+#[cfg(feature = "score")]
 mod score;
 mod shell;
 mod summary;

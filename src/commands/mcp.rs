@@ -2,8 +2,6 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::mcp::{self, Spelling};
-
 /// Serve worktree and port tools to an agent, over MCP on stdio
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -14,6 +12,13 @@ pub struct Args {
     plain_names: bool,
 }
 
+#[cfg(feature = "mcp")]
 pub fn run(args: Args, ports_db: Option<PathBuf>) -> Result<()> {
+    use crate::mcp::{self, Spelling};
     mcp::serve(ports_db, if args.plain_names { Spelling::Underscores } else { Spelling::Dots })
+}
+
+#[cfg(not(feature = "mcp"))]
+pub fn run(_: Args, _: Option<PathBuf>) -> Result<()> {
+    Err(crate::error::left_out("mcp"))
 }

@@ -6,12 +6,14 @@ use super::dialogs::naming;
 use crate::config::Config;
 use crate::error::{Exit, failure};
 use crate::repo::Repo;
+#[cfg(feature = "score")]
 use crate::score::{self, Options, changed};
 use crate::sys::paths;
 use crate::ui::Ui;
 
 /// The least that passes under `--strict`.
 const STRICT_PASS: usize = 70;
+pub const MAX_FILE_LINES: u32 = 600;
 
 /// Score a project from 0 to 100, by what was left lying around in it
 #[derive(clap::Args)]
@@ -34,7 +36,7 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=100))]
     min_score: Option<u8>,
     /// Where a file counts as very large; half of it counts as large
-    #[arg(long, value_name = "N", default_value_t = score::DEFAULT_MAX_FILE_LINES as u32, value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", default_value_t = MAX_FILE_LINES, value_parser = clap::value_parser!(u32).range(1..))]
     max_file_lines: u32,
     /// Give a dry verdict
     #[arg(long)]
@@ -44,6 +46,12 @@ pub struct Args {
     json: bool,
 }
 
+#[cfg(not(feature = "score"))]
+pub fn run(_: &Ui, _: Args) -> Result<()> {
+    Err(crate::error::left_out("score"))
+}
+
+#[cfg(feature = "score")]
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let root = directory(&args.path)?;
     let repo = Repo::discover_from(&root);
@@ -52,8 +60,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let options = Options {
         strict: args.strict,
         funny: !args.no_funny,
-        max_file_lines: args.max_file_lines as usize,
-        ..Options::ignoring(config_dir, &globs)?
+        ..Options::new(config_dir, &globs, args.max_file_lines as usize)?
     };
 
     let report = if args.changed {

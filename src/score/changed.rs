@@ -76,6 +76,7 @@ pub fn cached_score(
     base: Option<&Base>,
     changes: u128,
     globs: &[String],
+    max_file_lines: usize,
     refresh: bool,
 ) -> Result<usize> {
     let base_tips = base.map(|base| repo.branch_tips(&base.name)).transpose()?;
@@ -88,7 +89,8 @@ pub fn cached_score(
     }
 
     let fork = fork_point(repo, worktree, base)?;
-    let score = since(repo, &worktree.path, fork.as_ref(), &Options::ignoring(&worktree.path, globs)?)?.score;
+    let score =
+        since(repo, &worktree.path, fork.as_ref(), &Options::new(&worktree.path, globs, max_file_lines)?)?.score;
     // Without the cache, the next listing is only slower.
     let _ = file.map(|file| {
         store::update_cache(&file, |cache: &mut Cache| {

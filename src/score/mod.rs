@@ -22,8 +22,6 @@ use finding::Finding;
 use penalty::Subject;
 use scan::Scan;
 
-pub const DEFAULT_MAX_FILE_LINES: usize = 600;
-
 pub struct Options {
     pub strict: bool,
     pub funny: bool,
@@ -34,14 +32,14 @@ pub struct Options {
 
 impl Options {
     /// `globs` are in gitignore syntax, relative to `root`.
-    pub fn ignoring(root: &Path, globs: &[String]) -> Result<Options> {
+    pub fn new(root: &Path, globs: &[String], max_file_lines: usize) -> Result<Options> {
         let mut ignore = GitignoreBuilder::new(root);
         for glob in globs {
             ignore
                 .add_line(None, glob)
                 .map_err(|error| failure(format!("[score] ignore: {error}"), "Mend that glob in .vibe.toml."))?;
         }
-        Ok(Options { strict: false, funny: true, max_file_lines: DEFAULT_MAX_FILE_LINES, ignore: ignore.build()? })
+        Ok(Options { strict: false, funny: true, max_file_lines, ignore: ignore.build()? })
     }
 }
 

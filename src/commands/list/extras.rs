@@ -10,8 +10,6 @@ use crate::github::checks::{Checks, Ci};
 use crate::github::pull_request::PullRequest;
 use crate::listing::Row;
 use crate::review::{Verdict, report};
-use crate::score::changed;
-use crate::score::report::Band;
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
 
@@ -20,7 +18,7 @@ use crate::ui::table::{Cell, Fit, Table};
 pub struct Extras {
     pull_requests: Option<Vec<Option<PullRequest>>>,
     verdicts: Option<Vec<Option<Verdict>>>,
-    scores: Option<Vec<Option<usize>>>,
+    scores: Option<Vec<Option<(usize, Tone)>>>,
 }
 
 impl Extras {
@@ -32,7 +30,7 @@ impl Extras {
                 .then(|| branches::pull_requests(context, &worktrees, Checks::Wanted))
                 .transpose()?,
             verdicts: (args.pr || args.detail.long).then(verdicts),
-            scores: args.detail.score.then(|| scores(context, rows, args.detail.refresh)),
+            scores: if args.detail.score { Some(scores(context, rows, args.detail.refresh)?) } else { None },
         })
     }
 
@@ -41,14 +39,14 @@ impl Extras {
         let fields = [
             self.pull_requests.as_ref().map(|all| ("pr", json!(all[row].as_ref().map(pr_fields)))),
             self.verdicts.as_ref().map(|all| ("review", json!(all[row]))),
-            self.scores.as_ref().map(|all| ("score", json!(all[row]))),
+            self.scores.as_ref().map(|all| ("score", json!(all[row].map(|(score, _)| score)))),
         ];
         fields.into_iter().flatten().map(|(name, value)| (name.to_owned(), value)).collect()
     }
 
     pub fn add_columns(&self, table: &mut Table) {
         if let Some(all) = &self.scores {
-            let cell = |score: usize| Cell::new(score.to_string(), Band::of(score).tone());
+            let cell = |(score, tone): (usize, Tone)| Cell::new(score.to_string(), tone);
             table.column("SCORE", Fit::Whole, all.iter().map(|score| score.map_or_else(Cell::none, cell)));
         }
         if let Some(all) = &self.pull_requests {
@@ -74,18 +72,28 @@ impl Extras {
     }
 }
 
-fn scores(context: &Context, rows: &[Row], refresh: bool) -> Vec<Option<usize>> {
+#[cfg(not(feature = "score"))]
+fn scores(_: &Context, _: &[Row], _: bool) -> Result<Vec<Option<(usize, Tone)>>> {
+    Err(crate::error::left_out("score"))
+}
+
+#[cfg(feature = "score")]
+fn scores(context: &Context, rows: &[Row], refresh: bool) -> Result<Vec<Option<(usize, Tone)>>> {
+    use crate::score::changed;
+    use crate::score::report::Band;
+
+    let max_file_lines = crate::commands::score::MAX_FILE_LINES as usize;
     let Context { ui, repo, .. } = context;
     let score = |row: &Row| {
         let changes = row.changes?.digest?;
         let score = Config::score_ignore(ui, Some(repo), &row.worktree.path).and_then(|globs| {
             ui.spin(&format!("Scoring {}", row.worktree.name), || {
-                changed::cached_score(repo, &row.worktree, row.base.as_ref(), changes, &globs, refresh)
+                changed::cached_score(repo, &row.worktree, row.base.as_ref(), changes, &globs, max_file_lines, refresh)
             })
         });
         score.inspect_err(|error| ui.warn(format_args!("cannot score {}: {error:#}", row.worktree.name))).ok()
     };
-    rows.iter().map(score).collect()
+    Ok(rows.iter().map(|row| score(row).map(|score| (score, Band::of(score).tone()))).collect())
 }
 
 fn ci_cell(ci: Ci) -> Cell {
