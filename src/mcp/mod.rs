@@ -50,14 +50,17 @@ pub fn serve(db: Option<PathBuf>, spelling: Spelling) -> Result<()> {
         db,
         running: Mutex::default(),
     };
-    tokio::runtime::Builder::new_current_thread().enable_time().build()?.block_on(async {
-        let hint = "`vibe mcp` is for an MCP client to start; see `vibe mcp --help`.";
-        let running = server
-            .serve(stdio::Stdio::open())
-            .await
-            .map_err(|error| failure(format!("no MCP client connected: {error}"), hint))?;
-        running.waiting().await.map(drop).context("the MCP server stopped")
-    })
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
+    match runtime.block_on(async { server.serve(stdio::Stdio::open()).await }) {
+        // Dropping the runtime waits for the calls that are still running.
+        Ok(running) => runtime.block_on(running.waiting()).map(drop).context("the MCP server stopped"),
+        Err(error) => {
+            // Or it would wait for the end of stdin.
+            runtime.shutdown_background();
+            let hint = "`vibe mcp` is for an MCP client to start; see `vibe mcp --help`.";
+            Err(failure(format!("no MCP client connected: {error}"), hint))
+        }
+    }
 }
 
 impl Server {

@@ -252,3 +252,12 @@ fn an_overlong_message_is_refused_before_it_ends() {
         assert_eq!(client.request("ping", json!({}))["result"], json!({}));
     }
 }
+
+#[test]
+fn without_a_handshake_it_ends_though_stdin_stays_open() {
+    let s = Sandbox::new();
+    let mut server = s.call(&s.repo, &["mcp"]).spawn();
+    writeln!(server.stdin.as_mut().unwrap(), r#"{{"jsonrpc":"2.0","id":1,"result":{{}}}}"#).unwrap();
+    eventually("the server to end", || server.try_wait().unwrap().is_some());
+    Outcome::of(server).fails("no MCP client");
+}
