@@ -49,9 +49,8 @@ impl<'a> Aliases<'a> {
 
     /// Where an import may lead. `None` if it is no alias, or something else may provide it.
     pub fn expand(&self, file: &File, import: &str) -> Option<Vec<String>> {
-        let mut dirs = std::path::Path::new(&file.path).ancestors().skip(1).filter_map(|dir| dir.to_str());
         let mut paths = Vec::new();
-        for alias in dirs.find_map(|dir| self.by_dir.get(dir))? {
+        for alias in file.dirs_upwards().find_map(|dir| self.by_dir.get(dir))? {
             let Some(rest) = alias.matches(import) else { continue };
             for target in &alias.targets {
                 paths.push(join("", &target.as_ref()?.replace('*', rest))?);
@@ -64,8 +63,9 @@ impl<'a> Aliases<'a> {
     fn may_be_a_package(&self, file: &File, import: &str) -> bool {
         let name: Vec<_> = import.split('/').take(if import.starts_with('@') { 2 } else { 1 }).collect();
         let key = format!("\"{}\":", name.join("/"));
-        let dirs = std::path::Path::new(&file.path).ancestors().skip(1).filter_map(|dir| dir.to_str());
-        dirs.filter_map(|dir| self.scan.file(&join(dir, "package.json")?)).any(|manifest| manifest.text.contains(&key))
+        file.dirs_upwards()
+            .filter_map(|dir| self.scan.file(&join(dir, "package.json")?))
+            .any(|manifest| manifest.text.contains(&key))
     }
 }
 

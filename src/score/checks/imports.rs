@@ -107,8 +107,8 @@ fn python(scan: &Scan, file: &File, target: &str) -> Option<Vec<String>> {
 fn in_own_package(scan: &Scan, file: &File, module: &str) -> Option<String> {
     let (package, rest) = module.split_once('.')?;
     let init = |dir: &str| scan.file(&join(dir, "__init__.py")?);
-    let ancestors = std::path::Path::new(&file.path).ancestors().skip(1).filter_map(|dir| dir.to_str());
-    let roots = ancestors.flat_map(|dir| [dir.to_owned(), format!("{dir}/src")]).filter(|root| init(root).is_none());
+    let roots =
+        file.dirs_upwards().flat_map(|dir| [dir.to_owned(), format!("{dir}/src")]).filter(|root| init(root).is_none());
     let is_package = |dir: &String| match init(dir) {
         Some(init) => init.role == Role::Product,
         None => ["app", "src"].contains(&package) && file.path.starts_with(&format!("{dir}/")),
@@ -140,8 +140,7 @@ fn rust(file: &File, name: &str) -> Vec<String> {
 }
 
 fn go(scan: &Scan, file: &File, target: &str) -> Option<Vec<String>> {
-    let dirs = std::path::Path::new(&file.path).ancestors().skip(1).filter_map(|dir| dir.to_str());
-    let manifest = dirs.filter_map(|dir| join(dir, "go.mod")).find_map(|path| scan.file(&path))?;
+    let manifest = file.dirs_upwards().filter_map(|dir| join(dir, "go.mod")).find_map(|path| scan.file(&path))?;
     let module = manifest.text.lines().find_map(|line| line.strip_prefix("module "))?.trim();
     let package = target.strip_prefix(module)?.strip_prefix('/')?;
     // A longer module path that the manifest requires is another module, not a directory of this one.

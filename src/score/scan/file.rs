@@ -49,6 +49,11 @@ impl File {
         self.path.rsplit_once('/').map_or("", |(dir, _)| dir)
     }
 
+    /// Its own directory first, and the root, which is the empty path, last.
+    pub fn dirs_upwards(&self) -> impl Iterator<Item = &str> {
+        Path::new(&self.path).ancestors().skip(1).filter_map(Path::to_str)
+    }
+
     pub fn line_count(&self) -> usize {
         self.line_starts.len()
     }
