@@ -74,6 +74,11 @@ pub fn for_git(path: &Path) -> PathBuf {
     if cfg!(windows) { from_bytes(&to_bytes(path).replace("\\", "/")) } else { path.to_owned() }
 }
 
+/// Of the file system that a worktree lies on.
+pub fn ignores_case(worktree: &Path) -> bool {
+    occupied(&worktree.join(".GIT"))
+}
+
 /// Where a file system ignores case, `a` and `A` both lead to something, but only one is its name.
 pub fn is_spelled_exactly(path: &Path) -> bool {
     let (Some(parent), Some(name)) = (path.parent(), path.file_name()) else { return true };

@@ -156,7 +156,7 @@ fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Optio
 fn refuse_case_twins(origin: &Path, changed: &BTreeSet<PathBuf>) -> Result<()> {
     let mut seen = BTreeSet::new();
     for path in changed.iter().filter(|path| paths::occupied(&origin.join(path))) {
-        if !seen.insert(path.to_string_lossy().to_lowercase()) && paths::occupied(&origin.join(".GIT")) {
+        if !seen.insert(path.to_string_lossy().to_lowercase()) && paths::ignores_case(origin) {
             bail!("{} differs from another changed file in case alone", path.display());
         }
     }

@@ -73,7 +73,7 @@ pub fn in_the_way(dir: &Path, changes: &[Changed]) -> Result<Vec<PathBuf>> {
 
 /// git itself takes an ignored file for expendable, and an `.env` is not.
 pub fn untracked_in_the_way(dir: &Path, changes: &[Changed]) -> Vec<PathBuf> {
-    let ignores_case = paths::occupied(&dir.join(".GIT"));
+    let ignores_case = paths::ignores_case(dir);
     let spelling =
         |path: &Path| if ignores_case { PathBuf::from(path.to_string_lossy().to_lowercase()) } else { path.to_owned() };
     let is_file = |blob: &Option<Blob>| blob.as_ref().is_some_and(|blob| !blob.is_submodule());
@@ -114,7 +114,7 @@ pub fn are_staged_as(dir: &Path, commit: &Oid, changes: &[Changed]) -> Result<bo
 /// After a checkout that failed half way, with the index still as it was. A file goes only if it is the new version.
 pub(super) fn take_back(dir: &Path, changes: &[Changed]) -> Result<()> {
     let git = || Git::at(dir).without_hooks().literal_paths();
-    let ignores_case = paths::occupied(&dir.join(".GIT"));
+    let ignores_case = paths::ignores_case(dir);
     let folded = |path: &Path| path.to_string_lossy().to_lowercase();
     let before: HashMap<_, _> = changes.iter().filter_map(|it| Some((folded(&it.path), it.old.as_ref()?))).collect();
     for Changed { path, old, new } in changes {
