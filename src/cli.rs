@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use clap::error::{ContextKind, ContextValue};
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::commands::*;
@@ -106,12 +106,31 @@ impl Cli {
     }
 
     pub fn verbosity(&self) -> Verbosity {
-        match (self.quiet, self.verbose) {
-            (true, _) => Verbosity::Quiet,
-            (_, true) => Verbosity::Verbose,
-            _ => Verbosity::Normal,
+        if self.quiet {
+            Verbosity::Quiet
+        } else if self.verbose {
+            Verbosity::Verbose
+        } else {
+            Verbosity::Normal
         }
     }
+}
+
+/// Shows what clap made of a command line that runs nothing: help, the version, or a mistake.
+pub fn explain(ui: &Ui, error: &clap::Error) -> Result<()> {
+    let rendered = error.render();
+    let has_arguments = std::env::args_os().len() > 1;
+    match error.kind() {
+        ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand if has_arguments => {
+            ui.refuse(&format!("a command is missing\n\n{rendered}"));
+        }
+        ErrorKind::DisplayHelp | ErrorKind::DisplayVersion | ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
+            ui.report(|surface| if surface.colour { rendered.ansi().to_string() } else { rendered.to_string() })?;
+        }
+        // Scripts written for the original vibe look for `Error`, with its capital.
+        _ => ui.refuse(rendered.to_string().trim_start_matches("error: ").trim_end()),
+    }
+    Ok(())
 }
 
 /// clap suggests by spelling, which takes `remove` for `restore`.

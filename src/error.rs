@@ -50,7 +50,7 @@ pub fn left_out(feature: &str) -> anyhow::Error {
     failure(format!("this vibe was built without `{feature}`"), format!("Build it with `--features {feature}`."))
 }
 
-/// The command line is wrong in a way that clap cannot see.
+/// The command line is wrong in a way that its parser cannot see.
 pub fn usage(message: impl Into<String>, hint: impl Into<String>) -> anyhow::Error {
     with_exit(Exit::Usage, message.into(), hint.into())
 }

@@ -51,7 +51,7 @@ fn main() -> ExitCode {
             }
             cli.run(&ui)
         }
-        Err(error) => ui.explain_usage(&error),
+        Err(error) => cli::explain(&ui, &error),
     };
     interrupt::stop_here_if_interrupted();
     if let Err(error) = result {

@@ -2,16 +2,16 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 
+use super::candidates;
 use super::dialogs::processes::{self, OnRunning, Scope};
 use super::dialogs::remove::{self as dialog, Disposal, OnUnsaved, Options, Removal};
-use super::dialogs::{agent_hooks, naming};
+use super::dialogs::{agent_hooks, agent_input, naming};
 use crate::context::Context;
 use crate::error::{failure, usage};
 use crate::ops::record::{Command, Kind};
 use crate::ops::{Operation, remove, upkeep};
 use crate::repo::{Repo, Worktree};
 use crate::shell::handover::Handover;
-use crate::shell::{agent_hook, candidates};
 use crate::ui::{Ui, Verbosity};
 use crate::worktree::removable;
 use crate::worktree::trash::{self, Entry};
@@ -68,7 +68,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         delete_branch: (args.delete_branch || args.keep_branch).then_some(args.delete_branch),
     };
     if args.claude_code_worktree_hook {
-        let input = agent_hook::Input::from_stdin()?;
+        let input = agent_input::Input::from_stdin()?;
         let unattended = ui.unattended(Handover::Nowhere, Verbosity::Quiet);
         return ui.delegate(unattended, |ui| agent_hooks::remove(ui, &input, options));
     }

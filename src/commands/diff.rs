@@ -2,10 +2,11 @@ use std::ffi::OsString;
 
 use anyhow::Result;
 
+use super::candidates;
 use super::dialogs::diff::{Comparison, Detail};
 use crate::context::Context;
 use crate::error::failure;
-use crate::shell::{self, candidates};
+use crate::shell;
 use crate::sys::{interrupt, process};
 use crate::ui::Ui;
 

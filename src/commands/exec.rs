@@ -3,11 +3,11 @@ use std::process::Command;
 
 use anyhow::Result;
 
+use super::candidates;
 use super::dialogs::naming;
+use super::selection::SelectionFlags;
 use crate::context::Context;
 use crate::error::failure;
-use crate::listing::filter::Selection;
-use crate::shell::candidates;
 use crate::sys::{parallel, process};
 use crate::ui::{Labeller, Ui};
 use crate::worktree::hooks::Scene;
@@ -31,7 +31,7 @@ pub struct Args {
     #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     jobs: u16,
     #[command(flatten)]
-    selection: Selection,
+    selection: SelectionFlags,
     /// The program and its arguments
     #[arg(last = true, required = true, help_heading = "Arguments")]
     command: Vec<OsString>,
@@ -50,7 +50,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         args.worktrees.iter().map(|name| naming::exactly(&context.repo, name)).collect::<Result<_>>()?;
     let mut worktrees = context.repo.worktrees()?;
     worktrees.retain(|tree| named.is_empty() || named.iter().any(|wanted| wanted.path == tree.path));
-    let rows = listing::rows(&context, worktrees, &args.selection, None)?;
+    let rows = listing::rows(&context, worktrees, &args.selection.into_selection(), None)?;
     if rows.is_empty() {
         ui.info("No worktrees match.");
     }

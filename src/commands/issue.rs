@@ -1,12 +1,12 @@
 use anyhow::Result;
 
+use super::candidates;
 use super::dialogs::launch::Launch;
 use super::dialogs::start::{self, Branching, Fetching, Request, Steps};
 use crate::context::Context;
+use crate::github::Reference;
 use crate::github::issue::{Issue, Kind};
-use crate::github::{Reference, completion};
 use crate::ops;
-use crate::shell::candidates;
 use crate::text;
 use crate::ui::Ui;
 
@@ -18,7 +18,7 @@ use crate::ui::Ui;
   vibe issue 42")]
 pub struct Args {
     /// The issue's number or URL
-    #[arg(value_parser = Reference::issue, required_unless_present = "command", add = candidates::from_repo(completion::issues))]
+    #[arg(value_parser = Reference::issue, required_unless_present = "command", add = candidates::issues())]
     issue: Option<Reference>,
     /// The branch's prefix; taken from the labels if not given
     #[arg(long = "type", value_name = "TYPE", value_enum)]

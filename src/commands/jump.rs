@@ -1,5 +1,6 @@
 use anyhow::Result;
 
+use super::candidates;
 use super::dialogs::start::{self, Request};
 use crate::config::recent;
 use crate::context::Context;
@@ -8,7 +9,7 @@ use crate::listing::filter::Selection;
 use crate::listing::{self, Depth, search};
 use crate::ops::start::registration;
 use crate::repo::{self, Worktree};
-use crate::shell::{candidates, quote};
+use crate::shell::quote;
 use crate::ui::{OnEnter, Ui};
 use crate::{summary, text};
 

@@ -1,11 +1,11 @@
 use anyhow::Result;
 
+use super::candidates;
 use super::dialogs::merge::{self as dialog, Request};
 use super::dialogs::processes::OnRunning;
 use crate::config::MergeStrategy;
 use crate::context::Context;
 use crate::ops::upkeep;
-use crate::shell::candidates;
 use crate::ui::Ui;
 
 /// Land a worktree's commits in its base, then remove it

@@ -1,5 +1,6 @@
 //! One file for each command: its arguments, then its steps in order.
 
+mod candidates;
 pub mod clean;
 pub mod complete;
 pub mod completion;
@@ -25,6 +26,7 @@ pub mod restore;
 pub mod review;
 pub mod score;
 pub mod scratch;
+mod selection;
 pub mod setup;
 pub mod shell_setup;
 pub mod start;
@@ -34,4 +36,5 @@ pub mod trust;
 pub mod undo;
 pub mod untrust;
 pub mod upgrade;
+mod values;
 pub mod verify;

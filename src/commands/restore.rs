@@ -2,10 +2,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::candidates;
 use super::dialogs::restore;
 use crate::context::Context;
 use crate::repo::Repo;
-use crate::shell::candidates;
 use crate::ui::Ui;
 use crate::worktree::trash;
 

@@ -1,5 +1,6 @@
 use anyhow::Result;
 
+use super::candidates;
 use super::dialogs::start::SetupFlags;
 use super::dialogs::{fork, naming};
 use crate::context::Context;
@@ -10,7 +11,6 @@ use crate::ops::setup::{self, Extras, Setup};
 use crate::ops::start::neutral_origin;
 use crate::ops::start::registration::unusable;
 use crate::repo::worktrees::checkout;
-use crate::shell::candidates;
 use crate::ui::Ui;
 use crate::worktree::environment;
 

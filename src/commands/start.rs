@@ -1,13 +1,13 @@
 use anyhow::Result;
 
-use super::dialogs::agent_hooks;
+use super::candidates;
 use super::dialogs::launch::Launch;
 use super::dialogs::start::{self, Branching, Manner, Request, Steps};
+use super::dialogs::{agent_hooks, agent_input};
 use crate::context::Context;
 use crate::error::usage;
 use crate::ops::upkeep;
 use crate::shell::handover::Handover;
-use crate::shell::{agent_hook, candidates};
 use crate::ui::{Ui, Verbosity};
 
 /// Create a worktree for a branch, or go to the one it has
@@ -43,7 +43,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let mut launch = args.launch;
     let branch = match args.branch {
         Some(branch) => branch,
-        None if launch.is_empty() => agent_hook::Input::from_stdin()?.required("name")?.to_owned(),
+        None if launch.is_empty() => agent_input::Input::from_stdin()?.required("name")?.to_owned(),
         None => launch.take_only_argument(|word| Ok(word.to_owned()))?,
     };
     if args.claude_code_worktree_hook && !launch.is_empty() {

@@ -1,9 +1,9 @@
 use anyhow::Result;
 
+use super::candidates;
 use super::dialogs::sync::{self as dialog, Request};
 use crate::config::SyncStrategy;
 use crate::context::Context;
-use crate::shell::candidates;
 use crate::ui::Ui;
 
 /// Bring worktrees up to date with their bases

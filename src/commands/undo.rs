@@ -4,6 +4,7 @@ use anyhow::Result;
 use chrono::{Local, SecondsFormat, Utc};
 use serde::Serialize;
 
+use super::candidates;
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::listing::filter::age_at;
@@ -11,7 +12,6 @@ use crate::ops::record::{self, Kind, Record, Stored};
 use crate::ops::steps::Step;
 use crate::ops::undo::{self, Plan};
 use crate::repo::Repo;
-use crate::shell::candidates;
 use crate::text;
 use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{OnEnter, Ui};

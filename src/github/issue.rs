@@ -1,8 +1,7 @@
 //! Issues, and the branches that are named after them.
 
 use anyhow::Result;
-use clap::ValueEnum;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
@@ -23,8 +22,7 @@ struct Label {
     name: String,
 }
 
-#[derive(Clone, Copy, ValueEnum, Serialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Copy)]
 pub enum Kind {
     Feat,
     Fix,
@@ -35,9 +33,21 @@ pub enum Kind {
     Perf,
 }
 
-display_as_serialized!(Kind);
-
 impl Kind {
+    pub const ALL: [Kind; 7] = [Kind::Feat, Kind::Fix, Kind::Docs, Kind::Chore, Kind::Refactor, Kind::Test, Kind::Perf];
+
+    pub fn prefix(self) -> &'static str {
+        match self {
+            Kind::Feat => "feat",
+            Kind::Fix => "fix",
+            Kind::Docs => "docs",
+            Kind::Chore => "chore",
+            Kind::Refactor => "refactor",
+            Kind::Test => "test",
+            Kind::Perf => "perf",
+        }
+    }
+
     fn of_label(label: &str) -> Option<Kind> {
         Some(match label.trim().to_lowercase().as_str() {
             "feat" | "feature" | "enhancement" | "new feature" => Kind::Feat,
@@ -62,8 +72,8 @@ impl Issue {
 
     /// `<type>/<number>-<slug>`, as gh-vibe names it.
     pub fn branch(&self, kind: Option<Kind>) -> String {
-        let kind =
-            kind.or_else(|| self.labels.iter().find_map(|label| Kind::of_label(&label.name))).unwrap_or(Kind::Chore);
+        let labelled = self.labels.iter().find_map(|label| Kind::of_label(&label.name));
+        let kind = kind.or(labelled).unwrap_or(Kind::Chore).prefix();
         let plain: String = self.title.nfkd().filter(|&c| !is_combining_mark(c)).flat_map(char::to_lowercase).collect();
         let mut slug = plain
             .split(|c: char| !c.is_ascii_alphanumeric())
@@ -80,7 +90,7 @@ impl Issue {
     /// The number in a name that [`Issue::branch`] or GitHub made, or in `issue-12`. Not in a date or a version.
     pub fn number_in_branch(branch: &str) -> Option<u64> {
         let (kind, name) = branch.rsplit_once('/').unwrap_or(("", branch));
-        let is_ours = Kind::from_str(kind, false).is_ok();
+        let is_ours = Kind::ALL.map(Kind::prefix).contains(&kind);
         let (number, rest) = name.split_once('-').unwrap_or((name, ""));
         if number == "issue" {
             return rest.split('-').next()?.parse().ok();

@@ -1,53 +1,31 @@
-//! The flags that choose and order worktrees.
+//! Which worktrees a listing has, and in which order.
 
 use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset, Utc};
-use clap::{Args, ValueEnum};
 
 use crate::repo::status::changes::Changes;
-use crate::shell::candidates;
 
-#[derive(Args, Default)]
-#[command(next_help_heading = "Filters and order")]
+#[derive(Default)]
 pub struct Selection {
-    /// Only worktrees with uncommitted changes
-    #[arg(long, conflicts_with = "clean")]
     pub dirty: bool,
-    /// Only worktrees without uncommitted changes
-    #[arg(long)]
     pub clean: bool,
-    /// Only worktrees based on this branch
-    #[arg(long, value_name = "BRANCH", add = candidates::bases())]
     pub base: Option<String>,
-    /// Only worktrees whose work has landed in their base, by merge, rebase or squash
-    #[arg(long)]
     pub merged: bool,
-    /// Only those last committed to within this time, such as 3h, 7d or 2w
-    #[arg(long, value_name = "DURATION", value_parser = parse_duration, conflicts_with = "stale")]
+    /// The longest time since its last commit.
     pub recent: Option<Duration>,
-    /// Only those last committed to longer ago than this
-    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    /// The shortest.
     pub stale: Option<Duration>,
-    /// The order
-    #[arg(long, value_name = "KEY", value_enum, default_value_t)]
     pub sort: SortKey,
-    /// Reverse the order
-    #[arg(long)]
     pub reverse: bool,
-    /// Only the first N, after filtering and sorting
-    #[arg(long, value_name = "N")]
     pub limit: Option<usize>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum SortKey {
-    /// Newest commit first
     #[default]
     Age,
-    /// By name
     Name,
-    /// Most changed files first
     Status,
 }
 

@@ -11,7 +11,6 @@ mod select;
 pub mod table;
 
 use anyhow::Result;
-use clap::Args;
 
 use crate::context::Context;
 pub use crate::repo::status::changes::Depth;
@@ -27,20 +26,13 @@ pub use select::rows;
 use table::Columns;
 
 /// What a listing shows besides its default columns.
-#[derive(Args, Clone, Copy, Default)]
+#[derive(Clone, Copy, Default)]
 pub struct Detail {
-    /// Add whether it merges, its lines and commits, its path, what runs there and its last subject
-    #[arg(short, long)]
     pub long: bool,
-    /// Add each worktree's `vibe score --changed`
-    #[arg(long)]
     pub score: bool,
-    /// Get summaries, scores and merge states anew, even those that are cached
-    #[arg(long)]
+    /// Nothing is taken from the caches of summaries, scores and merge states.
     pub refresh: bool,
-    /// Leave summaries out, and run no summary command
-    #[arg(long)]
-    no_summary: bool,
+    pub no_summary: bool,
 }
 
 /// The rows with everything that the main worktree's config adds to them. `live` is shown the drafts on the way.

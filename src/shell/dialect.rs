@@ -4,22 +4,30 @@ use std::ffi::OsString;
 use std::sync::LazyLock;
 
 use bstr::ByteSlice;
-use clap::ValueEnum;
 
 pub const FLAG: &str = "--eval-dialect";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dialect {
     Posix,
-    #[value(alias = "nu")]
     Nushell,
-    #[value(alias = "pwsh")]
     Powershell,
 }
 
 impl Dialect {
+    pub const ALL: [Dialect; 3] = [Dialect::Posix, Dialect::Nushell, Dialect::Powershell];
+
     /// What a wrapper that names none is taken to speak.
     pub const USUAL: Dialect = if cfg!(windows) { Dialect::Powershell } else { Dialect::Posix };
+
+    /// The usual one first.
+    pub fn names(self) -> &'static [&'static str] {
+        match self {
+            Dialect::Posix => &["posix"],
+            Dialect::Nushell => &["nushell", "nu"],
+            Dialect::Powershell => &["powershell", "pwsh"],
+        }
+    }
 
     /// Not from the parsed command line, since help and errors must stay out of a wrapper's reach too.
     pub fn named() -> Option<Dialect> {
@@ -34,7 +42,7 @@ impl Dialect {
             Some((_, name)) => name.to_owned(),
             None => words.next()?,
         };
-        Dialect::from_str(&name, false).ok()
+        Dialect::ALL.into_iter().find(|dialect| dialect.names().contains(&name.as_str()))
     }
 
     pub fn move_to(self, dir: &[u8]) -> Vec<u8> {

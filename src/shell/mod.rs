@@ -1,7 +1,5 @@
 //! The user's shell: its wrapper function, and how a change of directory reaches it.
 
-pub mod agent_hook;
-pub mod candidates;
 mod capture;
 pub mod dialect;
 pub mod handover;
@@ -9,24 +7,34 @@ pub mod handover;
 use std::path::Path;
 
 use anyhow::Result;
-use clap::ValueEnum;
 
 pub use capture::{is_shell, stdout_may_be_evaluated};
 
 use crate::error::usage;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shell {
     Bash,
     Zsh,
     Fish,
-    #[value(alias = "nu")]
     Nushell,
-    #[value(alias = "pwsh")]
     Powershell,
 }
 
 impl Shell {
+    pub const ALL: [Shell; 5] = [Shell::Bash, Shell::Zsh, Shell::Fish, Shell::Nushell, Shell::Powershell];
+
+    /// The usual one first.
+    pub fn names(self) -> &'static [&'static str] {
+        match self {
+            Shell::Bash => &["bash"],
+            Shell::Zsh => &["zsh"],
+            Shell::Fish => &["fish"],
+            Shell::Nushell => &["nushell", "nu"],
+            Shell::Powershell => &["powershell", "pwsh"],
+        }
+    }
+
     /// `choices` are those to offer if the user's is unknown.
     pub fn given_or_detected(given: Option<Shell>, choices: &str) -> Result<Shell> {
         if let Some(shell) = given {
@@ -36,9 +44,9 @@ impl Shell {
         let Some(path) = std::env::var_os("SHELL").filter(|path| !path.is_empty()) else {
             return Err(usage("cannot tell which shell you use, because SHELL is not set", hint));
         };
-        let name = program_name(Path::new(&path));
-        Shell::from_str(&name, true)
-            .map_err(|_| usage(format!("your shell, {}, is not supported", path.display()), hint))
+        let name = program_name(Path::new(&path)).to_lowercase();
+        let found = Shell::ALL.into_iter().find(|shell| shell.names().contains(&name.as_str()));
+        found.ok_or_else(|| usage(format!("your shell, {}, is not supported", path.display()), hint))
     }
 
     pub fn completion(self) -> Result<&'static str> {

@@ -192,23 +192,10 @@ impl Ui {
         Live::on(if is_on_stderr { Term::stderr() } else { Term::stdout() })
     }
 
-    /// Shows what clap made of the command line: help, the version, or a mistake.
-    pub fn explain_usage(&self, error: &clap::Error) -> Result<()> {
-        use clap::error::ErrorKind::*;
-        let rendered = error.render();
-        if matches!(error.kind(), DisplayHelp | DisplayVersion | DisplayHelpOnMissingArgumentOrSubcommand) {
-            if error.kind() == DisplayHelpOnMissingArgumentOrSubcommand && std::env::args_os().len() > 1 {
-                self.say("Error: ", Tone::Bad, &format!("a command is missing\n\n{rendered}"));
-                self.set_exit(Exit::Usage);
-                return Ok(());
-            }
-            return self
-                .report(|surface| if surface.colour { rendered.ansi().to_string() } else { rendered.to_string() });
-        }
-        // Scripts written for the original vibe look for `Error`, with its capital.
-        self.say("Error: ", Tone::Bad, rendered.to_string().trim_start_matches("error: ").trim_end());
+    /// For a wrong command line, whose message has its own advice.
+    pub fn refuse(&self, message: &str) {
+        self.say("Error: ", Tone::Bad, message);
         self.set_exit(Exit::Usage);
-        Ok(())
     }
 
     /// It is all that stdout gets, so a `cd` line is dropped.

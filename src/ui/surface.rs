@@ -20,7 +20,7 @@ pub enum Tone {
 pub struct Surface {
     /// `None` off a terminal, where nothing is cut.
     pub width: Option<usize>,
-    pub(super) colour: bool,
+    pub colour: bool,
 }
 
 impl Surface {

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use super::agent_input::Input;
 use super::remove::{self, Options, Outcome, Removal};
 use super::start::{self, Manner, Request};
 use crate::context::Context;
@@ -13,7 +14,6 @@ use crate::ops::record::{Command, Kind};
 use crate::ops::{self, Operation};
 use crate::repo::worktrees::agent_mark::AgentMark;
 use crate::repo::{self, Repo};
-use crate::shell::agent_hook::Input;
 use crate::sys::paths;
 use crate::ui::Ui;
 use crate::worktree::location;

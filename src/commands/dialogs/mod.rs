@@ -1,6 +1,7 @@
 //! The questions and wording that several commands and the MCP tools share. Each asks about a plan, then runs it.
 
 pub mod agent_hooks;
+pub mod agent_input;
 pub mod branches;
 pub mod diff;
 pub mod fork;

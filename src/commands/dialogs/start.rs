@@ -7,6 +7,7 @@ use clap::Args;
 
 use super::fork;
 use super::launch::Launch;
+use crate::commands::candidates;
 use crate::context::Context;
 use crate::error::failure;
 use crate::ops::Operation;
@@ -15,7 +16,6 @@ use crate::ops::setup::{Hooks, Parts};
 use crate::ops::start::{self, Creation, Plan, Start, source};
 use crate::repo::Worktree;
 use crate::repo::worktrees::checkout;
-use crate::shell::candidates;
 use crate::text;
 use crate::ui::OnEnter;
 use crate::worktree::{environment, location};

@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::github::branches;
 use crate::github::checks::{Checks, Ci};
 use crate::github::pull_request::PullRequest;
-use crate::listing::Row;
+use crate::listing::{Detail, Row};
 use crate::review::{Verdict, report};
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
@@ -21,17 +21,26 @@ pub struct Extras {
     scores: Option<Vec<Option<(usize, Tone)>>>,
 }
 
+pub struct Wanted {
+    pub detail: Detail,
+    pub pull_requests: bool,
+}
+
 impl Extras {
-    pub fn gather(context: &Context, rows: &[Row], args: &super::Args) -> Result<Extras> {
+    pub fn gather(context: &Context, rows: &[Row], wanted: Wanted) -> Result<Extras> {
         let worktrees: Vec<_> = rows.iter().map(|row| &row.worktree).collect();
-        let verdicts = || worktrees.iter().map(|tree| Verdict::of_commit(&context.repo, tree.head.as_ref()?)).collect();
-        Ok(Extras {
-            pull_requests: (args.pr && !rows.is_empty())
-                .then(|| branches::pull_requests(context, &worktrees, Checks::Wanted))
-                .transpose()?,
-            verdicts: (args.pr || args.detail.long).then(verdicts),
-            scores: if args.detail.score { Some(scores(context, rows, args.detail.refresh)?) } else { None },
-        })
+        let mut extras = Extras::default();
+        if wanted.pull_requests && !rows.is_empty() {
+            extras.pull_requests = Some(branches::pull_requests(context, &worktrees, Checks::Wanted)?);
+        }
+        if wanted.pull_requests || wanted.detail.long {
+            let verdicts = worktrees.iter().map(|tree| Verdict::of_commit(&context.repo, tree.head.as_ref()?));
+            extras.verdicts = Some(verdicts.collect());
+        }
+        if wanted.detail.score {
+            extras.scores = Some(scores(context, rows, wanted.detail.refresh)?);
+        }
+        Ok(extras)
     }
 
     pub fn fields(&self, row: usize) -> Map<String, Value> {

@@ -2,12 +2,12 @@ mod extras;
 
 use anyhow::Result;
 
+use super::selection::SelectionFlags;
 use crate::context::Context;
-use crate::listing::filter::Selection;
 use crate::listing::{self, Detail};
 use crate::ops::upkeep;
 use crate::ui::Ui;
-use extras::Extras;
+use extras::{Extras, Wanted};
 
 /// Show every worktree: its base, age, status and summary
 #[derive(clap::Args)]
@@ -21,13 +21,23 @@ pub struct Args {
     /// Print JSON instead of a table
     #[arg(long)]
     json: bool,
-    #[command(flatten)]
-    detail: Detail,
+    /// Add whether it merges, its lines and commits, its path, what runs there and its last subject
+    #[arg(short, long)]
+    long: bool,
+    /// Add each worktree's `vibe score --changed`
+    #[arg(long)]
+    score: bool,
+    /// Get summaries, scores and merge states anew, even those that are cached
+    #[arg(long)]
+    refresh: bool,
+    /// Leave summaries out, and run no summary command
+    #[arg(long)]
+    no_summary: bool,
     /// Add each pull request, with its CI result and review decision (runs gh)
     #[arg(long)]
     pr: bool,
     #[command(flatten)]
-    selection: Selection,
+    selection: SelectionFlags,
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
@@ -37,8 +47,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 fn list(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?.offline();
     let live = if args.json { None } else { ui.live() };
-    let rows = listing::complete(&context, &args.selection, args.detail, live.as_ref())?;
-    let extras = Extras::gather(&context, &rows, &args)?;
+    let detail = Detail { long: args.long, score: args.score, refresh: args.refresh, no_summary: args.no_summary };
+    let rows = listing::complete(&context, &args.selection.into_selection(), detail, live.as_ref())?;
+    let extras = Extras::gather(&context, &rows, Wanted { detail, pull_requests: args.pr })?;
     upkeep::start_if_due(&context);
     drop(live);
     if args.json {

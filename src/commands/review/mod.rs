@@ -7,12 +7,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::dialogs::launch::Launch;
+use crate::commands::candidates;
 use crate::context::Context;
 use crate::error::usage;
+use crate::github::Reference;
 use crate::github::checks::Checks;
 use crate::github::pull_request::PullRequest;
-use crate::github::{Reference, completion};
-use crate::shell::candidates;
 use crate::ui::Ui;
 
 /// Check out a pull request, or have your reviewer judge one
@@ -30,7 +30,7 @@ pub struct Args {
         value_name = "PULL_REQUEST",
         value_parser = Reference::pull_request,
         required_unless_present_any = ["run", "command"],
-        add = candidates::from_repo(completion::pull_requests)
+        add = candidates::pull_requests()
     )]
     pull_requests: Vec<Reference>,
     /// Run hooks in a fork's worktree without asking

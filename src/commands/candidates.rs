@@ -2,6 +2,7 @@
 
 use clap_complete::engine::{ArgValueCandidates, CompletionCandidate};
 
+use crate::github::completion::{self, Item};
 use crate::repo::Repo;
 
 /// Values with their descriptions.
@@ -45,4 +46,16 @@ pub fn bases() -> ArgValueCandidates {
             |(remote, name): (Option<String>, String)| remote.map(|remote| remote + "/").unwrap_or_default() + &name;
         Ok(repo.branch_names()?.into_iter().map(|branch| (full(branch), String::new())).collect())
     })
+}
+
+pub fn issues() -> ArgValueCandidates {
+    from_repo(|repo| completion::issues(repo).map(numbered))
+}
+
+pub fn pull_requests() -> ArgValueCandidates {
+    from_repo(|repo| completion::pull_requests(repo).map(numbered))
+}
+
+fn numbered(items: Vec<Item>) -> Candidates {
+    items.into_iter().map(|item| (item.number.to_string(), item.title)).collect()
 }
