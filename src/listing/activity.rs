@@ -5,8 +5,6 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use crate::ports::listeners;
-use crate::shell;
 use crate::sys::paths;
 use crate::sys::running::{self, Process};
 
@@ -39,12 +37,12 @@ pub fn by_worktree(roots: &[PathBuf]) -> HashMap<PathBuf, Vec<Activity>> {
     let mut names = HashMap::new();
     for process in all.iter().filter(|it| homes.contains_key(&it.pid) && !background.contains(&it.pid)) {
         let name = name_of(&process.name, || process.arguments());
-        if !shell::is_shell(Path::new(&name)) && !MULTIPLEXERS.contains(&name.to_lowercase().as_str()) {
+        if !running::is_shell(Path::new(&name)) && !MULTIPLEXERS.contains(&name.to_lowercase().as_str()) {
             names.insert(process.pid, name);
         }
     }
     let pids: BTreeSet<u32> = names.keys().copied().collect();
-    let mut ports = listeners::ports_of(&pids);
+    let mut ports = running::sockets::ports_of(&pids);
 
     let above = |pid: u32| {
         let (names, homes) = (&names, &homes);
@@ -96,7 +94,7 @@ fn background(all: &[Process]) -> HashSet<u32> {
         }
     }
 
-    for shell in all.iter().filter(|process| process.has_terminal && shell::is_shell(process.program())) {
+    for shell in all.iter().filter(|process| process.has_terminal && running::is_shell(process.program())) {
         let holders = running::lineage(all, shell.pid).filter(|process| !process.has_terminal);
         background.extend(holders.map(|process| process.pid));
     }
@@ -108,7 +106,7 @@ fn name_of(title: &str, arguments: impl FnOnce() -> Vec<String>) -> String {
     // Programs retitle themselves, as in `npm run dev` or `tmux: client`.
     let name = title.split([' ', ':']).next().unwrap_or(title).trim_start_matches('-');
     let family = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').to_lowercase();
-    let runs_scripts = INTERPRETERS.contains(&family.as_str()) || shell::is_shell(Path::new(name));
+    let runs_scripts = INTERPRETERS.contains(&family.as_str()) || running::is_shell(Path::new(name));
     // Linux cuts a name there.
     if !runs_scripts && name.len() < 15 {
         return name.to_owned();

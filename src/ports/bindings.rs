@@ -12,6 +12,7 @@ use super::listeners::{self, Listener};
 use super::ranges::{Range, is_same_purpose};
 use super::schema::NOW;
 use crate::error::failure;
+use crate::sys::running::sockets;
 
 pub const DEFAULT_NAME: &str = "default";
 
@@ -196,7 +197,7 @@ impl Registry {
             .query_map((range.start, range.end, avoid.registered, avoid.reserved), |row| row.get(0))?
             .collect::<Result<_, _>>()?;
         (range.start..=range.end)
-            .find(|port| !taken.contains(port) && (!avoid.in_use || listeners::can_listen_on(*port)))
+            .find(|port| !taken.contains(port) && (!avoid.in_use || sockets::can_listen_on(*port)))
             .ok_or_else(|| {
                 let hint = "Release some with `vibe ports delete`, or widen the range with `vibe ports purpose set`.";
                 failure(format!("no free port in {range}: the range is full"), hint)

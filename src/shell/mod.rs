@@ -1,6 +1,5 @@
 //! The user's shell: its wrapper function, and how a change of directory reaches it.
 
-mod capture;
 pub mod dialect;
 pub mod handover;
 
@@ -8,9 +7,10 @@ use std::path::Path;
 
 use anyhow::Result;
 
-pub use capture::{is_shell, stdout_may_be_evaluated};
-
 use crate::error::usage;
+use crate::sys::running::{program_name, shell_is_capturing};
+use dialect::Dialect;
+use handover::Handover;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shell {
@@ -71,9 +71,12 @@ impl Shell {
     }
 }
 
-/// `zsh` for `/bin/zsh-5.9`, `pwsh` for `pwsh.exe`.
-fn program_name(path: &Path) -> String {
-    crate::sys::paths::file_name(path).chars().take_while(char::is_ascii_alphabetic).collect()
+pub fn stdout_may_be_evaluated() -> bool {
+    // Only a wrapper names one of these, and it captures every command's output.
+    if matches!(Dialect::named(), Some(Dialect::Nushell | Dialect::Powershell)) {
+        return true;
+    }
+    matches!(Handover::from_environment(), Handover::Eval(_)) && shell_is_capturing()
 }
 
 /// A word for a command that we suggest, safe to paste into a shell.
@@ -82,5 +85,5 @@ pub fn quote(word: &str) -> String {
     if !word.is_empty() && word.chars().all(plain) {
         return word.to_owned();
     }
-    String::from_utf8_lossy(&dialect::Dialect::USUAL.quote(word.as_bytes())).into_owned()
+    String::from_utf8_lossy(&Dialect::USUAL.quote(word.as_bytes())).into_owned()
 }

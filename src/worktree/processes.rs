@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use super::ports::Ports;
 use crate::ports::listeners;
-use crate::shell;
 use crate::sys::running::{self, Process, Signal};
 
 /// How long a process has to end by itself.
@@ -36,7 +35,7 @@ pub fn find(dir: Option<&Path>, ports: &Ports) -> Vec<Found> {
     let all = running::all();
     let spared = users_own(&all);
     pids.retain(|pid| !spared.contains(pid));
-    let mut ports = listeners::ports_of(&pids);
+    let mut ports = running::sockets::ports_of(&pids);
     let found = all.into_iter().filter(|process| pids.contains(&process.pid));
     found.map(|process| Found { ports: ports.remove(&process.pid).unwrap_or_default(), process }).collect()
 }
@@ -50,7 +49,7 @@ fn users_own(all: &[Process]) -> HashSet<u32> {
 }
 
 fn is_interactive_shell(process: &Process) -> bool {
-    if !process.has_terminal || process.is_fork || !shell::is_shell(process.program()) {
+    if !process.has_terminal || process.is_fork || !running::is_shell(process.program()) {
         return false;
     }
     let arguments = process.arguments();

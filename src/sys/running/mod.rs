@@ -1,32 +1,18 @@
 //! The processes of this machine, as far as we may see them.
 
+mod capture;
+mod facts;
 mod proc_fs;
+pub mod sockets;
 mod tools;
 
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+
+pub use capture::shell_is_capturing;
+pub use facts::{Place, Process, is_shell, lineage, program_name};
 
 use super::has_proc_fs;
-
-#[derive(Clone, Debug)]
-pub struct Process {
-    pub pid: u32,
-    pub name: String,
-    pub parent: u32,
-    pub group: u32,
-    pub has_terminal: bool,
-    /// It has run no program of its own, like a subshell. Only Linux tells.
-    pub is_fork: bool,
-    /// Tells it from a later process with the same id.
-    started: String,
-}
-
-/// Where a process is at home.
-pub struct Place {
-    pub pid: u32,
-    /// Its working directory, then its program if the system tells.
-    pub paths: Vec<PathBuf>,
-}
 
 /// Of every process but this one.
 pub fn places() -> Vec<Place> {
@@ -42,12 +28,6 @@ pub fn inside(dir: &Path) -> Vec<u32> {
 
 fn among(places: Vec<Place>, dir: &Path) -> Vec<u32> {
     places.iter().filter(|place| place.paths.iter().any(|path| path.starts_with(dir))).map(|place| place.pid).collect()
-}
-
-/// The process, its parent, and so on.
-pub fn lineage(all: &[Process], pid: u32) -> impl Iterator<Item = &Process> {
-    let by_id = move |pid: u32| all.iter().find(|process| process.pid == pid);
-    std::iter::successors(by_id(pid), move |process| by_id(process.parent)).take(all.len())
 }
 
 /// The others that were started by the same command line as we were, and every other vibe.
@@ -72,15 +52,6 @@ pub fn all() -> Vec<Process> {
 }
 
 impl Process {
-    pub fn is_same(&self, other: &Process) -> bool {
-        self.pid == other.pid && self.started == other.started
-    }
-
-    /// A login shell's name begins with a dash.
-    pub fn program(&self) -> &Path {
-        Path::new(self.name.trim_start_matches('-'))
-    }
-
     /// With the program first.
     pub fn arguments(&self) -> Vec<String> {
         if has_proc_fs() { proc_fs::arguments(self.pid) } else { tools::arguments(self.pid) }

@@ -4,11 +4,11 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::PathBuf;
 
-use super::{Place, Process};
+use super::facts::{Place, Process};
 
 const FORKED_WITHOUT_EXEC: u64 = 0x40;
 
-fn pids() -> impl Iterator<Item = u32> {
+pub fn pids() -> impl Iterator<Item = u32> {
     fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok())
 }
 
@@ -18,24 +18,40 @@ pub fn places() -> Vec<Place> {
 }
 
 pub fn all() -> Vec<Process> {
-    let read = |pid: u32| {
-        let stat = String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/stat")).ok()?).into_owned();
-        // The name may itself hold brackets. proc_pid_stat(5) has the fields.
-        let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
-        let fields: Vec<_> = rest.split(' ').collect();
-        let [state, parent, group, _, terminal, _, flags, ..] = fields[..] else { return None };
-        let (parent, group, started) = (parent.parse().ok()?, group.parse().ok()?, (*fields.get(19)?).to_owned());
-        (state != "Z").then(|| Process {
-            pid,
-            name: name.to_owned(),
-            parent,
-            group,
-            has_terminal: terminal != "0",
-            is_fork: flags.parse::<u64>().is_ok_and(|flags| flags & FORKED_WITHOUT_EXEC != 0),
-            started,
-        })
+    pids().filter_map(stat).filter(|(_, state)| *state != State::Exited).map(|(process, _)| process).collect()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Asleep,
+    Exited,
+    Other,
+}
+
+pub fn stat(pid: u32) -> Option<(Process, State)> {
+    read_stat(pid, &String::from_utf8_lossy(&fs::read(format!("/proc/{pid}/stat")).ok()?))
+}
+
+/// proc_pid_stat(5) has the fields. The name may itself hold brackets.
+fn read_stat(pid: u32, stat: &str) -> Option<(Process, State)> {
+    let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
+    let fields: Vec<_> = rest.split(' ').collect();
+    let [state, parent, group, _, terminal, _, flags, ..] = fields[..] else { return None };
+    let process = Process {
+        pid,
+        name: name.to_owned(),
+        parent: parent.parse().ok()?,
+        group: group.parse().ok()?,
+        has_terminal: terminal != "0",
+        is_fork: flags.parse::<u64>().is_ok_and(|flags| flags & FORKED_WITHOUT_EXEC != 0),
+        started: (*fields.get(19)?).to_owned(),
     };
-    pids().filter_map(read).collect()
+    let state = match state {
+        "S" => State::Asleep,
+        "Z" => State::Exited,
+        _ => State::Other,
+    };
+    Some((process, state))
 }
 
 pub fn arguments(pid: u32) -> Vec<String> {

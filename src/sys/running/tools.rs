@@ -6,25 +6,34 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteVec;
 
-use super::{Place, Process, lineage};
+use super::facts::{Place, Process, lineage};
 use crate::sys::{paths, process};
 
-fn output(program: &str, args: &[&str]) -> String {
+pub fn output(program: &str, args: &[&str]) -> String {
     let output = process::program(program).args(args).current_dir("/").env("LC_TIME", "C").output();
     output.map(|output| String::from_utf8_lossy(&output.stdout).into_owned()).unwrap_or_default()
 }
 
-pub fn places() -> Vec<Place> {
+/// The names of the open files that `selection` chooses, each with its process.
+pub fn lsof(selection: &[&str]) -> Vec<(u32, String)> {
+    read_lsof(&output("lsof", &[&["-w", "-n", "-P", "-Fpn"], selection].concat()))
+}
+
+/// A line `p<pid>`, then `n<name>` for each of its files.
+fn read_lsof(output: &str) -> Vec<(u32, String)> {
     let (mut found, mut pid) = (Vec::new(), None);
-    // A line `p<pid>`, then `n<path>`.
-    for line in output("lsof", &["-w", "-n", "-P", "-d", "cwd", "-Fpn"]).lines() {
+    for line in output.lines() {
         if let Some(number) = line.strip_prefix('p') {
             pid = number.parse::<u32>().ok();
-        } else if let Some((pid, path)) = pid.zip(line.strip_prefix('n')) {
-            found.push(Place { pid, paths: vec![unescaped(path)] });
+        } else if let Some((pid, name)) = pid.zip(line.strip_prefix('n')) {
+            found.push((pid, name.to_owned()));
         }
     }
     found
+}
+
+pub fn places() -> Vec<Place> {
+    lsof(&["-d", "cwd"]).into_iter().map(|(pid, path)| Place { pid, paths: vec![unescaped(&path)] }).collect()
 }
 
 /// In the C locale, as in a program that the desktop started, lsof writes `é` as `\xc3\xa9`.
@@ -35,22 +44,25 @@ fn unescaped(path: &str) -> PathBuf {
 pub fn all() -> Vec<Process> {
     let columns = ["pid=", "ppid=", "pgid=", "tty=", "stat=", "lstart=", "comm="];
     let args: Vec<_> = columns.iter().flat_map(|column| ["-o", column]).chain(["-A"]).collect();
-    let read = |line: &str| {
-        let words: Vec<_> = line.split_whitespace().collect();
-        let [pid, parent, group, terminal, state, ..] = words[..] else { return None };
-        let (pid, parent, group) = (pid.parse().ok()?, parent.parse().ok()?, group.parse().ok()?);
-        let (started, name) = (words.get(5..10)?.join(" "), paths::file_name(Path::new(&words.get(10..)?.join(" "))));
-        (!state.starts_with('Z')).then(|| Process {
-            pid,
-            name,
-            parent,
-            group,
-            has_terminal: !terminal.starts_with('?'),
-            is_fork: false,
-            started,
-        })
-    };
-    output("ps", &args).lines().filter_map(read).collect()
+    output("ps", &args).lines().filter_map(read_ps).collect()
+}
+
+/// `None` for one that has exited.
+fn read_ps(line: &str) -> Option<Process> {
+    let words: Vec<_> = line.split_whitespace().collect();
+    let [pid, parent, group, terminal, state, ..] = words[..] else { return None };
+    if state.starts_with('Z') {
+        return None;
+    }
+    Some(Process {
+        pid: pid.parse().ok()?,
+        name: paths::file_name(Path::new(&words.get(10..)?.join(" "))),
+        parent: parent.parse().ok()?,
+        group: group.parse().ok()?,
+        has_terminal: !terminal.starts_with('?'),
+        is_fork: false,
+        started: words.get(5..10)?.join(" "),
+    })
 }
 
 pub fn arguments(pid: u32) -> Vec<String> {

@@ -3,37 +3,21 @@
 //! The one-line wrapper `eval "$(command vibe "$@")"` runs everything on stdout, and a branch can
 //! be named `reboot`. Tables must stay out of its reach, yet still flow into ordinary pipes.
 
-use std::path::Path;
-
-use super::dialect::Dialect;
-use super::handover::Handover;
-
-pub fn stdout_may_be_evaluated() -> bool {
-    // Only a wrapper names one of these, and it captures every command's output.
-    if matches!(Dialect::named(), Some(Dialect::Nushell | Dialect::Powershell)) {
-        return true;
-    }
-    matches!(Handover::from_environment(), Handover::Eval(_)) && shell_is_capturing()
-}
-
-pub fn is_shell(program: &Path) -> bool {
-    const SHELLS: [&str; 14] =
-        ["sh", "bash", "dash", "ash", "zsh", "fish", "ksh", "mksh", "csh", "tcsh", "elvish", "nu", "pwsh", "busybox"];
-    SHELLS.contains(&super::program_name(program).as_str())
+#[cfg(unix)]
+pub fn shell_is_capturing() -> bool {
+    if crate::sys::has_proc_fs() { by_proc_fs::shell_is_capturing() } else { is_piped_by_a_shell() }
 }
 
 #[cfg(unix)]
-fn shell_is_capturing() -> bool {
-    if crate::sys::has_proc_fs() { proc_fs::shell_is_capturing() } else { is_piped_by_a_shell() }
-}
-
-#[cfg(unix)]
-mod proc_fs {
+mod by_proc_fs {
     use std::fs;
     use std::path::{Path, PathBuf};
     use std::time::{Duration, Instant};
 
     use rustix::fs::OFlags;
+
+    use crate::sys::running::facts::{is_shell, program_name};
+    use crate::sys::running::proc_fs::{State, stat};
 
     /// Stdout is a pipe whose read end an ancestor shell holds for itself.
     pub fn shell_is_capturing() -> bool {
@@ -41,45 +25,39 @@ mod proc_fs {
         if !pipe.to_string_lossy().starts_with("pipe:") {
             return false;
         }
-        std::iter::successors(Process::with_id("self").parent(), Process::parent).any(|process| process.captures(&pipe))
+        let parent = Ancestor(std::os::unix::process::parent_id());
+        std::iter::successors(Some(parent), Ancestor::parent).any(|ancestor| ancestor.captures(&pipe))
     }
 
-    struct Process(PathBuf);
+    struct Ancestor(u32);
 
-    impl Process {
-        fn with_id(id: &str) -> Process {
-            Process(Path::new("/proc").join(id))
+    impl Ancestor {
+        fn parent(&self) -> Option<Ancestor> {
+            stat(self.0).map(|(process, _)| Ancestor(process.parent))
         }
 
-        /// A field of `stat`, counted from the one after the name, which may itself hold spaces.
-        fn stat_field(&self, index: usize) -> Option<String> {
-            let stat = fs::read(self.0.join("stat")).ok()?;
-            let stat = String::from_utf8_lossy(&stat);
-            Some(stat.rsplit_once(") ")?.1.split(' ').nth(index)?.to_owned())
-        }
-
-        fn parent(&self) -> Option<Process> {
-            self.stat_field(1).filter(|id| id != "0").map(|id| Process::with_id(&id))
+        fn file(&self, name: &str) -> PathBuf {
+            format!("/proc/{}/{name}", self.0).into()
         }
 
         fn captures(&self, pipe: &Path) -> bool {
             // The executable, not the process name: a script's name hides its interpreter.
-            let Ok(program) = fs::read_link(self.0.join("exe")) else { return false };
-            if !super::is_shell(&program) {
+            let Ok(program) = fs::read_link(self.file("exe")) else { return false };
+            if !is_shell(&program) {
                 return false;
             }
-            let shell = crate::shell::program_name(&program);
+            let shell = program_name(&program);
             // A shell that is building a pipeline holds the read end for a moment too, so believe
             // it only when it is found asleep twice with the end in its hand.
             let deadline = Instant::now() + Duration::from_secs(1);
-            let mut sightings = 0;
+            let mut times_asleep = 0;
             loop {
-                let asleep = self.stat_field(0).is_none_or(|state| state == "S");
+                let asleep = stat(self.0).is_none_or(|(_, state)| state == State::Asleep);
                 if !self.holds_for_itself(pipe, &shell) {
                     return false;
                 }
-                sightings = if asleep { sightings + 1 } else { 0 };
-                if sightings == 2 || Instant::now() > deadline {
+                times_asleep = if asleep { times_asleep + 1 } else { 0 };
+                if times_asleep == 2 || Instant::now() > deadline {
                     return true;
                 }
                 std::thread::sleep(Duration::from_millis(2));
@@ -88,7 +66,7 @@ mod proc_fs {
 
         fn holds_for_itself(&self, pipe: &Path, shell: &str) -> bool {
             let mut held = false;
-            for entry in fs::read_dir(self.0.join("fd")).into_iter().flatten().flatten() {
+            for entry in fs::read_dir(self.file("fd")).into_iter().flatten().flatten() {
                 if !fs::read_link(entry.path()).is_ok_and(|target| target == pipe) {
                     continue;
                 }
@@ -110,7 +88,7 @@ mod proc_fs {
         }
 
         fn flags(&self, descriptor: u32) -> Option<OFlags> {
-            let info = fs::read_to_string(self.0.join(format!("fdinfo/{descriptor}"))).ok()?;
+            let info = fs::read_to_string(self.file(&format!("fdinfo/{descriptor}"))).ok()?;
             let octal = info.lines().find_map(|line| line.strip_prefix("flags:"))?;
             u32::from_str_radix(octal.trim(), 8).ok().map(OFlags::from_bits_retain)
         }
@@ -124,14 +102,12 @@ fn is_piped_by_a_shell() -> bool {
     let piped =
         rustix::fs::fstat(std::io::stdout()).is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode) == FileType::Fifo);
     let parent = std::os::unix::process::parent_id().to_string();
-    piped
-        && crate::sys::process::program("ps").args(["-o", "comm=", "-p", &parent]).output().is_ok_and(|output| {
-            is_shell(Path::new(String::from_utf8_lossy(&output.stdout).trim().trim_start_matches('-')))
-        })
+    let name = || super::tools::output("ps", &["-o", "comm=", "-p", &parent]);
+    piped && super::facts::is_shell(std::path::Path::new(name().trim().trim_start_matches('-')))
 }
 
 /// Any pipe may lead to an eval, but neither a file nor a console does.
 #[cfg(windows)]
-fn shell_is_capturing() -> bool {
+pub fn shell_is_capturing() -> bool {
     winapi_util::file::typ(winapi_util::HandleRef::stdout()).is_ok_and(|kind| kind.is_pipe())
 }

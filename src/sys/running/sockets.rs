@@ -1,0 +1,117 @@
+//! Which processes listen on which TCP ports: from `/proc`, else through lsof, or netstat on Windows.
+
+use std::collections::{BTreeSet, HashMap};
+use std::fs;
+use std::io::ErrorKind;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, TcpListener};
+use std::path::PathBuf;
+
+use super::{proc_fs, tools};
+use crate::sys::has_proc_fs;
+
+/// On IPv4 and IPv6. A machine without IPv6 fails those binds for other reasons, which do not count.
+pub fn can_listen_on(port: u16) -> bool {
+    !bind_errors(port).any(|kind| matches!(kind, ErrorKind::AddrInUse | ErrorKind::PermissionDenied))
+}
+
+/// Also one whose process we may not see.
+pub fn has_listener(port: u16) -> bool {
+    if has_proc_fs() {
+        listening().iter().any(|socket| socket.port == port)
+    } else {
+        bind_errors(port).any(|kind| kind == ErrorKind::AddrInUse)
+    }
+}
+
+pub fn listeners_on(port: u16) -> BTreeSet<u32> {
+    if has_proc_fs() {
+        let mut sockets = listening();
+        sockets.retain(|socket| socket.port == port);
+        holders(&sockets, proc_fs::pids()).into_iter().map(|(pid, _)| pid).collect()
+    } else if cfg!(windows) {
+        listeners_in_netstat(&tools::output("netstat", &["-ano"]), port)
+    } else {
+        by_lsof(&[&format!("-iTCP:{port}")]).into_iter().map(|(pid, _)| pid).collect()
+    }
+}
+
+/// The ports that these processes listen on, in order, by process.
+pub fn ports_of(pids: &BTreeSet<u32>) -> HashMap<u32, Vec<u16>> {
+    let mut ports = HashMap::<u32, Vec<u16>>::new();
+    if pids.is_empty() {
+        return ports;
+    }
+    let found = if has_proc_fs() {
+        holders(&listening(), pids.iter().copied())
+    } else {
+        let list: Vec<_> = pids.iter().map(u32::to_string).collect();
+        by_lsof(&["-a", "-p", &list.join(","), "-iTCP"])
+    };
+    for (pid, port) in found {
+        ports.entry(pid).or_default().push(port);
+    }
+    ports
+}
+
+/// Loopback too, since on macOS a wildcard bind succeeds beside a listener there.
+fn bind_errors(port: u16) -> impl Iterator<Item = ErrorKind> {
+    let addresses: [IpAddr; 4] = [
+        Ipv4Addr::LOCALHOST.into(),
+        Ipv6Addr::LOCALHOST.into(),
+        Ipv4Addr::UNSPECIFIED.into(),
+        Ipv6Addr::UNSPECIFIED.into(),
+    ];
+    addresses.into_iter().filter_map(move |address| TcpListener::bind((address, port)).err()).map(|error| error.kind())
+}
+
+#[derive(Debug, PartialEq)]
+struct Socket {
+    port: u16,
+    /// As the links in `/proc/<pid>/fd` have it.
+    name: PathBuf,
+}
+
+fn listening() -> Vec<Socket> {
+    let tables = ["tcp", "tcp6"].map(|table| fs::read_to_string(format!("/proc/net/{table}")).unwrap_or_default());
+    tables.concat().lines().filter_map(listening_socket).collect()
+}
+
+/// From a line of `/proc/net/tcp`.
+fn listening_socket(line: &str) -> Option<Socket> {
+    const LISTEN: &str = "0A";
+    let [_, local, _, LISTEN, _, _, _, _, _, inode, ..] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+        return None;
+    };
+    let port = u16::from_str_radix(local.rsplit(':').next()?, 16).ok()?;
+    Some(Socket { port, name: format!("socket:[{inode}]").into() })
+}
+
+/// Those of the processes that have one of the sockets open, each with its port.
+fn holders(sockets: &[Socket], pids: impl Iterator<Item = u32>) -> BTreeSet<(u32, u16)> {
+    let mut found = BTreeSet::new();
+    if sockets.is_empty() {
+        return found;
+    }
+    for pid in pids {
+        let descriptors = fs::read_dir(format!("/proc/{pid}/fd")).into_iter().flatten().flatten();
+        let open: Vec<_> = descriptors.filter_map(|descriptor| fs::read_link(descriptor.path()).ok()).collect();
+        found.extend(sockets.iter().filter(|socket| open.contains(&socket.name)).map(|socket| (pid, socket.port)));
+    }
+    found
+}
+
+fn by_lsof(selection: &[&str]) -> BTreeSet<(u32, u16)> {
+    let with_port = |(pid, address): (u32, String)| Some((pid, address.rsplit_once(':')?.1.parse().ok()?));
+    tools::lsof(&[selection, &["-sTCP:LISTEN"]].concat()).into_iter().filter_map(with_port).collect()
+}
+
+fn listeners_in_netstat(output: &str, port: u16) -> BTreeSet<u32> {
+    // The state's name is translated, but only a listener has port 0 for its peer.
+    let listener = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+        ["TCP", local, peer, .., pid] if local.ends_with(&format!(":{port}")) && peer.ends_with(":0") => {
+            pid.parse().ok()
+        }
+        _ => None,
+    };
+    output.lines().filter_map(listener).collect()
+}
