@@ -1,6 +1,7 @@
 //! `.vibe.toml` and its merge with `.vibe.local.toml`; the user's settings; trust.
 
 pub mod file;
+mod hook;
 pub mod recent;
 pub mod schema;
 pub mod settings;
@@ -14,14 +15,15 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
-use serde::Serialize;
 
 use crate::repo::Repo;
 use crate::ui::Ui;
 use file::ConfigFile;
+pub use hook::Hook;
 use schema::{FileConfig, ListEdit};
 pub use schema::{MergeStrategy, SyncStrategy};
 use settings::Settings;
+pub use values::Placement;
 use values::Seconds;
 
 /// The configuration in effect. Everything in it comes from trusted files.
@@ -47,46 +49,6 @@ pub struct Config {
     reviewer: ProviderConfig,
     pub review_before_ci: Option<bool>,
     pub reviewer_token_env: Option<String>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Hook {
-    PreStart,
-    PostStart,
-    PreClean,
-    PostClean,
-    PreMerge,
-    PostMerge,
-    PostReview,
-}
-
-impl Hook {
-    pub const ALL: [Hook; 7] = [
-        Hook::PreStart,
-        Hook::PostStart,
-        Hook::PreClean,
-        Hook::PostClean,
-        Hook::PreMerge,
-        Hook::PostMerge,
-        Hook::PostReview,
-    ];
-}
-
-display_as_serialized!(Hook);
-
-/// How the path of a new worktree is chosen.
-#[derive(Clone)]
-pub enum Placement {
-    Script(String),
-    Template(String),
-}
-
-impl Placement {
-    /// Within one file, the script wins.
-    pub fn new(script: Option<String>, template: Option<String>) -> Option<Placement> {
-        script.map(Placement::Script).or(template.map(Placement::Template))
-    }
 }
 
 /// A command that is given JSON and answers within a time limit.

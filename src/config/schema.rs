@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
 
-use super::Hook;
+use super::hook::Hook;
 use super::values::{Concurrency, PortName, Seconds, Strings};
 
 /// The configuration of the vibe worktree manager: `.vibe.toml` and `.vibe.local.toml`.

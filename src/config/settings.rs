@@ -6,8 +6,8 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::values::Strings;
-use super::{Placement, text, unknown_keys};
+use super::values::{Placement, Strings};
+use super::{text, unknown_keys};
 use crate::error::failure;
 use crate::sys::paths;
 use crate::sys::store::{self, Durability, Lock};

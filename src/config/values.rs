@@ -21,6 +21,20 @@ impl TryFrom<String> for PortName {
     }
 }
 
+/// How the path of a new worktree is chosen.
+#[derive(Clone)]
+pub enum Placement {
+    Script(String),
+    Template(String),
+}
+
+impl Placement {
+    /// Within one file, the script wins.
+    pub fn new(script: Option<String>, template: Option<String>) -> Option<Placement> {
+        script.map(Placement::Script).or(template.map(Placement::Template))
+    }
+}
+
 /// A list of strings, or a lone string standing for a list of one.
 pub struct Strings(pub Vec<String>);
 

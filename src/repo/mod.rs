@@ -8,24 +8,23 @@ pub mod exclude;
 mod git;
 mod history;
 mod main_worktree;
+mod oid;
 mod shared;
 pub mod status;
 pub mod worktrees;
 
 use std::cell::RefCell;
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 pub use discover::{common_dir_of, git_dir_of};
 pub use git::hooks as git_hooks;
 pub use git::locked::Locked;
 pub use git::reader::CommitInfo;
 pub use git::version as git_version;
-pub use history::base::Base;
+pub use history::ancestry::Base;
 pub use history::base_record::{BaseRecord, Starts};
 pub use history::branches::{
     BranchSettings, StartPoint, base_setting, check_branch_name, fork_setting, short_name, start_setting,
@@ -43,6 +42,7 @@ pub use history::replay::{Commit, Pick, Rewritten};
 pub use history::standing::{MergeState, Standing};
 pub use history::tracking::{Lead, RemoteBranch};
 pub use history::workbench::{Store, Workbench};
+pub use oid::Oid;
 pub use worktrees::operation::Operation;
 pub use worktrees::{Problem, Worktree};
 
@@ -50,33 +50,6 @@ use crate::sys::{files, paths, start_dir};
 use git::config::GitConfig;
 use git::reader::Reader;
 use git::{Git, Network};
-
-/// The full hexadecimal name of a git object, SHA-1 or SHA-256.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct Oid(String);
-
-impl Oid {
-    /// `None` for anything else, git's all-zero name for "nothing" included.
-    pub fn parse(text: &str) -> Option<Oid> {
-        let valid = matches!(text.len(), 40 | 64) && text.bytes().all(|byte| byte.is_ascii_hexdigit());
-        (valid && text.bytes().any(|byte| byte != b'0')).then(|| Oid(text.to_owned()))
-    }
-
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-
-    pub fn short(&self) -> &str {
-        self.0.get(..7).unwrap_or(&self.0)
-    }
-}
-
-impl fmt::Display for Oid {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Layout {

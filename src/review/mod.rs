@@ -1,20 +1,22 @@
-//! Reviews by any reviewer: the command's input, its verdict, and where verdicts are kept.
+//! Reviews by any reviewer: the command's input, and its answer.
 
 pub mod diff;
 mod outline;
 mod parse;
 pub mod report;
+mod verdict;
 
-use std::fmt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
+
+pub use verdict::{Next, Verdict};
 
 use crate::config::Provider;
 use crate::context::Context;
 use crate::error::WithHint;
-use crate::repo::{Oid, Repo};
+use crate::repo::Oid;
 use crate::sys::process;
 use crate::sys::store::{self, Durability};
 
@@ -41,80 +43,6 @@ pub struct PullRequestFacts<'a> {
     pub url: &'a str,
     pub title: &'a str,
     pub body: &'a str,
-}
-
-#[derive(PartialEq, Serialize, Deserialize)]
-pub struct Verdict {
-    pub spec_compliance: Compliance,
-    pub quality_rating: Rating,
-    pub critical: Vec<Finding>,
-    pub important: Vec<Finding>,
-    pub minor: Vec<Finding>,
-    /// Derived from the rest, never taken from the reviewer.
-    pub next: Next,
-    /// Whether the reviewer was given one. Not known of a verdict that an earlier release stored.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub had_spec: Option<bool>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Compliance {
-    Pass,
-    Fail,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Rating {
-    Approve,
-    ApproveWithMinor,
-    RequestChanges,
-    Reject,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Next {
-    Merge,
-    Fix,
-}
-
-display_as_serialized!(Compliance, Rating, Next);
-
-#[derive(PartialEq, Serialize, Deserialize)]
-pub struct Finding {
-    pub file: Option<String>,
-    pub line: Option<u64>,
-    pub message: String,
-}
-
-impl fmt::Display for Finding {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (&self.file, self.line) {
-            (Some(file), Some(line)) => write!(f, "{file}:{line}: {}", self.message),
-            (Some(file), None) => write!(f, "{file}: {}", self.message),
-            (None, _) => f.write_str(&self.message),
-        }
-    }
-}
-
-impl Verdict {
-    pub fn by_severity(&self) -> [(&'static str, &[Finding]); 3] {
-        [("Critical", &self.critical), ("Important", &self.important), ("Minor", &self.minor)]
-    }
-
-    pub fn of_commit(repo: &Repo, head: &Oid) -> Option<Verdict> {
-        store::read_cache(&file(repo, head))
-    }
-
-    pub fn keep(&self, repo: &Repo, head: &Oid) -> Result<()> {
-        store::write_json(&file(repo, head), self, Durability::Synced)
-    }
-}
-
-fn file(repo: &Repo, head: &Oid) -> PathBuf {
-    repo.data_dir().join("reviews").join(format!("{head}.json"))
 }
 
 pub struct Review {
@@ -147,7 +75,7 @@ fn keep_answer(context: &Context, head: &Oid, answer: &[u8]) -> Option<PathBuf> 
         return None;
     }
     let time = chrono::Utc::now().format("%Y%m%d-%H%M%S%.6f");
-    let file = file(&context.repo, head).with_extension(format!("{time}.txt"));
+    let file = verdict::file(&context.repo, head).with_extension(format!("{time}.txt"));
     if let Err(error) = store::write(&file, answer, Durability::Synced) {
         context.ui.warn(format_args!("{error:#}. The reviewer answered:\n{}", String::from_utf8_lossy(answer)));
         return None;

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use super::outline::{self, MESSAGE_KEYS};
-use super::{Compliance, Finding, Next, Rating, Verdict};
+use super::verdict::{Compliance, Finding, Next, Rating, Verdict};
 
 /// A struct and not a map, so that a key given twice is refused.
 #[derive(Deserialize)]

@@ -1,6 +1,6 @@
 //! A verdict, for the terminal and for GitHub.
 
-use super::{Compliance, Next, Verdict};
+use super::verdict::{Compliance, Next, Verdict};
 use crate::repo::Oid;
 use crate::ui::{Surface, Tone};
 

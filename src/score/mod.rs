@@ -4,6 +4,7 @@ pub mod changed;
 mod checks;
 mod code;
 mod finding;
+mod options;
 mod penalty;
 pub mod report;
 mod scan;
@@ -12,36 +13,14 @@ mod worse;
 use std::path::Path;
 
 use anyhow::Result;
-use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use rayon::prelude::*;
 
+pub use options::Options;
 pub use report::Report;
 
-use crate::error::failure;
 use finding::Finding;
 use penalty::Subject;
 use scan::Scan;
-
-pub struct Options {
-    pub strict: bool,
-    pub funny: bool,
-    pub max_file_lines: usize,
-    /// Findings in the files that it matches are silenced.
-    pub ignore: Gitignore,
-}
-
-impl Options {
-    /// `globs` are in gitignore syntax, relative to `root`.
-    pub fn new(root: &Path, globs: &[String], max_file_lines: usize) -> Result<Options> {
-        let mut ignore = GitignoreBuilder::new(root);
-        for glob in globs {
-            ignore
-                .add_line(None, glob)
-                .map_err(|error| failure(format!("[score] ignore: {error}"), "Mend that glob in .vibe.toml."))?;
-        }
-        Ok(Options { strict: false, funny: true, max_file_lines, ignore: ignore.build()? })
-    }
-}
 
 /// Scores everything below `root`, which is an absolute path.
 pub fn whole(root: &Path, options: &Options) -> Result<Report> {

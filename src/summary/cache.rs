@@ -7,7 +7,6 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::Subject;
 use crate::repo::{Repo, Worktree};
 use crate::sys::{paths, store};
 
@@ -26,6 +25,14 @@ pub struct Entry {
 pub struct Cache {
     file: Option<PathBuf>,
     contents: Contents,
+}
+
+/// The state that a summary describes.
+pub struct Subject<'a> {
+    pub worktree: &'a Worktree,
+    pub base: Option<&'a str>,
+    /// The digest of its uncommitted changes; `None` if it cannot be read.
+    pub changes: Option<u128>,
 }
 
 pub fn key(command: &str, subject: &Subject) -> String {

@@ -15,6 +15,7 @@ use crate::repo::{Oid, Repo, Worktree};
 use crate::sys::process;
 use crate::text;
 use cache::Cache;
+pub use cache::Subject;
 
 /// Far more than a line; it only keeps a runaway command out of the cache.
 const LONGEST: usize = 10_000;
@@ -24,13 +25,6 @@ pub struct Summary {
     pub text: String,
     /// The command failed, so this is the previous value, or nothing.
     pub stale: bool,
-}
-
-pub struct Subject<'a> {
-    pub worktree: &'a Worktree,
-    pub base: Option<&'a str>,
-    /// The digest of its uncommitted changes; `None` if it cannot be read.
-    pub changes: Option<u128>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::json;
 
-use super::Run;
+use super::run::Run;
 use crate::error::usage;
 use crate::ports::bindings::{Avoid, Binding, DEFAULT_NAME, Filter, Key};
 use crate::ports::keys::Keys;

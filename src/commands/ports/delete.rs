@@ -1,8 +1,8 @@
 use anyhow::Result;
 use serde_json::json;
 
-use super::Run;
 use super::bindings::{self, Parts, Scope};
+use super::run::Run;
 use crate::error::{failure, usage};
 use crate::ports::Registry;
 use crate::ports::bindings::{Binding, Deletion, Filter};

@@ -1,13 +1,13 @@
 mod bindings;
 mod delete;
 mod ranges;
+mod run;
 mod templates;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Subcommand;
-use serde::Serialize;
 
 pub use templates::spell_out_variables;
 
@@ -16,9 +16,9 @@ use crate::error::{failure, usage};
 use crate::ports::keys::Keys;
 use crate::ports::{Registry, SchemaStatus};
 use crate::ui::Ui;
-use crate::ui::table::Table;
 use crate::worktree::ports::Ports;
 use bindings::Scope;
+use run::Run;
 
 /// Give each worktree and service a port of its own
 #[derive(clap::Args)]
@@ -106,39 +106,6 @@ enum Auto {
     Scoped(Scoped),
     /// Print the project, branch and slugs, as JSON
     Keys,
-}
-
-/// What every subcommand needs: the database, and the form of its output.
-struct Run<'a> {
-    ui: &'a Ui,
-    db: Option<&'a Path>,
-    json: bool,
-}
-
-impl Run<'_> {
-    fn registry(&self) -> Result<Registry> {
-        Registry::open(self.db)
-    }
-
-    fn value(&self, json: &impl Serialize, bare: impl ToString) -> Result<()> {
-        if self.json { self.ui.json(json) } else { self.ui.value(&bare.to_string()) }
-    }
-
-    fn done(&self, json: &impl Serialize, message: impl std::fmt::Display) -> Result<()> {
-        if self.json {
-            return self.ui.json(json);
-        }
-        self.ui.info(message);
-        Ok(())
-    }
-
-    fn table(&self, json: &impl Serialize, table: &Table) -> Result<()> {
-        if self.json || table.is_empty() {
-            self.done(json, "There are none.")
-        } else {
-            self.ui.report(|surface| table.render(surface))
-        }
-    }
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {

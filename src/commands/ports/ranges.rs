@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::json;
 
-use super::Run;
+use super::run::Run;
 use crate::ports::ranges::Range;
 use crate::ui::table::{Cell, Fit, Table};
 

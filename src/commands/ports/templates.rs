@@ -5,8 +5,8 @@ use std::ffi::OsString;
 use anyhow::Result;
 use serde_json::json;
 
-use super::Run;
 use super::bindings::Scope;
+use super::run::Run;
 use crate::ports::templates::{Variables, is_variable_name};
 use crate::sys::start_dir;
 use crate::ui::table::{Cell, Fit, Table};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::Args;
+use super::args::Args;
 use crate::commands::dialogs::start::{self, Manner, OnFork, Request, SetupFlags, Steps};
 use crate::context::Context;
 use crate::error::failure;

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Context as _, Result};
 use serde::Serialize;
 
-use super::{Args, checkout, spec};
+use super::args::Args;
+use super::{checkout, spec};
 use crate::commands::dialogs::fork;
 use crate::config::{Config, Hook, Provider};
 use crate::context::Context;

@@ -4,12 +4,15 @@
 //! again finishes an interrupted set-up and never repeats a finished one.
 
 pub mod existing;
+mod extras;
 mod submodule_config;
 
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
+
+pub use extras::{Extras, Hooks, Parts};
 
 use crate::config::{Config, Hook};
 use crate::context::Context;
@@ -31,33 +34,6 @@ use crate::worktree::{environment, surroundings};
 
 /// In the administrative directory.
 const LOCK: &str = "vibe-setup.lock";
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Hooks {
-    Run,
-    /// Ours are skipped, and git's own run.
-    Skip,
-    /// None runs, not even git's own, for a fork's sake.
-    Forbidden,
-}
-
-/// What the flags add to a set-up, or leave out of it.
-#[derive(Clone, Copy, Default)]
-pub struct Parts {
-    pub no_copy: bool,
-    pub copy_untracked: bool,
-    pub copy_modified: bool,
-    pub no_submodules: bool,
-}
-
-/// What a set-up consists of.
-#[derive(Clone, Copy)]
-pub struct Extras {
-    pub hooks: Hooks,
-    pub parts: Parts,
-    pub checkout: bool,
-    pub carry: bool,
-}
 
 /// The right to set this worktree up; `None` while another process is past the checkout and still at it.
 fn claim(worktree: &Worktree) -> Result<Option<Lock>> {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::{Extras, Hooks};
+use super::extras::{Extras, Hooks};
 use crate::config::file::ConfigFile;
 use crate::config::trust::{self, Trust};
 use crate::config::{Config, Hook};

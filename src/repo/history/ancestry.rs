@@ -8,12 +8,19 @@ use std::io::{BufRead, BufReader};
 use anyhow::{Context, Result};
 use fixedbitset::FixedBitSet;
 
+use crate::repo::Oid;
 use crate::repo::git::Git;
-use crate::repo::{Base, Oid};
 
 /// git lists commits by date, and dates can be out of order. Reading at least this many keeps a
 /// wrong clock from cutting the walk short.
 const FIRST_BATCH: usize = 1000;
+
+#[derive(Clone, Debug)]
+pub struct Base {
+    /// Without the remote's name.
+    pub name: String,
+    pub tip: Oid,
+}
 
 #[derive(Clone, Copy)]
 pub struct Question<'a> {

@@ -5,20 +5,13 @@ use std::collections::HashMap;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::ancestry;
+use super::ancestry::{self, Base};
 use super::branches::BASE_KEY;
 use crate::repo::{Layout, Oid, Repo, Worktree};
 use crate::sys::{paths, store};
 
 /// In the order in which they win a tie, after the default branch and before release branches.
 const WELL_KNOWN: [&str; 4] = ["main", "master", "develop", "trunk"];
-
-#[derive(Clone, Debug)]
-pub struct Base {
-    /// Without the remote's name.
-    pub name: String,
-    pub tip: Oid,
-}
 
 /// Answers of the history walk, valid for as long as no candidate moves.
 #[derive(Default, Serialize, Deserialize)]

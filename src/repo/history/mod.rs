@@ -1,7 +1,7 @@
 //! Branches and commits: bases, landing, diffs and remotes.
 
-mod ancestry;
-pub mod base;
+pub mod ancestry;
+mod base;
 pub mod base_record;
 pub mod branches;
 pub mod catch_up;

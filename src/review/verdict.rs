@@ -1,0 +1,84 @@
+//! A verdict, and where it is kept. It is a stored format.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::repo::{Oid, Repo};
+use crate::sys::store::{self, Durability};
+
+#[derive(PartialEq, Serialize, Deserialize)]
+pub struct Verdict {
+    pub spec_compliance: Compliance,
+    pub quality_rating: Rating,
+    pub critical: Vec<Finding>,
+    pub important: Vec<Finding>,
+    pub minor: Vec<Finding>,
+    /// Derived from the rest, never taken from the reviewer.
+    pub next: Next,
+    /// Whether the reviewer was given one. Not known of a verdict that an earlier release stored.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub had_spec: Option<bool>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Compliance {
+    Pass,
+    Fail,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Rating {
+    Approve,
+    ApproveWithMinor,
+    RequestChanges,
+    Reject,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Next {
+    Merge,
+    Fix,
+}
+
+display_as_serialized!(Compliance, Rating, Next);
+
+#[derive(PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    pub file: Option<String>,
+    pub line: Option<u64>,
+    pub message: String,
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.file, self.line) {
+            (Some(file), Some(line)) => write!(f, "{file}:{line}: {}", self.message),
+            (Some(file), None) => write!(f, "{file}: {}", self.message),
+            (None, _) => f.write_str(&self.message),
+        }
+    }
+}
+
+impl Verdict {
+    pub fn by_severity(&self) -> [(&'static str, &[Finding]); 3] {
+        [("Critical", &self.critical), ("Important", &self.important), ("Minor", &self.minor)]
+    }
+
+    pub fn of_commit(repo: &Repo, head: &Oid) -> Option<Verdict> {
+        store::read_cache(&file(repo, head))
+    }
+
+    pub fn keep(&self, repo: &Repo, head: &Oid) -> Result<()> {
+        store::write_json(&file(repo, head), self, Durability::Synced)
+    }
+}
+
+pub(super) fn file(repo: &Repo, head: &Oid) -> PathBuf {
+    repo.data_dir().join("reviews").join(format!("{head}.json"))
+}
