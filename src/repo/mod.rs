@@ -26,19 +26,19 @@ pub use git::reader::CommitInfo;
 pub use git::version as git_version;
 pub use history::ancestry::Base;
 pub use history::base_record::{BaseRecord, Starts};
-pub use history::branches::{
-    BranchSettings, StartPoint, base_setting, check_branch_name, fork_setting, short_name, start_setting,
-};
+pub use history::branches::StartPoint;
 pub use history::catch_up::{Onto, Rebase};
 pub use history::fetch::Login;
 pub use history::forks;
 pub use history::landing::Landing;
 pub use history::merge_output::Merged;
+pub use history::names::{check_branch_name, short_name};
 pub use history::own::Own;
 pub use history::parent::{Parent, Parents};
 pub use history::patch::Patch;
 pub use history::remote::normalize_url;
 pub use history::replay::{Commit, Pick, Rewritten};
+pub use history::settings::{BranchSettings, base_setting, fork_setting, start_setting};
 pub use history::standing::{MergeState, Standing};
 pub use history::tracking::{Lead, RemoteBranch};
 pub use history::workbench::{Store, Workbench};

@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::ancestry::{self, Base};
-use super::branches::BASE_KEY;
+use super::settings::BASE_KEY;
 use crate::repo::{Layout, Oid, Repo, Worktree};
 use crate::sys::{paths, store};
 

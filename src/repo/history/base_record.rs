@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::branches::{BASE_KEY, START_KEY};
+use super::settings::{BASE_KEY, START_KEY};
 use crate::repo::{Locked, Oid, Repo};
 
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]

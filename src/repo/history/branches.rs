@@ -1,48 +1,17 @@
-//! Branches: their names, where they start, and their settings.
+//! Branches: where they stand, here and on the remotes, and how they are made, moved and deleted.
 
 use std::path::Path;
 
 use anyhow::Result;
 
-use crate::error::failure;
+use super::names::check_branch_name;
 use crate::repo::{Locked, Oid, Repo, Worktree};
-
-/// `branch.<name>.vibebase`, which `git branch -m` carries along and `git branch -d` drops.
-pub(in crate::repo) const BASE_KEY: &str = "vibebase";
-
-/// Beside it: the commit that the branch started at.
-pub(super) const START_KEY: &str = "vibestart";
-
-/// Set on a branch that came from somebody's fork.
-pub(super) const FORK_KEY: &str = "vibefork";
-
-/// A branch's section of git's config: its upstream and recorded base, among others.
-pub type BranchSettings = Vec<(String, String)>;
 
 #[derive(Clone)]
 pub struct StartPoint {
     pub commit: Oid,
     /// The full name, when it is a branch or a remote-tracking branch.
     pub branch: Option<String>,
-}
-
-pub fn check_branch_name(name: &str) -> Result<()> {
-    let hint = if name.starts_with('-') {
-        "Choose a name that does not begin with `-`, which git would read as an option."
-    } else if ["HEAD", "@"].contains(&name) {
-        "git reserves that name; choose another."
-    } else if name.contains('\0') || !git2::Reference::is_valid_name(&format!("refs/heads/{name}")) {
-        "Choose a name without spaces, `..` or any of `~^:?*[\\`; see `git help check-ref-format`."
-    } else {
-        return Ok(());
-    };
-    // Scripts match either wording.
-    Err(failure(format!("invalid name: '{name}' is not a valid branch name"), hint))
-}
-
-/// `main` for `refs/heads/main`, and `origin/main` for `refs/remotes/origin/main`.
-pub fn short_name(reference: &str) -> &str {
-    reference.splitn(3, '/').last().unwrap_or(reference)
 }
 
 impl Repo {
@@ -156,47 +125,6 @@ impl Repo {
         Ok(self.remotes_with_branch(revision)?.into_iter().next().map(|(_, point)| point))
     }
 
-    /// Where the file system ignores case, `Main` is `main`'s file, and `Feat/a` lands in the directory of `feat/b`.
-    /// git allows either, and loses track of the branch once it packs its refs.
-    pub fn check_case_of_branch(&self, name: &str, leaving: Option<&str>) -> Result<()> {
-        let config = self.config()?;
-        let refs_are_files = config.get("extensions.refstorage").is_none_or(|storage| storage == "files");
-        if !config.is_on("core.ignorecase") || !refs_are_files || self.has_branch_spelled(name)? {
-            return Ok(());
-        }
-        if name.eq_ignore_ascii_case("HEAD") {
-            return Err(failure(format!("this file system cannot tell '{name}' from HEAD"), "Choose another name."));
-        }
-        for reference in self.reader.names_starting_with("refs/heads/")? {
-            let other = short_name(&reference);
-            let mut parts = std::iter::zip(name.split('/'), other.split('/'));
-            let Some((ours, theirs)) = parts.find(|(ours, theirs)| ours != theirs) else { continue };
-            let is_only_its_file = leaving == Some(other) && parts.next().is_none();
-            if ours.to_lowercase() == theirs.to_lowercase() && !is_only_its_file {
-                let message =
-                    format!("this file system cannot tell '{ours}' from the '{theirs}' of the branch '{other}'");
-                return Err(failure(message, format!("Spell it '{theirs}', or choose another name.")));
-            }
-        }
-        Ok(())
-    }
-
-    /// git cannot have both `a` and `a/b`. The branch `leaving` is about to go.
-    pub fn check_room_for_branch(&self, name: &str, leaving: Option<&str>) -> Result<()> {
-        self.check_case_of_branch(name, leaving)?;
-        let mut in_the_way = self.reader.names_starting_with(&format!("refs/heads/{name}/"))?;
-        for (slash, _) in name.match_indices('/') {
-            in_the_way.extend(self.branch_tip(&name[..slash])?.map(|_| format!("refs/heads/{}", &name[..slash])));
-        }
-        match in_the_way.iter().find(|other| other.strip_prefix("refs/heads/") != leaving) {
-            Some(other) => Err(failure(
-                format!("git cannot have a branch '{name}' beside {other}"),
-                "Choose another name, or rename that branch.",
-            )),
-            None => Ok(()),
-        }
-    }
-
     /// The line of its reflog that tells best how it got to `tip`, for the reflog of a branch that is made again.
     pub fn reflog_summary(&self, branch: &str, tip: &Oid) -> Result<Option<String>> {
         let mut reflog = self.git().reflog(&format!("refs/heads/{branch}"))?;
@@ -204,57 +132,9 @@ impl Repo {
         let telling = reflog.iter().find(|entry| entry.made_the_commit() || entry.action.contains("(finish)"));
         Ok(telling.or(reflog.last()).map(|entry| entry.action.clone()).filter(|action| !action.is_empty()))
     }
-
-    pub fn branch_settings(&self, branch: &str) -> Result<BranchSettings> {
-        let prefix = format!("branch.{branch}.");
-        let own = |(key, value): (&str, &str)| {
-            key.strip_prefix(&prefix).filter(|key| !key.contains('.')).map(|key| (key.to_owned(), value.to_owned()))
-        };
-        Ok(self.config()?.entries().filter_map(own).collect())
-    }
-}
-
-/// For a new branch. `base` is the full name of the branch that it starts from.
-pub fn base_setting(base: &str) -> (String, String) {
-    (BASE_KEY.to_owned(), base.to_owned())
-}
-
-pub fn start_setting(commit: &Oid) -> (String, String) {
-    (START_KEY.to_owned(), commit.to_string())
-}
-
-pub fn fork_setting() -> (String, String) {
-    (FORK_KEY.to_owned(), "true".to_owned())
 }
 
 impl Locked<'_> {
-    /// Adds those that are absent, and drops what an earlier branch of this name left of ours.
-    pub fn set_branch_settings(&self, name: &str, settings: &BranchSettings) -> Result<()> {
-        let present = self.branch_settings(name)?;
-        for stale in present.iter().filter(|setting| !settings.contains(setting)) {
-            if [BASE_KEY, START_KEY, FORK_KEY].contains(&stale.0.as_str()) {
-                self.unset(name, stale)?;
-            }
-        }
-        for (key, value) in settings.iter().filter(|setting| !present.contains(setting)) {
-            self.configure(&["--add", &format!("branch.{name}.{key}"), value])?;
-        }
-        Ok(())
-    }
-
-    /// For a branch that did not come about.
-    pub fn forget_settings_if_absent(&self, name: &str, settings: &BranchSettings) -> Result<()> {
-        if self.branch_tip(name)?.is_some() {
-            return Ok(());
-        }
-        let present = self.branch_settings(name)?;
-        settings.iter().filter(|setting| present.contains(setting)).try_for_each(|setting| self.unset(name, setting))
-    }
-
-    fn unset(&self, name: &str, (key, value): &(String, String)) -> Result<()> {
-        self.configure(&["--fixed-value", "--unset-all", &format!("branch.{name}.{key}"), value])
-    }
-
     pub fn create_branch(&self, name: &str, commit: &Oid, reflog: &str) -> Result<()> {
         // The empty old value makes git refuse if the branch exists.
         self.change(self.git().args(["update-ref", "-m", reflog, &format!("refs/heads/{name}"), commit.as_str(), ""]))
@@ -270,10 +150,6 @@ impl Locked<'_> {
         self.change(self.git().args(["branch", "--quiet", "--track", "--", name, upstream]))
     }
 
-    pub fn mark_as_fork(&self, name: &str) -> Result<()> {
-        self.configure(&[&format!("branch.{name}.{FORK_KEY}"), "true"])
-    }
-
     pub fn rename_branch(&self, old: &str, new: &str) -> Result<()> {
         let mut git = self.git().args(["branch", "--move"]);
         if old.to_lowercase() == new.to_lowercase() && !self.has_branch_spelled(new)? {
@@ -281,16 +157,6 @@ impl Locked<'_> {
             git = git.arg("--force");
         }
         self.change(git.args(["--", old, new]))
-    }
-
-    /// Branches that were started from a renamed one keep it as their base.
-    pub fn follow_renamed_base(&self, old: &str, new: &str) -> Result<()> {
-        let (config, old_base) = (self.config()?, format!("refs/heads/{old}"));
-        let dependants = config.entries().filter(|(key, value)| key.ends_with(BASE_KEY) && *value == old_base);
-        for (key, _) in dependants {
-            self.configure(&[key, &format!("refs/heads/{new}")])?;
-        }
-        Ok(())
     }
 
     /// With its settings, and only if it is still at `tip`.

@@ -3,7 +3,8 @@
 use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
-use super::branches::{StartPoint, check_branch_name};
+use super::branches::StartPoint;
+use super::names::check_branch_name;
 use super::tracking::RemoteBranch;
 use crate::error::WithHint;
 use crate::repo::git::Git;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::branches::{BASE_KEY, FORK_KEY};
+use super::settings::{BASE_KEY, FORK_KEY};
 use crate::repo::{Locked, Oid, Repo, Worktree};
 use crate::sys::store;
 

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::branches::BASE_KEY;
+use super::settings::BASE_KEY;
 use crate::repo::{Oid, Repo};
 
 impl Repo {

@@ -1,29 +1,25 @@
-//! What an operation meant to do and how far it got: `<git dir>/vibe/operations/<time>-<id>.jsonl`.
+//! What an operation meant to do, and how far it got.
 //!
-//! Lines are only ever appended, which seldom needs free space. Until the operation is over, the file
-//! is in `open/`, so that no command has to look through the hundreds that are over. The process that
-//! runs it holds a lock on the file, so one that is open and unlocked was interrupted.
+//! Lines are only ever appended, which seldom needs free space. The process that runs the operation holds a lock on
+//! the file, so one that is open and unlocked was interrupted.
+
+mod stored;
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
-use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
+
+pub use stored::{Stored, are_due_for_a_sweep, finish_sweep, open, stored};
 
 use super::fingerprint::Fingerprint;
 use super::steps::Step;
 use crate::repo::{Locked, Repo};
-use crate::sys::{files, paths, store};
+use crate::sys::{files, paths};
 
 const VERSION: u32 = 1;
-const OPEN: &str = "open";
-const KEPT: &str = "kept";
-/// Holds the time of the newest record.
-const LATEST: &str = "latest";
-/// Its time is that of the last look for expired records.
-const SWEPT: &str = "swept";
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -69,86 +65,7 @@ enum Line {
     Left(Fingerprint),
 }
 
-/// A record's file, of which only the name has been read.
-#[derive(Clone)]
-pub struct Stored {
-    path: PathBuf,
-    pub id: String,
-    /// When it ended, or else began.
-    pub time: DateTime<Utc>,
-}
-
-fn directory(repo: &Repo) -> PathBuf {
-    repo.private_dir("operations")
-}
-
-/// Oldest first.
-pub fn stored(repo: &Repo) -> Vec<Stored> {
-    let mut all = open(repo);
-    all.extend(stored_in(&directory(repo)));
-    all.sort_by_key(|stored| stored.time);
-    all
-}
-
-/// Those that are at work or were interrupted, oldest first.
-pub fn open(repo: &Repo) -> Vec<Stored> {
-    stored_in(&directory(repo).join(OPEN))
-}
-
-fn stored_in(dir: &Path) -> Vec<Stored> {
-    let parse = |path: PathBuf| {
-        let (micros, id) = path.file_name()?.to_str()?.strip_suffix(".jsonl")?.split_once('-')?;
-        Some(Stored { id: id.to_owned(), time: DateTime::from_timestamp_micros(micros.parse().ok()?)?, path })
-    };
-    let mut found: Vec<_> =
-        fs::read_dir(dir).into_iter().flatten().flatten().filter_map(|file| parse(file.path())).collect();
-    found.sort_by_key(|stored| stored.time);
-    found
-}
-
-/// Once a day is enough, since they take little space and an expired one is never undone.
-pub fn are_due_for_a_sweep(repo: &Repo) -> bool {
-    let swept = directory(repo).join(SWEPT).metadata().and_then(|metadata| metadata.modified());
-    swept.is_ok_and(|time| time.elapsed().is_ok_and(|age| age.as_secs() > 24 * 60 * 60))
-}
-
 impl Stored {
-    /// An open one that is later than every other, whatever the clock has done.
-    fn newest(dir: &Path, id: String) -> Stored {
-        let latest = fs::read_to_string(dir.join(LATEST)).ok().and_then(|micros| micros.parse::<i64>().ok());
-        let after_latest = latest.and_then(|micros| DateTime::from_timestamp_micros(micros.saturating_add(1)));
-        let time = Utc::now().max(after_latest.unwrap_or_default());
-        let _ = store::overwrite(&dir.join(LATEST), time.timestamp_micros().to_string().as_bytes());
-        Stored { path: dir.join(OPEN).join(format!("{}-{id}.jsonl", time.timestamp_micros())), id, time }
-    }
-
-    fn directory(&self) -> &Path {
-        self.path.ancestors().nth(if self.is_open() { 2 } else { 1 }).unwrap_or(&self.path)
-    }
-
-    fn closed(&self) -> Stored {
-        Stored { path: self.directory().join(paths::file_name(&self.path)), ..self.clone() }
-    }
-
-    pub fn is_open(&self) -> bool {
-        self.path.parent().is_some_and(|dir| dir.ends_with(OPEN))
-    }
-
-    pub fn is_expired(&self, keep_days: u32) -> bool {
-        Utc::now().signed_duration_since(self.time) >= chrono::TimeDelta::days(keep_days.into())
-    }
-
-    /// For the bytes that its steps need.
-    pub fn kept_dir(&self) -> PathBuf {
-        self.directory().join(format!("{}.{KEPT}", self.id))
-    }
-
-    pub fn create_kept_dir(&self) -> Result<PathBuf> {
-        let dir = self.kept_dir();
-        files::create_private_dir(&dir).with_context(|| format!("cannot create {}", dir.display()))?;
-        Ok(dir)
-    }
-
     /// Reads it and takes its lock. `None` while its process is at work, or if it has just ended.
     pub fn claim(&self, locked: &Locked) -> Result<Option<Record>> {
         let file = match File::options().read(true).append(true).open(&self.path) {
@@ -185,25 +102,6 @@ impl Stored {
         }
         Ok(record)
     }
-
-    pub fn delete(&self) -> Result<()> {
-        let removed = files::remove_tree(&self.path).and(files::remove_tree(&self.kept_dir()));
-        removed.with_context(|| format!("cannot delete {}", self.path.display()))
-    }
-}
-
-/// Ends a sweep, by deleting the kept bytes that a kill parted from their record.
-pub fn finish_sweep(locked: &Locked) {
-    let _ = filetime::set_file_mtime(directory(locked).join(SWEPT), filetime::FileTime::now());
-    let wanted: Vec<_> = stored(locked).iter().map(Stored::kept_dir).collect();
-    for file in fs::read_dir(directory(locked)).into_iter().flatten().flatten() {
-        // A record that is being renamed can be missed, so only what has lain untouched counts.
-        let age = file.metadata().and_then(|metadata| metadata.modified()).ok().and_then(|time| time.elapsed().ok());
-        let is_kept_dir = file.path().extension().is_some_and(|extension| extension == KEPT);
-        if is_kept_dir && !wanted.contains(&file.path()) && age.is_some_and(|age| age.as_secs() > 60 * 60) {
-            let _ = files::remove_tree(&file.path());
-        }
-    }
 }
 
 pub struct Record {
@@ -230,13 +128,7 @@ impl Record {
     }
 
     pub fn create(locked: &Locked, command: &Command) -> Result<Record> {
-        let unique = format!("{} {:?}", std::process::id(), std::time::SystemTime::now());
-        let dir = directory(locked);
-        files::create_private_dir(&dir)
-            .and_then(|()| fs::create_dir_all(dir.join(OPEN)))
-            .with_context(|| format!("cannot create {}", dir.display()))?;
-        let _ = File::create_new(dir.join(SWEPT));
-        let stored = Stored::newest(&dir, paths::file_key(Path::new(&unique))[..8].to_owned());
+        let stored = Stored::next_in(locked)?;
         let file = File::options()
             .append(true)
             .create_new(true)
@@ -316,13 +208,13 @@ impl Record {
 
     /// Makes it the latest, and under way.
     pub fn reopen(&mut self) -> Result<()> {
-        self.rename(Stored::newest(self.stored.directory(), self.stored.id.clone()))
+        self.rename(self.stored.renewed())
     }
 
     /// Ends it as the latest. One with steps still to run stays open, and one with none in effect is deleted.
     pub fn close(mut self) -> Result<()> {
         if self.next_step().is_none() {
-            let closed = Stored::newest(self.stored.directory(), self.stored.id.clone()).closed();
+            let closed = self.stored.renewed().closed();
             self.end_as(closed)?;
         }
         Ok(())

@@ -1,0 +1,96 @@
+//! Prepares a command: its shell, its environment and its process group.
+
+use std::ffi::{OsStr, OsString};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::OnceLock;
+
+/// Set when vibe runs from a git hook or a shell wrapper; they would aim a child at the wrong place.
+const NOT_INHERITED: [&str; 7] = [
+    "GIT_DIR",
+    "GIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_COMMON_DIR",
+    "GIT_PREFIX",
+    "GIT_IMPLICIT_WORK_TREE",
+    "VIBE_CD_FILE",
+];
+
+static WITHHELD: OnceLock<Vec<OsString>> = OnceLock::new();
+
+/// Returns a variable's value, and keeps it from every child from now on, under whatever name it goes.
+pub fn withhold_secret(variable: &str) -> Option<String> {
+    let secret = std::env::var(variable).ok().filter(|secret| !secret.is_empty())?;
+    WITHHELD.get_or_init(|| std::env::vars_os().filter(|(_, value)| *value == *secret).map(|(name, _)| name).collect());
+    Some(secret)
+}
+
+/// Gives a withheld secret back to the one program that it is for.
+pub fn with_withheld(command: &mut Command) -> &mut Command {
+    command.envs(WITHHELD.get().into_iter().flatten().filter_map(|name| Some((name, std::env::var_os(name)?))))
+}
+
+pub fn program(name: impl AsRef<OsStr>) -> Command {
+    let mut command = Command::new(name);
+    for variable in
+        NOT_INHERITED.iter().map(OsStr::new).chain(WITHHELD.get().into_iter().flatten().map(OsString::as_os_str))
+    {
+        command.env_remove(variable);
+    }
+    command
+}
+
+/// A user's command line, to be run in `dir`.
+pub fn shell(script: &str, dir: &Path) -> Command {
+    let mut command = interpreter(script);
+    command.current_dir(dir).env("PWD", dir);
+    command
+}
+
+/// What the user typed after `--`. Several words are passed on exactly as they are, and one is a command line.
+pub fn typed(words: &[OsString], dir: &Path) -> Command {
+    if let [script] = words
+        && let Some(script) = script.to_str().filter(|script| !dir.join(script).is_file())
+    {
+        return shell(script, dir);
+    }
+    let mut command = program(words.first().map_or(OsStr::new(""), OsString::as_os_str));
+    command.args(words.iter().skip(1)).current_dir(dir).env("PWD", dir);
+    command
+}
+
+#[cfg(unix)]
+fn interpreter(script: &str) -> Command {
+    use std::sync::LazyLock;
+    // People write `$'\t'` and `[[`, which dash misreads.
+    static SHELL: LazyLock<&str> = LazyLock::new(|| if which::which("bash").is_ok() { "bash" } else { "sh" });
+    let mut command = program(*SHELL);
+    command.args(["-c", "--", script]);
+    command
+}
+
+#[cfg(windows)]
+fn interpreter(script: &str) -> Command {
+    use std::os::windows::process::CommandExt;
+    let mut command = program("cmd");
+    command.arg("/C").raw_arg(script);
+    command
+}
+
+/// Takes the child out of reach of signals that are aimed at our process group.
+pub fn own_group(command: &mut Command) -> &mut Command {
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(command, 0);
+    command
+}
+
+/// Starts work that outlives this process and holds none of its streams open.
+pub fn detach(command: &mut Command) -> std::io::Result<()> {
+    own_group(command).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
+}
+
+/// Lowers the priority of this thread and of those that it starts, for work that nobody waits for.
+pub fn give_way() {
+    #[cfg(unix)]
+    let _ = rustix::process::nice(19);
+}
