@@ -4,8 +4,7 @@ use anyhow::Result;
 
 use super::row::Row;
 use super::table::merge_tone;
-use crate::repo::worktrees::changes::Changed;
-use crate::repo::{Base, MergeState, Repo, Standing, Worktree, status};
+use crate::repo::{Base, Changed, MergeState, Repo, Standing, Worktree, status};
 use crate::text;
 use crate::ui::Tone;
 use crate::ui::preview::{Preview, Section};

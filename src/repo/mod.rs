@@ -20,6 +20,7 @@ use std::rc::Rc;
 use anyhow::Result;
 
 pub use discover::{common_dir_of, git_dir_of};
+pub use git::diff::{Blob, Changed};
 pub use git::hooks as git_hooks;
 pub use git::locked::Locked;
 pub use git::reader::CommitInfo;

@@ -30,3 +30,12 @@ impl fmt::Display for Oid {
         f.write_str(&self.0)
     }
 }
+/// As git's `--stdin` takes them.
+pub fn lines(names: impl IntoIterator<Item = impl fmt::Display>) -> String {
+    names.into_iter().map(|name| format!("{name}\n")).collect()
+}
+
+/// Likewise, for the commits at which a walk is to stop.
+pub fn excluded(names: impl IntoIterator<Item = impl fmt::Display>) -> String {
+    names.into_iter().map(|name| format!("^{name}\n")).collect()
+}

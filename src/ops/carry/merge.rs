@@ -10,7 +10,8 @@ use bstr::ByteSlice;
 
 use super::side::Side;
 use crate::ops::steps::{PathChange, Version};
-use crate::repo::status::carry::{self, Blob, Flag, Staged};
+use crate::repo::Blob;
+use crate::repo::status::carry::{self, Flag, Staged};
 use crate::worktree::kept::{Content, Kept};
 
 /// The paths of one file, which differ only if one side has renamed it.

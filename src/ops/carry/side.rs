@@ -7,8 +7,8 @@ use anyhow::{Context, Result, bail};
 use rayon::prelude::*;
 
 use crate::ops::steps::Version;
-use crate::repo::status::carry::{self, Blob, Staged};
-use crate::repo::{Oid, Repo};
+use crate::repo::status::carry::{self, Staged};
+use crate::repo::{Blob, Oid, Repo};
 use crate::worktree::kept::{Content, Kept};
 
 pub struct Side<'a> {

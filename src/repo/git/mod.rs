@@ -1,6 +1,8 @@
 //! Runs the git program.
 
 pub mod config;
+pub mod diff;
+pub mod fetch_head;
 pub mod hooks;
 pub mod locked;
 pub mod reader;
@@ -237,6 +239,11 @@ impl Git {
             false => anyhow!(message),
         }
     }
+}
+
+/// The setting that makes the merge driver of this name merge as git does by itself.
+pub fn plain_merge_driver(name: &str) -> String {
+    format!("merge.{name}.driver=git merge-file -q %A %O %B")
 }
 
 /// The fields of `-z` output.

@@ -11,7 +11,7 @@ use chrono::{DateTime, FixedOffset};
 
 use super::Git;
 use super::reflog::ReflogEntry;
-use crate::repo::Oid;
+use crate::repo::{Oid, oid};
 
 pub enum Reader {
     Library(git2::Repository),
@@ -122,7 +122,7 @@ impl Reader {
             Reader::Program { .. } if names.is_empty() => Ok(Vec::new()),
             Reader::Program { common_dir, .. } => {
                 let git = Git::for_git_dir(common_dir).env("GIT_NO_LAZY_FETCH", "1");
-                let input: String = names.iter().map(|name| format!("{name}\n")).collect();
+                let input = oid::lines(names);
                 let found = git.args(["rev-list", "--no-walk", "--ignore-missing", "--stdin"]).input(input).text()?;
                 Ok(found.lines().filter_map(Oid::parse).collect())
             }
@@ -149,7 +149,7 @@ impl Reader {
             .offline()
             .args(["rev-list", "--no-walk", "--ignore-missing", "--no-commit-header", "--encoding=UTF-8"])
             .args(["--format=%H %cI %s", "--stdin"])
-            .input(left.iter().map(|oid| format!("{oid}\n")).collect::<String>())
+            .input(oid::lines(left))
             .text()?;
         let parse = |line: &str| {
             let [oid, time, subject] = line.splitn(3, ' ').collect::<Vec<_>>()[..] else { return None };

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::settings::{BASE_KEY, FORK_KEY};
-use crate::repo::{Locked, Oid, Repo, Worktree};
+use crate::repo::{Locked, Oid, Repo, Worktree, oid};
 use crate::sys::store;
 
 /// In the administrative directory. It stays whatever is checked out later, as the fork's untracked files may.
@@ -53,7 +53,7 @@ impl Repo {
         }
         let Some(commit) = commit.filter(|_| !forks.is_empty()) else { return Ok(false) };
         let (local, remote) = self.long_lived_tips()?;
-        let accepted: String = local.iter().chain(&remote).map(|tip| format!("^{tip}\n")).collect();
+        let accepted = oid::excluded(local.iter().chain(&remote));
         let beyond_accepted = |wanted: String| {
             let git = self.git().env("GIT_NO_LAZY_FETCH", "1");
             git.args(["rev-list", "--ignore-missing", "--stdin"]).input(wanted + &accepted).text()

@@ -10,8 +10,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use bstr::ByteSlice;
 
+use crate::repo::git::diff::{Lines, numstat_record};
 use crate::repo::git::scratch::ScratchObjects;
-use crate::repo::git::{Git, Network, records};
+use crate::repo::git::{Git, Network, plain_merge_driver, records};
 use crate::repo::{Oid, Repo};
 use crate::sys::paths;
 
@@ -21,7 +22,7 @@ const FILES_FOLLOWED: usize = 100;
 const COMMITS_TRIED: usize = 30;
 
 /// Lines added and removed, by path. A squashed or rebased commit usually keeps these.
-type Shape = BTreeMap<Vec<u8>, Vec<u8>>;
+type Shape = BTreeMap<Vec<u8>, Lines>;
 
 /// Can be shared between threads, which [`Repo`] cannot.
 pub struct Judge {
@@ -166,8 +167,7 @@ impl Judge {
 
     fn merge_changes_nothing(&self, commit: &str, other: &str) -> Result<bool> {
         // A driver such as `merge=ours` would drop the branch's side and call that a clean merge.
-        let plain = |git: Git, driver| git.setting(format!("merge.{driver}.driver=git merge-file -q %A %O %B"));
-        let git = self.merge_drivers.iter().fold(self.trial(), plain);
+        let git = self.merge_drivers.iter().map(|name| plain_merge_driver(name)).fold(self.trial(), Git::setting);
         let Some(merged) = git.args(["merge-tree", "--write-tree", commit, other]).optional()? else {
             return Ok(false);
         };
@@ -179,8 +179,6 @@ impl Judge {
     }
 }
 
-/// Splits `<added>\t<removed>\t<path>`.
-fn shape_line(record: &[u8]) -> Option<(Vec<u8>, Vec<u8>)> {
-    let second_tab = record.find_iter("\t").nth(1)?;
-    Some((record[second_tab + 1..].to_vec(), record[..second_tab].to_vec()))
+fn shape_line(record: &[u8]) -> Option<(Vec<u8>, Lines)> {
+    numstat_record(record).map(|(path, lines)| (path.to_vec(), lines))
 }

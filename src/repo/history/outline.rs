@@ -3,8 +3,7 @@
 use anyhow::Result;
 
 use super::replay::Commit;
-use crate::repo::worktrees::changes::Changed;
-use crate::repo::{Oid, Repo, Worktree};
+use crate::repo::{Changed, Oid, Repo, Worktree};
 
 #[derive(Default)]
 pub struct Outline {

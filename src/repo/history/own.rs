@@ -8,7 +8,7 @@ use super::base_record::Starts;
 use super::parent::{Parent, Parents};
 use crate::error::failure;
 use crate::repo::git::reflog::ReflogEntry;
-use crate::repo::{Oid, Repo};
+use crate::repo::{Oid, Repo, oid};
 
 /// Of a base's reflog. Each costs two runs of git.
 const RESETS_LOOKED_AT: usize = 10;
@@ -101,7 +101,7 @@ impl Repo {
         if let Some((commits, start)) = self.line_beyond(tip, foreign) {
             return Ok(Own { tip: tip.clone(), commits, merges: 0, starts: vec![start], replaced: Vec::new() });
         }
-        let excluded: String = foreign.iter().map(|commit| format!("^{commit}\n")).collect();
+        let excluded = oid::excluded(foreign);
         let git = self.git().env("GIT_NO_LAZY_FETCH", "1");
         let git = git.args(["rev-list", "--parents", "--topo-order", "--reverse", "--ignore-missing", "--stdin"]);
         let listing = git.input(format!("{tip}\n{excluded}")).text()?;

@@ -11,7 +11,7 @@ use bstr::ByteSlice;
 use super::merge_output::Merged;
 use super::own::Own;
 use super::workbench::{Author, Workbench};
-use crate::repo::Oid;
+use crate::repo::{Oid, oid};
 use crate::sys::paths;
 
 #[derive(Clone)]
@@ -65,7 +65,7 @@ impl Workbench {
         }
         let format = "--format=%H%x00%T%x00%P%x00%an%x00%ae%x00@%ad%x00%B%x00";
         let options = ["--no-walk=unsorted", "--no-commit-header", "--encoding=UTF-8", "--date=raw", format, "--stdin"];
-        let names: String = commits.iter().map(|commit| format!("{commit}\n")).collect();
+        let names = oid::lines(commits);
         let output = self.git().arg("rev-list").args(options).input(names).bytes()?;
         let fields: Vec<_> = output.split(|&byte| byte == 0).collect();
         let object = |field: &[u8]| Oid::parse(field.trim().to_str().ok()?);

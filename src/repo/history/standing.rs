@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
-use crate::repo::git::records;
+use crate::repo::git::diff;
 use crate::repo::{Base, Landing, Merged, Oid, Own, Parents, Repo, Workbench, Worktree};
 
 /// `None` where there is no base, upstream or remote to compare with, or git cannot tell.
@@ -112,18 +112,8 @@ impl Workbench {
     /// Added and removed. A binary file has no lines.
     fn lines_changed(&self, from: &Oid, to: &Oid) -> Result<(usize, usize)> {
         let options = ["diff-tree", "-r", "--numstat", "--find-renames", "-z", from.as_str(), to.as_str(), "--"];
-        let output = self.git().args(options).bytes()?;
-        let (mut records, mut added, mut removed) = (records(&output), 0, 0);
-        // `<added>\t<removed>\t<path>`; for a rename, the path is empty and both follow.
-        while let Some(record) = records.next() {
-            let record = String::from_utf8_lossy(record);
-            let [plus, minus, path] = record.splitn(3, '\t').collect::<Vec<_>>()[..] else { continue };
-            added += plus.parse().unwrap_or(0);
-            removed += minus.parse().unwrap_or(0);
-            if path.is_empty() {
-                records.nth(1);
-            }
-        }
-        Ok((added, removed))
+        let files = diff::numstat(&self.git().args(options).bytes()?);
+        let counts = || files.iter().filter_map(|file| file.lines);
+        Ok((counts().map(|(added, _)| added).sum(), counts().map(|(_, removed)| removed).sum()))
     }
 }

@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::branches::StartPoint;
 use super::remote::normalize_url;
+use crate::repo::git::fetch_head::{self, Fetched};
 use crate::repo::{Layout, Locked, Oid, Repo, git_dir_of};
 
 #[derive(Clone, PartialEq, Eq)]
@@ -71,20 +72,15 @@ impl Repo {
     pub fn fetched_branches(&self, dir: &Path, name: &str) -> Result<Vec<(String, StartPoint)>> {
         let mut found = self.remotes_with_branch(name)?;
         let git_dirs = git_dir_of(dir).into_iter().chain([self.common_dir.clone()]);
-        let fetched: String = git_dirs.filter_map(|dir| std::fs::read_to_string(dir.join("FETCH_HEAD")).ok()).collect();
+        let fetched: Vec<_> = git_dirs.flat_map(|dir| fetch_head::read(&dir)).collect();
         for (remote, url) in self.remote_urls()? {
-            // `<commit>\t[not-for-merge]\tbranch '<name>' of <url>`
-            let commit = fetched.lines().find_map(|line| {
-                let (start, from) = line.split_once(&format!("\tbranch '{name}' of "))?;
-                Oid::parse(start.split('\t').next()?).filter(|_| is_same_url(from, &url))
-            });
-            let branch = RemoteBranch { remote, name: name.to_owned() };
-            let follows_all =
-                self.fetch_destinations(&branch.remote)?.contains(&format!("refs/remotes/{}/*", branch.remote));
-            let Some(commit) = commit.filter(|_| !follows_all && self.is_mirror_of(&branch.remote).is_ok_and(|is| !is))
-            else {
+            let is_it = |fetched: &&Fetched| fetched.branch.as_deref() == Some(name) && is_same_url(&fetched.url, &url);
+            let Some(commit) = fetched.iter().find(is_it).map(|fetched| fetched.commit.clone()) else { continue };
+            let follows_all = self.fetch_destinations(&remote)?.contains(&format!("refs/remotes/{remote}/*"));
+            if follows_all || self.is_mirror_of(&remote)? {
                 continue;
-            };
+            }
+            let branch = RemoteBranch { remote, name: name.to_owned() };
             match found.iter_mut().find(|(remote, _)| *remote == branch.remote) {
                 Some((_, known)) if self.is_ancestor(&known.commit, &commit) => known.commit = commit,
                 Some(_) => {}

@@ -45,7 +45,7 @@ impl Repo {
         let mut settings = Vec::new();
         // Such a program may be a script in the worktree.
         if !(drivers.is_empty() && filters.is_empty()) && self.fork_worktree_at(&worktree.path)?.is_some() {
-            settings.extend(drivers.iter().map(|name| format!("merge.{name}.driver=git merge-file -q %A %O %B")));
+            settings.extend(drivers.iter().map(|name| git::plain_merge_driver(name)));
             for name in filters {
                 settings.extend(
                     ["clean=", "smudge=", "process=", "required=false"].map(|it| format!("filter.{name}.{it}")),

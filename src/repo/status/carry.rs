@@ -13,25 +13,8 @@ use serde::{Deserialize, Serialize};
 use super::index::{Index, ScratchIndex};
 use crate::repo::git::{Git, records, terminated};
 use crate::repo::worktrees::checkout;
-use crate::repo::{Locked, Oid};
+use crate::repo::{Blob, Locked, Oid};
 use crate::sys::paths;
-
-/// A file as a commit or the index has it.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Blob {
-    pub mode: String,
-    pub object: Oid,
-}
-
-impl Blob {
-    pub fn is_file(&self) -> bool {
-        self.mode.starts_with("100")
-    }
-
-    pub fn is_submodule(&self) -> bool {
-        self.mode == "160000"
-    }
-}
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

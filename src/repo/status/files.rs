@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use bstr::ByteSlice;
 
 use crate::repo::Oid;
-use crate::repo::git::{Git, Network, records, terminated};
+use crate::repo::git::{Git, Network, diff, records, terminated};
 use crate::sys::paths;
 
 /// The tracked files and the untracked ones that are not ignored, relative to `dir`. `None` outside a repository.
@@ -55,20 +55,18 @@ pub fn differences(dir: &Path, commit: &Oid, largest: u64, network: Network) -> 
     let git = || Git::at(dir).using(network);
     let options =
         ["diff-index", "--raw", "-z", "--relative", "--find-renames", "--ignore-submodules=all", commit.as_str(), "--"];
-    let (raw, untracked) =
-        (git().args(options).bytes()?, git().args(["ls-files", "-z", "--others", "--exclude-standard"]).bytes()?);
+    let changes = diff::raw(&git().args(options).bytes()?);
+    let untracked = git().args(["ls-files", "-z", "--others", "--exclude-standard"]).bytes()?;
 
     let added = |path: String| Difference { path, before: None, moved_to: None };
     let mut differences: Vec<_> = records(&untracked).map(|path| added(path.to_str_lossy().into_owned())).collect();
     let mut old = Vec::new();
-    let mut fields = records(&raw).map(|field| field.to_str_lossy().into_owned());
-    // `:<old mode> <new mode> <old object> <new object> <status>`, the path, and for a rename the new path.
-    while let (Some(header), Some(path)) = (fields.next(), fields.next()) {
-        let header: Vec<_> = header.split(' ').collect();
-        let moved_to = header.last().filter(|status| status.starts_with('R')).and_then(|_| fields.next());
+    for change in changes {
+        let path = change.path.to_string_lossy().into_owned();
+        let moved_to = change.moved_to.map(|new| new.to_string_lossy().into_owned());
         differences.extend(moved_to.clone().map(added));
-        match header.get(2).and_then(|object| Oid::parse(object)) {
-            Some(blob) => old.push((blob, Difference { path, before: Some(Vec::new()), moved_to })),
+        match change.old {
+            Some(blob) => old.push((blob.object, Difference { path, before: Some(Vec::new()), moved_to })),
             None => differences.push(added(path)),
         }
     }

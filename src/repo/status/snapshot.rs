@@ -11,6 +11,7 @@ use serde::Serialize;
 
 use super::index::ScratchIndex;
 use crate::repo::Oid;
+use crate::repo::git::diff::{self, Counted, Lines};
 use crate::repo::git::{Git, records};
 use crate::repo::history::workbench::{Workbench, object_from};
 use crate::sys::paths;
@@ -65,8 +66,7 @@ pub struct FileDiff {
     pub path: PathBuf,
     pub old_path: Option<PathBuf>,
     pub status: FileStatus,
-    /// Added and removed; `None` for a binary file.
-    pub lines: Option<(usize, usize)>,
+    pub lines: Lines,
 }
 
 impl Diff<'_> {
@@ -83,31 +83,18 @@ impl Diff<'_> {
 
     pub fn files(&self) -> Result<Vec<FileDiff>> {
         // This has the files that were merely touched too, so the counts say which have changed.
-        let (letters, counts) =
-            (self.for_programs(&["--name-status", "--no-renames", "-z"])?, self.for_programs(&["--numstat", "-z"])?);
+        let letters = self.for_programs(&["--name-status", "--no-renames", "-z"])?;
         let letters: Vec<_> = records(&letters).collect();
         let letters: HashMap<_, _> = letters.as_chunks().0.iter().map(|[letter, path]| (*path, letter[0])).collect();
-        let (mut counts, mut files) = (records(&counts), Vec::new());
-        // `<added>\t<removed>\t<path>`; for a rename, the path is empty and both follow.
-        while let Some(record) = counts.next() {
-            let [added, removed, mut path] = record.splitn_str(3, "\t").collect::<Vec<_>>()[..] else { continue };
-            let mut old_path = None;
-            let status = match letters.get(path) {
-                _ if path.is_empty() => {
-                    (old_path, path) = (counts.next().map(paths::from_bytes), counts.next().unwrap_or_default());
-                    FileStatus::Renamed
-                }
+        let mut files = Vec::new();
+        for Counted { path, moved_from, lines } in diff::numstat(&self.for_programs(&["--numstat", "-z"])?) {
+            let status = match letters.get(paths::to_bytes(&path)) {
+                _ if moved_from.is_some() => FileStatus::Renamed,
                 Some(b'A') => FileStatus::Added,
                 Some(b'D') => FileStatus::Deleted,
                 _ => FileStatus::Modified,
             };
-            let number = |field: &[u8]| field.to_str().ok()?.parse().ok();
-            files.push(FileDiff {
-                path: paths::from_bytes(path),
-                old_path,
-                status,
-                lines: number(added).zip(number(removed)),
-            });
+            files.push(FileDiff { path, old_path: moved_from, status, lines });
         }
         Ok(files)
     }

@@ -10,16 +10,16 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::repo::git::config::GitConfig;
-use crate::repo::git::{Git, reflog};
-use crate::repo::{Oid, normalize_url};
+use crate::repo::git::{Git, fetch_head, reflog};
+use crate::repo::{Oid, normalize_url, oid};
 
 /// `other_copy` is the same submodule's git directory in a worktree that stays.
 pub fn only_here(git_dir: &Path, other_copy: Option<&Path>) -> Result<usize> {
     let git = || Git::for_git_dir_alone(git_dir);
     let history = History::read(git())?;
-    let left_behind: String = history.left_behind.iter().map(|commit| format!("{commit}\n")).collect();
+    let left_behind = oid::lines(&history.left_behind);
     let count = |git: Git, elsewhere: &[String]| -> Result<usize> {
-        let excluded: String = elsewhere.iter().map(|commit| format!("^{commit}\n")).collect();
+        let excluded = oid::excluded(elsewhere);
         let range = ["--ignore-missing", "--stdin", "--all", "--not", "--remotes"];
         git.input(left_behind.clone() + &excluded).count_commits(&range)
     };
@@ -49,16 +49,8 @@ fn remote_urls(git: Git) -> Result<Vec<String>> {
 
 /// What the last fetch got from one of these.
 fn last_fetched(git_dir: &Path, urls: &[String]) -> Vec<String> {
-    let mut fetched = Vec::new();
-    // `<commit>\t[not-for-merge]\t<what> of <url>`
-    for line in std::fs::read_to_string(git_dir.join("FETCH_HEAD")).unwrap_or_default().lines() {
-        if let (Some((commit, _)), Some((_, url))) = (line.split_once('\t'), line.split_once("' of "))
-            && urls.contains(&normalize_url(url))
-        {
-            fetched.push(commit.to_owned());
-        }
-    }
-    fetched
+    let from_them = fetch_head::read(git_dir).into_iter().filter(|fetched| urls.contains(&normalize_url(&fetched.url)));
+    from_them.map(|fetched| fetched.commit.to_string()).collect()
 }
 
 /// What HEAD's reflog tells.
@@ -105,7 +97,7 @@ impl History {
     /// The tagged and checked-out commits that are older than the clone, so cannot have been made in it.
     fn came_with_the_clone(&self, git: Git) -> Result<Vec<String>> {
         let Some((cloned_at, first)) = &self.cloned else { return Ok(Vec::new()) };
-        let input: String = self.checked_out.iter().map(|commit| format!("{commit}\n")).collect();
+        let input = oid::lines(&self.checked_out);
         let list = ["rev-list", "--no-walk", "--timestamp", "--ignore-missing", "--tags", "--stdin"];
         let mut found = vec![first.clone()];
         for line in git.args(list).input(input).text()?.lines() {

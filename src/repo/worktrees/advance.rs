@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::changes::{self, Changed};
+use super::changes;
 use super::submodules::Unfilled;
 use super::{Worktree, follow};
 use crate::repo::git::Git;
-use crate::repo::{Locked, Oid, Repo};
+use crate::repo::{Changed, Locked, Oid, Repo};
 
 pub struct Move<'a> {
     pub branch: &'a str,

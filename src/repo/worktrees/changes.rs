@@ -5,21 +5,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use bstr::ByteSlice;
 
-use crate::repo::git::{Git, records, terminated};
-use crate::repo::status::carry::Blob;
-use crate::repo::{Oid, Workbench, status};
+use crate::repo::git::{Git, diff, records, terminated};
+use crate::repo::{Blob, Changed, Oid, Workbench, status};
 use crate::sys::paths;
 
 /// With more, git is asked about the whole worktree, since a command line is limited.
 const MOST_PATHS_NAMED: usize = 200;
-
-pub struct Changed {
-    pub path: PathBuf,
-    pub old: Option<Blob>,
-    pub new: Option<Blob>,
-}
 
 impl Workbench {
     /// Like [`in_checkout`], for commits or trees that it may have made.
@@ -31,17 +23,7 @@ impl Workbench {
 fn between(git: Git, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
     let options =
         ["diff-tree", "-r", "-z", "--no-renames", "--ignore-submodules=none", from.as_str(), to.as_str(), "--"];
-    let output = git.args(options).bytes()?;
-    let fields: Vec<_> = records(&output).collect();
-    // `:<old mode> <new mode> <old object> <new object> <status>`
-    let changed = |[header, path]: &[&[u8]; 2]| {
-        let words: Vec<_> = header.strip_prefix(b":")?.to_str().ok()?.split(' ').collect();
-        let blob = |side: usize| {
-            Some(Blob { mode: (*words.get(side)?).to_owned(), object: Oid::parse(words.get(side + 2)?)? })
-        };
-        Some(Changed { path: paths::from_bytes(path), old: blob(0), new: blob(1) })
-    };
-    Ok(fields.as_chunks().0.iter().filter_map(changed).collect())
+    Ok(diff::raw(&git.args(options).bytes()?))
 }
 
 pub fn in_checkout(dir: &Path, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
@@ -117,7 +99,7 @@ pub(super) fn take_back(dir: &Path, changes: &[Changed]) -> Result<()> {
     let ignores_case = paths::ignores_case(dir);
     let folded = |path: &Path| path.to_string_lossy().to_lowercase();
     let before: HashMap<_, _> = changes.iter().filter_map(|it| Some((folded(&it.path), it.old.as_ref()?))).collect();
-    for Changed { path, old, new } in changes {
+    for Changed { path, old, new, .. } in changes {
         let (file, Some(new)) = (dir.join(path), new) else { continue };
         if ignores_case && before.get(&folded(path)) == Some(&new) {
             // It is the old file, under another spelling.

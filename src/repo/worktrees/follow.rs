@@ -4,13 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, ensure};
 
-use super::changes::{self, Changed};
+use super::changes;
 use super::links::Place;
 use super::submodules::{self, Unfilled, is_initialised};
 use crate::repo::git::Git;
 use crate::repo::history::fetch::Login;
-use crate::repo::status::carry::Blob;
-use crate::repo::{Locked, Oid, git_dir_of};
+use crate::repo::{Blob, Changed, Locked, Oid, git_dir_of};
 
 fn commit_of(blob: Option<&Blob>) -> Option<&Oid> {
     blob.filter(|blob| blob.is_submodule()).map(|blob| &blob.object)
@@ -19,7 +18,7 @@ fn commit_of(blob: Option<&Blob>) -> Option<&Oid> {
 /// Without the network: a commit that one lacks comes from its counterpart in one of the `others`.
 pub(super) fn after_move(locked: &Locked, place: Place, changes: &[Changed], others: &[PathBuf]) -> Vec<Unfilled> {
     let mut stale = Vec::new();
-    for Changed { path, old, new } in changes {
+    for Changed { path, old, new, .. } in changes {
         let tree = place.tree.join(path);
         let counterparts: Vec<_> =
             others.iter().map(|other| other.join(path)).filter(|dir| is_initialised(dir)).collect();

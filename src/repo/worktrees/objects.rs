@@ -14,9 +14,9 @@ use tempfile::NamedTempFile;
 
 use super::Worktree;
 use crate::repo::git::reader::Reader;
-use crate::repo::git::{Git, records};
+use crate::repo::git::{Git, diff, records};
 use crate::repo::status::index::{Index, ScratchIndex};
-use crate::repo::{Locked, Oid, Repo};
+use crate::repo::{Locked, Oid, Repo, oid};
 
 const PINS: &str = "refs/vibe/trash";
 
@@ -60,7 +60,7 @@ impl Repo {
         let git = || git().env("GIT_NO_LAZY_FETCH", "1");
         let commits = self.reader.commits_among(&names)?;
         let (has_own_commits, pins) = self.shared_history(&commits)?;
-        let mut wanted = if has_own_commits { lines("", &commits) } else { String::new() };
+        let mut wanted = if has_own_commits { oid::lines(&commits) } else { String::new() };
         // Nobody could be rid of a worktree with a corrupt index otherwise. The file itself is kept.
         if staged == Staged::Perhaps && Index::read_with(git()).is_ok() {
             wanted += &staged_objects(&git, head)?;
@@ -72,7 +72,7 @@ impl Repo {
         // A partial clone lacks some of what its remote has, and never collects the rest.
         let missing = if self.is_partial_clone()? { "--exclude-promisor-objects" } else { "--missing=allow-any" };
         let options = ["pack-objects", "--quiet", "--revs", "--stdout", missing, "--window=0"];
-        git().args(options).input(wanted + &lines("^", &pins)).writing_to(pack.reopen()?).run()?;
+        git().args(options).input(wanted + &oid::excluded(&pins)).writing_to(pack.reopen()?).run()?;
         pack.as_file().sync_all()?;
         Ok(Objects { pack: Some(pack), pins })
     }
@@ -106,7 +106,7 @@ impl Repo {
     /// How many commits lie beyond `shared`, and the shared commits that they, or `commits` themselves, are at.
     fn split_history(&self, commits: &[Oid], shared: &[Oid], more_shared: &[&str]) -> Result<(usize, Vec<Oid>)> {
         let git = self.git().args(["rev-list", "--boundary", "--stdin"]).args(more_shared);
-        let walked = git.input(lines("", commits) + &lines("^", shared)).text()?;
+        let walked = git.input(oid::lines(commits) + &oid::excluded(shared)).text()?;
         let own: HashSet<_> = walked.lines().filter(|line| !line.starts_with('-')).collect();
         let boundary = walked.lines().filter_map(|line| line.strip_prefix('-'));
         let within = commits.iter().map(Oid::as_str).filter(|commit| !own.contains(commit));
@@ -131,10 +131,6 @@ pub(in crate::repo) fn unpack_with(git: Git, pack: &Path) -> Result<()> {
         return Ok(());
     }
     git.env("GIT_NO_LAZY_FETCH", "1").args(["unpack-objects", "-q"]).reading(File::open(pack)?).run()
-}
-
-fn lines(prefix: &str, commits: &[Oid]) -> String {
-    commits.iter().map(|commit| format!("{prefix}{commit}\n")).collect()
 }
 
 /// Among them are names of other objects, and of none.
@@ -172,20 +168,19 @@ fn staged_objects(git: &dyn Fn() -> Git, head: Option<&Oid>) -> Result<String> {
         // An index with conflicts makes no tree.
         Err(_) => {
             let options = ["diff", "--cached", "--raw", "--no-abbrev", "--no-renames", "-z"];
-            // `:<old mode> <new mode> <old object> <new object> <status>`, then the path.
-            wanted += &blobs(records(&git().args(options).bytes()?).step_by(2), 1, 3);
-            wanted += &blobs(records(&git().args(["ls-files", "--unmerged", "-z"]).bytes()?), 0, 1);
+            let staged = diff::raw(&git().args(options).bytes()?).into_iter().filter_map(|change| change.new);
+            wanted += &oid::lines(staged.filter(|blob| !blob.is_submodule()).map(|blob| blob.object));
+            wanted += &blobs_in(&git().args(["ls-files", "--unmerged", "-z"]).bytes()?);
         }
     }
     // The sides of resolved conflicts, which `git checkout -m` brings back.
-    Ok(wanted + &blobs(records(&git().args(["ls-files", "--resolve-undo", "-z"]).bytes()?), 0, 1))
+    Ok(wanted + &blobs_in(&git().args(["ls-files", "--resolve-undo", "-z"]).bytes()?))
 }
 
-/// The objects in the given field, a line each, unless the field of the mode says that it is a submodule.
-fn blobs<'a>(records: impl Iterator<Item = &'a [u8]>, mode: usize, object: usize) -> String {
-    let field = |record: &'a [u8], index| record.split_str(" ").nth(index).unwrap_or_default().to_str_lossy();
-    let files = records.filter(|record| field(record, mode) != "160000");
-    lines("", &files.filter_map(|record| Oid::parse(&field(record, object))).collect::<Vec<_>>())
+/// From entries `<mode> <object> <stage>\t<path>`, a line each, without the submodules.
+fn blobs_in(entries: &[u8]) -> String {
+    let files = records(entries).filter(|entry| !entry.starts_with(b"160000"));
+    oid::lines(files.filter_map(|entry| Oid::parse(&entry.split_str(" ").nth(1)?.to_str_lossy())))
 }
 
 /// Collects whatever looks like an object name in git's state files, however git arranges them.

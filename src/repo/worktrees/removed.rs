@@ -14,7 +14,7 @@ use filetime::FileTime;
 use super::objects::{self, Objects, Staged};
 use crate::repo::git::{Git, records};
 use crate::repo::status::unsaved::{self, Unsaved};
-use crate::repo::{Oid, Repo, Worktree};
+use crate::repo::{Oid, Repo, Worktree, oid};
 use crate::sys::paths;
 
 #[derive(Clone, Copy)]
@@ -164,7 +164,7 @@ impl Removed {
 
     /// Gives `each` the position and the very bytes of these blobs, in order.
     pub fn read_blobs(&self, blobs: &[&Oid], mut each: impl FnMut(usize, &mut dyn Read) -> Result<()>) -> Result<()> {
-        let names: String = blobs.iter().map(|blob| format!("{blob}\n")).collect();
+        let names = oid::lines(blobs);
         let mut git = self.git().args(["cat-file", "--batch=%(objectsize)"]).input(names).spawn()?;
         let mut output = BufReader::new(git.stdout.take().context("cannot read git's output")?);
         for (position, blob) in blobs.iter().enumerate() {
