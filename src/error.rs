@@ -1,6 +1,6 @@
 //! Errors that carry the user's next step and an exit code.
 
-use std::fmt;
+use std::{fmt, io};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -64,15 +64,16 @@ pub fn exit_of(error: &anyhow::Error) -> Exit {
 }
 
 pub fn hint_of(error: &anyhow::Error) -> Option<&str> {
-    use std::io::ErrorKind::*;
     if let Some(failure) = error.downcast_ref::<Failure>() {
         return Some(&failure.hint);
     }
-    match error.downcast_ref::<std::io::Error>()?.kind() {
-        StorageFull | QuotaExceeded => {
-            Some("Free some space (`vibe trash --empty` or `vibe clean --purge` may help), then run the command again.")
-        }
-        PermissionDenied | ReadOnlyFilesystem => {
+    if is_full_disk(error) {
+        return Some(
+            "Free some space (`vibe trash --empty` or `vibe clean --purge` may help), then run the command again.",
+        );
+    }
+    match error.downcast_ref::<io::Error>()?.kind() {
+        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
             Some("Check the permissions of that path and its file system, then run the command again.")
         }
         _ => None,
@@ -80,8 +81,11 @@ pub fn hint_of(error: &anyhow::Error) -> Option<&str> {
 }
 
 pub fn is_full_disk(error: &anyhow::Error) -> bool {
-    use std::io::ErrorKind::*;
-    error.downcast_ref::<std::io::Error>().is_some_and(|error| matches!(error.kind(), StorageFull | QuotaExceeded))
+    error.downcast_ref::<io::Error>().is_some_and(is_out_of_space)
+}
+
+pub fn is_out_of_space(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
 }
 
 pub trait WithHint<T> {

@@ -54,18 +54,6 @@ fn cargo_command(binary: &Path) -> Option<String> {
     if let Some(url) = source.strip_prefix("git+") {
         return Some(format!("{install} --git {}", quote(url.split(['?', '#']).next()?)));
     }
-    let checkout = quote(&from_file_url(source.strip_prefix("path+file://")?)?);
+    let checkout = quote(paths::from_file_url(source.strip_prefix("path+")?)?.to_str()?);
     Some(format!("git -C {checkout} pull && {install} --path {checkout}"))
-}
-
-fn from_file_url(encoded: &str) -> Option<String> {
-    let mut parts = encoded.split('%');
-    let mut path = parts.next()?.as_bytes().to_vec();
-    for part in parts {
-        let (digits, rest) = part.split_at_checked(2)?;
-        path.extend(hex::decode(digits).ok()?);
-        path.extend(rest.as_bytes());
-    }
-    // There, `/C:/x` stands for `C:/x`.
-    String::from_utf8(path).ok().map(|path| if cfg!(windows) { path.trim_start_matches('/').to_owned() } else { path })
 }

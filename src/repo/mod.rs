@@ -176,9 +176,4 @@ impl Repo {
     pub fn abbreviate(&self, commit: &Oid) -> String {
         self.git().args(["rev-parse", "--short", commit.as_str()]).text().unwrap_or_else(|_| commit.short().to_owned())
     }
-
-    /// What git ignores in a worktree. A directory that is ignored as a whole is one entry.
-    pub fn ignored(&self, worktree: &Path) -> Result<Vec<PathBuf>> {
-        status::ignored_in(worktree)
-    }
 }

@@ -6,7 +6,9 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use super::{disk, paths};
+use anyhow::Context;
+
+use super::{disk, paths, start_dir};
 
 /// Renames, and fails rather than replace what is at `to`.
 pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
@@ -21,6 +23,16 @@ pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
         }
     }
     if paths::occupied(to) { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) }
+}
+
+/// Like [`rename_new`], for a directory that we may be in, to a place whose parents may be missing.
+pub fn move_dir(from: &Path, to: &Path) -> anyhow::Result<()> {
+    if from == to {
+        return Ok(());
+    }
+    fs::create_dir_all(to.parent().unwrap_or(to))
+        .and_then(|()| start_dir::step_out_of(from, to, || rename_new(from, to)))
+        .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))
 }
 
 /// Begins the name of what is built beside its place, and then renamed.
@@ -111,7 +123,7 @@ pub fn replace_with_link(link: &Path, target: &Path) -> io::Result<()> {
     fs::rename(&draft, link)
 }
 
-pub fn with_owner_access(mut permissions: Permissions) -> Permissions {
+fn with_owner_access(mut permissions: Permissions) -> Permissions {
     #[cfg(unix)]
     permissions.set_mode(permissions.mode() | 0o700);
     #[cfg(not(unix))]
@@ -201,6 +213,29 @@ pub fn remove_empty_parents(path: &Path, root: &Path, spared: &Path) {
             return;
         }
     }
+}
+
+/// Creates the directories above `path` in the worktree `root`, with the permissions that they have in `model`: a
+/// private directory must not become a public one. A link on the way is an error, since it can lead anywhere.
+pub fn create_parents_like(root: &Path, path: &Path, model: &Path) -> io::Result<()> {
+    let mut parent = PathBuf::new();
+    for part in path.parent().into_iter().flatten() {
+        parent.push(part);
+        let dir = root.join(&parent);
+        match fs::create_dir(&dir) {
+            Ok(()) => {
+                if let Some(model) = model.join(&parent).metadata().ok().filter(Metadata::is_dir) {
+                    fs::set_permissions(&dir, with_owner_access(model.permissions()))?;
+                }
+            }
+            Err(_) if paths::is_real_dir(&dir) => {}
+            Err(_) if paths::occupied(&dir) => {
+                return Err(io::Error::other(format!("{} is a link or a file in the new worktree", parent.display())));
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
 }
 
 /// Creates a directory if need be, and closes it to other users. Its parent must exist.

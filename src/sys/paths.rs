@@ -14,7 +14,7 @@ pub fn home() -> Result<PathBuf> {
 }
 
 /// The XDG specification says to ignore empty and relative values.
-pub fn xdg(variable: &str) -> Option<PathBuf> {
+fn xdg(variable: &str) -> Option<PathBuf> {
     std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute())
 }
 
@@ -31,6 +31,11 @@ pub fn config_dir() -> Result<PathBuf> {
 
 pub fn cache_dir() -> Option<PathBuf> {
     Some(xdg("XDG_CACHE_HOME").or_else(|| Some(home().ok()?.join(".cache")))?.join("vibe"))
+}
+
+/// `ignore` or `attributes`, where git looks for the user's own unless its config says otherwise.
+pub fn users_git_file(name: &str) -> Option<PathBuf> {
+    Some(xdg("XDG_CONFIG_HOME").or_else(|| Some(home().ok()?.join(".config")))?.join("git").join(name))
 }
 
 /// A repository's JSON file in one part of the cache.
@@ -88,6 +93,26 @@ pub fn is_spelled_exactly(path: &Path) -> bool {
 /// One line of a program's output, as a path.
 pub fn from_line(bytes: &[u8]) -> PathBuf {
     from_bytes(bytes.trim_end_with(|c| c == '\n' || c == '\r'))
+}
+
+pub fn from_file_url(url: &str) -> Option<PathBuf> {
+    let mut parts = url.strip_prefix("file://")?.split('%');
+    let mut path = parts.next()?.as_bytes().to_vec();
+    for part in parts {
+        let (code, rest) = part.split_at_checked(2)?;
+        path.push(u8::from_str_radix(code, 16).ok()?);
+        path.extend(rest.as_bytes());
+    }
+    // There, `/C:/x` stands for `C:/x`.
+    Some(from_bytes(if cfg!(windows) { path.trim_start_with(|c| c == '/') } else { &path }))
+}
+
+pub fn to_file_url(path: &Path) -> String {
+    let encode = |&byte: &u8| {
+        let is_plain = byte.is_ascii_alphanumeric() || b"/._-~".contains(&byte);
+        if is_plain { char::from(byte).to_string() } else { format!("%{byte:02X}") }
+    };
+    format!("file://{}", to_bytes(path).iter().map(encode).collect::<String>())
 }
 
 pub fn file_name(path: &Path) -> String {

@@ -35,7 +35,7 @@ pub fn run(ui: &Ui, _: Args) -> Result<()> {
         return Err(failure(format!("{} already exists", path.display()), "Edit it, or move it away first."));
     }
     let is_env_file = |name: &str| name == ".env" || name == ".envrc" || name.starts_with(".env.");
-    let ignored = context.repo.ignored(&root)?;
+    let ignored = status::ignored_in(&root)?;
     let env_files = ignored.iter().filter(|path| is_env_file(&paths::file_name(path)) && root.join(path).is_file());
     let env_files: Vec<_> = env_files.filter_map(|path| path.to_str()).map(str::to_owned).collect();
     let recipe = recipes::for_project(&root, &status::files::not_ignored(&root).unwrap_or_default());

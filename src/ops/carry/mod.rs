@@ -42,7 +42,7 @@ pub fn run(operation: &mut Operation, origin: &Path, target: &Worktree) -> Resul
     let mut carried = operation.run_or_roll_back(&locked, vec![Step::Carry(carry)], None);
     // Only now, since the rules may be among the changes. Nobody would be asked before it is thrown away.
     if carried.is_ok()
-        && let Some(path) = carry::ignored_among(&target.path, &untracked)?.first()
+        && let Some(path) = status::files::ignored_among(&target.path, &untracked)?.first()
     {
         operation.roll_back_to(&locked, before);
         carried = Err(anyhow!("git ignores {} on that branch, unless it is staged first", path.display()));

@@ -1,7 +1,5 @@
 //! Setting up a worktree that exists, whoever made it.
 
-use std::path::PathBuf;
-
 use anyhow::Result;
 
 use super::{Setup, claim};
@@ -81,10 +79,7 @@ impl Setup<'_> {
         let names: Vec<_> = different.iter().map(|path| path.display().to_string()).collect();
         let mut places: Vec<_> = missing.into_iter().map(|path| Destination { path, old: None }).collect();
         if own == OwnVersion::Replace {
-            let ignored = status::files::ignored_among(
-                &worktree.path,
-                &different.iter().map(PathBuf::as_path).collect::<Vec<_>>(),
-            )?;
+            let ignored = status::files::ignored_among(&worktree.path, &Vec::from_iter(&different))?;
             for path in different {
                 let shelf = if ignored.contains(&path) { Shelf::Ignored } else { Shelf::Work };
                 places.push(Destination { path, old: Some(shelf) });

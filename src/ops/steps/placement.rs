@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::site::{Site, State};
@@ -11,7 +11,7 @@ use crate::error::failure;
 use crate::repo::worktrees::links::{Links, Place};
 use crate::repo::worktrees::{admin, checkout};
 use crate::repo::{self, Repo, Worktree};
-use crate::sys::{files, paths, start_dir};
+use crate::sys::{files, paths};
 use crate::worktree::{relocate, removable, surroundings};
 
 /// Registers the worktree, marked as not yet set up. The checkout is no step, since it must not hold the lock.
@@ -111,18 +111,13 @@ impl Move {
     pub(super) fn run(&self, site: &Site) -> Result<()> {
         let locked = site.locked;
         let (from, to, admin_dir) = (&self.from, &self.to, locked.admin_dir(&self.admin_name));
-        let shift = |from: &Path, to: &Path| {
-            std::fs::create_dir_all(to.parent().unwrap_or(to))
-                .and_then(|()| start_dir::step_out_of(from, to, || files::rename_new(from, to)))
-                .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))
-        };
         if !self.has_begun(locked) {
             surroundings::prepare(site.ui, locked, to);
             admin::keep_from_pruning(&admin_dir);
-            shift(from, self.detour().as_ref().unwrap_or(to))?;
+            files::move_dir(from, self.detour().as_ref().unwrap_or(to))?;
         }
         if let Some(detour) = self.detour().filter(|detour| self.is_at(locked, detour)) {
-            shift(&detour, to)?;
+            files::move_dir(&detour, to)?;
         }
         let place = Place { tree: to, admin_dir: &admin_dir };
         locked.link(&self.links, place, place)?;

@@ -183,28 +183,12 @@ impl Rewrite {
         match &change.after.file {
             Some(_) if now == change.after.file => {}
             Some(content) => {
-                self.create_parents(&change.path, model)?;
+                files::create_parents_like(&self.worktree, &change.path, model)?;
                 Kept(&site.kept_dir).put(content, file)?;
             }
             None => {
                 files::remove_tree(file)?;
                 files::remove_empty_parents(file, &self.worktree, site.locked.users_dir());
-            }
-        }
-        Ok(())
-    }
-
-    /// A private directory must not become a public one.
-    fn create_parents(&self, path: &Path, model: &Path) -> std::io::Result<()> {
-        let mut parent = PathBuf::new();
-        for part in path.parent().into_iter().flatten() {
-            parent.push(part);
-            let dir = self.worktree.join(&parent);
-            if !paths::occupied(&dir) {
-                fs::create_dir(&dir)?;
-                if let Some(model) = model.join(&parent).symlink_metadata().ok().filter(|it| it.is_dir()) {
-                    fs::set_permissions(&dir, files::with_owner_access(model.permissions()))?;
-                }
             }
         }
         Ok(())

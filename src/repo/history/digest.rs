@@ -31,8 +31,7 @@ impl Repo {
             .update(&self.git().args(["for-each-ref", "--format=%(objectname) %(refname)"]).args(namespaces).bytes()?);
         let configured =
             self.config()?.get("core.attributesfile").and_then(|file| paths::expand_tilde(Path::new(file)).ok());
-        let config_home = paths::xdg("XDG_CONFIG_HOME").or(paths::home().ok().map(|home| home.join(".config")));
-        let users = configured.or(config_home.map(|dir| dir.join("git/attributes")));
+        let users = configured.or_else(|| paths::users_git_file("attributes"));
         for file in ["info/attributes", "shallow"].map(|name| self.common_dir.join(name)).into_iter().chain(users) {
             digest.update(&std::fs::read(file).unwrap_or_default());
         }

@@ -60,14 +60,6 @@ pub fn staged(dir: &Path) -> Result<BTreeMap<PathBuf, Staged>> {
     Ok(staged)
 }
 
-pub fn ignored_among(dir: &Path, files: &[PathBuf]) -> Result<Vec<PathBuf>> {
-    // The prefix keeps a name that begins with `:` a name.
-    let files: Vec<_> = files.iter().map(|file| Path::new(".").join(file)).collect();
-    let input = terminated(files.iter().map(|file| paths::to_bytes(file)));
-    let output = Git::at(dir).args(["check-ignore", "-z", "--stdin"]).input(input).attempt()?;
-    Ok(records(&output.stdout).map(|file| paths::from_bytes(file.strip_prefix(b"./").unwrap_or(file))).collect())
-}
-
 /// From old path to new: between HEAD and `commit`, or without one, HEAD and the index.
 pub fn renames(dir: &Path, commit: Option<&Oid>) -> Result<BTreeMap<PathBuf, PathBuf>> {
     let git = match commit {

@@ -34,7 +34,7 @@ pub fn ignored_below(dir: &Path, path: &Path) -> Result<Vec<PathBuf>> {
 }
 
 /// Those that git ignores in the checkout `dir`. None that is tracked is.
-pub fn ignored_among(dir: &Path, candidates: &[&Path]) -> Result<Vec<PathBuf>> {
+pub fn ignored_among(dir: &Path, candidates: &[impl AsRef<Path>]) -> Result<Vec<PathBuf>> {
     // The prefix keeps a leading `:` from being read as magic.
     let spelled: Vec<_> = candidates.iter().map(|path| Path::new(".").join(path)).collect();
     let input = terminated(spelled.iter().map(|path| paths::to_bytes(path)));

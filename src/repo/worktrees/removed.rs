@@ -132,7 +132,7 @@ impl Removed {
         }
         let personal = match self.git().args(["config", "--path", "core.excludesFile"]).optional()? {
             Some(file) => PathBuf::from(file),
-            None => paths::xdg("XDG_CONFIG_HOME").unwrap_or(paths::home()?.join(".config")).join("git/ignore"),
+            None => paths::users_git_file("ignore").unwrap_or_default(),
         };
         let options = ["ls-files", "--others", "-z", "--exclude-per-directory=.gitignore"];
         let mut git = self.git().args(options);

@@ -9,7 +9,7 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 use super::tree::is_off_limits;
 use crate::config::text;
-use crate::repo::Repo;
+use crate::repo::{Repo, status};
 use crate::sys::paths;
 
 pub const FILE_NAME: &str = ".worktreeinclude";
@@ -21,7 +21,7 @@ pub fn find(repo: &Repo, origin: &Path) -> Option<PathBuf> {
 }
 
 /// The ignored files and directories of `origin` that match, relative to it.
-pub fn expand(repo: &Repo, origin: &Path, file: &Path) -> Result<Vec<PathBuf>> {
+pub fn expand(origin: &Path, file: &Path) -> Result<Vec<PathBuf>> {
     let mut rules = GitignoreBuilder::new(".");
     for line in text::decode(file, &text::read(file, 1)?.unwrap_or_default())?.lines() {
         // As in git, a pattern that makes no sense matches nothing.
@@ -29,7 +29,7 @@ pub fn expand(repo: &Repo, origin: &Path, file: &Path) -> Result<Vec<PathBuf>> {
     }
     let rules = rules.build()?;
     let mut found = Vec::new();
-    for path in repo.ignored(origin)? {
+    for path in status::ignored_in(origin)? {
         // As in git, what lies in a matched directory is matched too, whatever later lines say.
         let inherited =
             path.ancestors().skip(1).any(|dir| !dir.as_os_str().is_empty() && rules.matched(dir, true).is_ignore());

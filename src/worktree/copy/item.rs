@@ -59,14 +59,14 @@ impl<'a> Item<'a> {
     }
 
     /// The error says why it copies nothing.
-    pub fn find(&self, repo: &Repo, origin: &Path, worktree: &Path) -> Result<Matches, String> {
+    pub fn find(&self, origin: &Path, worktree: &Path) -> Result<Matches, String> {
         let paths = match self {
             // It was carried over.
             Item::Pattern(name, _) if is_only_in(worktree, origin, name) => Ok(Vec::new()),
             Item::Pattern(pattern, kind) => {
                 return glob::expand(origin, pattern, *kind).map(|found| with_nested_modules(origin, worktree, found));
             }
-            Item::IncludeFile(file) => include::expand(repo, origin, file),
+            Item::IncludeFile(file) => include::expand(origin, file),
             Item::Untracked => changed_files(origin, Change::is_untracked),
             Item::Modified => changed_files(origin, |change| !change.is_untracked()),
             Item::CommitHooks(path) => Ok(generated_hooks(origin, path)),

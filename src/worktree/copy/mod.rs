@@ -68,7 +68,7 @@ impl Copies<'_> {
         for link in links.iter().filter(|link| !paths::occupied(&worktree.join(link))) {
             surveyor.compare(link, false);
         }
-        for found in self.items.iter().filter_map(|item| item.find(self.repo, self.origin, worktree).ok()) {
+        for found in self.items.iter().filter_map(|item| item.find(self.origin, worktree).ok()) {
             found.paths.iter().for_each(|path| surveyor.compare(path, found.named_exactly));
         }
         surveyor.found.different.retain(|path| !links.contains(path));
@@ -82,11 +82,11 @@ impl Copies<'_> {
         }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs(progress)).build()?;
         let copier = Copier::new(self.origin, worktree);
-        let links = self.make_links(progress, &copier, worktree)?;
+        let links = self.make_links(progress, worktree)?;
         let mut arrived: Vec<PathBuf> = links.iter().map(|link| link.path.clone()).collect();
         progress.run(self.phase, |index| {
             let item = &self.items[index];
-            match item.find(self.repo, self.origin, worktree) {
+            match item.find(self.origin, worktree) {
                 Ok(mut found) => {
                     found.paths.retain(|path| !links.iter().any(|link| link.covers(worktree, path)));
                     // Naming a tracked file can only mean "bring my version of it".
@@ -106,12 +106,12 @@ impl Copies<'_> {
         Ok(relocate::after_copy(&others, worktree, &arrived, |warning| progress.warn(warning)))
     }
 
-    fn make_links(&self, progress: &Progress, copier: &Copier, worktree: &Path) -> Result<Vec<Link>> {
+    fn make_links(&self, progress: &Progress, worktree: &Path) -> Result<Vec<Link>> {
         let mut made = Vec::new();
         progress.run(self.link_phase, |index| {
             let name = &self.links[index];
             let planned = Link::plan(self.repo, self.origin, worktree, name);
-            match planned.and_then(|link| link.make(self.repo, copier, self.origin, worktree).map(|()| link)) {
+            match planned.and_then(|link| link.make(self.repo, self.origin, worktree).map(|()| link)) {
                 Ok(link) => made.push(link),
                 Err(reason) => progress.warn(format!("did not link {name}: {reason:#}")),
             }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail, ensure};
 
 use super::glob;
-use super::tree::{Copier, is_off_limits};
+use super::tree::is_off_limits;
 use crate::repo::{Repo, status};
 use crate::sys::{files, paths};
 
@@ -44,8 +44,8 @@ impl Link {
         Ok(Link { path, target })
     }
 
-    pub fn make(&self, repo: &Repo, copier: &Copier, origin: &Path, worktree: &Path) -> Result<()> {
-        copier.make_parents(&self.path)?;
+    pub fn make(&self, repo: &Repo, origin: &Path, worktree: &Path) -> Result<()> {
+        files::create_parents_like(worktree, &self.path, origin)?;
         files::replace_with_link(&worktree.join(&self.path), &self.target)?;
         repo.exclude_link(origin, worktree, &self.path)
     }

@@ -12,6 +12,7 @@ use std::sync::{Mutex, PoisonError};
 use filetime::FileTime;
 use rayon::prelude::*;
 
+use crate::error::is_out_of_space;
 use crate::sys::{disk, files, paths};
 use crate::worktree::relocate;
 
@@ -71,8 +72,8 @@ impl<'a> Copier<'a> {
     pub fn copy_all(&self, relative_paths: &[PathBuf], existing: Existing) {
         relative_paths.par_iter().for_each(|relative| {
             let from = self.origin.join(relative);
-            let placed =
-                self.make_parents(relative).and_then(|()| self.place(&from, &self.worktree.join(relative), existing));
+            let placed = files::create_parents_like(self.worktree, relative, self.origin)
+                .and_then(|()| self.place(&from, &self.worktree.join(relative), existing));
             self.record(&from, placed);
         });
     }
@@ -83,7 +84,7 @@ impl<'a> Copier<'a> {
         let mut failures = std::mem::take(&mut *self.failures.lock().unwrap_or_else(PoisonError::into_inner));
         let describe =
             |path: &Path| format!("cannot copy {}", path.strip_prefix(self.origin).unwrap_or(path).display());
-        if let Some(index) = failures.iter().position(|(_, error)| is_disk_full(error)) {
+        if let Some(index) = failures.iter().position(|(_, error)| is_out_of_space(error)) {
             let (path, error) = failures.swap_remove(index);
             return (Vec::new(), Some(anyhow::Error::new(error).context(describe(&path))));
         }
@@ -101,28 +102,6 @@ impl<'a> Copier<'a> {
         }
     }
 
-    /// The branch may have a link where the origin has a directory, and a link can lead anywhere.
-    pub fn make_parents(&self, relative: &Path) -> io::Result<()> {
-        let mut dir = PathBuf::new();
-        for part in relative.parent().into_iter().flatten() {
-            dir.push(part);
-            let made = self.worktree.join(&dir);
-            match fs::create_dir(&made) {
-                // A private directory must not become a public one, nor one that we cannot fill.
-                Ok(()) => fs::set_permissions(
-                    &made,
-                    files::with_owner_access(self.origin.join(&dir).metadata()?.permissions()),
-                )?,
-                Err(_) if paths::is_real_dir(&made) => {}
-                Err(_) if paths::occupied(&made) => {
-                    return Err(io::Error::other(format!("{} is a link or a file in the new worktree", dir.display())));
-                }
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(())
-    }
-
     fn place(&self, from: &Path, to: &Path, existing: Existing) -> io::Result<()> {
         let source = from.symlink_metadata()?;
         let replace = match to.symlink_metadata() {
@@ -138,8 +117,12 @@ impl<'a> Copier<'a> {
         let draft = files::draft_beside(to);
         files::remove_tree(&draft)?;
         let built = self.duplicate(from, &draft, source.file_type());
-        let disk_full =
-            self.failures.lock().unwrap_or_else(PoisonError::into_inner).iter().any(|(_, error)| is_disk_full(error));
+        let disk_full = self
+            .failures
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .iter()
+            .any(|(_, error)| is_out_of_space(error));
         if built.is_err() || disk_full || !paths::occupied(&draft) {
             return files::remove_tree(&draft).and(built);
         }
@@ -230,10 +213,6 @@ fn is_same_kind_of_file(one: &Metadata, other: &Metadata) -> bool {
 fn keep_attributes(path: &Path, source: &Metadata) -> io::Result<()> {
     filetime::set_symlink_file_times(path, FileTime::now(), FileTime::from_last_modification_time(source))?;
     fs::set_permissions(path, source.permissions())
-}
-
-fn is_disk_full(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
 }
 
 #[cfg(all(test, unix))]

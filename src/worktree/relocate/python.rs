@@ -42,7 +42,7 @@ pub fn local_installs(venv: &Path) -> Vec<LocalInstall> {
     let read = |entry: &PathBuf| {
         let origin: serde_json::Value = serde_json::from_slice(&fs::read(entry.join(DIRECT_URL)).ok()?).ok()?;
         let (source, is_editable) =
-            (path_of_url(origin["url"].as_str()?)?, origin.get("dir_info")?["editable"] == true);
+            (paths::from_file_url(origin["url"].as_str()?)?, origin.get("dir_info")?["editable"] == true);
         Some(LocalInstall { dist_info: paths::file_name(entry), source, is_editable })
     };
     installed(venv).iter().filter_map(read).collect()
@@ -160,24 +160,9 @@ fn direct_url(text: &[u8], moves: &Moves) -> Vec<u8> {
     let origin: serde_json::Value = serde_json::from_slice(text).unwrap_or_default();
     let url = origin["url"].as_str().unwrap_or_default();
     // Any other install holds the code of the place that it names.
-    let source = path_of_url(url).filter(|_| origin["dir_info"]["editable"] == true);
+    let source = paths::from_file_url(url).filter(|_| origin["dir_info"]["editable"] == true);
     let Some(moved) = source.and_then(|path| moves.of_path(&path)) else { return text.to_vec() };
-    let encode = |&byte: &u8| {
-        let is_plain = byte.is_ascii_alphanumeric() || b"/._-~".contains(&byte);
-        if is_plain { char::from(byte).to_string() } else { format!("%{byte:02X}") }
-    };
-    text.replace(url, format!("file://{}", paths::to_bytes(&moved).iter().map(encode).collect::<String>()))
-}
-
-fn path_of_url(url: &str) -> Option<PathBuf> {
-    let mut parts = url.strip_prefix("file://")?.split('%');
-    let mut path = parts.next()?.as_bytes().to_vec();
-    for part in parts {
-        let (code, rest) = part.split_at_checked(2)?;
-        path.push(u8::from_str_radix(code, 16).ok()?);
-        path.extend(rest.as_bytes());
-    }
-    Some(paths::from_bytes(&path))
+    text.replace(url, paths::to_file_url(&moved))
 }
 
 /// An interpreter that lies in the old worktree stays in use, unless the new one has it too.

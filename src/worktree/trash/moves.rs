@@ -104,15 +104,6 @@ fn move_files(entry: &Entry, worktree: &Worktree) -> std::io::Result<()> {
     }
 }
 
-fn shift(from: &Path, to: &Path) -> Result<()> {
-    if from == to {
-        return Ok(());
-    }
-    fs::create_dir_all(to.parent().unwrap_or(to))
-        .and_then(|()| files::rename_new(from, to))
-        .with_context(|| format!("cannot move {} to {}", from.display(), to.display()))
-}
-
 impl Entry {
     pub(super) fn keep_objects(&self, locked: &Locked, objects: Objects) -> Result<()> {
         if let Some(pack) = objects.pack {
@@ -147,7 +138,7 @@ impl Entry {
             Place { tree: &tree, admin_dir: &now },
             Place { tree: &tree, admin_dir: &inside },
         )?;
-        shift(&now, &inside)?;
+        files::move_dir(&now, &inside)?;
         admin::allow_pruning(&inside);
         Ok(())
     }
@@ -187,8 +178,8 @@ impl Entry {
         admin::keep_from_pruning(&admin_now);
         let (now, new) = (Place { tree: &tree, admin_dir: &admin_now }, Place { tree: path, admin_dir: &admin_dir });
         locked.link(self.links()?, now, new)?;
-        shift(&admin_now, &admin_dir)?;
-        if keeps_its_directory { Ok(()) } else { shift(&tree, path) }
+        files::move_dir(&admin_now, &admin_dir)?;
+        if keeps_its_directory { Ok(()) } else { files::move_dir(&tree, path) }
     }
 
     /// For files whose registration `git worktree prune` took while a removal stood interrupted.
