@@ -42,12 +42,12 @@ impl ConfigFile {
     /// The files in effect where the user stands, of which there must be one.
     pub fn required(repo: &Repo) -> Result<Vec<ConfigFile>> {
         let origin = repo.origin()?;
-        Some(ConfigFile::in_effect(repo, &origin)?).filter(|files| !files.is_empty()).ok_or_else(|| {
-            failure(
-                format!("there is no {SHARED} or {LOCAL} in {}", origin.display()),
-                "vibe works without one; `vibe init` writes one.",
-            )
-        })
+        let files = ConfigFile::in_effect(repo, &origin)?;
+        if files.is_empty() {
+            let message = format!("there is no {SHARED} or {LOCAL} in {}", origin.display());
+            return Err(failure(message, "vibe works without one; `vibe init` writes one."));
+        }
+        Ok(files)
     }
 
     fn read(dir: &Path, name: &'static str) -> Result<Option<ConfigFile>> {

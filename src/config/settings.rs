@@ -155,7 +155,7 @@ impl Settings {
     }
 
     fn read(path: &Path) -> Result<(Settings, Vec<String>)> {
-        let source = text::read(path, 16)?.map(|bytes| text::decode(path, &bytes)).transpose()?.unwrap_or_default();
+        let source = text::decode(path, &text::read(path, 16)?.unwrap_or_default())?;
         if source.trim().is_empty() {
             return Ok((Settings { version: VERSION, ..Settings::default() }, Vec::new()));
         }

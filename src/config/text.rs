@@ -40,10 +40,10 @@ pub fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
     };
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let (pairs, rest) = bytes.as_chunks();
-        let text =
-            String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok().filter(|_| rest.is_empty());
-        text.filter(|text| !text.contains('\0'))
-            .ok_or_else(|| wrong_encoding("it is neither UTF-8 nor valid UTF-16".into()))
+        match String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()) {
+            Ok(text) if rest.is_empty() && !text.contains('\0') => Ok(text),
+            _ => Err(wrong_encoding("it is neither UTF-8 nor valid UTF-16".into())),
+        }
     };
     // Both formats begin with an ASCII character, so a zero byte gives away UTF-16 without a mark.
     let text = match bytes {

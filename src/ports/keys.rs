@@ -32,10 +32,11 @@ impl Keys {
             Err(error) if cwd.ancestors().any(|dir| dir.join(".git").exists()) => return Err(error),
             Err(_) => return Ok(Keys::new(paths::file_name(&cwd), "nogit".to_owned())),
         };
-        let branch = match repo.current().map(|_| repo.current_worktree()).transpose()? {
-            Some(tree) => tree.branch.or(tree.head.map(|head| repo.abbreviate(&head))),
-            None => None,
-        };
+        let mut branch = None;
+        if repo.current().is_some() {
+            let tree = repo.current_worktree()?;
+            branch = tree.branch.or_else(|| Some(repo.abbreviate(&tree.head?)));
+        }
         Ok(Keys::new(project(&repo), branch.unwrap_or_else(|| "nogit".to_owned())))
     }
 

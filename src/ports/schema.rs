@@ -35,12 +35,11 @@ pub fn inspect(db: &Connection) -> rusqlite::Result<Found> {
     if db.query_row("SELECT count(*) FROM sqlite_master", [], |row| row.get::<_, i64>(0))? == 0 {
         return Ok(Found::Version(0));
     }
-    let stated: Option<String> = match has_columns(db, "meta", &["key", "value"])? {
-        true => db
-            .query_row("SELECT CAST(value AS TEXT) FROM meta WHERE key = 'schema_version'", [], |row| row.get(0))
-            .optional()?,
-        false => None,
-    };
+    let mut stated: Option<String> = None;
+    if has_columns(db, "meta", &["key", "value"])? {
+        let query = "SELECT CAST(value AS TEXT) FROM meta WHERE key = 'schema_version'";
+        stated = db.query_row(query, [], |row| row.get(0)).optional()?;
+    }
     let has_bindings = has_columns(db, "bindings", &["project", "branch", "purpose", "port"])?;
     Ok(match stated.map(|version| version.trim().parse()) {
         Some(Ok(version)) if has_bindings || version > VERSION => Found::Version(version),
@@ -76,8 +75,10 @@ pub fn upgrade(transaction: &Transaction, from: u32) -> Result<()> {
         ))?;
     }
     // From schema 4 on, a default that is absent was removed by the user.
-    for reserved in RESERVED.iter().filter(|_| from < 4) {
-        transaction.execute("INSERT OR IGNORE INTO reserved_ports (port, reason) VALUES (?1, ?2)", *reserved)?;
+    if from < 4 {
+        for reserved in RESERVED {
+            transaction.execute("INSERT OR IGNORE INTO reserved_ports (port, reason) VALUES (?1, ?2)", reserved)?;
+        }
     }
     transaction
         .execute("INSERT OR REPLACE INTO meta (key, value) VALUES ('schema_version', ?1)", [VERSION.to_string()])?;

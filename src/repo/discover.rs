@@ -43,9 +43,10 @@ impl Repo {
         }
 
         let leads_here = |dir: &&Path| git_dir_of(dir).is_some_and(|dir| dir == git_dir);
-        let checkout = start.ancestors().find(leads_here).filter(|_| !bare || git_dir != common_dir);
+        let is_linked = git_dir != common_dir;
+        let checkout = if bare && !is_linked { None } else { start.ancestors().find(leads_here) };
         let holder = common_dir.parent().filter(|parent| git_dir_of(parent).is_some_and(|dir| dir == common_dir));
-        let mut main_checkout = checkout.filter(|_| git_dir == common_dir).map(Path::to_owned);
+        let mut main_checkout = if is_linked { None } else { checkout.map(Path::to_owned) };
         if !bare && configured_worktree.is_none() {
             main_checkout = separate_main_worktree(&common_dir, main_checkout, checkout, holder);
         }
@@ -170,7 +171,10 @@ pub fn git_dir_of(worktree: &Path) -> Option<PathBuf> {
     if metadata.is_dir() {
         return Some(paths::resolve(&dot_git));
     }
-    let link = metadata.is_file().then(|| std::fs::read(&dot_git).ok())??;
+    if !metadata.is_file() {
+        return None;
+    }
+    let link = std::fs::read(&dot_git).ok()?;
     Some(paths::resolve(&worktree.join(paths::from_line(link.strip_prefix(b"gitdir: ")?))))
 }
 

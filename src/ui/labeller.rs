@@ -25,9 +25,9 @@ impl Ui {
 impl Labeller {
     pub fn write(&self, stream: Stream, line: &[u8]) {
         use std::io::Write;
-        let _ = match self.stdout_label.as_ref().filter(|_| stream == Stream::Stdout) {
-            Some(label) => std::io::stdout().write_all(&labelled(label, line)),
-            None => std::io::stderr().write_all(&labelled(&self.stderr_label, line)),
+        let _ = match (stream, &self.stdout_label) {
+            (Stream::Stdout, Some(label)) => std::io::stdout().write_all(&labelled(label, line)),
+            _ => std::io::stderr().write_all(&labelled(&self.stderr_label, line)),
         };
     }
 }

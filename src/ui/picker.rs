@@ -118,7 +118,9 @@ fn draw(table: &mut Table, query: &str, matches: &[usize], selected: usize, prev
     let rows = std::iter::once(0).chain(shown).filter_map(|line| all.get(line).copied());
     let mut lines: Vec<_> = rows.map(str::to_owned).chain([footer]).collect();
     let left = height.saturating_sub(room.min(matches.len()) + 1);
-    if let Some(preview) = preview.filter(|_| left > 0) {
+    if let Some(preview) = preview
+        && left > 0
+    {
         lines.push(String::new());
         lines.extend(preview.render(surface, left.min(MOST_PREVIEW_LINES)));
     }

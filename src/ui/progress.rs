@@ -137,7 +137,7 @@ impl Progress<'_> {
     /// Returns its line.
     fn add_heading(&mut self, heading: &str) -> usize {
         let first = self.lines.is_empty();
-        if let Some(tree) = self.tree.as_ref().filter(|_| first) {
+        if first && let Some(tree) = &self.tree {
             let title = tree.add(ProgressBar::no_length().with_style(style("{msg}")));
             title.set_message(fitted(&format!("✶ {}…", self.title), 0));
             self.lines.push(Line { bar: title, mark: RefCell::default() });

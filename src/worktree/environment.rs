@@ -25,13 +25,17 @@ pub fn confine(command: &mut Command, repo: &Repo, dir: &Path) {
         entry.is_absolute() && (in_venv || owner_of(&worktrees, entry).is_some_and(|owner| Some(&owner.path) != own))
     };
     // Without one, `pip` would be the system's. A fork could have committed programs there.
-    let counterpart = foreign.as_ref().and_then(|active| active.counterpart_in(own?));
-    let counterpart = counterpart.filter(|_| own.is_some_and(|own| matches!(repo.fork_worktree_at(own), Ok(None))));
+    let counterpart = match (&foreign, own) {
+        (Some(active), Some(own)) if matches!(repo.fork_worktree_at(own), Ok(None)) => active.counterpart_in(own),
+        _ => None,
+    };
 
     for variable in ["PATH", "PYTHONPATH"] {
         let Some(value) = env::var_os(variable) else { continue };
         let mut entries: Vec<_> = env::split_paths(&value).filter(|entry| !is_foreign(entry)).collect();
-        if let Some(venv) = counterpart.as_ref().filter(|_| variable == "PATH") {
+        if variable == "PATH"
+            && let Some(venv) = &counterpart
+        {
             entries.insert(0, venv.join(if cfg!(windows) { "Scripts" } else { "bin" }));
         }
         if let Ok(confined) = env::join_paths(entries)
@@ -68,7 +72,10 @@ pub fn warning_about_active_venv(repo: &Repo, dir: &Path) -> Option<String> {
 
 /// For a user whose worktree has moved.
 pub fn warning_about_moved_venv(old: &Path, new: &Path) -> Option<String> {
-    let venv = new.join(active_venv()?.strip_prefix(old).ok().filter(|_| old != new)?);
+    if old == new {
+        return None;
+    }
+    let venv = new.join(active_venv()?.strip_prefix(old).ok()?);
     Some(format!("the active virtual environment has moved. {}", advice_to_activate(&venv, new)))
 }
 

@@ -37,12 +37,11 @@ impl Ports {
 
     /// What is registered for each worktree under the configured names. It claims nothing.
     pub fn look_up(repo: &Repo, config: &Config, worktrees: &[&Worktree]) -> Result<Vec<Ports>> {
-        let known = match !config.ports.is_empty() && Registry::location(None)?.exists() {
-            true => {
-                Registry::open(None)?.bindings(&Filter { project: Some(keys::project(repo)), ..Filter::default() })?
-            }
-            false => Vec::new(),
-        };
+        let mut known = Vec::new();
+        if !config.ports.is_empty() && Registry::location(None)?.exists() {
+            let of_this_project = Filter { project: Some(keys::project(repo)), ..Filter::default() };
+            known = Registry::open(None)?.bindings(&of_this_project)?;
+        }
         let of = |tree: &&Worktree| {
             let bindings = configured(repo, config, &tree.name).filter_map(|key| key.find_in(&known));
             Ports { bindings: bindings.cloned().collect(), created: Vec::new() }

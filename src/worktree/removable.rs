@@ -13,7 +13,9 @@ pub fn check(repo: &Repo, worktree: &Worktree) -> Result<()> {
         let hint = "Run `vibe clean` in another worktree, or name one; `vibe list` shows them.";
         return Err(failure(format!("Cannot clean main worktree ({shown})"), hint));
     }
-    if let Some(reason) = worktree.lock.as_ref().filter(|_| !worktree.is_half_registered()) {
+    if let Some(reason) = &worktree.lock
+        && !worktree.is_half_registered()
+    {
         let reason = if reason.is_empty() { String::new() } else { format!(": {reason}") };
         let hint =
             format!("If it may go, run `git worktree unlock {}` first.", quote(&worktree.path.to_string_lossy()));

@@ -233,11 +233,11 @@ impl Git {
         };
         let message = format!("git {}: {reason}", self.verb.as_deref().unwrap_or_default());
         // git often reports a full disk as nothing more than "couldn't write".
-        match disk::is_full(&self.dir) {
-            true => anyhow!(std::io::Error::new(std::io::ErrorKind::StorageFull, "No space left on device"))
-                .context(message),
-            false => anyhow!(message),
+        if disk::is_full(&self.dir) {
+            let cause = std::io::Error::new(std::io::ErrorKind::StorageFull, "No space left on device");
+            return anyhow!(cause).context(message);
         }
+        anyhow!(message)
     }
 }
 

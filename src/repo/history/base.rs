@@ -122,7 +122,9 @@ impl Repo {
             if branch.is_some() && branch == default.as_deref() {
                 continue;
             }
-            bases[position] = branch.map(|branch| self.stated_base(branch)).transpose()?.flatten();
+            if let Some(branch) = branch {
+                bases[position] = self.stated_base(branch)?;
+            }
             if let (None, Some(head)) = (&bases[position], head) {
                 positions.push(position);
                 unknown.push(ancestry::Question { head, branch });

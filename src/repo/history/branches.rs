@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::names::check_branch_name;
+use super::names::{check_branch_name, short_name};
 use crate::repo::{Locked, Oid, Repo, Worktree};
 
 #[derive(Clone)]
@@ -21,7 +21,10 @@ impl Repo {
 
     /// Where a worktree's work is. Mid-rebase, HEAD is somewhere on the base instead.
     pub fn tip_of(&self, worktree: &Worktree) -> Result<Option<Oid>> {
-        worktree.branch.as_ref().map_or(Ok(worktree.head.clone()), |branch| self.branch_tip(branch))
+        match &worktree.branch {
+            Some(branch) => self.branch_tip(branch),
+            None => Ok(worktree.head.clone()),
+        }
     }
 
     /// Of a branch or remote-tracking branch, given its full name.
@@ -61,27 +64,39 @@ impl Repo {
         Ok(found)
     }
 
+    /// The full names of a branch's copies on the remotes, in the same order.
+    pub fn remote_refs_of(&self, branch: &str) -> Result<Vec<String>> {
+        Ok(self.remotes_with_branch(branch)?.into_iter().filter_map(|(_, point)| point.branch).collect())
+    }
+
     /// The remote that has this branch under its own name, or had it until it was deleted there.
     pub fn pushed_to(&self, branch: &str) -> Result<Option<String>> {
+        if let Some((remote, _)) = self.remotes_with_branch(branch)?.into_iter().next() {
+            return Ok(Some(remote));
+        }
         let config = self.config()?;
-        let own_name = config.get(&format!("branch.{branch}.merge")) == Some(&format!("refs/heads/{branch}"));
-        let upstream = config.get(&format!("branch.{branch}.remote")).filter(|_| own_name).map(str::to_owned);
-        Ok(self.remotes_with_branch(branch)?.into_iter().next().map(|(remote, _)| remote).or(upstream))
+        if config.get(&format!("branch.{branch}.merge")) != Some(&format!("refs/heads/{branch}")) {
+            return Ok(None);
+        }
+        Ok(config.get(&format!("branch.{branch}.remote")).map(str::to_owned))
     }
 
     /// Local branches, then the remotes', each with its remote.
     pub fn branch_names(&self) -> Result<Vec<(Option<String>, String)>> {
-        let local = self.reader.names_starting_with("refs/heads/")?;
-        let local = local.iter().filter_map(|name| Some((None, name.strip_prefix("refs/heads/")?.to_owned())));
-        let remote = self.reader.names_starting_with("refs/remotes/")?;
-        let remote = remote.iter().filter_map(|name| name.strip_prefix("refs/remotes/")?.split_once('/'));
-        Ok(local
-            .chain(
-                remote
-                    .filter(|(_, name)| *name != "HEAD")
-                    .map(|(remote, name)| (Some(remote.to_owned()), name.to_owned())),
-            )
-            .collect())
+        let mut names: Vec<_> = self.local_branches()?.into_iter().map(|name| (None, name)).collect();
+        for reference in self.reader.names_starting_with("refs/remotes/")? {
+            if let Some((remote, name)) = short_name(&reference).split_once('/')
+                && name != "HEAD"
+            {
+                names.push((Some(remote.to_owned()), name.to_owned()));
+            }
+        }
+        Ok(names)
+    }
+
+    pub(super) fn local_branches(&self) -> Result<Vec<String>> {
+        let names = self.reader.names_starting_with("refs/heads/")?;
+        Ok(names.iter().filter_map(|name| name.strip_prefix("refs/heads/")).map(str::to_owned).collect())
     }
 
     /// Here or on a remote.

@@ -59,13 +59,13 @@ impl Repo {
             return Ok(here.or(recorded));
         }
         // Whoever starts from `origin/main` wants none of what is unpushed here, unless they have taken it since.
-        let mut tips: Vec<_> =
-            if base.reference.starts_with("refs/remotes/") { [recorded, here] } else { [here, None] }
-                .into_iter()
-                .flatten()
-                .collect();
-        for (_, point) in self.remotes_with_branch(&base.name)? {
-            tips.extend(point.branch.map_or(Ok(None), |reference| at(&reference))?);
+        let mut tips = Vec::new();
+        if base.reference.starts_with("refs/remotes/") {
+            tips.extend(recorded);
+        }
+        tips.extend(here);
+        for reference in self.remote_refs_of(&base.name)? {
+            tips.extend(at(&reference)?);
         }
         if tips.iter().any(|other| other.tip != tips[0].tip) && own.starts != [tips[0].tip.clone()] {
             let judge = self.landing_judge()?;
@@ -156,7 +156,8 @@ impl Repo {
 
     /// Those were taken in on purpose, and are known for another's without a record.
     fn less_the_default_branchs(&self, mut commits: Vec<Oid>) -> Result<Vec<Oid>> {
-        let tips = self.default_branch()?.map(|name| self.branch_tips(&name)).transpose()?.unwrap_or_default();
+        let Some(default) = self.default_branch()? else { return Ok(commits) };
+        let tips = self.branch_tips(&default)?;
         commits.retain(|commit| !tips.iter().any(|tip| self.is_ancestor(commit, tip)));
         Ok(commits)
     }

@@ -48,10 +48,16 @@ impl Repo {
         for name in marked {
             let base =
                 config.get(&format!("branch.{name}.{BASE_KEY}")).filter(|base| base.starts_with("refs/remotes/"));
-            let base = base.map_or(Ok(None), |base| self.reader.resolve(base))?;
+            let base = match base {
+                Some(base) => self.ref_tip(base)?,
+                None => None,
+            };
             forks.extend(self.branch_tip(name)?.map(|tip| range(&tip, base.as_ref())));
         }
-        let Some(commit) = commit.filter(|_| !forks.is_empty()) else { return Ok(false) };
+        let Some(commit) = commit else { return Ok(false) };
+        if forks.is_empty() {
+            return Ok(false);
+        }
         let (local, remote) = self.long_lived_tips()?;
         let accepted = oid::excluded(local.iter().chain(&remote));
         let beyond_accepted = |wanted: String| {

@@ -22,14 +22,17 @@ impl Repo {
         let judge = self.landing_judge()?;
         let mut cases = Vec::new();
         for tree in worktrees {
-            let tip = self.tip_of(tree)?;
-            let places = tip.as_ref().map(|tip| self.landing_places(tree.branch.as_deref(), tip)).transpose()?;
-            cases.push((tree.branch.as_deref(), tip.zip(places)));
+            let branch = tree.branch.as_deref();
+            cases.push(match self.tip_of(tree)? {
+                Some(tip) => Some((branch, self.landing_places(branch, &tip)?, tip)),
+                None => None,
+            });
         }
-        let landing = |(branch, case): &(Option<&str>, Option<(Oid, Vec<Oid>)>)| {
-            case.as_ref().map_or(Ok(Landing::NothingYet), |(tip, places)| landing(&judge, *branch, tip, places))
-        };
-        cases.par_iter().map(landing).collect()
+        let judged = cases.par_iter().map(|case| match case {
+            Some((branch, places, tip)) => landing(&judge, *branch, tip, places),
+            None => Ok(Landing::NothingYet),
+        });
+        judged.collect()
     }
 
     pub fn landing_of(&self, branch: &str, tip: &Oid) -> Result<Landing> {

@@ -25,12 +25,12 @@ pub fn several(output: &[u8]) -> Vec<Merged> {
     let mut fields = output.split(|&byte| byte == 0);
     let mut merges = Vec::new();
     while let Some(status @ (b"0" | b"1")) = fields.next() {
-        let merged = read(&mut fields, status == b"1");
+        let Some(merged) = read(&mut fields, status == b"1") else { break };
         // The empty rest after the last terminator is no terminator itself.
-        match merged.filter(|_| fields.clone().next().is_some()) {
-            Some(merged) => merges.push(merged),
-            None => break,
+        if fields.clone().next().is_none() {
+            break;
         }
+        merges.push(merged);
     }
     merges
 }

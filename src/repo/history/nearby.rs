@@ -21,7 +21,10 @@ impl Repo {
     pub(super) fn line_beyond(&self, tip: &Oid, foreign: &[Oid]) -> Option<(Vec<Oid>, Oid)> {
         let (mut line, mut next) = (Vec::new(), tip.clone());
         while !foreign.contains(&next) {
-            let [parent] = <[Oid; 1]>::try_from(self.reader.parents(&next)?).ok().filter(|_| line.len() < MOST_READ)?;
+            if line.len() >= MOST_READ {
+                return None;
+            }
+            let [parent] = <[Oid; 1]>::try_from(self.reader.parents(&next)?).ok()?;
             line.push(std::mem::replace(&mut next, parent));
         }
         let (reached, is_all) = self.walk(foreign, &next);
@@ -36,9 +39,9 @@ impl Repo {
             if !seen.insert(commit.clone()) || commit == *floor {
                 continue;
             }
-            match self.reader.parents(&commit).filter(|_| seen.len() < MOST_READ) {
-                Some(parents) => waiting.extend(parents),
-                None => return (seen, false),
+            match self.reader.parents(&commit) {
+                Some(parents) if seen.len() < MOST_READ => waiting.extend(parents),
+                _ => return (seen, false),
             }
         }
         (seen, true)

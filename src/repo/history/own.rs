@@ -43,7 +43,10 @@ impl Own {
 impl Repo {
     pub fn own_commits(&self, branch: Option<&str>, tip: &Oid, parents: &Parents) -> Result<Own> {
         let mut foreign = self.branch_tips(&parents.base.name)?;
-        let starts = branch.map(|branch| self.starts_of(branch, &parents.base)).transpose()?.unwrap_or_default();
+        let starts = match branch {
+            Some(branch) => self.starts_of(branch, &parents.base)?,
+            None => Vec::new(),
+        };
         foreign.extend(self.less_those_handed_over(starts, tip, parents.nearest())?);
         let mut own = self.commits_beyond(tip, &foreign)?;
 
@@ -67,7 +70,9 @@ impl Repo {
             }
         }
 
-        if let Some(branch) = branch.filter(|_| own.starts.len() > 1) {
+        if let Some(branch) = branch
+            && own.starts.len() > 1
+        {
             let Starts { current, replaced } = self.base_record(branch)?.starts;
             // The merge that was to replace them may have been aborted.
             if current.iter().all(|start| self.is_ancestor(start, tip))
@@ -160,16 +165,16 @@ impl Repo {
     }
 
     fn made_on(&self, branch: Option<&str>) -> Result<HashSet<Oid>> {
-        let reflog = branch.map(|branch| self.reflog_of(branch)).transpose()?.unwrap_or_default();
+        let Some(branch) = branch else { return Ok(HashSet::new()) };
+        let reflog = self.reflog_of(branch)?;
         Ok(reflog.into_iter().filter(ReflogEntry::brought_new_work).map(|entry| entry.commit).collect())
     }
 
     /// Where a branch has been on the remotes.
     fn published_tips(&self, name: &str) -> Result<Vec<Oid>> {
         let mut tips = Vec::new();
-        for (_, point) in self.remotes_with_branch(name)? {
-            let reflog = point.branch.map(|reference| self.reader.reflog(&reference)).transpose()?;
-            tips.extend(reflog.into_iter().flatten().map(|entry| entry.commit));
+        for reference in self.remote_refs_of(name)? {
+            tips.extend(self.reader.reflog(&reference)?.into_iter().map(|entry| entry.commit));
         }
         Ok(tips)
     }
@@ -179,7 +184,7 @@ impl Repo {
     fn less_those_handed_over(&self, mut commits: Vec<Oid>, tip: &Oid, parent: &Parent) -> Result<Vec<Oid>> {
         let reflog = self.reflog_of(&parent.name)?;
         let resets: Vec<_> = reflog.windows(2).filter(|pair| pair[0].is_reset()).take(RESETS_LOOKED_AT).collect();
-        let Some(now) = reflog.first().map(|entry| &entry.commit).filter(|_| !resets.is_empty()) else {
+        let (Some(ReflogEntry { commit: now, .. }), [_, ..]) = (reflog.first(), &resets[..]) else {
             return Ok(commits);
         };
         let (is_long_lived, published) = (self.is_long_lived(&parent.name)?, self.published_tips(&parent.name)?);

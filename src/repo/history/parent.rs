@@ -71,7 +71,7 @@ impl Repo {
     pub fn parent_named(&self, name: &str) -> Result<Option<Parent>> {
         let reference = match self.branch_tip(name)? {
             Some(_) => Some(format!("refs/heads/{name}")),
-            None => self.remotes_with_branch(name)?.into_iter().next().and_then(|(_, point)| point.branch),
+            None => self.remote_refs_of(name)?.into_iter().next(),
         };
         Ok(reference.map(|reference| Parent { name: name.to_owned(), reference, is_inferred: false }))
     }
@@ -116,17 +116,10 @@ impl Repo {
         Ok(source.filter(|source| !source.ends_with(&format!("/{branch}"))).map(|source| (commit, source.to_owned())))
     }
 
-    fn local_branches(&self) -> Result<Vec<String>> {
-        let names = self.reader.names_starting_with("refs/heads/")?;
-        Ok(names.iter().filter_map(|name| name.strip_prefix("refs/heads/")).map(str::to_owned).collect())
-    }
-
     pub(super) fn reflog_of(&self, branch: &str) -> Result<Vec<ReflogEntry>> {
         self.reader.reflog(&format!("refs/heads/{branch}"))
     }
-}
 
-impl Repo {
     /// The branches that build on the local branch `parent`. Of those without a record, only the ones with a worktree.
     pub fn children(&self, parent: &str) -> Result<Vec<String>> {
         let mut children = self.recorded_children(parent)?;
@@ -152,10 +145,12 @@ impl Repo {
     pub fn ancestors(&self, branch: Option<&str>, tip: &Oid) -> Result<Vec<String>> {
         let mut names: Vec<String> = Vec::new();
         let mut next = self.parent(branch, tip)?;
-        while let Some(parent) = next.take().filter(|it| Some(it.name.as_str()) != branch && !names.contains(&it.name))
-        {
-            if let Some(tip) =
-                self.ref_tip(&parent.reference)?.filter(|_| self.is_long_lived(&parent.name).is_ok_and(|is| !is))
+        while let Some(parent) = next.take() {
+            if Some(parent.name.as_str()) == branch || names.contains(&parent.name) {
+                break;
+            }
+            if !self.is_long_lived(&parent.name)?
+                && let Some(tip) = self.ref_tip(&parent.reference)?
             {
                 next = self.parent(Some(&parent.name), &tip)?;
             }

@@ -134,7 +134,8 @@ impl Workbench {
     }
 
     fn is_empty(&self, commit: &Commit) -> Result<bool> {
-        Ok(commit.parents.first().map(|parent| self.tree_of(parent)).transpose()?.as_ref() == Some(&commit.tree))
+        let Some(parent) = commit.parents.first() else { return Ok(false) };
+        Ok(self.tree_of(parent)? == commit.tree)
     }
 
     /// The files that the picks end with.

@@ -72,7 +72,10 @@ impl StandingCache {
 
     /// Also drops the worktrees that are not among `all`. If this fails, the next listing is only slower.
     pub fn save(&self, learned: Vec<Learned>, all: &[Worktree]) {
-        let Some(file) = self.file.as_ref().filter(|_| !learned.is_empty()) else { return };
+        let Some(file) = &self.file else { return };
+        if learned.is_empty() {
+            return;
+        }
         let live: HashSet<_> = all.iter().map(slot).collect();
         let _ = store::update_cache(file, |entries: &mut Entries| {
             entries.retain(|path, _| live.contains(path));

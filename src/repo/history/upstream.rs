@@ -30,9 +30,8 @@ impl Repo {
 
     /// Its upstream, if that has all of `tip` and more. Not if the branch was set back from there after a push.
     pub fn upstream_ahead_of(&self, branch: &str, tip: &Oid) -> Result<Option<Upstream>> {
-        let Some(upstream) = self.own_remote_branch(branch)?.map_or(Ok(None), |theirs| self.with_tip(theirs))? else {
-            return Ok(None);
-        };
+        let Some(theirs) = self.own_remote_branch(branch)? else { return Ok(None) };
+        let Some(upstream) = self.with_tip(theirs)? else { return Ok(None) };
         if upstream.tip == *tip || !self.is_ancestor(tip, &upstream.tip) {
             return Ok(None);
         }
@@ -44,7 +43,8 @@ impl Repo {
     /// Where it has been pushed to, with or without an upstream.
     pub fn pushed_copy(&self, branch: &str) -> Result<Option<Upstream>> {
         let namesake = self.pushed_to(branch)?.map(|remote| RemoteBranch { remote, name: branch.to_owned() });
-        self.own_remote_branch(branch)?.or(namesake).map_or(Ok(None), |theirs| self.with_tip(theirs))
+        let Some(theirs) = self.own_remote_branch(branch)?.or(namesake) else { return Ok(None) };
+        self.with_tip(theirs)
     }
 
     /// How many of its commits the local branch has never had, and none of `known` has.

@@ -67,7 +67,10 @@ fn parse(file: &[u8], hash_length: usize) -> Option<IndexFile> {
     }
     // An extension that begins with a capital is optional; any other changes what the entries mean.
     while let Some(signature) = rest.split_off(..4) {
-        let length = number(&mut rest, 4).filter(|_| signature[0].is_ascii_uppercase() || signature == b"sdir")?;
+        if !signature[0].is_ascii_uppercase() && signature != b"sdir" {
+            return None;
+        }
+        let length = number(&mut rest, 4)?;
         rest = rest.get(length..)?;
     }
     rest.is_empty().then_some(index)

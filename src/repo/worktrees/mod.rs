@@ -128,12 +128,13 @@ impl Repo {
     }
 
     fn describe_all(&self, places: Vec<(PathBuf, PathBuf)>) -> Result<Vec<Worktree>> {
-        let from_git = self.common_dir.join("reftable").is_dir().then(|| self.heads_from_git()).transpose()?;
+        let from_git = if self.common_dir.join("reftable").is_dir() { Some(self.heads_from_git()?) } else { None };
         let mut worktrees = Vec::new();
         for (path, admin_dir) in places {
             let is_main = admin_dir == self.common_dir;
             let head = match &from_git {
-                Some(heads) => heads.get(&(!is_main).then(|| path.clone())).cloned().unwrap_or_default(),
+                Some(heads) if is_main => heads.get(&None).cloned().unwrap_or_default(),
+                Some(heads) => heads.get(&Some(path.clone())).cloned().unwrap_or_default(),
                 None => self.head_from_file(&admin_dir)?,
             };
             worktrees.push(describe(path, admin_dir, is_main, head));
@@ -154,7 +155,10 @@ impl Repo {
             (0..worktrees.len()).filter(|&index| paths::file_name(&worktrees[index].path) == wanted).collect();
         let index = worktrees.iter().position(|tree| tree.name == wanted);
         let index = index.or_else(|| worktrees.iter().position(|tree| tree.path == path));
-        let index = index.or(same_directory_name.first().copied().filter(|_| same_directory_name.len() == 1));
+        let index = match same_directory_name[..] {
+            [only] => index.or(Some(only)),
+            _ => index,
+        };
         Ok(index.map(|index| worktrees.swap_remove(index)))
     }
 

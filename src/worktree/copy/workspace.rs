@@ -12,7 +12,10 @@ const NAME: &str = "node_modules";
 
 /// The nested ones that go with `copied`, for the packages that the worktree has. All paths are relative.
 pub fn nested_modules(origin: &Path, worktree: &Path, copied: &Path) -> Vec<PathBuf> {
-    let Some(root) = copied.parent().filter(|_| copied.ends_with(NAME)) else { return Vec::new() };
+    let root = match copied.parent() {
+        Some(root) if copied.ends_with(NAME) => root,
+        _ => return Vec::new(),
+    };
     let patterns = package_patterns(&origin.join(root));
     let excluded =
         patterns.iter().filter_map(|pattern| Glob::new(pattern.strip_prefix('!')?.trim_start_matches("./")).ok());

@@ -208,8 +208,10 @@ fn relocate_venv(worktree: &Path, relative: &Path, mut moves: Moves, arrival: Ar
         // It was out of place before, or was made by way of a link.
         Some(stated) if stated != venv && moves.of_path(&stated).as_ref() != Some(&venv) => {
             moves.add(&stated, &venv);
-            let root = stated.ancestors().nth(relative.iter().count()).filter(|_| stated.ends_with(relative));
-            if let Some(root) = root.filter(|root| !root.exists() || root.join(".git").exists()) {
+            if stated.ends_with(relative)
+                && let Some(root) = stated.ancestors().nth(relative.iter().count())
+                && (!root.exists() || root.join(".git").exists())
+            {
                 moves.add(root, worktree);
             }
         }

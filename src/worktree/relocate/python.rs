@@ -160,8 +160,10 @@ fn direct_url(text: &[u8], moves: &Moves) -> Vec<u8> {
     let origin: serde_json::Value = serde_json::from_slice(text).unwrap_or_default();
     let url = origin["url"].as_str().unwrap_or_default();
     // Any other install holds the code of the place that it names.
-    let source = paths::from_file_url(url).filter(|_| origin["dir_info"]["editable"] == true);
-    let Some(moved) = source.and_then(|path| moves.of_path(&path)) else { return text.to_vec() };
+    if origin["dir_info"]["editable"] != true {
+        return text.to_vec();
+    }
+    let Some(moved) = paths::from_file_url(url).and_then(|path| moves.of_path(&path)) else { return text.to_vec() };
     text.replace(url, paths::to_file_url(&moved))
 }
 

@@ -15,8 +15,8 @@ const FAILURE: &str = "failure";
 impl Entry {
     /// Only the rename holds the lock.
     pub fn delete(&self, repo: &Repo) -> Result<()> {
-        let taken_out = self.take_out(&repo.lock()?)?;
-        taken_out.map_or(Ok(()), |dir| finish(repo, &dir))
+        let Some(dir) = self.take_out(&repo.lock()?)? else { return Ok(()) };
+        finish(repo, &dir)
     }
 
     /// Returns the directory to [`finish`]; `None` if another process has restored or deleted it meanwhile.

@@ -69,7 +69,10 @@ pub fn has_own_directory(worktree: &Worktree) -> bool {
 
 fn create(locked: &Locked, id: &str, worktree: &Worktree, durability: Durability) -> Result<Entry> {
     let place = worktree.place();
-    let branch = worktree.branch.as_deref();
+    let (branch_tip, branch_settings) = match &worktree.branch {
+        Some(branch) => (locked.branch_tip(branch)?, locked.branch_settings(branch)?),
+        None => (None, Vec::new()),
+    };
     let record = Record {
         version: entry::VERSION,
         name: worktree.name.clone(),
@@ -79,8 +82,8 @@ fn create(locked: &Locked, id: &str, worktree: &Worktree, durability: Durability
         head: worktree.head.clone(),
         detached: worktree.detached,
         branch: worktree.branch.clone(),
-        branch_tip: branch.map_or(Ok(None), |branch| locked.branch_tip(branch))?,
-        branch_settings: branch.map_or(Ok(Vec::new()), |branch| locked.branch_settings(branch))?,
+        branch_tip,
+        branch_settings,
         had_directory: has_own_directory(worktree),
         layout: Some(Layout { root: locked.root().to_owned(), links: locked.read_links(place, place)? }),
     };

@@ -39,7 +39,10 @@ pub(super) fn dropped(entry: &Entry) -> Result<Vec<Dropped>> {
 pub fn slim(repo: &Repo, entry: &Entry) -> Result<()> {
     let _only_one = hold_off(entry)?;
     anyhow::ensure!(!entry.lacks_its_files(), "its files are on a disk that is not mounted");
-    let Some(tree) = entry.tree().filter(|_| entry.admin_dir().exists()) else { return Ok(()) };
+    let Some(tree) = entry.tree() else { return Ok(()) };
+    if !entry.admin_dir().exists() {
+        return Ok(());
+    }
     let spare = entry.view(repo, &entry.admin_dir())?.spare_files(&tree)?;
 
     // Listed before any goes, or it would pass for a file that the user deleted.
@@ -49,13 +52,13 @@ pub fn slim(repo: &Repo, entry: &Entry) -> Result<()> {
         all_dropped.push(Dropped { path: path.clone(), blob: blob.clone(), mode });
     }
     let listed = store::write_json(&entry.dir.join(DROPPED), &all_dropped, Durability::Synced);
-    let recreatable = spare.recreatable.iter().map(|(path, _)| path).filter(|_| listed.is_ok());
+    let recreatable = if listed.is_ok() { spare.recreatable.as_slice() } else { &[] };
 
     let untracked = entry.untracked_at_removal()?;
     let holds_no_work =
         |ignored: &&PathBuf| !untracked.iter().any(|work| work.starts_with(ignored) || ignored.starts_with(work));
     let mut outcome = Ok(());
-    for path in spare.ignored.iter().filter(holds_no_work).chain(recreatable) {
+    for path in spare.ignored.iter().filter(holds_no_work).chain(recreatable.iter().map(|(path, _)| path)) {
         outcome = outcome.and(remove(&tree.join(path)));
         files::remove_empty_parents(&tree.join(path), &tree, &tree);
     }

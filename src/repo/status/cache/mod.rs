@@ -38,9 +38,8 @@ pub struct StatusCache {
 impl Repo {
     /// Also drops what was cached for worktrees that are not among `all`.
     pub fn status_cache(&self, all: &[Worktree]) -> Result<StatusCache> {
-        let wanted = !store::caches_are_off();
-        let dir =
-            paths::cache_dir().filter(|_| wanted).map(|dir| dir.join("status").join(paths::file_key(&self.common_dir)));
+        let caches = if store::caches_are_off() { None } else { paths::cache_dir() };
+        let dir = caches.map(|dir| dir.join("status").join(paths::file_key(&self.common_dir)));
         if let Some(dir) = &dir {
             tidy(dir, all);
         }

@@ -51,7 +51,10 @@ impl GitsView {
 
 /// `None` if something changed after git looked or just before, or cannot be vouched for.
 pub fn record(checkout: &Checkout, view: &GitsView, submodules: &[Checkout]) -> Option<Vec<Batch<'static>>> {
-    let began = Some(&view.began).filter(|began| began.is_comparable(checkout))?;
+    let began = &view.began;
+    if !began.is_comparable(checkout) {
+        return None;
+    }
     let root = checkout.path.as_path();
     let disk = disk::trusted(root)?;
     disk::trusted(&checkout.git_dir)?;
@@ -161,7 +164,9 @@ fn find_dirs(root: &Path, dir: &[u8], known: &HashSet<&[u8]>, found: &mut Vec<Ve
     for entry in root.join(paths::from_bytes(dir)).read_dir().ok()? {
         let entry = entry.ok()?;
         if entry.file_name() == ".git" {
-            dir.is_empty().then_some(())?;
+            if !dir.is_empty() {
+                return None;
+            }
         } else if entry.file_type().ok()?.is_dir() {
             let path = paths::to_bytes(&paths::from_bytes(dir).join(entry.file_name())).to_vec();
             if !known.contains(path.as_slice()) {
