@@ -57,10 +57,12 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         return Err(usage("--delete-branch and --keep-branch cannot be used together", "Leave one of them out."));
     }
     let options = Options {
-        on_unsaved: match (args.force, args.claude_code_worktree_hook) {
-            (true, _) => OnUnsaved::Force,
-            (false, true) => OnUnsaved::Trash,
-            (false, false) => OnUnsaved::Ask,
+        on_unsaved: if args.force {
+            OnUnsaved::Force
+        } else if args.claude_code_worktree_hook {
+            OnUnsaved::Trash
+        } else {
+            OnUnsaved::Ask
         },
         on_running: OnRunning::from_flags(args.stop, args.force),
         disposal: if args.purge { Disposal::Purge } else { Disposal::Trash },

@@ -121,7 +121,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let mut removals = Vec::new();
         for (row, reason) in rows.iter().zip(&reasons) {
             let mut removal = Removal::prepare(&context, row.worktree.clone(), options)?;
-            removal.landed = row.worktree.head.clone().filter(|_| *reason == Reason::Merged);
+            if *reason == Reason::Merged {
+                removal.landed = row.worktree.head.clone();
+            }
             removals.push(removal);
         }
         let mut outcomes = Vec::new();
@@ -145,7 +147,10 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let mut items = Vec::new();
     for ((Row { worktree, .. }, reason), removed) in rows.iter().zip(reasons).zip(removed) {
         let branch = worktree.branch.as_deref();
-        let branch_deleted = branch.map(|branch| context.repo.branch_tip(branch)).transpose()? == Some(None);
+        let branch_deleted = match branch {
+            Some(branch) => context.repo.branch_tip(branch)?.is_none(),
+            None => false,
+        };
         items.push(JsonItem {
             name: &worktree.name,
             path: worktree.path.to_string_lossy(),
@@ -163,7 +168,7 @@ fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
     let home = repo.home()?;
     let mut worktrees = Vec::new();
     for tree in repo.worktrees()? {
-        if tree.path != home && !tree.branch.as_ref().map_or(Ok(false), |branch| repo.is_long_lived(branch))? {
+        if tree.path != home && !repo.is_on_long_lived(&tree)? {
             worktrees.push(tree);
         }
     }

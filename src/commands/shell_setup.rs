@@ -25,7 +25,12 @@ pub struct Args {
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let shell = Shell::given_or_detected(args.shell, "bash, zsh, fish, nushell or powershell")?;
-    let completion =
-        args.with_completion.then(|| shell.completion().inspect_err(|error| ui.warn_of(error)).ok()).flatten();
-    ui.raw([shell.wrapper(), completion.unwrap_or_default()].concat().as_bytes())
+    let mut script = shell.wrapper().to_owned();
+    if args.with_completion {
+        match shell.completion() {
+            Ok(completion) => script += completion,
+            Err(error) => ui.warn_of(&error),
+        }
+    }
+    ui.raw(script.as_bytes())
 }

@@ -46,10 +46,12 @@ pub struct Args {
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let Args { worktrees: names, all, merge, rebase, resolve, no_fetch, dry_run, json } = args;
-    let strategy = match (merge, rebase) {
-        (true, _) => Some(SyncStrategy::Merge),
-        (_, true) => Some(SyncStrategy::Rebase),
-        _ => None,
+    let strategy = if merge {
+        Some(SyncStrategy::Merge)
+    } else if rebase {
+        Some(SyncStrategy::Rebase)
+    } else {
+        None
     };
     let context = Context::discover(ui)?;
     let items = dialog::run(&context, &Request { names, all, strategy, no_fetch, resolve, dry_run })?;

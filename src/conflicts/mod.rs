@@ -56,7 +56,8 @@ pub fn find(context: &Context) -> Result<Answer> {
     let (mut cache, is_complete) =
         (Cache { key: String::new(), conflicts: findings.conflicts }, findings.unjudged.is_empty());
     // A file that was edited meanwhile must not be filed under its earlier content.
-    if let Some((before, file)) = cached.filter(|_| is_complete)
+    if is_complete
+        && let Some((before, file)) = cached
         && (!looks.iter().any(Look::is_dirty) || key(repo, &look_at(repo, &worktrees)?)?.as_ref() == Some(&before))
     {
         cache.key = before;

@@ -46,9 +46,9 @@ pub fn of<'a>(repo: &Repo, looks: &'a [Look]) -> Result<Vec<Side<'a>>> {
     let files: Vec<_> = looks.par_iter().map(Look::files).collect::<Result<_>>()?;
     let mut sides = Vec::new();
     for (look, files) in looks.iter().zip(files) {
-        let (branch, mut side) =
-            (look.worktree.branch.as_deref(), Side { look, files, ancestors: Vec::new(), own: None, is_plain: false });
-        if !branch.map_or(Ok(false), |branch| repo.is_long_lived(branch))?
+        let branch = look.worktree.branch.as_deref();
+        let mut side = Side { look, files, ancestors: Vec::new(), own: None, is_plain: false };
+        if !repo.is_on_long_lived(&look.worktree)?
             && let Some(parents) = repo.parents(branch, &look.tip)?
         {
             side.own = Some(repo.own_commits(branch, &look.tip, &parents)?).filter(|own| !own.starts.is_empty());
@@ -76,13 +76,15 @@ impl Side<'_> {
         self.own.as_ref().is_some_and(|own| !own.is_empty() || self.files != own.tip)
     }
 
-    /// Leaves out those of its commits that have landed in `place`, as a whole or in part. Returns whether any had.
-    pub fn drop_landed(&mut self, repo: &Repo, place: &Oid) -> Result<bool> {
+    /// Leaves out those of its commits that have landed in its base, as a whole or in part. Returns whether any had.
+    pub fn drop_landed(&mut self, repo: &Repo) -> Result<bool> {
+        let Some(base) = self.ancestors.first() else { return Ok(false) };
+        let Some(place) = repo.freshest_commit(base)? else { return Ok(false) };
         let Some(own) = self.own.as_ref().filter(|own| !own.is_empty()) else { return Ok(false) };
         let rest = if repo.landings(&[&self.look.worktree])? == [Landing::Landed] {
             Some(repo.commits_beyond(&own.tip, std::slice::from_ref(&own.tip))?)
         } else {
-            repo.less_what_has_landed(own, place)?
+            repo.less_what_has_landed(own, &place)?
         };
         let has_landed = rest.is_some();
         self.is_plain &= !has_landed;
@@ -108,7 +110,7 @@ impl Side<'_> {
 }
 
 pub fn look(repo: &Repo, worktree: Worktree, store: &Store) -> Result<Option<Look>> {
-    let Some(tip) = repo.tip_of(&worktree)?.filter(|_| worktree.problem.is_none()) else { return Ok(None) };
+    let (Some(tip), None) = (repo.tip_of(&worktree)?, &worktree.problem) else { return Ok(None) };
     let changes = worktree.operation.map(|_| Changes { files: 0, digest: Some(0) });
     Ok(Some(Look { bench: repo.workbench(&worktree, store)?, worktree, tip, changes }))
 }

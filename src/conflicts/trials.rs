@@ -75,17 +75,17 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
     }
     let base_of = |side: &Side| side.ancestors.first().and_then(|name| states.get(name)).map_or(&[][..], Vec::as_slice);
     let try_base = |side: &Side| {
+        if !side.has_work() {
+            return Vec::new();
+        }
         let merge = |base| if side.is_plain { side.look.bench.merge(base, &side.files) } else { side.on(base) };
-        base_of(side).iter().filter(|_| side.has_work()).map(merge).collect()
+        base_of(side).iter().map(merge).collect()
     };
     let mut with_bases: Vec<Vec<_>> = sides.par_iter().map(try_base).collect();
 
     // Whether work has landed is slow to find out, and so is asked only where it changes the answer.
     for (side, merges) in sides.iter_mut().zip(&mut with_bases) {
-        let Some(place) = side.ancestors.first().map(|name| repo.freshest_commit(name)).transpose()?.flatten() else {
-            continue;
-        };
-        if merges.iter().any(|merged| matches!(merged, Ok(Merged::Conflict(_)))) && side.drop_landed(repo, &place)? {
+        if merges.iter().any(|merged| matches!(merged, Ok(Merged::Conflict(_)))) && side.drop_landed(repo)? {
             *merges = try_base(side);
         }
     }
@@ -93,9 +93,7 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
     let is_named = |side: &Side| findings.conflicts.iter().any(|it| it.a == side.name() || it.b == side.name());
     let mut any_landed = false;
     for side in sides.iter_mut().filter(|side| is_named(side) && side.has_work()) {
-        if let Some(place) = side.ancestors.first().map(|name| repo.freshest_commit(name)).transpose()?.flatten() {
-            any_landed |= side.drop_landed(repo, &place)?;
-        }
+        any_landed |= side.drop_landed(repo)?;
     }
     if any_landed {
         findings = try_all(repo, &sides, &states, sides.par_iter().map(try_base).collect())?;
@@ -130,7 +128,7 @@ fn try_all(
         let (Some(own), [base, further @ ..]) = (&side.own, side.ancestors.as_slice()) else { continue };
         let (bench, mut commit) = (&side.look.bench, side.files.clone());
         let mut is_stuck = entrants.iter().any(|parent: &Entrant| parent.is_stuck && parent.side.is_on(base));
-        let rewritten = repo.freshest_commit(base)?.filter(|_| !side.is_plain);
+        let rewritten = if side.is_plain { None } else { repo.freshest_commit(base)? };
         if let Some(onto) = followed.get(base.as_str()).cloned().or(rewritten) {
             is_stuck = true;
             if let Ok(Merged::Clean(committed)) = bench.apply_own(&onto, own, &own.tip) {

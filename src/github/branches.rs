@@ -80,7 +80,7 @@ impl<'a> Branch<'a> {
     }
 
     fn keys(&self) -> impl Iterator<Item = Key> {
-        let alias = self.alias_of.clone().filter(|_| self.source.is_none());
+        let alias = if self.source.is_none() { self.alias_of.clone() } else { None };
         std::iter::once(self.key()).chain(alias.map(Key::Head))
     }
 

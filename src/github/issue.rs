@@ -96,6 +96,6 @@ impl Issue {
             return rest.split('-').next()?.parse().ok();
         }
         let is_date_or_version = rest.starts_with(|c: char| c.is_ascii_digit()) || kind.starts_with("release");
-        number.parse().ok().filter(|_| is_ours || !is_date_or_version)
+        if is_date_or_version && !is_ours { None } else { number.parse().ok() }
     }
 }

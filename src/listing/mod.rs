@@ -38,10 +38,12 @@ pub struct Detail {
 /// The rows with everything that the main worktree's config adds to them. `live` is shown the drafts on the way.
 pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: Option<&Live>) -> Result<Vec<Row>> {
     let config = context.main_config_or_none();
-    let provider = config.summary().filter(|_| !detail.no_summary);
+    let provider = if detail.no_summary { None } else { config.summary() };
     let columns = Columns { long: detail.long, summary: provider.is_some() };
     let watch = &|rows: &[Row]| {
-        if let Some(live) = live.filter(|_| !rows.is_empty()) {
+        if let Some(live) = live
+            && !rows.is_empty()
+        {
             live.show(table::draft(rows, context.repo.current(), columns));
         }
     };

@@ -110,9 +110,7 @@ fn choose_by_status(
 
 fn keep_merged(context: &Context, rows: &mut Vec<Row>) -> Result<()> {
     let repo = &context.repo;
-    rows.retain(|row| {
-        row.worktree.branch.as_ref().is_none_or(|branch| repo.is_long_lived(branch).is_ok_and(|lasting| !lasting))
-    });
+    rows.retain(|row| matches!(repo.is_on_long_lived(&row.worktree), Ok(false)));
     let mut landings = landed::of(context, rows)?.into_iter();
     rows.retain(|_| landings.next() == Some(Landing::Landed));
     Ok(())
@@ -150,8 +148,11 @@ fn add_changes(context: &Context, cache: &StatusCache, rows: &mut [Row], depth: 
 
 fn sort(rows: &mut [Row], selection: &Selection) {
     rows.sort_by_cached_key(|row| {
-        let files = row.changes.map(|changes| changes.files).filter(|_| selection.sort == SortKey::Status);
-        let committed = row.committed.filter(|_| selection.sort != SortKey::Name);
+        let (files, committed) = match selection.sort {
+            SortKey::Status => (row.changes.map(|changes| changes.files), row.committed),
+            SortKey::Age => (None, row.committed),
+            SortKey::Name => (None, None),
+        };
         (Reverse(files), Reverse(committed), row.worktree.name.clone())
     });
     if selection.reverse {

@@ -35,9 +35,10 @@ pub fn hand_over(repo: &Repo, parent: &str, base: &str) -> Result<Vec<Step>> {
 
 /// For a parent whose work has landed, and that is about to be deleted.
 pub fn before_deletion(repo: &Repo, parent: &str) -> Result<Vec<Step>> {
-    let Some(tip) = repo.branch_tip(parent)?.filter(|_| repo.children(parent).is_ok_and(|all| !all.is_empty())) else {
+    let Some(tip) = repo.branch_tip(parent)? else { return Ok(Vec::new()) };
+    if repo.children(parent).unwrap_or_default().is_empty() {
         return Ok(Vec::new());
-    };
+    }
     let mut steps = note_starts(repo, parent)?;
     if let Some(parents) = repo.parents(Some(parent), &tip)? {
         steps.extend(hand_over(repo, parent, &parents.base.reference)?);

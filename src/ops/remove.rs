@@ -44,7 +44,7 @@ impl Plan {
         });
         let objects = objects?;
         let is_clean = unsaved.is_empty() && worktree.problem.is_none();
-        Ok(Plan { worktree, unsaved, trashed, objects: objects.filter(|_| is_clean) })
+        Ok(Plan { worktree, unsaved, trashed, objects: if is_clean { objects } else { None } })
     }
 
     pub fn entry_id(&self) -> &str {

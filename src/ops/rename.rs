@@ -89,7 +89,9 @@ impl Plan {
         let hint = "Nothing was changed. Mend that, or choose another name.";
         operation.run_or_roll_back(&repo.lock()?, self.steps.clone(), None).hint(hint)?;
         // A virtual environment that git does not ignore has been changed by its relocation.
-        if let Some(moved) = repo.worktree_alone_at(&self.new_path)?.filter(|_| operation.has_left_anything()) {
+        if operation.has_left_anything()
+            && let Some(moved) = repo.worktree_alone_at(&self.new_path)?
+        {
             operation.leave(&moved, |_| true);
         }
         Ok(())

@@ -43,10 +43,8 @@ impl Plan {
             return plan;
         }
         for step in in_effect.iter().rev().filter_map(Step::inverse) {
-            match step
-                .check(repo, &plan.steps)
-                .and_then(|state| check_for_newer_work(repo, record, &step).map(|()| state))
-            {
+            let checked = step.check(repo, &plan.steps);
+            match checked.and_then(|state| check_for_newer_work(repo, record, &step).map(|()| state)) {
                 Ok(State::Done) => continue,
                 Ok(State::ToDo) => {}
                 Err(obstacle) => plan.obstacles.push(obstacle),
@@ -70,7 +68,8 @@ impl Plan {
                 _ => shown.push(step.clone()),
             }
         }
-        if shown.is_empty() { &self.steps } else { &shown }.iter().map(ToString::to_string).collect()
+        let steps = if shown.is_empty() { &self.steps } else { &shown };
+        steps.iter().map(ToString::to_string).collect()
     }
 }
 
@@ -94,15 +93,18 @@ fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()>
         Step::MoveWorktree(moving) => &moving.from,
         // `sync --resolve` has left a rebase that is the user's to finish or abort.
         Step::ChangeBase(change) if record.command.as_ref().is_some_and(|command| command.kind == Kind::Sync) => {
-            return repo
-                .worktree_on(&change.name)?
-                .filter(|tree| tree.operation.is_some())
-                .map_or(Ok(()), |tree| check_at_rest(&tree));
+            return match repo.worktree_on(&change.name)? {
+                Some(tree) if tree.operation.is_some() => check_at_rest(&tree),
+                _ => Ok(()),
+            };
         }
         Step::TakeBackCopies(room) => return check_copies(repo, record, room),
         _ => return Ok(()),
     };
-    let Some(worktree) = repo.worktree_alone_at(path)?.filter(|_| !step.has_begun(repo)) else { return Ok(()) };
+    let Some(worktree) = repo.worktree_alone_at(path)? else { return Ok(()) };
+    if step.has_begun(repo) {
+        return Ok(());
+    }
     if worktree.problem.is_some() {
         return Err(unusable(repo, &worktree));
     }

@@ -54,7 +54,10 @@ impl Cache {
     pub fn save(&self, fresh: Vec<(&Worktree, String, String)>, all: &[Worktree]) -> Result<()> {
         let live: HashSet<_> = all.iter().map(slot).collect();
         let unchanged = fresh.is_empty() && self.contents.worktrees.keys().all(|path| live.contains(path));
-        let Some(file) = self.file.as_ref().filter(|_| !unchanged) else { return Ok(()) };
+        let Some(file) = &self.file else { return Ok(()) };
+        if unchanged {
+            return Ok(());
+        }
         store::update_cache(file, |contents: &mut Contents| {
             // Only those that we saw: another listing may have added a worktree that is newer than `all`.
             contents.worktrees.retain(|path, _| live.contains(path) || !self.contents.worktrees.contains_key(path));

@@ -1,6 +1,6 @@
 //! Runs git's own hooks where `git rebase`, `git merge` and `git commit` would.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context as _, Result};
@@ -19,13 +19,13 @@ pub enum CommitKind {
 /// Those of one worktree.
 pub struct GitHooks<'a> {
     context: &'a Context<'a>,
-    dir: &'a Path,
+    dir: PathBuf,
     are_a_forks: bool,
 }
 
 impl<'a> GitHooks<'a> {
-    pub fn of(context: &'a Context<'a>, dir: &'a Path) -> Result<GitHooks<'a>> {
-        Ok(GitHooks { context, dir, are_a_forks: context.repo.has_a_forks_hooks(dir)? })
+    pub fn of(context: &'a Context<'a>, dir: &Path) -> Result<GitHooks<'a>> {
+        Ok(GitHooks { context, dir: dir.to_owned(), are_a_forks: context.repo.has_a_forks_hooks(dir)? })
     }
 
     pub fn before_rebase(&self, onto: &Oid) -> Result<()> {
@@ -39,7 +39,8 @@ impl<'a> GitHooks<'a> {
         let run = || {
             self.context.repo.copy_notes(rewritten)?;
             let list = git_hooks::file_with(git_hooks::rewritten_list(rewritten).as_bytes())?;
-            git_hooks::post_rewrite(self.dir, &list)?.map_or(Ok(()), |command| self.spawn(command, "post-rewrite"))
+            let Some(command) = git_hooks::post_rewrite(&self.dir, &list)? else { return Ok(()) };
+            self.spawn(command, "post-rewrite")
         };
         self.only_warn(run());
     }
@@ -49,11 +50,11 @@ impl<'a> GitHooks<'a> {
         let (first, source) =
             if kind == CommitKind::Merge { ("pre-merge-commit", "merge") } else { ("pre-commit", "message") };
         self.run(first, &[])?;
-        let file = git_hooks::file_with(&git_hooks::tidy_message(self.dir, message.to_vec())?)?;
+        let file = git_hooks::file_with(&git_hooks::tidy_message(&self.dir, message.to_vec())?)?;
         self.run("prepare-commit-msg", &[&file, Path::new(source)])?;
         self.run("commit-msg", &[&file])?;
         let message =
-            git_hooks::tidy_message(self.dir, std::fs::read(&file).context("cannot read the commit's message")?)?;
+            git_hooks::tidy_message(&self.dir, std::fs::read(&file).context("cannot read the commit's message")?)?;
         if message.is_empty() {
             return Err(failure("the commit's message is empty", "Give one with -m."));
         }
@@ -69,7 +70,7 @@ impl<'a> GitHooks<'a> {
     }
 
     fn run(&self, hook: &str, arguments: &[&Path]) -> Result<()> {
-        self.spawn(git_hooks::command(self.dir, hook, arguments), hook)
+        self.spawn(git_hooks::command(&self.dir, hook, arguments), hook)
             .hint("Mend what it objects to, then run the command again.")
     }
 
@@ -77,7 +78,7 @@ impl<'a> GitHooks<'a> {
         if self.are_a_forks {
             return Ok(());
         }
-        environment::confine(&mut command, &self.context.repo, self.dir);
+        environment::confine(&mut command, &self.context.repo, &self.dir);
         let (ui, label) = (self.context.ui, format!("git's {hook} hook"));
         ui.begin_step(&label)?;
         hooks::run_one(command, None, ui.progress_unseen().task_output(), &label)

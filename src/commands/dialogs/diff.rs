@@ -63,7 +63,9 @@ impl Comparison {
         }
         let bench = repo.workbench(&worktree, &repo.scratch_store()?)?;
         let mut to = None;
-        if let (Some(branch), true) = (&worktree.branch, worktree.detached) {
+        if worktree.detached
+            && let Some(branch) = &worktree.branch
+        {
             // The files on the disk are those of some commit on the way.
             context.ui.warn(format_args!(
                 "'{branch}' is in the middle of a rebase or bisect, so this shows its commits as they were before"
@@ -110,7 +112,8 @@ fn start(context: &Context, worktree: &Worktree, bench: &Workbench) -> Result<(O
         return Ok((Some(parents.base.name), start));
     }
     repo.check_history_is_whole(&worktree.name).unwrap_or_else(|error| ui.warn_of(&error));
-    if let Some(upstream) = branch.map(|branch| repo.pushed_copy(branch)).transpose()?.flatten()
+    if let Some(branch) = branch
+        && let Some(upstream) = repo.pushed_copy(branch)?
         && let Some(shared) = repo.merge_base(head, &upstream.tip)?
     {
         return Ok((Some(upstream.branch.to_string()), shared));

@@ -22,10 +22,12 @@ pub enum OnRunning {
 impl OnRunning {
     /// `unasked` is a flag such as `--force`, which is no leave to end anything.
     pub fn from_flags(stop: bool, unasked: bool) -> OnRunning {
-        match (stop, unasked) {
-            (true, _) => OnRunning::Stop,
-            (false, true) => OnRunning::Warn,
-            (false, false) => OnRunning::Ask,
+        if stop {
+            OnRunning::Stop
+        } else if unasked {
+            OnRunning::Warn
+        } else {
+            OnRunning::Ask
         }
     }
 }

@@ -4,6 +4,7 @@ mod ranges;
 mod run;
 mod templates;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -156,14 +157,9 @@ fn env(run: &Run) -> Result<()> {
     }
     let ports = Ports::ensure(&context.repo, &config, &worktree)?;
     if run.json {
-        return run.ui.json(
-            &ports
-                .variables()
-                .into_iter()
-                .zip(ports.by_name())
-                .map(|((name, _), (_, port))| (name, port))
-                .collect::<std::collections::BTreeMap<_, _>>(),
-        );
+        let names = ports.variables().into_iter().map(|(name, _)| name);
+        let by_variable: BTreeMap<_, _> = names.zip(ports.by_name().map(|(_, port)| port)).collect();
+        return run.ui.json(&by_variable);
     }
     // Plain names and numbers, and meant for `eval`.
     run.ui.raw(ports.variables().iter().map(|(name, port)| format!("{name}={port}\n")).collect::<String>().as_bytes())

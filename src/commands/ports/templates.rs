@@ -62,7 +62,10 @@ pub fn spell_out_variables(words: Vec<OsString>) -> Vec<OsString> {
     let takes_value = |word: &OsString| start_dir::is_flag(word) || word == crate::shell::dialect::FLAG;
     let is_command = |pair: &&[OsString]| !takes_value(&pair[0]) && !pair[1].as_encoded_bytes().starts_with(b"-");
     let is_ports = words.windows(2).find(is_command).is_some_and(|pair| pair[1] == "ports");
-    let Some(start) = position("tmpl").filter(|_| is_ports) else { return words };
+    if !is_ports {
+        return words;
+    }
+    let Some(start) = position("tmpl") else { return words };
 
     let (mut spelled, mut rest) = (words[..start].to_vec(), words[start..].iter());
     while let Some(word) = rest.next() {
@@ -87,22 +90,17 @@ impl Values {
     fn variables(self, scope: &Scope, template: &str) -> Variables {
         let mut variables = Variables::new();
         if let Scope::Auto(keys) = scope {
-            // The slugs only where they are used, since every variable is part of an instance's identity.
-            let slugs = [("slug", &keys.slug), ("slug_pg", &keys.slug_pg)]
-                .into_iter()
-                .filter(|(name, _)| template.contains(&format!("{{{name}}}")));
-            variables.extend(
-                [("project", &keys.project), ("branch", &keys.branch)]
-                    .into_iter()
-                    .chain(slugs)
-                    .map(|(name, value)| (name.to_owned(), value.clone())),
-            );
+            variables.insert("project".to_owned(), keys.project.clone());
+            variables.insert("branch".to_owned(), keys.branch.clone());
+            // Only where they are used, since every variable is part of an instance's identity.
+            for (name, slug) in [("slug", &keys.slug), ("slug_pg", &keys.slug_pg)] {
+                if template.contains(&format!("{{{name}}}")) {
+                    variables.insert(name.to_owned(), slug.clone());
+                }
+            }
         }
-        variables.extend(
-            [("project", self.project), ("branch", self.branch)]
-                .into_iter()
-                .filter_map(|(name, value)| Some((name.to_owned(), value?))),
-        );
+        variables.extend(self.project.map(|project| ("project".to_owned(), project)));
+        variables.extend(self.branch.map(|branch| ("branch".to_owned(), branch)));
         variables.extend(self.variables);
         variables
     }

@@ -52,7 +52,7 @@ pub fn fetch(context: &Context, pr: &PullRequest) -> Result<Fetched> {
     ui.info(format_args!("Fetching from {remote}"));
 
     // Our own branch can be pushed to. Once it is deleted or reused, only the pull request's ref has the commits.
-    let own = (!pr.is_cross_repository).then(|| repo.fetch_branch(&remote, &pr.head_ref_name).ok()).flatten();
+    let own = if pr.is_cross_repository { None } else { repo.fetch_branch(&remote, &pr.head_ref_name).ok() };
     let (head, upstream) = match own.filter(|own| pr.state == State::Open || pr.head().as_ref() == Some(&own.commit)) {
         Some(own) => (own.commit, format!("refs/heads/{}", pr.head_ref_name)),
         None => (repo.fetch_commit(&remote, &pr.head_ref())?, pr.head_ref()),
@@ -75,7 +75,9 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
     if let Some(tip) = repo.branch_tip(&branch)? {
         if pr.is_cross_repository {
             repo.lock()?.mark_as_fork(&branch)?;
-            repo.worktree_on(&branch)?.map_or(Ok(()), |worktree| repo::forks::mark(&worktree.admin_dir))?;
+            if let Some(worktree) = repo.worktree_on(&branch)? {
+                repo::forks::mark(&worktree.admin_dir)?;
+            }
         }
         if tip != fetched.head {
             let head = fetched.head.short();

@@ -69,7 +69,10 @@ fn review_all(context: &Context, args: &Args) -> Result<()> {
     let reviewer = config.reviewer().ok_or_else(|| failure("no reviewer is configured", hint))?;
     let spec = args.spec.as_deref().map(spec::from_file).transpose()?;
     let token = config.reviewer_token_env.as_deref().and_then(process::withhold_secret);
-    if let (Some(name), None, true) = (&config.reviewer_token_env, &token, args.post) {
+    if args.post
+        && token.is_none()
+        && let Some(name) = &config.reviewer_token_env
+    {
         ui.warn(format_args!("the variable that reviewer_token_env names ({name}) is not set, so gh posts as you"));
     }
     let reviewing = Reviewing { context, args, config: &config, reviewer, spec, token };
@@ -90,14 +93,14 @@ fn review_all(context: &Context, args: &Args) -> Result<()> {
     if next == Next::Fix {
         ui.set_exit(Exit::Failed);
     }
-    match (args.json, wanted.len()) {
-        (true, 1) => ui.json(&outcomes[0]),
-        (true, _) => ui.json(&serde_json::json!({ "next": next, "reviews": outcomes })),
-        (false, 1) => Ok(()),
-        (false, _) => {
-            ui.report(|surface| format!("Next, for all: {}\n", surface.paint(report::tone(next), &next.to_string())))
-        }
+    if wanted.len() == 1 {
+        // For people, it has been shown already.
+        return if args.json { ui.json(&outcomes[0]) } else { Ok(()) };
     }
+    if args.json {
+        return ui.json(&serde_json::json!({ "next": next, "reviews": outcomes }));
+    }
+    ui.report(|surface| format!("Next, for all: {}\n", surface.paint(report::tone(next), &next.to_string())))
 }
 
 impl Reviewing<'_> {
@@ -258,7 +261,10 @@ impl Reviewing<'_> {
     }
 
     fn post(&self, subject: &Subject, verdict: &Verdict) -> Result<Option<Posted>> {
-        let Some((gh, pr)) = subject.github.as_ref().filter(|_| self.args.post) else { return Ok(None) };
+        let Some((gh, pr)) = &subject.github else { return Ok(None) };
+        if !self.args.post {
+            return Ok(None);
+        }
         let mut comments = Vec::new();
         for (severity, findings) in verdict.by_severity() {
             for finding in findings {

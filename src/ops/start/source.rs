@@ -100,7 +100,10 @@ impl Source {
     fn of_local_counterpart(repo: &Repo, theirs: &RemoteBranch, tip: Oid, their_tip: Oid) -> Result<Source> {
         let name = &theirs.name;
         let Lead { ahead, behind } = repo.lead(&tip, &their_tip)?;
-        let upstream = repo.upstream(name)?.map_or(Ok(None), |upstream| repo.as_remote_branch(&upstream))?;
+        let upstream = match repo.upstream(name)? {
+            Some(upstream) => repo.as_remote_branch(&upstream)?,
+            None => None,
+        };
         let is_other_work = match upstream.filter(|upstream| upstream.name == *name) {
             Some(upstream) => upstream != *theirs && tip != their_tip,
             None => ahead > 0 && behind > 0,

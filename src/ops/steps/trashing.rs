@@ -89,7 +89,9 @@ impl Trashed {
                 self.clear_away(locked)?;
                 let worktree = self.live(locked)?;
                 // Its commits may have been amended, and its branch outlives the mark.
-                if let Some(head) = worktree.head.as_ref().filter(|_| forks::is_marked(&worktree.admin_dir)) {
+                if forks::is_marked(&worktree.admin_dir)
+                    && let Some(head) = &worktree.head
+                {
                     locked.note_fork_commits(head, None)?;
                 }
                 // Objects are gathered ahead only for a worktree that has no unsaved work.
@@ -205,6 +207,9 @@ impl Purge {
     }
 
     pub(super) fn run(&self, locked: &Locked) -> Result<()> {
-        trash::get(locked, &self.entry).map_or(Ok(()), |entry| entry.take_out(locked).map(drop))
+        if let Some(entry) = trash::get(locked, &self.entry) {
+            entry.take_out(locked)?;
+        }
+        Ok(())
     }
 }

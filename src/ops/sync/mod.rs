@@ -66,7 +66,9 @@ impl<'a, 'o> Sync<'a, 'o> {
             if matches!(job, Job::Base(_)) {
                 report.lags_behind = self.planner.base_ahead_of(branch, &tip).unwrap_or_default();
             }
-            report.to = Some(tip).filter(|_| !self.planner.would_be_at.contains_key(branch));
+            if !self.planner.would_be_at.contains_key(branch) {
+                report.to = Some(tip);
+            }
         }
         report
     }
@@ -74,7 +76,9 @@ impl<'a, 'o> Sync<'a, 'o> {
     fn try_job(&mut self, job: &Job, report: &mut Report) -> Result<Outcome> {
         let repo = &self.context.repo;
         repo.refresh();
-        report.from = report.branch.as_deref().map(|branch| repo.branch_tip(branch)).transpose()?.flatten();
+        if let Some(branch) = &report.branch {
+            report.from = repo.branch_tip(branch)?;
+        }
         let Job::Worktree(listed) = job else { return self.pull(report) };
         let worktree = repo.reread(listed)?.filter(|now| now.branch == listed.branch);
         let Some(worktree) = worktree else {
@@ -118,7 +122,9 @@ impl<'a, 'o> Sync<'a, 'o> {
             (Plan::Landed, ..) => Ok(Outcome::Landed),
             (Plan::Pull(upstream), Some(branch), Some(tip)) => {
                 self.apply(vec![fast_forward(branch, tip, &upstream)])?;
-                self.with_hooks(branch, |hooks| hooks.after_merge())?;
+                if let Some(hooks) = self.hooks_of(branch)? {
+                    hooks.after_merge();
+                }
                 Ok(Outcome::FastForwarded { onto: upstream.name })
             }
             _ => Ok(Outcome::UpToDate),
@@ -150,16 +156,22 @@ impl<'a, 'o> Sync<'a, 'o> {
                 steps.push(Step::Advance(step));
                 steps.extend(self.record(branch, parents, Some(Starts::at(&onto.tip)))?);
                 self.apply(steps)?;
-                self.with_hooks(branch, |hooks| hooks.after_merge())?;
+                if let Some(hooks) = self.hooks_of(branch)? {
+                    hooks.after_merge();
+                }
                 Outcome::FastForwarded { onto: name }
             }
             Method::Rebase(picks) => {
-                self.with_hooks(branch, |hooks| hooks.before_rebase(&onto.tip))?.transpose()?;
+                if let Some(hooks) = self.hooks_of(branch)? {
+                    hooks.before_rebase(&onto.tip)?;
+                }
                 let (new, rewritten) = bench.commit_picks(&onto.tip, picks)?;
                 steps.push(Step::Advance(Advance::rebase(branch, tip, &new, &onto.tip)));
                 steps.extend(self.record(branch, parents, Some(Starts::at(&onto.tip)))?);
                 self.apply(steps)?;
-                self.with_hooks(branch, |hooks| hooks.after_rebase(&rewritten))?;
+                if let Some(hooks) = self.hooks_of(branch)? {
+                    hooks.after_rebase(&rewritten);
+                }
                 report.force_push = report::force_push_to(repo, branch, &onto.tip, &new)?;
                 Outcome::Rebased { onto: name, commits: picks.len() }
             }
@@ -182,12 +194,14 @@ impl<'a, 'o> Sync<'a, 'o> {
         let (message, reflog) = (format!("{subject}\n").into_bytes(), format!("{MERGE_COMMIT}{subject}"));
         let first = update.bench.commit(tree, &parents, &message)?;
         self.apply(vec![Step::Advance(Advance::forward(branch, tip, &first, reflog.clone()))])?;
-        let edited = self.with_hooks(branch, |hooks| hooks.before_commit(CommitKind::Merge, &message))?.transpose()?;
-        if let Some(edited) = edited.filter(|edited| *edited != message) {
+        let Some(hooks) = self.hooks_of(branch)? else { return Ok(()) };
+        let edited = hooks.before_commit(CommitKind::Merge, &message)?;
+        if edited != message {
             let second = update.bench.commit(tree, &parents, &edited)?;
             self.apply(vec![Step::Advance(Advance::rewriting(branch, &first, &second, reflog))])?;
         }
-        self.with_hooks(branch, |hooks| hooks.after_merge()).map(drop)
+        hooks.after_merge();
+        Ok(())
     }
 
     /// The record that is written first holds whether the user then goes on or aborts.
@@ -223,7 +237,10 @@ impl<'a, 'o> Sync<'a, 'o> {
                 repo.begin_merge(worktree, &onto.tip, &stand_in, &merge_subject(onto, branch))?
             }
         };
-        let Some(new) = repo.branch_tip(branch)?.filter(|_| !has_stopped) else { return Ok(stopped) };
+        if has_stopped {
+            return Ok(stopped);
+        }
+        let Some(new) = repo.branch_tip(branch)? else { return Ok(stopped) };
         // git got through, by a merge driver of the base's perhaps. The step only records that.
         self.apply(vec![Step::Advance(Advance::rebase(branch, &own.tip, &new, &onto.tip))])?;
         Ok(Outcome::Rebased { onto: onto.name.clone(), commits: commits.len() })
@@ -267,9 +284,9 @@ impl<'a, 'o> Sync<'a, 'o> {
     }
 
     /// `None` in a dry run, and for a branch without a worktree.
-    fn with_hooks<T>(&self, branch: &str, run: impl FnOnce(&GitHooks) -> T) -> Result<Option<T>> {
+    fn hooks_of(&self, branch: &str) -> Result<Option<GitHooks<'a>>> {
         match self.context.repo.worktree_on(branch)? {
-            Some(worktree) if self.operation.is_some() => Ok(Some(run(&GitHooks::of(self.context, &worktree.path)?))),
+            Some(worktree) if self.operation.is_some() => GitHooks::of(self.context, &worktree.path).map(Some),
             _ => Ok(None),
         }
     }

@@ -76,7 +76,7 @@ impl Planner<'_> {
         let repo = self.repo;
         let pulled = self.upstream_to_pull(branch)?;
         let mut own = repo.own_commits(Some(branch), pulled.as_ref().map_or(tip, |upstream| &upstream.tip), parents)?;
-        let Some(present) = repo.tip_to_build_on(&parents.base, &own)?.filter(|_| !own.starts.is_empty()) else {
+        let (Some(present), [_, ..]) = (repo.tip_to_build_on(&parents.base, &own)?, &own.starts[..]) else {
             let message = format!("'{branch}' shares no history with its base '{}'", parents.base.name);
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
         };
@@ -91,10 +91,12 @@ impl Planner<'_> {
 
         let (landing, bench) = (repo.landing_of(branch, &own.tip)?, repo.workbench(worktree, &self.store)?);
         own = repo.less_what_it_has(&bench, own, &onto.tip)?;
-        let mut method = match (landing, repo.is_ancestor(&own.tip, &present.tip)) {
-            (_, true) => Method::FastForward(landing),
-            (Landing::Landed, false) if !own.is_empty() => return Ok(Plan::Landed),
-            _ => self.method(&bench, &own, &onto, branch)?,
+        let mut method = if repo.is_ancestor(&own.tip, &present.tip) {
+            Method::FastForward(landing)
+        } else if landing == Landing::Landed && !own.is_empty() {
+            return Ok(Plan::Landed);
+        } else {
+            self.method(&bench, &own, &onto, branch)?
         };
         if matches!(method, Method::Conflict(_))
             && let Some(rest) = repo.less_what_has_landed(&own, &present.tip)?

@@ -69,6 +69,13 @@ impl Repo {
         Ok(WELL_KNOWN.contains(&branch) || is_release(branch) || self.default_branch()?.as_deref() == Some(branch))
     }
 
+    pub fn is_on_long_lived(&self, worktree: &Worktree) -> Result<bool> {
+        match &worktree.branch {
+            Some(branch) => self.is_long_lived(branch),
+            None => Ok(false),
+        }
+    }
+
     /// Where a branch stands here and on each remote, without repeats.
     pub fn branch_tips(&self, name: &str) -> Result<Vec<Oid>> {
         let mut tips = Vec::new();

@@ -88,7 +88,10 @@ fn sections<'a>(lines: &[&'a str]) -> Result<Vec<Section<'a>>> {
 
 /// Whether the first of `lines`, which looks like a key that we do not know, is still part of a list.
 fn goes_on(list: &Section, lines: &[&str]) -> bool {
-    let Some((key, rest)) = key_of(lines[0]).filter(|_| !list.rest.contains('[')) else { return false };
+    if list.rest.contains('[') {
+        return false;
+    }
+    let Some((key, rest)) = key_of(lines[0]) else { return false };
     let mut before_next_list = lines.iter().take_while(|line| key_of(line).is_none_or(|(key, _)| !is_verdicts(key)));
     let has_own_list = rest.trim().is_empty() && lines.get(1).is_some_and(|line| bullet(line).is_some());
     let is_first = list.all_lines().all(|line| line.trim().is_empty());

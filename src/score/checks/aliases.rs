@@ -93,10 +93,15 @@ impl Settings {
         for name in
             extends.as_array().map_or(std::slice::from_ref(extends), Vec::as_slice).iter().filter_map(Value::as_str)
         {
-            let path = join(config.dir(), name).filter(|_| name.starts_with('.'));
-            match path.and_then(|path| scan.file(&path).or_else(|| scan.file(&format!("{path}.json")))) {
+            // Any other is a package's.
+            if !name.starts_with('.') {
+                continue;
+            }
+            match join(config.dir(), name)
+                .and_then(|path| scan.file(&path).or_else(|| scan.file(&format!("{path}.json"))))
+            {
                 Some(parent) => self.read(scan, parent),
-                None => self.is_partly_hidden |= name.starts_with('.'),
+                None => self.is_partly_hidden = true,
             }
         }
         let (options, dir) = (&document["compilerOptions"], config.dir().to_owned());

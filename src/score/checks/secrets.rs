@@ -2,21 +2,56 @@
 
 use super::*;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Aws,
+    Google,
+    GitHub,
+    Slack,
+    Stripe,
+    Anthropic,
+    OpenAi,
+    WebToken,
+    PrivateKey,
+    Bearer,
+    HighEntropy,
+    UrlPassword,
+}
+
+impl Kind {
+    fn name(self) -> &'static str {
+        match self {
+            Kind::Aws => "AWS access key id",
+            Kind::Google => "Google API key",
+            Kind::GitHub => "GitHub token",
+            Kind::Slack => "Slack token",
+            Kind::Stripe => "Stripe key",
+            Kind::Anthropic => "Anthropic API key",
+            Kind::OpenAi => "OpenAI API key",
+            Kind::WebToken => "JSON Web Token",
+            Kind::PrivateKey => "private key",
+            Kind::Bearer => "bearer token",
+            Kind::HighEntropy => "high-entropy value",
+            Kind::UrlPassword => "password in a URL",
+        }
+    }
+}
+
 /// The beginning of a token, and what it is.
-const KINDS: [(&str, &str); 13] = [
-    ("AKIA", "AWS access key id"),
-    ("ASIA", "AWS access key id"),
-    ("AIza", "Google API key"),
-    ("gh", "GitHub token"),
-    ("github_pat_", "GitHub token"),
-    ("xox", "Slack token"),
-    ("sk_", "Stripe key"),
-    ("rk_", "Stripe key"),
-    ("sk-ant-", "Anthropic API key"),
-    ("sk-", "OpenAI API key"),
-    ("eyJ", "JSON Web Token"),
-    ("-----", "private key"),
-    ("Bearer", "bearer token"),
+const KINDS: [(&str, Kind); 13] = [
+    ("AKIA", Kind::Aws),
+    ("ASIA", Kind::Aws),
+    ("AIza", Kind::Google),
+    ("gh", Kind::GitHub),
+    ("github_pat_", Kind::GitHub),
+    ("xox", Kind::Slack),
+    ("sk_", Kind::Stripe),
+    ("rk_", Kind::Stripe),
+    ("sk-ant-", Kind::Anthropic),
+    ("sk-", Kind::OpenAi),
+    ("eyJ", Kind::WebToken),
+    ("-----", Kind::PrivateKey),
+    ("Bearer", Kind::Bearer),
 ];
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
@@ -33,24 +68,22 @@ pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
         found
             .into_iter()
             .map(|(at, kind)| {
-                Finding::at(Code::PotentialSecret, file, at, format!("Potential committed secret ({kind})"))
+                Finding::at(Code::PotentialSecret, file, at, format!("Potential committed secret ({})", kind.name()))
             })
             .collect()
     })
 }
 
 /// A token that a provider has issued is a leak wherever it stands. Anyone can make up the other kinds.
-fn is_public(file: &File, at: usize, kind: &str) -> bool {
+fn is_public(file: &File, at: usize, kind: Kind) -> bool {
     let text = &file.text;
     let around = &text[text.floor_char_boundary(at.saturating_sub(300))..text.floor_char_boundary(at + 300)];
     match kind {
-        "JSON Web Token" | "bearer token" => {
-            file.role.is_illustration() || file.is_prose() || file.is_documentation_at(at)
-        }
-        "private key" => file.role.is_illustration() && !file.is_prose(),
+        Kind::WebToken | Kind::Bearer => file.role.is_illustration() || file.is_prose() || file.is_documentation_at(at),
+        Kind::PrivateKey => file.role.is_illustration() && !file.is_prose(),
         // Firebase's names the project, and is sent to every browser.
-        "Google API key" => around.contains("authDomain"),
-        "high-entropy value" => {
+        Kind::Google => around.contains("authDomain"),
+        Kind::HighEntropy => {
             let says_so = pattern!(
                 r"(?i-u)\bsafe\sto\s(?:be\s)?(?:embed|publish|commit|expose|share)|\bnot\s(?:a\s|really\s)?secret"
             );
@@ -60,12 +93,12 @@ fn is_public(file: &File, at: usize, kind: &str) -> bool {
                 || is_a_search_boxs
                 || [line - 1, line].iter().any(|&line| says_so.is_match(file.line(line)))
         }
-        "password in a URL" => file.role.is_illustration() || file.is_prose() || file.comment_at(at).is_some(),
+        Kind::UrlPassword => file.role.is_illustration() || file.is_prose() || file.comment_at(at).is_some(),
         _ => false,
     }
 }
 
-fn tokens(text: &str) -> impl Iterator<Item = (usize, &'static str)> {
+fn tokens(text: &str) -> impl Iterator<Item = (usize, Kind)> {
     let pattern = pattern!(
         r"(?x-u) A[KS]IA[0-9A-Z]{16}\b | AIza[\w-]{35} | gh[pousr]_[0-9A-Za-z]{30,} | github_pat_\w{22,} | xox[abprs]-[0-9]+-[0-9A-Za-z-]{10,}
         | [sr]k_live_[0-9A-Za-z]{16,} | sk-(?:ant-|proj-|svcacct-)[\w-]{20,} | sk-[0-9A-Za-z]{32,} | eyJ[\w-]{10,}\.eyJ[\w-]{10,}\.[\w-]{20,}
@@ -76,14 +109,14 @@ fn tokens(text: &str) -> impl Iterator<Item = (usize, &'static str)> {
         move |found: &regex::Match| !text[..found.start()].ends_with(|c: char| c.is_ascii_alphanumeric() || c == '+');
     pattern.find_iter(text).filter(whole).filter_map(|found| {
         let token = found.as_str();
-        let &(prefix, kind) = KINDS.iter().find(|(prefix, _)| token.starts_with(prefix))?;
-        let plausible = if prefix == "Bearer" { looks_random(&token[7..]) } else { !is_example(token) };
+        let &(_, kind) = KINDS.iter().find(|(prefix, _)| token.starts_with(prefix))?;
+        let plausible = if kind == Kind::Bearer { looks_random(&token[7..]) } else { !is_example(token) };
         plausible.then_some((found.start(), kind))
     })
 }
 
 /// A random-looking literal given to a name that says it is secret.
-fn assignments(file: &File) -> impl Iterator<Item = (usize, &'static str)> {
+fn assignments(file: &File) -> impl Iterator<Item = (usize, Kind)> {
     let pattern = pattern!(
         r#"(?ix-u) (?:secret|token|passw(?:or)?d|(?:api|access|secret|private|auth)[_-]?key) ['"]?[\])]?\s{0,3}
             (?: (?::\s?[\w&']+\s?)? (?::=|=>|[:=]) | \|\| | \?\? | or\b | , ) \s{0,3}
@@ -99,15 +132,15 @@ fn assignments(file: &File) -> impl Iterator<Item = (usize, &'static str)> {
             && !pattern!("(?i)env").is_match(file.line(file.line_at(value.start())));
         let is_other_syntax = ["://", "${", "{{", "\\", "[", "$("].iter().any(|sign| value.as_str().contains(sign));
         (is_literal && !is_listed && !is_other_syntax && looks_random(value.as_str()))
-            .then_some((value.start(), "high-entropy value"))
+            .then_some((value.start(), Kind::HighEntropy))
     })
 }
 
-fn passwords_in_urls(text: &str) -> impl Iterator<Item = (usize, &'static str)> {
+fn passwords_in_urls(text: &str) -> impl Iterator<Item = (usize, Kind)> {
     pattern!(r"(?-u)://[\w.-]*:([\w%+=.~!-]{12,100})@([\w.-]+)").captures_iter(text).filter_map(|found| {
         let (password, host) = (found.get(1)?, found.get(2)?.as_str());
         let is_real_host = host.contains('.') && !host.contains("example") && !host.starts_with("127.");
-        (is_real_host && looks_random(password.as_str())).then_some((password.start(), "password in a URL"))
+        (is_real_host && looks_random(password.as_str())).then_some((password.start(), Kind::UrlPassword))
     })
 }
 

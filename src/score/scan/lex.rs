@@ -56,7 +56,9 @@ fn python(text: &str) -> Lexed {
             (Some(rest), _) if rest.contains("import") => rest.split(',').next(),
             (_, rest) => rest,
         };
-        if let Some(targets) = targets.filter(|_| lexed.is_code_at(at)) {
+        if let Some(targets) = targets
+            && lexed.is_code_at(at)
+        {
             let targets = targets
                 .split(',')
                 .filter_map(|target| target.split([' ', ';', '#', '\r', '\n']).find(|word| !word.is_empty()));
