@@ -2,7 +2,8 @@ use anyhow::Result;
 
 use super::candidates;
 use super::dialogs::launch::Launch;
-use super::dialogs::start::{self, Branching, Fetching, Request, Steps};
+use super::dialogs::start::{self, Request};
+use super::dialogs::start_flags::{Branching, Fetching, StartFlags};
 use crate::context::Context;
 use crate::github::Reference;
 use crate::github::issue::{Issue, Kind};
@@ -29,7 +30,7 @@ pub struct Args {
     #[command(flatten)]
     fetching: Fetching,
     #[command(flatten)]
-    steps: Steps,
+    flags: StartFlags,
     #[command(flatten)]
     launch: Launch,
 }
@@ -48,7 +49,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         branch: issue.branch(args.kind),
         kind: ops::start::Kind::Issue,
         branching: Branching { base: args.base, fetching: args.fetching, ..Branching::default() },
-        steps: args.steps,
+        flags: args.flags,
         launch,
         ..Request::default()
     };

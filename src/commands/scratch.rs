@@ -1,7 +1,8 @@
 use anyhow::Result;
 
 use super::dialogs::launch::Launch;
-use super::dialogs::start::{self, Branching, Request, Steps};
+use super::dialogs::start::{self, Request};
+use super::dialogs::start_flags::{Branching, StartFlags};
 use crate::context::Context;
 use crate::ops::record;
 use crate::ops::start::Kind;
@@ -21,7 +22,7 @@ pub struct Args {
     #[command(flatten)]
     branching: Branching,
     #[command(flatten)]
-    steps: Steps,
+    flags: StartFlags,
     #[command(flatten)]
     launch: Launch,
 }
@@ -33,7 +34,7 @@ impl Args {
             branch,
             kind: Kind::Scratch,
             branching,
-            steps: self.steps.clone(),
+            flags: self.flags.clone(),
             launch: self.launch.clone(),
             ..Request::default()
         }
@@ -44,8 +45,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let repo = &context.repo;
     // A new name would get only what the interrupted carry has not taken yet.
-    if args.steps.carry
-        && !args.steps.dry_run
+    if args.flags.carry
+        && !args.flags.dry_run
         && let Some(branch) = interrupted_carry(repo)
     {
         return start::run(&context, &args.request(branch)).map(drop);

@@ -1,7 +1,7 @@
 use anyhow::Result;
 
 use super::candidates;
-use super::dialogs::start::SetupFlags;
+use super::dialogs::start_flags::SetupFlags;
 use super::dialogs::{fork, naming};
 use crate::context::Context;
 use crate::ops::Operation;

@@ -2,7 +2,8 @@ use anyhow::Result;
 
 use super::candidates;
 use super::dialogs::launch::Launch;
-use super::dialogs::start::{self, Branching, Manner, Request, Steps};
+use super::dialogs::start::{self, Manner, Request};
+use super::dialogs::start_flags::{Branching, StartFlags};
 use super::dialogs::{agent_hooks, agent_input};
 use crate::context::Context;
 use crate::error::usage;
@@ -28,7 +29,7 @@ pub struct Args {
     #[command(flatten)]
     branching: Branching,
     #[command(flatten)]
-    steps: Steps,
+    flags: StartFlags,
     /// Ask nothing; a worktree that is in the way goes to the trash
     #[arg(short, long)]
     force: bool,
@@ -51,20 +52,18 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     }
     let manner = if args.force { Manner::Force } else { Manner::Ask };
     let request =
-        Request { branch, branching: args.branching, steps: args.steps, manner, launch, ..Request::default() };
-    let work = |ui: &Ui| {
-        let context = Context::discover(ui)?;
-        if !request.steps.dry_run {
-            upkeep::start_if_due(&context);
-        }
-        if args.claude_code_worktree_hook {
-            return agent_hooks::create(&context, request);
-        }
-        start::run(&context, &request).map(drop)
-    };
+        Request { branch, branching: args.branching, flags: args.flags, manner, launch, ..Request::default() };
     if args.claude_code_worktree_hook {
-        ui.delegate(ui.unattended(Handover::BarePath, Verbosity::Normal), work)
-    } else {
-        work(ui)
+        let unattended = ui.unattended(Handover::BarePath, Verbosity::Normal);
+        return ui.delegate(unattended, |ui| agent_hooks::create(&open(ui, &request)?, request));
     }
+    start::run(&open(ui, &request)?, &request).map(drop)
+}
+
+fn open<'a>(ui: &'a Ui, request: &Request) -> Result<Context<'a>> {
+    let context = Context::discover(ui)?;
+    if !request.flags.dry_run {
+        upkeep::start_if_due(&context);
+    }
+    Ok(context)
 }

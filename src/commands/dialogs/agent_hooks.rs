@@ -22,7 +22,7 @@ pub fn create(context: &Context, mut request: Request) -> Result<()> {
     let repo = &context.repo;
     let branch = branch_for(context, &request)?;
     request.branch.clone_from(&branch);
-    if request.steps.dry_run {
+    if request.flags.dry_run {
         return start::run(context, &request).map(drop);
     }
     let usable =
@@ -52,7 +52,7 @@ fn branch_for(context: &Context, request: &Request) -> Result<String> {
     if slug.starts_with('-') {
         repo::check_branch_name(slug)?;
     }
-    let path_is_chosen = request.steps.path.is_some() || request.manner == Manner::Force;
+    let path_is_chosen = request.flags.path.is_some() || request.manner == Manner::Force;
     if is_fit_for_an_agent(repo, slug)? && (path_is_chosen || !has_its_path_taken(context, slug)?) {
         return Ok(slug.to_owned());
     }

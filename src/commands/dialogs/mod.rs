@@ -13,4 +13,5 @@ pub mod processes;
 pub mod remove;
 pub mod restore;
 pub mod start;
+pub mod start_flags;
 pub mod sync;

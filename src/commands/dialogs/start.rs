@@ -1,97 +1,24 @@
-//! Starting a worktree: the flags that its commands share, and the questions about what is in the way.
+//! A start as the user meets it: the plan, the questions about it, and the arrival.
+//! `ops/start/mod.rs` makes the plan and carries it out.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use clap::Args;
 
 use super::fork;
 use super::launch::Launch;
-use crate::commands::candidates;
+use super::start_flags::{Branching, StartFlags};
 use crate::context::Context;
 use crate::error::failure;
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
-use crate::ops::setup::{Hooks, Parts};
+use crate::ops::setup::Hooks;
 use crate::ops::start::{self, Creation, Plan, Start, source};
 use crate::repo::Worktree;
 use crate::repo::worktrees::checkout;
 use crate::text;
 use crate::ui::OnEnter;
 use crate::worktree::{environment, location};
-
-/// What every command that sets a worktree up takes.
-#[derive(Args, Clone, Copy, Default)]
-pub struct SetupFlags {
-    /// Run no pre_start or post_start hooks
-    #[arg(long)]
-    pub no_hooks: bool,
-    /// Copy and link no files or directories
-    #[arg(long)]
-    pub no_copy: bool,
-    /// Leave submodules empty
-    #[arg(long)]
-    pub no_submodules: bool,
-    /// Copy your untracked files too
-    #[arg(long)]
-    pub copy_untracked: bool,
-    /// Copy your modified files too
-    #[arg(long)]
-    pub copy_modified: bool,
-}
-
-impl SetupFlags {
-    pub fn parts(self) -> Parts {
-        let SetupFlags { no_copy, copy_untracked, copy_modified, no_submodules, .. } = self;
-        Parts { no_copy, copy_untracked, copy_modified, no_submodules }
-    }
-}
-
-#[derive(Args, Clone, Default)]
-pub struct Steps {
-    /// Put the worktree in this directory
-    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
-    pub path: Option<PathBuf>,
-    #[command(flatten)]
-    pub setup: SetupFlags,
-    /// Move your uncommitted changes into the worktree
-    #[arg(long)]
-    pub carry: bool,
-    /// Show what would happen, and change nothing
-    #[arg(short = 'n', long)]
-    pub dry_run: bool,
-}
-
-#[derive(Args, Clone, Default)]
-pub struct Branching {
-    /// Start a new branch from this branch, tag or commit instead of HEAD
-    #[arg(long, value_name = "REF", add = candidates::bases())]
-    pub base: Option<String>,
-    /// Make the --base branch the new branch's upstream
-    #[arg(long)]
-    pub track: bool,
-    #[command(flatten)]
-    pub fetching: Fetching,
-    /// Accepted for compatibility; an existing branch is always reused
-    #[arg(long)]
-    pub reuse: bool,
-}
-
-#[derive(Args, Clone, Copy, Default)]
-pub struct Fetching {
-    /// Fetch first, to find a colleague's branch or the newest base
-    #[arg(long, overrides_with = "no_fetch")]
-    fetch: bool,
-    /// Do not fetch, whatever the config says
-    #[arg(long)]
-    no_fetch: bool,
-}
-
-impl Fetching {
-    fn wish(self) -> Option<bool> {
-        if self.fetch || self.no_fetch { Some(self.fetch) } else { None }
-    }
-}
 
 /// How to deal with a worktree that exists.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -117,7 +44,7 @@ pub struct Request {
     pub branch: String,
     pub kind: start::Kind,
     pub branching: Branching,
-    pub steps: Steps,
+    pub flags: StartFlags,
     pub manner: Manner,
     pub on_fork: OnFork,
     pub launch: Launch,
@@ -126,35 +53,48 @@ pub struct Request {
 /// Ends the subject of a start that carries.
 pub const CARRY: &str = " --carry";
 
+impl Request {
+    fn for_the_record(&self) -> Command {
+        let carry = if self.flags.carry { CARRY } else { "" };
+        Command { kind: Kind::Start, subject: format!("{}{carry}", self.branch) }
+    }
+
+    fn for_the_plan(&self) -> start::Request {
+        let Request { branching, flags, .. } = self;
+        start::Request {
+            branch: self.branch.clone(),
+            kind: self.kind.clone(),
+            fetch: branching.fetching.choice(),
+            base: branching.base.clone(),
+            track: branching.track,
+            path: flags.path.clone(),
+            parts: flags.setup.parts(),
+            carry: flags.carry,
+            dry_run: flags.dry_run,
+        }
+    }
+}
+
 /// Returns the worktree's path; `None` if the user cancelled, or on a dry run.
 pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
-    let Request { branch, branching, steps, .. } = request;
-    let subject = format!("{branch}{}", if steps.carry { CARRY } else { "" });
-    let operation =
-        if steps.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Start, subject })?) };
-    let wanted = start::Request {
-        branch: branch.clone(),
-        kind: request.kind.clone(),
-        fetch: branching.fetching.wish(),
-        base: branching.base.clone(),
-        track: branching.track,
-        path: steps.path.clone(),
-        parts: steps.setup.parts(),
-        carry: steps.carry,
-        dry_run: steps.dry_run,
-    };
+    let dry_run = request.flags.dry_run;
+    let operation = if dry_run { None } else { Some(Operation::begin(context, request.for_the_record())?) };
+    let wanted = request.for_the_plan();
     let mut dialog = Dialog { context, request, start: Start::new(context, &wanted)?, operation };
+
     let arrived = match dialog.start.plan()? {
-        Plan::Enter(worktree) if dialog.confirm_going_to(&worktree) => dialog.enter(&worktree),
-        Plan::Enter(_) => Ok(None),
-        Plan::Create(creation) => dialog.create(*creation),
-    }?;
+        Plan::Create(creation) => dialog.create(*creation)?,
+        Plan::Enter(worktree) if dialog.confirm_going_to(&worktree) => dialog.enter(&worktree)?,
+        Plan::Enter(_) => None,
+    };
     // The record ends here, however long the user's command takes.
     dialog.operation = None;
-    if steps.dry_run {
+
+    if let Some(path) = &arrived {
+        dialog.arrive(path)?;
+    } else if dry_run {
         request.launch.describe(context);
     }
-    arrived.as_deref().map_or(Ok(()), |path| dialog.arrive(path))?;
     Ok(arrived)
 }
 
@@ -174,9 +114,76 @@ struct Dialog<'a> {
 }
 
 impl Dialog<'_> {
+    fn create(&mut self, creation: Creation) -> Result<Option<PathBuf>> {
+        let ui = self.context.ui;
+        let branch = &self.start.target.branch;
+        if let Some(occupant) = creation.occupant.as_ref().filter(|tree| tree.problem.is_none()) {
+            match self.settle_conflict(occupant)? {
+                Choice::Overwrite => self.start.check_overwritable(occupant)?,
+                Choice::Reuse => return self.enter(occupant),
+                Choice::Cancel => {
+                    ui.cancelled();
+                    return Ok(None);
+                }
+            }
+        }
+        for warning in creation.source.warnings(&self.start.target) {
+            ui.warn(warning);
+        }
+        let hooks = self.hooks(branch, &creation.path, creation.from_fork)?;
+        let Some(operation) = &mut self.operation else {
+            for line in self.start.describe(&creation, hooks)? {
+                ui.info(format_args!("[dry-run] Would {line}"));
+            }
+            self.start.notes(&creation).iter().for_each(|note| ui.info(note));
+            return Ok(None);
+        };
+        self.start.create(operation, creation, hooks).map(Some)
+    }
+
+    fn settle_conflict(&self, occupant: &Worktree) -> Result<Choice> {
+        let Context { ui, repo, .. } = self.context;
+        let Request { flags, manner, .. } = self.request;
+        let branch = &self.start.target.branch;
+        if *manner == Manner::Force {
+            return Ok(Choice::Overwrite);
+        }
+        let unsaved: Vec<_> = repo.unsaved(occupant).iter().map(ToString::to_string).collect();
+        let state = if unsaved.is_empty() {
+            "which has no uncommitted changes.".to_owned()
+        } else {
+            format!("which has uncommitted changes:\n{}", text::excerpt(&unsaved))
+        };
+        let conflict =
+            format!("{} already exists as the worktree of '{}', {state}", occupant.path.display(), occupant.name);
+        if !ui.is_interactive() || flags.dry_run {
+            self.start.check_overwritable(occupant)?;
+            let hint = "Choose another branch name, or add --force to move that worktree to the trash.";
+            return Err(failure(conflict, hint));
+        }
+        let mut options = vec![(format!("Overwrite (move it to the trash and create '{branch}')"), Choice::Overwrite)];
+        if *manner != Manner::ThisBranchOnly {
+            options.push((format!("Reuse (go there; it stays on '{}')", occupant.name), Choice::Reuse));
+        }
+        options.push(("Cancel".to_owned(), Choice::Cancel));
+        Ok(ui.choose(&conflict, &options).unwrap_or(Choice::Cancel))
+    }
+
+    /// For the worktree at `path`.
+    fn hooks(&self, name: &str, path: &Path, from_fork: bool) -> Result<Hooks> {
+        let Request { flags, on_fork, .. } = self.request;
+        let wish = fork::Wish {
+            commands: &self.start.hook_commands(),
+            no_hooks: flags.setup.no_hooks,
+            dry_run: flags.dry_run,
+        };
+        let fork = if from_fork && *on_fork == OnFork::Ask { Some(name) } else { None };
+        fork::hooks_for_setup(self.context, &self.start.origin_of(path)?, fork, wish)
+    }
+
     fn confirm_going_to(&self, worktree: &Worktree) -> bool {
         let Context { ui, repo, .. } = self.context;
-        let Request { branching, steps, manner, .. } = self.request;
+        let Request { branching, flags, manner, .. } = self.request;
         let branch = &self.start.target.branch;
         // The worktree is the one that this very command had begun.
         if self.operation.as_ref().is_some_and(|operation| !operation.done().is_empty()) {
@@ -185,7 +192,7 @@ impl Dialog<'_> {
         if branching.base.is_some() {
             ui.warn(source::base_is_ignored(branch));
         }
-        if let Some(path) = &steps.path
+        if let Some(path) = &flags.path
             && location::given(repo, path).is_ok_and(|path| path != worktree.path)
         {
             ui.warn(format_args!("the branch '{branch}' already has a worktree, so --path is ignored"));
@@ -193,7 +200,7 @@ impl Dialog<'_> {
         let in_use = format!("Branch '{branch}' is already in use by worktree '{}'.", worktree.path.display());
         if repo.users_worktree() == Some(&worktree.path) {
             ui.info(format_args!("You are already in the worktree of '{branch}'."));
-        } else if !ui.is_interactive() || *manner != Manner::Ask || steps.dry_run {
+        } else if !ui.is_interactive() || *manner != Manner::Ask || flags.dry_run {
             ui.info(in_use);
         } else {
             return ui.confirm(&format!("{in_use}\nNavigate to the existing worktree?"), OnEnter::Yes);
@@ -217,34 +224,6 @@ impl Dialog<'_> {
         Ok(Some(worktree.path.clone()))
     }
 
-    fn create(&mut self, creation: Creation) -> Result<Option<PathBuf>> {
-        let ui = self.context.ui;
-        let branch = &self.start.target.branch;
-        if let Some(occupant) = creation.occupant.as_ref().filter(|tree| tree.problem.is_none()) {
-            match self.settle_conflict(occupant)? {
-                Choice::Overwrite => self.start.check_overwritable(occupant)?,
-                Choice::Reuse => return self.enter(occupant),
-                Choice::Cancel => {
-                    ui.cancelled();
-                    return Ok(None);
-                }
-            }
-        }
-        for warning in creation.source.warnings(&self.start.target) {
-            ui.warn(warning);
-        }
-        let hooks = self.hooks(branch, &creation.path, creation.from_fork)?;
-        let Some(operation) = &mut self.operation else {
-            self.start
-                .describe(&creation, hooks)?
-                .iter()
-                .for_each(|line| ui.info(format_args!("[dry-run] Would {line}")));
-            self.start.notes(&creation).iter().for_each(|note| ui.info(note));
-            return Ok(None);
-        };
-        self.start.create(operation, creation, hooks).map(Some)
-    }
-
     fn arrive(&self, path: &Path) -> Result<()> {
         let Context { ui, repo, .. } = self.context;
         environment::warning_about_active_venv(repo, path).iter().for_each(|warning| ui.warn(warning));
@@ -252,45 +231,5 @@ impl Dialog<'_> {
             return Ok(());
         }
         self.request.launch.run(self.context, path, &self.start.origin_of(path)?, &self.start.ports_of_ready(path)?)
-    }
-
-    /// For the worktree at `path`.
-    fn hooks(&self, name: &str, path: &Path, from_fork: bool) -> Result<Hooks> {
-        let Request { steps, on_fork, .. } = self.request;
-        let wish = fork::Wish {
-            commands: &self.start.hook_commands(),
-            no_hooks: steps.setup.no_hooks,
-            dry_run: steps.dry_run,
-        };
-        let fork = if from_fork && *on_fork == OnFork::Ask { Some(name) } else { None };
-        fork::hooks_for_setup(self.context, &self.start.origin_of(path)?, fork, wish)
-    }
-
-    fn settle_conflict(&self, occupant: &Worktree) -> Result<Choice> {
-        let Context { ui, repo, .. } = self.context;
-        let Request { steps, manner, .. } = self.request;
-        let branch = &self.start.target.branch;
-        if *manner == Manner::Force {
-            return Ok(Choice::Overwrite);
-        }
-        let unsaved: Vec<_> = repo.unsaved(occupant).iter().map(ToString::to_string).collect();
-        let state = if unsaved.is_empty() {
-            "which has no uncommitted changes.".to_owned()
-        } else {
-            format!("which has uncommitted changes:\n{}", text::excerpt(&unsaved))
-        };
-        let conflict =
-            format!("{} already exists as the worktree of '{}', {state}", occupant.path.display(), occupant.name);
-        if !ui.is_interactive() || steps.dry_run {
-            self.start.check_overwritable(occupant)?;
-            let hint = "Choose another branch name, or add --force to move that worktree to the trash.";
-            return Err(failure(conflict, hint));
-        }
-        let mut options = vec![(format!("Overwrite (move it to the trash and create '{branch}')"), Choice::Overwrite)];
-        if *manner != Manner::ThisBranchOnly {
-            options.push((format!("Reuse (go there; it stays on '{}')", occupant.name), Choice::Reuse));
-        }
-        options.push(("Cancel".to_owned(), Choice::Cancel));
-        Ok(ui.choose(&conflict, &options).unwrap_or(Choice::Cancel))
     }
 }

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::Args;
-use crate::commands::dialogs::start::{self, Manner, OnFork, Request, SetupFlags, Steps};
+use crate::commands::dialogs::start::{self, Manner, OnFork, Request};
+use crate::commands::dialogs::start_flags::{SetupFlags, StartFlags};
 use crate::context::Context;
 use crate::error::failure;
 use crate::github::pull_request::{PullRequest, State};
@@ -100,7 +101,7 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
     let request = Request {
         kind: Kind::PullRequest(Branch::new(&branch, &fetched.head, settings)),
         branch,
-        steps: Steps { setup, ..Steps::default() },
+        flags: StartFlags { setup, ..StartFlags::default() },
         launch: args.launch.clone(),
         manner: Manner::ThisBranchOnly,
         on_fork: if args.hooks { OnFork::RunHooks } else { OnFork::Ask },

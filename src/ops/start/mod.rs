@@ -1,5 +1,11 @@
-//! Taking the user to a branch's worktree, and creating it if need be.
+//! Taking the user to a branch's worktree, and creating it if need be. In the order of this file:
+//!
+//! 1. [`Start::new`] reads the config, and fetches if that is wanted.
+//! 2. [`Start::plan`] finds the worktree, or else its path and its first commit. Nothing has changed yet.
+//! 3. [`Start::create`] claims ports, runs `pre_start`, records and registers the branch and its worktree, and
+//!    sets that up. [`Start::enter`] takes its place for a worktree that exists.
 
+mod describe;
 mod notes;
 pub mod registration;
 mod request;
@@ -18,7 +24,6 @@ use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::repo::worktrees::checkout;
 use crate::repo::{self, Repo, Worktree};
-use crate::shell::quote;
 use crate::ui::progress::Progress;
 use crate::worktree::hooks::{self, Scene};
 use crate::worktree::ports::Ports;
@@ -51,12 +56,6 @@ pub struct Start<'a> {
     config: Config,
     /// Where `pre_start` runs, and where the config and the copies come from.
     origin: PathBuf,
-}
-
-/// The worktree that the user stands in; but nothing of a fork's goes into a start that does not build on it.
-pub fn neutral_origin(repo: &Repo) -> Result<PathBuf> {
-    let standing = repo.origin()?;
-    if repo.fork_worktree_at(&standing)?.is_some() { repo.home() } else { Ok(standing) }
 }
 
 impl<'a> Start<'a> {
@@ -123,93 +122,6 @@ impl<'a> Start<'a> {
         Ok(Plan::Create(Box::new(Creation { path, source, occupant, from_fork })))
     }
 
-    fn source(&self) -> Result<Source> {
-        let repo = &self.context.repo;
-        match &self.request.kind {
-            Kind::PullRequest(fetched) if repo.branch_tip(&self.target.branch)?.is_none() => {
-                Ok(Source::Fetched(fetched.clone()))
-            }
-            _ => Source::find(repo, &repo.origin()?, &self.target),
-        }
-    }
-
-    /// A worktree cannot be set up from itself, nor from the one that it replaces.
-    pub fn origin_of(&self, path: &Path) -> Result<PathBuf> {
-        if self.origin == path { self.context.repo.home() } else { Ok(self.origin.clone()) }
-    }
-
-    /// Changes are carried only from where the user stands.
-    fn carries_to(&self, path: &Path) -> bool {
-        self.request.carry && self.context.repo.current() == Some(&self.origin) && self.origin != path
-    }
-
-    pub fn hook_commands(&self) -> Vec<String> {
-        [self.config.hook(Hook::PreStart).to_vec(), setup::hook_commands(&self.config)].concat()
-    }
-
-    /// Waits for another process that is still setting the worktree up.
-    pub fn ports_of_ready(&self, path: &Path) -> Result<Ports> {
-        let repo = &self.context.repo;
-        let worktree = repo.worktree_at(path)?.with_context(|| format!("{} was removed just now", path.display()))?;
-        setup::wait_until_ready(&worktree)?;
-        Ports::ensure(repo, &self.config, &worktree)
-    }
-
-    /// What not even `--force` replaces.
-    pub fn check_overwritable(&self, occupant: &Worktree) -> Result<()> {
-        let repo = &self.context.repo;
-        if occupant.path == repo.home()? {
-            let message = format!("Cannot clean main worktree ({})", occupant.path.display());
-            return Err(failure(message, "Switch to the branch in there, or choose another name."));
-        }
-        removable::check(repo, occupant)
-    }
-
-    fn plan_setup<'b>(&'b self, progress: &mut Progress, path: &Path, origin: &'b Path, hooks: Hooks) -> Setup<'b> {
-        let extras = Extras { hooks, parts: self.request.parts, checkout: true, carry: self.carries_to(path) };
-        Setup::plan(progress, &self.context.repo, &self.config, origin, extras)
-    }
-
-    /// They only inform, so an error in finding them out stops nothing.
-    pub fn notes(&self, creation: &Creation) -> Vec<String> {
-        notes::about(&self.context.repo, &self.request.kind, &self.target, &creation.source).unwrap_or_default()
-    }
-
-    /// For a dry run. Each line reads on from "Would".
-    pub fn describe(&self, creation: &Creation, hooks: Hooks) -> Result<Vec<String>> {
-        let Creation { path, source, occupant, .. } = creation;
-        let (mut progress, origin) = (self.context.ui.progress_unseen(), self.origin_of(path)?);
-        let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, hooks == Hooks::Run);
-        let mut lines = Vec::new();
-        if self.target.wants_fetch {
-            let remotes = self.target.remotes_to_fetch(&self.context.repo)?;
-            lines.extend(remotes.iter().map(|remote| format!("fetch from {remote}, which may change what follows")));
-        }
-        lines.extend(pre_start.commands().iter().map(|command| format!("run pre_start: {command}")));
-        lines.extend(occupant.iter().map(|tree| format!("move the worktree of '{}' to the trash", tree.name)));
-        lines.push(format!("create {} on {}", path.display(), source.describe(&self.target.branch)));
-        lines.extend(self.plan_setup(&mut progress, path, &origin, hooks).describe());
-        Ok(lines)
-    }
-
-    /// Goes to a worktree that exists, and finishes its set-up if that was cut short.
-    pub fn enter(&self, operation: &mut Operation, worktree: &Worktree, hooks: Hooks) -> Result<()> {
-        let ui = self.context.ui;
-        if checkout::is_unfinished(worktree) {
-            // After a failed hook the user is in the worktree itself, which has nothing to copy.
-            let origin = self.origin_of(&worktree.path)?;
-            let mut progress = ui.progress(&format!("Finishing the set-up of {}", worktree.name));
-            return self.plan_setup(&mut progress, &worktree.path, &origin, hooks).run(operation, &progress, worktree);
-        }
-        if self.target.on_remote.is_some() {
-            notes::about_existing(&self.context.repo, &self.target)?.iter().for_each(|note| ui.info(note));
-        }
-        if self.carries_to(&worktree.path) {
-            ui.info(carry::run(operation, &self.origin, worktree)?);
-        }
-        self.context.go_to(worktree)
-    }
-
     /// Returns the worktree's path.
     pub fn create(&self, operation: &mut Operation, mut creation: Creation, hooks: Hooks) -> Result<PathBuf> {
         let Context { ui, repo, .. } = self.context;
@@ -238,12 +150,11 @@ impl<'a> Start<'a> {
         }
 
         let finished = setup.run(operation, &progress, &worktree);
-        if finished.is_err() && operation.done().is_empty() {
+        let was_taken_back = finished.is_err() && operation.done().is_empty();
+        if was_taken_back {
             ports.abandon();
         } else {
-            creation.occupant.iter().for_each(|occupant| report_replaced(&progress, repo, occupant));
-            let created = format!("Created {} on {}", worktree.path.display(), creation.source.describe(branch));
-            progress.note_first([vec![created], self.notes(&creation)].concat().join("\n"));
+            self.report_created(&progress, &creation, &worktree);
         }
         finished.map(|()| worktree.path)
     }
@@ -291,18 +202,75 @@ impl<'a> Start<'a> {
         let registered = repo.worktree_alone_at(&creation.path)?;
         registered.ok_or_else(|| failure(format!("git did not register {}", creation.path.display()), hint))
     }
+
+    /// Goes to a worktree that exists, and finishes its set-up if that was cut short.
+    pub fn enter(&self, operation: &mut Operation, worktree: &Worktree, hooks: Hooks) -> Result<()> {
+        let ui = self.context.ui;
+        if checkout::is_unfinished(worktree) {
+            // After a failed hook the user is in the worktree itself, which has nothing to copy.
+            let origin = self.origin_of(&worktree.path)?;
+            let mut progress = ui.progress(&format!("Finishing the set-up of {}", worktree.name));
+            return self.plan_setup(&mut progress, &worktree.path, &origin, hooks).run(operation, &progress, worktree);
+        }
+        if self.target.on_remote.is_some() {
+            notes::about_existing(&self.context.repo, &self.target)?.iter().for_each(|note| ui.info(note));
+        }
+        if self.carries_to(&worktree.path) {
+            ui.info(carry::run(operation, &self.origin, worktree)?);
+        }
+        self.context.go_to(worktree)
+    }
+
+    fn source(&self) -> Result<Source> {
+        let repo = &self.context.repo;
+        match &self.request.kind {
+            Kind::PullRequest(fetched) if repo.branch_tip(&self.target.branch)?.is_none() => {
+                Ok(Source::Fetched(fetched.clone()))
+            }
+            _ => Source::find(repo, &repo.origin()?, &self.target),
+        }
+    }
+
+    /// A worktree cannot be set up from itself, nor from the one that it replaces.
+    pub fn origin_of(&self, path: &Path) -> Result<PathBuf> {
+        if self.origin == path { self.context.repo.home() } else { Ok(self.origin.clone()) }
+    }
+
+    /// Changes are carried only from where the user stands.
+    fn carries_to(&self, path: &Path) -> bool {
+        self.request.carry && self.context.repo.current() == Some(&self.origin) && self.origin != path
+    }
+
+    pub fn hook_commands(&self) -> Vec<String> {
+        [self.config.hook(Hook::PreStart).to_vec(), setup::hook_commands(&self.config)].concat()
+    }
+
+    /// Waits for another process that is still setting the worktree up.
+    pub fn ports_of_ready(&self, path: &Path) -> Result<Ports> {
+        let repo = &self.context.repo;
+        let worktree = repo.worktree_at(path)?.with_context(|| format!("{} was removed just now", path.display()))?;
+        setup::wait_until_ready(&worktree)?;
+        Ports::ensure(repo, &self.config, &worktree)
+    }
+
+    /// What not even `--force` replaces.
+    pub fn check_overwritable(&self, occupant: &Worktree) -> Result<()> {
+        let repo = &self.context.repo;
+        if occupant.path == repo.home()? {
+            let message = format!("Cannot clean main worktree ({})", occupant.path.display());
+            return Err(failure(message, "Switch to the branch in there, or choose another name."));
+        }
+        removable::check(repo, occupant)
+    }
+
+    fn plan_setup<'b>(&'b self, progress: &mut Progress, path: &Path, origin: &'b Path, hooks: Hooks) -> Setup<'b> {
+        let extras = Extras { hooks, parts: self.request.parts, checkout: true, carry: self.carries_to(path) };
+        Setup::plan(progress, &self.context.repo, &self.config, origin, extras)
+    }
 }
 
-fn report_replaced(progress: &Progress, repo: &Repo, occupant: &Worktree) {
-    let name = &occupant.name;
-    if occupant.problem.is_none() {
-        let restore = format!("vibe restore {} --to <path>", quote(name));
-        progress.note(format!("The worktree of '{name}' is in the trash; see `vibe undo` and `{restore}`."));
-    } else if let Some(entry) = trash::find(repo, name) {
-        progress.warn(format!(
-            "the directory of '{name}' was missing, so its registration is in the trash. If it was only moved, \
-             `vibe restore {} --to <its new path>` repairs it",
-            entry.id
-        ));
-    }
+/// The worktree that the user stands in; but nothing of a fork's goes into a start that does not build on it.
+pub fn neutral_origin(repo: &Repo) -> Result<PathBuf> {
+    let standing = repo.origin()?;
+    if repo.fork_worktree_at(&standing)?.is_some() { repo.home() } else { Ok(standing) }
 }
