@@ -57,9 +57,15 @@ pub struct Args {
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let Args { worktrees: names, into, message, keep, no_hooks, dry_run, .. } = args;
-    let flags =
-        [(args.squash, MergeStrategy::Squash), (args.no_ff, MergeStrategy::NoFf), (args.rebase, MergeStrategy::Rebase)];
-    let strategy = flags.into_iter().find(|(given, _)| *given).map(|(_, strategy)| strategy);
+    let strategy = if args.squash {
+        Some(MergeStrategy::Squash)
+    } else if args.no_ff {
+        Some(MergeStrategy::NoFf)
+    } else if args.rebase {
+        Some(MergeStrategy::Rebase)
+    } else {
+        None
+    };
     let on_running = OnRunning::from_flags(args.stop, false);
     let context = Context::discover(ui)?;
     let items =

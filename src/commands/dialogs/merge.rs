@@ -1,6 +1,7 @@
-//! `merge`: the config and its hooks, and the removal that follows.
+//! A merge as the user meets it: the config, the gate, the landing, the removal and `post_merge`, in that order.
+//! `ops/merge/mod.rs` does the landing.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
@@ -42,44 +43,46 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     let subject = if request.names.is_empty() { repo.current_worktree()?.name } else { request.names.join(" ") };
     let mut operation =
         if request.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Merge, subject })?) };
-    let mut names = request.names.clone();
-    if let Some(operation) = &operation {
-        // An interrupted run has been finished, and may have removed some.
-        names.retain(|name| !operation.has_trashed(name));
-    }
-    let is_over = names.is_empty() && (!request.names.is_empty() || repo.current().is_some_and(|dir| !dir.exists()));
-    let worktrees = if is_over { Vec::new() } else { branches::named_or_current(repo, &names)? };
-
+    let worktrees = still_to_merge(repo, request, operation.as_ref())?;
     let store = if request.dry_run { repo.scratch_store()? } else { Store::Repository };
-    let mut planner = Planner {
-        repo,
-        into: request.into.as_deref(),
-        store,
-        would_be_at: Default::default(),
-        would_be_in: Default::default(),
-    };
-    let (mut items, mut outcomes) = (Vec::new(), Vec::new());
+    let mut planner = Planner::new(repo, request.into.as_deref(), store);
+
+    let (mut items, mut removals) = (Vec::new(), Vec::new());
     for (worktree, _) in order::parents_first(repo, worktrees)? {
         let mut item = Item::new(&worktree);
-        let ended =
-            Dialog::new(context, request, &planner, worktree, &mut item).and_then(|dialog| match &mut operation {
-                Some(operation) => dialog.run(operation, &planner, &mut item).map(|outcome| outcomes.extend(outcome)),
-                None => dialog.describe(&mut planner, &mut item),
-            });
-        if let Err(error) = ended {
+        let merge_one = || {
+            let dialog = Dialog::new(context, request, &planner, worktree, &mut item)?;
+            match &mut operation {
+                Some(operation) => removals.extend(dialog.run(operation, &planner, &mut item)?),
+                None => dialog.describe(&mut planner, &mut item)?,
+            }
+            anyhow::Ok(())
+        };
+        if let Err(error) = merge_one() {
             ui.fail(&item.note_failure(&error));
         }
         items.push(item);
     }
-    if operation.is_some_and(|operation| !operation.done().is_empty())
-        && !outcomes.iter().any(|it| matches!(it, Outcome::Purged))
-    {
+
+    let has_changed_anything = operation.is_some_and(|operation| !operation.done().is_empty());
+    if has_changed_anything && !removals.iter().any(|outcome| matches!(outcome, Outcome::Purged)) {
         ui.info("Undo with `vibe undo`.");
     }
-    if !outcomes.is_empty() {
+    if !removals.is_empty() {
         remove::measure_trash(context);
     }
     Ok(items)
+}
+
+/// An interrupted run has been finished by now, and may have removed some of those that were asked for.
+fn still_to_merge(repo: &Repo, request: &Request, operation: Option<&Operation>) -> Result<Vec<Worktree>> {
+    let mut names = request.names.clone();
+    if let Some(operation) = operation {
+        names.retain(|name| !operation.has_trashed(name));
+    }
+    let all_are_gone =
+        if request.names.is_empty() { repo.current().is_some_and(|dir| !dir.exists()) } else { names.is_empty() };
+    if all_are_gone { Ok(Vec::new()) } else { branches::named_or_current(repo, &names) }
 }
 
 /// One merge whose configs have been read and trusted. Nothing has changed yet.
@@ -118,8 +121,7 @@ impl<'a> Dialog<'a> {
             return Err(error::usage("a rebase makes no commit for -m to describe", "Add --squash or --no-ff."));
         }
 
-        let is_long_lived = worktree.branch.as_deref().map_or(Ok(false), |branch| repo.is_long_lived(branch))?;
-        let stays = request.keep || is_long_lived || worktree.path == repo.home()?;
+        let stays = request.keep || repo.is_on_long_lived(&worktree)? || worktree.path == repo.home()?;
         let options = remove::Options {
             on_running: request.on_running,
             no_hooks: request.no_hooks,
@@ -143,15 +145,7 @@ impl<'a> Dialog<'a> {
         let ports = Ports::noted(&self.worktree.admin_dir);
         let merge =
             Merge { context: self.context, planner, strategy: self.strategy, message: self.request.message.as_deref() };
-        let gate = |plan: &Plan| {
-            let commands = self.gate_for(plan)?;
-            let hint = format!(
-                "Nothing has landed. To mend it on the files that were tested, run `vibe sync {}` first.",
-                quote(&self.worktree.name)
-            );
-            self.run_hook(Hook::PreMerge, &commands, plan, &ports).hint(hint).map(|()| !commands.is_empty())
-        };
-        let Landed { plan, commit } = merge.run(operation, &self.worktree, gate)?;
+        let Landed { plan, commit } = merge.run(operation, &self.worktree, |plan| self.run_gate(plan, &ports))?;
         item.note_landing(&plan, Some(commit));
         ui.info(format_args!("{}.", summary(&plan, false)));
         branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
@@ -160,18 +154,12 @@ impl<'a> Dialog<'a> {
         let outcome = self.remove(operation, &place).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
         item.removed = matches!(outcome, Some(Outcome::Trashed { .. } | Outcome::Purged));
         item.branch_deleted = repo.branch_tip(&plan.branch)?.is_none();
-        if fork::allows_hooks_in(self.context, &place, &self.hooks.after)? {
-            let ports = repo.worktree_alone_at(&place)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
-            let hint = "The merge stands; run the hook by hand once it is mended.";
-            self.run_hook(Hook::PostMerge, &self.hooks.after, &plan, &ports)
-                .hint(hint)
-                .unwrap_or_else(|error| ui.fail(&error));
-        }
+        self.run_post_merge(&plan, &place)?;
         Ok(outcome)
     }
 
-    /// A target that has moved may have another.
-    fn gate_for(&self, plan: &Plan) -> Result<Vec<String>> {
+    /// Returns whether there were any hooks. A target that has moved may have others.
+    fn run_gate(&self, plan: &Plan, ports: &Ports) -> Result<bool> {
         let mut commands = self.hooks.before.clone();
         if !self.request.no_hooks && self.read_at != plan.target.onto.tip {
             commands = MergeHooks::of(self.context, &plan.target, &self.config)?.before;
@@ -179,13 +167,17 @@ impl<'a> Dialog<'a> {
                 anyhow::bail!("its pre_merge hooks may not run");
             }
         }
-        if !commands.is_empty() {
-            gate::check_all_is_checked_out(plan)?;
+        if commands.is_empty() {
+            return Ok(false);
         }
-        Ok(commands)
+        gate::check_all_is_checked_out(plan)?;
+        let sync = format!("vibe sync {}", quote(&self.worktree.name));
+        let hint = format!("Nothing has landed. To mend it on the files that were tested, run `{sync}` first.");
+        self.run_hook(Hook::PreMerge, &commands, plan, ports).hint(hint)?;
+        Ok(true)
     }
 
-    fn remove(&mut self, operation: &mut Operation, place: &std::path::Path) -> Result<Option<Outcome>> {
+    fn remove(&mut self, operation: &mut Operation, place: &Path) -> Result<Option<Outcome>> {
         let (repo, name) = (&self.context.repo, &self.worktree.name);
         let (Some(mut removal), Some(now)) = (self.removal.take(), repo.reread(&self.worktree)?) else {
             return Ok(None);
@@ -201,10 +193,20 @@ impl<'a> Dialog<'a> {
         Ok(Some(outcome))
     }
 
-    fn run_hook(&self, hook: Hook, commands: &[String], plan: &Plan, ports: &Ports) -> Result<()> {
-        if commands.is_empty() {
+    fn run_post_merge(&self, plan: &Plan, place: &Path) -> Result<()> {
+        let Context { ui, repo, .. } = self.context;
+        if self.hooks.after.is_empty() || !fork::allows_hooks_in(self.context, place, &self.hooks.after)? {
             return Ok(());
         }
+        let ports = repo.worktree_alone_at(place)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
+        let hint = "The merge stands; run the hook by hand once it is mended.";
+        if let Err(error) = self.run_hook(Hook::PostMerge, &self.hooks.after, plan, &ports).hint(hint) {
+            ui.fail(&error);
+        }
+        Ok(())
+    }
+
+    fn run_hook(&self, hook: Hook, commands: &[String], plan: &Plan, ports: &Ports) -> Result<()> {
         let (repo, title) = (&self.context.repo, format!("Merging {} into {}", plan.branch, plan.target.name));
         let (place, mut progress) = (place_of(repo, &plan.target.name)?, self.context.ui.progress(&title));
         let variables = [("VIBE_BRANCH_NAME", plan.branch.as_str()), ("VIBE_TARGET_BRANCH", &plan.target.name)];

@@ -64,12 +64,14 @@ impl Merge<'_> {
                 failure(format!("'{}' was removed or switched just now", worktree.name), "See `vibe list`.")
             })?;
             let plan = self.planner.plan(&now, self.strategy, if number == 0 { Round::First } else { Round::Again })?;
-            let landed = self.attempt(operation, &plan, &gate);
-            if let Ok(Some(commit)) = landed {
-                return Ok(Landed { plan, commit });
+            match self.attempt(operation, &plan, &gate) {
+                Ok(Some(commit)) => return Ok(Landed { plan, commit }),
+                Ok(None) => operation.take_back_to(before),
+                Err(error) => {
+                    operation.take_back_to(before);
+                    return Err(error);
+                }
             }
-            operation.take_back_to(before);
-            landed?;
             ui.info(format_args!(
                 "{} has moved meanwhile, so the merge of {} starts over.",
                 plan.target.name, plan.branch
@@ -169,10 +171,9 @@ impl Merge<'_> {
             let message = format!("'{branch}' was committed to or switched while the hooks ran");
             return Err(failure(message, "Run the command again."));
         }
-        let has_moved = || {
-            anyhow::Ok(
-                locked.branch_tip(&target.name)?.map_or(target.only_on_remote.is_none(), |tip| tip != target.tip),
-            )
+        let has_moved = || match locked.branch_tip(&target.name)? {
+            Some(tip) => anyhow::Ok(tip != target.tip),
+            None => Ok(target.only_on_remote.is_none()),
         };
         if has_moved()? {
             return Ok(None);
@@ -202,7 +203,10 @@ impl Merge<'_> {
             );
             steps.extend(children::hand_over(&locked, branch, &reference)?);
         }
-        match if steps.is_empty() { Ok(()) } else { operation.run_or_roll_back(&locked, steps, None) } {
+        if steps.is_empty() {
+            return Ok(Some(commit.clone()));
+        }
+        match operation.run_or_roll_back(&locked, steps, None) {
             Ok(()) => Ok(Some(commit.clone())),
             // Plain git does not wait for our lock.
             Err(_) if has_moved()? && locked.branch_tip(&target.name)?.as_ref() != Some(commit) => Ok(None),

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 
-use super::way::{self, Conflict, Ground, Way};
+use super::way::{self, Ground, Way};
 use crate::config::MergeStrategy;
 use crate::error::{WithHint, failure};
 use crate::ops::steps::{check_at_rest, overwrites};
@@ -47,17 +47,21 @@ pub enum Round {
 }
 
 pub struct Planner<'a> {
-    pub repo: &'a Repo,
+    repo: &'a Repo,
     /// As the user named it.
-    pub into: Option<&'a str>,
-    pub store: Store,
+    into: Option<&'a str>,
+    store: Store,
     /// In a dry run, where the targets would be after the merges before this one.
     pub would_be_at: HashMap<String, Oid>,
     /// Likewise, the target of each of those branches.
     pub would_be_in: HashMap<String, Parent>,
 }
 
-impl Planner<'_> {
+impl<'a> Planner<'a> {
+    pub fn new(repo: &'a Repo, into: Option<&'a str>, store: Store) -> Planner<'a> {
+        Planner { repo, into, store, would_be_at: HashMap::new(), would_be_in: HashMap::new() }
+    }
+
     /// The branch that a worktree's work is for.
     pub fn target_of(&self, worktree: &Worktree) -> Result<(Parent, Parents)> {
         let (repo, name) = (self.repo, &worktree.name);
@@ -128,26 +132,19 @@ impl Planner<'_> {
         };
         let present = self.target(&parent)?;
         let holder = repo.worktree_on(&parent.name)?;
-        holder.as_ref().map_or(Ok(()), check_at_rest)?;
+        if let Some(holder) = &holder {
+            check_at_rest(holder)?;
+        }
         let onto = self.would_be_at.get(&parent.name).unwrap_or(&present.onto.tip).clone();
 
-        let (mut own, bench) =
-            (repo.own_commits(Some(&branch), tip, &parents)?, repo.workbench(worktree, &self.store)?);
+        let (own, bench) = (repo.own_commits(Some(&branch), tip, &parents)?, repo.workbench(worktree, &self.store)?);
         if own.starts.is_empty() {
             let message = format!("'{branch}' shares no history with '{}'", parents.base.name);
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
         }
-        own = repo.less_what_it_has(&bench, own, &onto)?;
         let ground = Ground { present: present.onto.tip.clone(), planned: onto.clone() };
-        let mut found = way::find(repo, &bench, &branch, &own, &ground, strategy);
-        if found.as_ref().is_err_and(|error| error.is::<Conflict>()) {
-            if repo.landing_judge()?.has_landed(tip, std::slice::from_ref(&present.onto.tip))? {
-                found = Ok((Way::HasLanded, bench.tree_of(&onto)?));
-            } else if let Some(rest) = repo.less_what_has_landed(&own, &present.onto.tip)? {
-                (found, own) = (way::find(repo, &bench, &branch, &rest, &ground, strategy), rest);
-            }
-        }
-        let (way, tree) = found?;
+        let (own, way, tree) = way::for_what_has_not_landed(repo, &bench, &branch, own, &ground, strategy)?;
+
         check_has_pulled(repo, &branch, &[tip.clone(), present.onto.tip.clone()])?;
         if repo.is_long_lived(&branch)? && matches!(way, Way::Rebase(_) | Way::Squash | Way::MergeCommit(Some(_))) {
             return Err(failure(format!("'{branch}' is long-lived, and so is never rewritten"), "Add --no-ff."));
@@ -166,8 +163,10 @@ impl Planner<'_> {
         }
 
         // In a dry run, a parent that would have landed stands in for the target.
-        let landed_parent = self.would_be_in.contains_key(&parents.base.name).then_some(&parents.base.reference);
-        let place = landed_parent.map_or(Ok(None), |parent| repo.ref_tip(parent))?.unwrap_or(present.onto.tip.clone());
+        let mut place = present.onto.tip.clone();
+        if self.would_be_in.contains_key(&parents.base.name) {
+            place = repo.ref_tip(&parents.base.reference)?.unwrap_or(place);
+        }
         let (commits, left_behind) = match &way {
             Way::HasLanded => (Vec::new(), Vec::new()),
             Way::Rebase(picks) => {

@@ -39,8 +39,32 @@ impl fmt::Display for Conflict {
 
 impl std::error::Error for Conflict {}
 
+/// With those of its own commits that are still to land, and the tree that they give. Whether some have landed as
+/// other commits is slow to find out, and so is asked only after a conflict.
+pub(super) fn for_what_has_not_landed(
+    repo: &Repo,
+    bench: &Workbench,
+    branch: &str,
+    own: Own,
+    ground: &Ground,
+    strategy: MergeStrategy,
+) -> Result<(Own, Way, Oid)> {
+    let own = repo.less_what_it_has(bench, own, &ground.planned)?;
+    let conflict = match find(repo, bench, branch, &own, ground, strategy) {
+        Ok((way, tree)) => return Ok((own, way, tree)),
+        Err(error) if error.is::<Conflict>() => error,
+        Err(error) => return Err(error),
+    };
+    if repo.landing_judge()?.has_landed(&own.tip, std::slice::from_ref(&ground.present))? {
+        return Ok((own, Way::HasLanded, bench.tree_of(&ground.planned)?));
+    }
+    let Some(rest) = repo.less_what_has_landed(&own, &ground.present)? else { return Err(conflict) };
+    let (way, tree) = find(repo, bench, branch, &rest, ground, strategy)?;
+    Ok((rest, way, tree))
+}
+
 /// With the tree that lands.
-pub(super) fn find(
+fn find(
     repo: &Repo,
     bench: &Workbench,
     branch: &str,
