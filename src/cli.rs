@@ -162,7 +162,8 @@ fn without_hidden(mut error: clap::Error) -> clap::Error {
 pub fn whole_tree() -> clap::Command {
     let mut tree = Cli::command();
     tree.build();
-    let (heading, name) = (*tree.get_styles().get_header(), *tree.get_styles().get_literal());
+    let heading = *tree.get_styles().get_header();
+    let name = *tree.get_styles().get_literal();
     let mut commands = String::new();
     for command in tree.get_subcommands().filter(|command| !command.is_hide_set() && command.get_name() != "help") {
         if let Some((title, _)) = GROUPS.iter().find(|(_, first)| *first == command.get_name()) {

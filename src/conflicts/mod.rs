@@ -53,8 +53,8 @@ pub fn find(context: &Context) -> Result<Answer> {
     repo.bases(&worktrees.iter().collect::<Vec<_>>())?;
     let findings = ui.spin("Trying the merges", || trials::run(repo, sides::of(repo, &looks)?))?;
     findings.unjudged.iter().for_each(|error| ui.warn_of(error));
-    let (mut cache, is_complete) =
-        (Cache { key: String::new(), conflicts: findings.conflicts }, findings.unjudged.is_empty());
+    let mut cache = Cache { key: String::new(), conflicts: findings.conflicts };
+    let is_complete = findings.unjudged.is_empty();
     // A file that was edited meanwhile must not be filed under its earlier content.
     if is_complete
         && let Some((before, file)) = cached
@@ -67,7 +67,9 @@ pub fn find(context: &Context) -> Result<Answer> {
 }
 
 fn look_at(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Look>> {
-    let (store, cache, mut looks) = (repo.scratch_store()?, repo.status_cache(worktrees)?, Vec::new());
+    let store = repo.scratch_store()?;
+    let cache = repo.status_cache(worktrees)?;
+    let mut looks = Vec::new();
     for worktree in worktrees {
         looks.extend(sides::look(repo, worktree.clone(), &store)?);
     }

@@ -89,7 +89,8 @@ impl PullRequest {
 
     /// Our remote for that repository.
     pub fn remote(&self, repo: &Repo) -> Result<String> {
-        let (remotes, wanted) = (repo.remote_urls()?, self.repository().unwrap_or_default().to_lowercase());
+        let remotes = repo.remote_urls()?;
+        let wanted = self.repository().unwrap_or_default().to_lowercase();
         let found = remotes.iter().min_by_key(|(_, url)| Likeness::of(&url.to_lowercase(), &wanted));
         found
             .map(|(name, _)| name.clone())

@@ -101,7 +101,9 @@ impl ServerHandler for Server {
         let recording = Arc::new(Recording::default());
         self.running().insert(context.id.clone(), Arc::clone(&recording));
 
-        let (handler, db, shared) = (Arc::clone(&tool.handler), self.db.clone(), Arc::clone(&recording));
+        let handler = Arc::clone(&tool.handler);
+        let db = self.db.clone();
+        let shared = Arc::clone(&recording);
         let input = Value::Object(request.arguments.unwrap_or_default());
         // On a thread of its own, so that a long hook holds up no other request.
         let work = tokio::task::spawn_blocking(move || answer(&handler, db.as_deref(), input, &shared));

@@ -112,7 +112,8 @@ fn with_library(start: &Path) -> Option<Found> {
     let ceilings = std::env::var_os("GIT_CEILING_DIRECTORIES").unwrap_or_default();
     let repo =
         git2::Repository::open_ext(start, RepositoryOpenFlags::empty(), std::env::split_paths(&ceilings)).ok()?;
-    let (git_dir, common_dir) = (paths::resolve(repo.path()), paths::resolve(repo.commondir()));
+    let git_dir = paths::resolve(repo.path());
+    let common_dir = paths::resolve(repo.commondir());
     // The repository's own files only: a linked worktree's view of these two keys is not the main one's.
     let files = ["config.worktree", "config"].map(|name| common_dir.join(name));
     let configs: Vec<_> =
@@ -143,7 +144,8 @@ fn with_program(start: &Path) -> Result<Found> {
     let git_dir = paths::resolve(&paths::from_line(&output.stdout));
     let common_dir = shared_part(&git_dir);
     let config = GitConfig::read(Git::for_git_dir(&common_dir))?;
-    let (bare, configured_worktree) = (config.is_on("core.bare"), config.get("core.worktree").map(PathBuf::from));
+    let bare = config.is_on("core.bare");
+    let configured_worktree = config.get("core.worktree").map(PathBuf::from);
     Ok(Found { reader: Reader::program(&common_dir), git_dir, common_dir, bare, configured_worktree })
 }
 

@@ -81,7 +81,8 @@ pub fn cached_score(
 ) -> Result<usize> {
     let base_tips = base.map(|base| repo.branch_tips(&base.name)).transpose()?;
     let state = format!("{:?}", (RULES, env!("CARGO_PKG_VERSION"), &worktree.head, base_tips, changes, globs));
-    let (slot, key) = (worktree.path.to_string_lossy().into_owned(), paths::file_key(Path::new(&state)));
+    let slot = worktree.path.to_string_lossy().into_owned();
+    let key = paths::file_key(Path::new(&state));
     let file = paths::cache_file("scores", repo.common_dir());
     let cache: Cache = file.as_deref().map(store::read_cache).unwrap_or_default();
     if let Some((_, score)) = cache.0.get(&slot).filter(|(known, _)| *known == key && !refresh) {

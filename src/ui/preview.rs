@@ -35,7 +35,8 @@ impl Preview {
         let paint = |tone, line: String| surface.paint(tone, &text::cut_end(&line, width));
         let mut lines = vec![paint(self.tone, format!("  {}", text::one_line(&self.headline)))];
         for (section, share) in sections.into_iter().zip(shares) {
-            let (title, all) = (text::one_line(&section.title), section.lines.len() + section.omitted);
+            let title = text::one_line(&section.title);
+            let all = section.lines.len() + section.omitted;
             let title = if share < all { format!("  {title} ({share} of {all})") } else { format!("  {title}") };
             lines.push(paint(Tone::Strong, title));
             let indented = |line: &String| format!("    {}", text::harmless(&line.replace(['\n', '\t'], " ")));

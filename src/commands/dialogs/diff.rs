@@ -92,7 +92,8 @@ impl Comparison {
         let (diff, mut files) = (self.diff(paths)?, Vec::new());
         for file in diff.files()? {
             let (added, removed) = file.lines.unzip();
-            let (path, old_path) = (file.path.display().to_string(), file.old_path.map(|it| it.display().to_string()));
+            let path = file.path.display().to_string();
+            let old_path = file.old_path.map(|it| it.display().to_string());
             files.push(JsonFile { path, old_path, status: file.status, added, removed });
         }
         let patch = if detail == Detail::Patch { Some(diff.patch()?) } else { None };

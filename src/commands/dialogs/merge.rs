@@ -207,15 +207,18 @@ impl<'a> Dialog<'a> {
     }
 
     fn run_hook(&self, hook: Hook, commands: &[String], plan: &Plan, ports: &Ports) -> Result<()> {
-        let (repo, title) = (&self.context.repo, format!("Merging {} into {}", plan.branch, plan.target.name));
-        let (place, mut progress) = (place_of(repo, &plan.target.name)?, self.context.ui.progress(&title));
+        let repo = &self.context.repo;
+        let title = format!("Merging {} into {}", plan.branch, plan.target.name);
+        let place = place_of(repo, &plan.target.name)?;
+        let mut progress = self.context.ui.progress(&title);
         let variables = [("VIBE_BRANCH_NAME", plan.branch.as_str()), ("VIBE_TARGET_BRANCH", &plan.target.name)];
         let scene = Scene { variables: &variables, ..Scene::new(repo, &self.worktree.path, &place, ports) };
         hooks::plan_commands(&mut progress, hook, commands).run(&progress, &scene)
     }
 
     fn describe(self, planner: &mut Planner, item: &mut Item) -> Result<()> {
-        let (ui, plan) = (self.context.ui, planner.plan(&self.worktree, self.strategy, Round::First)?);
+        let ui = self.context.ui;
+        let plan = planner.plan(&self.worktree, self.strategy, Round::First)?;
         let (name, onto) = (&plan.target.name, &plan.target.onto.tip);
         let mut lines = Vec::new();
         if !matches!(plan.way, Way::HasLanded) {

@@ -134,8 +134,8 @@ fn unless_current(dir: &Path, venv: &str, dist_info: &str, command: &str) -> Str
         }
     }
     let name = quote(dist_info.split('-').next().unwrap_or_default());
-    let (original, record) =
-        (r#""$VIBE_ORIGIN_PATH"/$f"#, format!("{venv}/lib/*/site-packages/{name}-*/direct_url.json"));
+    let original = r#""$VIBE_ORIGIN_PATH"/$f"#;
+    let record = format!("{venv}/lib/*/site-packages/{name}-*/direct_url.json");
     let files = files.join(" ");
     format!("for f in {files}; do\n  cmp -s $f {original} && test {original} -ot {record} ||\n    exec {command}\ndone")
 }

@@ -36,7 +36,8 @@ pub fn run(operation: &mut Operation, origin: &Path, target: &Worktree) -> Resul
     let Some(carry) = plan(operation, origin, &target.path).map_err(|error| refusal(error, origin))? else {
         return Ok("There were no uncommitted changes to carry.".to_owned());
     };
-    let (outcome, before) = (format!("Carried over {}.", amount(&carry)), operation.done().len());
+    let outcome = format!("Carried over {}.", amount(&carry));
+    let before = operation.done().len();
     let untracked = newly_untracked(&carry);
     let locked = repo.lock()?;
     let mut carried = operation.run_or_roll_back(&locked, vec![Step::Carry(carry)], None);
@@ -118,7 +119,8 @@ fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Optio
     }
     let kept_dir = operation.kept_dir()?;
     let kept = Kept(&kept_dir);
-    let (mut ours, mut theirs) = (Side::read(repo, origin, kept)?, Side::read(repo, target, kept)?);
+    let mut ours = Side::read(repo, origin, kept)?;
+    let mut theirs = Side::read(repo, target, kept)?;
     for change in changes.iter().filter(|change| change.is_intent_to_add()) {
         ours.staged.entry(change.path.clone()).and_modify(|staged| staged.flag = Flag::IntentToAdd);
     }

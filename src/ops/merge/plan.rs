@@ -137,7 +137,8 @@ impl<'a> Planner<'a> {
         }
         let onto = self.would_be_at.get(&parent.name).unwrap_or(&present.onto.tip).clone();
 
-        let (own, bench) = (repo.own_commits(Some(&branch), tip, &parents)?, repo.workbench(worktree, &self.store)?);
+        let own = repo.own_commits(Some(&branch), tip, &parents)?;
+        let bench = repo.workbench(worktree, &self.store)?;
         if own.starts.is_empty() {
             let message = format!("'{branch}' shares no history with '{}'", parents.base.name);
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
@@ -200,7 +201,8 @@ fn check_has_pulled(repo: &Repo, branch: &str, known: &[Oid]) -> Result<()> {
     if missing == 0 || (repo.upstream(branch)?.is_none() && !repo.has_pushed_to(&copy.branch)?) {
         return Ok(());
     }
-    let (theirs, commits) = (quote(&copy.branch.to_string()), text::count(missing, "commit"));
+    let theirs = quote(&copy.branch.to_string());
+    let commits = text::count(missing, "commit");
     let hint = format!("`git rebase {theirs}` in its worktree takes that in; `git branch -dr {theirs}` leaves it out.");
     Err(failure(format!("{} has {commits} that '{branch}' never had", copy.branch), hint))
 }

@@ -87,7 +87,9 @@ impl Setup<'_> {
         }
         if !places.is_empty() {
             let aside = trash::new_id(&worktree.path);
-            let (head, worktree, origin) = (worktree.head.clone(), worktree.path.clone(), self.origin.to_owned());
+            let head = worktree.head.clone();
+            let worktree = worktree.path.clone();
+            let origin = self.origin.to_owned();
             let step = Step::MakeRoom(Room { worktree, origin, aside, places: places.clone(), head });
             operation.run_or_roll_back(&repo.lock()?, vec![step], None)?;
         }

@@ -19,7 +19,8 @@ impl Start<'_> {
     /// For a dry run. Each line reads on from "Would".
     pub fn describe(&self, creation: &Creation, hooks: Hooks) -> Result<Vec<String>> {
         let Creation { path, source, occupant, .. } = creation;
-        let (mut progress, origin) = (self.context.ui.progress_unseen(), self.origin_of(path)?);
+        let mut progress = self.context.ui.progress_unseen();
+        let origin = self.origin_of(path)?;
         let pre_start = hooks::plan(&mut progress, &self.config, Hook::PreStart, hooks == Hooks::Run);
         let mut lines = Vec::new();
         if self.target.wants_fetch {

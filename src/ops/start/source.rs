@@ -31,7 +31,9 @@ pub enum Source {
 impl Source {
     /// `origin` is the worktree whose HEAD is meant.
     pub fn find(repo: &Repo, origin: &Path, target: &Target) -> Result<Source> {
-        let (branch, base, track) = (target.branch.as_str(), target.base.given(), target.track);
+        let branch = target.branch.as_str();
+        let base = target.base.given();
+        let track = target.track;
         if let Some(theirs) = &target.on_remote {
             return Source::of_remote_branch(repo, origin, theirs, target.wants_fetch);
         }
@@ -121,7 +123,9 @@ impl Source {
 
     /// What the user asked for that does not apply, and choices made for them.
     pub fn warnings(&self, target: &Target) -> Vec<String> {
-        let (branch, base, track) = (target.branch.as_str(), target.base.given(), target.track);
+        let branch = target.branch.as_str();
+        let base = target.base.given();
+        let track = target.track;
         let mut warnings = Vec::new();
         let base_applies = match self {
             Source::Local | Source::Lagging(..) | Source::Fetched(_) => false,

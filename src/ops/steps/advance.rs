@@ -102,8 +102,8 @@ impl Advance {
             locked.pack_left_behind(from, to, &pack_of(from))?;
         }
         let Some(worktree) = locked.worktree_on(name)? else { return locked.move_branch(name, from, to, reflog) };
-        let (moving, changes) =
-            (Move { branch: name, from, to, reflog }, changes::in_checkout(&worktree.path, from, to)?);
+        let moving = Move { branch: name, from, to, reflog };
+        let changes = changes::in_checkout(&worktree.path, from, to)?;
         let stale = if has_arrived {
             locked.write_files(&worktree, &moving, &changes)?
         } else {

@@ -86,7 +86,8 @@ impl Room {
     pub(super) fn take_back(&self, site: &Site) -> Result<()> {
         let repo = site.locked;
         let due: Vec<_> = self.to_take_back(repo).collect();
-        let (ignored, undone) = (status::files::ignored_among(&self.worktree, &due)?, format!("{}-undone", self.aside));
+        let ignored = status::files::ignored_among(&self.worktree, &due)?;
+        let undone = format!("{}-undone", self.aside);
         for (path, kept) in self.pairs(repo) {
             let place = self.worktree.join(path);
             let _ = files::remove_tree(&files::draft_beside(&place));

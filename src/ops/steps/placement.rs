@@ -110,7 +110,9 @@ impl Move {
 
     pub(super) fn run(&self, site: &Site) -> Result<()> {
         let locked = site.locked;
-        let (from, to, admin_dir) = (&self.from, &self.to, locked.admin_dir(&self.admin_name));
+        let from = &self.from;
+        let to = &self.to;
+        let admin_dir = locked.admin_dir(&self.admin_name);
         if !self.has_begun(locked) {
             surroundings::prepare(site.ui, locked, to);
             admin::keep_from_pruning(&admin_dir);

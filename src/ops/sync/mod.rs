@@ -189,9 +189,10 @@ impl<'a, 'o> Sync<'a, 'o> {
 
     /// git's hooks must see the merged files, and may change the message. So the commit may be made twice.
     fn commit_merge(&mut self, branch: &str, tip: &Oid, update: &Update, tree: &Oid) -> Result<()> {
-        let (parents, subject) =
-            ([update.own.tip.clone(), update.onto.tip.clone()], merge_subject(&update.onto, branch));
-        let (message, reflog) = (format!("{subject}\n").into_bytes(), format!("{MERGE_COMMIT}{subject}"));
+        let parents = [update.own.tip.clone(), update.onto.tip.clone()];
+        let subject = merge_subject(&update.onto, branch);
+        let message = format!("{subject}\n").into_bytes();
+        let reflog = format!("{MERGE_COMMIT}{subject}");
         let first = update.bench.commit(tree, &parents, &message)?;
         self.apply(vec![Step::Advance(Advance::forward(branch, tip, &first, reflog.clone()))])?;
         let Some(hooks) = self.hooks_of(branch)? else { return Ok(()) };

@@ -89,7 +89,8 @@ impl Planner<'_> {
             return Ok(Plan::Skip(obstacle));
         }
 
-        let (landing, bench) = (repo.landing_of(branch, &own.tip)?, repo.workbench(worktree, &self.store)?);
+        let landing = repo.landing_of(branch, &own.tip)?;
+        let bench = repo.workbench(worktree, &self.store)?;
         own = repo.less_what_it_has(&bench, own, &onto.tip)?;
         let mut method = if repo.is_ancestor(&own.tip, &present.tip) {
             Method::FastForward(landing)

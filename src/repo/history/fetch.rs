@@ -66,7 +66,8 @@ impl Repo {
 
     /// Fetches one branch, and follows it from now on. Returns whether the remote has it.
     pub fn fetch_and_follow(&self, branch: &RemoteBranch, login: Login) -> Result<bool> {
-        let (own, is_mirror) = (format!("refs/heads/{}", branch.name), self.is_mirror_of(&branch.remote)?);
+        let own = format!("refs/heads/{}", branch.name);
+        let is_mirror = self.is_mirror_of(&branch.remote)?;
         if is_mirror && self.ref_tip(&own)?.is_some() {
             return Ok(true);
         }

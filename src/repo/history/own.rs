@@ -187,7 +187,8 @@ impl Repo {
         let (Some(ReflogEntry { commit: now, .. }), [_, ..]) = (reflog.first(), &resets[..]) else {
             return Ok(commits);
         };
-        let (is_long_lived, published) = (self.is_long_lived(&parent.name)?, self.published_tips(&parent.name)?);
+        let is_long_lived = self.is_long_lived(&parent.name)?;
+        let published = self.published_tips(&parent.name)?;
         let is_handed_over = |commit: &Oid| {
             let took_it_away = |pair: &&[ReflogEntry]| {
                 self.is_ancestor(commit, &pair[1].commit) && !self.is_ancestor(commit, &pair[0].commit)

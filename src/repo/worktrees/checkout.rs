@@ -139,7 +139,8 @@ fn finish_checkout(tree: &Path, git: impl Fn() -> Git) -> Result<()> {
         let cut_off = || -> Result<bool> {
             let mut object = OsString::from("HEAD:");
             object.push(&change.path);
-            let (whole, written) = (git().args(["cat-file", "--filters"]).arg(object).bytes()?, fs::read(&on_disk)?);
+            let whole = git().args(["cat-file", "--filters"]).arg(object).bytes()?;
+            let written = fs::read(&on_disk)?;
             Ok(written.len() < whole.len() && whole.starts_with(&written))
         };
         let absent = on_disk.symlink_metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);

@@ -109,7 +109,8 @@ impl Locked<'_> {
     /// Relative, as git makes them, so that they survive a move of everything together.
     fn link_submodules(&self, links: &Links, now: Place, new: Place) -> Result<()> {
         for submodule in &links.submodules {
-            let (checkout, git_dir) = (new.tree.join(&submodule.checkout), new.admin_dir.join(&submodule.git_dir));
+            let checkout = new.tree.join(&submodule.checkout);
+            let git_dir = new.admin_dir.join(&submodule.git_dir);
             let dot_git = now.tree.join(&submodule.checkout).join(".git");
             if dot_git.is_file() {
                 write_link(&dot_git, PREFIX, &paths::relative(&checkout, &git_dir))?;

@@ -82,7 +82,8 @@ pub fn fill(origin: &Path, place: Place, setup_lock: &Lock) -> Result<Vec<Unfill
         // The branch may have moved it.
         let original = originals.iter().find(|(name, _)| *name == submodule.name).map(|(_, path)| origin.join(path));
         let Some(original) = original.filter(|dir| is_initialised(dir)) else { return Ok(Vec::new()) };
-        let (tree, git_dir) = (place.tree.join(&submodule.path), place.admin_dir.join("modules").join(&submodule.name));
+        let tree = place.tree.join(&submodule.path);
+        let git_dir = place.admin_dir.join("modules").join(&submodule.name);
         // A sparse checkout has no directory for it.
         if !paths::is_real_dir(&tree) || paths::resolve(&tree) != tree {
             return Ok(Vec::new());

@@ -141,7 +141,8 @@ impl Installations {
             let Some((fault, source, is_editable)) = self.wrong_source(venv) else { continue };
             let source = paths::relative(&self.worktree, &self.moves.of_path(&source).unwrap_or(source));
             let pip = self.relative(venv).join("bin/pip");
-            let (pip, source) = (quote(&pip.to_string_lossy()), quote(&format!("./{}", source.display())));
+            let pip = quote(&pip.to_string_lossy());
+            let source = quote(&format!("./{}", source.display()));
             let flag = if is_editable { "-e " } else { "" };
             warnings.push(format!(
                 "{}\nInstall that again, as with `{pip} install {flag}{source}`",

@@ -41,8 +41,8 @@ pub fn installed(venv: &Path) -> Vec<PathBuf> {
 pub fn local_installs(venv: &Path) -> Vec<LocalInstall> {
     let read = |entry: &PathBuf| {
         let origin: serde_json::Value = serde_json::from_slice(&fs::read(entry.join(DIRECT_URL)).ok()?).ok()?;
-        let (source, is_editable) =
-            (paths::from_file_url(origin["url"].as_str()?)?, origin.get("dir_info")?["editable"] == true);
+        let source = paths::from_file_url(origin["url"].as_str()?)?;
+        let is_editable = origin.get("dir_info")?["editable"] == true;
         Some(LocalInstall { dist_info: paths::file_name(entry), source, is_editable })
     };
     installed(venv).iter().filter_map(read).collect()

@@ -133,7 +133,9 @@ pub fn unquoted(word: &[u8]) -> Vec<u8> {
 }
 
 fn read_shell_text(text: &[u8]) -> (Vec<u8>, Quote) {
-    let (mut value, mut quote, mut bytes) = (Vec::new(), Quote::None, text.iter().copied());
+    let mut value = Vec::new();
+    let mut quote = Quote::None;
+    let mut bytes = text.iter().copied();
     while let Some(byte) = bytes.next() {
         match (quote, byte) {
             (Quote::None, b'\'') => quote = Quote::Single,

@@ -134,7 +134,8 @@ impl Entry {
 
     /// Once the files are in.
     pub fn finish_moving_in(&self, locked: &Locked) -> Result<()> {
-        let (tree, inside) = (self.tree().unwrap_or_else(|| self.tree_inside()), self.admin_dir());
+        let tree = self.tree().unwrap_or_else(|| self.tree_inside());
+        let inside = self.admin_dir();
         let now = self.registration(locked).unwrap_or_else(|| inside.clone());
         locked.seal(
             self.links()?,
@@ -179,7 +180,8 @@ impl Entry {
         let tree = self.tree().unwrap_or_else(|| if returned { path.to_owned() } else { self.tree_inside() });
         store::overwrite(&admin_now.join(TAG), self.id.as_bytes())?;
         admin::keep_from_pruning(&admin_now);
-        let (now, new) = (Place { tree: &tree, admin_dir: &admin_now }, Place { tree: path, admin_dir: &admin_dir });
+        let now = Place { tree: &tree, admin_dir: &admin_now };
+        let new = Place { tree: path, admin_dir: &admin_dir };
         locked.link(self.links()?, now, new)?;
         files::move_dir(&admin_now, &admin_dir)?;
         if keeps_its_directory { Ok(()) } else { files::move_dir(&tree, path) }

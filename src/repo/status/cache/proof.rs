@@ -58,7 +58,8 @@ impl Slot<'_> {
         if proof.key != self.key || (depth == Depth::Content && proof.changes.digest.is_none()) {
             return None;
         }
-        let (changes, submodules) = (proof.changes, self.with_same_keys(&proof.submodules)?);
+        let changes = proof.changes;
+        let submodules = self.with_same_keys(&proof.submodules)?;
         match proof.evidence {
             Evidence::Surveyed(all) => {
                 let mut checkouts = std::iter::once(self.worktree).chain(&submodules).zip(&all);
@@ -96,7 +97,8 @@ impl Slot<'_> {
 
     fn submodules_now(&self) -> Option<(Vec<Submodule>, Vec<Moment>)> {
         let note = |checkout: &Checkout| {
-            let (path, key) = (paths::to_bytes(&checkout.path).to_vec(), self.inputs.key_of_submodule(checkout)?);
+            let path = paths::to_bytes(&checkout.path).to_vec();
+            let key = self.inputs.key_of_submodule(checkout)?;
             Some((Submodule { path, key }, Moment::now(checkout)?))
         };
         self.worktree.submodules().iter().map(note).collect()
