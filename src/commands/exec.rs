@@ -10,7 +10,7 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::sys::{parallel, process};
 use crate::ui::{Labeller, Ui};
-use crate::worktree::hooks::Scene;
+use crate::worktree::hooks::HookEnv;
 use crate::worktree::ports::Ports;
 use crate::{listing, text};
 
@@ -64,7 +64,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             continue;
         }
         let mut command = process::typed(&args.command, &worktree.path);
-        Scene::new(&context.repo, &worktree.path, &home, &Ports::ensure(&context.repo, &config, worktree)?)
+        HookEnv::new(&context.repo, &worktree.path, &home, &Ports::ensure(&context.repo, &config, worktree)?)
             .tell(&mut command);
         runs.push(Run {
             name: &worktree.name,

@@ -2,7 +2,7 @@ use anyhow::Result;
 
 use super::candidates;
 use super::dialogs::launch::Launch;
-use super::dialogs::start::{self, Manner, Request};
+use super::dialogs::start::{self, OnExisting, Request};
 use super::dialogs::start_flags::{Branching, StartFlags};
 use super::dialogs::{agent_hooks, agent_input};
 use crate::context::Context;
@@ -50,9 +50,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if args.claude_code_worktree_hook && !launch.is_empty() {
         return Err(usage("--claude-code-worktree-hook runs no command", "Leave out what follows the `--`."));
     }
-    let manner = if args.force { Manner::Force } else { Manner::Ask };
+    let on_existing = if args.force { OnExisting::Force } else { OnExisting::Ask };
     let request =
-        Request { branch, branching: args.branching, flags: args.flags, manner, launch, ..Request::default() };
+        Request { branch, branching: args.branching, flags: args.flags, on_existing, launch, ..Request::default() };
     if args.claude_code_worktree_hook {
         let unattended = ui.unattended(Handover::BarePath, Verbosity::Normal);
         return ui.delegate(unattended, |ui| agent_hooks::create(&open(ui, &request)?, request));

@@ -92,13 +92,13 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         return Ok(());
     }
 
-    let refuge = refuge(&context, &record, &plan.steps);
+    let places_to_go = places_to_go(&context, &record, &plan.steps);
     let obstacles = undo::run(&context, record).hint("Mend that, then run `vibe undo` again to finish.")?;
     if !obstacles.is_empty() {
         return Err(refusal(&title, &obstacles));
     }
     ui.info(format_args!("Undid `{}`.", plan.summary));
-    match refuge.into_iter().find(|dir| dir.is_dir()) {
+    match places_to_go.into_iter().find(|dir| dir.is_dir()) {
         Some(dir) => ui.move_to(&context.same_subdirectory_in(&dir)),
         None => Ok(()),
     }
@@ -138,7 +138,7 @@ fn refusal(title: &str, obstacles: &[anyhow::Error]) -> anyhow::Error {
 }
 
 /// Where the user can go if the steps take their directory away, best first.
-fn refuge(context: &Context, record: &Record, steps: &[Step]) -> Vec<PathBuf> {
+fn places_to_go(context: &Context, record: &Record, steps: &[Step]) -> Vec<PathBuf> {
     let repo = &context.repo;
     for step in steps {
         match step {

@@ -11,7 +11,7 @@ use crate::context::Context;
 use crate::repo::status::changes::Depth;
 use crate::repo::{Repo, Worktree};
 use crate::sys::{parallel, paths, store};
-use sides::Look;
+use sides::Inspected;
 pub use trials::{Conflict, Kind};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -41,8 +41,8 @@ pub struct Answer {
 pub fn find(context: &Context) -> Result<Answer> {
     let Context { ui, repo, .. } = context;
     let worktrees = repo.worktrees()?;
-    let looks = ui.spin("Checking worktrees", || look_at(repo, &worktrees))?;
-    let cached = key(repo, &looks)?.zip(paths::cache_file("conflicts", repo.common_dir()));
+    let all = ui.spin("Checking worktrees", || inspect_all(repo, &worktrees))?;
+    let cached = key(repo, &all)?.zip(paths::cache_file("conflicts", repo.common_dir()));
     if let Some((key, file)) = &cached {
         let cache: Cache = store::read_cache(file);
         if cache.key == *key {
@@ -51,14 +51,15 @@ pub fn find(context: &Context) -> Result<Answer> {
     }
 
     repo.bases(&worktrees.iter().collect::<Vec<_>>())?;
-    let findings = ui.spin("Trying the merges", || trials::run(repo, sides::of(repo, &looks)?))?;
+    let findings = ui.spin("Trying the merges", || trials::run(repo, sides::of(repo, &all)?))?;
     findings.unjudged.iter().for_each(|error| ui.warn_of(error));
     let mut cache = Cache { key: String::new(), conflicts: findings.conflicts };
     let is_complete = findings.unjudged.is_empty();
     // A file that was edited meanwhile must not be filed under its earlier content.
     if is_complete
         && let Some((before, file)) = cached
-        && (!looks.iter().any(Look::is_dirty) || key(repo, &look_at(repo, &worktrees)?)?.as_ref() == Some(&before))
+        && (!all.iter().any(Inspected::is_dirty)
+            || key(repo, &inspect_all(repo, &worktrees)?)?.as_ref() == Some(&before))
     {
         cache.key = before;
         let _ = store::write_json(&file, &cache, store::Durability::Rebuildable);
@@ -66,29 +67,29 @@ pub fn find(context: &Context) -> Result<Answer> {
     Ok(Answer { conflicts: cache.conflicts, is_complete })
 }
 
-fn look_at(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Look>> {
+fn inspect_all(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Inspected>> {
     let store = repo.scratch_store()?;
     let cache = repo.status_cache(worktrees)?;
-    let mut looks = Vec::new();
+    let mut all = Vec::new();
     for worktree in worktrees {
-        looks.extend(sides::look(repo, worktree.clone(), &store)?);
+        all.extend(sides::inspect(repo, worktree.clone(), &store)?);
     }
     // Without an answer, a worktree counts as dirty, and its files are read by the workbench.
-    parallel::for_each(&mut looks, |look| {
-        if look.changes.is_none() && !look.bench.is_guarded() {
-            look.changes = cache.changes(&look.worktree, Depth::Content).ok();
+    parallel::for_each(&mut all, |inspected| {
+        if inspected.changes.is_none() && !inspected.bench.is_guarded() {
+            inspected.changes = cache.changes(&inspected.worktree, Depth::Content).ok();
         }
     });
-    Ok(looks)
+    Ok(all)
 }
 
 /// All that the answer depends on. `None` where that is not known.
-fn key(repo: &Repo, looks: &[Look]) -> Result<Option<String>> {
+fn key(repo: &Repo, all: &[Inspected]) -> Result<Option<String>> {
     if crate::sys::store::caches_are_off() {
         return Ok(None);
     }
     let mut key = repo.digest_of_branches()?;
-    for Look { worktree, tip, changes, .. } in looks {
+    for Inspected { worktree, tip, changes, .. } in all {
         let Some(digest) = changes.and_then(|changes| changes.digest) else { return Ok(None) };
         key += &format!("\n{} {tip} {digest}", worktree.name);
     }

@@ -9,7 +9,7 @@ use crate::repo::status::changes::Changes;
 use crate::repo::{Landing, Merged, Oid, Own, Repo, Store, Workbench, Worktree};
 
 /// A worktree, and what is uncommitted in it. That counts as nothing in the middle of a rebase or merge.
-pub struct Look {
+pub struct Inspected {
     pub worktree: Worktree,
     pub tip: Oid,
     pub changes: Option<Changes>,
@@ -17,7 +17,7 @@ pub struct Look {
 }
 
 pub struct Side<'a> {
-    pub look: &'a Look,
+    pub inspected: &'a Inspected,
     /// A commit on its tip, with its uncommitted work.
     pub files: Oid,
     /// The branches that it builds on and that have not landed, nearest first.
@@ -28,7 +28,7 @@ pub struct Side<'a> {
     pub is_plain: bool,
 }
 
-impl Look {
+impl Inspected {
     pub fn is_dirty(&self) -> bool {
         self.changes.is_none_or(|changes| changes.files > 0)
     }
@@ -42,19 +42,19 @@ impl Look {
 }
 
 /// Parents first.
-pub fn of<'a>(repo: &Repo, looks: &'a [Look]) -> Result<Vec<Side<'a>>> {
-    let files: Vec<_> = looks.par_iter().map(Look::files).collect::<Result<_>>()?;
+pub fn of<'a>(repo: &Repo, all: &'a [Inspected]) -> Result<Vec<Side<'a>>> {
+    let files: Vec<_> = all.par_iter().map(Inspected::files).collect::<Result<_>>()?;
     let mut sides = Vec::new();
-    for (look, files) in looks.iter().zip(files) {
-        let branch = look.worktree.branch.as_deref();
-        let mut side = Side { look, files, ancestors: Vec::new(), own: None, is_plain: false };
-        if !repo.is_on_long_lived(&look.worktree)?
-            && let Some(parents) = repo.parents(branch, &look.tip)?
+    for (inspected, files) in all.iter().zip(files) {
+        let branch = inspected.worktree.branch.as_deref();
+        let mut side = Side { inspected, files, ancestors: Vec::new(), own: None, is_plain: false };
+        if !repo.is_on_long_lived(&inspected.worktree)?
+            && let Some(parents) = repo.parents(branch, &inspected.tip)?
         {
-            side.own = Some(repo.own_commits(branch, &look.tip, &parents)?).filter(|own| !own.starts.is_empty());
+            side.own = Some(repo.own_commits(branch, &inspected.tip, &parents)?).filter(|own| !own.starts.is_empty());
             let base = repo.freshest_commit(&parents.base.name)?;
             side.is_plain = side.own.as_ref().zip(base).is_some_and(|(own, base)| repo.has_all_starts(own, &base));
-            side.ancestors = repo.ancestors(branch, &look.tip)?;
+            side.ancestors = repo.ancestors(branch, &inspected.tip)?;
             side.ancestors.retain(|name| !parents.landed.iter().any(|landed| landed.name == *name));
         }
         sides.push(side);
@@ -65,11 +65,11 @@ pub fn of<'a>(repo: &Repo, looks: &'a [Look]) -> Result<Vec<Side<'a>>> {
 
 impl Side<'_> {
     pub fn name(&self) -> &str {
-        &self.look.worktree.name
+        &self.inspected.worktree.name
     }
 
     pub fn is_on(&self, branch: &str) -> bool {
-        self.look.worktree.branch.as_deref() == Some(branch)
+        self.inspected.worktree.branch.as_deref() == Some(branch)
     }
 
     pub fn has_work(&self) -> bool {
@@ -81,7 +81,7 @@ impl Side<'_> {
         let Some(base) = self.ancestors.first() else { return Ok(false) };
         let Some(place) = repo.freshest_commit(base)? else { return Ok(false) };
         let Some(own) = self.own.as_ref().filter(|own| !own.is_empty()) else { return Ok(false) };
-        let rest = if repo.landings(&[&self.look.worktree])? == [Landing::Landed] {
+        let rest = if repo.landings(&[&self.inspected.worktree])? == [Landing::Landed] {
             Some(repo.commits_beyond(&own.tip, std::slice::from_ref(&own.tip))?)
         } else {
             repo.less_what_has_landed(own, &place)?
@@ -94,7 +94,7 @@ impl Side<'_> {
 
     /// Whether its own work touches one of these paths. In doubt, it does.
     pub fn changes_any(&self, paths: &[impl AsRef<Path>]) -> bool {
-        let bench = &self.look.bench;
+        let bench = &self.inspected.bench;
         let changes = self.own.as_ref().and_then(|own| bench.changes(&bench.start_of(own).ok()??, &self.files).ok());
         changes
             .is_none_or(|changes| changes.iter().any(|change| paths.iter().any(|path| change.path.starts_with(path))))
@@ -103,14 +103,14 @@ impl Side<'_> {
     /// Its own work, merged into the commit `base`.
     pub fn on(&self, base: &Oid) -> Result<Merged> {
         match &self.own {
-            Some(own) => self.look.bench.apply_own(base, own, &self.files),
-            None => self.look.bench.merge(base, &self.files),
+            Some(own) => self.inspected.bench.apply_own(base, own, &self.files),
+            None => self.inspected.bench.merge(base, &self.files),
         }
     }
 }
 
-pub fn look(repo: &Repo, worktree: Worktree, store: &Store) -> Result<Option<Look>> {
+pub fn inspect(repo: &Repo, worktree: Worktree, store: &Store) -> Result<Option<Inspected>> {
     let (Some(tip), None) = (repo.tip_of(&worktree)?, &worktree.problem) else { return Ok(None) };
     let changes = worktree.operation.map(|_| Changes { files: 0, digest: Some(0) });
-    Ok(Some(Look { bench: repo.workbench(&worktree, store)?, worktree, tip, changes }))
+    Ok(Some(Inspected { bench: repo.workbench(&worktree, store)?, worktree, tip, changes }))
 }

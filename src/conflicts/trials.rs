@@ -57,7 +57,7 @@ impl Findings {
 }
 
 /// A worktree with work of its own, as the others would meet it.
-struct Entrant<'a> {
+struct Candidate<'a> {
     side: &'a Side<'a>,
     commit: Oid,
     /// Where it conflicts with a base.
@@ -78,7 +78,7 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
         if !side.has_work() {
             return Vec::new();
         }
-        let merge = |base| if side.is_plain { side.look.bench.merge(base, &side.files) } else { side.on(base) };
+        let merge = |base| if side.is_plain { side.inspected.bench.merge(base, &side.files) } else { side.on(base) };
         base_of(side).iter().map(merge).collect()
     };
     let mut with_bases: Vec<Vec<_>> = sides.par_iter().map(try_base).collect();
@@ -108,8 +108,8 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
 /// What a base is about to be: its freshest commit, and its worktree's uncommitted work.
 fn states_of(repo: &Repo, branch: &str, sides: &[Side]) -> Result<Vec<Oid>> {
     let mut states: Vec<_> = repo.freshest_commit(branch)?.into_iter().collect();
-    if let Some(holder) = sides.iter().find(|side| side.is_on(branch) && side.files != side.look.tip) {
-        states.retain(|tip| *tip != holder.look.tip);
+    if let Some(holder) = sides.iter().find(|side| side.is_on(branch) && side.files != side.inspected.tip) {
+        states.retain(|tip| *tip != holder.inspected.tip);
         states.push(holder.files.clone());
     }
     Ok(states)
@@ -121,13 +121,13 @@ fn try_all(
     states: &HashMap<String, Vec<Oid>>,
     with_bases: Vec<Vec<Result<Merged>>>,
 ) -> Result<Findings> {
-    let (mut findings, mut entrants) = (Findings::default(), Vec::new());
+    let (mut findings, mut candidates) = (Findings::default(), Vec::new());
     // Where each branch would be once it has followed a parent that was rewritten.
     let mut followed: HashMap<&str, Oid> = HashMap::new();
     for (side, merges) in sides.iter().zip(with_bases) {
         let (Some(own), [base, further @ ..]) = (&side.own, side.ancestors.as_slice()) else { continue };
-        let (bench, mut commit) = (&side.look.bench, side.files.clone());
-        let mut is_stuck = entrants.iter().any(|parent: &Entrant| parent.is_stuck && parent.side.is_on(base));
+        let (bench, mut commit) = (&side.inspected.bench, side.files.clone());
+        let mut is_stuck = candidates.iter().any(|parent: &Candidate| parent.is_stuck && parent.side.is_on(base));
         let rewritten = if side.is_plain { None } else { repo.freshest_commit(base)? };
         if let Some(onto) = followed.get(base.as_str()).cloned().or(rewritten) {
             is_stuck = true;
@@ -136,7 +136,7 @@ fn try_all(
                 if let Ok(Merged::Clean(all)) = side.on(&onto) {
                     (commit, is_stuck) = (bench.stand_in(&all, std::slice::from_ref(&tip))?, false);
                 }
-                followed.extend(side.look.worktree.branch.as_deref().map(|branch| (branch, tip)));
+                followed.extend(side.inspected.worktree.branch.as_deref().map(|branch| (branch, tip)));
             }
         }
         if !side.has_work() {
@@ -148,22 +148,23 @@ fn try_all(
             let merges = states.get(root).into_iter().flatten().map(|state| bench.merge(state, &commit)).collect();
             behind_in.extend(findings.note([side.name(), root], Kind::WithBase, merges));
         }
-        entrants.push(Entrant { side, commit, behind_in, is_stuck });
+        candidates.push(Candidate { side, commit, behind_in, is_stuck });
     }
-    entrants.sort_by_key(|entrant| entrant.side.name());
-    try_pairs(repo, &entrants, &mut findings);
+    candidates.sort_by_key(|candidate| candidate.side.name());
+    try_pairs(repo, &candidates, &mut findings);
     Ok(findings)
 }
 
-fn try_pairs(repo: &Repo, entrants: &[Entrant], findings: &mut Findings) {
-    let builds_on = |child: &Entrant, parent: &Entrant| child.side.ancestors.iter().any(|name| parent.side.is_on(name));
-    let try_with_later = |(index, a): (usize, &Entrant)| {
-        let later: Vec<_> = entrants[index + 1..].iter().filter(|b| !builds_on(a, b) && !builds_on(b, a)).collect();
-        let merges = a.side.look.bench.merge_each(&a.commit, &later.iter().map(|b| &b.commit).collect::<Vec<_>>());
+fn try_pairs(repo: &Repo, candidates: &[Candidate], findings: &mut Findings) {
+    let builds_on =
+        |child: &Candidate, parent: &Candidate| child.side.ancestors.iter().any(|name| parent.side.is_on(name));
+    let try_with_later = |(index, a): (usize, &Candidate)| {
+        let later: Vec<_> = candidates[index + 1..].iter().filter(|b| !builds_on(a, b) && !builds_on(b, a)).collect();
+        let merges = a.side.inspected.bench.merge_each(&a.commit, &later.iter().map(|b| &b.commit).collect::<Vec<_>>());
         later.into_iter().zip(merges).collect::<Vec<_>>()
     };
-    let tried: Vec<_> = entrants.par_iter().enumerate().map(try_with_later).collect();
-    for (a, later) in entrants.iter().zip(tried) {
+    let tried: Vec<_> = candidates.par_iter().enumerate().map(try_with_later).collect();
+    for (a, later) in candidates.iter().zip(tried) {
         for (b, mut merged) in later {
             // Two versions of one parent are no conflict between its children.
             let is_one_stack = a.side.ancestors.iter().rev().skip(1).any(|name| b.side.ancestors.contains(name));
@@ -179,7 +180,11 @@ fn try_pairs(repo: &Repo, entrants: &[Entrant], findings: &mut Findings) {
             let kind = match &merged {
                 Ok(Merged::Conflict(files)) if is_echo(a, b, files) || is_echo(b, a, files) => Kind::Echo,
                 // Two histories that have nothing in common never meet.
-                Err(_) if repo.merge_base(&a.side.look.tip, &b.side.look.tip).is_ok_and(|base| base.is_none()) => {
+                Err(_)
+                    if repo
+                        .merge_base(&a.side.inspected.tip, &b.side.inspected.tip)
+                        .is_ok_and(|base| base.is_none()) =>
+                {
                     continue;
                 }
                 _ => Kind::WithWorktree,
@@ -189,6 +194,6 @@ fn try_pairs(repo: &Repo, entrants: &[Entrant], findings: &mut Findings) {
     }
 }
 
-fn is_echo(behind: &Entrant, other: &Entrant, files: &[PathBuf]) -> bool {
+fn is_echo(behind: &Candidate, other: &Candidate, files: &[PathBuf]) -> bool {
     !files.is_empty() && files.iter().all(|file| behind.behind_in.contains(file)) && !other.side.changes_any(files)
 }

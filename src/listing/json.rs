@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use super::activity::Activity;
 use super::row::Row;
-use crate::repo::{Oid, Operation, Problem, Standing};
+use crate::repo::{GitOperation, Oid, Problem, Standing};
 use crate::worktree::ports::Ports;
 
 /// Scripts depend on these fields: add to them, and never change one.
@@ -31,7 +31,7 @@ pub struct JsonRow<'a> {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     summary_stale: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
-    operation: Option<Operation>,
+    operation: Option<GitOperation>,
     #[serde(skip_serializing_if = "Option::is_none")]
     problem: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 
 use super::fingerprint::Fingerprint;
 use super::record::{self, Command, Record};
-use super::steps::{Site, State, Step};
+use super::steps::{State, Step, StepEnv};
 use crate::context::Context;
 use crate::error;
 use crate::repo::status::unsaved::Unsaved;
@@ -169,10 +169,10 @@ impl Drop for Operation<'_> {
 
 /// The one loop.
 fn run_to_the_end(context: &Context, locked: &Locked, record: &mut Record, gathered: Option<Objects>) -> Result<()> {
-    let mut site = Site { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered };
+    let mut env = StepEnv { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered };
     while let Some(step) = record.next_step() {
         step.check(locked, &[])?;
-        step.run(&mut site)?;
+        step.run(&mut env)?;
         record.advance()?;
     }
     Ok(())
@@ -211,7 +211,7 @@ fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
             return if is_first { give_up(locked, record) } else { Ok(()) };
         }
         if step.misleads_git() && step.check(locked, &[]).is_ok() {
-            step.run(&mut Site { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered: None })?;
+            step.run(&mut StepEnv { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered: None })?;
             record.advance()?;
         }
         Ok(())

@@ -44,7 +44,7 @@ pub use history::standing::{MergeState, Standing};
 pub use history::tracking::{Lead, RemoteBranch};
 pub use history::workbench::{Store, Workbench};
 pub use oid::Oid;
-pub use worktrees::operation::Operation;
+pub use worktrees::operation::GitOperation;
 pub use worktrees::{Problem, Worktree};
 
 use crate::sys::{files, paths, start_dir};

@@ -83,8 +83,8 @@ fn most_useful(columns: &[Demand], ranks: &[Rank], available: usize) -> Vec<Opti
     let mut widths = vec![None; columns.len()];
     let first = &columns[0];
     // A name that cannot be whole anyway need not crowd out the rest.
-    let is_hopeless = first.fit == Fit::Key && first.whole > available;
-    widths[0] = Some(if is_hopeless { available.div_ceil(2) } else { first.whole });
+    let can_never_fit = first.fit == Fit::Key && first.whole > available;
+    widths[0] = Some(if can_never_fit { available.div_ceil(2) } else { first.whole });
 
     for &Rank(heading, prose) in ranks {
         let Some(index) = columns.iter().position(|column| column.heading == heading) else { continue };

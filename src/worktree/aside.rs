@@ -14,20 +14,20 @@ use crate::sys::{files, paths};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Shelf {
+pub enum Category {
     Ignored,
     Work,
 }
 
-display_as_serialized!(Shelf);
+display_as_serialized!(Category);
 
 pub fn directory(repo: &Repo) -> PathBuf {
     repo.private_dir("set-aside")
 }
 
 /// Where the worktree's `path` is kept.
-pub fn place_of(repo: &Repo, id: &str, shelf: Shelf, path: &Path) -> PathBuf {
-    directory(repo).join(id).join(shelf.to_string()).join(path)
+pub fn place_of(repo: &Repo, id: &str, category: Category, path: &Path) -> PathBuf {
+    directory(repo).join(id).join(category.to_string()).join(path)
 }
 
 /// `kept` is from [`place_of`].
@@ -55,21 +55,21 @@ pub fn is_empty(repo: &Repo) -> bool {
 
 /// The files that git did not ignore, as paths in their worktrees.
 pub fn work(repo: &Repo) -> Vec<PathBuf> {
-    fn collect(shelf: &Path, dir: &Path, found: &mut Vec<PathBuf>) {
-        for entry in fs::read_dir(shelf.join(dir)).into_iter().flatten().flatten() {
+    fn collect(category: &Path, dir: &Path, found: &mut Vec<PathBuf>) {
+        for entry in fs::read_dir(category.join(dir)).into_iter().flatten().flatten() {
             let path = dir.join(entry.file_name());
-            if paths::is_real_dir(&entry.path()) { collect(shelf, &path, found) } else { found.push(path) }
+            if paths::is_real_dir(&entry.path()) { collect(category, &path, found) } else { found.push(path) }
         }
     }
     let mut found = Vec::new();
-    entries(repo).iter().for_each(|(dir, _)| collect(&dir.join(Shelf::Work.to_string()), Path::new(""), &mut found));
+    entries(repo).iter().for_each(|(dir, _)| collect(&dir.join(Category::Work.to_string()), Path::new(""), &mut found));
     found
 }
 
 pub fn expire(repo: &Repo, keep_days: u32) -> Result<()> {
     let kept_for = Duration::from_secs(u64::from(keep_days) * 24 * 60 * 60);
     for (dir, _) in entries(repo).iter().filter(|(_, time)| time.elapsed().is_ok_and(|age| age >= kept_for)) {
-        remove(&dir.join(Shelf::Ignored.to_string()))?;
+        remove(&dir.join(Category::Ignored.to_string()))?;
         let _ = fs::remove_dir(dir);
     }
     Ok(())

@@ -16,7 +16,7 @@ use crate::sys::process;
 use crate::ui::progress::{Phase, Progress, TaskOutput};
 
 /// What a hook is told.
-pub struct Scene<'a> {
+pub struct HookEnv<'a> {
     pub repo: &'a Repo,
     pub worktree: &'a Path,
     pub origin: &'a Path,
@@ -27,9 +27,9 @@ pub struct Scene<'a> {
     pub variables: &'a [(&'a str, &'a str)],
 }
 
-impl<'a> Scene<'a> {
-    pub fn new(repo: &'a Repo, worktree: &'a Path, origin: &'a Path, ports: &'a Ports) -> Scene<'a> {
-        Scene { repo, worktree, origin, ports, input: None, variables: &[] }
+impl<'a> HookEnv<'a> {
+    pub fn new(repo: &'a Repo, worktree: &'a Path, origin: &'a Path, ports: &'a Ports) -> HookEnv<'a> {
+        HookEnv { repo, worktree, origin, ports, input: None, variables: &[] }
     }
 
     pub fn tell(&self, command: &mut Command) {
@@ -73,22 +73,22 @@ impl Planned<'_> {
     }
 
     /// Stops at the first command that fails.
-    pub fn run(&self, progress: &Progress, scene: &Scene) -> Result<()> {
+    pub fn run(&self, progress: &Progress, hook_env: &HookEnv) -> Result<()> {
         let dir = match self.hook {
-            Hook::PreStart | Hook::PostClean | Hook::PostMerge | Hook::PostReview => scene.origin,
-            Hook::PostStart | Hook::PreClean | Hook::PreMerge => scene.worktree,
+            Hook::PreStart | Hook::PostClean | Hook::PostMerge | Hook::PostReview => hook_env.origin,
+            Hook::PostStart | Hook::PreClean | Hook::PreMerge => hook_env.worktree,
         };
         progress.run(self.phase, |index| {
             let script = &self.commands[index];
             let mut command = process::shell(script, dir);
-            scene.tell(&mut command);
+            hook_env.tell(&mut command);
             if is_one_background_job(script) {
                 // Or a Ctrl-C that is meant for the command after `--` would end it too.
                 process::own_group(&mut command);
             }
             run_one(
                 command,
-                scene.input,
+                hook_env.input,
                 progress.task_output(),
                 &format!("the {} hook `{}`", self.hook, script.trim()),
             )
@@ -134,6 +134,6 @@ pub fn after_review(context: &Context, config: &Config, worktree: &Path, verdict
     let planned = plan(&mut progress, config, Hook::PostReview, true);
     let home = context.repo.home()?;
     let ports = context.repo.worktree_at(worktree)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
-    let scene = Scene { input: Some(verdict), ..Scene::new(&context.repo, worktree, &home, &ports) };
-    planned.run(&progress, &scene).hint("The verdict stands; run the hook by hand once it is mended.")
+    let hook_env = HookEnv { input: Some(verdict), ..HookEnv::new(&context.repo, worktree, &home, &ports) };
+    planned.run(&progress, &hook_env).hint("The verdict stands; run the hook by hand once it is mended.")
 }

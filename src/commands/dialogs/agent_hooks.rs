@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::agent_input::Input;
 use super::remove::{self, Options, Outcome, Removal};
-use super::start::{self, Manner, Request};
+use super::start::{self, OnExisting, Request};
 use crate::context::Context;
 use crate::error::failure;
 use crate::ops::record::{Command, Kind};
@@ -52,7 +52,7 @@ fn branch_for(context: &Context, request: &Request) -> Result<String> {
     if slug.starts_with('-') {
         repo::check_branch_name(slug)?;
     }
-    let path_is_chosen = request.flags.path.is_some() || request.manner == Manner::Force;
+    let path_is_chosen = request.flags.path.is_some() || request.on_existing == OnExisting::Force;
     if is_fit_for_an_agent(repo, slug)? && (path_is_chosen || !has_its_path_taken(context, slug)?) {
         return Ok(slug.to_owned());
     }

@@ -10,7 +10,7 @@ use crate::context::Context;
 use crate::error::{self, Exit, usage};
 use crate::shell::{self, quote};
 use crate::sys::{interrupt, process};
-use crate::worktree::hooks::Scene;
+use crate::worktree::hooks::HookEnv;
 use crate::worktree::ports::Ports;
 
 #[derive(clap::Args, Clone, Default)]
@@ -54,7 +54,7 @@ impl Launch {
     /// `origin` is where the worktree was started from.
     pub fn run(&self, context: &Context, path: &Path, origin: &Path, ports: &Ports) -> Result<()> {
         let mut command = process::typed(&self.command, path);
-        Scene::new(&context.repo, path, origin, ports).tell(&mut command);
+        HookEnv::new(&context.repo, path, origin, ports).tell(&mut command);
         if shell::stdout_may_be_evaluated() {
             command.stdout(std::io::stderr());
         }

@@ -21,7 +21,7 @@ use crate::ops::record::{Command, Kind};
 use crate::ops::sync::order;
 use crate::repo::{Oid, Repo, Store, Worktree};
 use crate::shell::quote;
-use crate::worktree::hooks::{self, Scene};
+use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::ports::Ports;
 
 #[derive(Default)]
@@ -212,8 +212,8 @@ impl<'a> Dialog<'a> {
         let place = place_of(repo, &plan.target.name)?;
         let mut progress = self.context.ui.progress(&title);
         let variables = [("VIBE_BRANCH_NAME", plan.branch.as_str()), ("VIBE_TARGET_BRANCH", &plan.target.name)];
-        let scene = Scene { variables: &variables, ..Scene::new(repo, &self.worktree.path, &place, ports) };
-        hooks::plan_commands(&mut progress, hook, commands).run(&progress, &scene)
+        let hook_env = HookEnv { variables: &variables, ..HookEnv::new(repo, &self.worktree.path, &place, ports) };
+        hooks::plan_commands(&mut progress, hook, commands).run(&progress, &hook_env)
     }
 
     fn describe(self, planner: &mut Planner, item: &mut Item) -> Result<()> {

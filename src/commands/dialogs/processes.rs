@@ -67,13 +67,13 @@ impl<'a> Scope<'a> {
 }
 
 /// Returns whether the worktree may have changed meanwhile.
-pub fn settle(ui: &Ui, scope: &Scope, wish: OnRunning) -> bool {
+pub fn settle(ui: &Ui, scope: &Scope, on_running: OnRunning) -> bool {
     let found = scope.find();
     if found.is_empty() {
         return false;
     }
     let them = if found.len() == 1 { "it" } else { "them" };
-    if wish == OnRunning::Warn || (wish == OnRunning::Ask && !ui.is_interactive()) {
+    if on_running == OnRunning::Warn || (on_running == OnRunning::Ask && !ui.is_interactive()) {
         let pids: Vec<_> = found.iter().map(|it| it.process.pid.to_string()).collect();
         let stop = if scope.stays_known {
             format!("vibe clean {} --stop", quote(scope.name))
@@ -83,7 +83,7 @@ pub fn settle(ui: &Ui, scope: &Scope, wish: OnRunning) -> bool {
         ui.warn(format_args!("{}\nNothing was ended; `{stop}` does that.", scope.describe(&found)));
         return false;
     }
-    if wish == OnRunning::Ask {
+    if on_running == OnRunning::Ask {
         let subject = if found.len() == 1 { "This is" } else { "These are" };
         if !ui.ask_yes_or_no(&format!("{subject} {}\nStop {them}?", scope.describe(&found)), OnEnter::No) {
             return true;

@@ -18,7 +18,7 @@ use crate::repo::{Oid, Worktree};
 use crate::shell::quote;
 use crate::text;
 use crate::ui::{OnEnter, Ui};
-use crate::worktree::hooks::{self, Scene};
+use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, Entry};
 
@@ -109,10 +109,10 @@ impl Removal {
         }
 
         let ports = Ports::adopt(repo, config, worktree).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
-        let scene = Scene::new(repo, &worktree.path, &home, &ports);
+        let hook_env = HookEnv::new(repo, &worktree.path, &home, &ports);
         let hint = "Nothing was removed. Mend the hook, or skip it with --no-hooks.";
-        let hooked =
-            worktree.problem.is_none() && self.run_hook(context, Hook::PreClean, &scene, &worktree.path).hint(hint)?;
+        let hooked = worktree.problem.is_none()
+            && self.run_hook(context, Hook::PreClean, &hook_env, &worktree.path).hint(hint)?;
         // After the hook, which may stop them in its own way.
         let mut scope = Scope::of(repo, worktree);
         scope.stays_known = options.disposal == Disposal::Trash;
@@ -131,7 +131,7 @@ impl Removal {
 
         let outcome = self.carry_out(operation, plan, &home)?;
         let hint = "The worktree is removed all the same; run the command by hand once it is mended.";
-        if let Err(error) = self.run_hook(context, Hook::PostClean, &scene, &home).hint(hint) {
+        if let Err(error) = self.run_hook(context, Hook::PostClean, &hook_env, &home).hint(hint) {
             ui.fail(&error);
         }
         Ok(outcome)
@@ -180,14 +180,14 @@ impl Removal {
     }
 
     /// Returns whether anything ran. `dir` is where it runs.
-    fn run_hook(&self, context: &Context, hook: Hook, scene: &Scene, dir: &Path) -> Result<bool> {
+    fn run_hook(&self, context: &Context, hook: Hook, hook_env: &HookEnv, dir: &Path) -> Result<bool> {
         let commands = self.config.hook(hook);
         if self.options.no_hooks || commands.is_empty() || !fork::allows_hooks_in(context, dir, commands)? {
             return Ok(false);
         }
         let activity = if hook == Hook::PreClean { "Cleaning up worktree" } else { "Tidying up after" };
         let mut progress = context.ui.progress(&format!("{activity} {}", self.worktree.name));
-        hooks::plan(&mut progress, &self.config, hook, true).run(&progress, scene)?;
+        hooks::plan(&mut progress, &self.config, hook, true).run(&progress, hook_env)?;
         Ok(true)
     }
 }

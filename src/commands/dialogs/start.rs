@@ -22,7 +22,7 @@ use crate::worktree::{environment, location};
 
 /// How to deal with a worktree that exists.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Manner {
+pub enum OnExisting {
     #[default]
     Ask,
     /// Go to the branch's worktree, or replace another's, without asking.
@@ -45,7 +45,7 @@ pub struct Request {
     pub kind: start::Kind,
     pub branching: Branching,
     pub flags: StartFlags,
-    pub manner: Manner,
+    pub on_existing: OnExisting,
     pub on_fork: OnFork,
     pub launch: Launch,
 }
@@ -143,9 +143,9 @@ impl Dialog<'_> {
 
     fn settle_conflict(&self, occupant: &Worktree) -> Result<Choice> {
         let Context { ui, repo, .. } = self.context;
-        let Request { flags, manner, .. } = self.request;
+        let Request { flags, on_existing, .. } = self.request;
         let branch = &self.start.target.branch;
-        if *manner == Manner::Force {
+        if *on_existing == OnExisting::Force {
             return Ok(Choice::Overwrite);
         }
         let unsaved: Vec<_> = repo.unsaved(occupant).iter().map(ToString::to_string).collect();
@@ -162,7 +162,7 @@ impl Dialog<'_> {
             return Err(failure(conflict, hint));
         }
         let mut options = vec![(format!("Overwrite (move it to the trash and create '{branch}')"), Choice::Overwrite)];
-        if *manner != Manner::ThisBranchOnly {
+        if *on_existing != OnExisting::ThisBranchOnly {
             options.push((format!("Reuse (go there; it stays on '{}')", occupant.name), Choice::Reuse));
         }
         options.push(("Cancel".to_owned(), Choice::Cancel));
@@ -172,18 +172,18 @@ impl Dialog<'_> {
     /// For the worktree at `path`.
     fn hooks(&self, name: &str, path: &Path, from_fork: bool) -> Result<Hooks> {
         let Request { flags, on_fork, .. } = self.request;
-        let wish = fork::Wish {
+        let hook_flags = fork::HookFlags {
             commands: &self.start.hook_commands(),
             no_hooks: flags.setup.no_hooks,
             dry_run: flags.dry_run,
         };
         let fork = if from_fork && *on_fork == OnFork::Ask { Some(name) } else { None };
-        fork::hooks_for_setup(self.context, &self.start.origin_of(path)?, fork, wish)
+        fork::hooks_for_setup(self.context, &self.start.origin_of(path)?, fork, hook_flags)
     }
 
     fn confirm_going_to(&self, worktree: &Worktree) -> bool {
         let Context { ui, repo, .. } = self.context;
-        let Request { branching, flags, manner, .. } = self.request;
+        let Request { branching, flags, on_existing, .. } = self.request;
         let branch = &self.start.target.branch;
         // The worktree is the one that this very command had begun.
         if self.operation.as_ref().is_some_and(|operation| !operation.done().is_empty()) {
@@ -200,7 +200,7 @@ impl Dialog<'_> {
         let in_use = format!("Branch '{branch}' is already in use by worktree '{}'.", worktree.path.display());
         if repo.users_worktree() == Some(&worktree.path) {
             ui.info(format_args!("You are already in the worktree of '{branch}'."));
-        } else if !ui.is_interactive() || *manner != Manner::Ask || flags.dry_run {
+        } else if !ui.is_interactive() || *on_existing != OnExisting::Ask || flags.dry_run {
             ui.info(in_use);
         } else {
             return ui.confirm(&format!("{in_use}\nNavigate to the existing worktree?"), OnEnter::Yes);

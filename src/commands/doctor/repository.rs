@@ -9,7 +9,7 @@ use crate::config::trust::{self, Trust};
 use crate::context::Context;
 use crate::ops::record::{self, Kind};
 use crate::ops::undo;
-use crate::repo::{Operation, Repo};
+use crate::repo::{GitOperation, Repo};
 use crate::text;
 use crate::worktree::trash::{self, delete};
 
@@ -84,7 +84,7 @@ fn operations(repo: &Repo) -> Result<Vec<Finding>> {
         let (name, git) = (&tree.name, |words: &str| run_in("git", &tree.path, words));
         findings.extend(tree.operation.map(|operation| {
             match operation {
-                Operation::Bisect => Finding::note(Check::Operations, format!("'{name}' is being bisected"))
+                GitOperation::Bisect => Finding::note(Check::Operations, format!("'{name}' is being bisected"))
                     .mended_by(git("bisect reset")),
                 _ => Finding::problem(
                     Check::Operations,

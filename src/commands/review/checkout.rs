@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::args::Args;
-use crate::commands::dialogs::start::{self, Manner, OnFork, Request};
+use crate::commands::dialogs::start::{self, OnExisting, OnFork, Request};
 use crate::commands::dialogs::start_flags::{SetupFlags, StartFlags};
 use crate::context::Context;
 use crate::error::failure;
@@ -103,7 +103,7 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
         branch,
         flags: StartFlags { setup, ..StartFlags::default() },
         launch: args.launch.clone(),
-        manner: Manner::ThisBranchOnly,
+        on_existing: OnExisting::ThisBranchOnly,
         on_fork: if args.hooks { OnFork::RunHooks } else { OnFork::Ask },
         ..Request::default()
     };

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use anyhow::Result;
 
-use super::way::{self, Ground, Way};
+use super::way::{self, TargetTip, Way};
 use crate::config::MergeStrategy;
 use crate::error::{WithHint, failure};
 use crate::ops::steps::{check_at_rest, overwrites};
@@ -143,8 +143,8 @@ impl<'a> Planner<'a> {
             let message = format!("'{branch}' shares no history with '{}'", parents.base.name);
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
         }
-        let ground = Ground { present: present.onto.tip.clone(), planned: onto.clone() };
-        let (own, way, tree) = way::for_what_has_not_landed(repo, &bench, &branch, own, &ground, strategy)?;
+        let target_tip = TargetTip { present: present.onto.tip.clone(), planned: onto.clone() };
+        let (own, way, tree) = way::for_what_has_not_landed(repo, &bench, &branch, own, &target_tip, strategy)?;
 
         check_has_pulled(repo, &branch, &[tip.clone(), present.onto.tip.clone()])?;
         if repo.is_long_lived(&branch)? && matches!(way, Way::Rebase(_) | Way::Squash | Way::MergeCommit(Some(_))) {

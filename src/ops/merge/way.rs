@@ -12,7 +12,7 @@ use crate::shell::quote;
 use crate::text;
 
 /// The commit to land on.
-pub(super) struct Ground {
+pub(super) struct TargetTip {
     pub present: Oid,
     /// In a dry run, that after the merges before this one, which only the workbench can read.
     pub planned: Oid,
@@ -46,20 +46,20 @@ pub(super) fn for_what_has_not_landed(
     bench: &Workbench,
     branch: &str,
     own: Own,
-    ground: &Ground,
+    target_tip: &TargetTip,
     strategy: MergeStrategy,
 ) -> Result<(Own, Way, Oid)> {
-    let own = repo.less_what_it_has(bench, own, &ground.planned)?;
-    let conflict = match find(repo, bench, branch, &own, ground, strategy) {
+    let own = repo.less_what_it_has(bench, own, &target_tip.planned)?;
+    let conflict = match find(repo, bench, branch, &own, target_tip, strategy) {
         Ok((way, tree)) => return Ok((own, way, tree)),
         Err(error) if error.is::<Conflict>() => error,
         Err(error) => return Err(error),
     };
-    if repo.landing_judge()?.has_landed(&own.tip, std::slice::from_ref(&ground.present))? {
-        return Ok((own, Way::HasLanded, bench.tree_of(&ground.planned)?));
+    if repo.landing_judge()?.has_landed(&own.tip, std::slice::from_ref(&target_tip.present))? {
+        return Ok((own, Way::HasLanded, bench.tree_of(&target_tip.planned)?));
     }
-    let Some(rest) = repo.less_what_has_landed(&own, &ground.present)? else { return Err(conflict) };
-    let (way, tree) = find(repo, bench, branch, &rest, ground, strategy)?;
+    let Some(rest) = repo.less_what_has_landed(&own, &target_tip.present)? else { return Err(conflict) };
+    let (way, tree) = find(repo, bench, branch, &rest, target_tip, strategy)?;
     Ok((rest, way, tree))
 }
 
@@ -69,10 +69,10 @@ fn find(
     bench: &Workbench,
     branch: &str,
     own: &Own,
-    ground: &Ground,
+    target_tip: &TargetTip,
     strategy: MergeStrategy,
 ) -> Result<(Way, Oid)> {
-    let onto = &ground.planned;
+    let onto = &target_tip.planned;
     let unchanged = bench.tree_of(onto)?;
     if own.is_empty() || repo.is_ancestor(&own.tip, onto) {
         let has_landed = repo.landing_of(branch, &own.tip)? == Landing::Landed || !own.is_empty();
@@ -98,7 +98,7 @@ fn find(
         MergeStrategy::Rebase if !sits_on_it => Some(picks(bench, branch, own, onto)?),
         // Merges of its base stay out of the target's history, unless they hold a resolution.
         MergeStrategy::Rebase if own.merges > 0 && !repo.is_long_lived(branch)? => picks(bench, branch, own, onto).ok(),
-        MergeStrategy::NoFf if !repo.has_all_starts(own, &ground.present) => Some(picks(bench, branch, own, onto)?),
+        MergeStrategy::NoFf if !repo.has_all_starts(own, &target_tip.present) => Some(picks(bench, branch, own, onto)?),
         _ => None,
     };
     let tree = match (&picks, whole) {

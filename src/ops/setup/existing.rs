@@ -10,9 +10,9 @@ use crate::repo::worktrees::checkout;
 use crate::repo::{Worktree, status};
 use crate::text;
 use crate::ui::progress::Progress;
-use crate::worktree::aside::Shelf;
+use crate::worktree::aside::Category;
 use crate::worktree::copy::Survey;
-use crate::worktree::hooks::Scene;
+use crate::worktree::hooks::HookEnv;
 use crate::worktree::ports::Ports;
 use crate::worktree::{surroundings, trash};
 
@@ -53,11 +53,11 @@ impl Setup<'_> {
 
         let places = self.make_room(operation, progress, worktree, own).hint(again)?;
         let copies = || places.iter().map(|place| place.path.as_path());
-        let scene = Scene::new(repo, &worktree.path, self.origin, &ports);
-        let copied = self.copy_and_link(context, progress, &scene, false);
+        let hook_env = HookEnv::new(repo, &worktree.path, self.origin, &ports);
+        let copied = self.copy_and_link(context, progress, &hook_env, false);
         // Twice, since a hook may edit the copies, and may be interrupted.
         operation.leave_copies(&worktree.path, copies());
-        let hooked = self.run_post_start(progress, &scene, &copied.hint(again)?);
+        let hooked = self.run_post_start(progress, &hook_env, &copied.hint(again)?);
         if !self.post_start.commands().is_empty() {
             operation.leave_copies(&worktree.path, copies());
         }
@@ -81,8 +81,8 @@ impl Setup<'_> {
         if own == OwnVersion::Replace {
             let ignored = status::files::ignored_among(&worktree.path, &Vec::from_iter(&different))?;
             for path in different {
-                let shelf = if ignored.contains(&path) { Shelf::Ignored } else { Shelf::Work };
-                places.push(Destination { path, old: Some(shelf) });
+                let category = if ignored.contains(&path) { Category::Ignored } else { Category::Work };
+                places.push(Destination { path, old: Some(category) });
             }
         }
         if !places.is_empty() {

@@ -27,7 +27,7 @@ use crate::shell::quote;
 use crate::sys::store::Lock;
 use crate::ui::progress::{Phase, Progress};
 use crate::worktree::copy::{self, Copies, Wanted};
-use crate::worktree::hooks::{self, Planned, Scene};
+use crate::worktree::hooks::{self, HookEnv, Planned};
 use crate::worktree::ports::Ports;
 use crate::worktree::relocate::Installations;
 use crate::worktree::{environment, surroundings};
@@ -150,7 +150,7 @@ impl<'a> Setup<'a> {
             carried = progress.run_step(phase, carry);
         }
         context.go_to(worktree)?;
-        let scene = Scene::new(repo, &worktree.path, self.origin, &ports);
+        let hook_env = HookEnv::new(repo, &worktree.path, self.origin, &ports);
         // Without hooks, `undo` knows what to expect, and a look would cost a large part of the checkout again.
         let has_hooks = !self.post_start.commands().is_empty() || !self.submodule_configs.0.is_empty();
         let notes_what_hooks_leave = has_hooks && !operation.done().is_empty();
@@ -161,8 +161,8 @@ impl<'a> Setup<'a> {
         }
         let is_fresh = untouched && self.carry.is_none();
         let hooked = self
-            .copy_and_link(context, progress, &scene, is_fresh)
-            .and_then(|copied| self.run_post_start(progress, &scene, &copied));
+            .copy_and_link(context, progress, &hook_env, is_fresh)
+            .and_then(|copied| self.run_post_start(progress, &hook_env, &copied));
         if notes_what_hooks_leave {
             operation.leave(worktree, |item| !earlier.has(item, &worktree.path));
         }
@@ -176,14 +176,15 @@ impl<'a> Setup<'a> {
         &self,
         context: &Context,
         progress: &Progress,
-        scene: &Scene,
+        hook_env: &HookEnv,
         is_fresh: bool,
     ) -> Result<Installations> {
         let (paths, phase) = self.submodule_configs;
         progress.run(phase, |index| {
-            progress.within(|inner| submodule_config::run(context, inner, scene, &paths[index], self.extras, is_fresh))
+            progress
+                .within(|inner| submodule_config::run(context, inner, hook_env, &paths[index], self.extras, is_fresh))
         })?;
-        self.copies.run(progress, scene.worktree, is_fresh)
+        self.copies.run(progress, hook_env.worktree, is_fresh)
     }
 
     fn write_tracked_files(
@@ -246,13 +247,13 @@ impl<'a> Setup<'a> {
     }
 
     /// Then warns of what the hooks have not mended.
-    fn run_post_start(&self, progress: &Progress, scene: &Scene, copied: &Installations) -> Result<()> {
-        self.post_start.run(progress, scene)?;
+    fn run_post_start(&self, progress: &Progress, hook_env: &HookEnv, copied: &Installations) -> Result<()> {
+        self.post_start.run(progress, hook_env)?;
         copied.check().into_iter().for_each(|warning| progress.warn(warning));
         // git says nothing when its hooks' directory is missing.
-        if let Some(path) = scene.repo.relative_hooks_path()
+        if let Some(path) = hook_env.repo.relative_hooks_path()
             && self.origin.join(&path).is_dir()
-            && !scene.worktree.join(&path).is_dir()
+            && !hook_env.worktree.join(&path).is_dir()
         {
             progress
                 .warn(format!("git's hooks will not run here, since {} (core.hooksPath) is missing", path.display()));

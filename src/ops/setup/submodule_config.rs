@@ -14,33 +14,33 @@ use crate::repo::Repo;
 use crate::repo::worktrees::submodules;
 use crate::ui::progress::Progress;
 use crate::worktree::copy::{self, Wanted};
-use crate::worktree::hooks::{self, Scene};
+use crate::worktree::hooks::{self, HookEnv};
 
-/// `scene` is the superproject's. `untouched` says that it holds nothing but a fresh checkout.
+/// `hook_env` is the superproject's. `untouched` says that it holds nothing but a fresh checkout.
 pub fn run(
     context: &Context,
     progress: &mut Progress,
-    scene: &Scene,
+    hook_env: &HookEnv,
     name: &str,
     extras: Extras,
     untouched: bool,
 ) -> Result<()> {
     let path: PathBuf = Path::new(name).components().filter(|part| *part != std::path::Component::CurDir).collect();
-    if !submodules::of(scene.worktree)?.iter().any(|submodule| submodule.path == path) {
+    if !submodules::of(hook_env.worktree)?.iter().any(|submodule| submodule.path == path) {
         let message = format!("`submodules.configs` names '{name}', which is no submodule of this branch");
         return Err(failure(message, "Give its exact path, as in .gitmodules; or skip it with --no-submodules."));
     }
-    let dir = scene.worktree.join(&path);
+    let dir = hook_env.worktree.join(&path);
     if !submodules::is_initialised(&dir) {
         if extras.hooks == Hooks::Forbidden {
             progress.warn(format!("did not clone the submodule {name}, whose address a fork may have chosen"));
             return Ok(());
         }
-        submodules::fetch_and_fill(scene.worktree, &path)?;
+        submodules::fetch_and_fill(hook_env.worktree, &path)?;
     }
 
     // Each worktree has a repository of its own for it.
-    let mut checkouts = vec![scene.origin.join(&path), context.repo.home()?.join(&path), dir.clone()];
+    let mut checkouts = vec![hook_env.origin.join(&path), context.repo.home()?.join(&path), dir.clone()];
     checkouts.retain(|checkout| submodules::is_initialised(checkout));
     let origin = checkouts.first().unwrap_or(&dir);
     let config = load(context, &checkouts)?;
@@ -51,10 +51,10 @@ pub fn run(
     let copies = copy::plan(progress, &repo, &config, origin, wanted);
     let post_start = hooks::plan(progress, &config, Hook::PostStart, extras.hooks == Hooks::Run);
 
-    let scene = Scene::new(scene.repo, &dir, origin, scene.ports);
-    pre_start.run(progress, &scene)?;
+    let hook_env = HookEnv::new(hook_env.repo, &dir, origin, hook_env.ports);
+    pre_start.run(progress, &hook_env)?;
     let copied = copies.run(progress, &dir, untouched)?;
-    post_start.run(progress, &scene)?;
+    post_start.run(progress, &hook_env)?;
     copied.check().into_iter().for_each(|warning| progress.warn(format!("in {name}, {warning}")));
     Ok(())
 }

@@ -25,7 +25,7 @@ use crate::error::{WithHint, failure};
 use crate::repo::worktrees::checkout;
 use crate::repo::{self, Repo, Worktree};
 use crate::ui::progress::Progress;
-use crate::worktree::hooks::{self, Scene};
+use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, LostFiles};
 use crate::worktree::{location, removable};
@@ -135,7 +135,7 @@ impl<'a> Start<'a> {
         let ports = Ports::claim(repo, &self.config, branch)?;
         let mut prepare = || {
             let hint = "Nothing was created. Mend the hook, or skip it with --no-hooks.";
-            pre_start.run(&progress, &Scene::new(repo, &creation.path, &origin, &ports)).hint(hint)?;
+            pre_start.run(&progress, &HookEnv::new(repo, &creation.path, &origin, &ports)).hint(hint)?;
             if !pre_start.commands().is_empty() {
                 // A hook such as `git pull` moves the starting point.
                 repo.refresh();

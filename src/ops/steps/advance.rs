@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::branch::check_unmoved;
-use super::site::{Site, State};
+use super::env::{State, StepEnv};
 use crate::error::failure;
 use crate::repo::worktrees::advance::Move;
 use crate::repo::worktrees::{changes, checkout};
@@ -86,9 +86,9 @@ impl Advance {
         changes.and_then(|changes| changes::are_staged_as(&path, commit, &changes)).unwrap_or(false)
     }
 
-    pub(super) fn run(&self, site: &Site) -> Result<()> {
-        let (locked, Advance { name, from, to, reflog, .. }) = (site.locked, self);
-        let pack_of = |commit: &Oid| site.kept_dir.join(format!("{commit}.pack"));
+    pub(super) fn run(&self, env: &StepEnv) -> Result<()> {
+        let (locked, Advance { name, from, to, reflog, .. }) = (env.locked, self);
+        let pack_of = |commit: &Oid| env.kept_dir.join(format!("{commit}.pack"));
         if !locked.has_commit(to) {
             locked.unpack(&pack_of(to))?;
             self.check(locked, None)?;
@@ -98,7 +98,7 @@ impl Advance {
             return Ok(());
         }
         if self.rewrites {
-            files::create_private_dir(&site.kept_dir).context("cannot keep the old commits")?;
+            files::create_private_dir(&env.kept_dir).context("cannot keep the old commits")?;
             locked.pack_left_behind(from, to, &pack_of(from))?;
         }
         let Some(worktree) = locked.worktree_on(name)? else { return locked.move_branch(name, from, to, reflog) };
@@ -111,7 +111,7 @@ impl Advance {
         };
         for submodule in stale {
             let (path, reason) = (worktree.path.join(submodule.path), submodule.reason);
-            site.ui.warn(format_args!(
+            env.ui.warn(format_args!(
                 "the submodule {} stays as it was: {reason:#}. See `git submodule update`",
                 path.display()
             ));

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::site::State;
+use super::env::State;
 use crate::repo::{BaseRecord, Locked, Repo, short_name};
 
 /// What somebody has changed since is left as they made it, so this never stands in the way.

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::site::{Site, State};
+use super::env::{State, StepEnv};
 use crate::error::failure;
 use crate::repo::{BranchSettings, Locked, Oid, Repo};
 use crate::worktree::ports::Ports;
@@ -159,8 +159,8 @@ impl Renaming {
         repo.check_room_for_branch(&self.to, Some(&self.from)).map(|()| State::ToDo)
     }
 
-    pub(super) fn run(&self, site: &Site) -> Result<()> {
-        let locked = site.locked;
+    pub(super) fn run(&self, env: &StepEnv) -> Result<()> {
+        let locked = env.locked;
         if !locked.has_branch_spelled(&self.to)? && locked.worktree_on(&self.to)?.is_none() {
             locked.rename_branch(&self.from, &self.to)?;
         }
@@ -168,7 +168,7 @@ impl Renaming {
         if let Some(worktree) = locked.worktree_on(&self.to)?
             && let Err(error) = Ports::noted(&worktree.admin_dir).carry_to(&worktree)
         {
-            site.ui.fail(&error.context("its ports are still under the old name"));
+            env.ui.fail(&error.context("its ports are still under the old name"));
         }
         Ok(())
     }

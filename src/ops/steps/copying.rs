@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::site::{Site, State, not_there};
+use super::env::{State, StepEnv, not_there};
 use crate::ops::fingerprint::digest_of_copy;
 use crate::repo::{Oid, Repo, status};
 use crate::sys::{files, paths};
 use crate::text;
-use crate::worktree::aside::{self, Shelf};
+use crate::worktree::aside::{self, Category};
 
 /// The step sets aside what is to be replaced. The copying itself is no step, and only fills gaps.
 #[derive(Clone, Serialize, Deserialize)]
@@ -33,14 +33,14 @@ pub struct Destination {
     #[serde(with = "paths::lossless")]
     pub path: PathBuf,
     /// Where its old version goes, if it has one.
-    pub old: Option<Shelf>,
+    pub old: Option<Category>,
 }
 
 impl Room {
     /// Each place with where its old version is kept, if it had one.
     fn pairs<'a>(&'a self, repo: &'a Repo) -> impl Iterator<Item = (&'a Path, Option<PathBuf>)> {
         self.places.iter().map(move |Destination { path, old }| {
-            (path.as_path(), old.map(|shelf| aside::place_of(repo, &self.aside, shelf, path)))
+            (path.as_path(), old.map(|category| aside::place_of(repo, &self.aside, category, path)))
         })
     }
 
@@ -83,8 +83,8 @@ impl Room {
         Ok(())
     }
 
-    pub(super) fn take_back(&self, site: &Site) -> Result<()> {
-        let repo = site.locked;
+    pub(super) fn take_back(&self, env: &StepEnv) -> Result<()> {
+        let repo = env.locked;
         let due: Vec<_> = self.to_take_back(repo).collect();
         let ignored = status::files::ignored_among(&self.worktree, &due)?;
         let undone = format!("{}-undone", self.aside);
@@ -95,8 +95,8 @@ impl Room {
                 continue;
             }
             // A hook or the user may have written in the copy, and its original may be gone.
-            let shelf = if ignored.iter().any(|found| found == path) { Shelf::Ignored } else { Shelf::Work };
-            let taken_out = aside::place_of(repo, &undone, shelf, path);
+            let category = if ignored.iter().any(|found| found == path) { Category::Ignored } else { Category::Work };
+            let taken_out = aside::place_of(repo, &undone, category, path);
             let is_plain_copy = !paths::is_real_dir(&place)
                 && digest_of_copy(&self.worktree, path) == digest_of_copy(&self.origin, path);
             if is_plain_copy || paths::occupied(&taken_out) {
@@ -111,7 +111,7 @@ impl Room {
         }
         let dir = aside::directory(repo).join(undone);
         if dir.exists() {
-            site.ui.info(format_args!("What was taken out is in {}", dir.display()));
+            env.ui.info(format_args!("What was taken out is in {}", dir.display()));
         }
         Ok(())
     }

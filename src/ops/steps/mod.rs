@@ -7,9 +7,9 @@ mod advance;
 mod base;
 mod branch;
 mod copying;
+mod env;
 mod placement;
 mod rewrite;
-mod site;
 mod trashing;
 
 use std::collections::HashMap;
@@ -23,9 +23,9 @@ pub use advance::{Advance, check_at_rest, overwrites};
 pub use base::BaseChange;
 pub use branch::{Branch, BranchMove, Renaming};
 pub use copying::{Destination, Room};
+pub use env::{State, StepEnv};
 pub use placement::{Addition, Move};
 pub use rewrite::{Carry, ForkMark, PACK, PathChange, Rewrite, Version};
-pub use site::{Site, State};
 pub use trashing::{Purge, Trashed};
 
 use crate::repo::worktrees::admin;
@@ -107,22 +107,22 @@ impl Step {
         }
     }
 
-    pub fn run(&self, site: &mut Site) -> Result<()> {
+    pub fn run(&self, env: &mut StepEnv) -> Result<()> {
         match self {
-            Step::CreateBranch(branch) => branch.create(site.locked),
-            Step::DeleteBranch(branch) => branch.delete(site.locked),
-            Step::MoveBranch(moving) => moving.run(site.locked),
-            Step::Advance(advance) => interrupt::postponed(|| advance.run(site)),
-            Step::RenameBranch(renaming) => renaming.run(site),
-            Step::ChangeBase(change) => change.run(site.locked),
-            Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(site)),
-            Step::MoveWorktree(moving) => moving.run(site),
-            Step::Trash(worktree) => worktree.trash(site),
-            Step::Untrash(worktree) => worktree.untrash(site),
-            Step::Purge(purge) => purge.run(site.locked),
-            Step::Carry(carry) => carry.run(site),
-            Step::MakeRoom(room) => room.make(site.locked),
-            Step::TakeBackCopies(room) => room.take_back(site),
+            Step::CreateBranch(branch) => branch.create(env.locked),
+            Step::DeleteBranch(branch) => branch.delete(env.locked),
+            Step::MoveBranch(moving) => moving.run(env.locked),
+            Step::Advance(advance) => interrupt::postponed(|| advance.run(env)),
+            Step::RenameBranch(renaming) => renaming.run(env),
+            Step::ChangeBase(change) => change.run(env.locked),
+            Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(env)),
+            Step::MoveWorktree(moving) => moving.run(env),
+            Step::Trash(worktree) => worktree.trash(env),
+            Step::Untrash(worktree) => worktree.untrash(env),
+            Step::Purge(purge) => purge.run(env.locked),
+            Step::Carry(carry) => carry.run(env),
+            Step::MakeRoom(room) => room.make(env.locked),
+            Step::TakeBackCopies(room) => room.take_back(env),
         }
     }
 

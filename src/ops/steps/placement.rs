@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::site::{Site, State};
+use super::env::{State, StepEnv};
 use super::trashing::Trashed;
 use crate::error::failure;
 use crate::repo::worktrees::links::{Links, Place};
@@ -36,15 +36,15 @@ impl Addition {
         Ok(if self.registered(repo)?.is_some() { State::Done } else { State::ToDo })
     }
 
-    pub(super) fn run(&self, site: &Site) -> Result<()> {
-        let locked = site.locked;
+    pub(super) fn run(&self, env: &StepEnv) -> Result<()> {
+        let locked = env.locked;
         let Trashed { path, name, .. } = &self.worktree;
         let admin_dir = match self.registered(locked)? {
             Some(worktree) if checkout::is_done(&worktree) => return Ok(()),
             Some(worktree) => worktree.admin_dir,
             None => {
                 locked.forget_half_registered(path)?;
-                surroundings::prepare(site.ui, locked, path);
+                surroundings::prepare(env.ui, locked, path);
                 locked.register(&self.origin, path, name)?
             }
         };
@@ -108,13 +108,13 @@ impl Move {
         Ok(State::ToDo)
     }
 
-    pub(super) fn run(&self, site: &Site) -> Result<()> {
-        let locked = site.locked;
+    pub(super) fn run(&self, env: &StepEnv) -> Result<()> {
+        let locked = env.locked;
         let from = &self.from;
         let to = &self.to;
         let admin_dir = locked.admin_dir(&self.admin_name);
         if !self.has_begun(locked) {
-            surroundings::prepare(site.ui, locked, to);
+            surroundings::prepare(env.ui, locked, to);
             admin::keep_from_pruning(&admin_dir);
             files::move_dir(from, self.detour().as_ref().unwrap_or(to))?;
         }
@@ -125,7 +125,7 @@ impl Move {
         locked.link(&self.links, place, place)?;
         admin::allow_pruning(&admin_dir);
         surroundings::tidy(locked, from);
-        relocate::after_move(from, to, |warning| site.ui.warn(warning));
+        relocate::after_move(from, to, |warning| env.ui.warn(warning));
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::site::{Site, State, not_there};
+use super::env::{State, StepEnv, not_there};
 use crate::error::failure;
 use crate::repo::status::carry::{self, Flag, Staged};
 use crate::repo::{Oid, Repo, forks, git_dir_of};
@@ -55,13 +55,13 @@ impl Carry {
         Ok(if states.contains(&State::ToDo) { State::ToDo } else { State::Done })
     }
 
-    pub(super) fn run(&self, site: &Site) -> Result<()> {
+    pub(super) fn run(&self, env: &StepEnv) -> Result<()> {
         let admin_dir = |half: &Rewrite| git_dir_of(&half.worktree).context("the worktree has lost its .git");
         if self.fork_mark == ForkMark::Arrives {
             forks::mark(&admin_dir(&self.arriving)?)?;
         }
-        self.arriving.run(site, &self.leaving.worktree)?;
-        self.leaving.run(site, &self.arriving.worktree)?;
+        self.arriving.run(env, &self.leaving.worktree)?;
+        self.leaving.run(env, &self.arriving.worktree)?;
         if self.fork_mark == ForkMark::Leaves {
             forks::unmark(&admin_dir(&self.leaving)?);
         }
@@ -156,18 +156,17 @@ impl Rewrite {
     }
 
     /// New directories get the permissions that they have in the worktree `model`.
-    fn run(&self, site: &Site, model: &Path) -> Result<()> {
+    fn run(&self, env: &StepEnv, model: &Path) -> Result<()> {
         let (removals, writes): (Vec<_>, Vec<_>) = self.changes.iter().partition(|change| change.after.file.is_none());
         for change in removals.into_iter().chain(writes) {
             let file = self.worktree.join(&change.path);
-            self.rewrite_file(site, change, &file, model)
-                .with_context(|| format!("cannot write {}", file.display()))?;
+            self.rewrite_file(env, change, &file, model).with_context(|| format!("cannot write {}", file.display()))?;
         }
         let restaged = self.changes.iter().filter(|change| change.before.staged != change.after.staged);
         let entries: Vec<_> = restaged.map(|change| (change.path.as_path(), change.after.staged.as_ref())).collect();
         if !entries.is_empty() {
-            site.locked.unpack(&site.kept_dir.join(PACK))?;
-            site.locked.set_staged(&self.worktree, &self.head, &entries)?;
+            env.locked.unpack(&env.kept_dir.join(PACK))?;
+            env.locked.set_staged(&self.worktree, &self.head, &entries)?;
         }
         // What comes next may take away the only other copy.
         let survey = self.survey()?;
@@ -176,7 +175,7 @@ impl Rewrite {
         Ok(())
     }
 
-    fn rewrite_file(&self, site: &Site, change: &PathChange, file: &Path, model: &Path) -> Result<()> {
+    fn rewrite_file(&self, env: &StepEnv, change: &PathChange, file: &Path, model: &Path) -> Result<()> {
         let _ = fs::remove_file(files::draft_beside(file));
         let now = kept::look(&self.worktree, &change.path)?;
         ensure!(now == change.before.file || now == change.after.file, "it was edited just now");
@@ -184,11 +183,11 @@ impl Rewrite {
             Some(_) if now == change.after.file => {}
             Some(content) => {
                 files::create_parents_like(&self.worktree, &change.path, model)?;
-                Kept(&site.kept_dir).put(content, file)?;
+                Kept(&env.kept_dir).put(content, file)?;
             }
             None => {
                 files::remove_tree(file)?;
-                files::remove_empty_parents(file, &self.worktree, site.locked.users_dir());
+                files::remove_empty_parents(file, &self.worktree, env.locked.users_dir());
             }
         }
         Ok(())

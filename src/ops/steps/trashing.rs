@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::branch::Branch;
-use super::site::{Site, State, not_there};
+use super::env::{State, StepEnv, not_there};
 use crate::error::failure;
 use crate::repo::worktrees::objects::Staged;
 use crate::repo::{Locked, Oid, Repo, Worktree, forks};
@@ -81,8 +81,8 @@ impl Trashed {
         }
     }
 
-    pub(super) fn trash(&self, site: &mut Site) -> Result<()> {
-        let locked = site.locked;
+    pub(super) fn trash(&self, env: &mut StepEnv) -> Result<()> {
+        let locked = env.locked;
         let entry = match self.held(locked) {
             Some(entry) => entry.finish_moving_in(locked).map(|()| entry)?,
             None => {
@@ -95,11 +95,11 @@ impl Trashed {
                     locked.note_fork_commits(head, None)?;
                 }
                 // Objects are gathered ahead only for a worktree that has no unsaved work.
-                let (objects, unsaved) = match site.gathered.take() {
+                let (objects, unsaved) = match env.gathered.take() {
                     Some(objects) => (objects, Vec::new()),
                     None => {
-                        files::create_private_dir(&site.kept_dir).context("cannot write the worktree's objects")?;
-                        let gather = || locked.gather_objects(&worktree, Staged::Perhaps, &site.kept_dir);
+                        files::create_private_dir(&env.kept_dir).context("cannot write the worktree's objects")?;
+                        let gather = || locked.gather_objects(&worktree, Staged::Perhaps, &env.kept_dir);
                         let (unsaved, objects) = locked.unsaved_while(&worktree, gather);
                         (objects?, unsaved)
                     }
@@ -109,7 +109,7 @@ impl Trashed {
         };
         surroundings::tidy(locked, &self.path);
         if let Err(error) = Ports::noted(&entry.admin_dir()).release(locked) {
-            site.ui.warn_of(&error.context("its ports are still registered"));
+            env.ui.warn_of(&error.context("its ports are still registered"));
         }
         Ok(())
     }
@@ -165,11 +165,11 @@ impl Trashed {
         Err(failure(format!("cannot restore '{}': {} {obstacle}", self.name, path.display()), hint))
     }
 
-    pub(super) fn untrash(&self, site: &Site) -> Result<()> {
-        let locked = site.locked;
+    pub(super) fn untrash(&self, env: &StepEnv) -> Result<()> {
+        let locked = env.locked;
         let Some(entry) = trash::get(locked, &self.entry) else { return Ok(()) };
         if !entry.is_empty() {
-            surroundings::prepare(site.ui, locked, &self.path);
+            surroundings::prepare(env.ui, locked, &self.path);
             entry.move_out(locked, &self.path, self.lost_files)?;
         }
         if let Some(mut worktree) = locked.worktree_at(&self.path)? {
@@ -182,10 +182,10 @@ impl Trashed {
                 worktree = locked.worktree_at(&self.path)?.unwrap_or(worktree);
             }
             if worktree.problem.is_none() {
-                relocate::after_move(entry.path_at_removal(), &self.path, |warning| site.ui.warn(warning));
+                relocate::after_move(entry.path_at_removal(), &self.path, |warning| env.ui.warn(warning));
             }
             if let Err(error) = Ports::reclaim(&worktree) {
-                site.ui.warn_of(&error.context("cannot claim its ports again"));
+                env.ui.warn_of(&error.context("cannot claim its ports again"));
             }
         }
         entry.release(locked)

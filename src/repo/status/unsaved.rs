@@ -14,7 +14,7 @@ use crate::repo::status::{self, Change};
 use crate::repo::worktrees::checkout;
 use crate::repo::worktrees::links::submodule_git_dirs;
 use crate::repo::worktrees::operation::operation_in;
-use crate::repo::{Operation, Problem, Repo, Worktree, exclude};
+use crate::repo::{GitOperation, Problem, Repo, Worktree, exclude};
 use crate::sys::paths;
 use crate::text::count;
 
@@ -24,7 +24,7 @@ pub enum Unsaved {
     HiddenEdit(PathBuf),
     /// In the index of a worktree whose directory is gone.
     Staged(PathBuf),
-    Operation(Operation),
+    Operation(GitOperation),
     DetachedCommits(usize),
     /// Of a worktree in the trash.
     CommitsOnNoBranch(usize),

@@ -28,7 +28,7 @@ use super::git::{Git, records};
 use super::{CommitInfo, Layout, Oid, Repo};
 use crate::error::failure;
 use crate::sys::paths;
-use operation::Operation;
+use operation::GitOperation;
 
 #[derive(Clone, Debug)]
 pub struct Worktree {
@@ -43,7 +43,7 @@ pub struct Worktree {
     /// `None` on a branch without commits.
     pub head: Option<Oid>,
     pub detached: bool,
-    pub operation: Option<Operation>,
+    pub operation: Option<GitOperation>,
     /// The reason given to `git worktree lock`, which may be empty.
     pub lock: Option<String>,
     pub problem: Option<Problem>,

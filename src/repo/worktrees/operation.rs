@@ -9,7 +9,7 @@ use crate::repo::git::Git;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Operation {
+pub enum GitOperation {
     Rebase,
     Am,
     Merge,
@@ -18,23 +18,23 @@ pub enum Operation {
     Bisect,
 }
 
-display_as_serialized!(Operation);
+display_as_serialized!(GitOperation);
 
-const SIGNS: [(&str, Operation); 8] = [
-    ("rebase-merge", Operation::Rebase),
-    ("rebase-apply/applying", Operation::Am),
-    ("rebase-apply", Operation::Rebase),
-    ("MERGE_HEAD", Operation::Merge),
-    ("CHERRY_PICK_HEAD", Operation::CherryPick),
-    ("REVERT_HEAD", Operation::Revert),
-    ("sequencer", Operation::CherryPick),
-    ("BISECT_LOG", Operation::Bisect),
+const SIGNS: [(&str, GitOperation); 8] = [
+    ("rebase-merge", GitOperation::Rebase),
+    ("rebase-apply/applying", GitOperation::Am),
+    ("rebase-apply", GitOperation::Rebase),
+    ("MERGE_HEAD", GitOperation::Merge),
+    ("CHERRY_PICK_HEAD", GitOperation::CherryPick),
+    ("REVERT_HEAD", GitOperation::Revert),
+    ("sequencer", GitOperation::CherryPick),
+    ("BISECT_LOG", GitOperation::Bisect),
 ];
 
 /// The signs that are refs, and so no files in a reftable repository.
 const REFS: [&str; 2] = ["CHERRY_PICK_HEAD", "REVERT_HEAD"];
 
-pub fn operation_in(git_dir: &Path) -> Result<Option<Operation>> {
+pub fn operation_in(git_dir: &Path) -> Result<Option<GitOperation>> {
     let has_reftable = git_dir.join("reftable").is_dir();
     for (sign, operation) in SIGNS {
         let present = if has_reftable && REFS.contains(&sign) {
@@ -50,7 +50,7 @@ pub fn operation_in(git_dir: &Path) -> Result<Option<Operation>> {
 }
 
 /// For listings, which cannot afford to run git for each worktree. A cherry-pick or revert leaves its message.
-pub fn operation_at_a_glance(git_dir: &Path) -> Option<Operation> {
+pub fn operation_at_a_glance(git_dir: &Path) -> Option<GitOperation> {
     if git_dir.join("MERGE_MSG").exists() {
         return operation_in(git_dir).ok().flatten();
     }

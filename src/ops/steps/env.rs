@@ -15,7 +15,7 @@ pub enum State {
     Done,
 }
 
-pub struct Site<'a> {
+pub struct StepEnv<'a> {
     pub ui: &'a Ui,
     pub locked: &'a Locked<'a>,
     pub kept_dir: PathBuf,
