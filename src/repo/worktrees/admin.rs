@@ -5,13 +5,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use super::description::MOVING;
 use crate::repo::discover::git_dir_of;
 use crate::repo::git::Git;
 use crate::repo::{Locked, Oid, Worktree};
 use crate::sys::{files, paths, store};
-
-/// The reason of a `git worktree lock` that is ours, and no obstacle to us.
-pub(super) const MOVING: &str = "vibe is moving it";
 
 /// Between the moves of its two directories, `git worktree prune` would take a worktree for lost, and delete
 /// its index and its submodules' repositories.
