@@ -19,3 +19,22 @@ macro_rules! pattern {
         &PATTERN
     }};
 }
+
+/// Property tests, seeded so that a run can be repeated. `VIBE_TEST_SEED` chooses another seed.
+#[cfg(test)]
+macro_rules! properties {
+    (cases = $cases:expr; $($tests:tt)*) => {
+        proptest::proptest! {
+            #![proptest_config(proptest::test_runner::Config {
+                cases: $cases,
+                rng_seed: proptest::test_runner::RngSeed::Fixed(
+                    std::env::var("VIBE_TEST_SEED").map_or(12, |seed| seed.parse().unwrap())
+                ),
+                failure_persistence: None,
+                ..Default::default()
+            })]
+            $($tests)*
+        }
+    };
+    ($($tests:tt)*) => { properties! { cases = 256; $($tests)* } };
+}

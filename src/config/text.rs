@@ -61,3 +61,33 @@ pub fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
 pub fn line_at(text: &[u8], offset: usize) -> usize {
     1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn another_encoding_is_an_error_that_names_its_line() {
+        let error = decode(Path::new("f"), b"a = 1\nb = '\x82\xa0'").unwrap_err();
+        assert!(error.to_string().contains("line 2"), "{error}");
+        assert!(decode(Path::new("f"), b"a\0b").is_err());
+        assert!(decode(Path::new("f"), b"\xff\xfe\0\0a\0\0\0").is_err());
+    }
+
+    properties! {
+        #[test]
+        fn every_way_of_saving_reads_the_same(
+            text in "[ -~][ -~\né日😀]{0,20}",
+            mark in "\u{feff}?",
+            line_end in "\n|\r\n|\r",
+        ) {
+            let saved = mark + &text.replace('\n', &line_end);
+            let utf16 = |bytes: fn(u16) -> [u8; 2]| saved.encode_utf16().flat_map(bytes).collect();
+            for bytes in [saved.as_bytes().to_vec(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+                prop_assert_eq!(&decode(Path::new("f"), &bytes).unwrap(), &text);
+            }
+        }
+    }
+}

@@ -114,6 +114,16 @@ fn worktree_lines(path: &Path) -> Result<Vec<u8>> {
     Ok([WORKTREE.as_bytes(), &pattern_for(path)?, b"/\n"].concat())
 }
 
+/// The paths in the lines of [`worktree_lines`].
+fn worktrees_in(text: &[u8]) -> Vec<PathBuf> {
+    let unescaped = |after: &[u8]| {
+        let pattern = after.lines().next()?.strip_prefix(b"/")?.strip_suffix(b"/")?;
+        let parts: Vec<_> = pattern.split_str("\\\\").map(|part| part.replace("\\", "")).collect();
+        Some(paths::from_bytes(&parts.join(&b'\\')))
+    };
+    text.split_str(WORKTREE).skip(1).filter_map(unescaped).collect()
+}
+
 fn pattern_for(path: &Path) -> Result<Vec<u8>> {
     let mut pattern = Vec::new();
     for part in path {
@@ -140,14 +150,8 @@ impl ExcludeFile {
         fs::read(&self.0).unwrap_or_default()
     }
 
-    /// The paths in the lines of [`worktree_lines`].
     fn worktrees(&self) -> Vec<PathBuf> {
-        let unescaped = |after: &[u8]| {
-            let pattern = after.lines().next()?.strip_prefix(b"/")?.strip_suffix(b"/")?;
-            let parts: Vec<_> = pattern.split_str("\\\\").map(|part| part.replace("\\", "")).collect();
-            Some(paths::from_bytes(&parts.join(&b'\\')))
-        };
-        self.read().split_str(WORKTREE).skip(1).filter_map(unescaped).collect()
+        worktrees_in(&self.read())
     }
 
     /// Unless they are there.
@@ -170,5 +174,28 @@ impl ExcludeFile {
         let _lock = Lock::beside(&self.0)?;
         let rest = fs::read(&self.0)?.replace(lines, "");
         files::replace(&paths::resolve(&self.0), &rest).with_context(|| format!("cannot write {}", self.0.display()))
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_name_is_never_a_glob_and_the_users_lines_are_not_ours() {
+        assert_eq!(pattern_for(Path::new("a b/[c]*")).unwrap(), br"/a\ b/\[c]\*");
+        assert!(pattern_for(Path::new("a\nb")).is_err());
+        assert!(worktrees_in(b"# mine\n/build/\n").is_empty());
+    }
+
+    properties! {
+        #[test]
+        fn any_worktree_is_found_again(names in prop::collection::vec(r"[a\\*?\[ #!é]{1,6}(/[a\\ ]{1,4})?", 0..4)) {
+            let paths: Vec<_> = names.iter().map(PathBuf::from).collect();
+            let text: Vec<_> = paths.iter().flat_map(|path| [worktree_lines(path).unwrap(), b"/mine/\n".to_vec()]).collect();
+            prop_assert_eq!(worktrees_in(&text.concat()), paths);
+        }
     }
 }

@@ -73,3 +73,28 @@ impl Dialect {
         [b"'", inside.as_slice(), b"'"].concat()
     }
 }
+
+#[cfg(all(test, unix))]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn the_flag_is_read_in_both_forms_but_not_after_the_dashes() {
+        let named = |line: &str| Dialect::among(line.split(' ').map(OsString::from));
+        assert_eq!(named("vibe --eval-dialect nu list"), Some(Dialect::Nushell));
+        assert_eq!(named("vibe list --eval-dialect=pwsh"), Some(Dialect::Powershell));
+        assert_eq!(named("vibe exec -- vibe --eval-dialect nu"), None);
+        assert_eq!(named("vibe --eval-dialect"), None);
+    }
+
+    properties! {
+        #[test]
+        fn a_shell_reads_any_quoted_text_as_it_was(text in "[ -~\né]{0,20}") {
+            let word = String::from_utf8(Dialect::Posix.quote(text.as_bytes())).unwrap();
+            let shell = std::process::Command::new("sh").arg("-c").arg(format!("printf %s {word}")).output().unwrap();
+            prop_assert_eq!(shell.stdout, text.as_bytes());
+        }
+    }
+}

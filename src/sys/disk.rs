@@ -122,3 +122,28 @@ pub fn clone_dir(from: &Path, to: &Path) -> io::Result<()> {
 pub fn clone_dir(_from: &Path, _to: &Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
+
+#[cfg(all(test, unix))]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn only_a_mount_inside_the_directory_counts() {
+        let table = b"a / ext4 rw 0 0\nb /w/app-2 tmpfs rw 0 0\nc /w/my\\040app/data tmpfs rw 0 0\n";
+        assert!(listed_below(table, Path::new("/w/app")).is_none());
+        assert!(listed_below(table, Path::new("/w/my app")).is_some());
+    }
+
+    properties! {
+        #[test]
+        fn a_mount_is_found_below_any_name(name in "[a \t\n\\\\é]{1,8}") {
+            let listed = name.replace('\\', r"\134").replace(' ', r"\040").replace('\t', r"\011").replace('\n', r"\012");
+            let table = format!("a /w/{listed}/data tmpfs rw 0 0\n");
+            let dir = Path::new("/w").join(&name);
+            prop_assert!(listed_below(table.as_bytes(), &dir).is_some());
+            prop_assert!(listed_below(table.as_bytes(), &dir.join("other")).is_none());
+        }
+    }
+}

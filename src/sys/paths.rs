@@ -184,3 +184,26 @@ pub mod lossless {
         })
     }
 }
+
+#[cfg(all(test, unix))]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_file_url_needs_its_scheme_and_whole_codes() {
+        assert_eq!(from_file_url("file:///a%20b/%C3%A9"), Some("/a b/é".into()));
+        for url in ["https://host/a", "file:///a%2", "file:///a%zz", "file:///%aé"] {
+            assert_eq!(from_file_url(url), None, "{url}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn any_path_survives_as_a_url(bytes in prop::collection::vec(1..=255_u8, 0..20)) {
+            let path = from_bytes(&bytes);
+            prop_assert_eq!(from_file_url(&to_file_url(&path)), Some(path));
+        }
+    }
+}

@@ -21,12 +21,16 @@ impl GitConfig {
     }
 
     fn listed_by(git: Git) -> Result<GitConfig> {
-        let output = git.args(["--list", "-z"]).bytes()?;
+        Ok(GitConfig::parse(&git.args(["--list", "-z"]).bytes()?))
+    }
+
+    /// Each entry is its key, a line break and its value. A key alone is switched on.
+    fn parse(output: &[u8]) -> GitConfig {
         let entry = |record: &[u8]| {
             let (key, value) = record.split_once_str("\n").unwrap_or((record, b"true"));
             (key.to_str_lossy().into_owned(), value.to_str_lossy().into_owned())
         };
-        Ok(GitConfig { entries: records(&output).map(entry).collect() })
+        GitConfig { entries: records(output).map(entry).collect() }
     }
 
     pub fn entries(&self) -> impl DoubleEndedIterator<Item = (&str, &str)> {
@@ -45,5 +49,28 @@ impl GitConfig {
     pub fn subsections(&self, section: &str, key: &str) -> Vec<&str> {
         let (prefix, suffix) = (format!("{section}."), format!(".{key}"));
         self.entries().filter_map(|(full, _)| full.strip_prefix(&prefix)?.strip_suffix(&suffix)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn the_last_value_counts_and_a_bare_key_is_on() {
+        let config = GitConfig::parse(b"a.b\nNo\0a.c\0a.d\n\0remote.x.y.url\n1\0remote.x.y.url\n2\n3\0");
+        assert_eq!(["a.b", "a.c", "a.d", "a.e"].map(|key| config.is_on(key)), [false, true, false, false]);
+        assert_eq!(config.get("remote.x.y.url"), Some("2\n3"));
+        assert_eq!(config.subsections("remote", "url"), ["x.y", "x.y"]);
+    }
+
+    properties! {
+        #[test]
+        fn any_entries_come_back_in_order(entries in prop::collection::vec(("[a-z.]{1,9}", "[ -~\né]{0,9}"), 0..5)) {
+            let output: String = entries.iter().map(|(key, value)| format!("{key}\n{value}\0")).collect();
+            prop_assert_eq!(GitConfig::parse(output.as_bytes()).entries, entries);
+        }
     }
 }

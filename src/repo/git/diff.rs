@@ -88,3 +88,45 @@ pub fn numstat_record(record: &[u8]) -> Option<(&[u8], Lines)> {
     let number = |field: &[u8]| field.to_str().ok()?.parse().ok();
     Some((path, number(added).zip(number(removed))))
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_side_without_an_object_is_absent() {
+        let (none, one) = ("0".repeat(40), "1".repeat(40));
+        let changes = raw(format!(":000000 160000 {none} {one} A\0sub\0").as_bytes());
+        assert!(matches!(&changes[..], [Changed { old: None, new: Some(blob), .. }] if blob.is_submodule()));
+    }
+
+    #[test]
+    fn a_binary_file_has_no_lines() {
+        assert_eq!(numstat(b"-\t-\ta\tb\0"), [Counted { path: "a\tb".into(), moved_from: None, lines: None }]);
+        assert_eq!(numstat_record(b"the name of a commit"), None);
+    }
+
+    properties! {
+        #[test]
+        fn no_name_is_taken_for_a_header(
+            files in prop::collection::vec(("[:0-9R \t\né]{1,9}", prop::option::of("[:0-9R \t\né]{1,9}"), 0..99_usize), 0..5),
+        ) {
+            let (object, mut as_raw, mut as_counts) = ("1".repeat(40), String::new(), String::new());
+            for (path, new, added) in &files {
+                let (status, rest) = new.as_ref().map_or(("M", String::new()), |new| ("R90", format!("{new}\0")));
+                as_raw += &format!(":100644 100644 {object} {object} {status}\0{path}\0{rest}");
+                as_counts += &format!("{added}\t1\t{}{path}\0{rest}", if new.is_some() { "\0" } else { "" });
+            }
+            let (changes, counts) = (raw(as_raw.as_bytes()), numstat(as_counts.as_bytes()));
+            prop_assert_eq!((changes.len(), counts.len()), (files.len(), files.len()));
+            for (((path, new, added), change), count) in files.into_iter().zip(changes).zip(counts) {
+                let (path, new) = (PathBuf::from(path), new.map(PathBuf::from));
+                prop_assert_eq!((&change.path, &change.moved_to), (&path, &new));
+                let moved_from = new.is_some().then(|| path.clone());
+                prop_assert_eq!(count, Counted { path: new.unwrap_or(path), moved_from, lines: Some((added, 1)) });
+            }
+        }
+    }
+}

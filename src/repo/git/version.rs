@@ -14,10 +14,13 @@ const OLDEST: (u32, u32) = (2, 38);
 /// As git says it, and as numbers. Asked once, and only where it matters.
 static VERSION: LazyLock<Option<(String, (u32, u32))>> = LazyLock::new(|| {
     let version = process::program("git").arg("--version").output().ok()?.stdout.trim().to_str_lossy().into_owned();
-    let mut numbers = version.strip_prefix("git version ")?.split('.').map(str::parse::<u32>);
-    let numbers = (numbers.next()?.ok()?, numbers.next()?.ok()?);
-    Some((version, numbers))
+    numbers_in(&version).map(|numbers| (version, numbers))
 });
+
+fn numbers_in(version: &str) -> Option<(u32, u32)> {
+    let mut numbers = version.strip_prefix("git version ")?.split('.').map(str::parse::<u32>);
+    Some((numbers.next()?.ok()?, numbers.next()?.ok()?))
+}
 
 pub fn is_at_least(major: u32, minor: u32) -> bool {
     VERSION.as_ref().is_some_and(|(_, numbers)| *numbers >= (major, minor))
@@ -36,4 +39,25 @@ pub(super) fn too_old() -> Option<anyhow::Error> {
 
 pub(super) fn install_hint() -> String {
     format!("Install git {}.{} or later.", OLDEST.0, OLDEST.1)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn vendors_add_to_the_end() {
+        assert_eq!(numbers_in("git version 2.39.5 (Apple Git-154)"), Some((2, 39)));
+        assert_eq!(numbers_in("git version 2.47.1.windows.2"), Some((2, 47)));
+        assert_eq!(numbers_in("xcode-select: no developer tools were found"), None);
+    }
+
+    properties! {
+        #[test]
+        fn whatever_follows_the_second_number_is_ignored(major: u32, minor: u32, rest in "[ -~]{0,12}") {
+            prop_assert_eq!(numbers_in(&format!("git version {major}.{minor}.{rest}")), Some((major, minor)));
+        }
+    }
 }

@@ -79,3 +79,25 @@ impl Locked<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn what_names_no_commit_is_passed_over() {
+        let commit = Oid::parse(&"a".repeat(40)).unwrap();
+        assert!(Starts::parse(&format!(" main ^abc  {commit}\n")) == Starts::at(&commit));
+    }
+
+    properties! {
+        #[test]
+        fn what_is_written_is_read_back(commits in prop::collection::vec("[1-9a-f]{40}", 0..5), split in 0..5_usize) {
+            let mut current: Vec<_> = commits.iter().filter_map(|commit| Oid::parse(commit)).collect();
+            let starts = Starts { replaced: current.split_off(split.min(current.len())), current };
+            prop_assert!(Starts::parse(&starts.text()) == starts);
+        }
+    }
+}

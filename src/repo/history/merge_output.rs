@@ -69,6 +69,8 @@ fn without_side(path: &[u8]) -> &[u8] {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
 
     const TREE: &str = "1111111111111111111111111111111111111111";
@@ -97,6 +99,29 @@ mod tests {
             });
             let expected: Vec<_> = complete.map(|(_, merged)| merged.clone()).collect();
             assert_eq!(several(&whole.as_bytes()[..length]), expected, "{length}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn output_that_is_cut_short_gives_only_whole_answers(
+            conflicts in prop::collection::vec(prop::collection::btree_set("[01a \n]{1,4}", 0..3), 1..4),
+            cut: prop::sample::Index,
+        ) {
+            let tree = Oid::parse(&"a".repeat(40)).unwrap();
+            let (mut output, mut merges) = (String::new(), Vec::new());
+            for files in &conflicts {
+                if files.is_empty() {
+                    output += &format!("1\0{tree}\0\0");
+                    merges.push(Merged::Clean(tree.clone()));
+                } else {
+                    let names: String = files.iter().map(|file| format!("{file}\0")).collect();
+                    output += &format!("0\0{tree}\0{names}\0{}\0{names}CONFLICT (contents)\0text\0\0", files.len());
+                    merges.push(Merged::Conflict(files.iter().map(PathBuf::from).collect()));
+                }
+            }
+            prop_assert!(merges.starts_with(&several(&output.as_bytes()[..cut.index(output.len())])));
+            prop_assert_eq!(several(output.as_bytes()), merges);
         }
     }
 }

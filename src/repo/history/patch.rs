@@ -83,3 +83,30 @@ fn new_path(name: &str) -> Option<String> {
     let name = if name.starts_with('"') { serde_json::from_str(name).ok()? } else { name.to_owned() };
     name.strip_prefix("b/").map(str::to_owned)
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_name_may_be_quoted_or_end_in_a_tab() {
+        assert_eq!(new_path("b/with space\t").as_deref(), Some("with space"));
+        assert_eq!(new_path(r#""b/a\"b\\c\td""#).as_deref(), Some("a\"b\\c\td"));
+        assert_eq!(new_path("/dev/null"), None);
+        assert_eq!([new_side("-1 +7 @@ fn a"), new_side("-1,2 +0,0 @@")], [Some(7..8), Some(0..0)]);
+    }
+
+    properties! {
+        #[test]
+        fn content_is_never_taken_for_a_header(
+            lines in prop::collection::vec("[-+ ](\\+\\+ b/x|-- a/x|@@ -1 \\+1 @@|diff --git |[ -~]{0,5})", 0..9),
+        ) {
+            let patch = parse(format!("diff --git a/f b/f\n--- a/f\n+++ b/f\n@@ -1,4 +3,5 @@\n{}\n", lines.join("\n")).as_bytes());
+            let count = |sign| lines.iter().filter(|line| line.starts_with(sign)).count();
+            let read: Vec<_> = patch.files.iter().map(|file| (file.path.as_str(), file.hunks.len(), file.added, file.removed)).collect();
+            prop_assert_eq!(read, [("f", 1, count('+'), count('-'))]);
+        }
+    }
+}

@@ -67,3 +67,26 @@ fn is_at_rest(tree: &Worktree) -> Result<bool> {
         && tree.operation.is_none()
         && status::of(&tree.path)?.changes.iter().all(status::Change::is_untracked))
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_path_stays_a_path() {
+        assert_eq!(normalize_url("/srv/a:b/app.git/"), "/srv/a:b/app");
+        assert_eq!(normalize_url("../app"), "../app");
+    }
+
+    properties! {
+        #[test]
+        fn every_spelling_of_an_address_is_the_same(host in "[a-z]{1,5}\\.com", path in "[a-z-]{1,5}/[a-z_]{1,5}", ending in "(\\.git)?/?") {
+            for start in ["https://HOST/", "https://me:secret@HOST:8443/", "ssh://git@HOST:22/", "git@HOST:", "HOST:/"] {
+                let url = start.replace("HOST", &host) + &path + &ending;
+                prop_assert_eq!(normalize_url(&url), format!("{host}/{path}"));
+            }
+        }
+    }
+}

@@ -100,7 +100,6 @@ mod tests {
 
     use proptest::prelude::*;
     use proptest::sample::select;
-    use proptest::test_runner::{Config, RngSeed};
 
     use super::parse;
     use crate::repo::git::records;
@@ -136,13 +135,17 @@ mod tests {
         command.env("HOME", dir).env("GIT_CONFIG_NOSYSTEM", "1").env("p", path).output().unwrap().stdout
     }
 
-    fn config() -> Config {
-        let seed = std::env::var("VIBE_TEST_SEED").map_or(12, |seed| seed.parse().unwrap());
-        Config { cases: 12, rng_seed: RngSeed::Fixed(seed), failure_persistence: None, ..Config::default() }
+    #[test]
+    fn a_file_that_is_cut_short_or_of_an_unknown_version_is_declined() {
+        let file =
+            |version: u8, entries: u8| [b"DIRC".as_slice(), &[0, 0, 0, version, 0, 0, 0, entries], &[0; 20]].concat();
+        assert!(parse(&file(2, 0), 20).is_some_and(|index| index.paths.is_empty()));
+        assert!(parse(&file(2, 1), 20).is_none());
+        assert!(parse(&file(5, 0), 20).is_none());
     }
 
-    proptest! {
-        #![proptest_config(config())]
+    properties! {
+        cases = 12;
 
         #[test]
         fn it_agrees_with_git_or_declines(

@@ -1,5 +1,4 @@
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed};
 use serde_json::json;
 
 use super::*;
@@ -51,9 +50,7 @@ fn what_is_unclear_is_an_error() {
     }
 }
 
-proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
-
+properties! {
     #[test]
     fn any_line_comes_back_whole(findings in prop::collection::vec("[`@*&!%#\\[é][ -~é]{0,30}[a-z]", 1..4)) {
         let written: String = findings.iter().map(|finding| format!("\n  - {finding}")).collect();

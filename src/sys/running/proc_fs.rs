@@ -73,3 +73,30 @@ pub fn readers_of_our_output(among: &[Process]) -> HashSet<u32> {
     }
     readers
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn line(name: &str, state: char) -> String {
+        format!("7 ({name}) {state} 1 2 2 34816 2 64 0 0 0 0 0 0 0 0 20 0 1 0 555 0\n")
+    }
+
+    #[test]
+    fn the_fields_are_those_of_the_manual() {
+        let (process, state) = read_stat(7, &line("sh", 'Z')).unwrap();
+        assert_eq!((process.parent, process.group, process.started.as_str(), state), (1, 2, "555", State::Exited));
+        assert!(process.has_terminal && process.is_fork);
+        assert!(read_stat(7, "7 (sh) S 1 2").is_none());
+    }
+
+    properties! {
+        #[test]
+        fn no_name_shifts_them(name in "[() Z0-9\n]{0,15}") {
+            let (process, state) = read_stat(7, &line(&name, 'S')).unwrap();
+            prop_assert_eq!((process.name, process.parent, state), (name, 1, State::Asleep));
+        }
+    }
+}

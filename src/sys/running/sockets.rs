@@ -115,3 +115,26 @@ fn listeners_in_netstat(output: &str, port: u16) -> BTreeSet<u32> {
     };
     output.lines().filter_map(listener).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn netstat_may_speak_any_language() {
+        let output = "TCP 0.0.0.0:3000 0.0.0.0:0 ABHÖREN 11\nTCP [::]:3000 [::]:0 EN ÉCOUTE 12\n\
+                      TCP 127.0.0.1:3000 127.0.0.1:50000 ESTABLISHED 13\nTCP 0.0.0.0:13000 0.0.0.0:0 LISTENING 14";
+        assert_eq!(listeners_in_netstat(output, 3000), BTreeSet::from([11, 12]));
+    }
+
+    properties! {
+        #[test]
+        fn only_a_listener_is_read_from_the_kernels_table(port: u16, inode: u32, state in 1..12_u8, address in "0{8}|0{32}") {
+            let line = format!("  0: {address}:{port:04X} {address}:0000 {state:02X} 0:0 00:0 0  1000  0 {inode} 1");
+            let socket = Socket { port, name: format!("socket:[{inode}]").into() };
+            prop_assert_eq!(listening_socket(&line), (state == 10).then_some(socket));
+        }
+    }
+}

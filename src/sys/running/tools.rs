@@ -97,3 +97,35 @@ fn seconds(elapsed: &str) -> Option<u64> {
     let parts = elapsed.rsplit([':', '-']).zip([1, 60, 60 * 60, 24 * 60 * 60]);
     parts.map(|(count, unit)| Some(count.parse::<u64>().ok()? * unit)).sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_line_of_macos_ps_is_read() {
+        let line =
+            |state: &str| format!(" 81  1  81 ??  {state}  Thu Dec  3 09:00:00 2026  /Applications/My App.app/My App");
+        let process = read_ps(&line("Ss")).unwrap();
+        assert_eq!((process.pid, process.name.as_str(), process.has_terminal), (81, "My App", false));
+        assert!(read_ps(&line("Z+")).is_none());
+    }
+
+    properties! {
+        #[test]
+        fn each_of_lsofs_names_goes_with_its_process(files in prop::collection::vec((any::<u32>(), "[pn0-9/ ]{0,8}"), 0..5)) {
+            let output: String = files.iter().map(|(pid, name)| format!("p{pid}\nfcwd\nn{name}\n")).collect();
+            prop_assert_eq!(read_lsof(&output), files);
+        }
+
+        #[test]
+        fn an_elapsed_time_is_its_seconds(days in 0..99_u64, hours in 0..24_u64, minutes in 0..60_u64, rest in 0..60_u64) {
+            let short = format!("{minutes:02}:{rest:02}");
+            prop_assert_eq!(seconds(&short), Some(minutes * 60 + rest));
+            let long = format!("{days}-{hours:02}:{short}");
+            prop_assert_eq!(seconds(&long), Some(((days * 24 + hours) * 60 + minutes) * 60 + rest));
+        }
+    }
+}
