@@ -99,3 +99,28 @@ impl Issue {
         if is_date_or_version && !is_ours { None } else { number.parse().ok() }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_date_or_a_version_is_no_issue() {
+        for (branch, number) in
+            [("issue-12", Some(12)), ("12-crash", Some(12)), ("2026-01-05", None), ("release/2", None)]
+        {
+            assert_eq!(Issue::number_in_branch(branch), number, "{branch}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn any_title_gives_a_valid_branch_that_leads_back(number in 1..u64::MAX, title in "\\PC{0,70}") {
+            let branch = Issue { number, title, ..Issue::default() }.branch(None);
+            prop_assert!(crate::repo::check_branch_name(&branch).is_ok());
+            prop_assert_eq!(Issue::number_in_branch(&branch), Some(number));
+        }
+    }
+}

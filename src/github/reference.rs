@@ -60,3 +60,30 @@ impl Reference {
         ))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn what_names_no_pull_request_is_refused() {
+        for text in ["", "0", "-1", "main", "https://github.com/a/b/issues/1", "https://github.com/a/b/pull/new"] {
+            assert!(Reference::pull_request(text).is_err(), "{text}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn every_spelling_gives_the_number(
+            number in 1..u64::MAX,
+            start in "(https://)?(www\\.)?",
+            rest in "(/files|\\?w=1|#issuecomment-7|/)?",
+        ) {
+            prop_assert_eq!(Reference::issue(&format!(" #{number}\n")).unwrap().number, number);
+            let url = Reference::pull_request(&format!("{start}github.com/a/b/pull/{number}{rest}")).unwrap();
+            prop_assert_eq!((url.number, url.repository.as_deref()), (number, Some("github.com/a/b")));
+        }
+    }
+}

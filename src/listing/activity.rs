@@ -149,6 +149,8 @@ fn command_in(script: &Path) -> Option<String> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::name_of;
 
     #[test]
@@ -171,6 +173,14 @@ mod tests {
             ("rust-analyzer-p", "/bin/rust-analyzer-proc-macro-srv", "rust-analyzer-proc-macro-srv"),
         ] {
             assert_eq!(name_of(title, || line.split(' ').map(str::to_owned).collect()), expected, "{line}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn a_script_goes_by_its_package_wherever_that_lies(dir in "(/[a-z. ]{1,5}){0,3}", scope in "(@[a-z]{1,4}/)?", package in "[a-z-]{1,9}") {
+            let arguments = || vec!["node".to_owned(), format!("{dir}/node_modules/{scope}{package}/bin/cli.js")];
+            prop_assert_eq!(name_of("node", arguments), package.as_str());
         }
     }
 }

@@ -59,3 +59,28 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
         .or_else(|_| humantime::parse_duration(&spelled.to_lowercase()))
         .map_err(|_| "expected a duration with a unit, such as 3h, 7d, 2w or 1w2d".to_owned())
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_duration_needs_a_unit_whose_case_tells_months_from_minutes() {
+        assert_eq!(parse_duration(" 1W2D "), Ok(Duration::from_secs(9 * 24 * 60 * 60)));
+        assert_eq!(parse_duration("2mo"), parse_duration("2M"));
+        assert_eq!(parse_duration("2m"), Ok(Duration::from_secs(120)));
+        assert!(parse_duration("7").is_err() && parse_duration("mo").is_err());
+    }
+
+    properties! {
+        #[test]
+        fn every_age_that_is_shown_can_be_typed(digits in 1.8..9.0_f64) {
+            let age = Duration::from_secs(10_f64.powf(digits) as u64);
+            let typed = parse_duration(&crate::text::age(age)).unwrap();
+            // A month is shown as 30 days, and read as a twelfth of a year.
+            prop_assert!(age / 2 < typed && typed <= age.mul_f64(1.02));
+        }
+    }
+}

@@ -139,3 +139,26 @@ impl Registry {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_range_needs_two_ports() {
+        assert_eq!("80 – 90".parse::<Range>().unwrap().to_string(), "80-90");
+        for text in ["", "80", "80-", "0-9", "1-65536", "1-2-3"] {
+            assert!(text.parse::<Range>().is_err(), "{text}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn it_is_read_if_it_is_in_order(start in 1..=u16::MAX, end in 1..=u16::MAX) {
+            let read = format!("{start}-{end}").parse::<Range>().ok();
+            prop_assert_eq!(read.map(|range| (range.start, range.end)), (start <= end).then_some((start, end)));
+        }
+    }
+}

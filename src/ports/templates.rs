@@ -92,3 +92,25 @@ fn render(template: &str, vars: &Variables) -> Result<String> {
     }
     Ok(value)
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn only_a_name_in_braces_needs_a_value() {
+        assert_eq!(render(r#"{"a": {}} {"#, &Variables::new()).unwrap(), r#"{"a": {}} {"#);
+        assert!(render("{port}", &Variables::new()).is_err());
+    }
+
+    properties! {
+        #[test]
+        fn a_value_is_never_filled_in_itself(a in "[{}ab]{0,6}", b in "[{}ab]{0,6}", text in "[ :/é]{0,4}") {
+            let variables = Variables::from([("a".to_owned(), a.clone()), ("b".to_owned(), b.clone())]);
+            let rendered = render(&["{a}", &text, "{b}"].concat(), &variables).unwrap();
+            prop_assert_eq!(rendered, [a, text, b].concat());
+        }
+    }
+}

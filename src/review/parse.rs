@@ -168,3 +168,46 @@ fn from_text(text: &str) -> Finding {
     };
     located().unwrap_or_else(|| Finding { file: None, line: None, message: text.trim().to_owned() })
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn answer(rating: &str, critical: &[String]) -> String {
+        let fields = serde_json::json!({
+            "spec_compliance": "pass", "quality_rating": rating, "critical": critical, "important": [], "minor": []
+        });
+        fields.to_string()
+    }
+
+    #[test]
+    fn an_approval_beside_a_refusal_is_an_error() {
+        let block = |rating| format!("<VIBE-REVIEW>{}</VIBE-REVIEW>\n", answer(rating, &[]));
+        assert!(verdict(&block("APPROVE_WITH_MINOR")).unwrap().next == Next::Merge);
+        assert!(verdict(&(block("approve") + &block("reject"))).is_err());
+        assert!(verdict(&(block("approve") + "<VIBE-REVIEW>\nspec_compl")).is_err());
+    }
+
+    #[test]
+    fn a_finding_may_begin_with_its_place() {
+        assert_eq!(from_text("`src/a.rs:12-14` — too long").to_string(), "src/a.rs:12: too long");
+        assert_eq!(from_text("Note: 12 is too long").file, None);
+    }
+
+    properties! {
+        #[test]
+        fn a_critical_finding_never_merges_however_it_is_wrapped_or_cut(
+            critical in prop::collection::vec("[a-z][ -~]{0,20}", 1..3),
+            cut: prop::sample::Index,
+        ) {
+            for wrapping in ["@", "Here:\n@", "Here:\n```json\n@\n```\nDone.", "<VIBE-REVIEW>\n@\n</VIBE-REVIEW>"] {
+                let output = wrapping.replace('@', &answer("approve", &critical));
+                let whole = verdict(&output).unwrap();
+                prop_assert!(whole.next == Next::Fix && whole.critical.len() == critical.len());
+                prop_assert!(!verdict(&output[..cut.index(output.len())]).is_ok_and(|it| it.next == Next::Merge));
+            }
+        }
+    }
+}

@@ -130,3 +130,25 @@ fn parse(output: &[u8]) -> Result<HashMap<String, String>, String> {
     }
     Ok(summaries)
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn null_is_no_summary_and_any_other_value_is_an_error() {
+        let read = parse("\u{feff}{\"a\": \"\\u001b[1mone\\ntwo\", \"b\": null}".as_bytes());
+        assert_eq!(read, Ok(HashMap::from([("a".to_owned(), "one two".to_owned())])));
+        assert!(parse(br#"{"a": 1}"#).is_err() && parse(b"[]").is_err());
+    }
+
+    properties! {
+        #[test]
+        fn no_summary_can_steer_a_terminal(summary in "[\\x00-\\x9f\u{202e}]{0,20}") {
+            let read = parse(serde_json::json!({ "a": summary }).to_string().as_bytes()).unwrap();
+            prop_assert!(!read["a"].contains(text::steers_terminal));
+        }
+    }
+}

@@ -137,3 +137,26 @@ pub fn after_review(context: &Context, config: &Config, worktree: &Path, verdict
     let hook_env = HookEnv { input: Some(verdict), ..HookEnv::new(&context.repo, worktree, &home, &ports) };
     planned.run(&progress, &hook_env).hint("The verdict stands; run the hook by hand once it is mended.")
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_job_is_in_the_background_only_as_a_whole() {
+        for (script, expected) in [("a && b >log & ", true), ("a; b &", false), ("a\nb &", false), ("a & b", false)] {
+            assert_eq!(is_one_background_job(script), expected, "{script}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn nothing_in_quotes_ends_a_command(text in "[a;&\"\n ]{0,10}") {
+            let job = format!("sh -c '{text}' &");
+            let after_another = format!("sh -c '{text}'; b &");
+            prop_assert!(is_one_background_job(&job) && !is_one_background_job(&after_another));
+        }
+    }
+}

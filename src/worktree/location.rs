@@ -17,7 +17,7 @@ pub fn for_branch(context: &Context, config: &Config, branch: &str) -> Result<Pa
     let repo = &context.repo;
     let path = match config.placement.clone().or(context.settings()?.placement()) {
         Some(Placement::Script(script)) => from_script(repo, &script, branch)?,
-        Some(Placement::Template(template)) => from_template(repo, &template, branch)?,
+        Some(Placement::Template(template)) => from_template(repo.root(), &repo.name(), &template, branch)?,
         None => repo.default_location(&sanitized(branch)),
     };
     Ok(resolved(&path))
@@ -44,7 +44,7 @@ fn sanitized(branch: &str) -> String {
     branch.replace('/', "-")
 }
 
-fn from_template(repo: &Repo, template: &str, branch: &str) -> Result<PathBuf> {
+fn from_template(root: &Path, repo_name: &str, template: &str, branch: &str) -> Result<PathBuf> {
     let wrong = |fault: &str| {
         failure(format!("the worktree path \"{template}\" {fault}"), "Write one such as \"~/wt/{repo}/{branch}\".")
     };
@@ -56,12 +56,12 @@ fn from_template(repo: &Repo, template: &str, branch: &str) -> Result<PathBuf> {
     let start = parts.next().unwrap_or_default();
     let mut path = match start.strip_prefix("~/") {
         Some(rest) => paths::home()?.join(rest),
-        None => repo.root().join(start),
+        None => root.join(start),
     }
     .into_os_string();
     for part in parts {
         match part.split_once('}') {
-            Some(("repo", rest)) => path.push(repo.name() + rest),
+            Some(("repo", rest)) => path.push([repo_name, rest].concat()),
             Some(("branch", rest)) => path.push(sanitized(branch) + rest),
             _ => return Err(wrong("has a placeholder other than {repo} and {branch}")),
         }
@@ -88,4 +88,26 @@ fn from_script(repo: &Repo, script: &str, branch: &str) -> Result<PathBuf> {
         return Err(failure(message, hint));
     }
     Ok(path)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_template_needs_the_branch_and_no_unknown_placeholder() {
+        for template in ["../{repo}", "../{branch}-{user}", "../{branch}{"] {
+            assert!(from_template(Path::new("/app"), "app", template, "a").is_err(), "{template}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn a_name_is_never_filled_in_itself(name in "(\\{branch\\}|[a~]){1,3}", branch in "(\\{repo\\}|[a/~]){1,4}") {
+            let path = from_template(Path::new("/app"), &name, "wt/{repo}.{branch}", &branch).unwrap();
+            prop_assert_eq!(path, Path::new("/app/wt").join(format!("{name}.{}", branch.replace('/', "-"))));
+        }
+    }
 }

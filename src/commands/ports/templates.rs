@@ -127,3 +127,34 @@ pub fn run(run: &Run, command: Command, scope: &Scope) -> Result<()> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn spelled(words: &[&str]) -> Vec<OsString> {
+        spell_out_variables(words.iter().map(OsString::from).collect())
+    }
+
+    #[test]
+    fn other_commands_and_its_own_flags_stay_as_they_are() {
+        for line in
+            ["vibe exec -- ports tmpl --env a", "vibe -C ports start tmpl --force", "vibe ports tmpl list --json"]
+        {
+            let words: Vec<_> = line.split(' ').collect();
+            assert_eq!(spelled(&words), words);
+        }
+    }
+
+    properties! {
+        #[test]
+        fn both_forms_of_any_other_flag_are_a_variable(name in "x[a-z_]{0,6}", value in "[ -~]{0,8}") {
+            let expected = ["vibe", "ports", "tmpl", &format!("--var={name}={value}")];
+            let (flag, joined) = (format!("--{name}"), format!("--{name}={value}"));
+            prop_assert_eq!(spelled(&["vibe", "ports", "tmpl", &flag, &value]), expected);
+            prop_assert_eq!(spelled(&["vibe", "ports", "tmpl", &joined]), expected);
+        }
+    }
+}

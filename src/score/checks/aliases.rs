@@ -137,3 +137,24 @@ fn as_plain_json(text: &str) -> String {
     let without_comments = pattern!(r#"("(?:[^"\\]|\\.)*")|//.*|/\*(?s:.*?)\*/"#).replace_all(text, "$1");
     pattern!(r#"("(?:[^"\\]|\\.)*")|,(\s*[}\]])"#).replace_all(&without_comments, "$1$2").into_owned()
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn comments_and_trailing_commas_go() {
+        assert_eq!(as_plain_json("{\"a\": [1, /* two */], // end\n}"), "{\"a\": [1 ] \n}");
+    }
+
+    properties! {
+        #[test]
+        fn no_string_is_taken_for_a_comment(text in "[/*,\\]}\"\\\\ a]{0,12}") {
+            let string = Value::from(text);
+            let read: Value = serde_json::from_str(&as_plain_json(&format!("[/* \" */ {string}, // \"\n]"))).unwrap();
+            prop_assert_eq!(read, Value::from(vec![string]));
+        }
+    }
+}

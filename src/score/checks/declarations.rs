@@ -81,6 +81,8 @@ fn is_field(name: &str, after: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
 
     #[test]
@@ -104,6 +106,16 @@ mod tests {
         let mut declarations = Declarations::default();
         for line in lines {
             assert_eq!(declarations.include(line.trim_start_matches("! ")), !line.starts_with('!'), "{line}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn a_signature_ends_with_its_parameters(parameters in prop::collection::vec(r"[a-z]{1,4}( = f\(1\))?,", 0..5)) {
+            let mut declarations = Declarations::default();
+            prop_assert!(declarations.include("pub async fn run("));
+            prop_assert!(parameters.iter().all(|line| declarations.include(line)));
+            prop_assert_eq!([") {", "total = add(a, b);"].map(|line| declarations.include(line)), [true, false]);
         }
     }
 }

@@ -140,3 +140,38 @@ fn rust(text: &str) -> Lexed {
     }
     lexed
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn an_import_counts_only_in_code() {
+        for (language, path, text) in [
+            (Language::Python, "a.py", "import real as r\n\"\"\"\nimport fake\n\"\"\"\n# import fake\n"),
+            (Language::Go, "a.go", "import (\n  r \"real\" // \"fake\"\n)\nvar s = `\nimport \"fake\"`"),
+            (Language::Rust, "a.rs", "pub mod real; /* mod fake; */ const S: &str = r#\"\" mod fake;\"#;"),
+            (Language::JavaScript, "a.ts", "import 'real'; /'/; // import 'fake'\n`require('fake')`"),
+        ] {
+            let targets: Vec<_> = lex(language, path, text).imports.into_iter().map(|import| import.target).collect();
+            assert_eq!(targets, ["real"], "{path}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn spans_are_in_order_and_between_characters(
+            text in r#"(import |from |mod |r#|<script>|</script>|"""|[ \n/*#"'`\\(){};aé]){0,30}"#,
+        ) {
+            for path in ["a.py", "a.go", "a.rs", "a.ts", "a.vue", "a.c", "a.sh"] {
+                let lexed = lex(super::super::classify::language(path).unwrap(), path, &text);
+                for spans in [&lexed.comments, &lexed.strings] {
+                    prop_assert!(spans.iter().all(|span| text.get(span.clone()).is_some()), "{}", path);
+                    prop_assert!(spans.is_sorted_by(|one, next| one.end <= next.start), "{}", path);
+                }
+            }
+        }
+    }
+}

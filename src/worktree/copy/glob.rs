@@ -118,3 +118,36 @@ impl Walk<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_pattern_stays_inside_the_repository() {
+        assert_eq!(parts("./a//b/").unwrap(), ["a", "b"]);
+        for pattern in ["", ".", "/etc/hosts", "a/../../b"] {
+            assert!(parts(pattern).is_err(), "{pattern}");
+        }
+    }
+
+    properties! {
+        cases = 64;
+
+        #[test]
+        fn the_walk_finds_what_matching_every_path_would(
+            files in prop::collection::btree_set("([ab]/){0,3}[xy]\\.[ef]", 1..8),
+            pattern in r"((a|\*|\*\*|\{a,b\})/){0,3}(\*|\*\.e|\?\.f)",
+        ) {
+            let root = tempfile::tempdir().unwrap();
+            for file in files.iter().map(|file| root.path().join(file)) {
+                std::fs::create_dir_all(file.parent().unwrap()).and_then(|()| std::fs::write(&file, "")).unwrap();
+            }
+            let whole = GlobBuilder::new(&pattern).literal_separator(true).build().unwrap().compile_matcher();
+            let expected: BTreeSet<_> = files.iter().filter(|file| whole.is_match(file)).map(PathBuf::from).collect();
+            prop_assert_eq!(BTreeSet::from_iter(expand(root.path(), &pattern, Kind::File).unwrap().paths), expected);
+        }
+    }
+}

@@ -214,3 +214,34 @@ fn script(text: &[u8], moves: &Moves) -> Result<Vec<u8>> {
     let interpreter = spelling::in_single_quotes(interpreter);
     Ok([TRAMPOLINE, b"'", &interpreter, b"'", options, b" \"$0\" \"$@\"\n' '''", &body].concat())
 }
+
+#[cfg(all(test, unix))]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn moves(old: &str, new: &str) -> Moves {
+        let mut moves = Moves::default();
+        moves.add(Path::new(old), Path::new(new));
+        moves
+    }
+
+    #[test]
+    fn an_interpreter_with_a_space_in_its_path_is_started_by_sh() {
+        let moved = |new| script(b"#!/x/app/v/bin/python -u\nrun()\n", &moves("/x/app", new)).unwrap();
+        assert_eq!(moved("/x/b").as_bstr(), "#!/x/b/v/bin/python -u\nrun()\n");
+        let expected = "#!/bin/sh\n'''exec' '/x/b c/v/bin/python' -u \"$0\" \"$@\"\n' '''\nrun()\n";
+        assert_eq!(moved("/x/b c").as_bstr(), expected);
+    }
+
+    properties! {
+        #[test]
+        fn a_line_of_record_survives_a_move_there_and_back(name in "[b,\" é]{1,8}") {
+            let (line, new) = (b"/x/app/a.pth,sha256=abc,12\r\n", format!("/x/{name}"));
+            let there = record_line(line, &moves("/x/app", &new));
+            prop_assert!(!there.contains_str("/x/app"));
+            prop_assert_eq!(record_line(&there, &moves(&new, "/x/app")), line);
+        }
+    }
+}

@@ -150,6 +150,8 @@ fn read_shell_text(text: &[u8]) -> (Vec<u8>, Quote) {
 
 #[cfg(all(test, unix))]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
 
     fn moved(old: &str, new: &str, text: &str, syntax: Syntax) -> String {
@@ -178,6 +180,16 @@ mod tests {
                 assert_eq!(shell.stdout.as_bstr(), format!("{}/v", step[1]));
                 assert_eq!(unquoted(word.as_bytes()), shell.stdout);
             }
+        }
+    }
+
+    properties! {
+        #[test]
+        fn any_name_stays_one_word_in_any_quotes(name in "[a'\"$`();& é]{1,8}", quote in "['\"]?") {
+            let word = moved("/x/app", &format!("/x/{name}"), &format!("{quote}/x/app/v{quote}"), Syntax::Shell);
+            let shell = std::process::Command::new("sh").arg("-c").arg(format!("printf %s {word}")).output().unwrap();
+            prop_assert_eq!(&shell.stdout, &format!("/x/{name}/v").into_bytes());
+            prop_assert_eq!(unquoted(word.as_bytes()), shell.stdout);
         }
     }
 }
