@@ -1,12 +1,12 @@
 //! The command line. Doc comments here and in `commands/` are the help.
 
-use std::fmt::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::commands::help::Length;
 use crate::commands::*;
 use crate::shell::dialect::Dialect;
 use crate::sys::start_dir;
@@ -24,7 +24,7 @@ pub struct Cli {
     /// Print the version
     #[arg(short = 'v', long, action = ArgAction::Version, global = true, help_heading = "Global options")]
     version: (),
-    /// Show each git command, and hooks' output in place of the progress tree
+    /// Show each git command, and the hooks' output
     #[arg(short = 'V', long, global = true, help_heading = "Global options")]
     verbose: bool,
     /// Show only results, warnings and errors
@@ -43,10 +43,12 @@ pub enum Command {
     List(list::Args),
     Clean(clean::Args),
     Sync(sync::Args),
-    Diff(diff::Args),
-    Conflicts(conflicts::Args),
     Merge(merge::Args),
     Jump(jump::Args),
+    Undo(undo::Args),
+    Diff(diff::Args),
+    Conflicts(conflicts::Args),
+    Score(score::Args),
     Home(home::Args),
     Scratch(scratch::Args),
     Rename(rename::Args),
@@ -54,22 +56,20 @@ pub enum Command {
     Exec(exec::Args),
     Ports(ports::Args),
     Prune(prune::Args),
-    Undo(undo::Args),
     Restore(restore::Args),
     Trash(trash::Args),
     Review(review::Args),
     Issue(issue::Args),
-    Score(score::Args),
     Init(init::Args),
     Trust(trust::Args),
     Untrust(untrust::Args),
     Verify(verify::Args),
     Config(config::Args),
-    Doctor(doctor::Args),
-    Upgrade(upgrade::Args),
     ShellSetup(shell_setup::Args),
     Completion(completion::Args),
     Mcp(mcp::Args),
+    Doctor(doctor::Args),
+    Upgrade(upgrade::Args),
     #[command(name = "__complete", hide = true)]
     Complete(complete::Args),
     #[command(name = "__generate", hide = true)]
@@ -78,22 +78,16 @@ pub enum Command {
     Measure(measure::Args),
 }
 
-/// Each heading of `vibe --help`, with the first command under it.
-const GROUPS: [(&str, &str); 6] = [
-    ("Every day", "start"),
-    ("Bringing work home", "sync"),
-    ("Working in several", "jump"),
-    ("Tidying up", "prune"),
-    ("Pull requests and checks", "review"),
-    ("Setting up", "init"),
-];
-
 impl Cli {
     pub fn from_arguments() -> Result<Cli, clap::Error> {
         let words = ports::spell_out_variables(std::env::args_os().collect());
         // Help and errors need the whole tree, so only they pay for a second pass.
-        Cli::try_parse_from(&words)
-            .or_else(|_| Cli::from_arg_matches(&whole_tree().try_get_matches_from(&words).map_err(lead_to_ours)?))
+        if let Ok(cli) = Cli::try_parse_from(&words) {
+            return Ok(cli);
+        }
+        let length = if words.last().is_some_and(|word| word == "help") { Length::Whole } else { Length::OneScreen };
+        let tree = help::in_groups(Cli::command(), length);
+        Cli::from_arg_matches(&tree.try_get_matches_from(&words).map_err(lead_to_ours)?)
     }
 
     pub fn run(self, ui: &Ui) -> Result<()> {
@@ -158,26 +152,6 @@ fn without_hidden(mut error: clap::Error) -> clap::Error {
     error
 }
 
-/// The tree with every command built, and with its commands in groups, which clap cannot do itself.
-pub fn whole_tree() -> clap::Command {
-    let mut tree = Cli::command();
-    tree.build();
-    let heading = *tree.get_styles().get_header();
-    let name = *tree.get_styles().get_literal();
-    let mut commands = String::new();
-    for command in tree.get_subcommands().filter(|command| !command.is_hide_set() && command.get_name() != "help") {
-        if let Some((title, _)) = GROUPS.iter().find(|(_, first)| *first == command.get_name()) {
-            let _ = writeln!(commands, "\n{heading}{title}:{heading:#}");
-        }
-        let about = command.get_about().map(ToString::to_string).unwrap_or_default();
-        let _ = writeln!(commands, "  {name}{:13}{name:#}{about}", command.get_name());
-    }
-    let more = "`vibe <command> --help` shows a command's flags, with examples.";
-    tree.help_template(format!(
-        "{{about}}\n\n{{usage-heading}} {{usage}}\n{commands}\n{heading}Options:{heading:#}\n{{options}}\n\n{more}"
-    ))
-}
-
 impl Command {
     /// The rest only print a fixed text, and are spared the thread that waits for Ctrl-C.
     pub fn can_take_a_while(&self) -> bool {
@@ -190,35 +164,35 @@ impl Command {
             Command::List(args) => list::run(ui, args),
             Command::Clean(args) => clean::run(ui, args),
             Command::Sync(args) => sync::run(ui, args),
-            Command::Diff(args) => diff::run(ui, args),
-            Command::Conflicts(args) => conflicts::run(ui, args),
             Command::Merge(args) => merge::run(ui, args),
             Command::Jump(args) => jump::run(ui, args),
+            Command::Undo(args) => undo::run(ui, args),
+            Command::Diff(args) => diff::run(ui, args),
+            Command::Conflicts(args) => conflicts::run(ui, args),
+            Command::Score(args) => score::run(ui, args),
             Command::Home(args) => home::run(ui, args),
             Command::Scratch(args) => scratch::run(ui, args),
             Command::Rename(args) => rename::run(ui, args),
             Command::Setup(args) => setup::run(ui, args),
             Command::Exec(args) => exec::run(ui, args),
+            Command::Ports(args) => ports::run(ui, args),
             Command::Prune(args) => prune::run(ui, args),
-            Command::Undo(args) => undo::run(ui, args),
             Command::Restore(args) => restore::run(ui, args),
             Command::Trash(args) => trash::run(ui, args),
             Command::Review(args) => review::run(ui, args),
             Command::Issue(args) => issue::run(ui, args),
-            Command::Ports(args) => ports::run(ui, args),
-            Command::Mcp(args) => mcp::run(args, None),
-            Command::Score(args) => score::run(ui, args),
-            Command::Generate(args) => generate::run(ui, args, Cli::command()),
-            Command::Measure(args) => measure::run(args),
             Command::Init(args) => init::run(ui, args),
             Command::Trust(args) => trust::run(ui, args),
             Command::Untrust(args) => untrust::run(ui, args),
             Command::Verify(args) => verify::run(ui, args),
             Command::Config(args) => config::run(ui, args),
-            Command::Doctor(args) => doctor::run(ui, args),
-            Command::Upgrade(args) => upgrade::run(ui, args),
             Command::ShellSetup(args) => shell_setup::run(ui, args),
             Command::Completion(args) => completion::run(ui, args),
+            Command::Mcp(args) => mcp::run(args, None),
+            Command::Doctor(args) => doctor::run(ui, args),
+            Command::Upgrade(args) => upgrade::run(ui, args),
+            Command::Generate(args) => generate::run(ui, args, Cli::command()),
+            Command::Measure(args) => measure::run(args),
             Command::Complete(args) => complete::run(ui, args, Cli::command()),
         }
     }

@@ -11,6 +11,7 @@ pub mod diff;
 pub mod doctor;
 pub mod exec;
 pub mod generate;
+pub mod help;
 pub mod home;
 pub mod init;
 pub mod issue;

@@ -15,7 +15,7 @@ use crate::ui::Ui;
 const STRICT_PASS: usize = 70;
 pub const MAX_FILE_LINES: u32 = 600;
 
-/// Score a project from 0 to 100, by what was left lying around in it
+/// Score a project from 0 to 100, by what was left lying around
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe score

@@ -16,10 +16,10 @@ use crate::text;
 use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{OnEnter, Ui};
 
-/// Take back the latest start, sync, merge, clean, prune, rename, restore or setup
+/// Take back the latest merge, sync, clean or other operation
 ///
-/// It reverses the whole operation, or, if something involved has changed since, nothing. Run
-/// again, it takes back the one before.
+/// Any start, sync, merge, clean, prune, rename, restore or setup is reversed as a whole, or, if
+/// something involved has changed since, not at all. Run again, it takes back the one before.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe undo

@@ -70,6 +70,18 @@ fn every_command_and_flag_is_in_both_languages_and_its_help_ends_with_examples()
 }
 
 #[test]
+fn the_help_fits_one_screen_and_names_everything_and_vibe_help_describes_it() {
+    let s = Sandbox::new();
+    let (short, whole) = (s.vibe(&["--help"]).ok().stdout, s.vibe(&["help"]).ok().stdout);
+    assert!(short.lines().count() < 24 && short.lines().chain(whole.lines()).all(|line| line.len() <= 80), "{short}");
+    assert!(short.contains("Every day:\n  start ") && s.vibe(&[]).ok().stdout == short);
+    for word in [offered(&s, &[], ""), offered(&s, &[], "--")].concat().iter().filter(|word| *word != "help") {
+        let describes = |line: &str| line.split_whitespace().take(2).any(|it| it == word) && line.contains("  ");
+        assert!(mentions(&short, word) && whole.lines().any(describes), "{word}");
+    }
+}
+
+#[test]
 fn both_languages_have_the_same_pages_and_every_link_leads_somewhere() {
     let [english, japanese] =
         LANGUAGES.map(|language| contents(&project_file("docs").join(language)).into_keys().collect::<BTreeSet<_>>());

@@ -14,7 +14,7 @@ use crate::text;
 use crate::ui::{Surface, Tone, Ui};
 use finding::{Check, Finding, Status};
 
-/// Check the installation and this repository, and say what mends them
+/// Check the installation and this repository, and suggest fixes
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe doctor
