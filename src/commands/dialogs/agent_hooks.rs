@@ -9,7 +9,7 @@ use super::agent_input::Input;
 use super::remove::{self, Options, Outcome, Removal};
 use super::start::{self, OnExisting, Request};
 use crate::context::Context;
-use crate::error::failure;
+use crate::error::{Failure, failure};
 use crate::ops::record::{Command, Kind};
 use crate::ops::{self, Operation};
 use crate::repo::worktrees::agent_mark::AgentMark;
@@ -73,8 +73,14 @@ fn has_its_path_taken(context: &Context, branch: &str) -> Result<bool> {
 }
 
 fn is_fit_for_an_agent(repo: &Repo, name: &str) -> Result<bool> {
-    if repo::check_branch_name(name).is_err() || repo.check_room_for_branch(name, None).is_err() {
+    if repo::check_branch_name(name).is_err() {
         return Ok(false);
+    }
+    match repo.check_room_for_branch(name, None) {
+        Ok(()) => {}
+        Err(error) if error.is::<Failure>() => return Ok(false),
+        // The refs cannot be read, which no other name would mend.
+        Err(error) => return Err(error),
     }
     if repo.branch_tip(name)?.is_none() && repo.as_remote_branch(name)?.is_some() {
         // `start` would read `origin/main` as `main`.
