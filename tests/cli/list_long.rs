@@ -130,6 +130,7 @@ fn a_partial_clone_fetches_nothing_and_leaves_open_what_it_cannot_tell() {
     let objects = s.git_in(&partial, &["count-objects", "-v"]);
     let row = || s.vibe_in(&partial, &["list", "-l", "--json", "--base", "main"]).ok().json()[0].clone();
     assert_eq!(json!([row()["ahead"], row()["merge_state"]]), json!([1, null]));
+    s.vibe_in(&partial, &["list", "--score"]).ok().says("cannot score a");
     assert_eq!(s.git_in(&partial, &["count-objects", "-v"]), objects);
     s.git_in(&partial, &["show", "main~:file.txt"]);
     assert_eq!(row()["merge_state"], "conflicts");
