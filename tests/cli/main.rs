@@ -26,6 +26,7 @@ mod interrupted_operations;
 mod interruption;
 mod jump;
 mod launch;
+mod layers;
 mod layouts;
 mod list;
 mod list_live;

@@ -1,0 +1,55 @@
+//! The source keeps to the layers that docs/en/architecture.md draws.
+
+use std::path::{Path, PathBuf};
+
+use crate::support::*;
+
+/// From the bottom up. A module may import only those before it.
+const LAYERS: &str = "macros text error sys shell ui repo config context ports worktree summary listing \
+                      conflicts github review score ops commands mcp cli main";
+
+fn level(module: &str) -> Option<usize> {
+    LAYERS.split_whitespace().position(|known| known == module)
+}
+
+fn module_of(file: &Path) -> String {
+    file.iter().next().unwrap().to_string_lossy().trim_end_matches(".rs").to_owned()
+}
+
+/// Each with its code, less the comments.
+fn sources() -> Vec<(PathBuf, String)> {
+    let root = project_file("src");
+    let files = contents(&root).into_keys().filter(|file| file.extension().is_some_and(|it| it == "rs"));
+    let code = |file: &Path| read(root.join(file)).lines().filter(|line| !line.trim().starts_with("//")).collect();
+    files.map(|file| (file.clone(), code(&file))).collect()
+}
+
+#[test]
+fn imports_point_down() {
+    for (file, code) in sources() {
+        let own = level(&module_of(&file)).expect("a new module needs a place among the layers");
+        for rest in code.split("crate::").skip(1) {
+            let names = rest
+                .strip_prefix('{')
+                .map_or(rest.split(|c: char| !c.is_alphanumeric()).next(), |group| group.split('}').next());
+            for name in names.unwrap().split(", ") {
+                // The command that starts the other front end.
+                let starts_the_server = name == "mcp" && file == Path::new("commands/mcp.rs");
+                assert!(level(name) <= Some(own) || starts_the_server, "{} imports {name}", file.display());
+            }
+        }
+    }
+}
+
+#[test]
+fn only_the_front_ends_parse_arguments_and_ask_and_only_repo_uses_libgit2() {
+    for (file, code) in sources() {
+        let module = module_of(&file);
+        let is_front_end = level(&module) >= level("commands");
+        let asks = [".confirm(", ".ask_yes_or_no(", ".choose(", ".pick("].iter().any(|call| code.contains(call));
+        assert!(is_front_end || !code.contains("clap"), "{} uses clap", file.display());
+        assert!(is_front_end || module == "ui" || !asks, "{} asks a question", file.display());
+        assert!(module == "repo" || !code.contains("git2::"), "{} uses libgit2", file.display());
+        assert!(module != "repo" || !code.contains("crate::ui"), "{} writes to the terminal", file.display());
+    }
+}
