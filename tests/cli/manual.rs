@@ -37,6 +37,19 @@ fn mentions(text: &str, word: &str) -> bool {
     text.split(|c: char| !c.is_ascii_alphanumeric() && !"-_".contains(c)).any(|found| found == word)
 }
 
+/// What the index leads to for a command: its page, or its section of a neighbour's. Another command's section is no
+/// part of it.
+fn entry_of(command: &str, index: &str, dir: &Path) -> String {
+    let (_, link) =
+        index.split_once(&format!("[`vibe {command}`](")).unwrap_or_else(|| panic!("the index lacks {command}"));
+    let page = read(dir.join(link.split([')', '#']).next().unwrap()));
+    if page.starts_with(&format!("# vibe {command}\n")) {
+        return page.split("\n## vibe ").next().unwrap().to_owned();
+    }
+    let section = page.split("\n## ").find(|section| section.starts_with(&format!("vibe {command}\n")));
+    section.unwrap_or_else(|| panic!("{link} has no section for {command}")).to_owned()
+}
+
 fn pages() -> Vec<PathBuf> {
     let below = |dir: &str| {
         contents(&project_file(dir)).into_keys().map(|path| project_file(dir).join(path)).collect::<Vec<_>>()
@@ -57,8 +70,8 @@ fn every_command_and_flag_is_in_both_languages_and_its_help_ends_with_examples()
         assert!(help.rsplit("\n\n").next().unwrap().starts_with("Examples:"), "{help}");
         for language in LANGUAGES {
             let dir = project_file("docs").join(language).join("commands");
-            let (index, page) = (read(dir.join("README.md")), read(dir.join(format!("{command}.md"))));
-            assert!(index.contains(&format!("({command}.md)")), "{language}: the index lacks {command}");
+            let index = read(dir.join("README.md"));
+            let page = entry_of(&command, &index, &dir);
             for word in vocabulary(&s, std::slice::from_ref(&command)).iter().chain(&global) {
                 assert!(
                     mentions(if global.contains(word) { &index } else { &page }, word),
