@@ -71,6 +71,20 @@ fn the_old_wrapper_shows_reports_and_executes_none_of_them() {
 }
 
 #[test]
+fn the_old_wrapper_executes_no_report_in_a_sandbox_whose_pids_are_not_those_of_proc() {
+    let s = Sandbox::new();
+    s.stand_in("boom", "touch ~/executed");
+    s.start("boom");
+    write(s.home.join("script"), format!("{}\nvibe list", old_setup("bash")));
+    if has_proc_fs()
+        && let Some(outcome) = s.with_own_mounts("unshare -pf bash ~/script")
+    {
+        outcome.ok().says("BRANCH");
+        assert!(!s.home.join("executed").exists());
+    }
+}
+
+#[test]
 fn a_pipe_always_gets_the_table() {
     if !has_proc_fs() {
         return skipped("without /proc, a pipe counts as a capture");

@@ -25,8 +25,10 @@ mod by_proc_fs {
         if !pipe.to_string_lossy().starts_with("pipe:") {
             return false;
         }
-        let parent = Ancestor(std::os::unix::process::parent_id());
-        std::iter::successors(Some(parent), Ancestor::parent).any(|ancestor| ancestor.captures(&pipe))
+        // In a pid namespace that kept the outer `/proc`, `getpid` gives a number that means another process there.
+        let own = fs::read_link("/proc/self").ok().and_then(|link| link.to_str()?.parse().ok());
+        let parent = own.and_then(|pid| Ancestor(pid).parent());
+        std::iter::successors(parent, Ancestor::parent).any(|ancestor| ancestor.captures(&pipe))
     }
 
     struct Ancestor(u32);
