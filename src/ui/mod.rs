@@ -202,7 +202,7 @@ impl Ui {
     pub fn json(&self, value: &impl Serialize) -> Result<()> {
         self.cd_line.lock().unwrap_or_else(PoisonError::into_inner).take();
         let layout = if std::io::stdout().is_terminal() { json::Layout::Indented } else { json::Layout::OneLine };
-        to_stdout(json::render(value, layout)?.as_bytes())
+        to_stdout(json::render(&serde_json::to_value(value)?, layout)?.as_bytes())
     }
 
     /// One value for `$(…)`, such as a port. It always goes to stdout, unless a shell might run it.

@@ -85,6 +85,23 @@ fn the_old_wrapper_executes_no_report_in_a_sandbox_whose_pids_are_not_those_of_p
 }
 
 #[test]
+fn the_old_wrapper_does_not_expand_json_into_every_combination_of_its_fields() {
+    let s = Sandbox::new();
+    for branch in ["a", "b", "c"] {
+        s.start(branch);
+    }
+    let fields: usize = s.list(&[]).iter().map(|row| row.as_object().unwrap().len()).sum();
+    for shell in shells() {
+        let script = match shell {
+            "fish" => "eval count (vibe list --json)",
+            "zsh" => r#"unsetopt bad_pattern; eval "set -- $(vibe list --json)"; echo $#"#,
+            _ => r#"eval "set -- $(vibe list --json)"; echo $#"#,
+        };
+        assert_eq!(run(&s, shell, script).ok().stdout.trim(), fields.to_string(), "{shell}");
+    }
+}
+
+#[test]
 fn a_pipe_always_gets_the_table() {
     if !has_proc_fs() {
         return skipped("without /proc, a pipe counts as a capture");
