@@ -40,12 +40,16 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     }
     let diff = comparison.diff(&args.paths)?;
     let mut git = diff.for_people(if args.stat { &["--stat"] } else { &[] });
-    if shell::stdout_may_be_evaluated() {
+    let is_diverted = shell::stdout_may_be_evaluated();
+    if is_diverted {
         git.stdout(std::io::stderr());
     }
     // In a pager, Ctrl-C only ends a search.
     interrupt::leave_keyboard_to_child();
     let status = process::run(&mut git)?;
+    if is_diverted {
+        ui.explain_report_on_stderr();
+    }
     // The reader has all it wants, as in `vibe diff | head`.
     const BROKEN_PIPE: u8 = 141;
     if status.success() || process::exit_code(status) == BROKEN_PIPE {

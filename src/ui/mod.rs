@@ -177,10 +177,15 @@ impl Ui {
             return to_stdout(render(Surface::of(&Term::stdout())).as_bytes());
         }
         to_stderr(&render(Surface::of(&Term::stderr())));
-        if self.verbosity > Verbosity::Quiet {
-            self.say("Hint: ", Tone::Accent, "shown on stderr; for stdout, see `vibe shell-setup` or use --json.");
-        }
+        self.explain_report_on_stderr();
         Ok(())
+    }
+
+    pub fn explain_report_on_stderr(&self) {
+        if self.verbosity > Verbosity::Quiet {
+            let hint = "shown on stderr; for stdout, see `vibe shell-setup` or run `command vibe` with --json.";
+            self.say("Hint: ", Tone::Accent, hint);
+        }
     }
 
     /// A place for the drafts of a table, if [`Ui::report`] will print it on a terminal.

@@ -66,6 +66,7 @@ fn the_old_wrapper_shows_reports_and_executes_none_of_them() {
             .says("x$(boom)")
             .says("shell-setup")
             .says("Usage");
+        run(&s, shell, &format!("{}\nvibe diff boom > ~/patch", old_setup(shell))).says("`command vibe`");
         assert!(!s.home.join("executed").exists(), "{shell}");
     }
 }
