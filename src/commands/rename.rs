@@ -30,7 +30,11 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let repo = &context.repo;
     if args.dry_run {
         let plan = rename::Plan::new(&context, repo.current_worktree()?, args.name)?;
-        ui.info(if plan.changes_nothing() { NO_CHANGE.to_owned() } else { format!("[dry-run] Would rename {plan}") });
+        if plan.changes_nothing() {
+            ui.info(NO_CHANGE);
+        } else {
+            ui.foretell(format_args!("Would rename {plan}"));
+        }
         return Ok(());
     }
     let mut operation = Operation::begin(&context, Command { kind: Kind::Rename, subject: args.name.clone() })?;

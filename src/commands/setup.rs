@@ -65,10 +65,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 
     if args.dry_run {
         let setup = Setup::plan(&mut ui.progress_unseen(), repo, &config, &origin, extras);
-        setup
-            .describe_existing(&worktree, own)?
-            .iter()
-            .for_each(|line| ui.info(format_args!("[dry-run] Would {line}")));
+        setup.describe_existing(&worktree, own)?.iter().for_each(|line| ui.foretell(format_args!("Would {line}")));
         return Ok(());
     }
     let subject = format!("{}{}", worktree.name, if args.force { " --force" } else { "" });

@@ -81,7 +81,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let clears = !args.dry_run && (args.id.is_none() || record.stored.is_open());
         return if clears { undo::run(&context, record).map(drop) } else { Ok(()) };
     } else if args.dry_run {
-        ui.info(format_args!("[dry-run] Would undo {title}:{}", lines.concat()));
+        ui.foretell(format_args!("Would undo {title}:{}", lines.concat()));
         return Ok(());
     } else if args.yes {
         ui.info(intent);

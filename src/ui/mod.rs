@@ -129,6 +129,13 @@ impl Ui {
         }
     }
 
+    /// A line of a dry run. That is its result, so `--quiet` keeps it.
+    pub fn foretell(&self, line: impl Display) {
+        if self.verbosity > Verbosity::Silent {
+            self.say("", Tone::Plain, &format!("[dry-run] {line}"));
+        }
+    }
+
     pub fn warn(&self, message: impl Display) {
         if self.verbosity > Verbosity::Silent {
             self.say("Warning: ", Tone::Notice, &message.to_string());

@@ -35,6 +35,7 @@ mod manual;
 mod mcp;
 mod merge;
 mod never_loses_work;
+mod one_voice;
 mod original;
 mod placement;
 mod ports;

@@ -229,7 +229,7 @@ impl<'a> Dialog<'a> {
             lines.push(format!("Would move {} to the trash, and delete its branch", self.worktree.path.display()));
         }
         lines.extend(self.hooks.after.iter().map(|command| format!("Would run post_merge: {command}")));
-        lines.iter().for_each(|line| ui.info(format_args!("[dry-run] {line}")));
+        lines.iter().for_each(|line| ui.foretell(line));
         branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
 
         item.note_landing(&plan, None);

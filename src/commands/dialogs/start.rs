@@ -133,7 +133,7 @@ impl Dialog<'_> {
         let hooks = self.hooks(branch, &creation.path, creation.from_fork)?;
         let Some(operation) = &mut self.operation else {
             for line in self.start.describe(&creation, hooks)? {
-                ui.info(format_args!("[dry-run] Would {line}"));
+                ui.foretell(format_args!("Would {line}"));
             }
             self.start.notes(&creation).iter().for_each(|note| ui.info(note));
             return Ok(None);
@@ -217,7 +217,7 @@ impl Dialog<'_> {
         }
         let Some(operation) = &mut self.operation else {
             let finish = if unfinished { ", and finish its set-up" } else { "" };
-            ui.info(format_args!("[dry-run] Would go to {}{finish}", worktree.path.display()));
+            ui.foretell(format_args!("Would go to {}{finish}", worktree.path.display()));
             return Ok(None);
         };
         self.start.enter(operation, worktree, hooks)?;

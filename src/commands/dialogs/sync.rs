@@ -62,7 +62,7 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     if !request.dry_run {
         order::fetch(context, &wanted)?;
     } else if let Some(first) = wanted.first() {
-        ui.info(format_args!("[dry-run] Would fetch from {}, which may change what follows.", first.remote));
+        ui.foretell(format_args!("Would fetch from {}, which may change what follows.", first.remote));
     }
 
     let options = Options { strategy, fetch: !request.no_fetch, resolve: request.resolve };
@@ -90,7 +90,11 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
 fn tell(ui: &Ui, report: &Report, dry_run: bool, strategy: SyncStrategy) {
     let name = &report.name;
     let say = |done: &str, planned: &str, rest: String| {
-        ui.info(if dry_run { format!("[dry-run] Would {planned} {rest}.") } else { format!("{done} {rest}.") });
+        if dry_run {
+            ui.foretell(format_args!("Would {planned} {rest}."));
+        } else {
+            ui.info(format_args!("{done} {rest}."));
+        }
     };
     if let (Some(former), Some(base)) = (&report.former_base, &report.base) {
         say("Made", "make", format!("{base} the base of {name}, since {former} has landed"));

@@ -228,7 +228,7 @@ impl Reviewing<'_> {
     }
 
     fn describe(&self) -> Option<Subject> {
-        self.context.ui.info(format_args!("[dry-run] Would run the reviewer: {}", self.reviewer.command.trim()));
+        self.context.ui.foretell(format_args!("Would run the reviewer: {}", self.reviewer.command.trim()));
         None
     }
 
