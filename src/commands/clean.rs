@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::candidates;
 use super::dialogs::processes::{self, OnRunning, Scope};
 use super::dialogs::remove::{self as dialog, Disposal, OnUnsaved, Options, Removal};
-use super::dialogs::{agent_hooks, agent_input, naming};
+use super::dialogs::{agent_hooks, agent_input, naming, remove_report};
 use crate::context::Context;
 use crate::error::{failure, usage};
 use crate::ops::record::{Command, Kind};
@@ -113,7 +113,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             other => ui.info(format_args!("'{}' has been deleted already.", other.name())),
         }
     }
-    dialog::report_trash(&context, &outcomes)
+    remove_report::report_trash(&context, &outcomes)
 }
 
 enum Target {
@@ -179,9 +179,9 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
     }
     if options.delete_branch == Some(true) {
         let branch = entry.record.branch.as_deref();
-        let fate = remove::fate_of(repo, branch, None, &entry.id)?;
+        let fate = remove::fate_of(repo, branch, None, Some(&entry.id))?;
         remove::delete_branch(operation, &fate)?;
-        dialog::report_branch(context, branch, &fate)?;
+        remove_report::report_branch(context, branch, &fate)?;
     }
     if purges {
         dialog::purge(operation, entry)?;

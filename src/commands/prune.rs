@@ -5,7 +5,8 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::dialogs::processes::{self, OnRunning, Scope};
-use super::dialogs::remove::{self as dialog, Options, Outcome, Removal};
+use super::dialogs::remove::{Options, Outcome, Removal};
+use super::dialogs::remove_report;
 use crate::context::Context;
 use crate::error::failure;
 use crate::github::branches;
@@ -137,7 +138,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
                 Err(error) => ui.fail(&error),
             }
         }
-        dialog::report_trash(&context, &outcomes)?;
+        remove_report::report_trash(&context, &outcomes)?;
         upkeep::start_if_due(&context);
     }
 

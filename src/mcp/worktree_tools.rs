@@ -9,10 +9,10 @@ use serde_json::{Value, json};
 
 use super::tool::Effect::{Adds, Reads, Removes};
 use super::tool::{Call, Tool, tool};
-use crate::commands::dialogs::remove::{self, Options, Removal};
+use crate::commands::dialogs::remove::{Options, Removal};
 use crate::commands::dialogs::start::{self, Request};
 use crate::commands::dialogs::start_flags::Branching;
-use crate::commands::dialogs::{naming, restore};
+use crate::commands::dialogs::{naming, remove_report, restore};
 use crate::context::Context;
 use crate::listing::filter::Selection;
 use crate::listing::{self, Detail};
@@ -115,7 +115,7 @@ fn clean(call: &Call, input: Clean) -> Result<Value> {
     let answer = json!({ "name": worktree.name, "path": worktree.path.to_string_lossy(), "removed": true });
     let options = Options { delete_branch: input.delete_branch, ..Options::default() };
     let outcome = Removal::prepare(&context, worktree, options)?.run(&mut operation)?;
-    remove::report_trash(&context, &[outcome])?;
+    remove_report::report_trash(&context, &[outcome])?;
     Ok(answer)
 }
 

@@ -76,7 +76,8 @@ impl Plan {
 }
 
 /// A branch goes only if its work has landed. `known` is a commit that has, though the base here may not show it yet.
-pub fn fate_of(repo: &Repo, branch: Option<&str>, known: Option<&Oid>, entry_id: &str) -> Result<BranchFate> {
+/// A dry run has no trash entry.
+pub fn fate_of(repo: &Repo, branch: Option<&str>, known: Option<&Oid>, entry_id: Option<&str>) -> Result<BranchFate> {
     let Some(name) = branch else { return Ok(BranchFate::Untouched) };
     let Some(tip) = repo.branch_tip(name)? else { return Ok(BranchFate::Untouched) };
     if repo.is_long_lived(name)? {
@@ -87,7 +88,7 @@ pub fn fate_of(repo: &Repo, branch: Option<&str>, known: Option<&Oid>, entry_id:
     }
     let mut branch = Branch::new(name, &tip, repo.branch_settings(name)?);
     branch.reflog = repo.reflog_summary(name, &tip)?.unwrap_or(branch.reflog);
-    branch.kept_in = Some(entry_id.to_owned());
+    branch.kept_in = entry_id.map(str::to_owned);
     Ok(BranchFate::Deleted(branch))
 }
 

@@ -6,7 +6,8 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::agent_input::Input;
-use super::remove::{self, Options, Outcome, Removal};
+use super::remove::{Options, Outcome, Removal};
+use super::remove_report;
 use super::start::{self, OnExisting, Request};
 use crate::context::Context;
 use crate::error::{Failure, failure};
@@ -131,11 +132,12 @@ pub fn remove(ui: &Ui, input: &Input, mut options: Options) -> Result<()> {
     {
         // Where it began needs no landing, as long as another branch has that commit.
         let is_kept_elsewhere = context.repo.is_on_another_branch(&start, &branch)?;
-        let fate = ops::remove::fate_of(&context.repo, Some(&branch), is_kept_elsewhere.then_some(&start), entry_id)?;
+        let fate =
+            ops::remove::fate_of(&context.repo, Some(&branch), is_kept_elsewhere.then_some(&start), Some(entry_id))?;
         ops::remove::delete_branch(&mut operation, &fate)?;
-        remove::report_branch(&context, Some(&branch), &fate)?;
+        remove_report::report_branch(&context, Some(&branch), &fate)?;
     }
-    remove::report_trash(&context, &[outcome])
+    remove_report::report_trash(&context, &[outcome])
 }
 
 /// The agent may have moved on to another repository, or to none. Once the directory is gone, only the one around

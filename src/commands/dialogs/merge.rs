@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::merge_report::{Item, summary};
 use super::processes::OnRunning;
 use super::remove::{self, Outcome, Removal};
-use super::{branches, fork};
+use super::{branches, fork, remove_report};
 use crate::config::{Config, Hook, MergeStrategy};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
@@ -69,7 +69,7 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
         ui.info("Undo with `vibe undo`.");
     }
     if !removals.is_empty() {
-        remove::measure_trash(context);
+        remove_report::measure_trash(context);
     }
     Ok(items)
 }

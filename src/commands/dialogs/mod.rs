@@ -11,6 +11,7 @@ mod merge_report;
 pub mod naming;
 pub mod processes;
 pub mod remove;
+pub mod remove_report;
 pub mod restore;
 pub mod start;
 pub mod start_flags;

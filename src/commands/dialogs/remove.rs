@@ -1,13 +1,13 @@
-//! Removing worktrees: the question about unsaved work, the hooks, and what the user is told.
+//! Removing worktrees: the question about unsaved work, and the hooks around the removal.
 
 use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::Result;
-use indicatif::HumanBytes;
 
 use super::fork;
 use super::processes::{self, OnRunning, Scope};
+use super::remove_report::report_branch;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
@@ -15,15 +15,11 @@ use crate::ops::Operation;
 use crate::ops::remove::{self, BranchFate, Plan};
 use crate::repo::status::unsaved::Unsaved;
 use crate::repo::{Oid, Worktree};
-use crate::shell::quote;
 use crate::text;
 use crate::ui::{OnEnter, Ui};
 use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::ports::Ports;
-use crate::worktree::trash::{self, Entry};
-
-/// A trash larger than this is worth a word.
-const LARGE_TRASH: u64 = 1 << 30;
+use crate::worktree::trash::Entry;
 
 /// What the user has said about unsaved work beforehand.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -142,7 +138,7 @@ impl Removal {
         let (worktree, had_unsaved) = (plan.worktree.clone(), !plan.unsaved.is_empty());
         let mut fate = BranchFate::Untouched;
         if self.options.delete_branch.or(self.config.delete_branch) == Some(true) {
-            let judged = remove::fate_of(repo, worktree.branch.as_deref(), self.landed.as_ref(), plan.entry_id());
+            let judged = remove::fate_of(repo, worktree.branch.as_deref(), self.landed.as_ref(), Some(plan.entry_id()));
             fate = judged.inspect_err(|error| ui.fail(error)).unwrap_or(BranchFate::Untouched);
         }
         let purges =
@@ -208,66 +204,4 @@ pub fn accept_loss(ui: &Ui, name: &str, unsaved: &[Unsaved], options: Options) -
         return Err(failure(finding, format!("Commit or stash the work, or add --force to {fate}.")));
     }
     Ok(ui.confirm(&format!("{finding}\nDo you want to continue and {fate}?"), OnEnter::No))
-}
-
-pub fn report_branch(context: &Context, branch: Option<&str>, fate: &BranchFate) -> Result<()> {
-    let Some(branch) = branch else { return Ok(()) };
-    match fate {
-        BranchFate::Kept(reason) => context.ui.warn(format_args!(
-            "kept the branch '{branch}', which {reason}; `git branch -D {}` deletes it",
-            quote(branch)
-        )),
-        BranchFate::Deleted(_) if context.repo.branch_tip(branch)?.is_none() => {
-            context.ui.info(format_args!("Branch {branch} has been deleted."));
-        }
-        _ => {}
-    }
-    Ok(())
-}
-
-/// Says where the files are, and for how long.
-pub fn report_trash(context: &Context, outcomes: &[Outcome]) -> Result<()> {
-    let Context { ui, repo, .. } = context;
-    let (mut names, mut any_unsaved) = (Vec::new(), false);
-    for outcome in outcomes {
-        let Outcome::Trashed { entry, had_unsaved } = outcome else { continue };
-        let name = entry.record.name.as_str();
-        if let Some(path) = entry.moved_to(repo) {
-            let (path, name) = (path.display(), quote(name));
-            ui.warn(format_args!(
-                "its files were moved to {path}, and stay there; `vibe restore {name}` registers them"
-            ));
-        } else if !entry.record.had_directory {
-            ui.info(format_args!(
-                "Its directory was missing, so only its registration is in the trash.\n\
-                 If it was moved, `vibe restore {} --to <its new path>` repairs it.",
-                quote(name)
-            ));
-        } else {
-            names.push(name);
-            any_unsaved |= had_unsaved;
-        }
-    }
-    let (whose, undo) = match names[..] {
-        [] => return Ok(()),
-        [name] => ("Its", format!("`vibe restore {}`", quote(name))),
-        _ => ("Their", "`vibe undo`, or one at a time with `vibe restore <name>`".to_owned()),
-    };
-    let days = text::count(context.settings()?.keep_days() as usize, "day");
-    let longer = if any_unsaved { ", and the unsaved work until you empty it" } else { "" };
-    ui.info(format_args!("{whose} files are in the trash for {days}{longer}.\nUndo with {undo}."));
-    measure_trash(context);
-    Ok(())
-}
-
-/// Says so if it is large.
-pub fn measure_trash(context: &Context) {
-    let Context { ui, repo, .. } = context;
-    let (measured, unmeasured): (Vec<_>, Vec<_>) =
-        trash::entries(repo).readable.into_iter().partition(|entry| entry.last_measured().is_some());
-    let size: u64 = measured.iter().filter_map(Entry::last_measured).sum();
-    if size > LARGE_TRASH {
-        ui.info(format_args!("The trash holds over {}; see `vibe trash`.", HumanBytes(size)));
-    }
-    trash::contents::measure_in_background(unmeasured.iter());
 }
