@@ -47,6 +47,9 @@ pub struct Args {
     /// Delete the files now instead of keeping them in the trash
     #[arg(long)]
     purge: bool,
+    /// Show what would happen, and change nothing
+    #[arg(short = 'n', long, conflicts_with = "claude_code_worktree_hook")]
+    dry_run: bool,
     /// Act as Claude Code's WorktreeRemove hook: read the path from stdin, ask nothing
     #[arg(long, conflicts_with = "worktrees")]
     claude_code_worktree_hook: bool,
@@ -81,8 +84,11 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if let Some(deletes) = options.delete_branch {
         subject += if deletes { " --delete-branch" } else { " --keep-branch" };
     }
-    let mut operation = Operation::begin(&context, Command { kind: Kind::Clean, subject })?;
-    upkeep::start_if_due(&context);
+    let mut operation =
+        if args.dry_run { None } else { Some(Operation::begin(&context, Command { kind: Kind::Clean, subject })?) };
+    if !args.dry_run {
+        upkeep::start_if_due(&context);
+    }
 
     // A wrong name or an untrusted config stops the command before anything is removed.
     let named = args.worktrees.iter().map(|name| Target::named(repo, name, options));
@@ -100,13 +106,24 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let removals: Vec<_> =
         worktrees.into_iter().map(|tree| Removal::prepare(&context, tree, options)).collect::<Result<_>>()?;
 
-    let mut outcomes = Vec::new();
+    let (mut outcomes, mut would_be_gone) = (Vec::new(), Vec::new());
     for removal in removals {
-        outcomes.extend(removal.run(&mut operation).inspect_err(|error| ui.fail(error)).ok());
+        let result = match &mut operation {
+            Some(operation) => removal.run(operation).map(|outcome| outcomes.push(outcome)),
+            None => removal.describe(&context, &would_be_gone).map(|()| would_be_gone.push(removal.worktree.path)),
+        };
+        result.unwrap_or_else(|error| ui.fail(&error));
     }
     for target in gone {
         match target {
-            Target::Trashed(entry) => finish(&mut operation, &entry, options).unwrap_or_else(|error| ui.fail(&error)),
+            Target::Trashed(entry) => {
+                ui.info(format_args!("'{}' is already in the trash.", entry.record.name));
+                let result = match &mut operation {
+                    Some(operation) => finish(operation, &entry, options),
+                    None => describe_finish(&context, &entry, options),
+                };
+                result.unwrap_or_else(|error| ui.fail(&error));
+            }
             Target::Purged(name, Some(older)) => ui.info(format_args!(
                 "'{name}' has been deleted already. An older one is in the trash; to delete that, name it by its id, {older}."
             )),
@@ -168,7 +185,6 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
     let context = operation.context;
     let Context { ui, repo, .. } = context;
     let name = &entry.record.name;
-    ui.info(format_args!("'{name}' is already in the trash."));
     processes::settle(ui, &Scope::of_trashed(entry), options.on_running);
     let purges = options.disposal == Disposal::Purge;
     if purges && !dialog::accept_loss(ui, name, &entry.unsaved(repo), options)? {
@@ -186,6 +202,16 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
     if purges {
         dialog::purge(operation, entry)?;
         ui.info("It has been deleted from there for good.");
+    }
+    Ok(())
+}
+
+fn describe_finish(context: &Context, entry: &Entry, options: Options) -> Result<()> {
+    if options.delete_branch == Some(true) {
+        remove_report::describe_branch(context, entry.record.branch.as_deref(), None)?;
+    }
+    if options.disposal == Disposal::Purge {
+        context.ui.foretell(format_args!("Would delete '{}' from the trash for good", entry.record.name));
     }
     Ok(())
 }

@@ -105,8 +105,12 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     }
 
     if args.dry_run {
-        for Row { worktree, .. } in &rows {
+        for (Row { worktree, .. }, reason) in rows.iter().zip(&reasons) {
             processes::settle(ui, &Scope::of(&context.repo, worktree), OnRunning::Warn);
+            if args.delete_branch && !args.json {
+                let landed = worktree.head.as_ref().filter(|_| *reason == Reason::Merged);
+                remove_report::describe_branch(&context, worktree.branch.as_deref(), landed)?;
+            }
         }
     }
 

@@ -1,5 +1,7 @@
 //! Which worktrees may leave their place at all.
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 
 use crate::error::failure;
@@ -8,6 +10,11 @@ use crate::shell::quote;
 
 /// What not even `--force` removes.
 pub fn check(repo: &Repo, worktree: &Worktree) -> Result<()> {
+    check_without(repo, worktree, &[])
+}
+
+/// As if the worktrees at `gone` had been removed.
+pub fn check_without(repo: &Repo, worktree: &Worktree, gone: &[PathBuf]) -> Result<()> {
     let shown = worktree.path.display();
     if worktree.is_main {
         let hint = "Run `vibe clean` in another worktree, or name one; `vibe list` shows them.";
@@ -21,7 +28,7 @@ pub fn check(repo: &Repo, worktree: &Worktree) -> Result<()> {
             format!("If it may go, run `git worktree unlock {}` first.", quote(&worktree.path.to_string_lossy()));
         return Err(failure(format!("the worktree {shown} is locked{reason}"), hint));
     }
-    if let Some(inner) = repo.worktree_inside(&worktree.path) {
+    if let Some(inner) = repo.worktrees_inside(&worktree.path).into_iter().find(|inner| !gone.contains(inner)) {
         let hint = format!("Remove that one first (`vibe clean {}`), or move it out.", quote(&inner.to_string_lossy()));
         return Err(failure(format!("the worktree {shown} contains another worktree, {}", inner.display()), hint));
     }

@@ -10,9 +10,39 @@ fn a_quiet_dry_run_shows_its_plan_and_changes_nothing() {
     s.configure("[hooks]\npost_start = 'true'\n");
     s.start("to-undo");
     let before = s.whole_state(&s.repo);
-    for command in ["start b", "scratch", "setup", "sync --no-fetch", "merge", "rename b", "undo"] {
+    for command in
+        ["start b", "scratch", "setup", "sync --no-fetch", "merge", "rename b", "undo", "clean", "clean -f --purge"]
+    {
         let args: Vec<_> = command.split(' ').chain(["-q", "-n"]).collect();
         s.vibe_in(&tree, &args).ok().says("[dry-run] Would").stays();
         assert_eq!(s.whole_state(&s.repo), before, "{command}");
     }
+}
+
+#[test]
+fn a_dry_clean_tells_what_the_real_one_then_does() {
+    let s = Sandbox::new();
+    s.configure("[hooks]\npre_clean = 'touch ~/ran'\n");
+    let (outer, _) = (s.branch("landed", &["a.txt"]), s.branch("open", &["b.txt"]));
+    s.squash_into_main("landed");
+    s.git(&["worktree", "add", "-b", "inner", outer.join("node_modules/inner").to_str().unwrap()]);
+    write(s.start("dirty").join("notes.txt"), "mine");
+    let before = s.whole_state(&s.repo);
+
+    s.vibe(&["clean", "-n", "landed"]).fails("contains another worktree");
+    s.vibe(&["clean", "-n", "dirty"]).ok().says("Would first ask about this work in 'dirty'").says("notes.txt");
+    s.vibe(&["prune", "-n", "--stale", "0s", "--delete-branch"]).ok().says("Would keep the branch 'open'");
+    let args = ["clean", "landed", "inner", "open", "--delete-branch"];
+    s.vibe(&[&args[..], &["-n"]].concat())
+        .ok()
+        .says("Would run pre_clean: touch ~/ran")
+        .says(&format!("Would move {} to the trash", outer.display()))
+        .says("Would delete the branch 'landed'")
+        .says("Would keep the branch 'open', which is not merged");
+    assert!(s.whole_state(&s.repo) == before && !s.home.join("ran").exists());
+
+    s.vibe(&args).ok();
+    assert!(!outer.exists() && !s.has_branch("landed") && s.has_branch("open") && s.home.join("ran").exists());
+    s.vibe(&["clean", "-n", "--purge", "open"]).ok().says("Would delete 'open' from the trash for good");
+    assert_eq!(s.trash().len(), 3);
 }

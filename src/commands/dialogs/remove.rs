@@ -1,24 +1,25 @@
 //! Removing worktrees: the question about unsaved work, and the hooks around the removal.
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
 use super::fork;
 use super::processes::{self, OnRunning, Scope};
-use super::remove_report::report_branch;
+use super::remove_report::{describe_branch, report_branch};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::ops::Operation;
 use crate::ops::remove::{self, BranchFate, Plan};
 use crate::repo::status::unsaved::Unsaved;
-use crate::repo::{Oid, Worktree};
+use crate::repo::{Oid, Repo, Worktree};
 use crate::text;
 use crate::ui::{OnEnter, Ui};
 use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::ports::Ports;
+use crate::worktree::removable;
 use crate::worktree::trash::Entry;
 
 /// What the user has said about unsaved work beforehand.
@@ -91,14 +92,7 @@ impl Removal {
         let context = operation.context;
         let Context { ui, repo, .. } = context;
         let Removal { worktree, config, options, .. } = self;
-        let mut home = repo.home()?;
-        if home == worktree.path && !worktree.is_main {
-            if options.on_unsaved != OnUnsaved::Force {
-                let message = format!("Cannot clean main worktree ({})", home.display());
-                return Err(failure(message, "A bare repository can do without it, so --force removes it."));
-            }
-            home = repo.root().to_owned();
-        }
+        let home = self.home_afterwards(repo)?;
         let mut plan = Plan::new(operation, worktree.clone())?;
         if !accept_loss(ui, &worktree.name, &plan.unsaved, *options)? {
             return Ok(Outcome::Cancelled);
@@ -133,11 +127,58 @@ impl Removal {
         Ok(outcome)
     }
 
+    /// The dry run. `gone` are the worktrees that would have been removed by now.
+    pub fn describe(&self, context: &Context, gone: &[PathBuf]) -> Result<()> {
+        let Context { ui, repo, .. } = context;
+        let Removal { worktree, config, options, .. } = self;
+        self.home_afterwards(repo)?;
+        removable::check_without(repo, worktree, gone)?;
+        let unsaved: Vec<_> = repo.unsaved(worktree).iter().map(ToString::to_string).collect();
+        if !unsaved.is_empty() {
+            let action = if options.on_unsaved == OnUnsaved::Ask { "first ask about" } else { "take along" };
+            ui.foretell(format_args!("Would {action} this work in '{}':\n{}", worktree.name, text::excerpt(&unsaved)));
+        }
+        let describe_hook = |hook: Hook| {
+            for command in config.hook(hook).iter().filter(|_| !options.no_hooks) {
+                ui.foretell(format_args!("Would run {hook}: {command}"));
+            }
+        };
+        if worktree.problem.is_none() {
+            describe_hook(Hook::PreClean);
+        }
+        processes::settle(ui, &Scope::of(repo, worktree), OnRunning::Warn);
+        match options.disposal {
+            Disposal::Trash => ui.foretell(format_args!("Would move {} to the trash", worktree.path.display())),
+            Disposal::Purge => ui.foretell(format_args!("Would delete {} for good", worktree.path.display())),
+        }
+        if self.deletes_branch() {
+            describe_branch(context, worktree.branch.as_deref(), self.landed.as_ref())?;
+        }
+        describe_hook(Hook::PostClean);
+        Ok(())
+    }
+
+    fn home_afterwards(&self, repo: &Repo) -> Result<PathBuf> {
+        let home = repo.home()?;
+        if home != self.worktree.path || self.worktree.is_main {
+            return Ok(home);
+        }
+        if self.options.on_unsaved != OnUnsaved::Force {
+            let message = format!("Cannot clean main worktree ({})", home.display());
+            return Err(failure(message, "A bare repository can do without it, so --force removes it."));
+        }
+        Ok(repo.root().to_owned())
+    }
+
+    fn deletes_branch(&self) -> bool {
+        self.options.delete_branch.or(self.config.delete_branch) == Some(true)
+    }
+
     fn carry_out(&self, operation: &mut Operation, plan: Plan, home: &Path) -> Result<Outcome> {
         let Context { ui, repo, .. } = operation.context;
         let (worktree, had_unsaved) = (plan.worktree.clone(), !plan.unsaved.is_empty());
         let mut fate = BranchFate::Untouched;
-        if self.options.delete_branch.or(self.config.delete_branch) == Some(true) {
+        if self.deletes_branch() {
             let judged = remove::fate_of(repo, worktree.branch.as_deref(), self.landed.as_ref(), Some(plan.entry_id()));
             fate = judged.inspect_err(|error| ui.fail(error)).unwrap_or(BranchFate::Untouched);
         }

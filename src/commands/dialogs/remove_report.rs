@@ -1,11 +1,12 @@
-//! What the user is told after a removal.
+//! What the user is told of a removal.
 
 use anyhow::Result;
 use indicatif::HumanBytes;
 
 use super::remove::Outcome;
 use crate::context::Context;
-use crate::ops::remove::BranchFate;
+use crate::ops::remove::{self, BranchFate};
+use crate::repo::Oid;
 use crate::shell::quote;
 use crate::text;
 use crate::worktree::trash::{self, Entry};
@@ -24,6 +25,18 @@ pub fn report_branch(context: &Context, branch: Option<&str>, fate: &BranchFate)
             context.ui.info(format_args!("Branch {branch} has been deleted."));
         }
         _ => {}
+    }
+    Ok(())
+}
+
+/// For a dry run. `landed` is as for [`remove::fate_of`].
+pub fn describe_branch(context: &Context, branch: Option<&str>, landed: Option<&Oid>) -> Result<()> {
+    let Context { ui, repo, .. } = context;
+    let Some(name) = branch else { return Ok(()) };
+    match remove::fate_of(repo, branch, landed, None)? {
+        BranchFate::Deleted(_) => ui.foretell(format_args!("Would delete the branch '{name}'")),
+        BranchFate::Kept(reason) => ui.foretell(format_args!("Would keep the branch '{name}', which {reason}")),
+        BranchFate::Untouched => {}
     }
     Ok(())
 }

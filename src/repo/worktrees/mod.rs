@@ -38,7 +38,7 @@ impl Repo {
     }
 
     /// Another worktree that lies inside the one at `path`.
-    pub fn worktree_inside(&self, path: &Path) -> Option<PathBuf> {
+    pub fn worktrees_inside(&self, path: &Path) -> Vec<PathBuf> {
         // Worktrees share few parents, and resolving a path costs a system call for each of its parts.
         let mut parents = HashMap::new();
         let mut resolve = |tree: &Path| match (tree.parent(), tree.file_name()) {
@@ -49,7 +49,7 @@ impl Repo {
         };
         let linked = self.admin_dirs().filter_map(|admin_dir| Some(resolve(&written_path(&admin_dir)?)));
         let main = (self.layout == Layout::Checkout).then(|| self.root.clone());
-        linked.chain(main).find(|other| other != path && other.starts_with(path))
+        linked.chain(main).filter(|other| other != path && other.starts_with(path)).collect()
     }
 
     /// The worktree as it is now; `None` if it is no longer registered.
