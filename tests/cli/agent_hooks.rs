@@ -159,3 +159,17 @@ fn only_the_branch_that_was_made_for_the_agent_is_deleted() {
     assert!(!switched.exists() && !s.is_registered(&gone));
     assert_eq!(s.git(&["branch", "--format=%(refname:short)"]), "feat/a\nkeep\nmain");
 }
+
+#[test]
+fn refs_that_cannot_be_read_are_an_error_and_no_reason_to_try_another_name() {
+    let s = Sandbox::with("repo", &["--object-format=sha256"]);
+    write(s.repo.join(".git/packed-refs"), "garbage\n");
+    let create = || s.call(&s.repo, &["start", "--claude-code-worktree-hook"]).input(r#"{"name": "x"}"#).run();
+    create().exits(1).says("packed-refs");
+    let git = which::which("git").unwrap();
+    s.stand_in(
+        "git",
+        &format!("case $* in *version*) echo git version 2.34.1;; *) exec {} \"$@\";; esac", git.display()),
+    );
+    create().fails("2.34");
+}

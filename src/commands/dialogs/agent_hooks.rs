@@ -10,7 +10,7 @@ use super::remove::{Options, Outcome, Removal};
 use super::remove_report;
 use super::start::{self, OnExisting, Request};
 use crate::context::Context;
-use crate::error::{Failure, failure};
+use crate::error::failure;
 use crate::ops::record::{Command, Kind};
 use crate::ops::{self, Operation};
 use crate::repo::worktrees::agent_mark::AgentMark;
@@ -74,14 +74,8 @@ fn has_its_path_taken(context: &Context, branch: &str) -> Result<bool> {
 }
 
 fn is_fit_for_an_agent(repo: &Repo, name: &str) -> Result<bool> {
-    if repo::check_branch_name(name).is_err() {
+    if repo::check_branch_name(name).is_err() || repo.clash_of_branch(name, None)?.is_some() {
         return Ok(false);
-    }
-    match repo.check_room_for_branch(name, None) {
-        Ok(()) => {}
-        Err(error) if error.is::<Failure>() => return Ok(false),
-        // The refs cannot be read, which no other name would mend.
-        Err(error) => return Err(error),
     }
     if repo.branch_tip(name)?.is_none() && repo.as_remote_branch(name)?.is_some() {
         // `start` would read `origin/main` as `main`.
