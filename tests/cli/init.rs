@@ -95,3 +95,12 @@ fn extras_that_exclude_each_other_are_not_both_asked_for() {
         "{config}"
     );
 }
+
+#[test]
+fn it_warns_when_the_new_file_hides_the_main_worktrees() {
+    let s = Sandbox::new();
+    let tree = s.start("a");
+    s.vibe(&["init"]).ok().never_says("Warning");
+    assert!(read(s.repo.join(".vibe.toml")).contains("pre_merge"));
+    s.vibe_in(&tree, &["init"]).ok().says(&format!("takes the place of {}", s.repo.join(".vibe.toml").display()));
+}

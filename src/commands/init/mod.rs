@@ -55,6 +55,10 @@ pub fn run(ui: &Ui, _: Args) -> Result<()> {
         ui.info("There is an .envrc: to run `direnv allow` in each new worktree, uncomment that line.");
     }
     ui.info(format_args!("Wrote {}. Read it, then run `vibe trust`.", path.display()));
+    let shared = context.repo.home()?.join(file::SHARED);
+    if shared != path && shared.is_file() {
+        ui.warn(format_args!("here it takes the place of {}; delete the new one to go back", shared.display()));
+    }
     Ok(())
 }
 
@@ -80,6 +84,8 @@ fn template(env_files: &[String], recipe: &Recipe, direnv: Direnv) -> String {
 [hooks]
 # Run in the new worktree, after the copies. There are also pre_start, pre_clean and post_clean.
 {}{direnv}
+# `vibe merge` lands nothing unless these pass.
+# pre_merge = [\"make test\"]
 
 # A SUMMARY column for `vibe list`, from a command of your own.
 # [summary]
