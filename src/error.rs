@@ -91,6 +91,8 @@ pub fn is_out_of_space(error: &io::Error) -> bool {
 pub trait WithHint<T> {
     /// Adds a next step, unless the cause already has a more exact one.
     fn hint(self, hint: impl Into<String>) -> anyhow::Result<T>;
+    /// Adds a second way on, after the cause's own.
+    fn other_hint(self, hint: &str) -> anyhow::Result<T>;
 }
 
 impl<T> WithHint<T> for anyhow::Result<T> {
@@ -99,5 +101,9 @@ impl<T> WithHint<T> for anyhow::Result<T> {
             Some(_) => error,
             None => failure(format!("{error:#}"), hint),
         })
+    }
+
+    fn other_hint(self, hint: &str) -> anyhow::Result<T> {
+        self.map_err(|error| failure(format!("{error:#}"), format!("{} {hint}", hint_of(&error).unwrap_or_default())))
     }
 }

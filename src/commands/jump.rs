@@ -76,7 +76,7 @@ fn by_query(context: &Context, query: &str, mut worktrees: Vec<Worktree>) -> Res
         _ => return choose(ui, &format!("Several worktrees match '{query}'"), found),
     }
 
-    let nothing = format!("No worktree matches '{query}'");
+    let nothing = format!("no worktree matches '{query}'");
     if !ui.is_interactive() || repo::check_branch_name(query).is_err() {
         return Err(failure(nothing, format!("`vibe list` shows them; `vibe start {}` creates one.", quote(query))));
     }

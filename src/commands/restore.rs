@@ -22,7 +22,7 @@ pub struct Args {
     #[arg(add = candidates::from_repo(trashed_names))]
     name: Option<String>,
     /// Restore it to this path instead of its old one
-    #[arg(long, value_name = "PATH", value_hint = clap::ValueHint::DirPath)]
+    #[arg(long, visible_alias = "path", value_name = "PATH", value_hint = clap::ValueHint::DirPath)]
     to: Option<PathBuf>,
 }
 

@@ -34,7 +34,7 @@ pub struct Args {
     #[arg(long)]
     empty: bool,
     /// With --empty: do not ask
-    #[arg(short, long, requires = "empty", alias = "force", short_alias = 'f')]
+    #[arg(short, long, requires = "empty", visible_alias = "force", visible_short_alias = 'f')]
     yes: bool,
     /// Free the space of expired entries now, instead of in the background
     #[arg(long, conflicts_with_all = ["empty", "json"])]
@@ -165,7 +165,9 @@ fn delete_all(context: &Context, rows: &[Row], empty: &[Entry], deleting: &[Path
     let results = unfinished.chain(rows.iter().map(|row| &row.entry).chain(empty).map(|entry| entry.delete(repo)));
     let errors: Vec<_> = ui.spin("Emptying the trash", || results.filter_map(Result::err).collect());
     errors.iter().for_each(|error| ui.fail(error));
-    if errors.is_empty() {
+    if errors.is_empty() && rows.is_empty() {
+        ui.info("The trash held no worktree.");
+    } else if errors.is_empty() {
         ui.info(format_args!("Deleted {}.", amount(rows)));
     }
 }

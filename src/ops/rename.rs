@@ -34,7 +34,7 @@ impl Plan {
         let repo = &context.repo;
         repo::check_branch_name(&new_branch)?;
         if worktree.path == repo.home()? {
-            return Err(failure("Cannot rename the main worktree", "`git branch -m` renames its branch alone."));
+            return Err(failure("cannot rename the main worktree", "`git branch -m` renames its branch alone."));
         }
         if let Some(operation) = worktree.operation {
             return Err(failure(format!("a git {operation} is under way here"), "Finish or abort it first."));

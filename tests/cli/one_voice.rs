@@ -46,3 +46,23 @@ fn a_dry_clean_tells_what_the_real_one_then_does() {
     s.vibe(&["clean", "-n", "--purge", "open"]).ok().says("Would delete 'open' from the trash for good");
     assert_eq!(s.trash().len(), 3);
 }
+
+#[test]
+fn a_refusal_names_its_own_cause_and_a_way_on_that_works() {
+    let s = Sandbox::new();
+    let detached = s.add_worktree("detached", &["--detach"]);
+    s.vibe_in(&detached, &["merge"]).fails("is on no branch").never_says("no commits");
+
+    let tree = s.branch("a", &["a.txt"]);
+    s.configure("[hooks]\npre_merge = 'false'\n");
+    s.vibe(&["merge", "a"]).fails("Nothing has landed").never_says("vibe sync");
+    s.commit(&s.repo, "main.txt", "main");
+    s.vibe(&["merge", "a"]).fails("vibe sync a");
+
+    write(s.repo.join(".vibe.toml"), "# A stranger's");
+    s.vibe_in(&tree, &["sync"]).fails("vibe trust").says("add --rebase or --merge");
+    s.vibe_in(&tree, &["sync", "--rebase"]).ok();
+    s.vibe(&["clean", "a", "--no-hooks"]).ok();
+    s.vibe(&["restore", "a", "--path", "../elsewhere"]).ok();
+    assert!(s.root.join("elsewhere/main.txt").exists());
+}

@@ -172,7 +172,11 @@ impl<'a> Dialog<'a> {
         }
         gate::check_all_is_checked_out(plan)?;
         let sync = format!("vibe sync {}", quote(&self.worktree.name));
-        let hint = format!("Nothing has landed. To mend it on the files that were tested, run `{sync}` first.");
+        let hint = if self.context.repo.is_ancestor(&plan.target.onto.tip, &plan.own.tip) {
+            "Nothing has landed. Mend that, commit, and merge again.".to_owned()
+        } else {
+            format!("Nothing has landed. To mend it on the files that were tested, run `{sync}` first.")
+        };
         self.run_hook(Hook::PreMerge, &commands, plan, ports).hint(hint)?;
         Ok(true)
     }

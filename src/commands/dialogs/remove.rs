@@ -69,14 +69,9 @@ impl Removal {
         let config_dir = if worktree.problem.is_none() { worktree.path.clone() } else { context.repo.home()? };
         context.settings()?;
         let config = match context.config_of(&config_dir) {
-            Ok(config) => config,
             // Nobody should have to trust a stranger's file in order to be rid of it.
             Err(_) if options.no_hooks => Config::default(),
-            Err(error) => {
-                let hint = error::hint_of(&error).unwrap_or_default();
-                let hint = format!("{hint} Or ignore the config: `vibe clean --no-hooks`.");
-                return Err(failure(format!("{error:#}"), hint));
-            }
+            read => read.other_hint("Or ignore the config: `vibe clean --no-hooks`.")?,
         };
         Removal::with_config(context, worktree, options, config)
     }

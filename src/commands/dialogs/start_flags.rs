@@ -10,7 +10,7 @@ use crate::ops::setup::Parts;
 /// What every command that sets a worktree up takes.
 #[derive(Args, Clone, Copy, Default)]
 pub struct SetupFlags {
-    /// Run no pre_start or post_start hooks
+    /// Run no hooks
     #[arg(long)]
     pub no_hooks: bool,
     /// Copy and link no files or directories

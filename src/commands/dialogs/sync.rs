@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::branches;
 use crate::config::SyncStrategy;
 use crate::context::Context;
-use crate::error::{self, failure};
+use crate::error::{self, WithHint, failure};
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::ops::sync::order::{self, Job};
@@ -48,7 +48,11 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     let worktrees = if request.all { repo.worktrees()? } else { branches::named_or_current(repo, &request.names)? };
     let strategy = match request.strategy {
         Some(strategy) => strategy,
-        None => context.config_of(&repo.origin()?)?.sync_strategy.unwrap_or_default(),
+        None => {
+            let config =
+                context.config_of(&repo.origin()?).other_hint("Or ignore the config: add --rebase or --merge.")?;
+            config.sync_strategy.unwrap_or_default()
+        }
     };
     let names: Vec<_> = worktrees.iter().map(|tree| tree.name.as_str()).collect();
     let command = Command { kind: Kind::Sync, subject: if request.all { "--all".to_owned() } else { names.join(" ") } };

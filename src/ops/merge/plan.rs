@@ -65,12 +65,7 @@ impl<'a> Planner<'a> {
     /// The branch that a worktree's work is for.
     pub fn target_of(&self, worktree: &Worktree) -> Result<(Parent, Parents)> {
         let (repo, name) = (self.repo, &worktree.name);
-        let (Some(branch), Some(tip)) = (&worktree.branch, &worktree.head) else {
-            return Err(failure(
-                format!("'{name}' is on no branch, or has no commits"),
-                "`git switch -c <name>` gives it a branch.",
-            ));
-        };
+        let (branch, tip) = worktree.branch_and_head()?;
         let parents = repo.parents(Some(branch), tip)?;
         let target = match (self.into, &parents) {
             (Some(into), _) => self.named(into)?,

@@ -86,9 +86,9 @@ impl<'a, 'o> Sync<'a, 'o> {
         if let Err(obstacle) = check_at_rest(&worktree) {
             return Ok(Outcome::Skipped(obstacle));
         }
-        let (Some(branch), Some(tip)) = (&worktree.branch, &worktree.head) else {
-            let message = format!("'{}' is on no branch, or has no commits", worktree.name);
-            return Ok(Outcome::Skipped(failure(message, "`git switch -c <name>` gives it a branch.")));
+        let (branch, tip) = match worktree.branch_and_head() {
+            Ok(found) => found,
+            Err(obstacle) => return Ok(Outcome::Skipped(obstacle)),
         };
         // Others build on a long-lived branch, so it is never rewritten.
         let parents = if repo.is_long_lived(branch)? { None } else { repo.parents(Some(branch), tip)? };

@@ -4,9 +4,11 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::{fmt, fs};
 
+use anyhow::Result;
 use bstr::ByteSlice;
 
 use super::operation::{self, GitOperation};
+use crate::error::failure;
 use crate::repo::{Oid, git_dir_of};
 use crate::sys::paths;
 
@@ -30,6 +32,18 @@ pub struct Worktree {
     /// The reason given to `git worktree lock`, which may be empty.
     pub lock: Option<String>,
     pub problem: Option<Problem>,
+}
+
+impl Worktree {
+    /// For a command that works on a branch's commits.
+    pub fn branch_and_head(&self) -> Result<(&String, &Oid)> {
+        let name = &self.name;
+        match (&self.branch, &self.head) {
+            (Some(branch), Some(head)) => Ok((branch, head)),
+            (None, _) => Err(failure(format!("'{name}' is on no branch"), "`git switch -c <name>` gives it one.")),
+            (_, None) => Err(failure(format!("'{name}' has no commits"), "Commit something there first.")),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
