@@ -49,13 +49,13 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let config = context.config_of(&standing)?;
     let origin = if standing == worktree.path { repo.home()? } else { standing };
 
-    let hook_flags = fork::HookFlags {
+    let planned = fork::PlannedHooks {
         commands: &setup::hook_commands(&config),
         no_hooks: args.flags.no_hooks,
         dry_run: args.dry_run,
     };
     let fork = repo.fork_worktree_at(&worktree.path)?.map(|tree| tree.name);
-    let hooks = fork::hooks_for_setup(&context, &origin, fork.as_deref(), hook_flags)?;
+    let hooks = fork::hooks_for_setup(&context, &origin, fork.as_deref(), planned)?;
     let mut parts = args.flags.parts();
     parts.no_copy |= origin == worktree.path;
     let lacks_its_files =

@@ -2,7 +2,7 @@ use anyhow::Result;
 
 use super::candidates;
 use super::dialogs::launch::Launch;
-use super::dialogs::start::{self, OnExisting, Request};
+use super::dialogs::start::{self as dialog, OnExisting, Request};
 use super::dialogs::start_flags::{Branching, StartFlags};
 use super::dialogs::{agent_hooks, agent_input};
 use crate::context::Context;
@@ -55,12 +55,12 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         Request { branch, branching: args.branching, flags: args.flags, on_existing, launch, ..Request::default() };
     if args.claude_code_worktree_hook {
         let unattended = ui.unattended(Handover::BarePath, Verbosity::Normal);
-        return ui.delegate(unattended, |ui| agent_hooks::create(&open(ui, &request)?, request));
+        return ui.delegate(unattended, |ui| agent_hooks::create(&discover_and_tidy(ui, &request)?, request));
     }
-    start::run(&open(ui, &request)?, &request).map(drop)
+    dialog::run(&discover_and_tidy(ui, &request)?, &request).map(drop)
 }
 
-fn open<'a>(ui: &'a Ui, request: &Request) -> Result<Context<'a>> {
+fn discover_and_tidy<'a>(ui: &'a Ui, request: &Request) -> Result<Context<'a>> {
     let context = Context::discover(ui)?;
     if !request.flags.dry_run {
         upkeep::start_if_due(&context);

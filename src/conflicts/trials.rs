@@ -57,7 +57,7 @@ impl Findings {
 }
 
 /// A worktree with work of its own, as the others would meet it.
-struct Candidate<'a> {
+struct Entrant<'a> {
     side: &'a Side<'a>,
     commit: Oid,
     /// Where it conflicts with a base.
@@ -121,13 +121,13 @@ fn try_all(
     states: &HashMap<String, Vec<Oid>>,
     with_bases: Vec<Vec<Result<Merged>>>,
 ) -> Result<Findings> {
-    let (mut findings, mut candidates) = (Findings::default(), Vec::new());
+    let (mut findings, mut entrants) = (Findings::default(), Vec::new());
     // Where each branch would be once it has followed a parent that was rewritten.
     let mut followed: HashMap<&str, Oid> = HashMap::new();
     for (side, merges) in sides.iter().zip(with_bases) {
         let (Some(own), [base, further @ ..]) = (&side.own, side.ancestors.as_slice()) else { continue };
         let (bench, mut commit) = (&side.inspected.bench, side.files.clone());
-        let mut is_stuck = candidates.iter().any(|parent: &Candidate| parent.is_stuck && parent.side.is_on(base));
+        let mut is_stuck = entrants.iter().any(|parent: &Entrant| parent.is_stuck && parent.side.is_on(base));
         let rewritten = if side.is_plain { None } else { repo.freshest_commit(base)? };
         if let Some(onto) = followed.get(base.as_str()).cloned().or(rewritten) {
             is_stuck = true;
@@ -148,23 +148,22 @@ fn try_all(
             let merges = states.get(root).into_iter().flatten().map(|state| bench.merge(state, &commit)).collect();
             behind_in.extend(findings.note([side.name(), root], Kind::WithBase, merges));
         }
-        candidates.push(Candidate { side, commit, behind_in, is_stuck });
+        entrants.push(Entrant { side, commit, behind_in, is_stuck });
     }
-    candidates.sort_by_key(|candidate| candidate.side.name());
-    try_pairs(repo, &candidates, &mut findings);
+    entrants.sort_by_key(|candidate| candidate.side.name());
+    try_pairs(repo, &entrants, &mut findings);
     Ok(findings)
 }
 
-fn try_pairs(repo: &Repo, candidates: &[Candidate], findings: &mut Findings) {
-    let builds_on =
-        |child: &Candidate, parent: &Candidate| child.side.ancestors.iter().any(|name| parent.side.is_on(name));
-    let try_with_later = |(index, a): (usize, &Candidate)| {
-        let later: Vec<_> = candidates[index + 1..].iter().filter(|b| !builds_on(a, b) && !builds_on(b, a)).collect();
+fn try_pairs(repo: &Repo, entrants: &[Entrant], findings: &mut Findings) {
+    let builds_on = |child: &Entrant, parent: &Entrant| child.side.ancestors.iter().any(|name| parent.side.is_on(name));
+    let try_with_later = |(index, a): (usize, &Entrant)| {
+        let later: Vec<_> = entrants[index + 1..].iter().filter(|b| !builds_on(a, b) && !builds_on(b, a)).collect();
         let merges = a.side.inspected.bench.merge_each(&a.commit, &later.iter().map(|b| &b.commit).collect::<Vec<_>>());
         later.into_iter().zip(merges).collect::<Vec<_>>()
     };
-    let tried: Vec<_> = candidates.par_iter().enumerate().map(try_with_later).collect();
-    for (a, later) in candidates.iter().zip(tried) {
+    let tried: Vec<_> = entrants.par_iter().enumerate().map(try_with_later).collect();
+    for (a, later) in entrants.iter().zip(tried) {
         for (b, mut merged) in later {
             // Two versions of one parent are no conflict between its children.
             let is_one_stack = a.side.ancestors.iter().rev().skip(1).any(|name| b.side.ancestors.contains(name));
@@ -194,6 +193,6 @@ fn try_pairs(repo: &Repo, candidates: &[Candidate], findings: &mut Findings) {
     }
 }
 
-fn is_echo(behind: &Candidate, other: &Candidate, files: &[PathBuf]) -> bool {
+fn is_echo(behind: &Entrant, other: &Entrant, files: &[PathBuf]) -> bool {
     !files.is_empty() && files.iter().all(|file| behind.behind_in.contains(file)) && !other.side.changes_any(files)
 }

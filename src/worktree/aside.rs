@@ -55,10 +55,10 @@ pub fn is_empty(repo: &Repo) -> bool {
 
 /// The files that git did not ignore, as paths in their worktrees.
 pub fn work(repo: &Repo) -> Vec<PathBuf> {
-    fn collect(category: &Path, dir: &Path, found: &mut Vec<PathBuf>) {
-        for entry in fs::read_dir(category.join(dir)).into_iter().flatten().flatten() {
+    fn collect(root: &Path, dir: &Path, found: &mut Vec<PathBuf>) {
+        for entry in fs::read_dir(root.join(dir)).into_iter().flatten().flatten() {
             let path = dir.join(entry.file_name());
-            if paths::is_real_dir(&entry.path()) { collect(category, &path, found) } else { found.push(path) }
+            if paths::is_real_dir(&entry.path()) { collect(root, &path, found) } else { found.push(path) }
         }
     }
     let mut found = Vec::new();

@@ -21,7 +21,7 @@ pub fn allows_hooks_in(context: &Context, dir: &Path, commands: &[String]) -> Re
 }
 
 /// What a set-up's hooks are, and what the user has said about them.
-pub struct HookFlags<'a> {
+pub struct PlannedHooks<'a> {
     pub commands: &'a [String],
     pub no_hooks: bool,
     pub dry_run: bool,
@@ -29,14 +29,14 @@ pub struct HookFlags<'a> {
 
 /// `fork` names the worktree to be set up, if it holds a fork's code that no flag has vouched for.
 /// It may ask, so it comes before any progress is shown.
-pub fn hooks_for_setup(context: &Context, origin: &Path, fork: Option<&str>, hook_flags: HookFlags) -> Result<Hooks> {
+pub fn hooks_for_setup(context: &Context, origin: &Path, fork: Option<&str>, planned: PlannedHooks) -> Result<Hooks> {
     // `pre_start` runs in the origin, and the copies come from there. No flag vouches for that.
     let origin = context.repo.fork_worktree_at(origin)?.map(|tree| tree.name);
     let Some(name) = origin.as_deref().or(fork) else {
-        return Ok(if hook_flags.no_hooks { Hooks::Skip } else { Hooks::Run });
+        return Ok(if planned.no_hooks { Hooks::Skip } else { Hooks::Run });
     };
-    let asks = !hook_flags.no_hooks && !hook_flags.dry_run && !hook_flags.commands.is_empty();
-    Ok(if asks && ask(context.ui, name, hook_flags.commands) { Hooks::Run } else { Hooks::Forbidden })
+    let asks = !planned.no_hooks && !planned.dry_run && !planned.commands.is_empty();
+    Ok(if asks && ask(context.ui, name, planned.commands) { Hooks::Run } else { Hooks::Forbidden })
 }
 
 /// `name` is that of the fork's worktree.

@@ -151,7 +151,11 @@ impl<'a> Dialog<'a> {
         branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
 
         let place = place_of(repo, &plan.target.name)?;
-        let outcome = self.remove(operation, &place).inspect_err(|error| ui.warn_of(error)).unwrap_or_default();
+        let outcome = self.remove(operation, &place).unwrap_or_else(|error| {
+            // The merge stands, so this does not fail it.
+            ui.warn_of(&error);
+            None
+        });
         item.removed = matches!(outcome, Some(Outcome::Trashed { .. } | Outcome::Purged));
         item.branch_deleted = repo.branch_tip(&plan.branch)?.is_none();
         self.run_post_merge(&plan, &place)?;

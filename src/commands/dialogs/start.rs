@@ -172,13 +172,13 @@ impl Dialog<'_> {
     /// For the worktree at `path`.
     fn hooks(&self, name: &str, path: &Path, from_fork: bool) -> Result<Hooks> {
         let Request { flags, on_fork, .. } = self.request;
-        let hook_flags = fork::HookFlags {
+        let planned = fork::PlannedHooks {
             commands: &self.start.hook_commands(),
             no_hooks: flags.setup.no_hooks,
             dry_run: flags.dry_run,
         };
         let fork = if from_fork && *on_fork == OnFork::Ask { Some(name) } else { None };
-        fork::hooks_for_setup(self.context, &self.start.origin_of(path)?, fork, hook_flags)
+        fork::hooks_for_setup(self.context, &self.start.origin_of(path)?, fork, planned)
     }
 
     fn confirm_going_to(&self, worktree: &Worktree) -> bool {

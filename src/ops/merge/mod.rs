@@ -1,7 +1,8 @@
-//! Landing a branch in its target.
+//! Landing a branch in its target. [`Merge::run`] plans, and makes attempts until one lands. In the order of this file:
 //!
-//! The worktree is first moved to the very files that will land, and the gate runs there, without any lock. The
-//! target then moves only if neither side has changed meanwhile. Otherwise the worktree goes back, and it starts over.
+//! 1. The worktree is moved to the very files that will land.
+//! 2. The gate runs there, without any lock, and the final commit is made.
+//! 3. The target moves, but only if neither side has changed meanwhile. Otherwise the worktree goes back.
 
 pub mod gate;
 mod message;

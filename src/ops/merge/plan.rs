@@ -139,7 +139,7 @@ impl<'a> Planner<'a> {
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
         }
         let target_tip = TargetTip { present: present.onto.tip.clone(), planned: onto.clone() };
-        let (own, way, tree) = way::for_what_has_not_landed(repo, &bench, &branch, own, &target_tip, strategy)?;
+        let (own, way, tree) = way::find_for_the_rest(repo, &bench, &branch, own, &target_tip, strategy)?;
 
         check_has_pulled(repo, &branch, &[tip.clone(), present.onto.tip.clone()])?;
         if repo.is_long_lived(&branch)? && matches!(way, Way::Rebase(_) | Way::Squash | Way::MergeCommit(Some(_))) {

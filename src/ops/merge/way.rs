@@ -39,9 +39,9 @@ impl fmt::Display for Conflict {
 
 impl std::error::Error for Conflict {}
 
-/// With those of its own commits that are still to land, and the tree that they give. Whether some have landed as
+/// Returns the commits that are still to land, their way, and the tree that they give. Whether some have landed as
 /// other commits is slow to find out, and so is asked only after a conflict.
-pub(super) fn for_what_has_not_landed(
+pub(super) fn find_for_the_rest(
     repo: &Repo,
     bench: &Workbench,
     branch: &str,

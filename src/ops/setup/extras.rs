@@ -18,7 +18,7 @@ pub struct Parts {
     pub no_submodules: bool,
 }
 
-/// What a set-up consists of.
+/// All that a set-up does besides registering the worktree.
 #[derive(Clone, Copy)]
 pub struct Extras {
     pub hooks: Hooks,

@@ -76,7 +76,8 @@ impl Planner<'_> {
         let repo = self.repo;
         let pulled = self.upstream_to_pull(branch)?;
         let mut own = repo.own_commits(Some(branch), pulled.as_ref().map_or(tip, |upstream| &upstream.tip), parents)?;
-        let (Some(present), [_, ..]) = (repo.tip_to_build_on(&parents.base, &own)?, &own.starts[..]) else {
+        let shares_history = !own.starts.is_empty();
+        let Some(present) = repo.tip_to_build_on(&parents.base, &own)?.filter(|_| shares_history) else {
             let message = format!("'{branch}' shares no history with its base '{}'", parents.base.name);
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
         };

@@ -184,9 +184,10 @@ impl Repo {
     fn less_those_handed_over(&self, mut commits: Vec<Oid>, tip: &Oid, parent: &Parent) -> Result<Vec<Oid>> {
         let reflog = self.reflog_of(&parent.name)?;
         let resets: Vec<_> = reflog.windows(2).filter(|pair| pair[0].is_reset()).take(RESETS_LOOKED_AT).collect();
-        let (Some(ReflogEntry { commit: now, .. }), [_, ..]) = (reflog.first(), &resets[..]) else {
+        if resets.is_empty() {
             return Ok(commits);
-        };
+        }
+        let now = &reflog[0].commit;
         let is_long_lived = self.is_long_lived(&parent.name)?;
         let published = self.published_tips(&parent.name)?;
         let is_handed_over = |commit: &Oid| {
