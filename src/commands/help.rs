@@ -1,6 +1,6 @@
 //! The first page of the help, with the commands in groups, which clap cannot do itself.
 
-use clap::Command;
+use clap::{Arg, Command};
 
 /// Each heading, with the first command under it.
 const GROUPS: [(&str, &str); 7] = [
@@ -41,12 +41,20 @@ pub fn in_groups(mut tree: Command, length: Length) -> Command {
     }
     page += &match length {
         Length::OneScreen => {
-            let flags = "-C <DIR>  --quiet  --verbose  --version  --help";
+            let flags: Vec<_> = tree.get_arguments().filter(|flag| !flag.is_hide_set()).map(spelling).collect();
+            let flags = flags.join("  ");
             format!("{heading}Options:{heading:#}       {name}{flags}{name:#}\n\n`vibe help` describes them all. ")
         }
         Length::Whole => format!("\n{heading}Options:{heading:#}\n{{options}}\n\n"),
     };
     tree.help_template(page + "`vibe <command> --help` has flags and examples.")
+}
+
+fn spelling(flag: &Arg) -> String {
+    match (flag.get_short(), flag.get_long()) {
+        (Some(short), Some(long)) => format!("-{short}/--{long}"),
+        _ => flag.to_string(),
+    }
 }
 
 fn groups(tree: &Command) -> Vec<(&'static str, Vec<&Command>)> {
