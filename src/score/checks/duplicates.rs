@@ -91,13 +91,14 @@ fn windows(index: u32, file: &File) -> Vec<Window> {
             };
             continue;
         }
-        squeezed.clear();
-        squeezed.extend(code.bytes().filter(|byte| !byte.is_ascii_whitespace()));
+        squeeze(code, &mut squeezed);
         let is_logic = !declarations.include(code.trim_ascii_end()) && file.string_at(start).is_none();
         // Go has no other way to say it.
         let is_idiom = squeezed == b"iferr!=nil{";
-        let substantial =
-            is_logic && !is_idiom && squeezed.len() >= 8 && squeezed.iter().any(|byte| b"(=.".contains(byte));
+        let substantial = is_logic
+            && !is_idiom
+            && squeezed.len() >= 8
+            && squeezed.iter().any(|byte| matches!(byte, b'(' | b'=' | b'.'));
         lines.push(Line { hash: xxh3_64(&squeezed), substantial, number: number as u32 });
     }
     let window = |(position, lines): (usize, &[Line])| {
@@ -111,4 +112,15 @@ fn windows(index: u32, file: &File) -> Vec<Window> {
         })
     };
     lines.windows(WINDOW).enumerate().filter_map(window).collect()
+}
+
+/// Drops the white space. It sees every byte of the project, so it does not branch on them.
+fn squeeze(code: &str, squeezed: &mut Vec<u8>) {
+    squeezed.resize(code.len(), 0);
+    let mut length = 0;
+    for byte in code.bytes() {
+        squeezed[length] = byte;
+        length += usize::from(!byte.is_ascii_whitespace());
+    }
+    squeezed.truncate(length);
 }

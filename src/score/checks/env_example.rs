@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use bstr::ByteSlice;
 use rayon::prelude::*;
 
 use super::env_reads::{self, Access};
@@ -77,7 +78,7 @@ fn unexplained(scan: &Scan, message: &str) -> Vec<Finding> {
 fn explains(file: &File, variable: &str) -> bool {
     let in_name = |c: char| c.is_ascii_alphanumeric() || c == '_';
     let text = &file.text;
-    let mut mentions = text.match_indices(variable).map(|(at, _)| (at, &text[at + variable.len()..]));
+    let mut mentions = text.as_bytes().find_iter(variable).map(|at| (at, &text[at + variable.len()..]));
     mentions.any(|(at, after)| {
         if text[..at].ends_with(in_name) || after.starts_with(in_name) {
             return false;

@@ -1,11 +1,13 @@
 //! Imports of the project's own files that lead nowhere.
 
+use std::collections::HashSet;
+
 use super::aliases::Aliases;
 use super::*;
 use crate::score::scan::{Import, Need, Role, join};
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
-    let aliases = Aliases::of(scan);
+    let (aliases, packages) = (Aliases::of(scan), package_names(scan));
     scan.each_file(|file| {
         if !file.is_source_for(Code::BrokenImport) {
             return Vec::new();
@@ -16,7 +18,7 @@ pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
             let target = &import.target[..end.map_or(import.target.len(), |(at, _)| at)];
             let candidates = match file.language? {
                 Language::JavaScript => javascript(scan, &aliases, file, target)?,
-                Language::Python => python(scan, file, target)?,
+                Language::Python => python(scan, &packages, file, target)?,
                 Language::Rust => rust(file, target),
                 Language::Go => go(scan, file, target)?,
                 _ => return None,
@@ -90,11 +92,20 @@ fn module_files(scan: &Scan, path: &str) -> Option<Vec<String>> {
         .then(|| [path.to_owned(), inside("package.json")].into_iter().chain(sources).chain(with_endings).collect())
 }
 
-fn python(scan: &Scan, file: &File, target: &str) -> Option<Vec<String>> {
+/// Python packages that often have no `__init__.py`.
+const PLAIN_DIRS: [&str; 2] = ["app", "src"];
+
+/// Whatever else an import begins with is another project's, as most are.
+fn package_names(scan: &Scan) -> HashSet<&str> {
+    let dirs = scan.paths().filter_map(|path| path.strip_suffix("/__init__.py"));
+    dirs.filter_map(|dir| dir.rsplit('/').next()).chain(PLAIN_DIRS).collect()
+}
+
+fn python(scan: &Scan, packages: &HashSet<&str>, file: &File, target: &str) -> Option<Vec<String>> {
     let module = target.trim_start_matches('.');
     let path = match (target.len() - module.len()).checked_sub(1) {
         Some(levels) => join(file.dir(), &("../".repeat(levels) + &module.replace('.', "/")))?,
-        None => in_own_package(scan, file, module)?,
+        None => in_own_package(scan, packages, file, module)?,
     };
     // Any `<module>.*` will do, for stubs and extension modules. The version file is written at build time.
     let present = module.is_empty()
@@ -104,14 +115,14 @@ fn python(scan: &Scan, file: &File, target: &str) -> Option<Vec<String>> {
 }
 
 /// Where `app.models` must be, if `app` is a plain package of this project.
-fn in_own_package(scan: &Scan, file: &File, module: &str) -> Option<String> {
-    let (package, rest) = module.split_once('.')?;
+fn in_own_package(scan: &Scan, packages: &HashSet<&str>, file: &File, module: &str) -> Option<String> {
+    let (package, rest) = module.split_once('.').filter(|(package, _)| packages.contains(package))?;
     let init = |dir: &str| scan.file(&join(dir, "__init__.py")?);
     let roots =
         file.dirs_upwards().flat_map(|dir| [dir.to_owned(), format!("{dir}/src")]).filter(|root| init(root).is_none());
     let is_package = |dir: &String| match init(dir) {
         Some(init) => init.role == Role::Product,
-        None => ["app", "src"].contains(&package) && file.path.starts_with(&format!("{dir}/")),
+        None => PLAIN_DIRS.contains(&package) && file.path.starts_with(&format!("{dir}/")),
     };
     let mut dir = roots.filter_map(|root| join(&root, package)).find(is_package)?;
     for part in rest.split('.') {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use bstr::ByteSlice;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -73,6 +74,8 @@ pub fn is_foreign(path: &str) -> bool {
         || ENDINGS.iter().any(|ending| path.ends_with(ending))
 }
 
+const LONGEST_AVERAGE_LINE: usize = 400;
+
 /// By its own word, or by being minified.
 pub fn is_generated(text: &str, is_code: bool) -> bool {
     const SIGNS: [&str; 7] = [
@@ -84,11 +87,12 @@ pub fn is_generated(text: &str, is_code: bool) -> bool {
         "automatically generated",
         "file is generated",
     ];
-    let opening = text[..text.floor_char_boundary(1000)].to_lowercase();
-    let mut comments =
-        opening.lines().take(8).filter(|line| line.trim_start().starts_with(['/', '#', '*', '<', '"', '-']));
-    comments.any(|line| SIGNS.iter().any(|sign| line.contains(sign)))
-        || (is_code && text.len() > 2000 && text.len() / text.lines().count() > 400)
+    let opening = &text[..text.floor_char_boundary(1000)];
+    let comments = opening.lines().take(8).filter(|line| line.trim_start().starts_with(['/', '#', '*', '<', '"', '-']));
+    comments.map(str::to_lowercase).any(|line| SIGNS.iter().any(|sign| line.contains(sign)))
+        || (is_code
+            && text.len() > 2000
+            && text.as_bytes().lines().nth(text.len() / (LONGEST_AVERAGE_LINE + 1)).is_none())
 }
 
 /// The paths that the root's `.gitattributes` marks as generated or vendored.

@@ -37,15 +37,13 @@ pub fn parse(path: &str, text: &str) -> Option<Lexed> {
 }
 
 fn nesting(text: &str) -> usize {
-    let depths = text.bytes().scan(0_usize, |depth, byte| {
-        match byte {
-            b'(' | b'[' | b'{' => *depth += 1,
-            b')' | b']' | b'}' => *depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        Some(*depth)
-    });
-    depths.max().unwrap_or(0)
+    let (mut depth, mut deepest) = (0_usize, 0);
+    for byte in text.bytes() {
+        depth += usize::from(matches!(byte, b'(' | b'[' | b'{'));
+        depth = depth.saturating_sub(usize::from(matches!(byte, b')' | b']' | b'}')));
+        deepest = deepest.max(depth);
+    }
+    deepest
 }
 
 /// A component with all but its scripts blanked, so that offsets stay true.

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
+use bstr::ByteSlice;
 use regex::Regex;
 use rustc_lexer::{LiteralKind, TokenKind};
 
@@ -49,7 +50,8 @@ fn python(text: &str) -> Lexed {
     let mut lexed = Lexed { comments, strings, ..Lexed::default() };
 
     let mut offset = 0;
-    for line in text.split_inclusive('\n') {
+    for line in text.as_bytes().lines_with_terminator() {
+        let line = &text[offset..offset + line.len()];
         let statement = line.trim_ascii_start();
         let at = offset + line.len() - statement.len();
         let targets = match (statement.strip_prefix("from "), statement.strip_prefix("import ")) {
