@@ -150,7 +150,7 @@ fn try_all(
         }
         entrants.push(Entrant { side, commit, behind_in, is_stuck });
     }
-    entrants.sort_by_key(|candidate| candidate.side.name());
+    entrants.sort_by_key(|entrant| entrant.side.name());
     try_pairs(repo, &entrants, &mut findings);
     Ok(findings)
 }

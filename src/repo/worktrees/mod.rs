@@ -37,7 +37,7 @@ impl Repo {
         self.describe_all(self.places())
     }
 
-    /// Another worktree that lies inside the one at `path`.
+    /// The other worktrees that lie inside the one at `path`.
     pub fn worktrees_inside(&self, path: &Path) -> Vec<PathBuf> {
         // Worktrees share few parents, and resolving a path costs a system call for each of its parts.
         let mut parents = HashMap::new();
