@@ -75,7 +75,7 @@ fn inspect_all(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Inspected>> {
         all.extend(sides::inspect(repo, worktree.clone(), &store)?);
     }
     // Without an answer, a worktree counts as dirty, and its files are read by the workbench.
-    parallel::for_each(&mut all, |inspected| {
+    parallel::for_each_among(parallel::cores(), &mut all, |inspected| {
         if inspected.changes.is_none() && !inspected.bench.is_guarded() {
             inspected.changes = cache.changes(&inspected.worktree, Depth::Content).ok();
         }

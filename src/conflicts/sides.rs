@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use anyhow::Result;
-use rayon::prelude::*;
 
 use crate::repo::status::changes::Changes;
 use crate::repo::{Landing, Merged, Oid, Own, Repo, Store, Workbench, Worktree};
+use crate::sys::parallel;
 
 /// A worktree, and what is uncommitted in it. That counts as nothing in the middle of a rebase or merge.
 pub struct Inspected {
@@ -43,7 +43,7 @@ impl Inspected {
 
 /// Parents first.
 pub fn of<'a>(repo: &Repo, all: &'a [Inspected]) -> Result<Vec<Side<'a>>> {
-    let files: Vec<_> = all.par_iter().map(Inspected::files).collect::<Result<_>>()?;
+    let files = parallel::try_map(all, Inspected::files)?;
     let mut sides = Vec::new();
     for (inspected, files) in all.iter().zip(files) {
         let branch = inspected.worktree.branch.as_deref();

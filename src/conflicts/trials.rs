@@ -4,11 +4,11 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::sides::Side;
 use crate::repo::{Merged, Oid, Repo};
+use crate::sys::parallel;
 
 #[derive(Serialize, Deserialize)]
 pub struct Conflict {
@@ -81,7 +81,7 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
         let merge = |base| if side.is_plain { side.inspected.bench.merge(base, &side.files) } else { side.on(base) };
         base_of(side).iter().map(merge).collect()
     };
-    let mut with_bases: Vec<Vec<_>> = sides.par_iter().map(try_base).collect();
+    let mut with_bases = parallel::map(&sides, try_base);
 
     // Whether work has landed is slow to find out, and so is asked only where it changes the answer.
     for (side, merges) in sides.iter_mut().zip(&mut with_bases) {
@@ -96,7 +96,7 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
         any_landed |= side.drop_landed(repo)?;
     }
     if any_landed {
-        findings = try_all(repo, &sides, &states, sides.par_iter().map(try_base).collect())?;
+        findings = try_all(repo, &sides, &states, parallel::map(&sides, try_base))?;
     }
     for side in sides.iter().filter(|side| side.own.is_none()) {
         findings.unjudged.extend(repo.check_history_is_whole(side.name()).err());
@@ -157,12 +157,12 @@ fn try_all(
 
 fn try_pairs(repo: &Repo, entrants: &[Entrant], findings: &mut Findings) {
     let builds_on = |child: &Entrant, parent: &Entrant| child.side.ancestors.iter().any(|name| parent.side.is_on(name));
-    let try_with_later = |(index, a): (usize, &Entrant)| {
+    let try_with_later = |&(index, a): &(usize, &Entrant)| {
         let later: Vec<_> = entrants[index + 1..].iter().filter(|b| !builds_on(a, b) && !builds_on(b, a)).collect();
         let merges = a.side.inspected.bench.merge_each(&a.commit, &later.iter().map(|b| &b.commit).collect::<Vec<_>>());
         later.into_iter().zip(merges).collect::<Vec<_>>()
     };
-    let tried: Vec<_> = entrants.par_iter().enumerate().map(try_with_later).collect();
+    let tried = parallel::map(&entrants.iter().enumerate().collect::<Vec<_>>(), try_with_later);
     for (a, later) in entrants.iter().zip(tried) {
         for (b, mut merged) in later {
             // Two versions of one parent are no conflict between its children.

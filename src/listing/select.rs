@@ -100,7 +100,7 @@ fn choose_by_status(
     let mut rows = Vec::new();
     while rows.len() < enough && waiting.len() > 0 {
         let missing = enough - rows.len();
-        let mut batch: Vec<_> = waiting.by_ref().take(missing.max(rayon::current_num_threads())).collect();
+        let mut batch: Vec<_> = waiting.by_ref().take(missing.max(parallel::cores())).collect();
         add_changes(context, cache, &mut batch, depth, &|_| ());
         rows.extend(batch.into_iter().filter(|row| selection.admits_changes(row.changes)));
     }

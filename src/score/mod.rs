@@ -13,11 +13,11 @@ mod worse;
 use std::path::Path;
 
 use anyhow::Result;
-use rayon::prelude::*;
 
 pub use options::Options;
 pub use report::Report;
 
+use crate::sys::parallel;
 use finding::Finding;
 use penalty::Subject;
 use scan::Scan;
@@ -34,7 +34,7 @@ pub fn whole(root: &Path, options: &Options) -> Result<Report> {
 }
 
 fn findings(scan: &Scan, options: &Options) -> Vec<Finding> {
-    checks::ALL.par_iter().flat_map_iter(|check| check(scan, options)).collect()
+    parallel::flat_map(&checks::ALL, |check| check(scan, options))
 }
 
 /// The JavaScript parser recurses as deep as its input nests. The stacks are address space, not memory, until used.

@@ -6,9 +6,8 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use bstr::ByteSlice;
-use rayon::prelude::*;
 
-use super::paths;
+use super::{parallel, paths};
 
 /// A local file system whose ctime can be relied on.
 #[cfg(unix)]
@@ -80,7 +79,7 @@ fn on_another_device(dir: &Path, device: u64) -> Option<PathBuf> {
     }
     let children = fs::read_dir(dir).ok()?.flatten();
     let subdirs: Vec<_> = children.filter(|child| child.file_type().is_ok_and(|kind| kind.is_dir())).collect();
-    subdirs.par_iter().find_map_any(|subdir| on_another_device(&subdir.path(), device))
+    parallel::find_map(&subdirs, |subdir| on_another_device(&subdir.path(), device))
 }
 
 /// `None` on Windows, where a mount point is a link, and a delete follows none.

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
-use super::{disk, paths, start_dir};
+use super::{disk, parallel, paths, start_dir};
 
 /// Renames, and fails rather than replace what is at `to`.
 pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
@@ -284,12 +284,11 @@ pub fn time_of_last_rename(path: &Path) -> Option<std::time::SystemTime> {
 
 /// The bytes in a tree's files. Links are not followed.
 pub fn size_of_tree(path: &Path) -> u64 {
-    use rayon::prelude::*;
     match path.symlink_metadata() {
         Ok(metadata) if metadata.is_dir() => {
             let children: Vec<_> =
                 fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
-            children.par_iter().map(|child| size_of_tree(child)).sum()
+            parallel::map(&children, |child| size_of_tree(child)).iter().sum()
         }
         Ok(metadata) => metadata.len(),
         Err(_) => 0,

@@ -1,48 +1,175 @@
-//! Work on many worktrees at once.
+//! Work on many things at once.
+//!
+//! The threads' code is large, and would be compiled anew for each closure. So each function here hands its work on
+//! as a `dyn` function of an item's position.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, mpsc};
+use std::sync::{Mutex, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
-/// Plain threads, for work that is parallel inside too: a rayon thread that waited for it would
-/// take up another item meanwhile, and hold many in memory at once.
-pub fn for_each<T: Send>(items: &mut [T], work: impl Fn(&mut T) + Sync) {
-    for_each_among(rayon::current_num_threads(), items, work);
+use rayon::prelude::*;
+
+pub fn cores() -> usize {
+    rayon::current_num_threads()
 }
 
-/// The items are taken up in order.
-pub fn for_each_among<T: Send>(workers: usize, items: &mut [T], work: impl Fn(&mut T) + Sync) {
-    let workers = items.len().min(workers);
-    let waiting = Mutex::new(items.iter_mut());
-    let next = || waiting.lock().ok()?.next();
-    std::thread::scope(|scope| {
-        for _ in 0..workers {
-            scope.spawn(|| std::iter::from_fn(next).for_each(&work));
-        }
+pub fn for_each<T: Sync>(items: &[T], work: impl Fn(&T) + Sync) {
+    any(items, |item| {
+        work(item);
+        false
     });
 }
 
+/// Keeps the items' order.
+pub fn map<'a, T: Sync, R: Send>(items: &'a [T], work: impl Fn(&'a T) -> R + Sync) -> Vec<R> {
+    map_until(items, work, |_| false)
+}
+
+pub fn flat_map<'a, T: Sync, R: Send>(items: &'a [T], work: impl Fn(&'a T) -> Vec<R> + Sync) -> Vec<R> {
+    let parts = map(items, work);
+    let mut all = Vec::with_capacity(parts.iter().map(Vec::len).sum());
+    for mut part in parts {
+        all.append(&mut part);
+    }
+    all
+}
+
+/// Takes up no more items after a failure.
+pub fn try_map<'a, T: Sync, R: Send, E: Send>(
+    items: &'a [T],
+    work: impl Fn(&'a T) -> Result<R, E> + Sync,
+) -> Result<Vec<R>, E> {
+    map_until(items, work, Result::is_err).into_iter().collect()
+}
+
+/// Some item's answer, not always the first's.
+pub fn find_map<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Option<R> + Sync) -> Option<R> {
+    map_until(items, work, Option::is_some).into_iter().flatten().next()
+}
+
+pub fn any<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> bool {
+    any_position(items.len(), &|position| test(&items[position]))
+}
+
+pub fn all<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> bool {
+    !any(items, |item| !test(item))
+}
+
+pub fn find_first<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> Option<&T> {
+    items.get(first_position(items.len(), &|position| test(&items[position]))?)
+}
+
+/// The results of the items that were taken up before one's result said to stop.
+fn map_until<'a, T: Sync, R: Send>(
+    items: &'a [T],
+    work: impl Fn(&'a T) -> R + Sync,
+    stops: impl Fn(&R) -> bool + Sync,
+) -> Vec<R> {
+    let slots: Vec<Slot<R>> = items.iter().map(|_| Slot::default()).collect();
+    any_position(items.len(), &|position| {
+        let result = work(&items[position]);
+        let stop = stops(&result);
+        put(&slots[position], result);
+        stop
+    });
+    slots.iter().filter_map(take).collect()
+}
+
+fn any_position(count: usize, test: &(dyn Fn(usize) -> bool + Sync)) -> bool {
+    (0..count).into_par_iter().any(test)
+}
+
+fn first_position(count: usize, test: &(dyn Fn(usize) -> bool + Sync)) -> Option<usize> {
+    (0..count).into_par_iter().position_first(test)
+}
+
+/// Where a value passes from one thread to another.
+type Slot<T> = Mutex<Option<T>>;
+
+fn put<T>(slot: &Slot<T>, value: T) {
+    *slot.lock().unwrap_or_else(PoisonError::into_inner) = Some(value);
+}
+
+fn take<T>(slot: &Slot<T>) -> Option<T> {
+    slot.lock().unwrap_or_else(PoisonError::into_inner).take()
+}
+
+/// Plain threads, for work that is parallel inside too: a rayon thread that waited for it would
+/// take up another item meanwhile, and hold many in memory at once. The items are taken up in order.
+pub fn for_each_among<T: Send>(workers: usize, items: &mut [T], work: impl Fn(&mut T) + Sync) {
+    let slots: Vec<Slot<&mut T>> = items.iter_mut().map(|item| Mutex::new(Some(item))).collect();
+    on_plain_threads(workers, slots.len(), &|position| take(&slots[position]).into_iter().for_each(&work), &mut |_| ());
+}
+
 /// Hands the results to `deliver` on the calling thread as they come, a few at a time, each with its item's position.
+/// On plain threads, as [`for_each_among`] is.
 pub fn stream<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync, mut deliver: impl FnMut(Vec<(usize, R)>)) {
+    let slots: Vec<Slot<R>> = items.iter().map(|_| Slot::default()).collect();
+    on_plain_threads(cores(), items.len(), &|position| put(&slots[position], work(&items[position])), &mut |done| {
+        deliver(done.iter().filter_map(|&position| Some((position, take(&slots[position])?))).collect());
+    });
+}
+
+fn on_plain_threads(workers: usize, count: usize, work: &(dyn Fn(usize) + Sync), on_done: &mut dyn FnMut(&[usize])) {
     const GATHERING: Duration = Duration::from_millis(40);
-    let (sender, results) = mpsc::channel();
+    let (sender, finished) = mpsc::channel();
     let next = AtomicUsize::new(0);
     std::thread::scope(|scope| {
-        for _ in 0..items.len().min(rayon::current_num_threads()) {
-            let (sender, next, work) = (sender.clone(), &next, &work);
+        for _ in 0..count.min(workers) {
+            let (sender, next) = (sender.clone(), &next);
             scope.spawn(move || {
                 loop {
                     let position = next.fetch_add(1, Ordering::Relaxed);
-                    let Some(item) = items.get(position) else { break };
-                    let _ = sender.send((position, work(item)));
+                    if position >= count {
+                        break;
+                    }
+                    work(position);
+                    let _ = sender.send(position);
                 }
             });
         }
         drop(sender);
-        while let Ok(first) = results.recv() {
+        while let Ok(first) = finished.recv() {
             let until = Instant::now() + GATHERING;
-            let more = std::iter::from_fn(|| results.recv_timeout(until.checked_duration_since(Instant::now())?).ok());
-            deliver(std::iter::once(first).chain(more).collect());
+            let mut done = vec![first];
+            while let Some(left) = until.checked_duration_since(Instant::now())
+                && let Ok(position) = finished.recv_timeout(left)
+            {
+                done.push(position);
+            }
+            on_done(&done);
         }
     });
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    properties! {
+        #[test]
+        fn every_answer_is_that_of_a_plain_loop(items in prop::collection::vec(0_u8..40, 0..60)) {
+            let is_rare = |item: &u8| *item < 2;
+            let repeated = |item: &u8| vec![*item; usize::from(item % 3)];
+            prop_assert_eq!(map(&items, u8::to_string), items.iter().map(u8::to_string).collect::<Vec<_>>());
+            prop_assert_eq!(flat_map(&items, repeated), items.iter().flat_map(repeated).collect::<Vec<_>>());
+            prop_assert_eq!(super::any(&items, is_rare), items.iter().any(is_rare));
+            prop_assert_eq!(all(&items, |item| !is_rare(item)), !items.iter().any(is_rare));
+            prop_assert_eq!(find_first(&items, is_rare), items.iter().find(|item| is_rare(item)));
+            prop_assert_eq!(find_map(&items, |item| is_rare(item).then_some(())).is_some(), items.iter().any(is_rare));
+            let unless_rare = |item: &u8| if is_rare(item) { Err(()) } else { Ok(*item) };
+            prop_assert_eq!(try_map(&items, unless_rare), items.iter().map(unless_rare).collect());
+
+            let mut streamed = Vec::new();
+            stream(&items, |item| *item, |results| streamed.extend(results));
+            streamed.sort_unstable();
+            prop_assert_eq!(streamed, items.iter().copied().enumerate().collect::<Vec<_>>());
+
+            let mut doubled = items.clone();
+            for_each_among(3, &mut doubled, |item| *item *= 2);
+            prop_assert_eq!(doubled, items.iter().map(|item| item * 2).collect::<Vec<_>>());
+        }
+    }
 }

@@ -2,6 +2,8 @@
 
 use std::cell::RefCell;
 use std::io::IsTerminal;
+use std::sync::mpsc;
+use std::thread::JoinHandle;
 
 use anyhow::Result;
 use console::Term;
@@ -18,6 +20,35 @@ pub enum TaskOutput {
     Shown,
     /// Kept back, and shown only if the task fails.
     Hidden,
+}
+
+/// Turns until it is dropped.
+struct Spinner {
+    stop: mpsc::Sender<()>,
+    drawer: Option<JoinHandle<()>>,
+}
+
+impl Spinner {
+    fn start(message: String) -> Spinner {
+        let (stop, stopped) = mpsc::channel();
+        let drawer = std::thread::spawn(move || {
+            let bar = ProgressBar::new_spinner().with_style(style("{spinner} {msg}"));
+            while stopped.recv_timeout(SPINNER_TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
+                bar.set_message(fitted(&message, 2));
+                bar.tick();
+            }
+            bar.finish_and_clear();
+        });
+        Spinner { stop, drawer: Some(drawer) }
+    }
+}
+
+impl Drop for Spinner {
+    /// Waits for the line to be cleared, so that nothing is printed into it.
+    fn drop(&mut self) {
+        let _ = self.stop.send(());
+        let _ = self.drawer.take().map(JoinHandle::join);
+    }
 }
 
 impl Ui {
@@ -37,19 +68,8 @@ impl Ui {
         if !self.animates() || !terminal::is_ours(&Term::stderr()) {
             return work();
         }
-        let (done, wait) = std::sync::mpsc::channel::<()>();
-        std::thread::scope(|scope| {
-            scope.spawn(move || {
-                let bar = ProgressBar::new_spinner().with_style(style("{spinner} {msg}"));
-                while wait.recv_timeout(SPINNER_TICK) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
-                    bar.set_message(fitted(message, 2));
-                    bar.tick();
-                }
-                bar.finish_and_clear();
-            });
-            let _done = done;
-            work()
-        })
+        let _spinner = Spinner::start(message.to_owned());
+        work()
     }
 
     pub fn progress(&self, title: &str) -> Progress<'_> {

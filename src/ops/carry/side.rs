@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use rayon::prelude::*;
 
 use crate::ops::steps::Version;
 use crate::repo::status::carry::{self, Staged};
 use crate::repo::{Blob, Oid, Repo};
+use crate::sys::parallel;
 use crate::worktree::kept::{Content, Kept};
 
 pub struct Side<'a> {
@@ -53,7 +53,8 @@ impl<'a> Side<'a> {
     }
 
     fn keep_all(&self, root: &Path, paths: &[PathBuf]) -> Result<BTreeMap<PathBuf, Option<Content>>> {
-        paths.par_iter().map(|path| Ok((path.clone(), self.kept.keep(root, path)?))).collect()
+        let contents = parallel::try_map(paths, |path| self.kept.keep(root, path))?;
+        Ok(paths.iter().cloned().zip(contents).collect())
     }
 
     pub fn version(&self, path: &Path) -> Version {

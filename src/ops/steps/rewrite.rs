@@ -4,14 +4,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::env::{State, StepEnv, not_there};
 use crate::error::failure;
 use crate::repo::status::carry::{self, Flag, Staged};
 use crate::repo::{Oid, Repo, forks, git_dir_of};
-use crate::sys::{files, paths};
+use crate::sys::{files, parallel, paths};
 use crate::text;
 use crate::worktree::kept::{self, Content, Kept};
 
@@ -119,7 +118,7 @@ impl Rewrite {
 
     fn survey(&self) -> Result<Survey> {
         let index = carry::staged(&self.worktree)?;
-        let files: Vec<_> = self.changes.par_iter().map(|change| kept::look(&self.worktree, &change.path)).collect();
+        let files = parallel::map(&self.changes, |change| kept::look(&self.worktree, &change.path));
         let mut survey = Survey::default();
         for (PathChange { path, before, after }, file) in self.changes.iter().zip(files) {
             let is_file = |version: &Version| file.as_ref().is_ok_and(|file| *file == version.file);

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use rayon::prelude::*;
 
 use super::base_record::Starts;
 use super::merge_output::Merged;
@@ -12,6 +11,7 @@ use super::parent::Parent;
 use super::replay::{Commit, Pick, Replay};
 use super::workbench::Workbench;
 use crate::repo::{Oid, Repo, short_name};
+use crate::sys::parallel;
 
 /// Of a branch's newest commits, in the search for the part of it that has landed.
 const COMMITS_TRIED: usize = 20;
@@ -99,7 +99,7 @@ impl Repo {
             bench.apply_own(onto, &own, commit).is_ok_and(|merged| merged == unchanged)
                 && own.starts.iter().chain([&own.tip]).all(differs_from)
         };
-        match earlier.into_par_iter().find_first(is_there) {
+        match parallel::find_first(&earlier, is_there).copied() {
             Some(landed) => self.commits_beyond(&own.tip, &[own.starts.clone(), vec![landed.clone()]].concat()),
             None => Ok(own),
         }
@@ -110,7 +110,7 @@ impl Repo {
         let judge = self.landing_judge()?;
         let earlier: Vec<_> = own.commits.iter().rev().filter(|it| **it != own.tip).take(COMMITS_TRIED).collect();
         let has_landed = |commit: &&Oid| judge.has_landed(commit, std::slice::from_ref(place)).unwrap_or(false);
-        let Some(landed) = earlier.into_par_iter().find_first(has_landed) else { return Ok(None) };
+        let Some(landed) = parallel::find_first(&earlier, has_landed).copied() else { return Ok(None) };
         self.commits_beyond(&own.tip, &[own.starts.as_slice(), std::slice::from_ref(landed)].concat()).map(Some)
     }
 

@@ -1,11 +1,11 @@
 //! Whether a worktree has work of its own, and whether that has landed.
 
 use anyhow::Result;
-use rayon::prelude::*;
 
 use super::merge_judge::Judge;
 use crate::repo::git::reflog::ReflogEntry;
 use crate::repo::{Oid, Repo, Worktree};
+use crate::sys::parallel;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Landing {
@@ -28,11 +28,10 @@ impl Repo {
                 None => None,
             });
         }
-        let judged = cases.par_iter().map(|case| match case {
+        parallel::try_map(&cases, |case| match case {
             Some((branch, places, tip)) => landing(&judge, *branch, tip, places),
             None => Ok(Landing::NothingYet),
-        });
-        judged.collect()
+        })
     }
 
     pub fn landing_of(&self, branch: &str, tip: &Oid) -> Result<Landing> {

@@ -107,7 +107,7 @@ impl Repo {
     pub fn unsaved_after_checkout(&self, worktree: &Worktree) -> Vec<Unsaved> {
         let Some(index) = ScratchIndex::of_untouched_checkout(worktree) else { return self.unsaved(worktree) };
         let mut found = self.unsaved_besides_files(worktree);
-        found.extend(or_unknown(in_files(&worktree.path, &|| index.used_by(Git::at(&worktree.path)), || true)));
+        found.extend(or_unknown(in_files(&worktree.path, &|| index.used_by(Git::at(&worktree.path)), &|| true)));
         found
     }
 
@@ -117,14 +117,14 @@ impl Repo {
             return (self.unsaved_in_unfinished_checkout(worktree), meanwhile());
         }
         let files = || match &worktree.problem {
-            None => in_files(&worktree.path, &|| Git::at(&worktree.path), || {
+            None => in_files(&worktree.path, &|| Git::at(&worktree.path), &|| {
                 IndexFile::read(worktree).is_some_and(|index| index.is_plain)
             }),
             Some(Problem::Missing | Problem::Foreign) if !worktree.admin_dir.join("index").exists() => Ok(Vec::new()),
             Some(Problem::Missing | Problem::Foreign) => in_index(Git::for_git_dir(&worktree.admin_dir)),
             Some(problem) => Ok(vec![Unsaved::Unknown(problem.to_string())]),
         };
-        let (in_files, (mut found, result)) = alongside(files, || (self.unsaved_besides_files(worktree), meanwhile()));
+        let (in_files, (mut found, result)) = alongside(&files, || (self.unsaved_besides_files(worktree), meanwhile()));
         found.extend(or_unknown(in_files));
         (found, result)
     }
@@ -151,7 +151,7 @@ impl Repo {
 }
 
 /// Runs `first` on another thread, and `second` on this one.
-fn alongside<A: Send, B>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B) -> (A, B) {
+fn alongside<A: Send, B>(first: &(dyn Fn() -> A + Sync), second: impl FnOnce() -> B) -> (A, B) {
     std::thread::scope(|scope| {
         let (first, second) = (scope.spawn(first), second());
         (first.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), second)
@@ -178,10 +178,10 @@ pub(in crate::repo) fn in_index(git: Git) -> Result<Vec<Unsaved>> {
 pub(in crate::repo) fn in_files(
     dir: &Path,
     git: &(dyn Fn() -> Git + Sync),
-    index_is_plain: impl FnOnce() -> bool + Send,
+    index_is_plain: &(dyn Fn() -> bool + Sync),
 ) -> Result<Vec<Unsaved>> {
     let (beyond_status, status) = alongside(
-        || {
+        &|| {
             if index_is_plain() {
                 return Ok(Vec::new());
             }
@@ -246,7 +246,7 @@ fn in_submodule_checkout(dir: &Path) -> Result<Vec<Unsaved>> {
         }
         return Ok(Vec::new());
     };
-    let mut found = in_files(dir, &|| Git::at(dir), || false)?;
+    let mut found = in_files(dir, &|| Git::at(dir), &|| false)?;
     // A repository that was made or cloned in place keeps its git directory among the files.
     if git_dir.starts_with(paths::resolve(dir)) {
         found.extend(in_repository(&git_dir, None)?);

@@ -116,7 +116,7 @@ impl Removed {
         let mut found = unsaved::or_unknown(unsaved::operation_under_way(&self.git_dir()));
         found.extend(unsaved::in_submodule_repositories(&self.admin_dir, Some(&self.common_dir)));
         found.extend(unsaved::or_unknown(match &self.tree {
-            Some(tree) => unsaved::in_files(tree, &|| self.git(), || false),
+            Some(tree) => unsaved::in_files(tree, &|| self.git(), &|| false),
             None => unsaved::in_index(self.git()),
         }));
         if !self.has_index() {

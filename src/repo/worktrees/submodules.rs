@@ -9,7 +9,6 @@ use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use bstr::ByteSlice;
-use rayon::prelude::*;
 
 use super::links::{self, Place};
 use super::{checkout, inherit};
@@ -18,7 +17,7 @@ use crate::repo::git::{Git, records};
 use crate::repo::status::submodule_commits;
 use crate::repo::{Oid, common_dir_of, git_dir_of};
 use crate::sys::store::Lock;
-use crate::sys::{files, paths};
+use crate::sys::{files, parallel, paths};
 
 pub const LIST: &str = ".gitmodules";
 
@@ -98,7 +97,7 @@ pub fn fill(origin: &Path, place: Place, setup_lock: &Lock) -> Result<Vec<Unfill
         Ok(inner) => inner.into_iter().map(|it| Unfilled { path: submodule.path.join(it.path), ..it }).collect(),
         Err(reason) => vec![Unfilled { path: submodule.path.clone(), reason }],
     };
-    Ok(of(place.tree)?.par_iter().flat_map(below).collect())
+    Ok(parallel::flat_map(&of(place.tree)?, below))
 }
 
 fn check_out(original: &Path, place: Place, commit: &Oid, setup_lock: &Lock) -> Result<()> {

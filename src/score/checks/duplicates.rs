@@ -3,12 +3,13 @@
 
 use std::collections::BTreeSet;
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::declarations::Declarations;
 use super::*;
 use crate::score::finding::Copies;
+use crate::sys::parallel;
 
 pub const WINDOW: usize = 6;
 /// Of a window's lines, so many must be more than a brace or a lone word.
@@ -32,13 +33,13 @@ struct Line {
 
 pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
     let files: Vec<_> = scan.sources_for(Code::DuplicateBlock).filter(|file| !file.is_silenced(None)).collect();
-    let mut all: Vec<_> =
-        files.par_iter().enumerate().flat_map_iter(|(index, file)| windows(index as u32, file)).collect();
+    let numbered: Vec<_> = (0..).zip(&files).collect();
+    let mut all = parallel::flat_map(&numbered, |(index, file)| windows(*index, file));
     all.par_sort_unstable();
 
     let in_several_files = |same: &&[Window]| same[0].file != same[same.len() - 1].file;
     let mut repeats: Vec<_> = all.chunk_by(|a, b| a.hash == b.hash).filter(in_several_files).collect();
-    repeats.par_sort_unstable_by_key(|same| (same[0].file, same[0].position));
+    repeats.sort_unstable_by_key(|same| (same[0].file, same[0].position));
 
     // Windows that overlap in their first file are one cluster, shown by its most widespread window.
     let overlap =

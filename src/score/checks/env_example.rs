@@ -3,10 +3,10 @@
 use std::collections::{BTreeSet, HashSet};
 
 use bstr::ByteSlice;
-use rayon::prelude::*;
 
 use super::env_reads::{self, Access};
 use super::*;
+use crate::sys::parallel;
 
 /// Set by the system, a terminal, a tool or CI, and never by a project's `.env`. A `*` stands for any ending.
 const AMBIENT: &str = "\
@@ -66,7 +66,7 @@ fn unexplained(scan: &Scan, message: &str) -> Vec<Finding> {
     uses.truncate(MOST_USES);
     let names: BTreeSet<_> = uses.iter().map(|it| it.name).collect();
     let files: Vec<_> = if names.is_empty() { Vec::new() } else { scan.files().collect() };
-    let is_explained = |name: &&str| files.par_iter().any(|file| explains(file, name));
+    let is_explained = |name: &&str| parallel::any(&files, |file| explains(file, name));
     let explained: HashSet<_> = names.into_iter().filter(is_explained).collect();
     uses.retain(|it| !explained.contains(it.name));
     uses.iter()

@@ -14,7 +14,6 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
-use rayon::prelude::*;
 
 pub use classify::Language;
 pub use file::File;
@@ -24,6 +23,7 @@ pub use role::Role;
 use super::Options;
 use super::code::Code;
 use crate::repo::status::files::{self, Difference};
+use crate::sys::parallel;
 
 pub const LARGEST_FILE: u64 = 1 << 20;
 
@@ -65,13 +65,13 @@ impl Scan {
         let from_git = files::not_ignored(root).filter(|paths| !paths.is_empty());
         let names_above = if from_git.is_some() { names_above(root) } else { BTreeSet::new() };
         let not_ours = classify::marked_in_attributes(root);
-        let load = |relative: PathBuf| {
+        let load = |relative: &PathBuf| {
             let path = relative.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
             let foreign =
-                classify::is_foreign(&path) || not_ours.matched_path_or_any_parents(&relative, false).is_ignore();
-            (load(root, &relative, &path, foreign, options), path)
+                classify::is_foreign(&path) || not_ours.matched_path_or_any_parents(relative, false).is_ignore();
+            (load(root, relative, &path, foreign, options), path)
         };
-        let loaded: Vec<_> = from_git.unwrap_or_else(|| walk(root)).into_par_iter().map(load).collect();
+        let loaded = parallel::map(&from_git.unwrap_or_else(|| walk(root)), load);
 
         let mut scan = Scan { names_above, ..Scan::empty(root) };
         let mut entries = Vec::new();
@@ -100,7 +100,7 @@ impl Scan {
                 .flatten();
             Some((path.clone(), file.map(Arc::new)))
         };
-        scan.entries.extend(differences.par_iter().filter_map(earlier).collect::<Vec<_>>());
+        scan.entries.extend(parallel::map(differences, earlier).into_iter().flatten());
         scan
     }
 
@@ -114,8 +114,8 @@ impl Scan {
     }
 
     /// Runs `work` on every file, in parallel, and keeps the order of the paths.
-    pub fn each_file<'a, T: Send>(&'a self, work: impl Fn(&'a File) -> Vec<T> + Sync + Send) -> Vec<T> {
-        self.files().collect::<Vec<_>>().into_par_iter().flat_map_iter(work).collect()
+    pub fn each_file<'a, T: Send>(&'a self, work: impl Fn(&'a File) -> Vec<T> + Sync) -> Vec<T> {
+        parallel::flat_map(&self.files().collect::<Vec<_>>(), |file| work(file))
     }
 
     /// The files in a directory and below it; the root is the empty path.

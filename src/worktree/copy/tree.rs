@@ -10,10 +10,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use filetime::FileTime;
-use rayon::prelude::*;
 
 use crate::error::is_out_of_space;
-use crate::sys::{disk, files, paths};
+use crate::sys::{disk, files, parallel, paths};
 use crate::worktree::relocate;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -50,7 +49,7 @@ fn is_nested_worktree(dir: &Path) -> bool {
 /// A nested worktree gives itself away by its `.git`.
 fn holds_nothing_to_leave_out(dir: &Path) -> bool {
     let Ok(children) = fs::read_dir(dir).and_then(Iterator::collect::<io::Result<Vec<_>>>) else { return false };
-    children.par_iter().all(|child| match child.file_type() {
+    parallel::all(&children, |child| match child.file_type() {
         _ if is_reserved_name(&child.file_name().to_string_lossy()) => false,
         Ok(kind) if kind.is_dir() => holds_nothing_to_leave_out(&child.path()),
         Ok(kind) => kind.is_file() || kind.is_symlink(),
@@ -70,7 +69,7 @@ impl<'a> Copier<'a> {
     }
 
     pub fn copy_all(&self, relative_paths: &[PathBuf], existing: Existing) {
-        relative_paths.par_iter().for_each(|relative| {
+        parallel::for_each(relative_paths, |relative| {
             let from = self.origin.join(relative);
             let placed = files::create_parents_like(self.worktree, relative, self.origin)
                 .and_then(|()| self.place(&from, &self.worktree.join(relative), existing));
@@ -139,10 +138,13 @@ impl<'a> Copier<'a> {
         let children = children.collect::<io::Result<Vec<_>>>()?;
         // Creating files in one directory is serial in the kernel, so small ones are left to one thread.
         let (dirs, files): (Vec<_>, Vec<_>) = children.iter().partition(|(_, kind)| kind.is_dir());
-        dirs.into_par_iter().chain(files.into_par_iter().with_min_len(32)).for_each(|(name, kind)| {
-            let child = dir.join(name);
-            if !(is_reserved_name(&name.to_string_lossy()) || (kind.is_dir() && is_nested_worktree(&child))) {
-                self.record(&child, work(&child, Path::new(name), *kind));
+        let shares: Vec<_> = dirs.chunks(1).chain(files.chunks(32)).collect();
+        parallel::for_each(&shares, |share| {
+            for (name, kind) in *share {
+                let child = dir.join(name);
+                if !(is_reserved_name(&name.to_string_lossy()) || (kind.is_dir() && is_nested_worktree(&child))) {
+                    self.record(&child, work(&child, Path::new(name), *kind));
+                }
             }
         });
         Ok(())

@@ -11,13 +11,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use rayon::prelude::*;
 
 pub use python::{editable_sources, installed, local_installs};
 
 use crate::repo::status;
 use crate::shell::quote;
-use crate::sys::paths;
+use crate::sys::{parallel, paths};
 use spelling::Moves;
 
 /// How far below a directory they are looked for.
@@ -67,7 +66,7 @@ pub fn after_copy(others: &[PathBuf], worktree: &Path, copied: &[PathBuf], warn:
     let mut around: Vec<_> = copied.iter().flat_map(|path| path.ancestors().skip(1)).collect();
     around.sort();
     around.dedup();
-    let mut found: Vec<_> = copied.par_iter().flat_map(|path| find(&worktree.join(path), DEPTH)).collect();
+    let mut found = parallel::flat_map(copied, |path| find(&worktree.join(path), DEPTH));
     found.extend(around.iter().map(|dir| worktree.join(dir)).filter_map(|dir| Some((kind_of(&dir)?, dir))));
     Installations::relocate(others, worktree, found, Arrival::Copied, warn)
 }
@@ -98,7 +97,7 @@ fn find_below(dir: &Path, depth: usize) -> Vec<(Kind, PathBuf)> {
     let entries = fs::read_dir(dir).into_iter().flatten().flatten().take(MOST_ENTRIES);
     let dirs =
         entries.filter(|entry| entry.file_name() != ".git" && entry.file_type().is_ok_and(|kind| !kind.is_file()));
-    dirs.map(|entry| entry.path()).collect::<Vec<_>>().par_iter().flat_map(|dir| find(dir, depth)).collect()
+    parallel::flat_map(&dirs.map(|entry| entry.path()).collect::<Vec<_>>(), |dir| find(dir, depth))
 }
 
 impl Installations {

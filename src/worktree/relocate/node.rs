@@ -3,11 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use rayon::prelude::*;
 
 use super::edit::{self, children};
 use super::spelling::{Moves, Syntax};
-use crate::sys::paths;
+use crate::sys::{parallel, paths};
 
 pub const NAME: &str = "node_modules";
 
@@ -36,7 +35,8 @@ pub fn relocate(modules: &Path, moves: &Moves) -> Result<()> {
             inner.push(package.join(NAME));
         }
     }
-    inner.par_iter().filter(|dir| paths::is_real_dir(dir)).try_for_each(|dir| relocate(dir, moves))
+    parallel::try_map(&inner, |dir| if paths::is_real_dir(dir) { relocate(dir, moves) } else { Ok(()) })?;
+    Ok(())
 }
 
 /// The workspace's own packages, which are links to their sources.

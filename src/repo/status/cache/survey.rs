@@ -8,7 +8,6 @@ use std::path::Path;
 
 use bstr::ByteSlice;
 use foldhash::{HashMap, HashSet};
-use rayon::prelude::*;
 use rustix::fs::FileType;
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +16,7 @@ use super::moment::Moment;
 use super::watch::{self, Batch};
 use crate::repo::git::{Git, records, terminated};
 use crate::repo::status::Status;
-use crate::sys::{disk, paths};
+use crate::sys::{disk, parallel, paths};
 
 const PATHS_PER_BATCH: usize = 128;
 const RULES: [&[u8]; 3] = [b".gitignore", b".gitattributes", b".gitmodules"];
@@ -131,9 +130,9 @@ struct Dir<'a> {
 
 /// Takes the stat data of the paths, and returns the directories among them too.
 fn measure<'a>(root: &Path, paths: &[&'a [u8]], began: &Moment) -> Option<(Vec<Batch<'static>>, Vec<Dir<'a>>)> {
-    let measured: Option<Vec<_>> =
-        paths.par_chunks(PATHS_PER_BATCH).map(|paths| measure_batch(root, paths, began)).collect();
-    let (batches, dirs): (Vec<_>, Vec<Vec<Dir>>) = measured?.into_iter().unzip();
+    let chunks: Vec<_> = paths.chunks(PATHS_PER_BATCH).collect();
+    let measured = parallel::try_map(&chunks, |paths| measure_batch(root, paths, began).ok_or(())).ok()?;
+    let (batches, dirs): (Vec<_>, Vec<Vec<Dir>>) = measured.into_iter().unzip();
     Some((batches, dirs.into_iter().flatten().collect()))
 }
 

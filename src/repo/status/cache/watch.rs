@@ -4,13 +4,12 @@ use std::borrow::Cow;
 use std::ffi::CStr;
 use std::path::Path;
 
-use rayon::prelude::*;
 use rustix::fs::{AtFlags, Mode, OFlags, Stat, statat};
 use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::sys::paths;
+use crate::sys::{parallel, paths};
 
 /// Some paths and the digest of their stat data: the unit of parallel work.
 #[derive(Serialize, Deserialize)]
@@ -25,7 +24,7 @@ pub struct Batch<'a> {
 }
 
 pub fn unchanged(root: &Path, batches: &[Batch]) -> bool {
-    batches.par_iter().all(|batch| digest(root, &batch.dir, &batch.names, |_| ()) == Some(batch.digest))
+    parallel::all(batches, |batch| digest(root, &batch.dir, &batch.names, |_| ()) == Some(batch.digest))
 }
 
 /// Calls `each` for every name in turn. `None` if one cannot be read for any reason but its absence.
