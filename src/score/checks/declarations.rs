@@ -1,24 +1,6 @@
 //! Tells the lines that only name things from those that do something. Two implementations of one interface must
 //! repeat the former.
 
-const MODIFIERS: [&str; 15] = [
-    "pub",
-    "pub(crate)",
-    "pub(super)",
-    "export",
-    "default",
-    "declare",
-    "async",
-    "unsafe",
-    "static",
-    "public",
-    "private",
-    "protected",
-    "readonly",
-    "abstract",
-    "override",
-];
-
 /// Is given a file's lines in order, without their indentation.
 #[derive(Default)]
 pub struct Declarations {
@@ -39,8 +21,10 @@ impl Declarations {
     pub fn include(&mut self, line: &str) -> bool {
         if self.depth == 0 {
             let mut rest = line;
-            while let Some((_, after)) = rest.split_once(' ').filter(|(word, _)| MODIFIERS.contains(word)) {
-                rest = after;
+            while let Some(space) = rest.bytes().position(|byte| byte == b' ')
+                && is_modifier(&rest[..space])
+            {
+                rest = &rest[space + 1..];
             }
             let (word, after) =
                 rest.split_at(rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len()));
@@ -50,10 +34,7 @@ impl Declarations {
                 "constructor" => Kind::Signature,
                 "type" | "interface" | "struct" | "enum" if names_something => Kind::Type,
                 _ => {
-                    return line.starts_with(['@', '#', '|'])
-                        || line.contains("require(")
-                        || line.contains("TypeVar(")
-                        || is_field(word, after);
+                    return line.starts_with(['@', '#', '|']) || calls_for_a_name(line) || is_field(word, after);
                 }
             };
         }
@@ -66,6 +47,17 @@ impl Declarations {
         }
         true
     }
+}
+
+fn is_modifier(word: &str) -> bool {
+    matches!(word, "pub" | "pub(crate)" | "pub(super)" | "export" | "public" | "private" | "protected")
+        || matches!(word, "default" | "declare" | "async" | "unsafe" | "static" | "readonly" | "abstract" | "override")
+}
+
+/// An import or a type, written as a call.
+fn calls_for_a_name(line: &str) -> bool {
+    let line = line.as_bytes();
+    (0..line.len()).any(|at| line[at] == b'(' && (line[..at].ends_with(b"require") || line[..at].ends_with(b"TypeVar")))
 }
 
 /// `name: Type = default`, an argument that is only passed on, or an entry in a list of names.

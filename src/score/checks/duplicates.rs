@@ -79,12 +79,7 @@ fn windows(index: u32, file: &File) -> Vec<Window> {
         if code.is_empty() || file.comment_at(start).is_some() || file.is_inline_test_at(start) {
             continue;
         }
-        if import_is_open
-            || ((code.starts_with("mod ") || code.starts_with("pub mod ")) && code.contains(';'))
-            || ["import ", "from ", "use ", "pub use ", "export {", "#include", "package "]
-                .iter()
-                .any(|word| code.starts_with(word))
-        {
+        if import_is_open || begins_import(code) {
             import_is_open = if import_is_open {
                 !code.starts_with([')', '}'])
             } else {
@@ -113,6 +108,17 @@ fn windows(index: u32, file: &File) -> Vec<Window> {
         })
     };
     lines.windows(WINDOW).enumerate().filter_map(window).collect()
+}
+
+fn begins_import(code: &str) -> bool {
+    let (word, rest) = code.split_at(code.bytes().position(|byte| byte == b' ').map_or(0, |space| space + 1));
+    match word {
+        "import " | "from " | "use " | "package " => true,
+        "export " => rest.starts_with('{'),
+        "mod " => rest.contains(';'),
+        "pub " => rest.starts_with("use ") || (rest.starts_with("mod ") && rest.contains(';')),
+        _ => code.starts_with("#include"),
+    }
 }
 
 /// Drops the white space. It sees every byte of the project, so it does not branch on them.

@@ -1,5 +1,7 @@
 //! Credentials in files. Only their kind and place are ever reported.
 
+use std::ops::Range;
+
 use super::*;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -122,11 +124,15 @@ fn assignments(file: &File) -> impl Iterator<Item = (usize, Kind)> {
             (?: (?::\s?[\w&']+\s?)? (?::=|=>|[:=]) | \|\| | \?\? | or\b | , ) \s{0,3}
             (?: (['"`])([!\#-&(-_a-~]{20,200})['"`] | ([\w+/=.-]{20,200}) )"#
     );
+    let needs_quotes = file.language.is_some_and(|language| language != Language::LikeShell);
+    // The pattern is the slowest of all, and most source files have no string that it could report.
+    let could_be_random = |span: &Range<usize>| span.len() >= 20 && mixes_letters_and_digits(&file.text[span.clone()]);
+    let is_hopeless = needs_quotes && !file.strings().iter().any(could_be_random);
     // In prose, a value like that is an illustration.
-    pattern.captures_iter(if file.is_prose() { "" } else { &file.text }).filter_map(|found| {
+    let searched = if file.is_prose() || is_hopeless { "" } else { &file.text };
+    pattern.captures_iter(searched).filter_map(move |found| {
         let (is_quoted, value) = (found.get(1).is_some(), found.get(2).or(found.get(3))?);
-        let is_literal = file.language.is_none_or(|language| language == Language::LikeShell)
-            || (is_quoted && file.string_at(value.start()).is_some());
+        let is_literal = !needs_quotes || (is_quoted && file.string_at(value.start()).is_some());
         // After a comma, it is the default for a variable of that name, or only the next in a list.
         let is_listed = file.text[..value.start()].trim_end_matches(['"', '\'', '`']).trim_end().ends_with(',')
             && !pattern!("(?i)env").is_match(file.line(file.line_at(value.start())));
@@ -164,13 +170,17 @@ fn is_example(value: &str) -> bool {
     SIGNS.iter().any(|sign| lower.contains(sign)) || value.contains(".SflKxwRJSMeKKF2QT4") || entropy(value) < 3.0
 }
 
-/// Names and paths are long too, but they seldom switch between letters and digits.
 fn looks_random(value: &str) -> bool {
-    let switches = value.as_bytes().windows(2).filter(|pair| {
-        pair.iter().all(u8::is_ascii_alphanumeric) && pair[0].is_ascii_digit() != pair[1].is_ascii_digit()
-    });
     let is_hash = ["sha1-", "sha256-", "sha384-", "sha512-", "0x"].iter().any(|prefix| value.starts_with(prefix));
-    switches.count() >= 4 && entropy(value) >= 3.3 && !is_hash && !is_example(value)
+    mixes_letters_and_digits(value) && entropy(value) >= 3.3 && !is_hash && !is_example(value)
+}
+
+/// Names and paths are long too, but they seldom switch between the two.
+fn mixes_letters_and_digits(value: &str) -> bool {
+    let is_switch = |a: u8, b: u8| {
+        a.is_ascii_digit() != b.is_ascii_digit() && a.is_ascii_alphanumeric() && b.is_ascii_alphanumeric()
+    };
+    value.as_bytes().windows(2).filter(|pair| is_switch(pair[0], pair[1])).count() >= 4
 }
 
 /// In bits for each byte.

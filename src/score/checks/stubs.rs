@@ -22,7 +22,9 @@ fn stubs(file: &File) -> Vec<Finding> {
     };
 
     let phrases = anywhere.find_iter(text).map(|found| found.start()).filter(|&at| said(at));
-    let remarks = in_comments.find_iter(text).map(|found| found.start()).filter(|&at| file.comment_at(at).is_some());
+    let searched = if file.comments().is_empty() { "" } else { text };
+    let remarks =
+        in_comments.find_iter(searched).map(|found| found.start()).filter(|&at| file.comment_at(at).is_some());
     let holes = (file.language == Some(Language::Rust))
         .then(|| text.match_indices("todo!(").map(|(at, _)| at))
         .into_iter()

@@ -20,7 +20,7 @@ pub fn parse(path: &str, text: &str) -> Option<Lexed> {
             (text, SourceType::from_path(path).ok().map(|kind| kind.with_jsx(kind.is_jsx() || kind.is_javascript()))?)
         }
     };
-    if nesting(source) > DEEPEST {
+    if nests_too_deep(source) {
         return None;
     }
     let allocator = Allocator::default();
@@ -36,14 +36,19 @@ pub fn parse(path: &str, text: &str) -> Option<Lexed> {
     Some(collector.lexed)
 }
 
-fn nesting(text: &str) -> usize {
+fn nests_too_deep(text: &str) -> bool {
+    let opens = |byte: u8| (byte == b'(') | (byte == b'[') | (byte == b'{');
+    // Counting is many times quicker than following the depth, and settles it for most files.
+    if text.bytes().map(|byte| u32::from(opens(byte))).sum::<u32>() as usize <= DEEPEST {
+        return false;
+    }
     let (mut depth, mut deepest) = (0_usize, 0);
     for byte in text.bytes() {
-        depth += usize::from(matches!(byte, b'(' | b'[' | b'{'));
+        depth += usize::from(opens(byte));
         depth = depth.saturating_sub(usize::from(matches!(byte, b')' | b']' | b'}')));
         deepest = deepest.max(depth);
     }
-    deepest
+    deepest > DEEPEST
 }
 
 /// A component with all but its scripts blanked, so that offsets stay true.
