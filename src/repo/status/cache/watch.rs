@@ -7,7 +7,7 @@ use std::path::Path;
 use rustix::fs::{AtFlags, Mode, OFlags, Stat, statat};
 use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::sys::{parallel, paths};
 
@@ -32,25 +32,38 @@ pub fn digest(root: &Path, dir: &[u8], mut names: &[u8], mut each: impl FnMut(Op
     // Looking names up in an open directory spares the kernel the walk from the root for each.
     let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
     let dir = rustix::fs::open(root.join(paths::from_bytes(dir)), flags, Mode::empty());
-    let mut digest = 0;
+    let mut facts = Vec::with_capacity(8 << 10);
     while let Ok(name) = CStr::from_bytes_until_nul(names) {
         names = &names[name.count_bytes() + 1..];
-        let stat =
-            match dir.as_ref().map_err(|errno| *errno).and_then(|dir| statat(dir, name, AtFlags::SYMLINK_NOFOLLOW)) {
-                Ok(stat) => Some(stat),
-                Err(Errno::NOENT | Errno::NOTDIR) => None,
-                Err(_) => return None,
-            };
-        digest = xxh3_64_with_seed(stat.as_ref().map_or([[0; 8]; 7], fingerprint).as_flattened(), digest);
-        each(stat.as_ref());
+        match dir.as_ref().map_err(|errno| *errno).and_then(|dir| statat(dir, name, AtFlags::SYMLINK_NOFOLLOW)) {
+            Ok(stat) => {
+                facts.extend_from_slice(fingerprint(&stat).as_flattened());
+                each(Some(&stat));
+            }
+            Err(Errno::NOENT | Errno::NOTDIR) => {
+                facts.extend_from_slice(ABSENT.as_flattened());
+                each(None);
+            }
+            Err(_) => return None,
+        }
     }
-    Some(digest)
+    Some(xxh3_64(&facts))
 }
+
+type Fingerprint = [[u8; 8]; 7];
+const ABSENT: Fingerprint = [[0; 8]; 7];
 
 /// No program can set ctime, so it gives away an edit whose size and mtime were put back.
 #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between architectures")]
-fn fingerprint(stat: &Stat) -> [[u8; 8]; 7] {
-    let times = [stat.st_ctime as u64, stat.st_ctime_nsec as u64, stat.st_mtime as u64, stat.st_mtime_nsec as u64];
-    [times[0], times[1], times[2], times[3], stat.st_size as u64, stat.st_ino as u64, stat.st_mode as u64]
-        .map(u64::to_le_bytes)
+#[inline]
+fn fingerprint(stat: &Stat) -> Fingerprint {
+    [
+        (stat.st_ctime as u64).to_le_bytes(),
+        (stat.st_ctime_nsec as u64).to_le_bytes(),
+        (stat.st_mtime as u64).to_le_bytes(),
+        (stat.st_mtime_nsec as u64).to_le_bytes(),
+        (stat.st_size as u64).to_le_bytes(),
+        (stat.st_ino as u64).to_le_bytes(),
+        (stat.st_mode as u64).to_le_bytes(),
+    ]
 }
