@@ -32,6 +32,10 @@ enum Kind {
     CargoProfile,
 }
 
+/// What a directory of each kind holds.
+const MARKS: [(&str, Kind); 3] =
+    [(python::MARK, Kind::Venv), ("conda-meta", Kind::Conda), (cargo::MARK, Kind::CargoProfile)];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Arrival {
     Copied,
@@ -73,7 +77,13 @@ pub fn after_copy(others: &[PathBuf], worktree: &Path, copied: &[PathBuf], warn:
 
 pub fn after_move(old: &Path, worktree: &Path, warn: impl Fn(String)) {
     if old != worktree {
-        Installations::relocate(&[old.to_owned()], worktree, find_below(worktree, DEPTH), Arrival::Moved, warn);
+        Installations::relocate(
+            &[old.to_owned()],
+            worktree,
+            Listing::of(worktree).find_below(DEPTH),
+            Arrival::Moved,
+            warn,
+        );
     }
 }
 
@@ -81,23 +91,59 @@ fn kind_of(dir: &Path) -> Option<Kind> {
     if dir.ends_with(node::NAME) {
         return dir.is_dir().then_some(Kind::NodeModules);
     }
-    let marks = [(python::MARK, Kind::Venv), ("conda-meta", Kind::Conda), (cargo::MARK, Kind::CargoProfile)];
-    marks.into_iter().find(|(mark, _)| dir.join(mark).exists()).map(|(_, kind)| kind)
+    MARKS.into_iter().find(|(mark, _)| dir.join(mark).exists()).map(|(_, kind)| kind)
 }
 
 fn find(path: &Path, depth: usize) -> Vec<(Kind, PathBuf)> {
     match kind_of(path) {
         Some(kind) => vec![(kind, path.to_owned())],
-        None if depth > 0 && paths::is_real_dir(path) => find_below(path, depth - 1),
+        None if depth > 0 && paths::is_real_dir(path) => Listing::of(path).find_below(depth - 1),
         None => Vec::new(),
     }
 }
 
-fn find_below(dir: &Path, depth: usize) -> Vec<(Kind, PathBuf)> {
-    let entries = fs::read_dir(dir).into_iter().flatten().flatten().take(MOST_ENTRIES);
-    let dirs =
-        entries.filter(|entry| entry.file_name() != ".git" && entry.file_type().is_ok_and(|kind| !kind.is_file()));
-    parallel::flat_map(&dirs.map(|entry| entry.path()).collect::<Vec<_>>(), |dir| find(dir, depth))
+/// What one reading of a directory tells. Looking for each mark in each directory would cost as much again.
+#[derive(Default)]
+struct Listing {
+    may_be_installation: bool,
+    dirs: Vec<PathBuf>,
+    links: Vec<PathBuf>,
+}
+
+impl Listing {
+    fn of(dir: &Path) -> Listing {
+        let mut listing = Listing::default();
+        let Ok(mut entries) = fs::read_dir(dir) else { return Listing { may_be_installation: true, ..listing } };
+        for entry in entries.by_ref().flatten().take(MOST_ENTRIES) {
+            let name = entry.file_name();
+            listing.may_be_installation |= MARKS.iter().any(|(mark, _)| name == *mark);
+            match entry.file_type() {
+                _ if name == ".git" => {}
+                Ok(kind) if kind.is_dir() => listing.dirs.push(entry.path()),
+                Ok(kind) if kind.is_symlink() => listing.links.push(entry.path()),
+                _ => {}
+            }
+        }
+        listing.may_be_installation |= entries.next().is_some();
+        listing
+    }
+
+    fn find_below(&self, depth: usize) -> Vec<(Kind, PathBuf)> {
+        let mut found = parallel::flat_map(&self.dirs, |dir| {
+            if depth == 0 || dir.ends_with(node::NAME) {
+                return find(dir, 0);
+            }
+            let listing = Listing::of(dir);
+            if listing.may_be_installation
+                && let Some(kind) = kind_of(dir)
+            {
+                return vec![(kind, dir.clone())];
+            }
+            listing.find_below(depth - 1)
+        });
+        found.extend(self.links.iter().flat_map(|link| find(link, 0)));
+        found
+    }
 }
 
 impl Installations {
