@@ -5,56 +5,26 @@ mod cargo;
 mod edit;
 mod node;
 mod python;
+mod search;
 mod spelling;
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
 pub use python::{editable_sources, installed, local_installs};
+pub use search::{is_installation, is_venv};
 
 use crate::repo::status;
 use crate::shell::quote;
-use crate::sys::{parallel, paths};
+use crate::sys::paths;
+use search::Kind;
 use spelling::Moves;
-
-/// How far below a directory they are looked for.
-const DEPTH: usize = 6;
-/// A directory with more entries holds data.
-const MOST_ENTRIES: usize = 2000;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
-    Venv,
-    Conda,
-    NodeModules,
-    CargoProfile,
-}
-
-/// What a directory of each kind holds.
-const MARKS: [(&str, Kind); 3] =
-    [(python::MARK, Kind::Venv), ("conda-meta", Kind::Conda), (cargo::MARK, Kind::CargoProfile)];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Arrival {
     Copied,
     Moved,
-}
-
-/// Whether one tool has filled the directory, so that its files only make sense together.
-pub fn is_installation(dir: &Path) -> bool {
-    const INSTALLED: [&str; 6] =
-        [".bin", ".package-lock.json", ".modules.yaml", ".yarn-integrity", ".yarn-state.yml", ".bun"];
-    match kind_of(dir) {
-        Some(Kind::Venv | Kind::Conda) => true,
-        Some(Kind::NodeModules) => INSTALLED.iter().any(|mark| dir.join(mark).exists()),
-        Some(Kind::CargoProfile) | None => false,
-    }
-}
-
-pub fn is_venv(dir: &Path) -> bool {
-    kind_of(dir) == Some(Kind::Venv)
 }
 
 /// Those that have just come to a worktree.
@@ -67,82 +37,12 @@ pub struct Installations {
 
 /// `copied` are below `worktree`. A path into any of the `others` is taken to mean this one.
 pub fn after_copy(others: &[PathBuf], worktree: &Path, copied: &[PathBuf], warn: impl Fn(String)) -> Installations {
-    let mut around: Vec<_> = copied.iter().flat_map(|path| path.ancestors().skip(1)).collect();
-    around.sort();
-    around.dedup();
-    let mut found = parallel::flat_map(copied, |path| find(&worktree.join(path), DEPTH));
-    found.extend(around.iter().map(|dir| worktree.join(dir)).filter_map(|dir| Some((kind_of(&dir)?, dir))));
-    Installations::relocate(others, worktree, found, Arrival::Copied, warn)
+    Installations::relocate(others, worktree, search::among(worktree, copied), Arrival::Copied, warn)
 }
 
 pub fn after_move(old: &Path, worktree: &Path, warn: impl Fn(String)) {
     if old != worktree {
-        Installations::relocate(
-            &[old.to_owned()],
-            worktree,
-            Listing::of(worktree).find_below(DEPTH),
-            Arrival::Moved,
-            warn,
-        );
-    }
-}
-
-fn kind_of(dir: &Path) -> Option<Kind> {
-    if dir.ends_with(node::NAME) {
-        return dir.is_dir().then_some(Kind::NodeModules);
-    }
-    MARKS.into_iter().find(|(mark, _)| dir.join(mark).exists()).map(|(_, kind)| kind)
-}
-
-fn find(path: &Path, depth: usize) -> Vec<(Kind, PathBuf)> {
-    match kind_of(path) {
-        Some(kind) => vec![(kind, path.to_owned())],
-        None if depth > 0 && paths::is_real_dir(path) => Listing::of(path).find_below(depth - 1),
-        None => Vec::new(),
-    }
-}
-
-/// What one reading of a directory tells. Looking for each mark in each directory would cost as much again.
-#[derive(Default)]
-struct Listing {
-    may_be_installation: bool,
-    dirs: Vec<PathBuf>,
-    links: Vec<PathBuf>,
-}
-
-impl Listing {
-    fn of(dir: &Path) -> Listing {
-        let mut listing = Listing::default();
-        let Ok(mut entries) = fs::read_dir(dir) else { return Listing { may_be_installation: true, ..listing } };
-        for entry in entries.by_ref().flatten().take(MOST_ENTRIES) {
-            let name = entry.file_name();
-            listing.may_be_installation |= MARKS.iter().any(|(mark, _)| name == *mark);
-            match entry.file_type() {
-                _ if name == ".git" => {}
-                Ok(kind) if kind.is_dir() => listing.dirs.push(entry.path()),
-                Ok(kind) if kind.is_symlink() => listing.links.push(entry.path()),
-                _ => {}
-            }
-        }
-        listing.may_be_installation |= entries.next().is_some();
-        listing
-    }
-
-    fn find_below(&self, depth: usize) -> Vec<(Kind, PathBuf)> {
-        let mut found = parallel::flat_map(&self.dirs, |dir| {
-            if depth == 0 || dir.ends_with(node::NAME) {
-                return find(dir, 0);
-            }
-            let listing = Listing::of(dir);
-            if listing.may_be_installation
-                && let Some(kind) = kind_of(dir)
-            {
-                return vec![(kind, dir.clone())];
-            }
-            listing.find_below(depth - 1)
-        });
-        found.extend(self.links.iter().flat_map(|link| find(link, 0)));
-        found
+        Installations::relocate(&[old.to_owned()], worktree, search::everywhere(worktree), Arrival::Moved, warn);
     }
 }
 
