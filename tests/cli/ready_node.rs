@@ -65,6 +65,26 @@ fn pnpms_shims_and_absolute_links_lead_into_the_new_worktree() {
 
 /// With the real npm, and tarballs for packages, so that it needs no network.
 #[test]
+fn an_installation_is_found_wherever_it_lies_below_what_is_copied() {
+    for place in ["vendor/node_modules", "vendor/a/b/node_modules", "vendor/crowded/node_modules"] {
+        let s = Sandbox::new();
+        s.commit(&s.repo, ".gitignore", "/vendor\n");
+        s.configure("[copy]\ndirs = ['vendor']\n");
+        (0..50).for_each(|number| write(s.repo.join(format!("vendor/crowded/{number}/data")), ""));
+        let shim = format!("{place}/.bin/tool");
+        write(s.repo.join(&shim), format!("#!/bin/sh\nexec {}/tool.js\n", s.repo.display()));
+        let tree = s.start("new");
+        assert_eq!(read(tree.join(&shim)), format!("#!/bin/sh\nexec {}/tool.js\n", tree.display()));
+    }
+
+    let s = Sandbox::new();
+    s.commit(&s.repo, ".gitignore", "/vendor\n");
+    s.configure("[copy]\ndirs = ['vendor']\n");
+    write(s.repo.join("vendor/a/env/conda-meta/history"), "");
+    s.vibe(&["start", "new"]).ok().says("vendor/a/env may not run this worktree's code");
+}
+
+#[test]
 fn what_init_writes_for_an_npm_workspace_runs_its_own_code_and_the_branchs_versions() {
     if !have("npm") {
         return;

@@ -103,7 +103,7 @@ impl Copies<'_> {
         })?;
         let others: Vec<_> =
             self.repo.worktrees()?.into_iter().map(|tree| tree.path).chain([self.origin.to_owned()]).collect();
-        Ok(relocate::after_copy(&others, worktree, &arrived, |warning| progress.warn(warning)))
+        Ok(relocate::after_copy(&others, worktree, &arrived, copier.contents(), |warning| progress.warn(warning)))
     }
 
     fn make_links(&self, progress: &Progress, worktree: &Path) -> Result<Vec<Link>> {

@@ -13,7 +13,7 @@ use filetime::FileTime;
 
 use crate::error::is_out_of_space;
 use crate::sys::{disk, files, parallel, paths};
-use crate::worktree::relocate;
+use crate::worktree::relocate::{self, Contents};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Existing {
@@ -28,6 +28,8 @@ pub struct Copier<'a> {
     /// Cleared at the first refusal, so that other file systems pay for one attempt only.
     can_clone: AtomicBool,
     can_clone_dirs: AtomicBool,
+    /// While it holds, the copies need no search for installations.
+    all_is_plain: AtomicBool,
     failures: Mutex<Vec<(PathBuf, io::Error)>>,
 }
 
@@ -64,6 +66,7 @@ impl<'a> Copier<'a> {
             worktree,
             can_clone: AtomicBool::new(true),
             can_clone_dirs: AtomicBool::new(cfg!(target_os = "macos")),
+            all_is_plain: AtomicBool::new(true),
             failures: Mutex::default(),
         }
     }
@@ -75,6 +78,10 @@ impl<'a> Copier<'a> {
                 .and_then(|()| self.place(&from, &self.worktree.join(relative), existing));
             self.record(&from, placed);
         });
+    }
+
+    pub fn contents(&self) -> Contents {
+        if self.all_is_plain.load(Ordering::Relaxed) { Contents::Plain } else { Contents::Unknown }
     }
 
     /// Warnings for what was not copied, and an error if that is because the disk is full.
@@ -103,7 +110,11 @@ impl<'a> Copier<'a> {
 
     fn place(&self, from: &Path, to: &Path, existing: Existing) -> io::Result<()> {
         let source = from.symlink_metadata()?;
-        let replace = match to.symlink_metadata() {
+        let present = to.symlink_metadata();
+        if present.as_ref().is_ok_and(Metadata::is_dir) {
+            self.all_is_plain.store(false, Ordering::Relaxed);
+        }
+        let replace = match present {
             // Filled up from another installation, it would be neither.
             Ok(_) if relocate::is_installation(to) => return Ok(()),
             Ok(present) if present.is_dir() && source.is_dir() => {
@@ -136,6 +147,9 @@ impl<'a> Copier<'a> {
         let children =
             fs::read_dir(dir)?.map(|entry| entry.and_then(|entry| Ok((entry.file_name(), entry.file_type()?))));
         let children = children.collect::<io::Result<Vec<_>>>()?;
+        if children.iter().any(|(name, kind)| relocate::may_tell_of_one(name, *kind)) {
+            self.all_is_plain.store(false, Ordering::Relaxed);
+        }
         // Creating files in one directory is serial in the kernel, so small ones are left to one thread.
         let (dirs, files): (Vec<_>, Vec<_>) = children.iter().partition(|(_, kind)| kind.is_dir());
         let shares: Vec<_> = dirs.chunks(1).chain(files.chunks(32)).collect();
@@ -180,6 +194,7 @@ impl<'a> Copier<'a> {
             return Ok(false);
         }
         if disk::clone_dir(from, to).is_ok() {
+            self.all_is_plain.store(false, Ordering::Relaxed);
             return Ok(true);
         }
         self.can_clone_dirs.store(false, Ordering::Relaxed);

@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 pub use python::{editable_sources, installed, local_installs};
-pub use search::{is_installation, is_venv};
+pub use search::{Contents, is_installation, is_venv, may_tell_of_one};
 
 use crate::repo::status;
 use crate::shell::quote;
@@ -36,8 +36,14 @@ pub struct Installations {
 }
 
 /// `copied` are below `worktree`. A path into any of the `others` is taken to mean this one.
-pub fn after_copy(others: &[PathBuf], worktree: &Path, copied: &[PathBuf], warn: impl Fn(String)) -> Installations {
-    Installations::relocate(others, worktree, search::among(worktree, copied), Arrival::Copied, warn)
+pub fn after_copy(
+    others: &[PathBuf],
+    worktree: &Path,
+    copied: &[PathBuf],
+    contents: Contents,
+    warn: impl Fn(String),
+) -> Installations {
+    Installations::relocate(others, worktree, search::among(worktree, copied, contents), Arrival::Copied, warn)
 }
 
 pub fn after_move(old: &Path, worktree: &Path, warn: impl Fn(String)) {

@@ -1,5 +1,6 @@
 //! Finds the installations in a worktree.
 
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -38,12 +39,33 @@ pub fn is_venv(dir: &Path) -> bool {
     kind_of(dir) == Some(Kind::Venv)
 }
 
+/// What a copy knows of everything below the paths that it has copied.
+#[derive(Clone, Copy)]
+pub enum Contents {
+    /// It saw every entry, and [`may_tell_of_one`] held for none.
+    Plain,
+    Unknown,
+}
+
+/// A link may lead to one.
+pub fn may_tell_of_one(name: &OsStr, kind: fs::FileType) -> bool {
+    kind.is_symlink() || name == node::NAME || is_mark(name)
+}
+
+fn is_mark(name: &OsStr) -> bool {
+    MARKS.iter().any(|(mark, _)| name == *mark)
+}
+
 /// Those at, below or around the `copied` paths.
-pub fn among(worktree: &Path, copied: &[PathBuf]) -> Vec<(Kind, PathBuf)> {
+pub fn among(worktree: &Path, copied: &[PathBuf], contents: Contents) -> Vec<(Kind, PathBuf)> {
+    let depth = match contents {
+        Contents::Plain => 0,
+        Contents::Unknown => DEPTH,
+    };
     let mut around: Vec<_> = copied.iter().flat_map(|path| path.ancestors().skip(1)).collect();
     around.sort();
     around.dedup();
-    let mut found = parallel::flat_map(copied, |path| find(&worktree.join(path), DEPTH));
+    let mut found = parallel::flat_map(copied, |path| find(&worktree.join(path), depth));
     found.extend(around.iter().map(|dir| worktree.join(dir)).filter_map(|dir| Some((kind_of(&dir)?, dir))));
     found
 }
@@ -81,7 +103,7 @@ impl Listing {
         let Ok(mut entries) = fs::read_dir(dir) else { return Listing { may_be_installation: true, ..listing } };
         for entry in entries.by_ref().flatten().take(MOST_ENTRIES) {
             let name = entry.file_name();
-            listing.may_be_installation |= MARKS.iter().any(|(mark, _)| name == *mark);
+            listing.may_be_installation |= is_mark(&name);
             match entry.file_type() {
                 _ if name == ".git" => {}
                 Ok(kind) if kind.is_dir() => listing.dirs.push(entry.path()),
