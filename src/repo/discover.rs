@@ -168,16 +168,21 @@ fn repository_of_removed_worktree(cwd: &Path) -> Option<PathBuf> {
 
 /// What `<worktree>/.git` is or points at. It need not exist.
 pub fn git_dir_of(worktree: &Path) -> Option<PathBuf> {
+    Some(paths::resolve(&written_git_dir_of(worktree)?))
+}
+
+/// Not resolved, which costs a system call for each part.
+pub(super) fn written_git_dir_of(worktree: &Path) -> Option<PathBuf> {
     let dot_git = worktree.join(".git");
     let metadata = dot_git.metadata().ok()?;
     if metadata.is_dir() {
-        return Some(paths::resolve(&dot_git));
+        return Some(dot_git);
     }
     if !metadata.is_file() {
         return None;
     }
     let link = std::fs::read(&dot_git).ok()?;
-    Some(paths::resolve(&worktree.join(paths::from_line(link.strip_prefix(b"gitdir: ")?))))
+    Some(worktree.join(paths::from_line(link.strip_prefix(b"gitdir: ")?)))
 }
 
 fn shared_part(git_dir: &Path) -> PathBuf {

@@ -9,7 +9,8 @@ use bstr::ByteSlice;
 
 use super::operation::{self, GitOperation};
 use crate::error::failure;
-use crate::repo::{Oid, git_dir_of};
+use crate::repo::Oid;
+use crate::repo::discover::written_git_dir_of;
 use crate::sys::paths;
 
 /// The reason of a `git worktree lock` that is ours, and no obstacle to us.
@@ -77,9 +78,9 @@ pub(super) fn describe(path: PathBuf, admin_dir: PathBuf, is_main: bool, head: H
     let operation = operation::operation_at_a_glance(&admin_dir);
     let detached = head.branch.is_none();
     let branch = head.branch.or_else(|| operation.and_then(|_| branch_being_worked_on(&admin_dir)));
-    let problem = match git_dir_of(&path) {
-        Some(linked) if linked == admin_dir || linked == paths::resolve(&admin_dir) => None,
-        Some(other) if other.exists() => Some(Problem::Foreign),
+    let problem = match written_git_dir_of(&path) {
+        Some(linked) if linked == admin_dir || paths::resolve(&linked) == paths::resolve(&admin_dir) => None,
+        Some(other) if paths::resolve(&other).exists() => Some(Problem::Foreign),
         _ => Some(match fs::read_dir(&path) {
             Ok(_) => Problem::Unlinked,
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => Problem::Missing,
