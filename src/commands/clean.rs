@@ -207,6 +207,9 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
 }
 
 fn describe_finish(context: &Context, entry: &Entry, options: Options) -> Result<()> {
+    if options.disposal == Disposal::Purge {
+        dialog::describe_loss(context.ui, &entry.record.name, &entry.unsaved(&context.repo), options);
+    }
     if options.delete_branch == Some(true) {
         remove_report::describe_branch(context, entry.record.branch.as_deref(), None)?;
     }

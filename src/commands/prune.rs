@@ -104,13 +104,16 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         ui.report(|surface| plan.render(surface))?;
     }
 
+    // Abandoned work is kept on its branch, whatever the config says.
+    let delete_branch = if args.delete_branch { Some(true) } else { args.stale.map(|_| false) };
+    let on_running = OnRunning::from_flags(args.stop, args.yes);
+    let options = Options { on_running, delete_branch, no_hooks: args.no_hooks, ..Options::default() };
     if args.dry_run {
-        for (Row { worktree, .. }, reason) in rows.iter().zip(&reasons) {
-            processes::settle(ui, &Scope::of(&context.repo, worktree), OnRunning::Warn);
-            if args.delete_branch && !args.json {
-                let landed = worktree.head.as_ref().filter(|_| *reason == Reason::Merged);
-                remove_report::describe_branch(&context, worktree.branch.as_deref(), landed)?;
-            }
+        for row in &rows {
+            processes::settle(ui, &Scope::of(&context.repo, &row.worktree), OnRunning::Warn);
+        }
+        if !args.json {
+            describe_branches(&context, &rows, &reasons, options)?;
         }
     }
 
@@ -119,10 +122,6 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         && !rows.is_empty()
         && (args.yes || confirm(ui, &rows, args.json)?)
     {
-        // Abandoned work is kept on its branch, whatever the config says.
-        let delete_branch = if args.delete_branch { Some(true) } else { args.stale.map(|_| false) };
-        let on_running = OnRunning::from_flags(args.stop, args.yes);
-        let options = Options { on_running, delete_branch, no_hooks: args.no_hooks, ..Options::default() };
         let mut removals = Vec::new();
         for (row, reason) in rows.iter().zip(&reasons) {
             let mut removal = Removal::prepare(&context, row.worktree.clone(), options)?;
@@ -166,6 +165,28 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         });
     }
     ui.json(&items)
+}
+
+/// For a dry run.
+fn describe_branches(context: &Context, rows: &[Row], reasons: &[Reason], options: Options) -> Result<()> {
+    for (Row { worktree, .. }, reason) in rows.iter().zip(reasons) {
+        let deletes = match options.delete_branch {
+            Some(deletes) => deletes,
+            None => match Removal::prepare(context, worktree.clone(), options) {
+                Ok(removal) => removal.deletes_branch(),
+                // It would stop the real run, but the plan is of use all the same.
+                Err(error) => {
+                    context.ui.warn_of(&error);
+                    break;
+                }
+            },
+        };
+        if deletes {
+            let landed = worktree.head.as_ref().filter(|_| *reason == Reason::Merged);
+            remove_report::describe_branch(context, worktree.branch.as_deref(), landed)?;
+        }
+    }
+    Ok(())
 }
 
 fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {

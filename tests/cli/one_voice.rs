@@ -48,6 +48,26 @@ fn a_dry_clean_tells_what_the_real_one_then_does() {
 }
 
 #[test]
+fn a_dry_run_names_the_work_in_the_trash_and_the_branches_that_the_config_deletes() {
+    let s = Sandbox::new();
+    s.configure("[clean]\ndelete_branch = true\n");
+    write(s.start("dirty").join("notes.txt"), "mine");
+    s.vibe(&["clean", "dirty", "--force"]).ok();
+    s.vibe(&["clean", "-n", "--purge", "dirty"]).ok().says("Would first ask about this work").says("notes.txt");
+    assert_eq!(s.trash().len(), 1);
+
+    s.branch("landed", &["a.txt"]);
+    s.squash_into_main("landed");
+    s.vibe(&["prune", "-n"]).ok().says("Would delete the branch 'landed'");
+    s.vibe(&["prune", "-n", "--stale", "0s"]).ok().never_says("the branch");
+    write(s.repo.join(".vibe.local.toml"), "# not trusted");
+    s.vibe(&["prune", "-n"]).ok().says("vibe trust").never_says("the branch");
+    s.vibe(&["trust"]).ok();
+    s.vibe(&["prune", "--yes"]).ok();
+    assert!(!s.has_branch("landed"));
+}
+
+#[test]
 fn a_refusal_names_its_own_cause_and_a_way_on_that_works() {
     let s = Sandbox::new();
     let detached = s.add_worktree("detached", &["--detach"]);

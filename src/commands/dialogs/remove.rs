@@ -128,11 +128,7 @@ impl Removal {
         let Removal { worktree, config, options, .. } = self;
         self.home_afterwards(repo)?;
         removable::check_without(repo, worktree, gone)?;
-        let unsaved: Vec<_> = repo.unsaved(worktree).iter().map(ToString::to_string).collect();
-        if !unsaved.is_empty() {
-            let action = if options.on_unsaved == OnUnsaved::Ask { "first ask about" } else { "take along" };
-            ui.foretell(format_args!("Would {action} this work in '{}':\n{}", worktree.name, text::excerpt(&unsaved)));
-        }
+        describe_loss(ui, &worktree.name, &repo.unsaved(worktree), *options);
         let describe_hook = |hook: Hook| {
             for command in config.hook(hook).iter().filter(|_| !options.no_hooks) {
                 ui.foretell(format_args!("Would run {hook}: {command}"));
@@ -165,7 +161,7 @@ impl Removal {
         Ok(repo.root().to_owned())
     }
 
-    fn deletes_branch(&self) -> bool {
+    pub fn deletes_branch(&self) -> bool {
         self.options.delete_branch.or(self.config.delete_branch) == Some(true)
     }
 
@@ -227,6 +223,16 @@ impl Removal {
 pub fn purge(operation: &mut Operation, entry: &Entry) -> Result<()> {
     let ui = operation.context.ui;
     ui.spin("Deleting its files", || remove::purge(operation, entry)).hint("`vibe trash --empty` tries again.")
+}
+
+/// The dry run of [`accept_loss`].
+pub fn describe_loss(ui: &Ui, name: &str, unsaved: &[Unsaved], options: Options) {
+    if unsaved.is_empty() {
+        return;
+    }
+    let lines: Vec<_> = unsaved.iter().map(ToString::to_string).collect();
+    let action = if options.on_unsaved == OnUnsaved::Ask { "first ask about" } else { "take along" };
+    ui.foretell(format_args!("Would {action} this work in '{name}':\n{}", text::excerpt(&lines)));
 }
 
 pub fn accept_loss(ui: &Ui, name: &str, unsaved: &[Unsaved], options: Options) -> Result<bool> {
