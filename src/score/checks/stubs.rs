@@ -7,9 +7,6 @@ pub fn check(scan: &Scan, _: &Options) -> Vec<Finding> {
 }
 
 fn stubs(file: &File) -> Vec<Finding> {
-    let anywhere = pattern!(
-        r"(?i-u)\b(?:(?:sample|fake|dummy|mock)\sdata|(?:mock|mocked|stub|stubbed|hard-?coded)\sfor\snow|lorem\sipsum)\b"
-    );
     let in_comments = pattern!(
         r"(?im-u)\b(?:temporary|placeholder|stub)\s(?:fix|hack|solution|implementation|logic|stub|for\snow)\b|\b(?:just|this\sis)\sa\s(?:placeholder|stub)[ \t\r]*(?:[.,;]|$)|(?://|\#|/\*)[ \t]*(?:temporary|placeholder|stub)[ \t\r]*(?:[:!,]|-\s|until\b|$|\*/)|\bin\sa\sreal\s(?:implementation|app)\b|\.\.\.\s?(?:rest\sof\s(?:the\s)?|existing\s)(?:code|implementation)\b"
     );
@@ -21,7 +18,7 @@ fn stubs(file: &File) -> Vec<Finding> {
         file.comment_at(at).is_some() || file.string_at(at).is_some_and(|string| !is_field_hint(string.start))
     };
 
-    let phrases = anywhere.find_iter(text).map(|found| found.start()).filter(|&at| said(at));
+    let phrases = phrases(text).filter(|&at| said(at));
     let searched = if file.comments().is_empty() { "" } else { text };
     let remarks =
         in_comments.find_iter(searched).map(|found| found.start()).filter(|&at| file.comment_at(at).is_some());
@@ -36,10 +33,43 @@ fn stubs(file: &File) -> Vec<Finding> {
     places.into_iter().map(|at| Finding::at(Code::PlaceholderStub, file, at, "")).collect()
 }
 
+/// These count in a string too.
+const PHRASE: &str =
+    r"(?i-u)\b(?:(?:sample|fake|dummy|mock)\sdata|(?:mock|mocked|stub|stubbed|hard-?coded)\sfor\snow|lorem\sipsum)\b";
+
+/// Where each begins.
+fn phrases(text: &str) -> impl Iterator<Item = usize> {
+    const LONGEST: usize = "hard-coded for now".len();
+    // The few last words are much quicker to find than the many first ones.
+    pattern!("(?i-u)data|now|ipsum").find_iter(text).filter_map(|word| {
+        let up_to_word = &text[..text.ceil_char_boundary(word.end() + 1)];
+        let earliest = text.floor_char_boundary(word.end().saturating_sub(LONGEST));
+        let found = pattern!(PHRASE).find_at(up_to_word, earliest)?;
+        (found.end() == word.end()).then_some(found.start())
+    })
+}
+
 /// Documentation speaks of what its reader might write, unless it opens by confessing.
 fn is_advice(file: &File, at: usize) -> bool {
     let confesses = pattern!(
         r#"(?i-u)^[\s/*!"']*(?:\w+\sis\s|this\sis\s)?(?:just\s)?(?:an?\s)?(?:(?:temporary|placeholder|stub)\s(?:implementation|logic|stub|for\snow)|(?:mock|mocked|stubbed|hard-?coded)\sfor\snow)"#
     );
     file.is_documentation_at(at) && !confesses.is_match(file.line(file.line_at(at)))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    properties! {
+        #[test]
+        fn phrases_are_those_that_a_search_of_the_whole_text_finds(
+            text in "((fake|Mock|hard-coded for|stub for|lorem|é|x)[ \n]?(DATA|data|now|ipsum)?[ é_.]?){0,12}",
+        ) {
+            let expected: Vec<_> = pattern!(PHRASE).find_iter(&text).map(|found| found.start()).collect();
+            prop_assert_eq!(phrases(&text).collect::<Vec<_>>(), expected);
+        }
+    }
 }
