@@ -202,7 +202,10 @@ impl Command {
             Command::Upgrade(args) => upgrade::run(ui, args),
             Command::Generate(args) => generate::run(ui, args, Cli::command()),
             Command::Measure(args) => measure::run(args),
-            Command::Complete(args) => complete::run(ui, args, Cli::command()),
+            Command::Complete(args) => {
+                let tree = tree_for(args.first_finished_word());
+                complete::run(ui, args, tree)
+            }
         }
     }
 }
