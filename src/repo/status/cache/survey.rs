@@ -13,12 +13,11 @@ use serde::{Deserialize, Serialize};
 
 use super::checkout::Checkout;
 use super::moment::Moment;
-use super::watch::{self, Batch};
+use super::watch::{self, Batch, PATHS_PER_BATCH};
 use crate::repo::git::{Git, records, terminated};
 use crate::repo::status::Status;
 use crate::sys::{disk, parallel, paths};
 
-const PATHS_PER_BATCH: usize = 128;
 const RULES: [&[u8]; 3] = [b".gitignore", b".gitattributes", b".gitmodules"];
 
 /// What git saw besides the tracked files, and when.

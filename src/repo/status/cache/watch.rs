@@ -11,6 +11,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::sys::{parallel, paths};
 
+pub const PATHS_PER_BATCH: usize = 128;
+
 /// Some paths and the digest of their stat data: the unit of parallel work.
 #[derive(Serialize, Deserialize)]
 pub struct Batch<'a> {
@@ -32,22 +34,22 @@ pub fn digest(root: &Path, dir: &[u8], mut names: &[u8], mut each: impl FnMut(Op
     // Looking names up in an open directory spares the kernel the walk from the root for each.
     let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
     let dir = rustix::fs::open(root.join(paths::from_bytes(dir)), flags, Mode::empty());
-    let mut facts = Vec::with_capacity(8 << 10);
+    let mut facts = Vec::with_capacity(PATHS_PER_BATCH);
     while let Ok(name) = CStr::from_bytes_until_nul(names) {
         names = &names[name.count_bytes() + 1..];
         match dir.as_ref().map_err(|errno| *errno).and_then(|dir| statat(dir, name, AtFlags::SYMLINK_NOFOLLOW)) {
             Ok(stat) => {
-                facts.extend_from_slice(fingerprint(&stat).as_flattened());
+                facts.push(fingerprint(&stat));
                 each(Some(&stat));
             }
             Err(Errno::NOENT | Errno::NOTDIR) => {
-                facts.extend_from_slice(ABSENT.as_flattened());
+                facts.push(ABSENT);
                 each(None);
             }
             Err(_) => return None,
         }
     }
-    Some(xxh3_64(&facts))
+    Some(xxh3_64(facts.as_flattened().as_flattened()))
 }
 
 type Fingerprint = [[u8; 8]; 7];
