@@ -12,6 +12,7 @@ use crate::ops::record::{Command, Kind};
 use crate::ops::{Operation, remove, upkeep};
 use crate::repo::{Repo, Worktree};
 use crate::shell::handover::Handover;
+use crate::shell::quote;
 use crate::ui::{Ui, Verbosity};
 use crate::worktree::removable;
 use crate::worktree::trash::{self, Entry};
@@ -187,7 +188,11 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
     let name = &entry.record.name;
     processes::settle(ui, &Scope::of_trashed(entry), options.on_running);
     let purges = options.disposal == Disposal::Purge;
-    if purges && !dialog::accept_loss(ui, name, &entry.unsaved(repo), options)? {
+    let hint = format!("`vibe restore {}` brings it back. Or add --force to delete it for good.", quote(name));
+    if purges
+        && !dialog::accept_loss(ui, name, &entry.unsaved(repo), options)
+            .map_err(|error| failure(error.to_string(), hint))?
+    {
         return Ok(());
     }
     if entry.tree().is_some_and(|tree| repo.users_dir().starts_with(tree)) {

@@ -86,3 +86,19 @@ fn a_refusal_names_its_own_cause_and_a_way_on_that_works() {
     s.vibe(&["restore", "a", "--path", "../elsewhere"]).ok();
     assert!(s.root.join("elsewhere/main.txt").exists());
 }
+
+#[test]
+fn a_hint_about_a_removal_names_no_other_worktree() {
+    let s = Sandbox::new();
+    s.branch("landed", &["a.txt"]);
+    s.squash_into_main("landed");
+    write(s.start("dirty").join("notes.txt"), "mine");
+    s.vibe(&["clean", "dirty", "--force"]).ok();
+    s.vibe(&["clean", "--purge", "dirty"]).fails("notes.txt").says("`vibe restore dirty`").never_says("stash");
+
+    // A bare `vibe clean` would remove the worktree that the user stands in.
+    write(s.repo.join(".vibe.toml"), "# not trusted");
+    for args in [&["prune", "--yes"][..], &["clean", "landed"]] {
+        s.vibe(args).fails("add --no-hooks").never_says("vibe clean");
+    }
+}

@@ -71,7 +71,7 @@ impl Removal {
         let config = match context.config_of(&config_dir) {
             // Nobody should have to trust a stranger's file in order to be rid of it.
             Err(_) if options.no_hooks => Config::default(),
-            read => read.other_hint("Or ignore the config: `vibe clean --no-hooks`.")?,
+            read => read.other_hint("Or add --no-hooks, to ignore the config.")?,
         };
         Removal::with_config(context, worktree, options, config)
     }
