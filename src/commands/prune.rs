@@ -108,28 +108,28 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let delete_branch = if args.delete_branch { Some(true) } else { args.stale.map(|_| false) };
     let on_running = OnRunning::from_flags(args.stop, args.yes);
     let options = Options { on_running, delete_branch, no_hooks: args.no_hooks, ..Options::default() };
+    let removals = match prepare(&context, &rows, &reasons, options) {
+        // It would stop the real run, but the table is of use all the same.
+        Err(error) if args.dry_run => {
+            ui.warn_of(&error);
+            Vec::new()
+        }
+        prepared => prepared?,
+    };
     if args.dry_run {
         for row in &rows {
             processes::settle(ui, &Scope::of(&context.repo, &row.worktree), OnRunning::Warn);
         }
         if !args.json {
-            describe_branches(&context, &rows, &reasons, options)?;
+            removals.iter().try_for_each(|removal| describe(&context, removal))?;
         }
     }
 
     let mut removed = vec![false; rows.len()];
     if let Some(mut operation) = operation
-        && !rows.is_empty()
-        && (args.yes || confirm(ui, &rows, args.json)?)
+        && !removals.is_empty()
+        && (args.yes || confirm(ui, &removals, args.json)?)
     {
-        let mut removals = Vec::new();
-        for (row, reason) in rows.iter().zip(&reasons) {
-            let mut removal = Removal::prepare(&context, row.worktree.clone(), options)?;
-            if *reason == Reason::Merged {
-                removal.landed = row.worktree.head.clone();
-            }
-            removals.push(removal);
-        }
         let mut outcomes = Vec::new();
         for (removal, removed) in removals.into_iter().zip(&mut removed) {
             match removal.run(&mut operation) {
@@ -167,24 +167,25 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     ui.json(&items)
 }
 
-/// For a dry run.
-fn describe_branches(context: &Context, rows: &[Row], reasons: &[Reason], options: Options) -> Result<()> {
-    for (Row { worktree, .. }, reason) in rows.iter().zip(reasons) {
-        let deletes = match options.delete_branch {
-            Some(deletes) => deletes,
-            None => match Removal::prepare(context, worktree.clone(), options) {
-                Ok(removal) => removal.deletes_branch(),
-                // It would stop the real run, but the plan is of use all the same.
-                Err(error) => {
-                    context.ui.warn_of(&error);
-                    break;
-                }
-            },
-        };
-        if deletes {
-            let landed = worktree.head.as_ref().filter(|_| *reason == Reason::Merged);
-            remove_report::describe_branch(context, worktree.branch.as_deref(), landed)?;
+fn prepare(context: &Context, rows: &[Row], reasons: &[Reason], options: Options) -> Result<Vec<Removal>> {
+    let mut removals = Vec::new();
+    for (row, reason) in rows.iter().zip(reasons) {
+        let mut removal = Removal::prepare(context, row.worktree.clone(), options)?;
+        if *reason == Reason::Merged {
+            removal.landed = row.worktree.head.clone();
         }
+        removals.push(removal);
+    }
+    Ok(removals)
+}
+
+/// What a dry run's table does not show.
+fn describe(context: &Context, removal: &Removal) -> Result<()> {
+    if removal.is_for_good() {
+        context.ui.foretell(removal.disposal_foretold());
+    }
+    if removal.deletes_branch() {
+        remove_report::describe_branch(context, removal.worktree.branch.as_deref(), removal.landed.as_ref())?;
     }
     Ok(())
 }
@@ -261,10 +262,11 @@ fn spare(context: &Context, selected: Vec<(Row, Reason)>) -> Result<Vec<(Row, Re
     Ok(kept)
 }
 
-fn confirm(ui: &Ui, rows: &[Row], name_them: bool) -> Result<bool> {
-    let mut amount = text::count(rows.len(), "worktree");
+fn confirm(ui: &Ui, removals: &[Removal], name_them: bool) -> Result<bool> {
+    let mut amount = text::count(removals.len(), "worktree");
     if name_them {
-        amount += &format!(" ({})", rows.iter().map(|row| row.worktree.name.as_str()).collect::<Vec<_>>().join(", "));
+        let names: Vec<_> = removals.iter().map(|removal| removal.worktree.name.as_str()).collect();
+        amount += &format!(" ({})", names.join(", "));
     }
     if !ui.is_interactive() {
         return Err(failure(
@@ -272,5 +274,7 @@ fn confirm(ui: &Ui, rows: &[Row], name_them: bool) -> Result<bool> {
             "Add --yes to go ahead, or --dry-run to look.",
         ));
     }
-    Ok(ui.confirm(&format!("Remove {amount}?"), OnEnter::No))
+    let how = if removals.iter().any(Removal::is_for_good) { " for good" } else { "" };
+    let also = if removals.iter().any(Removal::deletes_branch) { ", and each branch that has landed" } else { "" };
+    Ok(ui.confirm(&format!("Remove {amount}{how}{also}?"), OnEnter::No))
 }

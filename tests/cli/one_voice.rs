@@ -102,3 +102,18 @@ fn a_hint_about_a_removal_names_no_other_worktree() {
         s.vibe(args).fails("add --no-hooks").never_says("vibe clean");
     }
 }
+
+#[test]
+fn a_removal_that_skips_the_trash_or_takes_a_branch_says_so_beforehand() {
+    let s = Sandbox::new();
+    let (open, landed) = (s.branch("open", &["a.txt"]), s.branch("landed", &["b.txt"]));
+    s.squash_into_main("landed");
+    s.answering(&s.repo, &["prune"], "n\n").says("Remove 1 worktree?");
+    s.answering(&s.repo, &["prune", "--delete-branch"], "n\n").says("and each branch that has landed?");
+
+    write(s.settings_file(), r#"{"version": 3, "clean": {"fast_remove": false}}"#);
+    s.vibe(&["merge", "-n", "open"]).ok().says(&format!("Would delete {} for good", open.display()));
+    s.vibe(&["prune", "-n"]).ok().says(&format!("Would delete {} for good", landed.display()));
+    s.answering(&s.repo, &["prune"], "n\n").says("Remove 1 worktree for good?");
+    assert!(open.exists() && landed.exists());
+}

@@ -233,8 +233,8 @@ impl<'a> Dialog<'a> {
             lines.extend(self.hooks.before.iter().map(|command| format!("Would run pre_merge: {command}")));
         }
         lines.push(summary(&plan, true));
-        if self.removal.is_some() {
-            lines.push(format!("Would move {} to the trash, and delete its branch", self.worktree.path.display()));
+        if let Some(removal) = &self.removal {
+            lines.push(format!("{}, and delete its branch", removal.disposal_foretold()));
         }
         lines.extend(self.hooks.after.iter().map(|command| format!("Would run post_merge: {command}")));
         lines.iter().for_each(|line| ui.foretell(line));

@@ -138,15 +138,23 @@ impl Removal {
             describe_hook(Hook::PreClean);
         }
         processes::settle(ui, &Scope::of(repo, worktree), OnRunning::Warn);
-        match options.disposal {
-            Disposal::Trash => ui.foretell(format_args!("Would move {} to the trash", worktree.path.display())),
-            Disposal::Purge => ui.foretell(format_args!("Would delete {} for good", worktree.path.display())),
-        }
+        ui.foretell(self.disposal_foretold());
         if self.deletes_branch() {
             describe_branch(context, worktree.branch.as_deref(), self.landed.as_ref())?;
         }
         describe_hook(Hook::PostClean);
         Ok(())
+    }
+
+    pub fn disposal_foretold(&self) -> String {
+        match self.options.disposal {
+            Disposal::Trash => format!("Would move {} to the trash", self.worktree.path.display()),
+            Disposal::Purge => format!("Would delete {} for good", self.worktree.path.display()),
+        }
+    }
+
+    pub fn is_for_good(&self) -> bool {
+        self.options.disposal == Disposal::Purge
     }
 
     fn home_afterwards(&self, repo: &Repo) -> Result<PathBuf> {
