@@ -212,6 +212,7 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
 }
 
 fn describe_finish(context: &Context, entry: &Entry, options: Options) -> Result<()> {
+    processes::describe(context.ui, &Scope::of_trashed(entry), options.on_running);
     if options.disposal == Disposal::Purge {
         dialog::describe_loss(context.ui, &entry.record.name, &entry.unsaved(&context.repo), options);
     }

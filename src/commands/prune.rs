@@ -118,7 +118,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     };
     if args.dry_run {
         for row in &rows {
-            processes::settle(ui, &Scope::of(&context.repo, &row.worktree), OnRunning::Warn);
+            processes::describe(ui, &Scope::of(&context.repo, &row.worktree), on_running);
         }
         if !args.json {
             removals.iter().try_for_each(|removal| describe(&context, removal))?;

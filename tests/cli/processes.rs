@@ -107,3 +107,16 @@ fn a_path_that_is_not_ascii_is_recognised_in_any_locale() {
     sleeper.kill().and_then(|()| sleeper.wait()).unwrap();
     assert_eq!(listed.json()[0]["processes"][0]["name"], "sleep");
 }
+
+#[test]
+fn a_dry_run_names_what_stop_would_end() {
+    let s = Sandbox::new();
+    let job = Job::start(&s, &s.branch("a", &["a.txt"]), WAITS);
+    s.squash_into_main("a");
+    s.vibe(&["clean", "-n", "a"]).ok().says(&job.named()).never_says("Would stop");
+    s.vibe(&["clean", "-n", "a", "--stop"]).ok().says("Would stop").says(&job.named());
+    s.vibe(&["prune", "-n", "--stop"]).ok().says("Would stop").says(&job.named());
+    s.vibe(&["clean", "a"]).ok();
+    s.vibe(&["clean", "-n", "a", "--stop"]).ok().says("Would stop").says(&job.named());
+    assert!(job.runs());
+}

@@ -102,6 +102,18 @@ pub fn settle(ui: &Ui, scope: &Scope, on_running: OnRunning) -> bool {
     true
 }
 
+/// The dry run of [`settle`].
+pub fn describe(ui: &Ui, scope: &Scope, on_running: OnRunning) {
+    if on_running != OnRunning::Stop {
+        settle(ui, scope, OnRunning::Warn);
+        return;
+    }
+    let found = scope.find();
+    if !found.is_empty() {
+        ui.foretell(format_args!("Would stop what is {}", scope.describe(&found)));
+    }
+}
+
 fn list(found: &[Found]) -> String {
     found.iter().map(|process| format!("  {}", text::one_line(&process.to_string()))).collect::<Vec<_>>().join("\n")
 }

@@ -137,7 +137,7 @@ impl Removal {
         if worktree.problem.is_none() {
             describe_hook(Hook::PreClean);
         }
-        processes::settle(ui, &Scope::of(repo, worktree), OnRunning::Warn);
+        processes::describe(ui, &Scope::of(repo, worktree), options.on_running);
         ui.foretell(self.disposal_foretold());
         if self.deletes_branch() {
             describe_branch(context, worktree.branch.as_deref(), self.landed.as_ref())?;
