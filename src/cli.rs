@@ -124,6 +124,11 @@ pub fn explain(ui: &Ui, error: &clap::Error) -> Result<()> {
     let rendered = error.render();
     let has_arguments = std::env::args_os().len() > 1;
     match error.kind() {
+        // clap's own message lists the hidden commands too.
+        ErrorKind::MissingSubcommand => {
+            let usage = error.get(ContextKind::Usage).map(ToString::to_string).unwrap_or_default();
+            ui.refuse(&format!("a command is missing\n\n{usage}\n\nFor more information, try '--help'."));
+        }
         ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand if has_arguments => {
             ui.refuse(&format!("a command is missing\n\n{rendered}"));
         }

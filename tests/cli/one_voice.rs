@@ -117,3 +117,9 @@ fn a_removal_that_skips_the_trash_or_takes_a_branch_says_so_beforehand() {
     s.answering(&s.repo, &["prune"], "n\n").says("Remove 1 worktree for good?");
     assert!(open.exists() && landed.exists());
 }
+
+#[test]
+fn an_option_without_a_command_shows_no_hidden_command() {
+    let s = Sandbox::new();
+    s.vibe(&["-q"]).exits(2).says("a command is missing").says("Usage: vibe").never_says("__");
+}
