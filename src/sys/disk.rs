@@ -69,17 +69,24 @@ fn listed_below(table: &[u8], dir: &Path) -> Option<PathBuf> {
 
 /// A directory, `dir` itself perhaps, that does not lie on `device`.
 fn on_another_device(dir: &Path, device: u64) -> Option<PathBuf> {
-    if device_of(dir)? != device {
-        return Some(dir.to_owned());
-    }
-    // The delete will force its way in, so the look must too.
-    #[cfg(unix)]
-    if let Some(mode) = dir.metadata().ok().map(|it| it.mode()).filter(|mode| mode & 0o500 != 0o500) {
-        let _ = fs::set_permissions(dir, fs::Permissions::from_mode(mode | 0o500));
-    }
-    let children = fs::read_dir(dir).ok()?.flatten();
-    let subdirs: Vec<_> = children.filter(|child| child.file_type().is_ok_and(|kind| kind.is_dir())).collect();
-    parallel::find_map(&subdirs, |subdir| on_another_device(&subdir.path(), device))
+    let subdirs = |dir: &PathBuf| {
+        match device_of(dir) {
+            None => return Ok(Vec::new()),
+            Some(other) if other != device => return Err(dir.clone()),
+            Some(_) => {}
+        }
+        // The delete will force its way in, so the look must too.
+        #[cfg(unix)]
+        if let Some(mode) = dir.metadata().ok().map(|it| it.mode()).filter(|mode| mode & 0o500 != 0o500) {
+            let _ = fs::set_permissions(dir, fs::Permissions::from_mode(mode | 0o500));
+        }
+        let children = fs::read_dir(dir).into_iter().flatten().flatten();
+        Ok(children
+            .filter(|child| child.file_type().is_ok_and(|kind| kind.is_dir()))
+            .map(|child| child.path())
+            .collect())
+    };
+    parallel::walk(dir.to_owned(), subdirs).err()
 }
 
 /// `None` on Windows, where a mount point is a link, and a delete follows none.

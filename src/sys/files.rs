@@ -1,10 +1,12 @@
 //! File operations that must not follow a link or replace anything, and that differ by platform.
 
+use std::convert::Infallible;
 use std::fs::{self, File, Metadata, Permissions};
 use std::io;
 #[cfg(unix)]
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::Context;
 
@@ -284,13 +286,14 @@ pub fn time_of_last_rename(path: &Path) -> Option<std::time::SystemTime> {
 
 /// The bytes in a tree's files. Links are not followed.
 pub fn size_of_tree(path: &Path) -> u64 {
-    match path.symlink_metadata() {
-        Ok(metadata) if metadata.is_dir() => {
-            let children: Vec<_> =
-                fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
-            parallel::map(&children, |child| size_of_tree(child)).iter().sum()
+    let total = AtomicU64::new(0);
+    let Ok(()) = parallel::walk::<_, Infallible>(path.to_owned(), |path| {
+        let Ok(metadata) = path.symlink_metadata() else { return Ok(Vec::new()) };
+        if !metadata.is_dir() {
+            total.fetch_add(metadata.len(), Ordering::Relaxed);
+            return Ok(Vec::new());
         }
-        Ok(metadata) => metadata.len(),
-        Err(_) => 0,
-    }
+        Ok(fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path()).collect())
+    });
+    total.into_inner()
 }

@@ -42,9 +42,13 @@ pub fn try_map<'a, T: Sync, R: Send, E: Send>(
     map_until(items, work, Result::is_err).into_iter().collect()
 }
 
-/// Some item's answer, not always the first's.
-pub fn find_map<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Option<R> + Sync) -> Option<R> {
-    map_until(items, work, Option::is_some).into_iter().flatten().next()
+/// Visits `root` and whatever a visit returns, up to a failure. Level by level, so that no tree is too deep for the stack.
+pub fn walk<T: Send + Sync, E: Send>(root: T, visit: impl Fn(&T) -> Result<Vec<T>, E> + Sync) -> Result<(), E> {
+    let mut level = vec![root];
+    while !level.is_empty() {
+        level = try_map(&level, &visit)?.into_iter().flatten().collect();
+    }
+    Ok(())
 }
 
 pub fn any<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> bool {
@@ -158,7 +162,6 @@ mod tests {
             prop_assert_eq!(super::any(&items, is_rare), items.iter().any(is_rare));
             prop_assert_eq!(all(&items, |item| !is_rare(item)), !items.iter().any(is_rare));
             prop_assert_eq!(find_first(&items, is_rare), items.iter().find(|item| is_rare(item)));
-            prop_assert_eq!(find_map(&items, |item| is_rare(item).then_some(())).is_some(), items.iter().any(is_rare));
             let unless_rare = |item: &u8| if is_rare(item) { Err(()) } else { Ok(*item) };
             prop_assert_eq!(try_map(&items, unless_rare), items.iter().map(unless_rare).collect());
 

@@ -363,3 +363,18 @@ fn on_another_file_system_it_is_private_and_a_copy_of_the_repository_leaves_it_a
         assert_eq!(outcome.ok().stdout, "700\nwork\n");
     }
 }
+
+#[test]
+fn a_tree_as_deep_as_a_path_can_be_is_copied_measured_and_deleted() {
+    let s = Sandbox::new();
+    s.commit(&s.repo, ".gitignore", "/deep\n");
+    s.configure("[copy]\ndirs = ['deep']\n");
+    let depth = if cfg!(target_os = "linux") { 1900 } else { 400 };
+    let file = format!("deep/{}file", "a/".repeat(depth));
+    s.sh(&s.repo, &format!("mkdir -p $(dirname {file}); head -c 50000 /dev/zero >{file}"));
+    assert!(s.start("a").join(&file).exists());
+    s.vibe(&["clean", "a"]).ok();
+    assert!(s.trash()[0]["size_bytes"].as_u64().unwrap() >= 50_000);
+    s.vibe(&["trash", "--empty", "--yes"]).ok();
+    assert!(s.trash().is_empty());
+}

@@ -26,6 +26,9 @@ use share::Link;
 use survey::Surveyor;
 use tree::{Copier, Existing};
 
+/// A copy recurses as deep as the tree, which only the longest path limits.
+const STACK_SIZE: usize = 32 << 20;
+
 pub struct Copies<'a> {
     repo: &'a Repo,
     origin: &'a Path,
@@ -80,7 +83,7 @@ impl Copies<'_> {
         if self.items.is_empty() && self.links.is_empty() {
             return Ok(Installations::default());
         }
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs(progress)).build()?;
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs(progress)).stack_size(STACK_SIZE).build()?;
         let copier = Copier::new(self.origin, worktree);
         let links = self.make_links(progress, worktree)?;
         let mut arrived: Vec<PathBuf> = links.iter().map(|link| link.path.clone()).collect();

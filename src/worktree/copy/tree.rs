@@ -50,13 +50,22 @@ fn is_nested_worktree(dir: &Path) -> bool {
 
 /// A nested worktree gives itself away by its `.git`.
 fn holds_nothing_to_leave_out(dir: &Path) -> bool {
-    let Ok(children) = fs::read_dir(dir).and_then(Iterator::collect::<io::Result<Vec<_>>>) else { return false };
-    parallel::all(&children, |child| match child.file_type() {
-        _ if is_reserved_name(&child.file_name().to_string_lossy()) => false,
-        Ok(kind) if kind.is_dir() => holds_nothing_to_leave_out(&child.path()),
-        Ok(kind) => kind.is_file() || kind.is_symlink(),
-        Err(_) => false,
-    })
+    let subdirs = |dir: &PathBuf| -> io::Result<Vec<PathBuf>> {
+        let mut subdirs = Vec::new();
+        for child in fs::read_dir(dir)? {
+            let child = child?;
+            let kind = child.file_type()?;
+            let is_copied = kind.is_dir() || kind.is_file() || kind.is_symlink();
+            if !is_copied || is_reserved_name(&child.file_name().to_string_lossy()) {
+                return Err(io::ErrorKind::Unsupported.into());
+            }
+            if kind.is_dir() {
+                subdirs.push(child.path());
+            }
+        }
+        Ok(subdirs)
+    };
+    parallel::walk(dir.to_owned(), subdirs).is_ok()
 }
 
 impl<'a> Copier<'a> {
@@ -201,6 +210,8 @@ impl<'a> Copier<'a> {
         files::remove_tree(to).map(|()| false)
     }
 
+    // Or its buffer would be on the stack once for each level of the tree.
+    #[inline(never)]
     fn duplicate_file(&self, from: &Path, to: &Path) -> io::Result<()> {
         let mut source = File::open(from)?;
         let metadata = source.metadata()?;
