@@ -124,7 +124,12 @@ pub fn run_one(mut command: Command, input: Option<&str>, output: TaskOutput, la
         TaskOutput::Hidden => process::run_silently(&mut command)?,
     };
     if !status.success() {
-        bail!(format!("{label} {}\n{stderr}", process::describe_exit(status)).trim_end().to_owned());
+        let mut message = format!("{label} {}\n{stderr}", process::describe_exit(status)).trim_end().to_owned();
+        // Many test runners report their failures on stdout.
+        if output == TaskOutput::Hidden && std::io::stderr().is_terminal() {
+            message += "\n(--verbose shows all of its output)";
+        }
+        bail!(message);
     }
     Ok(())
 }

@@ -105,3 +105,13 @@ fn what_the_gate_left_does_not_keep_a_merge_from_starting_over() {
     s.vibe(&["merge", "a"]).ok().says("starts over");
     assert_eq!(s.subjects("main"), "file.txt m a");
 }
+
+#[test]
+fn a_gate_whose_output_is_hidden_says_how_to_see_it() {
+    let s = Sandbox::new();
+    s.configure("[hooks]\npre_merge = 'echo $((6 * 7)) failed; exit 1'\n");
+    s.branch("a", &["a.txt"]);
+    let screen = |args: &[&str]| crate::support::pty::Terminal::open(&s, &s.repo, 100, args).exits(1);
+    assert!(screen(&["vibe", "merge", "a"]).contains("--verbose shows"));
+    assert!(screen(&["vibe", "merge", "a", "--verbose"]).contains("42 failed"));
+}
