@@ -57,6 +57,18 @@ fn links_modes_and_times_are_kept_and_special_files_are_skipped() {
 }
 
 #[test]
+fn files_of_many_modes_in_one_directory_keep_them_under_any_umask() {
+    let s = Sandbox::new();
+    s.sh(&s.repo, "mkdir data; for n in 1 2 3; do for m in 600 644 666 755 4755; do touch data/$m-$n; chmod $m data/$m-$n; done; done");
+    s.configure("[copy]\ndirs = 'data'\n");
+    let modes = r#"perl -le 'print "$_ ", (stat)[2] for <data/*>'"#;
+    for umask in ["000", "022", "077"] {
+        s.sh(&s.repo, &format!("umask {umask}; vibe start u{umask}"));
+        assert_eq!(s.sh(&s.root.join(format!("repo-u{umask}")), modes), s.sh(&s.repo, modes), "{umask}");
+    }
+}
+
+#[test]
 fn nothing_is_written_through_a_link_or_outside() {
     let s = Sandbox::new();
     write(s.root.join("outside/target"), "untouched");

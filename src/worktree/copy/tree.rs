@@ -3,11 +3,11 @@
 //! Whatever is new is built under a temporary name and then renamed, so that a kill never leaves a
 //! half-written file that a second start would mistake for the user's.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File, Metadata, Permissions};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use filetime::FileTime;
 
@@ -21,6 +21,9 @@ pub enum Existing {
     /// Only safe in a fresh checkout, where every file can be had again from git.
     ReplaceFile,
 }
+
+/// A mode that the umask left whole for one new file in a directory, and so will for the others there.
+type SparedMode = OnceLock<Permissions>;
 
 pub struct Copier<'a> {
     origin: &'a Path,
@@ -135,7 +138,7 @@ impl<'a> Copier<'a> {
         };
         let draft = files::draft_beside(to);
         files::remove_tree(&draft)?;
-        let built = self.duplicate(from, &draft, source.file_type());
+        let built = self.duplicate(from, &draft, source.file_type(), &SparedMode::new());
         let disk_full = self
             .failures
             .lock()
@@ -174,9 +177,9 @@ impl<'a> Copier<'a> {
     }
 
     /// Sockets, FIFOs and devices are left out: they belong to a running program, not to a project.
-    fn duplicate(&self, from: &Path, to: &Path, kind: fs::FileType) -> io::Result<()> {
+    fn duplicate(&self, from: &Path, to: &Path, kind: fs::FileType, spared: &SparedMode) -> io::Result<()> {
         if kind.is_file() {
-            self.duplicate_file(from, to)
+            self.duplicate_file(from, to, spared)
         } else if kind.is_symlink() {
             files::copy_link(from, to)?;
             filetime::set_symlink_file_times(
@@ -188,7 +191,8 @@ impl<'a> Copier<'a> {
             let source = from.metadata()?;
             if !self.clone_whole(from, to)? {
                 fs::create_dir(to)?;
-                self.for_each_child(from, |child, name, kind| self.duplicate(child, &to.join(name), kind))?;
+                let spared = SparedMode::new();
+                self.for_each_child(from, |child, name, kind| self.duplicate(child, &to.join(name), kind, &spared))?;
             }
             // Last, since filling a directory changes its time and needs it writable.
             keep_attributes(to, &source)
@@ -212,7 +216,7 @@ impl<'a> Copier<'a> {
 
     // Or its buffer would be on the stack once for each level of the tree.
     #[inline(never)]
-    fn duplicate_file(&self, from: &Path, to: &Path) -> io::Result<()> {
+    fn duplicate_file(&self, from: &Path, to: &Path, spared: &SparedMode) -> io::Result<()> {
         let mut source = File::open(from)?;
         let metadata = source.metadata()?;
         if self.can_clone.load(Ordering::Relaxed) {
@@ -229,7 +233,14 @@ impl<'a> Copier<'a> {
         if count as u64 != metadata.len() {
             io::copy(&mut source, &mut copy)?;
         }
-        files::finish_mode(&copy, &metadata)?;
+        let mode = metadata.permissions();
+        if spared.get() != Some(&mode) {
+            if copy.metadata()?.permissions() == mode {
+                let _ = spared.set(mode);
+            } else {
+                copy.set_permissions(mode)?;
+            }
+        }
         copy.set_modified(metadata.modified()?)
     }
 }
