@@ -5,7 +5,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rayon::prelude::*;
 
@@ -117,11 +117,14 @@ pub fn stream<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync, mut 
 fn on_plain_threads(workers: usize, count: usize, work: &(dyn Fn(usize) + Sync), on_done: &mut dyn FnMut(&[usize])) {
     const GATHERING: Duration = Duration::from_millis(40);
     let (sender, finished) = mpsc::channel();
+    // Nothing is sent on this one. Waiting on the other would wake this thread for each item.
+    let (at_work, all_have_ended) = mpsc::channel::<usize>();
     let next = AtomicUsize::new(0);
     std::thread::scope(|scope| {
         for _ in 0..count.min(workers) {
-            let (sender, next) = (sender.clone(), &next);
+            let (sender, at_work, next) = (sender.clone(), at_work.clone(), &next);
             scope.spawn(move || {
+                let _at_work = at_work;
                 loop {
                     let position = next.fetch_add(1, Ordering::Relaxed);
                     if position >= count {
@@ -132,16 +135,10 @@ fn on_plain_threads(workers: usize, count: usize, work: &(dyn Fn(usize) + Sync),
                 }
             });
         }
-        drop(sender);
+        drop((sender, at_work));
         while let Ok(first) = finished.recv() {
-            let until = Instant::now() + GATHERING;
-            let mut done = vec![first];
-            while let Some(left) = until.checked_duration_since(Instant::now())
-                && let Ok(position) = finished.recv_timeout(left)
-            {
-                done.push(position);
-            }
-            on_done(&done);
+            let _ = all_have_ended.recv_timeout(GATHERING);
+            on_done(&std::iter::once(first).chain(finished.try_iter()).collect::<Vec<_>>());
         }
     });
 }
