@@ -55,10 +55,6 @@ pub fn any<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> bool {
     any_position(items.len(), &|position| test(&items[position]))
 }
 
-pub fn all<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> bool {
-    !any(items, |item| !test(item))
-}
-
 pub fn find_first<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> Option<&T> {
     items.get(first_position(items.len(), &|position| test(&items[position]))?)
 }
@@ -157,7 +153,6 @@ mod tests {
             prop_assert_eq!(map(&items, u8::to_string), items.iter().map(u8::to_string).collect::<Vec<_>>());
             prop_assert_eq!(flat_map(&items, repeated), items.iter().flat_map(repeated).collect::<Vec<_>>());
             prop_assert_eq!(super::any(&items, is_rare), items.iter().any(is_rare));
-            prop_assert_eq!(all(&items, |item| !is_rare(item)), !items.iter().any(is_rare));
             prop_assert_eq!(find_first(&items, is_rare), items.iter().find(|item| is_rare(item)));
             let unless_rare = |item: &u8| if is_rare(item) { Err(()) } else { Ok(*item) };
             prop_assert_eq!(try_map(&items, unless_rare), items.iter().map(unless_rare).collect());

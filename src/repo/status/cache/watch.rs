@@ -26,7 +26,7 @@ pub struct Batch<'a> {
 }
 
 pub fn unchanged(root: &Path, batches: &[Batch]) -> bool {
-    parallel::all(batches, |batch| digest(root, &batch.dir, &batch.names, |_| ()) == Some(batch.digest))
+    !parallel::any(batches, |batch| digest(root, &batch.dir, &batch.names, |_| ()) != Some(batch.digest))
 }
 
 /// Calls `each` for every name in turn. `None` if one cannot be read for any reason but its absence.
