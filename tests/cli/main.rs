@@ -62,6 +62,7 @@ mod status_property;
 mod summary;
 mod sync;
 mod terminal;
+mod transcripts;
 mod trash;
 mod trust;
 mod undo;
