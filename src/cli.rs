@@ -1,6 +1,5 @@
 //! The command line. Doc comments here and in `commands/` are the help.
 
-use std::ffi::OsString;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -82,9 +81,9 @@ pub enum Command {
 impl Cli {
     pub fn from_arguments() -> Result<Cli, clap::Error> {
         let words = ports::spell_out_variables(std::env::args_os().collect());
-        // Help and errors need the whole tree, so only they pay for a second pass.
-        if let Ok(matches) = tree_for(words.get(1)).try_get_matches_from(&words) {
-            return Cli::from_arg_matches(&matches);
+        // Laying out the help takes a while, so that is done only when there is help or an error to show.
+        if let Ok(cli) = Cli::try_parse_from(&words) {
+            return Ok(cli);
         }
         let length = if words.last().is_some_and(|word| word == "help") { Length::Whole } else { Length::OneScreen };
         let tree = help::in_groups(Cli::command(), length);
@@ -109,14 +108,6 @@ impl Cli {
             Verbosity::Normal
         }
     }
-}
-
-/// Without the other commands, if the first word names one: clap would copy the global options into each.
-fn tree_for(first_word: Option<&OsString>) -> clap::Command {
-    let whole = Cli::command();
-    let Some(named) = first_word.and_then(|word| whole.find_subcommand(word)) else { return whole };
-    let root = clap::Command::new("vibe").version(env!("CARGO_PKG_VERSION")).propagate_version(true);
-    root.disable_version_flag(true).args(whole.get_arguments()).subcommand(named.clone())
 }
 
 /// Shows what clap made of a command line that runs nothing: help, the version, or a mistake.
@@ -207,10 +198,7 @@ impl Command {
             Command::Upgrade(args) => upgrade::run(ui, args),
             Command::Generate(args) => generate::run(ui, args, Cli::command()),
             Command::Measure(args) => measure::run(args),
-            Command::Complete(args) => {
-                let tree = tree_for(args.first_finished_word());
-                complete::run(ui, args, tree)
-            }
+            Command::Complete(args) => complete::run(ui, args, Cli::command()),
         }
     }
 }

@@ -35,12 +35,6 @@ use cli::Cli;
 use sys::interrupt;
 use ui::{Ui, Verbosity};
 
-// The unwinder and zlib (see Cargo.toml) are linked in, so that the C library is all we need at run
-// time, and every new shell's `shell-setup` loads two libraries fewer.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-#[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
-unsafe extern "C" {}
-
 fn main() -> ExitCode {
     let parsed = Cli::from_arguments();
     let ui = Ui::new(parsed.as_ref().map_or(Verbosity::Normal, Cli::verbosity));

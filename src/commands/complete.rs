@@ -15,13 +15,6 @@ pub struct Args {
     words: Vec<OsString>,
 }
 
-impl Args {
-    /// The one after `vibe`, unless the cursor is still in it.
-    pub fn first_finished_word(&self) -> Option<&OsString> {
-        self.words.split_last()?.1.get(1)
-    }
-}
-
 /// Never fails: an error message in the middle of a TAB is worse than no suggestions.
 pub fn run(ui: &Ui, args: Args, mut tree: clap::Command) -> Result<()> {
     let Some(last) = args.words.len().checked_sub(1) else { return Ok(()) };

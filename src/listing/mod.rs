@@ -48,7 +48,7 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: 
         }
     };
 
-    let worktrees = context.repo.reading_config_meanwhile(|| context.repo.worktrees())?;
+    let worktrees = context.repo.worktrees()?;
     let depth = if provider.is_some() || detail.score { Depth::Content } else { Depth::Count };
     let roots: Vec<_> = worktrees.iter().map(|tree| tree.path.clone()).collect();
     let scan = detail.long.then(|| std::thread::spawn(move || activity::by_worktree(&roots)));

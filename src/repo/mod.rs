@@ -168,22 +168,6 @@ impl Repo {
         Ok(config)
     }
 
-    /// Has git read its config, which takes a process, during other work. A failure is left for the first use to meet.
-    pub fn reading_config_meanwhile<T>(&self, work: impl FnOnce() -> T) -> T {
-        if self.config.borrow().is_some() {
-            return work();
-        }
-        let (bytes, git) = (self.own_config(), self.git());
-        std::thread::scope(|scope| {
-            let reading = scope.spawn(move || GitConfig::read(git));
-            let result = work();
-            if let Ok(Ok(config)) = reading.join() {
-                self.config.borrow_mut().get_or_insert((Rc::new(config), bytes));
-            }
-            result
-        })
-    }
-
     fn own_config(&self) -> Vec<u8> {
         std::fs::read(self.common_dir.join("config")).unwrap_or_default()
     }

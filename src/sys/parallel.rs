@@ -1,45 +1,36 @@
 //! Work on many things at once.
-//!
-//! The threads' code is large, and would be compiled anew for each closure. So each function here hands its work on
-//! as a `dyn` function of an item's position.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError, mpsc};
+use std::sync::{Mutex, mpsc};
 use std::time::Duration;
 
 use rayon::prelude::*;
+
+/// How long [`stream`] collects results before it delivers them, so that a live table is not redrawn for each.
+const DELIVERY_INTERVAL: Duration = Duration::from_millis(40);
 
 pub fn cores() -> usize {
     rayon::current_num_threads()
 }
 
 pub fn for_each<T: Sync>(items: &[T], work: impl Fn(&T) + Sync) {
-    any(items, |item| {
-        work(item);
-        false
-    });
+    items.par_iter().for_each(&work);
 }
 
 /// Keeps the items' order.
 pub fn map<'a, T: Sync, R: Send>(items: &'a [T], work: impl Fn(&'a T) -> R + Sync) -> Vec<R> {
-    map_until(items, work, |_| false)
+    items.par_iter().map(&work).collect()
 }
 
 pub fn flat_map<'a, T: Sync, R: Send>(items: &'a [T], work: impl Fn(&'a T) -> Vec<R> + Sync) -> Vec<R> {
-    let parts = map(items, work);
-    let mut all = Vec::with_capacity(parts.iter().map(Vec::len).sum());
-    for mut part in parts {
-        all.append(&mut part);
-    }
-    all
+    items.par_iter().flat_map_iter(&work).collect()
 }
 
-/// Takes up no more items after a failure.
+/// Starts no more items after a failure.
 pub fn try_map<'a, T: Sync, R: Send, E: Send>(
     items: &'a [T],
     work: impl Fn(&'a T) -> Result<R, E> + Sync,
 ) -> Result<Vec<R>, E> {
-    map_until(items, work, Result::is_err).into_iter().collect()
+    items.par_iter().map(&work).collect()
 }
 
 /// Visits `root` and whatever a visit returns, up to a failure. Level by level, so that no tree is too deep for the stack.
@@ -52,89 +43,46 @@ pub fn walk<T: Send + Sync, E: Send>(root: T, visit: impl Fn(&T) -> Result<Vec<T
 }
 
 pub fn any<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> bool {
-    any_position(items.len(), &|position| test(&items[position]))
+    items.par_iter().any(&test)
 }
 
 pub fn find_first<T: Sync>(items: &[T], test: impl Fn(&T) -> bool + Sync) -> Option<&T> {
-    items.get(first_position(items.len(), &|position| test(&items[position]))?)
+    items.par_iter().find_first(|item| test(item))
 }
 
-/// The results of the items that were taken up before one's result said to stop.
-fn map_until<'a, T: Sync, R: Send>(
-    items: &'a [T],
-    work: impl Fn(&'a T) -> R + Sync,
-    stops: impl Fn(&R) -> bool + Sync,
-) -> Vec<R> {
-    let slots: Vec<Slot<R>> = items.iter().map(|_| Slot::default()).collect();
-    any_position(items.len(), &|position| {
-        let result = work(&items[position]);
-        let stop = stops(&result);
-        put(&slots[position], result);
-        stop
-    });
-    slots.iter().filter_map(take).collect()
-}
-
-fn any_position(count: usize, test: &(dyn Fn(usize) -> bool + Sync)) -> bool {
-    (0..count).into_par_iter().any(test)
-}
-
-fn first_position(count: usize, test: &(dyn Fn(usize) -> bool + Sync)) -> Option<usize> {
-    (0..count).into_par_iter().position_first(test)
-}
-
-/// Where a value passes from one thread to another.
-type Slot<T> = Mutex<Option<T>>;
-
-fn put<T>(slot: &Slot<T>, value: T) {
-    *slot.lock().unwrap_or_else(PoisonError::into_inner) = Some(value);
-}
-
-fn take<T>(slot: &Slot<T>) -> Option<T> {
-    slot.lock().unwrap_or_else(PoisonError::into_inner).take()
-}
-
-/// Plain threads, for work that is parallel inside too: a rayon thread that waited for it would
-/// take up another item meanwhile, and hold many in memory at once. The items are taken up in order.
+/// Uses plain threads, for work that is parallel inside too. A rayon thread that waited for such work would start
+/// another item meanwhile, and so hold many in memory at once. The items are started in order.
 pub fn for_each_among<T: Send>(workers: usize, items: &mut [T], work: impl Fn(&mut T) + Sync) {
-    let slots: Vec<Slot<&mut T>> = items.iter_mut().map(|item| Mutex::new(Some(item))).collect();
-    on_plain_threads(workers, slots.len(), &|position| take(&slots[position]).into_iter().for_each(&work), &mut |_| ());
+    on_plain_threads(workers.min(items.len()), items.iter_mut(), work);
 }
 
-/// Hands the results to `deliver` on the calling thread as they come, a few at a time, each with its item's position.
-/// On plain threads, as [`for_each_among`] is.
+/// Hands the results to `deliver` on the calling thread, a few at a time, each with its item's position.
+/// Uses plain threads, as [`for_each_among`] does.
 pub fn stream<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync, mut deliver: impl FnMut(Vec<(usize, R)>)) {
-    let slots: Vec<Slot<R>> = items.iter().map(|_| Slot::default()).collect();
-    on_plain_threads(cores(), items.len(), &|position| put(&slots[position], work(&items[position])), &mut |done| {
-        deliver(done.iter().filter_map(|&position| Some((position, take(&slots[position])?))).collect());
+    let (sender, results) = mpsc::channel();
+    // Nothing is sent on this channel. It closes when the work is done, which ends the wait below early.
+    let (working, done) = mpsc::channel::<()>();
+    let work = &work;
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            let _working = working;
+            on_plain_threads(cores().min(items.len()), items.iter().enumerate(), |(position, item)| {
+                let _ = sender.send((position, work(item)));
+            });
+        });
+        while let Ok(first) = results.recv() {
+            let _ = done.recv_timeout(DELIVERY_INTERVAL);
+            deliver(std::iter::once(first).chain(results.try_iter()).collect());
+        }
     });
 }
 
-fn on_plain_threads(workers: usize, count: usize, work: &(dyn Fn(usize) + Sync), on_done: &mut dyn FnMut(&[usize])) {
-    const GATHERING: Duration = Duration::from_millis(40);
-    let (sender, finished) = mpsc::channel();
-    // Nothing is sent on this one. Waiting on the other would wake this thread for each item.
-    let (at_work, all_have_ended) = mpsc::channel::<usize>();
-    let next = AtomicUsize::new(0);
+fn on_plain_threads<T>(workers: usize, items: impl Iterator<Item = T> + Send, work: impl Fn(T) + Sync) {
+    let queue = Mutex::new(items);
+    let next = || queue.lock().ok()?.next();
     std::thread::scope(|scope| {
-        for _ in 0..count.min(workers) {
-            let (sender, at_work, next) = (sender.clone(), at_work.clone(), &next);
-            scope.spawn(move || {
-                let _at_work = at_work;
-                loop {
-                    let position = next.fetch_add(1, Ordering::Relaxed);
-                    if position >= count {
-                        break;
-                    }
-                    work(position);
-                    let _ = sender.send(position);
-                }
-            });
-        }
-        drop((sender, at_work));
-        while let Ok(first) = finished.recv() {
-            let _ = all_have_ended.recv_timeout(GATHERING);
-            on_done(&std::iter::once(first).chain(finished.try_iter()).collect::<Vec<_>>());
+        for _ in 0..workers {
+            scope.spawn(|| std::iter::from_fn(next).for_each(&work));
         }
     });
 }

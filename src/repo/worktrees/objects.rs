@@ -13,7 +13,6 @@ use bstr::ByteSlice;
 use tempfile::NamedTempFile;
 
 use super::Worktree;
-use crate::repo::git::reader::Reader;
 use crate::repo::git::{Git, diff, records};
 use crate::repo::status::index::{Index, ScratchIndex};
 use crate::repo::{Locked, Oid, Repo, oid};
@@ -207,18 +206,9 @@ impl Locked<'_> {
     pub fn pin(&self, id: &str, commits: &[Oid]) -> Result<()> {
         for commit in commits {
             let name = format!("{PINS}/{id}-{commit}");
-            if !self.pin_in_process(&name, commit) {
-                self.change(self.git().args(["update-ref", &name, commit.as_str()]))?;
-            }
+            self.change(self.git().args(["update-ref", &name, commit.as_str()]))?;
         }
         Ok(())
-    }
-
-    /// Spares `clean` a process. libgit2 would not give its file the permissions that a shared repository needs.
-    fn pin_in_process(&self, name: &str, commit: &Oid) -> bool {
-        let Reader::Library(library) = &self.reader else { return false };
-        self.config().is_ok_and(|config| config.get("core.sharedrepository").is_none())
-            && git2::Oid::from_str(commit.as_str()).and_then(|oid| library.reference(name, oid, true, "")).is_ok()
     }
 
     pub fn unpin(&self, id: &str) -> Result<()> {
