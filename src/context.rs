@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::config::file::ConfigFile;
 use crate::config::settings::Settings;
 use crate::config::{Config, recent};
-use crate::repo::{Login, Repo, Worktree};
+use crate::git::{Login, Repo, Worktree};
 use crate::sys::paths;
 use crate::ui::Ui;
 

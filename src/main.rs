@@ -7,26 +7,25 @@
 mod macros;
 
 mod cli;
-mod commands;
 mod config;
-mod conflicts;
 mod context;
 mod error;
-mod github;
-mod listing;
+mod forge;
+mod git;
 #[cfg(feature = "mcp")]
 mod mcp;
 mod ops;
 mod ports;
-mod repo;
 mod review;
 #[cfg(feature = "score")]
 mod score;
 mod shell;
-mod summary;
+mod stack;
+mod store;
 mod sys;
 mod text;
 mod ui;
+mod view;
 mod worktree;
 
 use std::process::ExitCode;

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use super::schema::FileConfig;
 use super::{text, unknown_keys};
 use crate::error::failure;
-use crate::repo::Repo;
+use crate::git::Repo;
 use crate::ui::Ui;
 
 pub const SHARED: &str = ".vibe.toml";

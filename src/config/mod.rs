@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::repo::Repo;
+use crate::git::Repo;
 use crate::ui::Ui;
 use file::ConfigFile;
 pub use hook::Hook;

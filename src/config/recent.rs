@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::repo::{Repo, Worktree};
+use crate::git::{Repo, Worktree};
+use crate::sys::atomic::{self, Durability, Lock};
 use crate::sys::paths;
-use crate::sys::store::{self, Durability, Lock};
 
 const KEPT: usize = 50;
 
@@ -29,7 +29,7 @@ fn previous_file(repo: &Repo) -> PathBuf {
 /// Most recent first, of all repositories.
 pub fn paths() -> Vec<PathBuf> {
     file()
-        .map(|file| store::read_cache::<Vec<Visit>>(&file))
+        .map(|file| atomic::read_cache::<Vec<Visit>>(&file))
         .unwrap_or_default()
         .into_iter()
         .map(|visit| visit.path)
@@ -44,13 +44,13 @@ pub fn previous(repo: &Repo) -> Option<PathBuf> {
 /// History is a convenience, so a failure to keep it fails nothing. `formerly` is a renamed worktree's old path.
 pub fn record(repo: &Repo, worktree: &Worktree, formerly: Option<&Path>) {
     if let Some(left) = repo.users_worktree().filter(|left| *left != worktree.path && Some(*left) != formerly) {
-        let _ = store::overwrite(&previous_file(repo), paths::to_bytes(left));
+        let _ = atomic::overwrite(&previous_file(repo), paths::to_bytes(left));
     }
     let Some((file, _lock)) = file().and_then(|file| Lock::beside(&file).ok().map(|lock| (file, lock))) else { return };
-    let mut visits: Vec<Visit> = store::read_cache(&file);
+    let mut visits: Vec<Visit> = atomic::read_cache(&file);
     visits.retain(|visit| visit.path != worktree.path && Some(visit.path.as_path()) != formerly);
     let timestamp = chrono::Utc::now().timestamp_millis().into();
     visits.insert(0, Visit { branch: worktree.name.clone(), path: worktree.path.clone(), timestamp });
     visits.truncate(KEPT);
-    let _ = store::write_json(&file, &visits, Durability::Rebuildable);
+    let _ = atomic::write_json(&file, &visits, Durability::Rebuildable);
 }

@@ -9,8 +9,8 @@ use serde_json::{Map, Value};
 use super::values::{Placement, Strings};
 use super::{text, unknown_keys};
 use crate::error::failure;
+use crate::sys::atomic::{self, Durability, Lock};
 use crate::sys::paths;
-use crate::sys::store::{self, Durability, Lock};
 use crate::ui::Ui;
 
 const VERSION: u64 = 3;
@@ -130,7 +130,7 @@ impl Settings {
             back_up(&path, settings.version.max(1))?;
             settings.version = VERSION;
         }
-        store::write_json(&path, &settings, Durability::Synced)?;
+        atomic::write_json(&path, &settings, Durability::Synced)?;
         Ok(result)
     }
 
@@ -219,7 +219,7 @@ fn back_up(path: &Path, version: u64) -> Result<()> {
         let suffix = if attempt == 1 { String::new() } else { format!("-{attempt}") };
         let backup = path.with_extension(format!("json.v{version}{suffix}.bak"));
         if std::fs::read(&backup).map_or(true, |earlier| earlier == bytes) {
-            return store::write(&backup, &bytes, Durability::Synced);
+            return atomic::write(&backup, &bytes, Durability::Synced);
         }
     }
     Ok(())

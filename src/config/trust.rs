@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::file::ConfigFile;
 use super::settings::{RepoId, Settings, TrustEntry};
 use crate::error::failure;
-use crate::repo::{self, Repo};
+use crate::git::{self, Repo};
 use crate::sys::paths;
 use crate::ui::Ui;
 
@@ -113,7 +113,7 @@ fn covers(entry: &TrustEntry, repo: &Repo, name: &str) -> bool {
 }
 
 fn belongs_to(repo: &Repo, root: &Path) -> bool {
-    root.is_absolute() && repo::common_dir_of(root) == repo.common_dir()
+    root.is_absolute() && git::common_dir_of(root) == repo.common_dir()
 }
 
 fn is_denied(settings: &Settings, repo: &Repo, file: &ConfigFile) -> bool {

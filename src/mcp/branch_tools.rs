@@ -11,11 +11,11 @@ use serde_json::{Value, json};
 use super::tool::Effect::{Reads, Removes};
 use super::tool::{Call, Tool, tool};
 use super::worktree_tools::context;
-use crate::commands::dialogs::diff::{Comparison, Detail};
-use crate::commands::dialogs::{merge, sync};
+use crate::cli::flows::diff::{Comparison, Detail};
+use crate::cli::flows::{merge, sync};
 use crate::config::{MergeStrategy, SyncStrategy};
-use crate::conflicts;
 use crate::error::failure;
+use crate::view::conflicts;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]

@@ -9,16 +9,16 @@ use serde_json::{Value, json};
 
 use super::tool::Effect::{Adds, Reads, Removes};
 use super::tool::{Call, Tool, tool};
-use crate::commands::dialogs::remove::{Options, Removal};
-use crate::commands::dialogs::start::{self, Request};
-use crate::commands::dialogs::start_flags::Branching;
-use crate::commands::dialogs::{naming, remove_report, restore};
+use crate::cli::flows::remove::{Options, Removal};
+use crate::cli::flows::start::{self, Request};
+use crate::cli::flows::start_flags::Branching;
+use crate::cli::flows::{naming, remove_report, restore};
 use crate::context::Context;
-use crate::listing::filter::Selection;
-use crate::listing::{self, Detail};
+use crate::git::Repo;
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
-use crate::repo::Repo;
+use crate::view::listing::filter::Selection;
+use crate::view::listing::{self, Detail};
 use crate::worktree::ports::Ports;
 
 #[derive(Deserialize, JsonSchema)]

@@ -3,7 +3,8 @@
 use anyhow::Result;
 
 use super::steps::{BaseChange, Step};
-use crate::repo::{Parents, Repo};
+use crate::git::Repo;
+use crate::stack::Parents;
 
 /// For a parent that is about to be rewritten or deleted. Afterwards, its commits could pass for theirs.
 pub fn note_starts(repo: &Repo, parent: &str) -> Result<Vec<Step>> {

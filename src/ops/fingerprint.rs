@@ -6,10 +6,10 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::repo::status::unsaved::Unsaved;
-use crate::repo::{Repo, Worktree};
+use crate::git::status::unsaved::Unsaved;
+use crate::git::{Repo, Worktree};
+use crate::store::blobs;
 use crate::sys::paths;
-use crate::worktree::kept;
 
 /// A digest for each piece of unsaved work, sorted. The default is that of a clean worktree.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -47,7 +47,7 @@ impl Fingerprint {
 
 /// A file counts by its bytes; one in a directory, by its size and time. Running the code changes neither.
 pub fn digest_of_copy(dir: &Path, path: &Path) -> u64 {
-    let content = match kept::look(dir, path) {
+    let content = match blobs::look(dir, path) {
         Ok(content) => serde_json::to_vec(&content).unwrap_or_default(),
         Err(_) => digest_of_tree(&dir.join(path), 0).to_le_bytes().into(),
     };

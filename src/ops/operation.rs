@@ -10,9 +10,9 @@ use super::record::{self, Command, Record};
 use super::steps::{State, Step, StepEnv};
 use crate::context::Context;
 use crate::error;
-use crate::repo::status::unsaved::Unsaved;
-use crate::repo::worktrees::objects::Objects;
-use crate::repo::{Locked, Worktree};
+use crate::git::status::unsaved::Unsaved;
+use crate::git::worktrees::objects::Objects;
+use crate::git::{Locked, Worktree};
 use crate::worktree::trash;
 
 /// One command's changes. Dropping it ends its record.

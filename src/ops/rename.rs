@@ -10,7 +10,7 @@ use super::steps::{Move, Renaming, Step};
 use crate::config::Config;
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-use crate::repo::{self, Worktree};
+use crate::git::{self, Worktree};
 use crate::sys::paths;
 use crate::worktree::ports::Ports;
 use crate::worktree::{location, removable};
@@ -32,7 +32,7 @@ impl fmt::Display for Plan {
 impl Plan {
     pub fn new(context: &Context, worktree: Worktree, new_branch: String) -> Result<Plan> {
         let repo = &context.repo;
-        repo::check_branch_name(&new_branch)?;
+        git::check_branch_name(&new_branch)?;
         if worktree.path == repo.home()? {
             return Err(failure("cannot rename the main worktree", "`git branch -m` renames its branch alone."));
         }

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::Operation;
 use super::steps::{Branch, Step, Trashed};
 use crate::error::WithHint;
-use crate::repo::Repo;
+use crate::git::Repo;
 use crate::worktree::trash::{Entry, LostFiles};
 
 pub struct Plan {

@@ -12,13 +12,13 @@ use super::start::registration::unusable;
 use super::steps::{Carry, Room, State, Step, check_at_rest};
 use crate::context::Context;
 use crate::error::failure;
-use crate::repo::status::unsaved::Unsaved;
-use crate::repo::worktrees::{changes, checkout};
-use crate::repo::{Repo, status};
+use crate::git::status::unsaved::Unsaved;
+use crate::git::worktrees::{changes, checkout};
+use crate::git::{Repo, status};
 use crate::shell::quote;
+use crate::store::blobs;
 use crate::sys::paths;
 use crate::text;
-use crate::worktree::kept;
 
 pub struct Plan {
     /// Such as `clean feat/a`.
@@ -178,7 +178,9 @@ fn was_left(record: &Record, item: &Unsaved, dir: &Path) -> bool {
 
 /// A copy keeps its original's time, so it is known even if the original has been edited since.
 fn is_a_copy(item: &Unsaved, path: &Path, [origin, dir]: [&Path; 2], ended: DateTime<Utc>) -> bool {
-    let (Ok(Some(original)), Ok(Some(copy))) = (kept::look(origin, path), kept::look(dir, path)) else { return false };
+    let (Ok(Some(original)), Ok(Some(copy))) = (blobs::look(origin, path), blobs::look(dir, path)) else {
+        return false;
+    };
     // File times lag the clock a little.
     original == copy
         || (item.untracked_path().is_some() && !was_written_since(item, dir, ended - TimeDelta::milliseconds(50)))

@@ -4,9 +4,9 @@ use anyhow::Result;
 
 use super::record::{self, Stored};
 use crate::context::Context;
-use crate::repo::Repo;
+use crate::git::Repo;
+use crate::sys::atomic::Lock;
 use crate::sys::process;
-use crate::sys::store::Lock;
 use crate::worktree::aside;
 use crate::worktree::trash::expiry;
 

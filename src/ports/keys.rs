@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use serde::Serialize;
 use sha1::{Digest, Sha1};
 
-use crate::repo::Repo;
+use crate::git::Repo;
 use crate::sys::paths;
 
 #[derive(Serialize)]

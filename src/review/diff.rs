@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::repo::Patch;
+use crate::git::Patch;
 
 #[derive(Clone, Copy, Serialize)]
 pub struct Size {

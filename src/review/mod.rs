@@ -16,9 +16,9 @@ pub use verdict::{Next, Verdict};
 use crate::config::Provider;
 use crate::context::Context;
 use crate::error::WithHint;
-use crate::repo::Oid;
+use crate::git::Oid;
+use crate::sys::atomic::{self, Durability};
 use crate::sys::process;
-use crate::sys::store::{self, Durability};
 
 /// What the reviewer is given, as one JSON object. Add to it, and never change a field.
 #[derive(Serialize)]
@@ -76,7 +76,7 @@ fn keep_answer(context: &Context, head: &Oid, answer: &[u8]) -> Option<PathBuf> 
     }
     let time = chrono::Utc::now().format("%Y%m%d-%H%M%S%.6f");
     let file = verdict::file(&context.repo, head).with_extension(format!("{time}.txt"));
-    if let Err(error) = store::write(&file, answer, Durability::Synced) {
+    if let Err(error) = atomic::write(&file, answer, Durability::Synced) {
         context.ui.warn(format_args!("{error:#}. The reviewer answered:\n{}", String::from_utf8_lossy(answer)));
         return None;
     }

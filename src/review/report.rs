@@ -1,7 +1,7 @@
 //! A verdict, for the terminal and for GitHub.
 
 use super::verdict::{Compliance, Next, Verdict};
-use crate::repo::Oid;
+use crate::git::Oid;
 use crate::ui::{Surface, Tone};
 
 pub fn tone(next: Next) -> Tone {

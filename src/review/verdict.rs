@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::repo::{Oid, Repo};
-use crate::sys::store::{self, Durability};
+use crate::git::{Oid, Repo};
+use crate::sys::atomic::{self, Durability};
 
 #[derive(PartialEq, Serialize, Deserialize)]
 pub struct Verdict {
@@ -71,11 +71,11 @@ impl Verdict {
     }
 
     pub fn of_commit(repo: &Repo, head: &Oid) -> Option<Verdict> {
-        store::read_cache(&file(repo, head))
+        atomic::read_cache(&file(repo, head))
     }
 
     pub fn keep(&self, repo: &Repo, head: &Oid) -> Result<()> {
-        store::write_json(&file(repo, head), self, Durability::Synced)
+        atomic::write_json(&file(repo, head), self, Durability::Synced)
     }
 }
 

@@ -14,9 +14,9 @@ use super::finding::Finding;
 use super::penalty::Subject;
 use super::scan::{LARGEST_FILE, Scan};
 use super::{Options, Report, findings, on_deep_stacks, worse};
-use crate::repo::status::files::{self, Difference};
-use crate::repo::{Base, Oid, Repo, Worktree};
-use crate::sys::{paths, store};
+use crate::git::status::files::{self, Difference};
+use crate::git::{Base, Oid, Repo, Worktree};
+use crate::sys::{atomic, paths};
 
 /// Raise it when the same work would get another score.
 const RULES: u32 = 2;
@@ -84,7 +84,7 @@ pub fn cached_score(
     let slot = worktree.path.to_string_lossy().into_owned();
     let key = paths::file_key(Path::new(&state));
     let file = paths::cache_file("scores", repo.common_dir());
-    let cache: Cache = file.as_deref().map(store::read_cache).unwrap_or_default();
+    let cache: Cache = file.as_deref().map(atomic::read_cache).unwrap_or_default();
     if let Some((_, score)) = cache.0.get(&slot).filter(|(known, _)| *known == key && !refresh) {
         return Ok(*score);
     }
@@ -94,7 +94,7 @@ pub fn cached_score(
         since(repo, &worktree.path, fork.as_ref(), &Options::new(&worktree.path, globs, max_file_lines)?)?.score;
     // Without the cache, the next listing is only slower.
     let _ = file.map(|file| {
-        store::update_cache(&file, |cache: &mut Cache| {
+        atomic::update_cache(&file, |cache: &mut Cache| {
             cache.0.retain(|path, _| Path::new(path).exists());
             cache.0.insert(slot, (key, score));
         })

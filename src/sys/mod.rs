@@ -1,5 +1,6 @@
 //! Processes, files, paths, locks and signals: the home of what differs between platforms.
 
+pub mod atomic;
 pub mod disk;
 pub mod files;
 pub mod interrupt;
@@ -8,7 +9,6 @@ pub mod paths;
 pub mod process;
 pub mod running;
 pub mod start_dir;
-pub mod store;
 pub mod terminal;
 pub mod trace;
 

@@ -9,7 +9,7 @@ use std::time::{Duration, SystemTime};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::repo::Repo;
+use crate::git::Repo;
 use crate::sys::{files, paths};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

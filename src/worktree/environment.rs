@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::relocate;
-use crate::repo::{Repo, Worktree};
+use crate::git::{Repo, Worktree};
 use crate::shell::quote;
 use crate::sys::paths;
 

@@ -8,7 +8,7 @@ use anyhow::{Context as _, Result};
 use super::{environment, hooks};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-use crate::repo::{Oid, git_hooks};
+use crate::git::{Oid, git_hooks};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum CommitKind {

@@ -11,7 +11,7 @@ use super::ports::Ports;
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::WithHint;
-use crate::repo::Repo;
+use crate::git::Repo;
 use crate::sys::process;
 use crate::ui::progress::{Phase, Progress, TaskOutput};
 

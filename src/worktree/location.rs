@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow};
 use crate::config::{Config, Placement};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-use crate::repo::Repo;
+use crate::git::Repo;
 use crate::sys::{paths, process};
 
 const SCRIPT_TIMEOUT: Duration = Duration::from_secs(30);

@@ -5,7 +5,6 @@ pub mod copy;
 pub mod environment;
 pub mod git_hooks;
 pub mod hooks;
-pub mod kept;
 pub mod location;
 pub mod ports;
 pub mod processes;

@@ -8,10 +8,10 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::config::Config;
+use crate::git::{Repo, Worktree};
 use crate::ports::bindings::{Binding, Filter, Key};
 use crate::ports::{Registry, keys};
-use crate::repo::{Repo, Worktree};
-use crate::sys::store::{self, Durability};
+use crate::sys::atomic::{self, Durability};
 
 const NOTE: &str = "vibe-ports.json";
 
@@ -56,7 +56,7 @@ impl Ports {
     }
 
     pub fn noted(admin_dir: &Path) -> Ports {
-        Ports { bindings: store::read_cache(&admin_dir.join(NOTE)), created: Vec::new() }
+        Ports { bindings: atomic::read_cache(&admin_dir.join(NOTE)), created: Vec::new() }
     }
 
     fn claim_wishes(wishes: Vec<(Key, Option<u16>)>) -> Result<Ports> {
@@ -141,7 +141,7 @@ fn configured<'a>(repo: &'a Repo, config: &'a Config, worktree_name: &'a str) ->
 }
 
 fn write_note(worktree: &Worktree, bindings: &[Binding]) -> Result<()> {
-    store::write_json(&worktree.admin_dir.join(NOTE), &bindings, Durability::Rebuildable)
+    atomic::write_json(&worktree.admin_dir.join(NOTE), &bindings, Durability::Rebuildable)
 }
 
 fn delete(bindings: &[Binding]) -> Result<()> {

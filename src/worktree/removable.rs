@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::error::failure;
-use crate::repo::{Repo, Worktree};
+use crate::git::{Repo, Worktree};
 use crate::shell::quote;
 
 /// What not even `--force` removes.

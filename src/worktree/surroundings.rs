@@ -3,15 +3,15 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::repo::{Locked, Repo};
-use crate::sys::{paths, store};
+use crate::git::{Locked, Repo};
+use crate::sys::{atomic, paths};
 use crate::ui::Ui;
 
 /// Before a worktree comes to `path`.
 pub fn prepare(ui: &Ui, locked: &Locked, path: &Path) {
     for missing in path.ancestors().skip(1).take_while(|dir| !paths::occupied(dir)) {
         // Without the mark, the directory only stays.
-        let _ = store::overwrite(&mark_of(locked, missing), b"");
+        let _ = atomic::overwrite(&mark_of(locked, missing), b"");
     }
     let _ = locked.stop_excluding_lost_worktrees();
     if let Err(error) = locked.exclude_worktree(path) {

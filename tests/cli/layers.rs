@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use crate::support::*;
 
 /// From the bottom up. A module may import only those before it.
-const LAYERS: &str = "macros text error sys shell ui repo config context ports worktree summary listing \
-                      conflicts github review score ops commands mcp cli main";
+const LAYERS: &str = "macros text error sys shell ui git store config stack context ports worktree view \
+                      forge review score ops cli mcp main";
 
 fn level(module: &str) -> Option<usize> {
     LAYERS.split_whitespace().position(|known| known == module)
@@ -34,7 +34,7 @@ fn imports_point_down() {
                 .map_or(rest.split(|c: char| !c.is_alphanumeric()).next(), |group| group.split('}').next());
             for name in names.unwrap().split(", ") {
                 // The command that starts the other front end.
-                let starts_the_server = name == "mcp" && file == Path::new("commands/mcp.rs");
+                let starts_the_server = name == "mcp" && file == Path::new("cli/commands/mcp.rs");
                 assert!(level(name) <= Some(own) || starts_the_server, "{} imports {name}", file.display());
             }
         }
@@ -42,14 +42,14 @@ fn imports_point_down() {
 }
 
 #[test]
-fn only_the_front_ends_parse_arguments_and_ask_and_only_repo_uses_libgit2() {
+fn only_the_front_ends_parse_arguments_and_ask_and_only_the_git_module_uses_libgit2() {
     for (file, code) in sources() {
         let module = module_of(&file);
-        let is_front_end = level(&module) >= level("commands");
+        let is_front_end = level(&module) >= level("cli");
         let asks = [".confirm(", ".ask_yes_or_no(", ".choose(", ".pick("].iter().any(|call| code.contains(call));
         assert!(is_front_end || !code.contains("clap"), "{} uses clap", file.display());
         assert!(is_front_end || module == "ui" || !asks, "{} asks a question", file.display());
-        assert!(module == "repo" || !code.contains("git2::"), "{} uses libgit2", file.display());
-        assert!(module != "repo" || !code.contains("crate::ui"), "{} writes to the terminal", file.display());
+        assert!(module == "git" || !code.contains("git2::"), "{} uses libgit2", file.display());
+        assert!(module != "git" || !code.contains("crate::ui"), "{} writes to the terminal", file.display());
     }
 }

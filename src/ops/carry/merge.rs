@@ -9,10 +9,10 @@ use anyhow::{Result, anyhow, bail};
 use bstr::ByteSlice;
 
 use super::side::Side;
+use crate::git::Blob;
+use crate::git::status::carry::{self, Flag, Staged};
 use crate::ops::steps::{PathChange, Version};
-use crate::repo::Blob;
-use crate::repo::status::carry::{self, Flag, Staged};
-use crate::worktree::kept::{Content, Kept};
+use crate::store::blobs::{Content, Kept};
 
 /// The paths of one file, which differ only if one side has renamed it.
 pub struct Route {

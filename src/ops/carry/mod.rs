@@ -12,12 +12,12 @@ use anyhow::{Result, anyhow, bail};
 use super::Operation;
 use super::steps::{Carry, ForkMark, PACK, PathChange, Rewrite, Step, Version};
 use crate::error::{self, failure};
-use crate::repo::status::carry::{self, Flag, Staged};
-use crate::repo::status::{self, Change};
-use crate::repo::{Repo, Worktree, exclude, forks, git_dir_of};
+use crate::git::status::carry::{self, Flag, Staged};
+use crate::git::status::{self, Change};
+use crate::git::{Repo, Worktree, exclude, forks, git_dir_of};
+use crate::store::blobs::Kept;
 use crate::sys::paths;
 use crate::text;
-use crate::worktree::kept::Kept;
 use merge::Route;
 use side::Side;
 

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
+use crate::git::status::carry::{self, Staged};
+use crate::git::{Blob, Oid, Repo};
 use crate::ops::steps::Version;
-use crate::repo::status::carry::{self, Staged};
-use crate::repo::{Blob, Oid, Repo};
+use crate::store::blobs::{Content, Kept};
 use crate::sys::parallel;
-use crate::worktree::kept::{Content, Kept};
 
 pub struct Side<'a> {
     pub dir: &'a Path,

@@ -7,7 +7,7 @@ use crate::config::file::{self, ConfigFile};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::failure;
-use crate::repo::Oid;
+use crate::git::Oid;
 use crate::sys::paths;
 use crate::text;
 

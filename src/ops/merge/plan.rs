@@ -7,11 +7,12 @@ use anyhow::Result;
 use super::way::{self, TargetTip, Way};
 use crate::config::MergeStrategy;
 use crate::error::{WithHint, failure};
+use crate::git::status::unsaved::Unsaved;
+use crate::git::worktrees::changes;
+use crate::git::{Commit, Oid, Repo, Store, Workbench, Worktree};
 use crate::ops::steps::{check_at_rest, overwrites};
-use crate::repo::status::unsaved::Unsaved;
-use crate::repo::worktrees::changes;
-use crate::repo::{Commit, Oid, Onto, Own, Parent, Parents, Repo, Store, Workbench, Worktree};
 use crate::shell::quote;
+use crate::stack::{Onto, Own, Parent, Parents};
 use crate::text;
 
 pub struct Plan {
@@ -94,7 +95,7 @@ impl<'a> Planner<'a> {
     }
 
     fn named(&self, into: &str) -> Result<Parent> {
-        crate::repo::check_branch_name(into)?;
+        crate::git::check_branch_name(into)?;
         let found = match self.repo.parent_named(into)? {
             None => self.repo.parent_named(self.repo.without_remote(into)?)?,
             found => found,

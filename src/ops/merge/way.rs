@@ -7,8 +7,9 @@ use anyhow::Result;
 
 use crate::config::MergeStrategy;
 use crate::error::failure;
-use crate::repo::{Landing, Merged, Oid, Own, Pick, Rebase, Repo, Workbench};
+use crate::git::{Merged, Oid, Pick, Repo, Workbench};
 use crate::shell::quote;
+use crate::stack::{Landing, Own, Rebase};
 use crate::text;
 
 /// The commit to land on.

@@ -16,7 +16,7 @@ pub use stored::{Stored, are_due_for_a_sweep, finish_sweep, open, stored};
 
 use super::fingerprint::Fingerprint;
 use super::steps::Step;
-use crate::repo::{Locked, Repo};
+use crate::git::{Locked, Repo};
 use crate::sys::{files, paths};
 
 const VERSION: u32 = 1;

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use chrono::{DateTime, Utc};
 
-use crate::repo::{Locked, Repo};
-use crate::sys::{files, paths, store};
+use crate::git::{Locked, Repo};
+use crate::sys::{atomic, files, paths};
 
 const OPEN: &str = "open";
 const KEPT: &str = "kept";
@@ -78,7 +78,7 @@ impl Stored {
         let latest = fs::read_to_string(dir.join(LATEST)).ok().and_then(|micros| micros.parse::<i64>().ok());
         let after_latest = latest.and_then(|micros| DateTime::from_timestamp_micros(micros.saturating_add(1)));
         let time = Utc::now().max(after_latest.unwrap_or_default());
-        let _ = store::overwrite(&dir.join(LATEST), time.timestamp_micros().to_string().as_bytes());
+        let _ = atomic::overwrite(&dir.join(LATEST), time.timestamp_micros().to_string().as_bytes());
         Stored { path: dir.join(OPEN).join(format!("{}-{id}.jsonl", time.timestamp_micros())), id, time }
     }
 

@@ -4,10 +4,10 @@ use anyhow::Result;
 
 use super::{Setup, claim};
 use crate::error::{WithHint, failure};
+use crate::git::worktrees::checkout;
+use crate::git::{Worktree, status};
 use crate::ops::Operation;
 use crate::ops::steps::{Destination, Room, Step};
-use crate::repo::worktrees::checkout;
-use crate::repo::{Worktree, status};
 use crate::text;
 use crate::ui::progress::Progress;
 use crate::worktree::aside::Category;

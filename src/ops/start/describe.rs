@@ -4,8 +4,8 @@ use anyhow::Result;
 
 use super::{Creation, Start, notes};
 use crate::config::Hook;
+use crate::git::{Repo, Worktree};
 use crate::ops::setup::Hooks;
-use crate::repo::{Repo, Worktree};
 use crate::shell::quote;
 use crate::ui::progress::Progress;
 use crate::worktree::{hooks, trash};

@@ -22,8 +22,8 @@ use super::{Operation, carry};
 use crate::config::{Config, Hook};
 use crate::context::Context;
 use crate::error::{WithHint, failure};
-use crate::repo::worktrees::checkout;
-use crate::repo::{self, Repo, Worktree};
+use crate::git::worktrees::checkout;
+use crate::git::{self, Repo, Worktree};
 use crate::ui::progress::Progress;
 use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::ports::Ports;
@@ -174,8 +174,8 @@ impl<'a> Start<'a> {
         }
         let mut head = repo.branch_tip(name)?;
         if let (None, Some(mut branch)) = (&head, creation.source.new_branch(name)) {
-            if creation.from_fork && !branch.settings.contains(&repo::fork_setting()) {
-                branch.settings.push(repo::fork_setting());
+            if creation.from_fork && !branch.settings.contains(&git::fork_setting()) {
+                branch.settings.push(git::fork_setting());
             }
             head = Some(branch.tip.clone());
             steps.push(Step::CreateBranch(branch));

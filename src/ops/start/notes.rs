@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::request::Kind;
 use super::source::Source;
 use super::target::{Base, Target};
-use crate::repo::{Repo, short_name};
+use crate::git::{Repo, short_name};
 use crate::shell::quote;
 use crate::text;
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::error::failure;
-use crate::repo::{Problem, Repo, Worktree};
+use crate::git::{Problem, Repo, Worktree};
 use crate::shell::quote;
 use crate::sys::paths;
 use crate::worktree::removable;

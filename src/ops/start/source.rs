@@ -6,8 +6,8 @@ use anyhow::Result;
 
 use super::target::{Base, Target};
 use crate::error::failure;
+use crate::git::{self, Lead, Oid, RemoteBranch, Repo, StartPoint};
 use crate::ops::steps::{Branch, BranchMove};
-use crate::repo::{self, Lead, Oid, RemoteBranch, Repo, StartPoint};
 use crate::shell::quote;
 
 pub enum Source {
@@ -154,7 +154,7 @@ impl Source {
             Source::Lagging(_, theirs) => format!("the branch {branch}, fast-forwarded to {theirs}"),
             Source::Remote { remote, .. } => format!("{branch}, tracking {remote}/{branch}"),
             Source::New { from, .. } => {
-                let name = from.branch.as_deref().map(repo::short_name);
+                let name = from.branch.as_deref().map(git::short_name);
                 format!("the new branch {branch}, from {}", name.unwrap_or(from.commit.short()))
             }
         }
@@ -169,7 +169,7 @@ impl Source {
             Source::New { from, track } => (from, from.branch.as_deref(), *track),
         };
         // Without a base, no other branch may have the commits below, so they count as its own.
-        let settings = base.map(|base| vec![repo::base_setting(base), repo::start_setting(&from.commit)]);
+        let settings = base.map(|base| vec![git::base_setting(base), git::start_setting(&from.commit)]);
         let mut branch = Branch::new(name, &from.commit, settings.unwrap_or_default());
         branch.reflog = format!("branch: Created from {}", from.commit);
         if track {
@@ -182,7 +182,7 @@ impl Source {
         match self {
             Source::Local => repo.is_from_fork(Some(name), repo.branch_tip(name)?.as_ref()),
             Source::Lagging(moving, _) => repo.is_from_fork(Some(name), Some(&moving.to)),
-            Source::Fetched(branch) => Ok(branch.settings.contains(&repo::fork_setting())),
+            Source::Fetched(branch) => Ok(branch.settings.contains(&git::fork_setting())),
             Source::Remote { from, .. } => repo.is_from_fork(None, Some(&from.commit)),
             Source::New { from, .. } => {
                 let parent = from.branch.as_deref().and_then(|full| full.strip_prefix("refs/heads/"));

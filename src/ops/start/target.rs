@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::request::{Kind, Request};
 use crate::config::Config;
 use crate::context::Context;
-use crate::repo::{self, RemoteBranch, Repo};
+use crate::git::{self, RemoteBranch, Repo};
 
 pub struct Target {
     pub branch: String,
@@ -50,7 +50,7 @@ impl Target {
             _ => None,
         };
         let branch = on_remote.as_ref().map_or(&request.branch, |theirs| &theirs.name).clone();
-        repo::check_branch_name(&branch)?;
+        git::check_branch_name(&branch)?;
         context.repo.check_case_of_branch(&branch, None)?;
         let configured = config.start_base.as_deref().or(settings.start_base());
         let base = match (&request.base, configured.filter(|revision| !["", "HEAD"].contains(revision))) {
@@ -121,7 +121,7 @@ impl Target {
             (None, Base::Given(_) | Base::Configured(_)) => Some(self.base.revision(repo)?),
             (None, _) => repo.default_branch()?,
         };
-        if let Some(base) = base.filter(|name| repo::check_branch_name(name).is_ok()).map(|name| there(&name))
+        if let Some(base) = base.filter(|name| git::check_branch_name(name).is_ok()).map(|name| there(&name))
             && !repo.follows(&base)?
         {
             repo.fetch_and_follow(&base, login)?;

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::branch::check_unmoved;
 use super::env::{State, StepEnv};
 use crate::error::failure;
-use crate::repo::worktrees::advance::Move;
-use crate::repo::worktrees::{changes, checkout};
-use crate::repo::{Oid, Repo, Worktree};
+use crate::git::worktrees::advance::Move;
+use crate::git::worktrees::{changes, checkout};
+use crate::git::{Oid, Repo, Worktree};
 use crate::sys::files;
 use crate::text;
 

@@ -4,7 +4,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::env::State;
-use crate::repo::{BaseRecord, Locked, Repo, short_name};
+use crate::git::{BaseRecord, Locked, Repo, short_name};
 
 /// What somebody has changed since is left as they made it, so this never stands in the way.
 #[derive(Clone, Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::env::{State, StepEnv};
 use crate::error::failure;
-use crate::repo::{BranchSettings, Locked, Oid, Repo};
+use crate::git::{BranchSettings, Locked, Oid, Repo};
 use crate::worktree::ports::Ports;
 use crate::worktree::trash;
 

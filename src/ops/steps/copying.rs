@@ -6,8 +6,8 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::env::{State, StepEnv, not_there};
+use crate::git::{Oid, Repo, status};
 use crate::ops::fingerprint::digest_of_copy;
-use crate::repo::{Oid, Repo, status};
 use crate::sys::{files, paths};
 use crate::text;
 use crate::worktree::aside::{self, Category};

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::failure;
-use crate::repo::Locked;
-use crate::repo::worktrees::objects::Objects;
+use crate::git::Locked;
+use crate::git::worktrees::objects::Objects;
 use crate::shell::quote;
 use crate::ui::Ui;
 

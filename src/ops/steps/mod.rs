@@ -28,8 +28,8 @@ pub use placement::{Addition, Move};
 pub use rewrite::{Carry, ForkMark, PACK, PathChange, Rewrite, Version};
 pub use trashing::{Purge, Trashed};
 
-use crate::repo::worktrees::admin;
-use crate::repo::{Locked, Oid, Repo};
+use crate::git::worktrees::admin;
+use crate::git::{Locked, Oid, Repo};
 use crate::sys::interrupt;
 use crate::text;
 use crate::worktree::surroundings;

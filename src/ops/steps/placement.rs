@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::env::{State, StepEnv};
 use super::trashing::Trashed;
 use crate::error::failure;
-use crate::repo::worktrees::links::{Links, Place};
-use crate::repo::worktrees::{admin, checkout};
-use crate::repo::{self, Repo, Worktree};
+use crate::git::worktrees::links::{Links, Place};
+use crate::git::worktrees::{admin, checkout};
+use crate::git::{self, Repo, Worktree};
 use crate::sys::{files, paths};
 use crate::worktree::{relocate, removable, surroundings};
 
@@ -49,7 +49,7 @@ impl Addition {
             }
         };
         checkout::mark_unfinished(&admin_dir)?;
-        if self.from_fork { repo::forks::mark(&admin_dir) } else { Ok(()) }
+        if self.from_fork { git::forks::mark(&admin_dir) } else { Ok(()) }
     }
 }
 

@@ -8,11 +8,11 @@ use serde::{Deserialize, Serialize};
 
 use super::env::{State, StepEnv, not_there};
 use crate::error::failure;
-use crate::repo::status::carry::{self, Flag, Staged};
-use crate::repo::{Oid, Repo, forks, git_dir_of};
+use crate::git::status::carry::{self, Flag, Staged};
+use crate::git::{Oid, Repo, forks, git_dir_of};
+use crate::store::blobs::{self, Content, Kept};
 use crate::sys::{files, parallel, paths};
 use crate::text;
-use crate::worktree::kept::{self, Content, Kept};
 
 /// In the kept directory: the staged blobs.
 pub const PACK: &str = "staged.pack";
@@ -118,7 +118,7 @@ impl Rewrite {
 
     fn survey(&self) -> Result<Survey> {
         let index = carry::staged(&self.worktree)?;
-        let files = parallel::map(&self.changes, |change| kept::look(&self.worktree, &change.path));
+        let files = parallel::map(&self.changes, |change| blobs::look(&self.worktree, &change.path));
         let mut survey = Survey::default();
         for (PathChange { path, before, after }, file) in self.changes.iter().zip(files) {
             let is_file = |version: &Version| file.as_ref().is_ok_and(|file| *file == version.file);
@@ -176,7 +176,7 @@ impl Rewrite {
 
     fn rewrite_file(&self, env: &StepEnv, change: &PathChange, file: &Path, model: &Path) -> Result<()> {
         let _ = fs::remove_file(files::draft_beside(file));
-        let now = kept::look(&self.worktree, &change.path)?;
+        let now = blobs::look(&self.worktree, &change.path)?;
         ensure!(now == change.before.file || now == change.after.file, "it was edited just now");
         match &change.after.file {
             Some(_) if now == change.after.file => {}

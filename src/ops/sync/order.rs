@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use crate::context::Context;
-use crate::repo::{RemoteBranch, Repo, Worktree};
+use crate::git::{RemoteBranch, Repo, Worktree};
 
 pub enum Job {
     Worktree(Worktree),

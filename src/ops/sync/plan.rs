@@ -7,9 +7,10 @@ use anyhow::Result;
 
 use crate::config::SyncStrategy;
 use crate::error::failure;
+use crate::git::status::{self, Change};
+use crate::git::{Commit, Merged, Oid, Pick, Repo, Store, Workbench, Worktree};
 use crate::ops::steps::check_at_rest;
-use crate::repo::status::{self, Change};
-use crate::repo::{Commit, Landing, Merged, Oid, Onto, Own, Parents, Pick, Rebase, Repo, Store, Workbench, Worktree};
+use crate::stack::{Landing, Onto, Own, Parents, Rebase};
 
 pub enum Plan {
     UpToDate,

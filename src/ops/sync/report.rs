@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::repo::{Commit, Oid, RemoteBranch, Repo};
+use crate::git::{Commit, Oid, RemoteBranch, Repo};
 
 pub struct Report {
     /// The worktree's, else the branch's.

@@ -7,10 +7,11 @@ use anyhow::Result;
 use super::plan::Update;
 use super::{Outcome, Sync, fast_forward, merge_subject};
 use crate::config::SyncStrategy;
+use crate::git::Worktree;
+use crate::git::worktrees::changes;
 use crate::ops::children;
 use crate::ops::steps::{Advance, Step, overwrites};
-use crate::repo::worktrees::changes;
-use crate::repo::{Parents, Worktree};
+use crate::stack::Parents;
 
 impl Sync<'_, '_> {
     /// The record that is written first holds whether the user then goes on or aborts.

@@ -22,7 +22,7 @@ pub use role::Role;
 
 use super::Options;
 use super::code::Code;
-use crate::repo::status::files::{self, Difference};
+use crate::git::status::files::{self, Difference};
 use crate::sys::parallel;
 
 pub const LARGEST_FILE: u64 = 1 << 20;

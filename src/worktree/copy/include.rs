@@ -9,7 +9,7 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 use super::tree::is_off_limits;
 use crate::config::text;
-use crate::repo::{Repo, status};
+use crate::git::{Repo, status};
 use crate::sys::paths;
 
 pub const FILE_NAME: &str = ".worktreeinclude";

@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::glob::{self, Kind, Matches};
 use super::{include, workspace};
 use crate::config::Config;
-use crate::repo::Repo;
-use crate::repo::status::{self, Change};
+use crate::git::Repo;
+use crate::git::status::{self, Change};
 
 /// What is copied beyond the config's lists.
 #[derive(Clone, Copy, Default)]

@@ -18,7 +18,7 @@ pub use survey::Survey;
 use super::relocate::{self, Installations};
 use crate::config::Config;
 use crate::config::values::MOST_COPY_JOBS;
-use crate::repo::{Repo, status};
+use crate::git::{Repo, status};
 use crate::sys::paths;
 use crate::ui::progress::{Phase, Progress};
 use item::Item;

@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::glob;
 use super::tree::is_off_limits;
-use crate::repo::{Repo, status};
+use crate::git::{Repo, status};
 use crate::sys::{files, paths};
 
 pub struct Link {

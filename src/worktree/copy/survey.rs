@@ -5,8 +5,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::tree::is_off_limits;
+use crate::store::blobs;
 use crate::sys::paths;
-use crate::worktree::{kept, relocate};
+use crate::worktree::relocate;
 
 /// Paths below the worktree.
 #[derive(Default)]
@@ -35,7 +36,7 @@ impl Surveyor<'_> {
         } else if paths::is_real_dir(&to) && paths::is_real_dir(&from) {
             self.compare_directories(path);
         } else if !paths::is_real_dir(&to) && (named_exactly || !self.tracked.contains(path)) {
-            let look = |root: &Path| kept::look(root, path).ok();
+            let look = |root: &Path| blobs::look(root, path).ok();
             if look(self.origin) != look(self.worktree) {
                 self.found.different.insert(path.to_owned());
             }

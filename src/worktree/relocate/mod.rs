@@ -15,7 +15,7 @@ use anyhow::{Result, bail};
 pub use python::{editable_sources, installed, local_installs};
 pub use search::{Contents, is_installation, is_venv, may_tell_of_one};
 
-use crate::repo::status;
+use crate::git::status;
 use crate::shell::quote;
 use crate::sys::paths;
 use search::Kind;

@@ -8,9 +8,9 @@ use anyhow::Result;
 
 use super::entry::Entry;
 use super::slim;
-use crate::repo::status::unsaved::Unsaved;
-use crate::repo::worktrees::removed::Removed;
-use crate::repo::{Oid, Repo};
+use crate::git::status::unsaved::Unsaved;
+use crate::git::worktrees::removed::Removed;
+use crate::git::{Oid, Repo};
 use crate::sys::{files, paths, process};
 
 /// The size in bytes when it was last measured.

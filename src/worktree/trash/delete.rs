@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::entry::{DELETING, Entry, RECORD};
-use crate::repo::{Locked, Repo};
+use crate::git::{Locked, Repo};
 use crate::sys::{files, paths};
 
 /// Holds the reason why the last attempt to delete the files failed.

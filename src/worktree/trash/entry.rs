@@ -8,10 +8,10 @@ use chrono::{DateTime, FixedOffset, Local};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::repo::worktrees::links::{self, DEAD_END, Links};
-use crate::repo::worktrees::removed::{Parts, Removed};
-use crate::repo::{BranchSettings, Oid, Repo};
-use crate::sys::store::{self, Durability};
+use crate::git::worktrees::links::{self, DEAD_END, Links};
+use crate::git::worktrees::removed::{Parts, Removed};
+use crate::git::{BranchSettings, Oid, Repo};
+use crate::sys::atomic::{self, Durability};
 use crate::sys::{files, paths};
 
 pub(super) const VERSION: u32 = 1;
@@ -143,7 +143,7 @@ impl Entry {
     }
 
     pub(super) fn save(&self, durability: Durability) -> Result<()> {
-        store::write_json(&self.dir.join(RECORD), &self.record, durability)
+        atomic::write_json(&self.dir.join(RECORD), &self.record, durability)
     }
 
     /// One of its further files, which is empty if it is absent.
@@ -161,7 +161,7 @@ impl Entry {
         if untracked.is_empty() {
             Ok(())
         } else {
-            store::write_json(&self.dir.join(UNTRACKED), &untracked, Durability::Synced)
+            atomic::write_json(&self.dir.join(UNTRACKED), &untracked, Durability::Synced)
         }
     }
 

@@ -8,7 +8,7 @@ use chrono::{TimeDelta, Utc};
 
 use super::entry::{self, Entry};
 use super::{delete, slim, upgrade};
-use crate::repo::Repo;
+use crate::git::Repo;
 
 /// Marks an entry that has expired and stays for its unsaved work. It holds the reason if it could not be slimmed.
 const EXPIRED: &str = "expired";

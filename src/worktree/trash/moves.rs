@@ -13,12 +13,12 @@ use chrono::Local;
 
 use super::entry::{self, Entry, Layout, Record};
 use super::slim;
-use crate::repo::status::unsaved::Unsaved;
-use crate::repo::worktrees::links::Place;
-use crate::repo::worktrees::objects::Objects;
-use crate::repo::worktrees::{admin, checkout};
-use crate::repo::{Locked, Problem, Repo, Worktree};
-use crate::sys::store::{self, Durability};
+use crate::git::status::unsaved::Unsaved;
+use crate::git::worktrees::links::Place;
+use crate::git::worktrees::objects::Objects;
+use crate::git::worktrees::{admin, checkout};
+use crate::git::{Locked, Problem, Repo, Worktree};
+use crate::sys::atomic::{self, Durability};
 use crate::sys::{files, paths, start_dir};
 
 /// In an administrative directory that is on its way in or out: the id of its entry.
@@ -40,7 +40,7 @@ pub fn move_in(locked: &Locked, id: &str, worktree: &Worktree, objects: Objects,
     let entry = create(locked, id, worktree, durability)?;
     entry.keep_objects(locked, objects)?;
     entry.note_untracked(unsaved.iter().filter_map(Unsaved::untracked_path))?;
-    store::overwrite(&worktree.admin_dir.join(TAG), id.as_bytes())?;
+    atomic::overwrite(&worktree.admin_dir.join(TAG), id.as_bytes())?;
     admin::keep_from_pruning(&worktree.admin_dir);
     if entry.record.had_directory {
         start_dir::step_out_of(&worktree.path, locked.root(), || move_files(&entry, worktree))
@@ -178,7 +178,7 @@ impl Entry {
         // A directory that another repository took over must not be linked to this one.
         let returned = self.has_returned_to(locked, path);
         let tree = self.tree().unwrap_or_else(|| if returned { path.to_owned() } else { self.tree_inside() });
-        store::overwrite(&admin_now.join(TAG), self.id.as_bytes())?;
+        atomic::overwrite(&admin_now.join(TAG), self.id.as_bytes())?;
         admin::keep_from_pruning(&admin_now);
         let now = Place { tree: &tree, admin_dir: &admin_now };
         let new = Place { tree: path, admin_dir: &admin_dir };
@@ -191,7 +191,7 @@ impl Entry {
     fn register_anew(&self, locked: &Locked, path: &Path) -> Result<PathBuf> {
         let head = self.record.head.as_ref().context("the worktree had no commit to register it at")?;
         let admin_dir = locked.register_detached(path, head)?;
-        store::overwrite(&admin_dir.join(TAG), self.id.as_bytes())?;
+        atomic::overwrite(&admin_dir.join(TAG), self.id.as_bytes())?;
         if !self.record.detached {
             locked.set_head(&admin_dir, self.record.branch.as_deref(), head)?;
         }

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::delete::remove;
 use super::entry::{Entry, RECORD};
-use crate::repo::{Oid, Repo};
-use crate::sys::store::{self, Durability};
+use crate::git::{Oid, Repo};
+use crate::sys::atomic::{self, Durability};
 use crate::sys::{files, paths};
 
 /// Lists the tracked files that were deleted because git has their bytes.
@@ -51,7 +51,7 @@ pub fn slim(repo: &Repo, entry: &Entry) -> Result<()> {
         let mode = files::mode_of(&tree.join(path).metadata()?);
         all_dropped.push(Dropped { path: path.clone(), blob: blob.clone(), mode });
     }
-    let listed = store::write_json(&entry.dir.join(DROPPED), &all_dropped, Durability::Synced);
+    let listed = atomic::write_json(&entry.dir.join(DROPPED), &all_dropped, Durability::Synced);
     let recreatable = if listed.is_ok() { spare.recreatable.as_slice() } else { &[] };
 
     let untracked = entry.untracked_at_removal()?;

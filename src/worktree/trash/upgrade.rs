@@ -8,10 +8,10 @@ use std::time::SystemTime;
 use anyhow::Result;
 
 use super::entry::{self, Entry, Layout};
-use crate::repo::status::unsaved::Unsaved;
-use crate::repo::worktrees::links::{self, DEAD_END, Place};
-use crate::repo::{Locked, Repo};
-use crate::sys::store::Durability;
+use crate::git::status::unsaved::Unsaved;
+use crate::git::worktrees::links::{self, DEAD_END, Place};
+use crate::git::{Locked, Repo};
+use crate::sys::atomic::Durability;
 use crate::sys::{files, paths};
 
 fn is_due(entry: &Entry) -> bool {

@@ -1,0 +1,61 @@
+//! Live names for completion. Outside a repository, or on any error, there are none.
+
+use clap_complete::engine::{ArgValueCandidates, CompletionCandidate};
+
+use crate::forge::github::completion::{self, Item};
+use crate::git::Repo;
+
+/// Values with their descriptions.
+pub type Candidates = Vec<(String, String)>;
+
+pub fn from_repo(find: fn(&Repo) -> anyhow::Result<Candidates>) -> ArgValueCandidates {
+    ArgValueCandidates::new(move || {
+        let found = Repo::discover().and_then(|repo| find(&repo)).unwrap_or_default();
+        let candidate =
+            |(value, description): (String, String)| CompletionCandidate::new(value).help(Some(description.into()));
+        found.into_iter().map(candidate).collect::<Vec<_>>()
+    })
+}
+
+pub fn worktrees() -> ArgValueCandidates {
+    from_repo(|repo| worktree_names(repo, true))
+}
+
+pub fn removable_worktrees() -> ArgValueCandidates {
+    from_repo(|repo| worktree_names(repo, false))
+}
+
+fn worktree_names(repo: &Repo, with_main: bool) -> anyhow::Result<Candidates> {
+    let worktrees = repo.worktrees()?.into_iter().filter(|tree| with_main || !tree.is_main);
+    Ok(worktrees.map(|tree| (tree.name, tree.path.display().to_string())).collect())
+}
+
+/// What `start` takes: a remote's branches go by their plain names.
+pub fn branches() -> ArgValueCandidates {
+    from_repo(|repo| {
+        let mut seen = std::collections::HashSet::new();
+        let branches = repo.branch_names()?.into_iter().filter(|(_, name)| seen.insert(name.clone()));
+        Ok(branches.map(|(remote, name)| (name, remote.unwrap_or_default())).collect())
+    })
+}
+
+/// What `--base` takes.
+pub fn bases() -> ArgValueCandidates {
+    from_repo(|repo| {
+        let full =
+            |(remote, name): (Option<String>, String)| remote.map(|remote| remote + "/").unwrap_or_default() + &name;
+        Ok(repo.branch_names()?.into_iter().map(|branch| (full(branch), String::new())).collect())
+    })
+}
+
+pub fn issues() -> ArgValueCandidates {
+    from_repo(|repo| completion::issues(repo).map(numbered))
+}
+
+pub fn pull_requests() -> ArgValueCandidates {
+    from_repo(|repo| completion::pull_requests(repo).map(numbered))
+}
+
+fn numbered(items: Vec<Item>) -> Candidates {
+    items.into_iter().map(|item| (item.number.to_string(), item.title)).collect()
+}

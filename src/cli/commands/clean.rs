@@ -1,0 +1,226 @@
+use std::cmp::Reverse;
+
+use anyhow::Result;
+
+use super::candidates;
+use crate::cli::flows::processes::{self, OnRunning, Scope};
+use crate::cli::flows::remove::{self as dialog, Disposal, OnUnsaved, Options, Removal};
+use crate::cli::flows::{agent_hooks, agent_input, naming, remove_report};
+use crate::context::Context;
+use crate::error::{failure, usage};
+use crate::git::{Repo, Worktree};
+use crate::ops::record::{Command, Kind};
+use crate::ops::{Operation, remove, upkeep};
+use crate::shell::handover::Handover;
+use crate::shell::quote;
+use crate::ui::{Ui, Verbosity};
+use crate::worktree::removable;
+use crate::worktree::trash::{self, Entry};
+
+/// Move a worktree to the trash, and return to the main one
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  # The worktree you are in
+  vibe clean
+  # Others, by name or path
+  vibe clean feat/a feat/b
+  # Its branch too, if the work has landed
+  vibe clean --delete-branch")]
+pub struct Args {
+    /// Names or paths; the current worktree if none is given
+    #[arg(value_name = "WORKTREE", add = candidates::removable_worktrees())]
+    worktrees: Vec<String>,
+    /// Remove it even with uncommitted changes, without asking
+    #[arg(short, long)]
+    force: bool,
+    /// Delete the branch too, if its work has landed
+    #[arg(long)]
+    delete_branch: bool,
+    /// Keep the branch, whatever the config says
+    #[arg(long)]
+    keep_branch: bool,
+    /// Stop the processes that run in it or listen on its ports
+    #[arg(long)]
+    stop: bool,
+    /// Run no hooks, and ignore a config that is not trusted
+    #[arg(long)]
+    no_hooks: bool,
+    /// Delete the files now instead of keeping them in the trash
+    #[arg(long)]
+    purge: bool,
+    /// Show what would happen, and change nothing
+    #[arg(short = 'n', long, conflicts_with = "claude_code_worktree_hook")]
+    dry_run: bool,
+    /// Act as Claude Code's WorktreeRemove hook: read the path from stdin, ask nothing
+    #[arg(long, conflicts_with = "worktrees")]
+    claude_code_worktree_hook: bool,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    if args.delete_branch && args.keep_branch {
+        return Err(usage("--delete-branch and --keep-branch cannot be used together", "Leave one of them out."));
+    }
+    let options = Options {
+        on_unsaved: if args.force {
+            OnUnsaved::Force
+        } else if args.claude_code_worktree_hook {
+            OnUnsaved::Trash
+        } else {
+            OnUnsaved::Ask
+        },
+        on_running: OnRunning::from_flags(args.stop, args.force),
+        disposal: if args.purge { Disposal::Purge } else { Disposal::Trash },
+        no_hooks: args.no_hooks,
+        delete_branch: (args.delete_branch || args.keep_branch).then_some(args.delete_branch),
+    };
+    if args.claude_code_worktree_hook {
+        let input = agent_input::Input::from_stdin()?;
+        let unattended = ui.unattended(Handover::Nowhere, Verbosity::Quiet);
+        return ui.delegate(unattended, |ui| agent_hooks::remove(ui, &input, options));
+    }
+    let context = Context::discover(ui)?;
+    let repo = &context.repo;
+    let here = if args.worktrees.is_empty() { Some(Target::here(repo)?) } else { None };
+    let mut subject = here.as_ref().map_or_else(|| args.worktrees.join(" "), |target| target.name().to_owned());
+    if let Some(deletes) = options.delete_branch {
+        subject += if deletes { " --delete-branch" } else { " --keep-branch" };
+    }
+    let mut operation =
+        if args.dry_run { None } else { Some(Operation::begin(&context, Command { kind: Kind::Clean, subject })?) };
+    if !args.dry_run {
+        upkeep::start_if_due(&context);
+    }
+
+    // A wrong name or an untrusted config stops the command before anything is removed.
+    let named = args.worktrees.iter().map(|name| Target::named(repo, name, options));
+    let (mut worktrees, mut gone) = (Vec::<Worktree>::new(), Vec::new());
+    for target in here.map(Ok).into_iter().chain(named) {
+        match target? {
+            Target::Live(tree) if tree.is_main => return removable::check(repo, &tree),
+            Target::Live(tree) if worktrees.iter().any(|known| known.path == tree.path) => {}
+            Target::Live(tree) => worktrees.push(tree),
+            other => gone.push(other),
+        }
+    }
+    // A nested worktree must go before the one around it.
+    worktrees.sort_by_key(|tree| Reverse(tree.path.components().count()));
+    let removals: Vec<_> =
+        worktrees.into_iter().map(|tree| Removal::prepare(&context, tree, options)).collect::<Result<_>>()?;
+
+    let (mut outcomes, mut would_be_gone) = (Vec::new(), Vec::new());
+    for removal in removals {
+        let result = match &mut operation {
+            Some(operation) => removal.run(operation).map(|outcome| outcomes.push(outcome)),
+            None => removal.describe(&context, &would_be_gone).map(|()| would_be_gone.push(removal.worktree.path)),
+        };
+        result.unwrap_or_else(|error| ui.fail(&error));
+    }
+    for target in gone {
+        match target {
+            Target::Trashed(entry) => {
+                ui.info(format_args!("'{}' is already in the trash.", entry.record.name));
+                let result = match &mut operation {
+                    Some(operation) => finish(operation, &entry, options),
+                    None => describe_finish(&context, &entry, options),
+                };
+                result.unwrap_or_else(|error| ui.fail(&error));
+            }
+            Target::Purged(name, Some(older)) => ui.info(format_args!(
+                "'{name}' has been deleted already. An older one is in the trash; to delete that, name it by its id, {older}."
+            )),
+            other => ui.info(format_args!("'{}' has been deleted already.", other.name())),
+        }
+    }
+    remove_report::report_trash(&context, &outcomes)
+}
+
+enum Target {
+    Live(Worktree),
+    Trashed(Entry),
+    /// With the id of an older entry of that name.
+    Purged(String, Option<String>),
+}
+
+impl Target {
+    /// A shell that stays in a worktree goes with it to the trash.
+    fn here(repo: &Repo) -> Result<Target> {
+        let not_in_one = match repo.current_worktree() {
+            Ok(worktree) => return Ok(Target::Live(worktree)),
+            Err(error) => error,
+        };
+        let holds_us = |entry: &Entry| entry.tree().is_some_and(|tree| repo.cwd().starts_with(tree));
+        trash::entries(repo).readable.into_iter().find(holds_us).map(Target::Trashed).ok_or(not_in_one)
+    }
+
+    fn named(repo: &Repo, name: &str, options: Options) -> Result<Target> {
+        if let Some(worktree) = repo.find_worktree(name)? {
+            return Ok(Target::Live(worktree));
+        }
+        let entry = trash::find(repo, name);
+        let is_id = entry.as_ref().is_some_and(|entry| entry.id == name);
+        if options.disposal == Disposal::Purge && !is_id {
+            if remove::was_purged_since(repo, name, entry.as_ref()) {
+                return Ok(Target::Purged(name.to_owned(), entry.map(|older| older.id)));
+            }
+            // It is older than any record, so whether this is a repetition is not known.
+            if let Some(entry) = entry.as_ref().filter(|entry| entry.was_slimmed()) {
+                let message =
+                    format!("there is no worktree named '{name}', only an old one's unsaved work in the trash");
+                return Err(failure(message, format!("To delete that, name it by its id, {}.", entry.id)));
+            }
+        }
+        entry.map(Target::Trashed).ok_or_else(|| naming::unknown(repo, name))
+    }
+
+    fn name(&self) -> &str {
+        match self {
+            Target::Live(worktree) => &worktree.name,
+            Target::Trashed(entry) => &entry.record.name,
+            Target::Purged(name, _) => name,
+        }
+    }
+}
+
+/// Does what the flags still ask for, to a worktree that is in the trash already.
+fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<()> {
+    let context = operation.context;
+    let Context { ui, repo, .. } = context;
+    let name = &entry.record.name;
+    processes::settle(ui, &Scope::of_trashed(entry), options.on_running);
+    let purges = options.disposal == Disposal::Purge;
+    let hint = format!("`vibe restore {}` brings it back. Or add --force to delete it for good.", quote(name));
+    if purges
+        && !dialog::accept_loss(ui, name, &entry.unsaved(repo), options)
+            .map_err(|error| failure(error.to_string(), hint))?
+    {
+        return Ok(());
+    }
+    if entry.tree().is_some_and(|tree| repo.users_dir().starts_with(tree)) {
+        ui.move_to(&repo.home()?)?;
+    }
+    if options.delete_branch == Some(true) {
+        let branch = entry.record.branch.as_deref();
+        let fate = remove::fate_of(repo, branch, None, Some(&entry.id))?;
+        remove::delete_branch(operation, &fate)?;
+        remove_report::report_branch(context, branch, &fate)?;
+    }
+    if purges {
+        dialog::purge(operation, entry)?;
+        ui.info("It has been deleted from there for good.");
+    }
+    Ok(())
+}
+
+fn describe_finish(context: &Context, entry: &Entry, options: Options) -> Result<()> {
+    processes::describe(context.ui, &Scope::of_trashed(entry), options.on_running);
+    if options.disposal == Disposal::Purge {
+        dialog::describe_loss(context.ui, &entry.record.name, &entry.unsaved(&context.repo), options);
+    }
+    if options.delete_branch == Some(true) {
+        remove_report::describe_branch(context, entry.record.branch.as_deref(), None)?;
+    }
+    if options.disposal == Disposal::Purge {
+        context.ui.foretell(format_args!("Would delete '{}' from the trash for good", entry.record.name));
+    }
+    Ok(())
+}

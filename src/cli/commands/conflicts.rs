@@ -1,0 +1,68 @@
+use anyhow::Result;
+
+use crate::context::Context;
+use crate::error::Exit;
+use crate::text;
+use crate::ui::table::{Cell, Fit, Table};
+use crate::ui::{Tone, Ui};
+use crate::view::conflicts::{self, Answer, Conflict, Kind};
+
+/// Show which worktrees would conflict, and in which files
+///
+/// Each is tried with its base and with the others. Uncommitted and untracked work counts.
+/// Nothing is fetched, and the repository stays as it is.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe conflicts
+  vibe conflicts --json | jq -r '.[].files[]'")]
+pub struct Args {
+    /// Exit with 1 if there is any
+    #[arg(long)]
+    check: bool,
+    /// Print JSON instead of a table
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let Answer { conflicts, is_complete } = conflicts::find(&Context::discover(ui)?.offline())?;
+    if args.check && !(conflicts.is_empty() && is_complete) {
+        ui.set_exit(Exit::Failed);
+    }
+    if args.json {
+        return ui.json(&conflicts::json(&conflicts));
+    }
+    let (echoes, shown): (Vec<_>, Vec<_>) = conflicts.iter().partition(|conflict| conflict.kind == Kind::Echo);
+    if shown.is_empty() {
+        ui.info(if is_complete { "No conflicts." } else { "No conflicts among the rest." });
+        return Ok(());
+    }
+    ui.report(|surface| table(&shown).render(surface))?;
+    if !echoes.is_empty() {
+        let pairs = text::count(echoes.len(), "pair");
+        ui.info(format_args!("Left out: {pairs} where one side merely has such a base's change. --json lists them."));
+    }
+    Ok(())
+}
+
+/// A line for each file, so that none is cut off and each can be searched for.
+fn table(conflicts: &[&Conflict]) -> Table {
+    const MOST_FILES: usize = 10;
+    let (mut names, mut others, mut files) = (Vec::new(), Vec::new(), Vec::new());
+    for conflict in conflicts {
+        let mut lines: Vec<_> = conflict.files.iter().take(MOST_FILES).map(Cell::plain).collect();
+        if conflict.files.len() > MOST_FILES {
+            lines.push(Cell::new(format!("… and {} more", conflict.files.len() - MOST_FILES), Tone::Faint));
+        }
+        let other = if conflict.kind == Kind::WithBase { format!("{} (base)", conflict.b) } else { conflict.b.clone() };
+        for (index, line) in lines.into_iter().enumerate() {
+            let tone = if index == 0 { Tone::Plain } else { Tone::Faint };
+            names.push(Cell::new(&conflict.a, tone));
+            others.push(Cell::new(&other, tone));
+            files.push(line);
+        }
+    }
+    let mut table = Table::default();
+    table.column("WORKTREE", Fit::Name, names).column("WITH", Fit::Name, others).column("FILE", Fit::Path, files);
+    table
+}

@@ -1,0 +1,117 @@
+//! The checks of one repository. They change nothing.
+
+use anyhow::Result;
+use indicatif::HumanBytes;
+
+use super::finding::{Check, Finding, or_else, run_in, vibe};
+use crate::config::file::ConfigFile;
+use crate::config::trust::{self, Trust};
+use crate::context::Context;
+use crate::git::{GitOperation, Repo};
+use crate::ops::record::{self, Kind};
+use crate::ops::undo;
+use crate::text;
+use crate::worktree::trash::{self, delete};
+
+const LARGE_TRASH: u64 = 10 << 30;
+
+pub fn all(context: &Context) -> Vec<Finding> {
+    let results = [
+        (Check::Trust, configs(context)),
+        (Check::Worktrees, super::worktrees::all(context)),
+        (Check::Operations, operations(&context.repo)),
+        (Check::Trash, Ok(trash(&context.repo))),
+    ];
+    let findings =
+        |(check, result): (Check, Result<_>)| result.unwrap_or_else(|error| vec![Finding::of_error(check, &error)]);
+    results.into_iter().flat_map(findings).collect()
+}
+
+/// Those in effect here and in the main worktree. An old branch's own version matters only once someone goes there.
+fn configs(context: &Context) -> Result<Vec<Finding>> {
+    let (Context { ui, repo, .. }, settings) = (context, context.settings()?);
+    let mut files = ConfigFile::in_effect(repo, &repo.home()?)?;
+    for file in ConfigFile::in_effect(repo, &repo.origin()?)? {
+        if !files.iter().any(|known| known.name == file.name && known.hash() == file.hash()) {
+            files.push(file);
+        }
+    }
+    let judge = |file: &ConfigFile| {
+        let (path, dir) = (ui.path(&file.path), file.path.parent().unwrap_or(repo.root()));
+        let untrusted = |how: &str| {
+            Finding::problem(Check::Trust, format!("{path} {how}; read it first"))
+                .mended_by(run_in("vibe", dir, "trust"))
+        };
+        match (trust::of(settings, repo, file), file.parse(ui)) {
+            (Trust::Denied, _) => Finding::note(Check::Trust, format!("your settings deny {path}")),
+            (_, Err(error)) => Finding::of_error(Check::Trust, &error),
+            (Trust::Trusted, _) => Finding::ok(Check::Trust, format!("{path} is trusted")),
+            (Trust::Unchecked, _) => {
+                Finding::note(Check::Trust, format!("skipHashCheck trusts {path} whatever it says"))
+            }
+            (Trust::Changed, _) => untrusted("has been modified since it was trusted"),
+            (Trust::Unknown, _) => untrusted("is not trusted"),
+        }
+    };
+    Ok(or_else(files.iter().map(judge).collect(), Finding::ok(Check::Trust, "there is no config file to trust")))
+}
+
+fn operations(repo: &Repo) -> Result<Vec<Finding>> {
+    let mut findings = Vec::new();
+    for stored in record::open(repo) {
+        let record = match repo.lock().and_then(|locked| stored.claim(&locked)) {
+            Ok(Some(record)) => record,
+            Ok(None) => continue,
+            Err(error) => {
+                findings.push(Finding::of_error(Check::Operations, &error));
+                continue;
+            }
+        };
+        let plan = undo::Plan::new(repo, &record);
+        // An unfinished set-up is the worktree's finding.
+        let was_setting_up = record.command.as_ref().is_some_and(|command| command.kind == Kind::Start);
+        let is_half_way = record.next_step().is_some();
+        if plan.steps.is_empty() || (!is_half_way && (was_setting_up || !plan.obstacles.is_empty())) {
+            continue;
+        }
+        let message = match record.back_to {
+            Some(_) => format!("taking back `{}` was interrupted", plan.summary),
+            None => format!("`{}` was interrupted. Run it again to finish it, or take it back:", plan.summary),
+        };
+        findings.push(Finding::problem(Check::Operations, message).mended_by(vibe(&format!("undo {}", stored.id))));
+    }
+    for tree in repo.worktrees()?.iter().filter(|tree| tree.problem.is_none()) {
+        let (name, git) = (&tree.name, |words: &str| run_in("git", &tree.path, words));
+        findings.extend(tree.operation.map(|operation| {
+            match operation {
+                GitOperation::Bisect => Finding::note(Check::Operations, format!("'{name}' is being bisected"))
+                    .mended_by(git("bisect reset")),
+                _ => Finding::problem(
+                    Check::Operations,
+                    format!("git's {operation} in '{name}' is unfinished. Give it up with --abort, or resolve any conflicts and go on:"),
+                )
+                .mended_by(git(&format!("{operation} --continue"))),
+            }
+        }));
+    }
+    Ok(or_else(findings, Finding::ok(Check::Operations, "none is unfinished")))
+}
+
+fn trash(repo: &Repo) -> Vec<Finding> {
+    let entries = trash::entries(repo);
+    let mut findings: Vec<_> = entries.unreadable.iter().map(|error| Finding::of_error(Check::Trash, error)).collect();
+    for (reason, _) in entries.deleting.iter().filter_map(|dir| delete::last_failure(dir)) {
+        let finding = Finding::problem(Check::Trash, format!("files could not be deleted: {reason}. Mend that first"));
+        findings.push(finding.mended_by(vibe("trash --expire")));
+    }
+
+    let held: Vec<_> = entries.readable.iter().filter(|entry| !entry.is_empty()).collect();
+    let size: u64 = held.iter().map(|entry| entry.last_measured().unwrap_or_else(|| entry.measure())).sum();
+    let amount = format!("{} ({})", text::count(held.len(), "worktree"), HumanBytes(size));
+    findings.push(if size >= LARGE_TRASH {
+        Finding::problem(Check::Trash, format!("it has grown to {amount}")).mended_by(vibe("trash --empty"))
+    } else {
+        Finding::ok(Check::Trash, if held.is_empty() { "empty".to_owned() } else { amount })
+    });
+    findings
+}

@@ -1,0 +1,57 @@
+use anyhow::Result;
+
+use super::candidates;
+use crate::cli::flows::launch::Launch;
+use crate::cli::flows::start::{self, Request};
+use crate::cli::flows::start_flags::{Branching, Fetching, StartFlags};
+use crate::context::Context;
+use crate::forge::github::Reference;
+use crate::forge::github::issue::{Issue, Kind};
+use crate::ops;
+use crate::text;
+use crate::ui::Ui;
+
+/// Start a worktree on a branch named after a GitHub issue
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe issue 42 --type perf
+  # Makes a branch such as fix/42-crash-on-start
+  vibe issue 42")]
+pub struct Args {
+    /// The issue's number or URL
+    #[arg(value_parser = Reference::issue, required_unless_present = "command", add = candidates::issues())]
+    issue: Option<Reference>,
+    /// The branch's prefix; taken from the labels if not given
+    #[arg(long = "type", value_name = "TYPE", value_enum)]
+    kind: Option<Kind>,
+    /// Start from this instead of the default branch
+    #[arg(long, value_name = "REF", add = candidates::bases())]
+    base: Option<String>,
+    #[command(flatten)]
+    fetching: Fetching,
+    #[command(flatten)]
+    flags: StartFlags,
+    #[command(flatten)]
+    launch: Launch,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let mut launch = args.launch;
+    let reference = args.issue.map_or_else(|| launch.take_only_argument(Reference::issue), Ok)?;
+    let context = Context::discover(ui)?;
+    let repo = &context.repo;
+    let issue = ui.spin("Asking GitHub", || Issue::view(&reference.gh(repo)?, reference.number))?;
+    ui.info(format_args!("#{} {}", issue.number, text::one_line(&issue.title)));
+    if issue.state.eq_ignore_ascii_case("closed") {
+        ui.warn(format_args!("#{} is closed", issue.number));
+    }
+    let request = Request {
+        branch: issue.branch(args.kind),
+        kind: ops::start::Kind::Issue,
+        branching: Branching { base: args.base, fetching: args.fetching, ..Branching::default() },
+        flags: args.flags,
+        launch,
+        ..Request::default()
+    };
+    start::run(&context, &request).map(drop)
+}

@@ -1,0 +1,74 @@
+mod extras;
+
+use anyhow::Result;
+
+use super::selection::SelectionFlags;
+use crate::context::Context;
+use crate::ops::upkeep;
+use crate::ui::Ui;
+use crate::view::listing::{self, Detail};
+use extras::{Extras, Wanted};
+
+/// Show every worktree: its base, age, status and summary
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe list --json | jq -r '.[].path'
+  # Touched this week, and not committed
+  vibe list --recent 1w --dirty
+  # Candidates for cleaning
+  vibe list --stale 30d")]
+pub struct Args {
+    /// Print JSON instead of a table
+    #[arg(long)]
+    json: bool,
+    /// Add whether it merges, its lines and commits, its path, what runs there and its last subject
+    #[arg(short, long)]
+    long: bool,
+    /// Add each worktree's `vibe score --changed`
+    #[arg(long)]
+    score: bool,
+    /// Get summaries, scores and merge states anew, even those that are cached
+    #[arg(long)]
+    refresh: bool,
+    /// Leave summaries out, and run no summary command
+    #[arg(long)]
+    no_summary: bool,
+    /// Add each pull request, with its CI result and review decision (runs gh)
+    #[arg(long)]
+    pr: bool,
+    #[command(flatten)]
+    selection: SelectionFlags,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    if args.json { ui.delegate(ui.for_json_readers(), |ui| list(ui, args)) } else { list(ui, args) }
+}
+
+fn list(ui: &Ui, args: Args) -> Result<()> {
+    let context = Context::discover(ui)?.offline();
+    let live = if args.json { None } else { ui.live() };
+    let detail = Detail { long: args.long, score: args.score, refresh: args.refresh, no_summary: args.no_summary };
+    let rows = listing::complete(&context, &args.selection.into_selection(), detail, live.as_ref())?;
+    let extras = Extras::gather(&context, &rows, Wanted { detail, pull_requests: args.pr })?;
+    upkeep::start_if_due(&context);
+    drop(live);
+    if args.json {
+        return ui.json(&listing::json::rows(&rows, |row| extras.fields(row)));
+    }
+    if rows.is_empty() {
+        ui.info("No worktrees match.");
+        return Ok(());
+    }
+    ui.report(|surface| {
+        listing::table::whole(&rows, context.repo.current(), |table| extras.add_columns(table)).render(surface)
+    })?;
+    for row in &rows {
+        if let Some(problem) = &row.worktree.problem {
+            ui.info(format_args!("{}: {problem} ({})", row.worktree.name, ui.path(&row.worktree.path)));
+        }
+    }
+    if rows.iter().any(|row| row.worktree.problem.is_some()) {
+        ui.info("After a move, run `git worktree repair <path>`; to let one go, `vibe clean <name>`.");
+    }
+    Ok(())
+}

@@ -1,0 +1,77 @@
+use anyhow::Result;
+
+use super::candidates;
+use crate::cli::flows::merge::{self as dialog, Request};
+use crate::cli::flows::processes::OnRunning;
+use crate::config::MergeStrategy;
+use crate::context::Context;
+use crate::ops::upkeep;
+use crate::ui::Ui;
+
+/// Land a worktree's commits in its base, then remove it
+///
+/// It rebases, runs the pre_merge hooks on the very files that will land, and fast-forwards the
+/// base. `vibe undo` takes all of it back. Nothing is fetched or pushed.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  # The worktree you are in
+  vibe merge
+  vibe merge feat/a feat/b
+  vibe merge --squash -m 'Add the login form'
+  vibe merge fix/crash --into release/2 --keep")]
+pub struct Args {
+    /// Names or paths; the current worktree if none is given
+    #[arg(value_name = "WORKTREE", add = candidates::removable_worktrees())]
+    worktrees: Vec<String>,
+    /// The branch to merge into, in place of the base
+    #[arg(long, value_name = "BRANCH", add = candidates::branches())]
+    into: Option<String>,
+    /// Land it as one commit
+    #[arg(long, group = "strategy")]
+    squash: bool,
+    /// Land it with a merge commit
+    #[arg(long, group = "strategy")]
+    no_ff: bool,
+    /// Rebase and fast-forward, whatever the config says
+    #[arg(long, group = "strategy")]
+    rebase: bool,
+    /// The message of the squash or the merge commit
+    #[arg(short, long, allow_hyphen_values = true)]
+    message: Option<String>,
+    /// Keep the worktree and its branch
+    #[arg(long)]
+    keep: bool,
+    /// Stop the processes that run in it or listen on its ports
+    #[arg(long, conflicts_with = "keep")]
+    stop: bool,
+    /// Run none of the config's hooks, pre_merge included
+    #[arg(long)]
+    no_hooks: bool,
+    /// Show the plan, and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    /// Print JSON too
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let Args { worktrees: names, into, message, keep, no_hooks, dry_run, .. } = args;
+    let strategy = if args.squash {
+        Some(MergeStrategy::Squash)
+    } else if args.no_ff {
+        Some(MergeStrategy::NoFf)
+    } else if args.rebase {
+        Some(MergeStrategy::Rebase)
+    } else {
+        None
+    };
+    let on_running = OnRunning::from_flags(args.stop, false);
+    let context = Context::discover(ui)?;
+    let items =
+        dialog::run(&context, &Request { names, into, strategy, message, keep, on_running, no_hooks, dry_run })?;
+    if !dry_run {
+        upkeep::start_if_due(&context);
+    }
+    if args.json { ui.json(&items) } else { Ok(()) }
+}

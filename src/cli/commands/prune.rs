@@ -1,0 +1,280 @@
+use std::borrow::Cow;
+use std::time::Duration;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use crate::cli::flows::processes::{self, OnRunning, Scope};
+use crate::cli::flows::remove::{Options, Outcome, Removal};
+use crate::cli::flows::remove_report;
+use crate::context::Context;
+use crate::error::failure;
+use crate::forge::github::branches;
+use crate::forge::github::checks::Checks;
+use crate::forge::github::pull_request::State;
+use crate::ops::record::{Command, Kind};
+use crate::ops::{Operation, upkeep};
+use crate::stack::Landing;
+use crate::text;
+use crate::ui::table::{Cell, Fit};
+use crate::ui::{OnEnter, Ui};
+use crate::view::listing::filter::{Selection, parse_duration};
+use crate::view::listing::{self, Row};
+use crate::worktree::removable;
+
+/// Move every worktree whose work has landed to the trash
+///
+/// Work has landed when its base has it, by merge, rebase or squash. Run `git fetch` first. The
+/// current worktree, those that are dirty or locked, long-lived branches, and branches without
+/// commits of their own are spared.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe prune --dry-run
+  vibe prune --delete-branch
+  # Abandoned ones instead, keeping their branches
+  vibe prune --stale 30d")]
+pub struct Args {
+    /// Take those last committed to longer ago than this, landed or not
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    stale: Option<Duration>,
+    /// Take those whose pull request is in this state instead (runs gh)
+    #[arg(long, value_enum, conflicts_with = "stale")]
+    state: Option<States>,
+    /// Delete the branches too, where their work has landed
+    #[arg(long)]
+    delete_branch: bool,
+    /// Stop the processes that run in them or listen on their ports
+    #[arg(long)]
+    stop: bool,
+    /// Run no hooks, and ignore a config that is not trusted
+    #[arg(long)]
+    no_hooks: bool,
+    /// Show the plan, and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    /// Do not ask
+    #[arg(short, long)]
+    yes: bool,
+    /// Print JSON instead of a table
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum States {
+    Merged,
+    Closed,
+    #[value(name = "merged,closed", alias = "closed,merged")]
+    Either,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Reason {
+    Landed,
+    Stale,
+    Merged,
+    Closed,
+}
+
+display_as_serialized!(Reason);
+
+#[derive(Serialize)]
+struct JsonItem<'a> {
+    name: &'a str,
+    path: Cow<'a, str>,
+    branch: Option<&'a str>,
+    reason: Reason,
+    removed: bool,
+    branch_deleted: bool,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let context = Context::discover(ui)?.offline();
+    let flags = [(args.delete_branch, "--delete-branch"), (args.yes, "--yes")];
+    let subject: Vec<_> = flags.into_iter().filter(|(given, _)| *given).map(|(_, flag)| flag).collect();
+    let command = Command { kind: Kind::Prune, subject: subject.join(" ") };
+    let operation = if args.dry_run { None } else { Some(Operation::begin(&context, command)?) };
+    let (rows, reasons): (Vec<_>, Vec<_>) = spare(&context, select(&context, &args)?)?.into_iter().unzip();
+    if rows.is_empty() {
+        ui.info("Nothing to prune.");
+    } else if !args.json {
+        let mut plan = listing::table::identities(&rows, None);
+        plan.column("REASON", Fit::Whole, reasons.iter().map(|reason| Cell::plain(reason.to_string())));
+        ui.report(|surface| plan.render(surface))?;
+    }
+
+    // Abandoned work is kept on its branch, whatever the config says.
+    let delete_branch = if args.delete_branch { Some(true) } else { args.stale.map(|_| false) };
+    let on_running = OnRunning::from_flags(args.stop, args.yes);
+    let options = Options { on_running, delete_branch, no_hooks: args.no_hooks, ..Options::default() };
+    let removals = match prepare(&context, &rows, &reasons, options) {
+        // It would stop the real run, but the table is of use all the same.
+        Err(error) if args.dry_run => {
+            ui.warn_of(&error);
+            Vec::new()
+        }
+        prepared => prepared?,
+    };
+    if args.dry_run {
+        for row in &rows {
+            processes::describe(ui, &Scope::of(&context.repo, &row.worktree), on_running);
+        }
+        if !args.json {
+            removals.iter().try_for_each(|removal| describe(&context, removal))?;
+        }
+    }
+
+    let mut removed = vec![false; rows.len()];
+    if let Some(mut operation) = operation
+        && !removals.is_empty()
+        && (args.yes || confirm(ui, &removals, args.json)?)
+    {
+        let mut outcomes = Vec::new();
+        for (removal, removed) in removals.into_iter().zip(&mut removed) {
+            match removal.run(&mut operation) {
+                Ok(Outcome::Cancelled) => {}
+                Ok(outcome) => {
+                    *removed = true;
+                    outcomes.push(outcome);
+                }
+                Err(error) => ui.fail(&error),
+            }
+        }
+        remove_report::report_trash(&context, &outcomes)?;
+        upkeep::start_if_due(&context);
+    }
+
+    if !args.json {
+        return Ok(());
+    }
+    let mut items = Vec::new();
+    for ((Row { worktree, .. }, reason), removed) in rows.iter().zip(reasons).zip(removed) {
+        let branch = worktree.branch.as_deref();
+        let branch_deleted = match branch {
+            Some(branch) => context.repo.branch_tip(branch)?.is_none(),
+            None => false,
+        };
+        items.push(JsonItem {
+            name: &worktree.name,
+            path: worktree.path.to_string_lossy(),
+            branch,
+            reason,
+            removed,
+            branch_deleted,
+        });
+    }
+    ui.json(&items)
+}
+
+fn prepare(context: &Context, rows: &[Row], reasons: &[Reason], options: Options) -> Result<Vec<Removal>> {
+    let mut removals = Vec::new();
+    for (row, reason) in rows.iter().zip(reasons) {
+        let mut removal = Removal::prepare(context, row.worktree.clone(), options)?;
+        if *reason == Reason::Merged {
+            removal.landed = row.worktree.head.clone();
+        }
+        removals.push(removal);
+    }
+    Ok(removals)
+}
+
+/// What a dry run's table does not show.
+fn describe(context: &Context, removal: &Removal) -> Result<()> {
+    if removal.is_for_good() {
+        context.ui.foretell(removal.disposal_foretold());
+    }
+    if removal.deletes_branch() {
+        remove_report::describe_branch(context, removal.worktree.branch.as_deref(), removal.landed.as_ref())?;
+    }
+    Ok(())
+}
+
+fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
+    let repo = &context.repo;
+    let home = repo.home()?;
+    let mut worktrees = Vec::new();
+    for tree in repo.worktrees()? {
+        if tree.path != home && !repo.is_on_long_lived(&tree)? {
+            worktrees.push(tree);
+        }
+    }
+    let rows = listing::rows(context, worktrees, &Selection { stale: args.stale, ..Selection::default() }, None)?;
+    if let Some(states) = args.state {
+        return select_by_pull_request(context, rows, states);
+    }
+    let landings = listing::landed::of(context, &rows)?;
+    let reason = |landing| match (landing, args.stale) {
+        (Landing::NothingYet, _) | (Landing::Pending | Landing::Unknown, None) => None,
+        (_, Some(_)) => Some(Reason::Stale),
+        (Landing::Landed, None) => Some(Reason::Landed),
+    };
+    Ok(rows.into_iter().zip(landings).filter_map(|(row, landing)| Some((row, reason(landing)?))).collect())
+}
+
+fn select_by_pull_request(context: &Context, rows: Vec<Row>, states: States) -> Result<Vec<(Row, Reason)>> {
+    let Context { ui, repo, .. } = context;
+    let pull_requests =
+        branches::pull_requests(context, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>(), Checks::Unwanted)?;
+    let mut selected = Vec::new();
+    for (row, pr) in rows.into_iter().zip(pull_requests) {
+        let (Some(pr), Some(head)) = (pr, &row.worktree.head) else { continue };
+        let reason = match pr.state {
+            State::Merged if states != States::Closed => Reason::Merged,
+            State::Closed if states != States::Merged => Reason::Closed,
+            _ => continue,
+        };
+        // Its last commit may have been added on GitHub, and not be here yet.
+        let has_all = pr.head().is_some_and(|last| repo.is_ancestor(head, &last))
+            || repo
+                .fetch_commit(&pr.remote(repo)?, &pr.head_ref())
+                .is_ok_and(|last| Some(&last) == pr.head().as_ref() && repo.is_ancestor(head, &last));
+        // A new branch that reuses an old one's name can sit on history that the old pull request had too.
+        if has_all && (pr.head().as_ref() == Some(head) || repo.landings(&[&row.worktree])? != [Landing::NothingYet]) {
+            selected.push((row, reason));
+        } else if !has_all {
+            ui.info(format_args!("Sparing {}: it has commits that #{} lacks.", row.worktree.name, pr.number));
+        }
+    }
+    Ok(selected)
+}
+
+/// Drops what must stay, and says why.
+fn spare(context: &Context, selected: Vec<(Row, Reason)>) -> Result<Vec<(Row, Reason)>> {
+    let Context { ui, repo, .. } = context;
+    let mut kept = Vec::new();
+    for (row, reason) in selected {
+        let tree = &row.worktree;
+        let obstacle = if [repo.current(), repo.users_worktree()].contains(&Some(&tree.path)) {
+            "you are in it".to_owned()
+        } else if let Some(problem) = &tree.problem {
+            problem.to_string()
+        } else if let Err(refusal) = removable::check(repo, tree) {
+            refusal.to_string()
+        } else if !repo.unsaved(tree).is_empty() {
+            "it has uncommitted changes or unfinished work".to_owned()
+        } else {
+            kept.push((row, reason));
+            continue;
+        };
+        ui.info(format_args!("Sparing {}: {obstacle}.", tree.name));
+    }
+    Ok(kept)
+}
+
+fn confirm(ui: &Ui, removals: &[Removal], name_them: bool) -> Result<bool> {
+    let mut amount = text::count(removals.len(), "worktree");
+    if name_them {
+        let names: Vec<_> = removals.iter().map(|removal| removal.worktree.name.as_str()).collect();
+        amount += &format!(" ({})", names.join(", "));
+    }
+    if !ui.is_interactive() {
+        return Err(failure(
+            format!("there is no terminal to confirm the removal of {amount}"),
+            "Add --yes to go ahead, or --dry-run to look.",
+        ));
+    }
+    let how = if removals.iter().any(Removal::is_for_good) { " for good" } else { "" };
+    let also = if removals.iter().any(Removal::deletes_branch) { ", and each branch that has landed" } else { "" };
+    Ok(ui.confirm(&format!("Remove {amount}{how}{also}?"), OnEnter::No))
+}

@@ -1,0 +1,111 @@
+//! From a pull request to its worktree.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::args::Args;
+use crate::cli::flows::start::{self, OnExisting, OnFork, Request};
+use crate::cli::flows::start_flags::{SetupFlags, StartFlags};
+use crate::context::Context;
+use crate::error::failure;
+use crate::forge::github::pull_request::{PullRequest, State};
+use crate::git::{self, Oid, StartPoint};
+use crate::ops::start::{Kind, neutral_origin};
+use crate::ops::steps::Branch;
+use crate::text;
+use crate::ui::Ui;
+use crate::worktree::location;
+
+pub struct Fetched {
+    remote: String,
+    pub head: Oid,
+    /// `None` if the base branch has since been deleted.
+    pub base: Option<StartPoint>,
+    /// What the local branch pulls from.
+    upstream: String,
+}
+
+pub fn announce(ui: &Ui, pr: &PullRequest) {
+    let state = if pr.state == State::Open { String::new() } else { format!(" ({})", pr.state) };
+    ui.info(format_args!("#{} {}{state}", pr.number, text::one_line(&pr.title)));
+}
+
+pub fn describe(context: &Context, pr: &PullRequest) -> Result<()> {
+    let Context { ui, repo, .. } = context;
+    let branch = pr.local_branch();
+    let path = match repo.worktree_on(&branch)? {
+        Some(tree) => tree.path,
+        None => location::for_branch(context, &context.config_of(&neutral_origin(repo)?)?, &branch)?,
+    };
+    ui.foretell(format_args!("Would fetch {} from {}", pr.head_ref(), pr.remote(repo)?));
+    ui.foretell(format_args!("Would check it out as {branch} at {}", path.display()));
+    Ok(())
+}
+
+pub fn fetch(context: &Context, pr: &PullRequest) -> Result<Fetched> {
+    let Context { ui, repo, .. } = context;
+    git::check_branch_name(&pr.local_branch())?;
+    // An untrusted config stops the command before anything changes.
+    context.config_of(&neutral_origin(repo)?)?;
+    let remote = pr.remote(repo)?;
+    // No spinner, which would draw over a question from git or ssh.
+    ui.info(format_args!("Fetching from {remote}"));
+
+    // Our own branch can be pushed to. Once it is deleted or reused, only the pull request's ref has the commits.
+    let own = if pr.is_cross_repository { None } else { repo.fetch_branch(&remote, &pr.head_ref_name).ok() };
+    let (head, upstream) = match own.filter(|own| pr.state == State::Open || pr.head().as_ref() == Some(&own.commit)) {
+        Some(own) => (own.commit, format!("refs/heads/{}", pr.head_ref_name)),
+        None => (repo.fetch_commit(&remote, &pr.head_ref())?, pr.head_ref()),
+    };
+    if pr.head().is_some_and(|expected| !repo.is_ancestor(&expected, &head)) {
+        let hint = "If it was pushed to just now, try again; otherwise check `git remote -v`.";
+        return Err(failure(format!("what {remote} has for #{} is not what GitHub reports", pr.number), hint));
+    }
+    let base = repo.fetch_branch(&remote, &pr.base_ref_name).ok();
+    if pr.is_cross_repository {
+        repo.lock()?.note_fork_commits(&head, base.as_ref().map(|base| &base.commit))?;
+    }
+    Ok(Fetched { remote, head, base, upstream })
+}
+
+/// Returns the worktree's path, unless the user cancelled.
+pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args) -> Result<Option<PathBuf>> {
+    let Context { ui, repo, .. } = context;
+    let branch = pr.local_branch();
+    if let Some(tip) = repo.branch_tip(&branch)? {
+        if pr.is_cross_repository {
+            repo.lock()?.mark_as_fork(&branch)?;
+            if let Some(worktree) = repo.worktree_on(&branch)? {
+                git::forks::mark(&worktree.admin_dir)?;
+            }
+        }
+        if tip != fetched.head {
+            let head = fetched.head.short();
+            match repo.fast_forward(&branch, &fetched.head)? {
+                None => ui.info(format_args!("Fast-forwarded {branch} to {head}.")),
+                Some(reason) => {
+                    ui.warn(format_args!("did not fast-forward {branch} to the pull request's {head}: {reason}"))
+                }
+            }
+        }
+    }
+    let mut settings =
+        vec![("remote".to_owned(), fetched.remote.clone()), ("merge".to_owned(), fetched.upstream.clone())];
+    settings.extend(fetched.base.as_ref().and_then(|base| base.branch.as_deref()).map(git::base_setting));
+    if pr.is_cross_repository {
+        settings.push(git::fork_setting());
+    }
+    let Args { no_hooks, no_copy, no_submodules, .. } = *args;
+    let setup = SetupFlags { no_hooks, no_copy, no_submodules, ..SetupFlags::default() };
+    let request = Request {
+        kind: Kind::PullRequest(Branch::new(&branch, &fetched.head, settings)),
+        branch,
+        flags: StartFlags { setup, ..StartFlags::default() },
+        launch: args.launch.clone(),
+        on_existing: OnExisting::ThisBranchOnly,
+        on_fork: if args.hooks { OnFork::RunHooks } else { OnFork::Ask },
+        ..Request::default()
+    };
+    start::run(context, &request)
+}

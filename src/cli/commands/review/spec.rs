@@ -1,0 +1,36 @@
+//! What a change is held against.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use crate::config;
+use crate::context::Context;
+use crate::error::failure;
+use crate::forge::github::Gh;
+use crate::forge::github::issue::Issue;
+use crate::ui::Ui;
+
+const MOST_ISSUES: usize = 5;
+
+pub fn from_file(file: &Path) -> Result<String> {
+    let absent = || failure(format!("{} does not exist", file.display()), "Check the path after --spec.");
+    config::text::decode(file, &config::text::read(file, 1)?.ok_or_else(absent)?)
+}
+
+pub fn from_issues(ui: &Ui, gh: &Gh, numbers: &[u64]) -> Option<String> {
+    let mut texts = Vec::new();
+    for &number in numbers.iter().take(MOST_ISSUES) {
+        match Issue::view(gh, number) {
+            Ok(issue) => texts.push(format!("# {} (#{number})\n\n{}", issue.title, issue.body)),
+            Err(error) => ui.warn(format_args!("the spec lacks issue #{number}: {error:#}")),
+        }
+    }
+    Some(texts.join("\n\n")).filter(|spec| !spec.is_empty())
+}
+
+/// GitHub is asked only about a branch that is named after an issue.
+pub fn of_branch(context: &Context, branch: &str) -> Result<Option<String>> {
+    let Some(number) = Issue::number_in_branch(branch) else { return Ok(None) };
+    Ok(from_issues(context.ui, &Gh::new(&context.repo)?, &[number]))
+}

@@ -1,0 +1,93 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use crate::cli::flows::naming;
+use crate::config::Config;
+use crate::error::{Exit, failure};
+use crate::git::Repo;
+#[cfg(feature = "score")]
+use crate::score::{self, Options, changed};
+use crate::sys::paths;
+use crate::ui::Ui;
+
+/// The least that passes under `--strict`.
+const STRICT_PASS: usize = 70;
+pub const MAX_FILE_LINES: u32 = 600;
+
+/// Score a project from 0 to 100, by what was left lying around
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe score
+  vibe score ../other --json
+  # Only what this worktree has added
+  vibe score --changed --min-score 90")]
+pub struct Args {
+    /// A repository, a plain directory, or a worktree's name
+    #[arg(default_value = ".", value_hint = clap::ValueHint::DirPath)]
+    path: PathBuf,
+    /// Report only what has got worse since the merge base, uncommitted work included
+    #[arg(long)]
+    changed: bool,
+    /// Penalties count 1.5 times; exit with 1 below 70 or on a critical finding
+    #[arg(long)]
+    strict: bool,
+    /// Exit with 1 below this score
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=100))]
+    min_score: Option<u8>,
+    /// Where a file counts as very large; half of it counts as large
+    #[arg(long, value_name = "N", default_value_t = MAX_FILE_LINES, value_parser = clap::value_parser!(u32).range(1..))]
+    max_file_lines: u32,
+    /// Give a dry verdict
+    #[arg(long)]
+    no_funny: bool,
+    /// Print JSON instead of a report
+    #[arg(long)]
+    json: bool,
+}
+
+#[cfg(not(feature = "score"))]
+pub fn run(_: &Ui, _: Args) -> Result<()> {
+    Err(crate::error::left_out("score"))
+}
+
+#[cfg(feature = "score")]
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let root = directory(&args.path)?;
+    let repo = Repo::discover_from(&root);
+    let config_dir = repo.as_ref().ok().and_then(Repo::current).unwrap_or(&root);
+    let globs = Config::score_ignore(ui, repo.as_ref().ok(), config_dir)?;
+    let options = Options {
+        strict: args.strict,
+        funny: !args.no_funny,
+        ..Options::new(config_dir, &globs, args.max_file_lines as usize)?
+    };
+
+    let report = if args.changed {
+        let repo = repo?;
+        let worktree = repo.current_worktree()?;
+        let fork = changed::fork_point(&repo, &worktree, repo.bases(&[&worktree])?.pop().flatten().as_ref())?;
+        ui.spin("Scoring", || changed::since(&repo, &root, fork.as_ref(), &options))?
+    } else {
+        ui.spin("Scoring", || score::whole(&root, &options))?
+    };
+
+    let fails_strict = args.strict && (report.score < STRICT_PASS || report.summary.critical > 0);
+    if fails_strict || args.min_score.is_some_and(|least| report.score < usize::from(least)) {
+        ui.set_exit(Exit::Failed);
+    }
+    if args.json { ui.json(&report) } else { ui.report(|surface| report.render(surface)) }
+}
+
+fn directory(wanted: &Path) -> Result<PathBuf> {
+    let path = paths::resolve(&std::path::absolute(wanted)?);
+    if path.is_dir() {
+        return Ok(path);
+    }
+    // A file, or a path that leads nowhere, is not to be matched against names.
+    let name = wanted.to_str().filter(|name| !path.exists() && !name.starts_with(['.', '/']));
+    let named = name.and_then(|name| naming::by_part(&Repo::discover().ok()?, name).ok());
+    named.map(|tree| tree.path).filter(|path| path.is_dir()).ok_or_else(|| {
+        failure(format!("{} is not a directory", wanted.display()), "Name a project's directory, or one worktree.")
+    })
+}

@@ -1,0 +1,69 @@
+use anyhow::Result;
+
+use super::candidates;
+use crate::cli::flows::launch::Launch;
+use crate::cli::flows::start::{self as dialog, OnExisting, Request};
+use crate::cli::flows::start_flags::{Branching, StartFlags};
+use crate::cli::flows::{agent_hooks, agent_input};
+use crate::context::Context;
+use crate::error::usage;
+use crate::ops::upkeep;
+use crate::shell::handover::Handover;
+use crate::ui::{Ui, Verbosity};
+
+/// Create a worktree for a branch, or go to the one it has
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  # A new branch, from where you are
+  vibe start feat/login
+  # A new branch, from another one
+  vibe start fix/crash --base origin/main
+  # A colleague's branch
+  vibe start their-branch --fetch
+  # With an agent in it
+  vibe start fix/login -- claude \"fix the login\"")]
+pub struct Args {
+    /// A new or existing branch
+    #[arg(required_unless_present_any = ["claude_code_worktree_hook", "command"], add = candidates::branches())]
+    branch: Option<String>,
+    #[command(flatten)]
+    branching: Branching,
+    #[command(flatten)]
+    flags: StartFlags,
+    /// Ask nothing; a worktree that is in the way goes to the trash
+    #[arg(short, long)]
+    force: bool,
+    /// Act as Claude Code's WorktreeCreate hook: read the name from stdin, print the path
+    #[arg(long)]
+    claude_code_worktree_hook: bool,
+    #[command(flatten)]
+    launch: Launch,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let mut launch = args.launch;
+    let branch = match args.branch {
+        Some(branch) => branch,
+        None if launch.is_empty() => agent_input::Input::from_stdin()?.required("name")?.to_owned(),
+        None => launch.take_only_argument(|word| Ok(word.to_owned()))?,
+    };
+    if args.claude_code_worktree_hook && !launch.is_empty() {
+        return Err(usage("--claude-code-worktree-hook runs no command", "Leave out what follows the `--`."));
+    }
+    let on_existing = if args.force { OnExisting::Force } else { OnExisting::Ask };
+    let request =
+        Request { branch, branching: args.branching, flags: args.flags, on_existing, launch, ..Request::default() };
+    if args.claude_code_worktree_hook {
+        let unattended = ui.unattended(Handover::BarePath, Verbosity::Normal);
+        return ui.delegate(unattended, |ui| agent_hooks::create(&discover_and_tidy(ui, &request)?, request));
+    }
+    dialog::run(&discover_and_tidy(ui, &request)?, &request).map(drop)
+}
+
+fn discover_and_tidy<'a>(ui: &'a Ui, request: &Request) -> Result<Context<'a>> {
+    let context = Context::discover(ui)?;
+    if !request.flags.dry_run {
+        upkeep::start_if_due(&context);
+    }
+    Ok(context)
+}

@@ -1,0 +1,209 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use chrono::{Local, SecondsFormat, Utc};
+use serde::Serialize;
+
+use super::candidates;
+use crate::context::Context;
+use crate::error::{self, WithHint, failure};
+use crate::git::Repo;
+use crate::ops::record::{self, Kind, Record, Stored};
+use crate::ops::steps::Step;
+use crate::ops::undo::{self, Plan};
+use crate::text;
+use crate::ui::table::{Cell, Fit, Table};
+use crate::ui::{OnEnter, Ui};
+use crate::view::listing::filter::age_at;
+
+/// Take back the latest merge, sync, clean or other operation
+///
+/// Any start, sync, merge, clean, prune, rename, restore or setup is reversed as a whole, or, if
+/// something involved has changed since, not at all. Run again, it takes back the one before.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  vibe undo
+  # What can be undone
+  vibe undo --list
+  # What undoing one of them would do
+  vibe undo 3f9a01c2 --dry-run")]
+pub struct Args {
+    /// An id from --list; the latest operation if none is given
+    #[arg(conflicts_with = "list", add = candidates::from_repo(ids))]
+    id: Option<String>,
+    /// Show what can be undone
+    #[arg(long)]
+    list: bool,
+    /// With --list: print JSON instead of a table
+    #[arg(long, requires = "list")]
+    json: bool,
+    /// Show the plan, and change nothing
+    #[arg(short = 'n', long, conflicts_with = "list")]
+    dry_run: bool,
+    /// Do not ask
+    #[arg(short, long, conflicts_with = "list")]
+    yes: bool,
+}
+
+#[derive(Serialize)]
+struct Item {
+    id: String,
+    command: Option<Kind>,
+    summary: String,
+    at: String,
+    interrupted: bool,
+    steps: Vec<String>,
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let context = Context::discover(ui)?;
+    let repo = &context.repo;
+    let keep_days = context.settings()?.keep_days();
+    let mut newest_first = record::stored(repo);
+    newest_first.retain(|stored| !stored.is_expired(keep_days));
+    newest_first.reverse();
+    if args.list {
+        return list(&context, &newest_first, args.json);
+    }
+
+    let record = choose(repo, &newest_first, args.id.as_deref())?;
+    let plan = Plan::new(repo, &record);
+    let state = if record.stored.is_open() { "interrupted, " } else { "" };
+    let title = format!("`{}` ({state}{})", plan.summary, when(&record.stored));
+    if !plan.obstacles.is_empty() {
+        return Err(refusal(&title, &plan.obstacles));
+    }
+    let lines: Vec<_> = plan.lines().iter().map(|line| format!("\n  {}", line.replace('\n', "\\n"))).collect();
+    let intent = format!("Undoing {title} will:{}", lines.concat());
+    if plan.steps.is_empty() {
+        ui.info(format_args!("There is nothing to take back of {title}."));
+        // It is cleared away, so that the next `undo` reaches the one before.
+        let clears = !args.dry_run && (args.id.is_none() || record.stored.is_open());
+        return if clears { undo::run(&context, record).map(drop) } else { Ok(()) };
+    } else if args.dry_run {
+        ui.foretell(format_args!("Would undo {title}:{}", lines.concat()));
+        return Ok(());
+    } else if args.yes {
+        ui.info(intent);
+    } else if !ui.is_interactive() {
+        let message = format!("there is no terminal to confirm this. {intent}");
+        return Err(failure(message, format!("Run `vibe undo {} --yes` to go ahead.", record.stored.id)));
+    } else if !ui.confirm(&format!("{intent}\nGo ahead?"), OnEnter::No) {
+        return Ok(());
+    }
+
+    let places_to_go = places_to_go(&context, &record, &plan.steps);
+    let obstacles = undo::run(&context, record).hint("Mend that, then run `vibe undo` again to finish.")?;
+    if !obstacles.is_empty() {
+        return Err(refusal(&title, &obstacles));
+    }
+    ui.info(format_args!("Undid `{}`.", plan.summary));
+    match places_to_go.into_iter().find(|dir| dir.is_dir()) {
+        Some(dir) => ui.move_to(&context.same_subdirectory_in(&dir)),
+        None => Ok(()),
+    }
+}
+
+fn choose(repo: &Repo, newest_first: &[Stored], id: Option<&str>) -> Result<Record> {
+    for stored in newest_first.iter().filter(|stored| id.is_none_or(|id| id == stored.id)) {
+        if let Some(record) = stored.claim(&repo.lock()?).hint("`vibe undo --list` shows what else can be undone.")? {
+            return Ok(record);
+        }
+        // One that is at a question, or still planning, has changed nothing.
+        if !stored.peek(repo).is_ok_and(|record| record.steps.is_empty()) {
+            return Err(failure("another vibe is still at work on that operation", "Wait for it to end."));
+        }
+    }
+    Err(match id {
+        Some(id) => failure(format!("there is no operation '{id}' to undo"), "`vibe undo --list` shows their ids."),
+        None => failure(
+            "there is nothing to undo",
+            "Records expire with the trash; `vibe trash` shows what can still be restored.",
+        ),
+    })
+}
+
+fn when(stored: &Stored) -> String {
+    match text::age(age_at(stored.time.fixed_offset(), Utc::now())).as_str() {
+        "now" => "just now".to_owned(),
+        age => format!("{age} ago"),
+    }
+}
+
+fn refusal(title: &str, obstacles: &[anyhow::Error]) -> anyhow::Error {
+    let mut reasons: Vec<_> = obstacles.iter().map(|obstacle| format!("{obstacle:#}").replace('\n', "\n  ")).collect();
+    reasons.dedup();
+    let hint = obstacles.iter().find_map(error::hint_of).unwrap_or("Mend that, then run the command again.");
+    failure(format!("cannot undo {title}:\n  {}", reasons.join("\n  ")), format!("Nothing was changed. {hint}"))
+}
+
+/// Where the user can go if the steps take their directory away, best first.
+fn places_to_go(context: &Context, record: &Record, steps: &[Step]) -> Vec<PathBuf> {
+    let repo = &context.repo;
+    for step in steps {
+        match step {
+            Step::MoveWorktree(moving) if repo.users_dir().starts_with(&moving.from) => return vec![moving.to.clone()],
+            Step::Trash(worktree) if repo.users_dir().starts_with(&worktree.path) => {
+                let origins = record.steps.iter().filter_map(|step| match step {
+                    Step::AddWorktree(addition) => Some(addition.origin.clone()),
+                    _ => None,
+                });
+                let homes = repo.home().into_iter().chain([repo.root().to_owned()]);
+                return [worktree.path.clone()].into_iter().chain(origins).chain(homes).collect();
+            }
+            _ => {}
+        }
+    }
+    Vec::new()
+}
+
+fn list(context: &Context, newest_first: &[Stored], as_json: bool) -> Result<()> {
+    let Context { ui, repo, .. } = context;
+    let (mut items, mut ages, mut blocked) = (Vec::new(), Vec::new(), 0);
+    for stored in newest_first {
+        let read = if stored.is_open() { stored.claim(&repo.lock()?) } else { stored.peek(repo).map(Some) };
+        let Ok(Some(record)) = read.inspect_err(|error| ui.warn_of(error)) else { continue };
+        let plan = Plan::new(repo, &record);
+        if !plan.obstacles.is_empty() {
+            blocked += 1;
+        } else if !plan.steps.is_empty() {
+            ages.push(Cell::plain(text::age(age_at(stored.time.fixed_offset(), Utc::now()))));
+            items.push(Item {
+                id: stored.id.clone(),
+                command: record.command.map(|command| command.kind),
+                steps: plan.lines(),
+                summary: plan.summary,
+                at: stored.time.with_timezone(&Local).to_rfc3339_opts(SecondsFormat::Secs, false),
+                interrupted: stored.is_open(),
+            });
+        }
+    }
+    if as_json {
+        return ui.json(&items);
+    }
+    if items.is_empty() {
+        ui.info("Nothing can be undone.");
+    } else {
+        let state = |item: &Item| if item.interrupted { " (interrupted)" } else { "" };
+        let mut table = Table::default();
+        table.column("ID", Fit::Whole, items.iter().map(|item| Cell::plain(&item.id)));
+        table.column("AGE", Fit::Whole, ages);
+        table.column("OPERATION", Fit::Prose, items.iter().map(|item| Cell::plain(item.summary.clone() + state(item))));
+        ui.report(|surface| table.render(surface))?;
+    }
+    if blocked > 0 {
+        ui.info(format_args!(
+            "Left out: {} that later changes stand in the way of.",
+            text::count(blocked, "operation")
+        ));
+    }
+    Ok(())
+}
+
+fn ids(repo: &Repo) -> Result<candidates::Candidates> {
+    let describe = |stored: Stored| {
+        let command = stored.peek(repo).ok()?.command?;
+        Some((stored.id, format!("{} {}", command.kind, command.subject)))
+    };
+    Ok(record::stored(repo).into_iter().rev().take(20).filter_map(describe).collect())
+}

@@ -1,0 +1,123 @@
+//! All that a worktree has changed since it left its base.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::naming;
+use crate::context::Context;
+use crate::error::failure;
+use crate::git::status::snapshot::{Diff, FileStatus};
+use crate::git::{Oid, Workbench, Worktree};
+
+pub struct Comparison {
+    name: String,
+    base: Option<String>,
+    /// A commit, or the tree of several.
+    from: Oid,
+    /// `None` for the files on the disk.
+    to: Option<Oid>,
+    bench: Workbench,
+    /// Where paths begin.
+    within: PathBuf,
+}
+
+#[derive(Serialize)]
+pub struct Json<'a> {
+    name: &'a str,
+    base: Option<&'a str>,
+    files: Vec<JsonFile>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    patch: Option<String>,
+}
+
+#[derive(Serialize)]
+struct JsonFile {
+    path: String,
+    old_path: Option<String>,
+    status: FileStatus,
+    added: Option<usize>,
+    removed: Option<usize>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    Stat,
+    Patch,
+}
+
+impl Comparison {
+    pub fn of(context: &Context, name: Option<&str>) -> Result<Comparison> {
+        let repo = &context.repo;
+        let mut worktree = match name {
+            Some(name) => naming::by_part(repo, name)?,
+            None => repo.current_worktree()?,
+        };
+        if let Some(problem) = &worktree.problem {
+            return Err(failure(
+                format!("cannot read '{}': {problem}", worktree.name),
+                "`vibe doctor` says what mends it.",
+            ));
+        }
+        let bench = repo.workbench(&worktree, &repo.scratch_store()?)?;
+        let mut to = None;
+        if worktree.detached
+            && let Some(branch) = &worktree.branch
+        {
+            // The files on the disk are those of some commit on the way.
+            context.ui.warn(format_args!(
+                "'{branch}' is in the middle of a rebase or bisect, so this shows its commits as they were before"
+            ));
+            to = repo.branch_tip(branch)?;
+            worktree.head = to.clone();
+        }
+        let (base, from) = start(context, &worktree, &bench)?;
+        Ok(Comparison {
+            within: context.same_subdirectory_in(&worktree.path),
+            name: worktree.name,
+            base,
+            from,
+            to,
+            bench,
+        })
+    }
+
+    pub fn diff<'a>(&'a self, paths: &'a [OsString]) -> Result<Diff<'a>> {
+        self.bench.diff(&self.from, self.to.as_ref(), &self.within, paths)
+    }
+
+    pub fn json(&self, paths: &[OsString], detail: Detail) -> Result<Json<'_>> {
+        let (diff, mut files) = (self.diff(paths)?, Vec::new());
+        for file in diff.files()? {
+            let (added, removed) = file.lines.unzip();
+            let path = file.path.display().to_string();
+            let old_path = file.old_path.map(|it| it.display().to_string());
+            files.push(JsonFile { path, old_path, status: file.status, added, removed });
+        }
+        let patch = if detail == Detail::Patch { Some(diff.patch()?) } else { None };
+        Ok(Json { name: &self.name, base: self.base.as_deref(), files, patch })
+    }
+}
+
+/// With the name of its base. A branch without one is compared with what it shares with its upstream, else with HEAD.
+fn start(context: &Context, worktree: &Worktree, bench: &Workbench) -> Result<(Option<String>, Oid)> {
+    let Context { ui, repo, .. } = context;
+    let (branch, Some(head)) = (worktree.branch.as_deref(), &worktree.head) else {
+        return Ok((None, bench.empty_tree()?));
+    };
+    if let Some(parents) = repo.parents(branch, head)?
+        && let Some(start) = bench.start_of(&repo.own_commits(branch, head, &parents)?)?
+    {
+        return Ok((Some(parents.base.name), start));
+    }
+    repo.check_history_is_whole(&worktree.name).unwrap_or_else(|error| ui.warn_of(&error));
+    if let Some(branch) = branch
+        && let Some(upstream) = repo.pushed_copy(branch)?
+        && let Some(shared) = repo.merge_base(head, &upstream.tip)?
+    {
+        return Ok((Some(upstream.branch.to_string()), shared));
+    }
+    Ok((None, head.clone()))
+}

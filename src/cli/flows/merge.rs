@@ -1,0 +1,253 @@
+//! A merge as the user meets it: the config, the gate, the landing, the removal and `post_merge`, in that order.
+//! `ops/merge/mod.rs` does the landing.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::merge_report::{Item, summary};
+use super::processes::OnRunning;
+use super::remove::{self, Outcome, Removal};
+use super::{branches, fork, remove_report};
+use crate::config::{Config, Hook, MergeStrategy};
+use crate::context::Context;
+use crate::error::{self, WithHint, failure};
+use crate::git::{Oid, Repo, Store, Worktree};
+use crate::ops::Operation;
+use crate::ops::merge::gate::{self, MergeHooks};
+use crate::ops::merge::plan::{Plan, Planner, Round};
+use crate::ops::merge::way::Way;
+use crate::ops::merge::{Landed, Merge};
+use crate::ops::record::{Command, Kind};
+use crate::ops::sync::order;
+use crate::shell::quote;
+use crate::worktree::hooks::{self, HookEnv};
+use crate::worktree::ports::Ports;
+
+#[derive(Default)]
+pub struct Request {
+    /// None means the current worktree.
+    pub names: Vec<String>,
+    pub into: Option<String>,
+    /// `None` leaves it to the config.
+    pub strategy: Option<MergeStrategy>,
+    pub message: Option<String>,
+    pub keep: bool,
+    pub on_running: OnRunning,
+    pub no_hooks: bool,
+    pub dry_run: bool,
+}
+
+pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>> {
+    let Context { ui, repo, .. } = context;
+    let subject = if request.names.is_empty() { repo.current_worktree()?.name } else { request.names.join(" ") };
+    let mut operation =
+        if request.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Merge, subject })?) };
+    let worktrees = still_to_merge(repo, request, operation.as_ref())?;
+    let store = if request.dry_run { repo.scratch_store()? } else { Store::Repository };
+    let mut planner = Planner::new(repo, request.into.as_deref(), store);
+
+    let (mut items, mut removals) = (Vec::new(), Vec::new());
+    for (worktree, _) in order::parents_first(repo, worktrees)? {
+        let mut item = Item::new(&worktree);
+        let merge_one = || {
+            let dialog = Dialog::new(context, request, &planner, worktree, &mut item)?;
+            match &mut operation {
+                Some(operation) => removals.extend(dialog.run(operation, &planner, &mut item)?),
+                None => dialog.describe(&mut planner, &mut item)?,
+            }
+            anyhow::Ok(())
+        };
+        if let Err(error) = merge_one() {
+            ui.fail(&item.note_failure(&error));
+        }
+        items.push(item);
+    }
+
+    let has_changed_anything = operation.is_some_and(|operation| !operation.done().is_empty());
+    if has_changed_anything && !removals.iter().any(|outcome| matches!(outcome, Outcome::Purged)) {
+        ui.info("Undo with `vibe undo`.");
+    }
+    if !removals.is_empty() {
+        remove_report::measure_trash(context);
+    }
+    Ok(items)
+}
+
+/// An interrupted run has been finished by now, and may have removed some of those that were asked for.
+fn still_to_merge(repo: &Repo, request: &Request, operation: Option<&Operation>) -> Result<Vec<Worktree>> {
+    let mut names = request.names.clone();
+    if let Some(operation) = operation {
+        names.retain(|name| !operation.has_trashed(name));
+    }
+    let all_are_gone =
+        if request.names.is_empty() { repo.current().is_some_and(|dir| !dir.exists()) } else { names.is_empty() };
+    if all_are_gone { Ok(Vec::new()) } else { branches::named_or_current(repo, &names) }
+}
+
+/// One merge whose configs have been read and trusted. Nothing has changed yet.
+struct Dialog<'a> {
+    context: &'a Context<'a>,
+    request: &'a Request,
+    worktree: Worktree,
+    strategy: MergeStrategy,
+    config: Config,
+    hooks: MergeHooks,
+    /// The target's commit when they were read.
+    read_at: Oid,
+    /// `None` if the worktree is to stay.
+    removal: Option<Removal>,
+}
+
+impl<'a> Dialog<'a> {
+    fn new(
+        context: &'a Context<'a>,
+        request: &'a Request,
+        planner: &Planner,
+        worktree: Worktree,
+        item: &mut Item,
+    ) -> Result<Self> {
+        let repo = &context.repo;
+        crate::ops::steps::check_at_rest(&worktree)?;
+        let target = planner.target(&planner.target_of(&worktree)?.0)?;
+        item.into = Some(target.name.clone());
+        let config = match context.config_of(&worktree.path) {
+            Err(_) if request.no_hooks => Config::default(),
+            read => read?,
+        };
+        let strategy = request.strategy.or(config.merge_strategy).unwrap_or_default();
+        item.strategy = Some(strategy);
+        if request.message.is_some() && strategy == MergeStrategy::Rebase {
+            return Err(error::usage("a rebase makes no commit for -m to describe", "Add --squash or --no-ff."));
+        }
+
+        let stays = request.keep || repo.is_on_long_lived(&worktree)? || worktree.path == repo.home()?;
+        let options = remove::Options {
+            on_running: request.on_running,
+            no_hooks: request.no_hooks,
+            delete_branch: Some(true),
+            ..Default::default()
+        };
+        let removal =
+            if stays { None } else { Some(Removal::with_config(context, worktree.clone(), options, config.clone())?) };
+        let hooks = if request.no_hooks { MergeHooks::default() } else { MergeHooks::of(context, &target, &config)? };
+        if !request.dry_run && !fork::allows_hooks_in(context, &worktree.path, &hooks.before)? {
+            return Err(failure(
+                "its pre_merge hooks may not run",
+                "Allow them at a terminal, or merge untested with --no-hooks.",
+            ));
+        }
+        Ok(Dialog { context, request, worktree, strategy, config, hooks, read_at: target.onto.tip, removal })
+    }
+
+    fn run(mut self, operation: &mut Operation, planner: &Planner, item: &mut Item) -> Result<Option<Outcome>> {
+        let Context { ui, repo, .. } = self.context;
+        let ports = Ports::noted(&self.worktree.admin_dir);
+        let merge =
+            Merge { context: self.context, planner, strategy: self.strategy, message: self.request.message.as_deref() };
+        let Landed { plan, commit } = merge.run(operation, &self.worktree, |plan| self.run_gate(plan, &ports))?;
+        item.note_landing(&plan, Some(commit));
+        ui.info(format_args!("{}.", summary(&plan, false)));
+        branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
+
+        let place = place_of(repo, &plan.target.name)?;
+        let outcome = self.remove(operation, &place).unwrap_or_else(|error| {
+            // The merge stands, so this does not fail it.
+            ui.warn_of(&error);
+            None
+        });
+        item.removed = matches!(outcome, Some(Outcome::Trashed { .. } | Outcome::Purged));
+        item.branch_deleted = repo.branch_tip(&plan.branch)?.is_none();
+        self.run_post_merge(&plan, &place)?;
+        Ok(outcome)
+    }
+
+    /// Returns whether there were any hooks. A target that has moved may have others.
+    fn run_gate(&self, plan: &Plan, ports: &Ports) -> Result<bool> {
+        let mut commands = self.hooks.before.clone();
+        if !self.request.no_hooks && self.read_at != plan.target.onto.tip {
+            commands = MergeHooks::of(self.context, &plan.target, &self.config)?.before;
+            if commands != self.hooks.before && !fork::allows_hooks_in(self.context, &self.worktree.path, &commands)? {
+                anyhow::bail!("its pre_merge hooks may not run");
+            }
+        }
+        if commands.is_empty() {
+            return Ok(false);
+        }
+        gate::check_all_is_checked_out(plan)?;
+        let sync = format!("vibe sync {}", quote(&self.worktree.name));
+        let hint = if self.context.repo.is_ancestor(&plan.target.onto.tip, &plan.own.tip) {
+            "Nothing has landed. Mend that, commit, and merge again.".to_owned()
+        } else {
+            format!("Nothing has landed. To mend it on the files that were tested, run `{sync}` first.")
+        };
+        self.run_hook(Hook::PreMerge, &commands, plan, ports).hint(hint)?;
+        Ok(true)
+    }
+
+    fn remove(&mut self, operation: &mut Operation, place: &Path) -> Result<Option<Outcome>> {
+        let (repo, name) = (&self.context.repo, &self.worktree.name);
+        let (Some(mut removal), Some(now)) = (self.removal.take(), repo.reread(&self.worktree)?) else {
+            return Ok(None);
+        };
+        removal.worktree = now;
+        let outcome = removal.run(operation).map_err(|error| {
+            let hint = format!("`vibe clean {} --delete-branch` removes it.", quote(name));
+            failure(format!("it has landed, but its worktree stays: {error:#}"), hint)
+        })?;
+        if repo.users_dir().starts_with(&self.worktree.path) && !matches!(outcome, Outcome::Cancelled) {
+            self.context.ui.move_to(place)?;
+        }
+        Ok(Some(outcome))
+    }
+
+    fn run_post_merge(&self, plan: &Plan, place: &Path) -> Result<()> {
+        let Context { ui, repo, .. } = self.context;
+        if self.hooks.after.is_empty() || !fork::allows_hooks_in(self.context, place, &self.hooks.after)? {
+            return Ok(());
+        }
+        let ports = repo.worktree_alone_at(place)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
+        let hint = "The merge stands; run the hook by hand once it is mended.";
+        if let Err(error) = self.run_hook(Hook::PostMerge, &self.hooks.after, plan, &ports).hint(hint) {
+            ui.fail(&error);
+        }
+        Ok(())
+    }
+
+    fn run_hook(&self, hook: Hook, commands: &[String], plan: &Plan, ports: &Ports) -> Result<()> {
+        let repo = &self.context.repo;
+        let title = format!("Merging {} into {}", plan.branch, plan.target.name);
+        let place = place_of(repo, &plan.target.name)?;
+        let mut progress = self.context.ui.progress(&title);
+        let variables = [("VIBE_BRANCH_NAME", plan.branch.as_str()), ("VIBE_TARGET_BRANCH", &plan.target.name)];
+        let hook_env = HookEnv { variables: &variables, ..HookEnv::new(repo, &self.worktree.path, &place, ports) };
+        hooks::plan_commands(&mut progress, hook, commands).run(&progress, &hook_env)
+    }
+
+    fn describe(self, planner: &mut Planner, item: &mut Item) -> Result<()> {
+        let ui = self.context.ui;
+        let plan = planner.plan(&self.worktree, self.strategy, Round::First)?;
+        let (name, onto) = (&plan.target.name, &plan.target.onto.tip);
+        let mut lines = Vec::new();
+        if !matches!(plan.way, Way::HasLanded) {
+            lines.extend(self.hooks.before.iter().map(|command| format!("Would run pre_merge: {command}")));
+        }
+        lines.push(summary(&plan, true));
+        if let Some(removal) = &self.removal {
+            lines.push(format!("{}, and delete its branch", removal.disposal_foretold()));
+        }
+        lines.extend(self.hooks.after.iter().map(|command| format!("Would run post_merge: {command}")));
+        lines.iter().for_each(|line| ui.foretell(line));
+        branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
+
+        item.note_landing(&plan, None);
+        planner.would_be_at.insert(name.clone(), plan.bench.stand_in(&plan.tree, std::slice::from_ref(onto))?);
+        planner.would_be_in.insert(plan.branch.clone(), planner.target_of(&self.worktree)?.0);
+        Ok(())
+    }
+}
+
+/// The worktree that has a branch checked out, else the main one.
+fn place_of(repo: &Repo, branch: &str) -> Result<PathBuf> {
+    repo.worktree_on(branch)?.filter(|tree| tree.problem.is_none()).map_or_else(|| repo.home(), |tree| Ok(tree.path))
+}

@@ -1,0 +1,119 @@
+//! Names what runs in a worktree that is about to go, and stops it on the user's word.
+
+use std::path::PathBuf;
+
+use crate::git::{Repo, Worktree};
+use crate::shell::quote;
+use crate::text;
+use crate::ui::{OnEnter, Ui};
+use crate::worktree::ports::Ports;
+use crate::worktree::processes::{self, Found};
+use crate::worktree::trash::{self, Entry};
+
+/// What the user has said about them beforehand.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum OnRunning {
+    #[default]
+    Ask,
+    Warn,
+    Stop,
+}
+
+impl OnRunning {
+    /// `unasked` is a flag such as `--force`, which is no leave to end anything.
+    pub fn from_flags(stop: bool, unasked: bool) -> OnRunning {
+        if stop {
+            OnRunning::Stop
+        } else if unasked {
+            OnRunning::Warn
+        } else {
+            OnRunning::Ask
+        }
+    }
+}
+
+/// Where to look for them.
+pub struct Scope<'a> {
+    name: &'a str,
+    dir: Option<PathBuf>,
+    ports: Ports,
+    /// Whether `vibe clean` can still name the worktree afterwards.
+    pub stays_known: bool,
+}
+
+impl<'a> Scope<'a> {
+    pub fn of(repo: &Repo, worktree: &'a Worktree) -> Scope<'a> {
+        let ports = Ports::noted(&worktree.admin_dir).still_held(repo, worktree).unwrap_or_default();
+        Scope {
+            name: &worktree.name,
+            dir: trash::has_own_directory(worktree).then(|| worktree.path.clone()),
+            ports,
+            stays_known: true,
+        }
+    }
+
+    /// Its processes went with it, and its ports may be another's by now.
+    pub fn of_trashed(entry: &'a Entry) -> Scope<'a> {
+        Scope { name: &entry.record.name, dir: entry.tree(), ports: Ports::default(), stays_known: true }
+    }
+
+    fn find(&self) -> Vec<Found> {
+        processes::find(self.dir.as_deref(), &self.ports)
+    }
+
+    fn describe(&self, found: &[Found]) -> String {
+        format!("still running in '{}', or on its ports:\n{}", self.name, list(found))
+    }
+}
+
+/// Returns whether the worktree may have changed meanwhile.
+pub fn settle(ui: &Ui, scope: &Scope, on_running: OnRunning) -> bool {
+    let found = scope.find();
+    if found.is_empty() {
+        return false;
+    }
+    let them = if found.len() == 1 { "it" } else { "them" };
+    if on_running == OnRunning::Warn || (on_running == OnRunning::Ask && !ui.is_interactive()) {
+        let pids: Vec<_> = found.iter().map(|it| it.process.pid.to_string()).collect();
+        let stop = if scope.stays_known {
+            format!("vibe clean {} --stop", quote(scope.name))
+        } else {
+            format!("kill {}", pids.join(" "))
+        };
+        ui.warn(format_args!("{}\nNothing was ended; `{stop}` does that.", scope.describe(&found)));
+        return false;
+    }
+    if on_running == OnRunning::Ask {
+        let subject = if found.len() == 1 { "This is" } else { "These are" };
+        if !ui.ask_yes_or_no(&format!("{subject} {}\nStop {them}?", scope.describe(&found)), OnEnter::No) {
+            return true;
+        }
+    }
+    let names = list(&found);
+    let mut left = ui.spin("Stopping", || processes::stop(found));
+    if left.is_empty() {
+        ui.info(format_args!("Stopped:\n{names}"));
+        // A supervisor may have started another.
+        left = scope.find();
+    }
+    if !left.is_empty() {
+        ui.warn(format_args!("{}\nIt may be another user's, or be restarted from elsewhere.", scope.describe(&left)));
+    }
+    true
+}
+
+/// The dry run of [`settle`].
+pub fn describe(ui: &Ui, scope: &Scope, on_running: OnRunning) {
+    if on_running != OnRunning::Stop {
+        settle(ui, scope, OnRunning::Warn);
+        return;
+    }
+    let found = scope.find();
+    if !found.is_empty() {
+        ui.foretell(format_args!("Would stop what is {}", scope.describe(&found)));
+    }
+}
+
+fn list(found: &[Found]) -> String {
+    found.iter().map(|process| format!("  {}", text::one_line(&process.to_string()))).collect::<Vec<_>>().join("\n")
+}

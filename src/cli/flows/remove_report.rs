@@ -1,0 +1,89 @@
+//! What the user is told of a removal.
+
+use anyhow::Result;
+use indicatif::HumanBytes;
+
+use super::remove::Outcome;
+use crate::context::Context;
+use crate::git::Oid;
+use crate::ops::remove::{self, BranchFate};
+use crate::shell::quote;
+use crate::text;
+use crate::worktree::trash::{self, Entry};
+
+/// A trash larger than this is worth a word.
+const LARGE_TRASH: u64 = 1 << 30;
+
+pub fn report_branch(context: &Context, branch: Option<&str>, fate: &BranchFate) -> Result<()> {
+    let Some(branch) = branch else { return Ok(()) };
+    match fate {
+        BranchFate::Kept(reason) => context.ui.warn(format_args!(
+            "kept the branch '{branch}', which {reason}; `git branch -D {}` deletes it",
+            quote(branch)
+        )),
+        BranchFate::Deleted(_) if context.repo.branch_tip(branch)?.is_none() => {
+            context.ui.info(format_args!("Branch {branch} has been deleted."));
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+/// For a dry run. `landed` is as for [`remove::fate_of`].
+pub fn describe_branch(context: &Context, branch: Option<&str>, landed: Option<&Oid>) -> Result<()> {
+    let Context { ui, repo, .. } = context;
+    let Some(name) = branch else { return Ok(()) };
+    match remove::fate_of(repo, branch, landed, None)? {
+        BranchFate::Deleted(_) => ui.foretell(format_args!("Would delete the branch '{name}'")),
+        BranchFate::Kept(reason) => ui.foretell(format_args!("Would keep the branch '{name}', which {reason}")),
+        BranchFate::Untouched => {}
+    }
+    Ok(())
+}
+
+/// Says where the files are, and for how long.
+pub fn report_trash(context: &Context, outcomes: &[Outcome]) -> Result<()> {
+    let Context { ui, repo, .. } = context;
+    let (mut names, mut any_unsaved) = (Vec::new(), false);
+    for outcome in outcomes {
+        let Outcome::Trashed { entry, had_unsaved } = outcome else { continue };
+        let name = entry.record.name.as_str();
+        if let Some(path) = entry.moved_to(repo) {
+            let (path, name) = (path.display(), quote(name));
+            ui.warn(format_args!(
+                "its files were moved to {path}, and stay there; `vibe restore {name}` registers them"
+            ));
+        } else if !entry.record.had_directory {
+            ui.info(format_args!(
+                "Its directory was missing, so only its registration is in the trash.\n\
+                 If it was moved, `vibe restore {} --to <its new path>` repairs it.",
+                quote(name)
+            ));
+        } else {
+            names.push(name);
+            any_unsaved |= had_unsaved;
+        }
+    }
+    let (whose, undo) = match names[..] {
+        [] => return Ok(()),
+        [name] => ("Its", format!("`vibe restore {}`", quote(name))),
+        _ => ("Their", "`vibe undo`, or one at a time with `vibe restore <name>`".to_owned()),
+    };
+    let days = text::count(context.settings()?.keep_days() as usize, "day");
+    let longer = if any_unsaved { ", and the unsaved work until you empty it" } else { "" };
+    ui.info(format_args!("{whose} files are in the trash for {days}{longer}.\nUndo with {undo}."));
+    measure_trash(context);
+    Ok(())
+}
+
+/// Says so if it is large.
+pub fn measure_trash(context: &Context) {
+    let Context { ui, repo, .. } = context;
+    let (measured, unmeasured): (Vec<_>, Vec<_>) =
+        trash::entries(repo).readable.into_iter().partition(|entry| entry.last_measured().is_some());
+    let size: u64 = measured.iter().filter_map(Entry::last_measured).sum();
+    if size > LARGE_TRASH {
+        ui.info(format_args!("The trash holds over {}; see `vibe trash`.", HumanBytes(size)));
+    }
+    trash::contents::measure_in_background(unmeasured.iter());
+}

@@ -1,0 +1,235 @@
+//! A start as the user meets it: the plan, the questions about it, and the arrival.
+//! `ops/start/mod.rs` makes the plan and carries it out.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::fork;
+use super::launch::Launch;
+use super::start_flags::{Branching, StartFlags};
+use crate::context::Context;
+use crate::error::failure;
+use crate::git::Worktree;
+use crate::git::worktrees::checkout;
+use crate::ops::Operation;
+use crate::ops::record::{Command, Kind};
+use crate::ops::setup::Hooks;
+use crate::ops::start::{self, Creation, Plan, Start, source};
+use crate::text;
+use crate::ui::OnEnter;
+use crate::worktree::{environment, location};
+
+/// How to deal with a worktree that exists.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum OnExisting {
+    #[default]
+    Ask,
+    /// Go to the branch's worktree, or replace another's, without asking.
+    Force,
+    /// Go to the branch's worktree without asking, and never settle for another branch's.
+    ThisBranchOnly,
+}
+
+/// What the user has said beforehand about hooks on a fork's branch.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum OnFork {
+    #[default]
+    Ask,
+    RunHooks,
+}
+
+#[derive(Default)]
+pub struct Request {
+    pub branch: String,
+    pub kind: start::Kind,
+    pub branching: Branching,
+    pub flags: StartFlags,
+    pub on_existing: OnExisting,
+    pub on_fork: OnFork,
+    pub launch: Launch,
+}
+
+/// Ends the subject of a start that carries.
+pub const CARRY: &str = " --carry";
+
+impl Request {
+    fn for_the_record(&self) -> Command {
+        let carry = if self.flags.carry { CARRY } else { "" };
+        Command { kind: Kind::Start, subject: format!("{}{carry}", self.branch) }
+    }
+
+    fn for_the_plan(&self) -> start::Request {
+        let Request { branching, flags, .. } = self;
+        start::Request {
+            branch: self.branch.clone(),
+            kind: self.kind.clone(),
+            fetch: branching.fetching.choice(),
+            base: branching.base.clone(),
+            track: branching.track,
+            path: flags.path.clone(),
+            parts: flags.setup.parts(),
+            carry: flags.carry,
+            dry_run: flags.dry_run,
+        }
+    }
+}
+
+/// Returns the worktree's path; `None` if the user cancelled, or on a dry run.
+pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
+    let dry_run = request.flags.dry_run;
+    let operation = if dry_run { None } else { Some(Operation::begin(context, request.for_the_record())?) };
+    let wanted = request.for_the_plan();
+    let mut dialog = Dialog { context, request, start: Start::new(context, &wanted)?, operation };
+
+    let arrived = match dialog.start.plan()? {
+        Plan::Create(creation) => dialog.create(*creation)?,
+        Plan::Enter(worktree) if dialog.confirm_going_to(&worktree) => dialog.enter(&worktree)?,
+        Plan::Enter(_) => None,
+    };
+    // The record ends here, however long the user's command takes.
+    dialog.operation = None;
+
+    if let Some(path) = &arrived {
+        dialog.arrive(path)?;
+    } else if dry_run {
+        request.launch.describe(context);
+    }
+    Ok(arrived)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Choice {
+    Overwrite,
+    Reuse,
+    Cancel,
+}
+
+struct Dialog<'a> {
+    context: &'a Context<'a>,
+    request: &'a Request,
+    start: Start<'a>,
+    /// `None` on a dry run.
+    operation: Option<Operation<'a>>,
+}
+
+impl Dialog<'_> {
+    fn create(&mut self, creation: Creation) -> Result<Option<PathBuf>> {
+        let ui = self.context.ui;
+        let branch = &self.start.target.branch;
+        if let Some(occupant) = creation.occupant.as_ref().filter(|tree| tree.problem.is_none()) {
+            match self.settle_conflict(occupant)? {
+                Choice::Overwrite => self.start.check_overwritable(occupant)?,
+                Choice::Reuse => return self.enter(occupant),
+                Choice::Cancel => {
+                    ui.cancelled();
+                    return Ok(None);
+                }
+            }
+        }
+        for warning in creation.source.warnings(&self.start.target) {
+            ui.warn(warning);
+        }
+        let hooks = self.hooks(branch, &creation.path, creation.from_fork)?;
+        let Some(operation) = &mut self.operation else {
+            for line in self.start.describe(&creation, hooks)? {
+                ui.foretell(format_args!("Would {line}"));
+            }
+            self.start.notes(&creation).iter().for_each(|note| ui.info(note));
+            return Ok(None);
+        };
+        self.start.create(operation, creation, hooks).map(Some)
+    }
+
+    fn settle_conflict(&self, occupant: &Worktree) -> Result<Choice> {
+        let Context { ui, repo, .. } = self.context;
+        let Request { flags, on_existing, .. } = self.request;
+        let branch = &self.start.target.branch;
+        if *on_existing == OnExisting::Force {
+            return Ok(Choice::Overwrite);
+        }
+        let unsaved: Vec<_> = repo.unsaved(occupant).iter().map(ToString::to_string).collect();
+        let state = if unsaved.is_empty() {
+            "which has no uncommitted changes.".to_owned()
+        } else {
+            format!("which has uncommitted changes:\n{}", text::excerpt(&unsaved))
+        };
+        let conflict =
+            format!("{} already exists as the worktree of '{}', {state}", occupant.path.display(), occupant.name);
+        if !ui.is_interactive() || flags.dry_run {
+            self.start.check_overwritable(occupant)?;
+            let hint = "Choose another branch name, or add --force to move that worktree to the trash.";
+            return Err(failure(conflict, hint));
+        }
+        let mut options = vec![(format!("Overwrite (move it to the trash and create '{branch}')"), Choice::Overwrite)];
+        if *on_existing != OnExisting::ThisBranchOnly {
+            options.push((format!("Reuse (go there; it stays on '{}')", occupant.name), Choice::Reuse));
+        }
+        options.push(("Cancel".to_owned(), Choice::Cancel));
+        Ok(ui.choose(&conflict, &options).unwrap_or(Choice::Cancel))
+    }
+
+    /// For the worktree at `path`.
+    fn hooks(&self, name: &str, path: &Path, from_fork: bool) -> Result<Hooks> {
+        let Request { flags, on_fork, .. } = self.request;
+        let planned = fork::PlannedHooks {
+            commands: &self.start.hook_commands(),
+            no_hooks: flags.setup.no_hooks,
+            dry_run: flags.dry_run,
+        };
+        let fork = if from_fork && *on_fork == OnFork::Ask { Some(name) } else { None };
+        fork::hooks_for_setup(self.context, &self.start.origin_of(path)?, fork, planned)
+    }
+
+    fn confirm_going_to(&self, worktree: &Worktree) -> bool {
+        let Context { ui, repo, .. } = self.context;
+        let Request { branching, flags, on_existing, .. } = self.request;
+        let branch = &self.start.target.branch;
+        // The worktree is the one that this very command had begun.
+        if self.operation.as_ref().is_some_and(|operation| !operation.done().is_empty()) {
+            return true;
+        }
+        if branching.base.is_some() {
+            ui.warn(source::base_is_ignored(branch));
+        }
+        if let Some(path) = &flags.path
+            && location::given(repo, path).is_ok_and(|path| path != worktree.path)
+        {
+            ui.warn(format_args!("the branch '{branch}' already has a worktree, so --path is ignored"));
+        }
+        let in_use = format!("Branch '{branch}' is already in use by worktree '{}'.", worktree.path.display());
+        if repo.users_worktree() == Some(&worktree.path) {
+            ui.info(format_args!("You are already in the worktree of '{branch}'."));
+        } else if !ui.is_interactive() || *on_existing != OnExisting::Ask || flags.dry_run {
+            ui.info(in_use);
+        } else {
+            return ui.confirm(&format!("{in_use}\nNavigate to the existing worktree?"), OnEnter::Yes);
+        }
+        true
+    }
+
+    fn enter(&mut self, worktree: &Worktree) -> Result<Option<PathBuf>> {
+        let Context { ui, repo, .. } = self.context;
+        let mut hooks = Hooks::Skip;
+        let unfinished = checkout::is_unfinished(worktree);
+        if unfinished {
+            hooks = self.hooks(&worktree.name, &worktree.path, repo.fork_worktree_at(&worktree.path)?.is_some())?;
+        }
+        let Some(operation) = &mut self.operation else {
+            let finish = if unfinished { ", and finish its set-up" } else { "" };
+            ui.foretell(format_args!("Would go to {}{finish}", worktree.path.display()));
+            return Ok(None);
+        };
+        self.start.enter(operation, worktree, hooks)?;
+        Ok(Some(worktree.path.clone()))
+    }
+
+    fn arrive(&self, path: &Path) -> Result<()> {
+        let Context { ui, repo, .. } = self.context;
+        environment::warning_about_active_venv(repo, path).iter().for_each(|warning| ui.warn(warning));
+        if self.request.launch.is_empty() {
+            return Ok(());
+        }
+        self.request.launch.run(self.context, path, &self.start.origin_of(path)?, &self.start.ports_of_ready(path)?)
+    }
+}

@@ -1,0 +1,173 @@
+//! `sync`, and what people and programs are told about it.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::branches;
+use crate::config::SyncStrategy;
+use crate::context::Context;
+use crate::error::{self, WithHint, failure};
+use crate::git::Oid;
+use crate::ops::Operation;
+use crate::ops::record::{Command, Kind};
+use crate::ops::sync::order::{self, Job};
+use crate::ops::sync::{Divergence, Options, Outcome, Report, Sync, take_back_unjudged_merge};
+use crate::shell::quote;
+use crate::text;
+use crate::ui::Ui;
+
+#[derive(Default)]
+pub struct Request {
+    /// None means the current worktree.
+    pub names: Vec<String>,
+    pub all: bool,
+    /// `None` leaves it to the config.
+    pub strategy: Option<SyncStrategy>,
+    pub no_fetch: bool,
+    pub resolve: bool,
+    pub dry_run: bool,
+}
+
+#[derive(Serialize)]
+pub struct Item {
+    name: String,
+    branch: Option<String>,
+    base: Option<String>,
+    result: &'static str,
+    from: Option<Oid>,
+    to: Option<Oid>,
+    force_push: bool,
+    files: Vec<String>,
+    reason: Option<String>,
+}
+
+pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>> {
+    let Context { ui, repo, .. } = context;
+    let worktrees = if request.all { repo.worktrees()? } else { branches::named_or_current(repo, &request.names)? };
+    let strategy = match request.strategy {
+        Some(strategy) => strategy,
+        None => {
+            let config =
+                context.config_of(&repo.origin()?).other_hint("Or ignore the config: add --rebase or --merge.")?;
+            config.sync_strategy.unwrap_or_default()
+        }
+    };
+    let names: Vec<_> = worktrees.iter().map(|tree| tree.name.as_str()).collect();
+    let command = Command { kind: Kind::Sync, subject: if request.all { "--all".to_owned() } else { names.join(" ") } };
+    let mut operation = if request.dry_run { None } else { Some(Operation::begin(context, command)?) };
+
+    if let Some(operation) = &mut operation {
+        take_back_unjudged_merge(operation);
+    }
+    let jobs = order::jobs(order::parents_first(repo, worktrees)?);
+    let wanted = if request.no_fetch { Vec::new() } else { order::wanted_from_remotes(repo, &jobs)? };
+    if !request.dry_run {
+        order::fetch(context, &wanted)?;
+    } else if let Some(first) = wanted.first() {
+        ui.foretell(format_args!("Would fetch from {}, which may change what follows.", first.remote));
+    }
+
+    let options = Options { strategy, fetch: !request.no_fetch, resolve: request.resolve };
+    let mut sync = Sync::new(context, options, operation.as_mut())?;
+    let (mut items, mut current) = (Vec::new(), Vec::new());
+    for job in &jobs {
+        let report = sync.run(job);
+        tell(ui, &report, request.dry_run, strategy);
+        match (&report.outcome, job) {
+            (Outcome::UpToDate, Job::Base(_)) => continue,
+            (Outcome::UpToDate, _) => current.push(report.name.clone()),
+            _ => {}
+        }
+        items.push(item(report));
+    }
+    if !current.is_empty() {
+        ui.info(format_args!("Up to date: {}.", text::some_of(&current)));
+    }
+    if operation.is_some_and(|operation| operation.has_moved_a_branch()) {
+        ui.info("Undo with `vibe undo`.");
+    }
+    Ok(items)
+}
+
+fn tell(ui: &Ui, report: &Report, dry_run: bool, strategy: SyncStrategy) {
+    let name = &report.name;
+    let say = |done: &str, planned: &str, rest: String| {
+        if dry_run {
+            ui.foretell(format_args!("Would {planned} {rest}."));
+        } else {
+            ui.info(format_args!("{done} {rest}."));
+        }
+    };
+    if let (Some(former), Some(base)) = (&report.former_base, &report.base) {
+        say("Made", "make", format!("{base} the base of {name}, since {former} has landed"));
+    }
+    match &report.outcome {
+        Outcome::UpToDate => {}
+        Outcome::Landed => ui.info(format_args!("{name} has landed, and stays as it is; `vibe prune` removes it.")),
+        Outcome::FastForwarded { onto } => say("Fast-forwarded", "fast-forward", format!("{name} to {onto}")),
+        Outcome::Rebased { onto, commits } => {
+            say("Rebased", "rebase", format!("{name} on {onto} ({})", text::count(*commits, "commit")));
+        }
+        Outcome::Merged { onto } => say("Merged", "merge", format!("{onto} into {name}")),
+        Outcome::Skipped(obstacle) => ui.warn(format_args!("{obstacle:#}, so it is skipped")),
+        Outcome::Conflict { onto, files } => {
+            let message =
+                format!("'{name}' would conflict with {onto}, and stays as it was:\n{}", text::excerpt_of_paths(files));
+            let merge = if strategy == SyncStrategy::Merge { " --merge" } else { "" };
+            let hint = format!(
+                "`vibe sync {}{merge} --resolve` stops in the conflict, for you to finish with git.",
+                quote(name)
+            );
+            ui.fail(&failure(message, hint));
+        }
+        Outcome::Stopped { onto, files } if dry_run => {
+            let message = format!("'{name}' would stop in a conflict with {onto}:\n{}", text::excerpt_of_paths(files));
+            ui.fail(&failure(message, "Leave out --dry-run to go there."));
+        }
+        Outcome::Stopped { onto, files } => {
+            let message = format!("'{name}' has stopped in a conflict with {onto}:\n{}", text::excerpt_of_paths(files));
+            let hint = format!(
+                "In that worktree, mend and `git add` them, then run `git {strategy} --continue`; or `git {strategy} --abort`."
+            );
+            ui.fail(&failure(message, hint));
+        }
+        Outcome::Failed(error) => {
+            let hint = error::hint_of(error).unwrap_or("Mend that, then run the command again.");
+            ui.fail(&failure(format!("cannot sync '{name}': {error:#}"), hint));
+        }
+    }
+    branches::warn_of_left_behind(ui, name, &report.left_behind);
+    if let Some(Divergence { from, never_pulled }) = &report.divergence {
+        let commits = text::count(*never_pulled, "commit");
+        let message = format!(
+            "'{name}' has diverged from {from}, and a force-push would overwrite {commits} there that it never had"
+        );
+        ui.warn_of(&failure(message, "`git pull --rebase` in its worktree takes that in."));
+    } else if let Some(remote) = &report.force_push {
+        ui.info(format_args!(
+            "  It needs a force-push to {remote}: `git push --force-with-lease --force-if-includes`."
+        ));
+    }
+    if let Some(base) = &report.lags_behind {
+        ui.info(format_args!("The parent {name} is behind {base}, and stays so unless you name it too."));
+    }
+}
+
+fn item(report: Report) -> Item {
+    let shown = |files: &[PathBuf]| files.iter().map(|file| file.to_string_lossy().into_owned()).collect();
+    let (result, files, reason) = match &report.outcome {
+        Outcome::UpToDate => ("up_to_date", Vec::new(), None),
+        Outcome::Landed => ("landed", Vec::new(), None),
+        Outcome::FastForwarded { .. } => ("fast_forwarded", Vec::new(), None),
+        Outcome::Rebased { .. } => ("rebased", Vec::new(), None),
+        Outcome::Merged { .. } => ("merged", Vec::new(), None),
+        Outcome::Skipped(obstacle) => ("skipped", Vec::new(), Some(format!("{obstacle:#}"))),
+        Outcome::Conflict { files, .. } => ("conflict", shown(files), None),
+        Outcome::Stopped { files, .. } => ("stopped", shown(files), None),
+        Outcome::Failed(error) => ("failed", Vec::new(), Some(format!("{error:#}"))),
+    };
+    let Report { name, branch, base, from, to, force_push, .. } = report;
+    Item { name, branch, base, result, from, to, force_push: force_push.is_some(), files, reason }
+}

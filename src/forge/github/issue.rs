@@ -1,0 +1,126 @@
+//! Issues, and the branches that are named after them.
+
+use anyhow::Result;
+use serde::Deserialize;
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
+
+use super::Gh;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Issue {
+    pub number: u64,
+    pub title: String,
+    pub body: String,
+    pub state: String,
+    labels: Vec<Label>,
+}
+
+#[derive(Deserialize)]
+struct Label {
+    name: String,
+}
+
+#[derive(Clone, Copy)]
+pub enum Kind {
+    Feat,
+    Fix,
+    Docs,
+    Chore,
+    Refactor,
+    Test,
+    Perf,
+}
+
+impl Kind {
+    pub const ALL: [Kind; 7] = [Kind::Feat, Kind::Fix, Kind::Docs, Kind::Chore, Kind::Refactor, Kind::Test, Kind::Perf];
+
+    pub fn prefix(self) -> &'static str {
+        match self {
+            Kind::Feat => "feat",
+            Kind::Fix => "fix",
+            Kind::Docs => "docs",
+            Kind::Chore => "chore",
+            Kind::Refactor => "refactor",
+            Kind::Test => "test",
+            Kind::Perf => "perf",
+        }
+    }
+
+    fn of_label(label: &str) -> Option<Kind> {
+        Some(match label.trim().to_lowercase().as_str() {
+            "feat" | "feature" | "enhancement" | "new feature" => Kind::Feat,
+            "fix" | "bug" | "bugfix" | "defect" => Kind::Fix,
+            "docs" | "documentation" => Kind::Docs,
+            "refactor" | "refactoring" | "cleanup" => Kind::Refactor,
+            "test" | "tests" | "testing" => Kind::Test,
+            "perf" | "performance" => Kind::Perf,
+            "chore" | "dependencies" | "deps" | "build" | "ci" => Kind::Chore,
+            _ => return None,
+        })
+    }
+}
+
+impl Issue {
+    pub fn view(gh: &Gh, number: u64) -> Result<Issue> {
+        Ok(Issue {
+            number,
+            ..gh.json(&["issue", "view", &number.to_string(), "--json", "number,title,body,state,labels"])?
+        })
+    }
+
+    /// `<type>/<number>-<slug>`, as gh-vibe names it.
+    pub fn branch(&self, kind: Option<Kind>) -> String {
+        let labelled = self.labels.iter().find_map(|label| Kind::of_label(&label.name));
+        let kind = kind.or(labelled).unwrap_or(Kind::Chore).prefix();
+        let plain: String = self.title.nfkd().filter(|&c| !is_combining_mark(c)).flat_map(char::to_lowercase).collect();
+        let mut slug = plain
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .filter(|word| !word.is_empty())
+            .collect::<Vec<_>>()
+            .join("-");
+        slug.truncate(50);
+        match slug.trim_end_matches('-') {
+            "" => format!("{kind}/{0}-issue-{0}", self.number),
+            slug => format!("{kind}/{}-{slug}", self.number),
+        }
+    }
+
+    /// The number in a name that [`Issue::branch`] or GitHub made, or in `issue-12`. Not in a date or a version.
+    pub fn number_in_branch(branch: &str) -> Option<u64> {
+        let (kind, name) = branch.rsplit_once('/').unwrap_or(("", branch));
+        let is_ours = Kind::ALL.map(Kind::prefix).contains(&kind);
+        let (number, rest) = name.split_once('-').unwrap_or((name, ""));
+        if number == "issue" {
+            return rest.split('-').next()?.parse().ok();
+        }
+        let is_date_or_version = rest.starts_with(|c: char| c.is_ascii_digit()) || kind.starts_with("release");
+        if is_date_or_version && !is_ours { None } else { number.parse().ok() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_date_or_a_version_is_no_issue() {
+        for (branch, number) in
+            [("issue-12", Some(12)), ("12-crash", Some(12)), ("2026-01-05", None), ("release/2", None)]
+        {
+            assert_eq!(Issue::number_in_branch(branch), number, "{branch}");
+        }
+    }
+
+    properties! {
+        #[test]
+        fn any_title_gives_a_valid_branch_that_leads_back(number in 1..u64::MAX, title in "\\PC{0,70}") {
+            let branch = Issue { number, title, ..Issue::default() }.branch(None);
+            prop_assert!(crate::git::check_branch_name(&branch).is_ok());
+            prop_assert_eq!(Issue::number_in_branch(&branch), Some(number));
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Posts a review, and confirms that it arrived.
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::Gh;
+use super::pull_request::PullRequest;
+use crate::error::failure;
+use crate::git::Oid;
+
+pub struct Review<'a> {
+    pub approve: bool,
+    /// The commit that was reviewed.
+    pub head: &'a Oid,
+    pub body: String,
+    pub comments: Vec<Comment<'a>>,
+}
+
+/// On a line that is in the diff; GitHub refuses any other.
+pub struct Comment<'a> {
+    pub path: &'a str,
+    pub line: u64,
+    pub body: String,
+}
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Posted {
+    Review,
+    /// GitHub lets nobody approve, or request changes on, their own pull request.
+    Comment,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Seen {
+    head_ref_oid: Option<String>,
+    reviews: Vec<SeenReview>,
+}
+
+#[derive(Deserialize)]
+struct SeenReview {
+    state: String,
+}
+
+pub fn post(gh: &Gh, pr: &PullRequest, review: &Review) -> Result<Posted> {
+    let number = pr.number.to_string();
+    let (flag, state) =
+        if review.approve { ("--approve", "APPROVED") } else { ("--request-changes", "CHANGES_REQUESTED") };
+    let look = || gh.json::<Seen>(&["pr", "view", &number, "--json", "headRefOid,reviews"]);
+    let count = |seen: &Seen| seen.reviews.iter().filter(|review| review.state == state).count();
+
+    // A review takes minutes, and an approval would cover whatever was pushed during them.
+    let before = look()?;
+    if before.head_ref_oid.as_ref().is_some_and(|head| head != review.head.as_str()) {
+        return Err(failure(
+            format!("#{number} got new commits during the review, so nothing was posted"),
+            "Review it again.",
+        ));
+    }
+    let posted = match gh.run(&["pr", "review", &number, flag, "--body-file", "-"], &review.body) {
+        Ok(_) => Posted::Review,
+        Err(error) if error.to_string().contains("your own pull request") => {
+            gh.run(&["pr", "comment", &number, "--body-file", "-"], &review.body)?;
+            Posted::Comment
+        }
+        Err(error) => return Err(error),
+    };
+    if matches!(posted, Posted::Review) && count(&look()?) <= count(&before) {
+        return Err(failure(
+            format!("gh accepted the review, but #{number} does not show it"),
+            format!("Look at {}.", pr.url),
+        ));
+    }
+    for comment in &review.comments {
+        add_comment(gh, pr, review.head, comment).with_context(|| {
+            format!("the review is posted, but its comment on {}:{} is not", comment.path, comment.line)
+        })?;
+    }
+    Ok(posted)
+}
+
+fn add_comment(gh: &Gh, pr: &PullRequest, head: &Oid, comment: &Comment) -> Result<()> {
+    let repository = pr.repository().context("gh gave no URL for the pull request")?;
+    let (host, path) = repository.split_once('/').unwrap_or_default();
+    let endpoint = format!("repos/{path}/pulls/{}/comments", pr.number);
+    // `-f` sends text as it is, where `-F` would read a file for a leading `@`.
+    let text = [
+        format!("body={}", comment.body),
+        format!("commit_id={head}"),
+        format!("path={}", comment.path),
+        "side=RIGHT".to_owned(),
+    ];
+    let line = format!("line={}", comment.line);
+    let mut args = vec!["api", &endpoint, "--hostname", host, "-F", &line];
+    args.extend(text.iter().flat_map(|field| ["-f", field]));
+    gh.run(&args, "").map(drop)
+}

@@ -1,0 +1,3 @@
+//! The sites that host pull requests.
+
+pub mod github;

@@ -1,0 +1,127 @@
+//! Finds the nearest candidate for many heads in one walk, which reads only as much history as it needs.
+//!
+//! The nearest candidate is the one that leaves the fewest commits between the merge base and the head.
+
+use std::collections::HashMap;
+use std::io::{BufRead, BufReader};
+
+use anyhow::{Context, Result};
+use fixedbitset::FixedBitSet;
+
+use crate::git::Oid;
+use crate::git::run::Git;
+
+/// git lists commits by date, and dates can be out of order. Reading at least this many keeps a
+/// wrong clock from cutting the walk short.
+const FIRST_BATCH: usize = 1000;
+
+#[derive(Clone, Debug)]
+pub struct Base {
+    /// Without the remote's name.
+    pub name: String,
+    pub tip: Oid,
+}
+
+#[derive(Clone, Copy)]
+pub struct Question<'a> {
+    pub head: &'a Oid,
+    /// A branch is never its own base.
+    pub branch: Option<&'a str>,
+}
+
+/// For each head, a position in `candidates`, where the earlier wins a tie; `None` if it shares no history with any.
+pub fn nearest(git: Git, questions: &[Question], candidates: &[Base]) -> Result<Vec<Option<usize>>> {
+    if candidates.is_empty() {
+        return Ok(vec![None; questions.len()]);
+    }
+    let tips = questions.iter().map(|question| question.head).chain(candidates.iter().map(|base| &base.tip));
+    let mut graph = Graph::default();
+    let mut input = String::new();
+    for tip in tips {
+        graph.node(tip.as_str());
+        input += &format!("{tip}\n");
+    }
+    let mut walk = git.args(["rev-list", "--parents", "--ignore-missing", "--stdin"]).input(input).spawn()?;
+    let mut lines =
+        BufReader::new(walk.stdout.take().context("cannot read git's output")?).lines().map_while(Result::ok);
+
+    let mut batch = FIRST_BATCH;
+    let answers = loop {
+        let read = lines.by_ref().take(batch).map(|line| graph.add(&line)).count();
+        if read < batch {
+            graph.unread.clear();
+        }
+        let reach: Vec<_> = candidates.iter().map(|base| graph.reachable_from(&base.tip)).collect();
+        match questions.iter().map(|question| graph.judge(question, candidates, &reach)).collect() {
+            Ok(answers) => break answers,
+            Err(NeedMoreHistory) => batch *= 2,
+        }
+    };
+    let _ = walk.kill();
+    let _ = walk.wait();
+    Ok(answers)
+}
+
+struct NeedMoreHistory;
+
+#[derive(Default)]
+struct Graph {
+    numbers: HashMap<String, usize>,
+    parents: Vec<Vec<usize>>,
+    /// Commits that are known by name only, as yet.
+    unread: FixedBitSet,
+}
+
+impl Graph {
+    fn node(&mut self, oid: &str) -> usize {
+        if let Some(&number) = self.numbers.get(oid) {
+            return number;
+        }
+        let number = self.parents.len();
+        self.numbers.insert(oid.to_owned(), number);
+        self.parents.push(Vec::new());
+        self.unread.grow_and_insert(number);
+        number
+    }
+
+    /// Takes a line of `rev-list --parents`.
+    fn add(&mut self, line: &str) {
+        let nodes: Vec<_> = line.split(' ').map(|oid| self.node(oid)).collect();
+        if let [commit, parents @ ..] = nodes.as_slice() {
+            self.parents[*commit] = parents.to_vec();
+            self.unread.remove(*commit);
+        }
+    }
+
+    fn reachable_from(&self, tip: &Oid) -> FixedBitSet {
+        let mut seen = FixedBitSet::with_capacity(self.parents.len());
+        let mut pending: Vec<_> = self.numbers.get(tip.as_str()).copied().into_iter().collect();
+        while let Some(commit) = pending.pop() {
+            if !seen.put(commit) {
+                pending.extend(&self.parents[commit]);
+            }
+        }
+        seen
+    }
+
+    fn judge(
+        &self,
+        question: &Question,
+        candidates: &[Base],
+        reach: &[FixedBitSet],
+    ) -> Result<Option<usize>, NeedMoreHistory> {
+        let own = self.reachable_from(question.head);
+        let mut read = own.clone();
+        read.difference_with(&self.unread);
+        // Distances only grow as more is read, so a leader whose own distance is final has won.
+        let leader = (0..candidates.len())
+            .filter(|&index| Some(candidates[index].name.as_str()) != question.branch)
+            .map(|index| (read.difference_count(&reach[index]), index))
+            .min();
+        match leader {
+            Some((distance, index)) if own.difference_count(&reach[index]) > distance => Err(NeedMoreHistory),
+            Some((_, index)) if !own.is_disjoint(&reach[index]) => Ok(Some(index)),
+            _ => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! Branches: where they stand, here and on the remotes, and how they are made, moved and deleted.
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::names::{check_branch_name, short_name};
+use crate::git::{Locked, Oid, Repo, Worktree};
+
+#[derive(Clone)]
+pub struct StartPoint {
+    pub commit: Oid,
+    /// The full name, when it is a branch or a remote-tracking branch.
+    pub branch: Option<String>,
+}
+
+impl Repo {
+    pub fn branch_tip(&self, branch: &str) -> Result<Option<Oid>> {
+        self.reader.resolve(&format!("refs/heads/{branch}"))
+    }
+
+    /// Where a worktree's work is. Mid-rebase, HEAD is somewhere on the base instead.
+    pub fn tip_of(&self, worktree: &Worktree) -> Result<Option<Oid>> {
+        match &worktree.branch {
+            Some(branch) => self.branch_tip(branch),
+            None => Ok(worktree.head.clone()),
+        }
+    }
+
+    /// Of a branch or remote-tracking branch, given its full name.
+    pub fn ref_tip(&self, reference: &str) -> Result<Option<Oid>> {
+        self.reader.resolve(reference)
+    }
+
+    /// Here, or on any remote.
+    pub fn has_branch_anywhere(&self, branch: &str) -> Result<bool> {
+        Ok(self.branch_tip(branch)?.is_some() || !self.remotes_with_branch(branch)?.is_empty())
+    }
+
+    /// Where the file system ignores case, the file of the branch `a` answers for `A` too. A listing does not.
+    pub fn has_branch_spelled(&self, branch: &str) -> Result<bool> {
+        Ok(self.reader.names_starting_with("refs/heads/")?.contains(&format!("refs/heads/{branch}")))
+    }
+
+    /// origin comes first, and is always among them.
+    pub(crate) fn remotes(&self) -> Result<Vec<String>> {
+        let mut remotes = vec!["origin".to_owned()];
+        for remote in self.config()?.subsections("remote", "url") {
+            if !remotes.iter().any(|known| known == remote) {
+                remotes.push(remote.to_owned());
+            }
+        }
+        Ok(remotes)
+    }
+
+    /// The remotes that have a branch of this name, with the one git would prefer first.
+    pub fn remotes_with_branch(&self, branch: &str) -> Result<Vec<(String, StartPoint)>> {
+        let mut found = Vec::new();
+        for remote in self.remotes()? {
+            found.extend(self.branch_point(format!("refs/remotes/{remote}/{branch}"))?.map(|point| (remote, point)));
+        }
+        let preferred = self.preferred_remote()?;
+        found.sort_by_key(|(remote, _)| *remote != preferred);
+        Ok(found)
+    }
+
+    /// The full names of a branch's copies on the remotes, in the same order.
+    pub fn remote_refs_of(&self, branch: &str) -> Result<Vec<String>> {
+        Ok(self.remotes_with_branch(branch)?.into_iter().filter_map(|(_, point)| point.branch).collect())
+    }
+
+    /// The remote that has this branch under its own name, or had it until it was deleted there.
+    pub fn pushed_to(&self, branch: &str) -> Result<Option<String>> {
+        if let Some((remote, _)) = self.remotes_with_branch(branch)?.into_iter().next() {
+            return Ok(Some(remote));
+        }
+        let config = self.config()?;
+        if config.get(&format!("branch.{branch}.merge")) != Some(&format!("refs/heads/{branch}")) {
+            return Ok(None);
+        }
+        Ok(config.get(&format!("branch.{branch}.remote")).map(str::to_owned))
+    }
+
+    /// Local branches, then the remotes', each with its remote.
+    pub fn branch_names(&self) -> Result<Vec<(Option<String>, String)>> {
+        let mut names: Vec<_> = self.local_branches()?.into_iter().map(|name| (None, name)).collect();
+        for reference in self.reader.names_starting_with("refs/remotes/")? {
+            if let Some((remote, name)) = short_name(&reference).split_once('/')
+                && name != "HEAD"
+            {
+                names.push((Some(remote.to_owned()), name.to_owned()));
+            }
+        }
+        Ok(names)
+    }
+
+    pub(crate) fn local_branches(&self) -> Result<Vec<String>> {
+        let names = self.reader.names_starting_with("refs/heads/")?;
+        Ok(names.iter().filter_map(|name| name.strip_prefix("refs/heads/")).map(str::to_owned).collect())
+    }
+
+    /// Here or on a remote.
+    pub fn is_on_another_branch(&self, commit: &Oid, than: &str) -> Result<bool> {
+        let options =
+            ["for-each-ref", "--format=%(refname)", "--contains", commit.as_str(), "refs/heads", "refs/remotes"];
+        Ok(self.git().args(options).text()?.lines().any(|name| name.strip_prefix("refs/heads/") != Some(than)))
+    }
+
+    pub fn preferred_remote(&self) -> Result<String> {
+        Ok(self.config()?.get("checkout.defaultremote").unwrap_or("origin").to_owned())
+    }
+
+    fn branch_point(&self, reference: String) -> Result<Option<StartPoint>> {
+        Ok(self.reader.resolve(&reference)?.map(|commit| StartPoint { commit, branch: Some(reference) }))
+    }
+
+    /// What `revision` means in the worktree `origin`. A branch wins over a tag of the same name.
+    pub fn start_point(&self, origin: &Path, revision: &str) -> Result<Option<StartPoint>> {
+        if check_branch_name(revision).is_ok() && !revision.ends_with("/HEAD") {
+            for prefix in ["refs/heads", "refs/remotes"] {
+                if let Some(point) = self.branch_point(format!("{prefix}/{revision}"))? {
+                    return Ok(Some(point));
+                }
+            }
+        }
+        let parse = |options: &[&str], revision: &str| {
+            let git = self.git_in(origin).args(["rev-parse", "--verify", "--quiet"]).args(options);
+            git.args(["--end-of-options", revision]).optional()
+        };
+        if let Some(commit) = parse(&[], &format!("{revision}^{{commit}}"))?.as_deref().and_then(Oid::parse) {
+            let is_branch = |name: &String| name.starts_with("refs/heads/") || name.starts_with("refs/remotes/");
+            return Ok(Some(StartPoint {
+                commit,
+                branch: parse(&["--symbolic-full-name"], revision)?.filter(is_branch),
+            }));
+        }
+        if check_branch_name(revision).is_err() {
+            return Ok(None);
+        }
+        Ok(self.remotes_with_branch(revision)?.into_iter().next().map(|(_, point)| point))
+    }
+
+    /// The line of its reflog that tells best how it got to `tip`, for the reflog of a branch that is made again.
+    pub fn reflog_summary(&self, branch: &str, tip: &Oid) -> Result<Option<String>> {
+        let mut reflog = self.git().reflog(&format!("refs/heads/{branch}"))?;
+        reflog.retain(|entry| entry.commit == *tip);
+        let telling = reflog.iter().find(|entry| entry.made_the_commit() || entry.action.contains("(finish)"));
+        Ok(telling.or(reflog.last()).map(|entry| entry.action.clone()).filter(|action| !action.is_empty()))
+    }
+}
+
+impl Locked<'_> {
+    pub fn create_branch(&self, name: &str, commit: &Oid, reflog: &str) -> Result<()> {
+        // The empty old value makes git refuse if the branch exists.
+        self.change(self.git().args(["update-ref", "-m", reflog, &format!("refs/heads/{name}"), commit.as_str(), ""]))
+    }
+
+    /// Only if it is still at `from`.
+    pub fn move_branch(&self, name: &str, from: &Oid, to: &Oid, reflog: &str) -> Result<()> {
+        let reference = format!("refs/heads/{name}");
+        self.change(self.git().args(["update-ref", "-m", reflog, &reference, to.as_str(), from.as_str()]))
+    }
+
+    pub fn create_tracking_branch(&self, name: &str, upstream: &str) -> Result<()> {
+        self.change(self.git().args(["branch", "--quiet", "--track", "--", name, upstream]))
+    }
+
+    pub fn rename_branch(&self, old: &str, new: &str) -> Result<()> {
+        let mut git = self.git().args(["branch", "--move"]);
+        if old.to_lowercase() == new.to_lowercase() && !self.has_branch_spelled(new)? {
+            // Or git takes the branch for an obstacle to itself.
+            git = git.arg("--force");
+        }
+        self.change(git.args(["--", old, new]))
+    }
+
+    /// With its settings, and only if it is still at `tip`.
+    pub fn delete_branch(&self, name: &str, tip: &Oid) -> Result<()> {
+        if self.branch_tip(name)?.is_some() {
+            self.change(self.git().args(["update-ref", "-d", &format!("refs/heads/{name}"), tip.as_str()]))?;
+        }
+        if !self.branch_settings(name)?.is_empty() {
+            // It fails if they are in a file that is not the repository's, and there they may stay.
+            let _ = self.configure(&["--remove-section", &format!("branch.{name}")]);
+        }
+        Ok(())
+    }
+}

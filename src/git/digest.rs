@@ -1,0 +1,40 @@
+//! What answers about history depend on, as keys for the caches that hold them.
+
+use std::path::Path;
+
+use anyhow::Result;
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::git::Repo;
+use crate::sys::paths;
+
+impl Repo {
+    /// Differs once a branch has moved here or on a remote, or git's config or attributes have changed.
+    pub fn digest_of_branches(&self) -> Result<String> {
+        let mut digest = self.digest_of_refs_and_rules(&["refs/heads", "refs/remotes"])?;
+        digest.update(format!("{:?}", self.config()?.entries().collect::<Vec<_>>()).as_bytes());
+        Ok(format!("{:x}", digest.digest128()))
+    }
+
+    /// The same, blind to the local branches and their settings.
+    pub(crate) fn digest_without_local_branches(&self) -> Result<String> {
+        let mut digest = self.digest_of_refs_and_rules(&["refs/remotes", "refs/replace"])?;
+        for entry in self.config()?.entries().filter(|(key, _)| !key.starts_with("branch.")) {
+            digest.update(format!("{entry:?}").as_bytes());
+        }
+        Ok(format!("{:x}", digest.digest128()))
+    }
+
+    fn digest_of_refs_and_rules(&self, namespaces: &[&str]) -> Result<Xxh3> {
+        let mut digest = Xxh3::new();
+        digest
+            .update(&self.git().args(["for-each-ref", "--format=%(objectname) %(refname)"]).args(namespaces).bytes()?);
+        let configured =
+            self.config()?.get("core.attributesfile").and_then(|file| paths::expand_tilde(Path::new(file)).ok());
+        let users = configured.or_else(|| paths::users_git_file("attributes"));
+        for file in ["info/attributes", "shallow"].map(|name| self.common_dir.join(name)).into_iter().chain(users) {
+            digest.update(&std::fs::read(file).unwrap_or_default());
+        }
+        Ok(digest)
+    }
+}

@@ -1,0 +1,198 @@
+//! The repository: worktrees, branches, bases and status. The only module that uses git2 or runs git.
+//!
+//! libgit2 answers the small questions in process. git judges what is changed, walks history and
+//! changes worktrees and branches, so that filters, LFS and git's own hooks work.
+
+pub mod ancestry;
+pub mod base_record;
+pub mod branch_commits;
+pub mod branches;
+pub mod config;
+pub mod diff;
+pub mod digest;
+mod discover;
+pub mod exclude;
+pub mod fetch;
+pub mod fetch_head;
+pub mod forks;
+pub mod hooks;
+pub mod locked;
+mod main_worktree;
+pub mod merge_judge;
+pub mod merge_output;
+pub mod names;
+pub mod nearby;
+pub mod oid;
+pub mod patch;
+pub mod reader;
+pub mod reflog;
+pub mod remote;
+pub mod replay;
+pub mod run;
+pub mod scratch;
+pub mod settings;
+mod shared;
+pub mod status;
+pub mod tracking;
+pub mod version;
+pub mod workbench;
+pub mod worktrees;
+
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use anyhow::Result;
+
+pub use ancestry::Base;
+pub use base_record::{BaseRecord, Starts};
+pub use branches::StartPoint;
+pub use diff::{Blob, Changed};
+pub use discover::{common_dir_of, git_dir_of};
+pub use fetch::Login;
+pub use hooks as git_hooks;
+pub use locked::Locked;
+pub use merge_output::Merged;
+pub use names::{check_branch_name, short_name};
+pub use oid::Oid;
+pub use patch::Patch;
+pub use reader::CommitInfo;
+pub use remote::normalize_url;
+pub use replay::{Commit, Pick, Rewritten};
+pub use settings::{BranchSettings, base_setting, fork_setting, start_setting};
+pub use tracking::{Lead, RemoteBranch};
+pub use version as git_version;
+pub use workbench::{Store, Workbench};
+pub use worktrees::operation::GitOperation;
+pub use worktrees::{Problem, Worktree};
+
+use crate::sys::{files, paths, start_dir};
+use config::GitConfig;
+use reader::Reader;
+use run::{Git, Network};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    /// The root is the main worktree.
+    Checkout,
+    /// The root is the git directory itself, such as `repo.git`.
+    Bare,
+    /// The root holds a bare git directory, such as `.bare`, and the worktrees next to it.
+    Container,
+}
+
+pub struct Repo {
+    pub(crate) reader: Reader,
+    pub(crate) layout: Layout,
+    root: PathBuf,
+    pub(crate) common_dir: PathBuf,
+    cwd: PathBuf,
+    current: Option<PathBuf>,
+    /// With the bytes of the repository's own config file when it was read.
+    config: RefCell<Option<(Rc<GitConfig>, Vec<u8>)>>,
+    network: Network,
+}
+
+impl Repo {
+    /// The main worktree, or what stands in for it in a bare layout.
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// The git directory that all the worktrees share, which identifies the repository on this disk.
+    pub fn common_dir(&self) -> &Path {
+        &self.common_dir
+    }
+
+    /// Where vibe keeps what belongs to this repository.
+    pub fn data_dir(&self) -> PathBuf {
+        self.common_dir.join("vibe")
+    }
+
+    /// A part of [`Repo::data_dir`] that holds users' files, and so is closed to other users.
+    pub fn private_dir(&self, name: &str) -> PathBuf {
+        files::this_users(self.data_dir().join(name))
+    }
+
+    pub fn cwd(&self) -> &Path {
+        &self.cwd
+    }
+
+    /// The worktree that the command was started in.
+    pub fn current(&self) -> Option<&Path> {
+        self.current.as_deref()
+    }
+
+    /// Where the user's shell is, which after `-C` is not [`Repo::cwd`].
+    pub fn users_dir(&self) -> &Path {
+        start_dir::left().unwrap_or(&self.cwd)
+    }
+
+    /// Likewise for [`Repo::current`].
+    pub fn users_worktree(&self) -> Option<&Path> {
+        let Some(dir) = start_dir::left() else { return self.current() };
+        dir.ancestors()
+            .find(|dir| dir.is_absolute() && git_dir_of(dir).is_some() && common_dir_of(dir) == self.common_dir)
+    }
+
+    pub fn name(&self) -> String {
+        let name = paths::file_name(&self.root);
+        match name.strip_suffix(".git") {
+            Some(stem) if self.layout == Layout::Bare && !stem.is_empty() => stem.to_owned(),
+            _ => name,
+        }
+    }
+
+    /// Where a worktree with this directory name goes when nothing else is configured.
+    pub fn default_location(&self, name: &str) -> PathBuf {
+        match self.layout {
+            Layout::Container => self.root.join(name),
+            _ => self.root.with_file_name(format!("{}-{name}", self.name())),
+        }
+    }
+
+    /// In a partial clone, what needs a missing object is then left open, and not fetched.
+    pub fn offline(self) -> Repo {
+        Repo { network: Network::Never, ..self }
+    }
+
+    pub fn network(&self) -> Network {
+        self.network
+    }
+
+    /// Forgets what was read, after a hook or another process may have changed it.
+    pub fn refresh(&self) {
+        self.config.borrow_mut().take_if(|(_, bytes)| *bytes != self.own_config());
+        self.reader.refresh();
+    }
+
+    /// git, for questions and changes that concern no single worktree.
+    pub fn git(&self) -> Git {
+        Git::for_git_dir(&self.common_dir).using(self.network)
+    }
+
+    /// git as if started in `dir`: a worktree, or the root. Under `safe.bareRepository=explicit` it must be told of a
+    /// bare one.
+    fn git_in(&self, dir: &Path) -> Git {
+        if dir == self.common_dir { Git::for_git_dir(dir) } else { Git::at(dir) }
+    }
+
+    pub fn config(&self) -> Result<Rc<GitConfig>> {
+        if let Some((config, _)) = self.config.borrow().as_ref() {
+            return Ok(Rc::clone(config));
+        }
+        let bytes = self.own_config();
+        let config = Rc::new(GitConfig::read(self.git())?);
+        self.config.replace(Some((Rc::clone(&config), bytes)));
+        Ok(config)
+    }
+
+    fn own_config(&self) -> Vec<u8> {
+        std::fs::read(self.common_dir.join("config")).unwrap_or_default()
+    }
+
+    /// As short as git would show it.
+    pub fn abbreviate(&self, commit: &Oid) -> String {
+        self.git().args(["rev-parse", "--short", commit.as_str()]).text().unwrap_or_else(|_| commit.short().to_owned())
+    }
+}

@@ -1,0 +1,83 @@
+//! A branch's section of git's config, with the keys that vibe adds to it.
+
+use anyhow::Result;
+
+use crate::git::{Locked, Oid, Repo};
+
+/// `branch.<name>.vibebase`, which `git branch -m` carries along and `git branch -d` drops.
+pub(crate) const BASE_KEY: &str = "vibebase";
+
+/// Beside it: the commit that the branch started at.
+pub(crate) const START_KEY: &str = "vibestart";
+
+/// Set on a branch that came from somebody's fork.
+pub(crate) const FORK_KEY: &str = "vibefork";
+
+/// A branch's section of git's config: its upstream and recorded base, among others.
+pub type BranchSettings = Vec<(String, String)>;
+
+/// For a new branch. `base` is the full name of the branch that it starts from.
+pub fn base_setting(base: &str) -> (String, String) {
+    (BASE_KEY.to_owned(), base.to_owned())
+}
+
+pub fn start_setting(commit: &Oid) -> (String, String) {
+    (START_KEY.to_owned(), commit.to_string())
+}
+
+pub fn fork_setting() -> (String, String) {
+    (FORK_KEY.to_owned(), "true".to_owned())
+}
+
+impl Repo {
+    pub fn branch_settings(&self, branch: &str) -> Result<BranchSettings> {
+        let prefix = format!("branch.{branch}.");
+        let own = |(key, value): (&str, &str)| {
+            key.strip_prefix(&prefix).filter(|key| !key.contains('.')).map(|key| (key.to_owned(), value.to_owned()))
+        };
+        Ok(self.config()?.entries().filter_map(own).collect())
+    }
+}
+
+impl Locked<'_> {
+    /// Adds those that are absent, and drops what an earlier branch of this name left of ours.
+    pub fn set_branch_settings(&self, name: &str, settings: &BranchSettings) -> Result<()> {
+        let present = self.branch_settings(name)?;
+        for stale in present.iter().filter(|setting| !settings.contains(setting)) {
+            if [BASE_KEY, START_KEY, FORK_KEY].contains(&stale.0.as_str()) {
+                self.unset(name, stale)?;
+            }
+        }
+        for (key, value) in settings.iter().filter(|setting| !present.contains(setting)) {
+            self.configure(&["--add", &format!("branch.{name}.{key}"), value])?;
+        }
+        Ok(())
+    }
+
+    /// For a branch that did not come about.
+    pub fn forget_settings_if_absent(&self, name: &str, settings: &BranchSettings) -> Result<()> {
+        if self.branch_tip(name)?.is_some() {
+            return Ok(());
+        }
+        let present = self.branch_settings(name)?;
+        settings.iter().filter(|setting| present.contains(setting)).try_for_each(|setting| self.unset(name, setting))
+    }
+
+    fn unset(&self, name: &str, (key, value): &(String, String)) -> Result<()> {
+        self.configure(&["--fixed-value", "--unset-all", &format!("branch.{name}.{key}"), value])
+    }
+
+    pub fn mark_as_fork(&self, name: &str) -> Result<()> {
+        self.configure(&[&format!("branch.{name}.{FORK_KEY}"), "true"])
+    }
+
+    /// Branches that were started from a renamed one keep it as their base.
+    pub fn follow_renamed_base(&self, old: &str, new: &str) -> Result<()> {
+        let (config, old_base) = (self.config()?, format!("refs/heads/{old}"));
+        let dependants = config.entries().filter(|(key, value)| key.ends_with(BASE_KEY) && *value == old_base);
+        for (key, _) in dependants {
+            self.configure(&[key, &format!("refs/heads/{new}")])?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,98 @@
+//! Makes `list` fast without letting it be wrong: git judges, and we prove cheaply that its last
+//! answer still holds.
+//!
+//! An answer is stored with a key, for what it depends on outside the worktree ([`inputs`]). The
+//! next listing finds every path that it depends on inside, and checks that none has changed since
+//! before git looked ([`survey`]). Later ones only compare those paths' stat data ([`watch`]). If
+//! anything differs, or cannot be vouched for, git is asked. Nothing that removes a worktree uses this cache.
+
+mod checkout;
+mod inputs;
+mod moment;
+mod proof;
+mod survey;
+mod watch;
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, SystemTime};
+
+use anyhow::Result;
+
+use crate::git::status::changes::{Changes, Depth};
+use crate::git::{Repo, Worktree};
+use crate::sys::{atomic, paths};
+use checkout::Checkout;
+use inputs::Inputs;
+
+/// Can be shared between threads, which [`Repo`] cannot.
+pub struct StatusCache {
+    /// `None` where nothing is cached.
+    dir: Option<PathBuf>,
+    inputs: Inputs,
+    written: Mutex<Vec<PathBuf>>,
+}
+
+impl Repo {
+    /// Also drops what was cached for worktrees that are not among `all`.
+    pub fn status_cache(&self, all: &[Worktree]) -> Result<StatusCache> {
+        let caches = if atomic::caches_are_off() { None } else { paths::cache_dir() };
+        let dir = caches.map(|dir| dir.join("status").join(paths::file_key(&self.common_dir)));
+        if let Some(dir) = &dir {
+            tidy(dir, all);
+        }
+        Ok(StatusCache { dir, inputs: Inputs::new(&self.common_dir, &*self.config()?), written: Mutex::default() })
+    }
+}
+
+impl StatusCache {
+    pub fn changes(&self, worktree: &Worktree, depth: Depth) -> Result<Changes> {
+        if let Some(dir) = &self.dir
+            && let worktree = &Checkout::of_worktree(worktree, &self.inputs.common_dir)
+            && let Some(key) = self.inputs.key(worktree)
+        {
+            let file = &dir.join(paths::file_key(&worktree.path));
+            let slot = proof::Slot { file, inputs: &self.inputs, worktree, key };
+            if let Some(changes) = slot.recall(depth) {
+                return Ok(changes);
+            }
+            self.written.lock().unwrap_or_else(PoisonError::into_inner).push(file.clone());
+            return slot.learn(depth);
+        }
+        Changes::by_git(&worktree.path, depth)
+    }
+}
+
+impl Drop for StatusCache {
+    /// The config was read once for all worktrees, so it is checked once: if it changed under the
+    /// scan, the new answers may be filed under the wrong key.
+    fn drop(&mut self) {
+        let written = self.written.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if !written.is_empty() && self.inputs.shared_config_changed() {
+            written.iter().for_each(|file| drop(fs::remove_file(file)));
+        }
+    }
+}
+
+/// A proof is hundreds of kilobytes, so those of removed worktrees and forgotten repositories must go.
+fn tidy(dir: &Path, all: &[Worktree]) {
+    const FORGOTTEN: Duration = Duration::from_secs(30 * 24 * 60 * 60);
+    let Ok(files) = fs::read_dir(dir) else {
+        for other in dir.parent().and_then(|parent| fs::read_dir(parent).ok()).into_iter().flatten().flatten() {
+            if other
+                .metadata()
+                .and_then(|metadata| metadata.modified())
+                .is_ok_and(|time| time + FORGOTTEN < SystemTime::now())
+            {
+                let _ = fs::remove_dir_all(other.path());
+            }
+        }
+        return;
+    };
+    let live: HashSet<_> = all.iter().map(|worktree| paths::file_key(&worktree.path)).collect();
+    for file in files.flatten().filter(|file| !live.contains(&*file.file_name().to_string_lossy())) {
+        let _ = fs::remove_file(file.path());
+    }
+}

@@ -1,0 +1,91 @@
+//! A directory's files as git sees them, now and at a commit.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use bstr::ByteSlice;
+
+use crate::git::Oid;
+use crate::git::diff;
+use crate::git::run::{Git, Network, records, terminated};
+use crate::sys::paths;
+
+/// The tracked files and the untracked ones that are not ignored, relative to `dir`. `None` outside a repository.
+pub fn not_ignored(dir: &Path) -> Option<Vec<PathBuf>> {
+    let output = Git::at(dir)
+        .args(["ls-files", "-z", "--cached", "--others", "--exclude-standard", "--deduplicate"])
+        .bytes()
+        .ok()?;
+    Some(records(&output).map(paths::from_bytes).collect())
+}
+
+pub fn tracked(dir: &Path) -> Result<Vec<PathBuf>> {
+    Ok(records(&Git::at(dir).args(["ls-files", "-z"]).bytes()?).map(paths::from_bytes).collect())
+}
+
+pub fn is_tracked(dir: &Path, path: &Path) -> bool {
+    Git::at(dir).literal_paths().args(["ls-files", "--"]).arg(path).bytes().is_ok_and(|listed| !listed.is_empty())
+}
+
+/// The ignored files at or below `path`, relative to `dir`.
+pub fn ignored_below(dir: &Path, path: &Path) -> Result<Vec<PathBuf>> {
+    let git =
+        Git::at(dir).literal_paths().args(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--"]);
+    Ok(records(&git.arg(path).bytes()?).map(paths::from_bytes).collect())
+}
+
+/// Those that git ignores in the checkout `dir`. None that is tracked is.
+pub fn ignored_among(dir: &Path, candidates: &[impl AsRef<Path>]) -> Result<Vec<PathBuf>> {
+    // The prefix keeps a leading `:` from being read as magic.
+    let spelled: Vec<_> = candidates.iter().map(|path| Path::new(".").join(path)).collect();
+    let input = terminated(spelled.iter().map(|path| paths::to_bytes(path)));
+    let answer = Git::at(dir).args(["check-ignore", "-z", "--stdin"]).input(input).attempt()?;
+    Ok(records(&answer.stdout).map(|path| paths::from_bytes(path.strip_prefix(b"./").unwrap_or(path))).collect())
+}
+
+/// A path that may differ between a commit and the disk.
+pub struct Difference {
+    pub path: String,
+    /// Its content at the commit; `None` if it was not there, and empty if it was too large.
+    pub before: Option<Vec<u8>>,
+    pub moved_to: Option<String>,
+}
+
+/// Relative to `dir`. A file that was only touched may be among them.
+pub fn differences(dir: &Path, commit: &Oid, largest: u64, network: Network) -> Result<Vec<Difference>> {
+    let git = || Git::at(dir).using(network);
+    let options =
+        ["diff-index", "--raw", "-z", "--relative", "--find-renames", "--ignore-submodules=all", commit.as_str(), "--"];
+    let changes = diff::raw(&git().args(options).bytes()?);
+    let untracked = git().args(["ls-files", "-z", "--others", "--exclude-standard"]).bytes()?;
+
+    let added = |path: String| Difference { path, before: None, moved_to: None };
+    let mut differences: Vec<_> = records(&untracked).map(|path| added(path.to_str_lossy().into_owned())).collect();
+    let mut old = Vec::new();
+    for change in changes {
+        let path = change.path.to_string_lossy().into_owned();
+        let moved_to = change.moved_to.map(|new| new.to_string_lossy().into_owned());
+        differences.extend(moved_to.clone().map(added));
+        match change.old {
+            Some(blob) => old.push((blob.object, Difference { path, before: Some(Vec::new()), moved_to })),
+            None => differences.push(added(path)),
+        }
+    }
+
+    let names =
+        |blobs: &[&mut (Oid, Difference)]| blobs.iter().map(|(blob, _)| format!("{blob}\n")).collect::<String>();
+    let mut wanted: Vec<_> = old.iter_mut().collect();
+    let sizes = git().args(["cat-file", "--batch-check=%(objectsize)"]).input(names(&wanted)).text()?;
+    ensure!(!sizes.contains(" missing"), "this partial clone lacks the files as they were");
+    let mut sizes = sizes.lines().map(str::parse::<u64>);
+    wanted.retain(|_| sizes.next().is_some_and(|size| size.is_ok_and(|size| size <= largest)));
+    let contents = git().args(["cat-file", "--batch=%(objectsize)"]).input(names(&wanted)).bytes()?;
+    let mut rest = contents.as_slice();
+    for (_, difference) in wanted {
+        let Some((size, body)) = rest.split_once_str("\n") else { break };
+        let size: usize = size.to_str_lossy().parse()?;
+        (difference.before, rest) = (body.get(..size).map(<[u8]>::to_vec), body.get(size + 1..).unwrap_or_default());
+    }
+    differences.extend(old.into_iter().map(|(_, difference)| difference));
+    Ok(differences)
+}

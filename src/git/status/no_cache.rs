@@ -1,0 +1,20 @@
+//! Stands in for the status cache on Windows, which has no ctime to prove anything with.
+
+use anyhow::Result;
+
+use super::changes::{Changes, Depth};
+use crate::git::{Repo, Worktree};
+
+pub struct StatusCache;
+
+impl Repo {
+    pub fn status_cache(&self, _all: &[Worktree]) -> Result<StatusCache> {
+        Ok(StatusCache)
+    }
+}
+
+impl StatusCache {
+    pub fn changes(&self, worktree: &Worktree, depth: Depth) -> Result<Changes> {
+        Changes::by_git(&worktree.path, depth)
+    }
+}

@@ -1,0 +1,120 @@
+//! Reads what `git status --porcelain=v2 -z` prints.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use bstr::ByteSlice;
+
+use crate::git::Oid;
+use crate::git::run::records;
+use crate::sys::paths;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Change {
+    /// As in `git status --short`.
+    pub code: String,
+    pub path: PathBuf,
+    /// git's whole line, which names the staged content too.
+    pub(super) record: Vec<u8>,
+}
+
+impl Change {
+    pub(super) fn untracked(path: PathBuf) -> Change {
+        Change { code: "??".to_owned(), record: [b"? ", paths::to_bytes(&path), b"\0"].concat(), path }
+    }
+
+    pub fn is_untracked(&self) -> bool {
+        self.code == "??"
+    }
+
+    pub fn is_intent_to_add(&self) -> bool {
+        self.code == " A"
+    }
+
+    pub fn is_conflicted(&self) -> bool {
+        self.record.starts_with(b"u")
+    }
+}
+
+impl fmt::Display for Change {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.code, self.path.display())
+    }
+}
+
+#[derive(Default)]
+pub struct Status {
+    pub changes: Vec<Change>,
+    /// With `--branch`.
+    pub head: Option<Oid>,
+    /// With `--ignored`; a directory ends in `/`.
+    pub ignored: Vec<Vec<u8>>,
+    /// Such as "could not open directory": the answer may be incomplete.
+    pub warnings: String,
+}
+
+impl Status {
+    pub fn ignored_paths(&self) -> Vec<PathBuf> {
+        self.ignored.iter().map(|path| paths::from_bytes(path.strip_suffix(b"/").unwrap_or(path))).collect()
+    }
+}
+
+pub fn parse(output: &[u8]) -> Status {
+    let mut status = Status::default();
+    let mut fields = records(output);
+    while let Some(record) = fields.next() {
+        if let Some(oid) = record.strip_prefix(b"# branch.oid ") {
+            status.head = Oid::parse(&oid.to_str_lossy());
+        }
+        status.ignored.extend(record.strip_prefix(b"! ").map(<[u8]>::to_vec));
+        let fields_before_path = match record[0] {
+            b'1' => 8,
+            b'2' => 9,
+            b'u' => 10,
+            b'?' => 1,
+            _ => continue,
+        };
+        let path = paths::from_bytes(record.splitn_str(fields_before_path + 1, " ").last().unwrap_or_default());
+        let code = match record.get(2..4) {
+            Some(code) if record[0] != b'?' => code.to_str_lossy().replace('.', " "),
+            _ => "??".to_owned(),
+        };
+        // A rename is followed by the old path, which is no entry of its own.
+        let renamed_from = if record[0] == b'2' { fields.next().unwrap_or_default() } else { &[] };
+        status.changes.push(Change { code, path, record: [record, b"\0", renamed_from].concat() });
+    }
+    status
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn headers_and_ignored_paths_are_no_changes() {
+        let head = "a".repeat(40);
+        let status = parse(format!("# branch.oid {head}\0# branch.head main\0! target/\0? new\0").as_bytes());
+        assert_eq!(status.head, Oid::parse(&head));
+        assert_eq!(status.ignored_paths(), [PathBuf::from("target")]);
+        assert_eq!(status.changes, [Change::untracked("new".into())]);
+        assert_eq!(parse(b"# branch.oid (initial)\0").head, None);
+    }
+
+    properties! {
+        #[test]
+        fn no_name_is_taken_for_a_record(files in prop::collection::vec((0..4_usize, "[12u?!# a\né]{1,9}"), 0..6)) {
+            let kinds = [
+                ("1 .M N... m m m h h", " M", ""),
+                ("2 R. N... m m m h h R100", "R ", "? the old name\0"),
+                ("u UU N... m m m m h h h", "UU", ""),
+                ("?", "??", ""),
+            ];
+            let record = |(kind, path): &(usize, String)| format!("{} {path}\0{}", kinds[*kind].0, kinds[*kind].2);
+            let status = parse(files.iter().map(record).collect::<String>().as_bytes());
+            let expected: Vec<_> = files.iter().map(|(kind, path)| format!("{} {path}", kinds[*kind].1)).collect();
+            prop_assert_eq!(status.changes.iter().map(Change::to_string).collect::<Vec<_>>(), expected);
+        }
+    }
+}

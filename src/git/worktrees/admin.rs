@@ -1,0 +1,104 @@
+//! Registering a worktree: its administrative directory, and the HEAD in it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::description::MOVING;
+use crate::git::discover::git_dir_of;
+use crate::git::run::Git;
+use crate::git::{Locked, Oid, Worktree};
+use crate::sys::{atomic, files, paths};
+
+/// Between the moves of its two directories, `git worktree prune` would take a worktree for lost, and delete
+/// its index and its submodules' repositories.
+pub fn keep_from_pruning(admin_dir: &Path) {
+    let lock = admin_dir.join("locked");
+    // By a rename, since an empty lock would pass for the user's. On a full disk, the move matters more.
+    let draft = lock.with_extension("vibe");
+    let _ = fs::write(&draft, MOVING).and_then(|()| files::rename_new(&draft, &lock));
+}
+
+pub fn allow_pruning(admin_dir: &Path) {
+    let lock = admin_dir.join("locked");
+    if fs::read(&lock).is_ok_and(|reason| reason == MOVING.as_bytes()) {
+        let _ = fs::remove_file(lock);
+    }
+}
+
+impl Worktree {
+    /// git was killed in the middle of `git worktree add`, before any file was checked out.
+    pub fn is_half_registered(&self) -> bool {
+        self.lock.as_deref() == Some("initializing") && super::checkout::never_began(self)
+    }
+}
+
+impl Locked<'_> {
+    /// Registers a worktree without checking anything out, and returns its administrative directory.
+    /// git runs in `origin`, whose sparse checkout the new worktree inherits.
+    pub fn register(&self, origin: &Path, path: &Path, branch: &str) -> Result<PathBuf> {
+        let git = self.git_in(origin);
+        self.add(if self.fork_worktree_at(origin)?.is_some() { git.without_hooks() } else { git }, path, &[], branch)
+    }
+
+    pub fn register_detached(&self, path: &Path, commit: &Oid) -> Result<PathBuf> {
+        self.add(self.git(), path, &["--detach"], commit.as_str())
+    }
+
+    fn add(&self, git: Git, path: &Path, options: &[&str], revision: &str) -> Result<PathBuf> {
+        // In English, so that the lock git leaves when it is killed can be recognised.
+        let git = git.env("LC_ALL", "C").args(["worktree", "add", "--quiet", "--no-checkout"]).args(options);
+        // git passes over the names that are taken, so the retired ones are taken while it chooses.
+        let retired = fs::read_dir(self.retired_names()).into_iter().flatten().flatten();
+        let taken: Vec<_> = retired.map(|name| self.admin_dir(&name.file_name().to_string_lossy())).collect();
+        for dir in &taken {
+            fs::create_dir_all(dir).with_context(|| format!("cannot create {}", dir.display()))?;
+        }
+        let added = self.change(git.arg("--").arg(path).arg(revision));
+        taken.iter().for_each(|dir| drop(fs::remove_dir(dir)));
+        added?;
+        let admin_dir = git_dir_of(path).with_context(|| format!("git made no worktree at {}", path.display()))?;
+        self.mark_as_not_bare(&admin_dir)?;
+        Ok(admin_dir)
+    }
+
+    /// Clears away what a killed `git worktree add` left at `path`. None of it is the user's.
+    pub fn forget_half_registered(&self, path: &Path) -> Result<()> {
+        if let Some(tree) = self.worktree_at(path)?.filter(Worktree::is_half_registered) {
+            let _ = fs::remove_file(tree.path.join(".git"));
+            fs::remove_dir_all(&tree.admin_dir)
+                .with_context(|| format!("cannot remove {}", tree.admin_dir.display()))?;
+        }
+        Ok(())
+    }
+
+    /// An unused place for an administrative directory, called `name` if that is free.
+    pub fn free_admin_dir(&self, name: &str) -> PathBuf {
+        let (mut candidate, mut number) = (name.to_owned(), 0);
+        while paths::occupied(&self.admin_dir(&candidate)) || self.retired_names().join(&candidate).exists() {
+            number += 1;
+            candidate = format!("{name}{number}");
+        }
+        self.admin_dir(&candidate)
+    }
+
+    /// Keeps the name of an administrative directory from being used again. A checkout that has been moved
+    /// out of sight may still link to it, and would then share a HEAD and an index with the newcomer.
+    pub fn retire_admin_name(&self, name: &str) -> Result<()> {
+        atomic::overwrite(&self.retired_names().join(name), b"")
+    }
+
+    fn retired_names(&self) -> PathBuf {
+        self.data_dir().join("retired")
+    }
+
+    /// Points a worktree's HEAD at a branch, or at a commit alone. Its files and index stay as they are.
+    pub fn set_head(&self, admin_dir: &Path, branch: Option<&str>, commit: &Oid) -> Result<()> {
+        let git = Git::for_git_dir(admin_dir);
+        self.change(match branch {
+            Some(branch) => git.args(["symbolic-ref", "HEAD", &format!("refs/heads/{branch}")]),
+            None => git.args(["update-ref", "--no-deref", "HEAD", commit.as_str()]),
+        })
+    }
+}

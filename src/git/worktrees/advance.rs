@@ -1,0 +1,126 @@
+//! Moves a branch together with the worktree that has it checked out, whose own changes stay.
+
+use std::io::{BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+use std::process::Child;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+
+use super::changes;
+use super::submodules::Unfilled;
+use super::{Worktree, follow};
+use crate::git::run::Git;
+use crate::git::{Changed, Locked, Oid, Repo};
+
+pub struct Move<'a> {
+    pub branch: &'a str,
+    pub from: &'a Oid,
+    pub to: &'a Oid,
+    pub reflog: &'a str,
+}
+
+impl Repo {
+    pub fn has_commit(&self, commit: &Oid) -> bool {
+        self.reader.commits_among(&[commit.to_string()].into()).is_ok_and(|found| !found.is_empty())
+    }
+
+    /// Packs what only `old` reaches, for [`Repo::unpack`], should `git gc` take it.
+    pub fn pack_left_behind(&self, old: &Oid, new: &Oid, pack: &Path) -> Result<()> {
+        let file = std::fs::File::create(pack).with_context(|| format!("cannot write {}", pack.display()))?;
+        let options = ["pack-objects", "--quiet", "--revs", "--stdout", "--missing=allow-any", "--window=0"];
+        self.git().offline().args(options).input(format!("{old}\n^{new}\n")).writing_to(file).run()
+    }
+}
+
+impl Locked<'_> {
+    /// The ref is locked first and moved last, so that no commit can come in between. Returns the submodules that
+    /// could not follow.
+    pub fn advance(&self, worktree: &Worktree, moving: &Move, changes: &[Changed]) -> Result<Vec<Unfilled>> {
+        let update = RefUpdate::prepare(&worktree.path, moving)?;
+        let is_there = self.reread(worktree)?.is_some_and(|now| now.branch == worktree.branch && !now.detached);
+        ensure!(is_there, "{} was switched to another branch just now", worktree.path.display());
+        let stale = self.write_files(worktree, moving, changes)?;
+        let moved = update.commit();
+        self.refresh();
+        moved.map(|()| stale)
+    }
+
+    /// The half of [`Locked::advance`] that leaves the ref alone.
+    pub fn write_files(&self, worktree: &Worktree, moving: &Move, changes: &[Changed]) -> Result<Vec<Unfilled>> {
+        if changes.is_empty() {
+            return Ok(Vec::new());
+        }
+        let dir = &worktree.path;
+        // Out of the terminal's reach, a filter that asked for a password would wait for ever.
+        let git = || Git::at(dir).without_hooks().env("GIT_TERMINAL_PROMPT", "0").env("SSH_ASKPASS_REQUIRE", "force");
+        let two_way_merge =
+            ["read-tree", "-m", "-u", "--no-recurse-submodules", moving.from.as_str(), moving.to.as_str()];
+        wait_for_the_index(worktree);
+        let mut written = self.change(git().args(two_way_merge));
+        // git refuses a file that was only touched, until the index knows. It never translates that message.
+        if written.as_ref().is_err_and(|error| format!("{error:#}").contains("not uptodate")) {
+            self.change(git().args(["update-index", "-q", "--ignore-submodules", "--refresh"]))?;
+            written = self.change(git().args(two_way_merge));
+        }
+        if let Err(error) = written {
+            changes::take_back(dir, changes).context("cannot put back the files that were written")?;
+            return Err(error);
+        }
+        let others: Vec<PathBuf> =
+            self.worktrees()?.into_iter().map(|tree| tree.path).filter(|path| path != dir).collect();
+        Ok(follow::after_move(self, worktree.place(), changes, &others))
+    }
+}
+
+/// An editor's `git status` takes its lock for a moment.
+fn wait_for_the_index(worktree: &Worktree) {
+    for _ in (0..40).take_while(|_| worktree.admin_dir.join("index.lock").exists()) {
+        std::thread::sleep(Duration::from_millis(25));
+    }
+}
+
+/// git holds the ref's lock until it is told to go on, and gives up when its input ends, as it does if we are killed.
+struct RefUpdate {
+    git: Git,
+    child: Option<Child>,
+}
+
+impl RefUpdate {
+    fn prepare(dir: &Path, moving: &Move) -> Result<RefUpdate> {
+        let Move { branch, from, to, reflog } = moving;
+        let mut git = Git::at(dir).args(["update-ref", "--create-reflog", "-m", reflog, "--stdin"]).in_dialogue();
+        let mut update = RefUpdate { child: Some(git.spawn()?), git };
+        update.tell(&format!("start\nupdate refs/heads/{branch} {to} {from}\nprepare\n"));
+        let answers =
+            update.child.as_mut().and_then(|child| child.stdout.as_mut()).context("cannot read git's output")?;
+        if BufReader::new(answers).lines().map_while(Result::ok).any(|line| line == "prepare: ok") {
+            return Ok(update);
+        }
+        update.wait().and(Err(anyhow::anyhow!("git did not lock the branch '{branch}'")))
+    }
+
+    fn commit(mut self) -> Result<()> {
+        self.tell("commit\n");
+        self.wait()
+    }
+
+    /// If git has ended, its exit code tells why.
+    fn tell(&mut self, lines: &str) {
+        if let Some(input) = self.child.as_mut().and_then(|child| child.stdin.as_mut()) {
+            let _ = input.write_all(lines.as_bytes());
+        }
+    }
+
+    fn wait(&mut self) -> Result<()> {
+        let Some(child) = self.child.take() else { return Ok(()) };
+        let output = child.wait_with_output().context("cannot read git's output")?;
+        if output.status.success() { Ok(()) } else { Err(self.git.failed(&output)) }
+    }
+}
+
+impl Drop for RefUpdate {
+    fn drop(&mut self) {
+        let _ = self.wait();
+    }
+}

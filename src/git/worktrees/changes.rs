@@ -1,0 +1,123 @@
+//! What moving a worktree from one commit to another changes, and what of the user's is in the way.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use crate::git::diff;
+use crate::git::run::{Git, records, terminated};
+use crate::git::{Blob, Changed, Oid, Workbench, status};
+use crate::sys::paths;
+
+/// With more, git is asked about the whole worktree, since a command line is limited.
+const MOST_PATHS_NAMED: usize = 200;
+
+impl Workbench {
+    /// Like [`in_checkout`], for commits or trees that it may have made.
+    pub fn changes(&self, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
+        between(self.git(), from, to)
+    }
+}
+
+fn between(git: Git, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
+    let options =
+        ["diff-tree", "-r", "-z", "--no-renames", "--ignore-submodules=none", from.as_str(), to.as_str(), "--"];
+    Ok(diff::raw(&git.args(options).bytes()?))
+}
+
+pub fn in_checkout(dir: &Path, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
+    between(Git::at(dir), from, to)
+}
+
+/// The staged and unstaged changes, and the untracked and ignored files, that would be overwritten.
+pub fn in_the_way(dir: &Path, changes: &[Changed]) -> Result<Vec<PathBuf>> {
+    if changes.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut options =
+        vec![Path::new("--untracked-files=no"), Path::new("--ignore-submodules=all"), Path::new("--no-renames")];
+    // Where a directory is to be, the index may have a file that the disk lacks.
+    let added = changes.iter().filter(|change| change.old.is_none()).flat_map(|change| change.path.ancestors().skip(1));
+    let new_directories: HashSet<_> = added.filter(|parent| !paths::is_real_dir(&dir.join(parent))).collect();
+    if changes.len() + new_directories.len() <= MOST_PATHS_NAMED {
+        options.push(Path::new("--"));
+        options.extend(changes.iter().map(|change| change.path.as_path()).chain(new_directories.iter().copied()));
+    }
+    let changed: HashSet<_> = changes.iter().map(|change| change.path.as_path()).collect();
+    let edited = status::read(Git::at(dir).literal_paths(), &options)?.changes.into_iter().map(|edit| edit.path);
+    let mut found: BTreeSet<_> = edited
+        .filter(|path| new_directories.contains(path.as_path()) || path.ancestors().any(|part| changed.contains(part)))
+        .collect();
+    found.extend(untracked_in_the_way(dir, changes));
+    Ok(found.into_iter().collect())
+}
+
+/// git itself takes an ignored file for expendable, and an `.env` is not.
+pub fn untracked_in_the_way(dir: &Path, changes: &[Changed]) -> Vec<PathBuf> {
+    let ignores_case = paths::ignores_case(dir);
+    let spelling =
+        |path: &Path| if ignores_case { PathBuf::from(path.to_string_lossy().to_lowercase()) } else { path.to_owned() };
+    let is_file = |blob: &Option<Blob>| blob.as_ref().is_some_and(|blob| !blob.is_submodule());
+    let tracked: HashSet<_> = changes.iter().filter(|it| is_file(&it.old)).map(|it| spelling(&it.path)).collect();
+
+    let mut found = Vec::new();
+    for change in changes.iter().filter(|change| change.new.is_some() && !is_file(&change.old)) {
+        let is_no_directory = |part: &&Path| dir.join(part).symlink_metadata().is_ok_and(|it| !it.is_dir());
+        match change.path.ancestors().filter(is_no_directory).last() {
+            Some(file) => found.push(file.to_owned()),
+            None if is_file(&change.new) => files_below(dir, &change.path, &mut found),
+            None => {}
+        }
+    }
+    found.retain(|path| !tracked.contains(&spelling(path)));
+    found
+}
+
+fn files_below(root: &Path, directory: &Path, found: &mut Vec<PathBuf>) {
+    for entry in fs::read_dir(root.join(directory)).into_iter().flatten().flatten() {
+        let path = directory.join(entry.file_name());
+        if paths::is_real_dir(&entry.path()) && entry.file_name() != ".git" {
+            files_below(root, &path, found);
+        } else {
+            found.push(path);
+        }
+    }
+}
+
+/// Whether the index has every one of these paths as `commit` has it.
+pub fn are_staged_as(dir: &Path, commit: &Oid, changes: &[Changed]) -> Result<bool> {
+    let options = ["diff-index", "--cached", "--name-only", "-z", "--ignore-submodules=none", commit.as_str(), "--"];
+    let output = Git::at(dir).args(options).bytes()?;
+    let differing: HashSet<_> = records(&output).collect();
+    Ok(!changes.is_empty() && !changes.iter().any(|change| differing.contains(paths::to_bytes(&change.path))))
+}
+
+/// After a checkout that failed half way, with the index still as it was. A file goes only if it is the new version.
+pub(super) fn take_back(dir: &Path, changes: &[Changed]) -> Result<()> {
+    let git = || Git::at(dir).without_hooks().literal_paths();
+    let ignores_case = paths::ignores_case(dir);
+    let folded = |path: &Path| path.to_string_lossy().to_lowercase();
+    let before: HashMap<_, _> = changes.iter().filter_map(|it| Some((folded(&it.path), it.old.as_ref()?))).collect();
+    for Changed { path, old, new, .. } in changes {
+        let (file, Some(new)) = (dir.join(path), new) else { continue };
+        if ignores_case && before.get(&folded(path)) == Some(&new) {
+            // It is the old file, under another spelling.
+            continue;
+        }
+        let hashed = match fs::read_link(&file) {
+            Ok(target) => git().args(["hash-object", "--stdin"]).input(paths::to_bytes(&target)),
+            Err(_) if file.is_file() => git().args(["hash-object", "--"]).arg(path),
+            Err(_) => continue,
+        };
+        if hashed.text().is_ok_and(|hash| hash == new.object.as_str()) && old.as_ref() != Some(new) {
+            fs::remove_file(&file)?;
+            crate::sys::files::remove_empty_parents(&file, dir, dir);
+        }
+    }
+    let missing = changes.iter().filter(|change| change.old.is_some() && !paths::occupied(&dir.join(&change.path)));
+    let list = terminated(missing.map(|change| paths::to_bytes(&change.path)));
+    // It fails for what a sparse checkout leaves out, and writes the rest.
+    git().args(["checkout-index", "--quiet", "-z", "--stdin"]).input(list).attempt().map(drop)
+}

@@ -1,0 +1,206 @@
+//! The registered worktrees, read from the files that gitrepository-layout(5) describes.
+
+pub mod admin;
+pub mod advance;
+pub mod agent_mark;
+pub mod changes;
+pub mod checkout;
+mod description;
+pub mod follow;
+mod inherit;
+pub mod links;
+mod moved;
+pub mod objects;
+pub(super) mod operation;
+pub mod removed;
+mod resolve;
+pub mod submodules;
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use bstr::ByteSlice;
+
+use super::discover::git_dir_of;
+use super::run::{Git, records};
+use super::{CommitInfo, Layout, Oid, Repo};
+use crate::error::failure;
+use crate::sys::paths;
+use description::{Head, branch_name, describe, make_names_unique, read_line};
+pub use description::{Problem, Worktree};
+
+impl Repo {
+    /// The main worktree first, then the others by path.
+    pub fn worktrees(&self) -> Result<Vec<Worktree>> {
+        self.describe_all(self.places())
+    }
+
+    /// The other worktrees that lie inside the one at `path`.
+    pub fn worktrees_inside(&self, path: &Path) -> Vec<PathBuf> {
+        // Worktrees share few parents, and resolving a path costs a system call for each of its parts.
+        let mut parents = HashMap::new();
+        let mut resolve = |tree: &Path| match (tree.parent(), tree.file_name()) {
+            (Some(parent), Some(name)) if !tree.is_symlink() => {
+                parents.entry(parent.to_owned()).or_insert_with(|| paths::resolve(parent)).join(name)
+            }
+            _ => paths::resolve(tree),
+        };
+        let linked = self.admin_dirs().filter_map(|admin_dir| Some(resolve(&written_path(&admin_dir)?)));
+        let main = (self.layout == Layout::Checkout).then(|| self.root.clone());
+        linked.chain(main).filter(|other| other != path && other.starts_with(path)).collect()
+    }
+
+    /// The worktree as it is now; `None` if it is no longer registered.
+    pub fn reread(&self, worktree: &Worktree) -> Result<Option<Worktree>> {
+        if !worktree.is_main && registered_path(&worktree.admin_dir).as_ref() != Some(&worktree.path) {
+            return Ok(None);
+        }
+        let now = self.describe_all(vec![(worktree.path.clone(), worktree.admin_dir.clone())])?.pop();
+        Ok(now.map(
+            |now| if now.branch == worktree.branch { Worktree { name: worktree.name.clone(), ..now } } else { now },
+        ))
+    }
+
+    /// Where git keeps a linked worktree's administrative directory of this name.
+    pub fn admin_dir(&self, name: &str) -> PathBuf {
+        self.common_dir.join("worktrees").join(name)
+    }
+
+    pub fn admin_dirs(&self) -> impl Iterator<Item = PathBuf> + use<> {
+        fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten().map(|entry| entry.path())
+    }
+
+    /// Each worktree's directory and administrative directory.
+    fn places(&self) -> Vec<(PathBuf, PathBuf)> {
+        let mut places: Vec<_> = self.admin_dirs().filter_map(|dir| Some((registered_path(&dir)?, dir))).collect();
+        places.sort();
+        if self.layout == Layout::Checkout {
+            places.insert(0, (self.root.clone(), self.common_dir.clone()));
+        }
+        places
+    }
+
+    fn describe_all(&self, places: Vec<(PathBuf, PathBuf)>) -> Result<Vec<Worktree>> {
+        let from_git = if self.common_dir.join("reftable").is_dir() { Some(self.heads_from_git()?) } else { None };
+        let mut worktrees = Vec::new();
+        for (path, admin_dir) in places {
+            let is_main = admin_dir == self.common_dir;
+            let head = match &from_git {
+                Some(heads) if is_main => heads.get(&None).cloned().unwrap_or_default(),
+                Some(heads) => heads.get(&Some(path.clone())).cloned().unwrap_or_default(),
+                None => self.head_from_file(&admin_dir)?,
+            };
+            worktrees.push(describe(path, admin_dir, is_main, head));
+        }
+        make_names_unique(&mut worktrees);
+        Ok(worktrees)
+    }
+
+    /// The worktree with this name or path, if there is one.
+    pub fn find_worktree(&self, wanted: &str) -> Result<Option<Worktree>> {
+        let mut worktrees = self.worktrees()?;
+        let path = match &self.current {
+            Some(current) if wanted == "." => current.clone(),
+            // Not every shell expands it, and `list` shows paths so.
+            _ => paths::resolve(&self.cwd.join(paths::expand_tilde(Path::new(wanted))?)),
+        };
+        let same_directory_name: Vec<_> =
+            (0..worktrees.len()).filter(|&index| paths::file_name(&worktrees[index].path) == wanted).collect();
+        let index = worktrees.iter().position(|tree| tree.name == wanted);
+        let index = index.or_else(|| worktrees.iter().position(|tree| tree.path == path));
+        let index = match same_directory_name[..] {
+            [only] => index.or(Some(only)),
+            _ => index,
+        };
+        Ok(index.map(|index| worktrees.swap_remove(index)))
+    }
+
+    pub fn worktree_at(&self, path: &Path) -> Result<Option<Worktree>> {
+        Ok(self.worktrees()?.into_iter().find(|tree| tree.path == path))
+    }
+
+    /// Like [`Repo::worktree_at`], without reading the others; so its name may be one that another has too.
+    pub fn worktree_alone_at(&self, path: &Path) -> Result<Option<Worktree>> {
+        let is_registered = |admin_dir: &PathBuf| {
+            *admin_dir == self.admin_dir(&paths::file_name(admin_dir))
+                && registered_path(admin_dir).as_deref() == Some(path)
+        };
+        let place = match git_dir_of(path).filter(is_registered) {
+            Some(admin_dir) => Some((path.to_owned(), admin_dir)),
+            None => self.places().into_iter().find(|(registered, _)| registered == path),
+        };
+        Ok(self.describe_all(place.into_iter().collect())?.pop())
+    }
+
+    /// The administrative directory that is registered for `path`.
+    pub fn admin_dir_for(&self, path: &Path) -> Option<PathBuf> {
+        self.admin_dirs().find(|admin_dir| registered_path(admin_dir).as_deref() == Some(path))
+    }
+
+    pub fn worktree_on(&self, branch: &str) -> Result<Option<Worktree>> {
+        Ok(self.worktrees()?.into_iter().find(|tree| tree.branch.as_deref() == Some(branch)))
+    }
+
+    pub fn current_worktree(&self) -> Result<Worktree> {
+        let Some(current) = &self.current else {
+            let message = format!("{} is not inside a worktree", self.cwd.display());
+            return Err(failure(message, "`cd` into one; `vibe list` shows them."));
+        };
+        // Only the name of one that has no branch depends on the others, short of `git worktree add --force`.
+        if let Some(worktree) = self.worktree_alone_at(current)?.filter(|tree| tree.branch.is_some()) {
+            return Ok(worktree);
+        }
+        self.worktree_at(current)?.ok_or_else(|| {
+            let message = format!("git has the worktree {} registered at another path", current.display());
+            failure(message, "If it was moved by hand, run `git worktree repair` in it.")
+        })
+    }
+
+    pub fn describe_heads(&self, worktrees: &[Worktree]) -> Result<HashMap<Oid, CommitInfo>> {
+        self.reader.describe(&worktrees.iter().filter_map(|tree| tree.head.as_ref()).collect::<Vec<_>>())
+    }
+
+    fn head_from_file(&self, admin_dir: &Path) -> Result<Head> {
+        let line = read_line(&admin_dir.join("HEAD")).unwrap_or_default();
+        Ok(match line.strip_prefix("ref: ") {
+            // A name that is not UTF-8 did not survive being read, so only git can look it up.
+            Some(name) if name.contains(char::REPLACEMENT_CHARACTER) => {
+                let commit =
+                    Git::for_git_dir(admin_dir).args(["rev-parse", "--verify", "--quiet", "HEAD"]).optional()?;
+                Head { branch: branch_name(name), commit: commit.as_deref().and_then(Oid::parse) }
+            }
+            Some(name) => Head { branch: branch_name(name), commit: self.reader.resolve(name)? },
+            None => Head { branch: None, commit: Oid::parse(&line) },
+        })
+    }
+
+    /// By path, with `None` for the main worktree, whose path git reports wrongly in a submodule.
+    fn heads_from_git(&self) -> Result<HashMap<Option<PathBuf>, Head>> {
+        let output = self.git().args(["worktree", "list", "--porcelain", "-z"]).bytes()?;
+        let mut heads: Vec<(Option<PathBuf>, Head)> = Vec::new();
+        for record in records(&output) {
+            match (record.split_once_str(" "), heads.last_mut()) {
+                (Some((b"worktree", _)), None) => heads.push((None, Head::default())),
+                (Some((b"worktree", path)), _) => {
+                    heads.push((Some(paths::resolve(&paths::from_bytes(path))), Head::default()))
+                }
+                (Some((b"HEAD", oid)), Some((_, head))) => head.commit = Oid::parse(&oid.to_str_lossy()),
+                (Some((b"branch", name)), Some((_, head))) => head.branch = branch_name(&name.to_str_lossy()),
+                _ => {}
+            }
+        }
+        Ok(heads.into_iter().collect())
+    }
+}
+
+/// The directory that an administrative directory stands for. The path in it may be relative.
+pub(super) fn registered_path(admin_dir: &Path) -> Option<PathBuf> {
+    Some(paths::resolve(&written_path(admin_dir)?))
+}
+
+fn written_path(admin_dir: &Path) -> Option<PathBuf> {
+    let line = fs::read(admin_dir.join("gitdir")).ok().filter(|line| !line.trim().is_empty())?;
+    admin_dir.join(paths::from_line(&line)).parent().map(Path::to_owned)
+}

@@ -1,0 +1,229 @@
+//! Keeps the objects of a removed worktree from `git gc`, without making any of them visible or pushable.
+//!
+//! All that its HEAD, reflog, index and unfinished rebase or merge name goes into a pack outside the
+//! repository. The pack stops at the history of the long-lived branches. A ref, the pin, holds the
+//! commit where it stops, in case that history is rewritten; so a pin shows nothing that those branches did not.
+
+use std::collections::{BTreeSet, HashSet};
+use std::fs::{self, File};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use bstr::ByteSlice;
+use tempfile::NamedTempFile;
+
+use super::Worktree;
+use crate::git::diff;
+use crate::git::run::{Git, records};
+use crate::git::status::index::{Index, ScratchIndex};
+use crate::git::{Locked, Oid, Repo, oid};
+
+const PINS: &str = "refs/vibe/trash";
+
+/// With more commits than this, the pack stops at any remote branch, so that a removal stays quick.
+const MANY_COMMITS: usize = 100;
+
+/// What is known of a worktree's index.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Staged {
+    Nothing,
+    Perhaps,
+}
+
+pub struct Objects {
+    /// `None` if the pins reach everything.
+    pub pack: Option<NamedTempFile>,
+    pub pins: Vec<Oid>,
+}
+
+impl Repo {
+    /// The pack is written in `dir`.
+    pub fn gather_objects(&self, worktree: &Worktree, staged: Staged, dir: &Path) -> Result<Objects> {
+        let git = || Git::for_git_dir(&worktree.admin_dir);
+        let mut names = commits_named_by(&git, &worktree.admin_dir)?;
+        names.extend(worktree.head.iter().map(Oid::to_string));
+        if let Some(branch) = &worktree.branch {
+            names.extend(self.branch_tip(branch)?.map(|tip| tip.to_string()));
+        }
+        self.pack(&git, worktree.head.as_ref(), names, staged, dir)
+    }
+
+    /// `git` sees the worktree's index. Names that are no commits are passed over.
+    pub(super) fn pack(
+        &self,
+        git: &dyn Fn() -> Git,
+        head: Option<&Oid>,
+        names: BTreeSet<String>,
+        staged: Staged,
+        dir: &Path,
+    ) -> Result<Objects> {
+        let git = || git().env("GIT_NO_LAZY_FETCH", "1");
+        let commits = self.reader.commits_among(&names)?;
+        let (has_own_commits, pins) = self.shared_history(&commits)?;
+        let mut wanted = if has_own_commits { oid::lines(&commits) } else { String::new() };
+        // Nobody could be rid of a worktree with a corrupt index otherwise. The file itself is kept.
+        if staged == Staged::Perhaps && Index::read_with(git()).is_ok() {
+            wanted += &staged_objects(&git, head)?;
+        }
+        if wanted.is_empty() {
+            return Ok(Objects { pack: None, pins });
+        }
+        let pack = NamedTempFile::new_in(dir).with_context(|| format!("cannot write in {}", dir.display()))?;
+        // A partial clone lacks some of what its remote has, and never collects the rest.
+        let missing = if self.is_partial_clone()? { "--exclude-promisor-objects" } else { "--missing=allow-any" };
+        let options = ["pack-objects", "--quiet", "--revs", "--stdout", missing, "--window=0"];
+        git().args(options).input(wanted + &oid::excluded(&pins)).writing_to(pack.reopen()?).run()?;
+        pack.as_file().sync_all()?;
+        Ok(Objects { pack: Some(pack), pins })
+    }
+
+    pub fn is_partial_clone(&self) -> Result<bool> {
+        let config = self.config()?;
+        Ok(config.get("extensions.partialclone").is_some() || !config.subsections("remote", "promisor").is_empty())
+    }
+
+    /// Whether the commits go beyond the history that others have, and where they meet it.
+    fn shared_history(&self, commits: &[Oid]) -> Result<(bool, Vec<Oid>)> {
+        let (mut local, mut remote) = self.long_lived_tips()?;
+        // Once it is collected, git forgets that a commit's parents were cut off, so it must not come back from a pack.
+        let shallow = fs::read_to_string(self.common_dir.join("shallow")).unwrap_or_default();
+        let cut_off = self.reader.commits_among(&shallow.lines().map(str::to_owned).collect())?;
+        local.extend(cut_off.iter().cloned());
+        remote.extend(cut_off);
+        // What has not been pushed may yet be amended away, and then no pin must hold it.
+        let shared = if remote.is_empty() { &local } else { &remote };
+        let (mut own, mut pins) = self.split_history(commits, shared, &[])?;
+        if own > MANY_COMMITS {
+            (own, pins) = self.split_history(commits, &local, &["--not", "--remotes"])?;
+        }
+        if pins.len() > 1 {
+            let newest = self.git().args(["merge-base", "--independent"]).args(pins.iter().map(Oid::as_str)).text()?;
+            pins = newest.lines().filter_map(Oid::parse).collect();
+        }
+        Ok((own > 0, pins))
+    }
+
+    /// How many commits lie beyond `shared`, and the shared commits that they, or `commits` themselves, are at.
+    fn split_history(&self, commits: &[Oid], shared: &[Oid], more_shared: &[&str]) -> Result<(usize, Vec<Oid>)> {
+        let git = self.git().args(["rev-list", "--boundary", "--stdin"]).args(more_shared);
+        let walked = git.input(oid::lines(commits) + &oid::excluded(shared)).text()?;
+        let own: HashSet<_> = walked.lines().filter(|line| !line.starts_with('-')).collect();
+        let boundary = walked.lines().filter_map(|line| line.strip_prefix('-'));
+        let within = commits.iter().map(Oid::as_str).filter(|commit| !own.contains(commit));
+        let pins: BTreeSet<_> = boundary.chain(within).collect();
+        Ok((own.len(), pins.into_iter().filter_map(Oid::parse).collect()))
+    }
+
+    /// Puts back those of a pack's objects that the repository no longer has.
+    pub fn unpack(&self, pack: &Path) -> Result<()> {
+        unpack_with(self.git(), pack)
+    }
+
+    /// What the first release's pin for this entry holds: one commit, with all the others as its parents.
+    pub(super) fn commits_under_old_pin(&self, id: &str) -> Vec<String> {
+        let parents = self.git().args(["rev-parse", &format!("{PINS}/{id}^@"), "--"]).text().unwrap_or_default();
+        parents.lines().filter_map(Oid::parse).map(|commit| commit.0).collect()
+    }
+}
+
+pub(crate) fn unpack_with(git: Git, pack: &Path) -> Result<()> {
+    if !pack.exists() {
+        return Ok(());
+    }
+    git.env("GIT_NO_LAZY_FETCH", "1").args(["unpack-objects", "-q"]).reading(File::open(pack)?).run()
+}
+
+/// Among them are names of other objects, and of none.
+pub(super) fn commits_named_by(git: &dyn Fn() -> Git, admin_dir: &Path) -> Result<BTreeSet<String>> {
+    let mut names = BTreeSet::new();
+    object_names_in(admin_dir, &mut names);
+    if admin_dir.join("reftable").is_dir() {
+        // Its refs and reflog are binary, so they must be asked for.
+        let special = ["ORIG_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD", "REBASE_HEAD", "MERGE_AUTOSTASH"];
+        let own_refs = ["--glob=refs/bisect", "--glob=refs/worktree", "--glob=refs/rewritten"];
+        let refs = git().args(["rev-list", "--no-walk", "--ignore-missing"]).args(special).args(own_refs).arg("--");
+        let reflog = git().args(["rev-list", "--walk-reflogs", "HEAD", "--"]).text().unwrap_or_default();
+        names.extend(refs.text()?.lines().chain(reflog.lines()).map(str::to_owned));
+    }
+    Ok(names)
+}
+
+/// The objects that hold what is in the index, a line each. The index is left untouched.
+fn staged_objects(git: &dyn Fn() -> Git, head: Option<&Oid>) -> Result<String> {
+    let scratch = ScratchIndex::copy_of(git())?;
+    let git = || scratch.used_by(git());
+    // A file added by intent is in no tree, yet its entry names the empty blob.
+    let mut wanted = git().args(["hash-object", "-w", "--stdin"]).text()? + "\n";
+    // As a child of HEAD, by which git can tell the files that are not new.
+    let commit_of = |tree: &str| {
+        let commit = git().by_vibe().args(["commit-tree", "--no-gpg-sign", "-m", "vibe: staged", tree]);
+        commit.args(head.iter().flat_map(|head| ["-p", head.as_str()])).text().map(|commit| commit + "\n")
+    };
+    // What a merge made of the files before the user resolved anything.
+    if let Some(tree) = git().args(["rev-parse", "--verify", "--quiet", "AUTO_MERGE^{tree}"]).optional()? {
+        wanted += &commit_of(&tree)?;
+    }
+    match git().args(["write-tree", "--missing-ok"]).text() {
+        Ok(tree) => wanted += &commit_of(&tree)?,
+        // An index with conflicts makes no tree.
+        Err(_) => {
+            let options = ["diff", "--cached", "--raw", "--no-abbrev", "--no-renames", "-z"];
+            let staged = diff::raw(&git().args(options).bytes()?).into_iter().filter_map(|change| change.new);
+            wanted += &oid::lines(staged.filter(|blob| !blob.is_submodule()).map(|blob| blob.object));
+            wanted += &blobs_in(&git().args(["ls-files", "--unmerged", "-z"]).bytes()?);
+        }
+    }
+    // The sides of resolved conflicts, which `git checkout -m` brings back.
+    Ok(wanted + &blobs_in(&git().args(["ls-files", "--resolve-undo", "-z"]).bytes()?))
+}
+
+/// From entries `<mode> <object> <stage>\t<path>`, a line each, without the submodules.
+fn blobs_in(entries: &[u8]) -> String {
+    let files = records(entries).filter(|entry| !entry.starts_with(b"160000"));
+    oid::lines(files.filter_map(|entry| Oid::parse(&entry.split_str(" ").nth(1)?.to_str_lossy())))
+}
+
+/// Collects whatever looks like an object name in git's state files, however git arranges them.
+fn object_names_in(dir: &Path, names: &mut BTreeSet<String>) {
+    const NOT_STATE: [&str; 6] = ["index", "sharedindex", "modules", "lfs", "reftable", "FETCH_HEAD"];
+    for entry in fs::read_dir(dir).into_iter().flatten().flatten() {
+        let name = entry.file_name();
+        if NOT_STATE.contains(&name.to_string_lossy().split('.').next().unwrap_or_default()) {
+            continue;
+        }
+        match entry.file_type() {
+            Ok(kind) if kind.is_dir() => object_names_in(&entry.path(), names),
+            Ok(kind) if kind.is_file() => {
+                let text = fs::read(entry.path()).unwrap_or_default();
+                let words = text.split(|byte| !byte.is_ascii_alphanumeric()).filter_map(|word| word.to_str().ok());
+                names.extend(words.filter_map(Oid::parse).map(|oid| oid.0));
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Locked<'_> {
+    pub fn pin(&self, id: &str, commits: &[Oid]) -> Result<()> {
+        for commit in commits {
+            let name = format!("{PINS}/{id}-{commit}");
+            self.change(self.git().args(["update-ref", &name, commit.as_str()]))?;
+        }
+        Ok(())
+    }
+
+    pub fn unpin(&self, id: &str) -> Result<()> {
+        // Only we write these refs, and only under our lock, so a lock file is what a kill in `pin` left.
+        for file in fs::read_dir(self.common_dir.join(PINS)).into_iter().flatten().flatten() {
+            if file.path().extension().is_some_and(|extension| extension == "lock") {
+                let _ = fs::remove_file(file.path());
+            }
+        }
+        let names = self.git().args(["for-each-ref", "--format=%(refname)", &format!("{PINS}/{id}*")]).text()?;
+        names.lines().try_for_each(|name| self.change(self.git().args(["update-ref", "-d", name])))
+    }
+
+    pub fn drop_old_pin(&self, id: &str) -> Result<()> {
+        self.change(self.git().args(["update-ref", "-d", &format!("{PINS}/{id}")]))
+    }
+}

@@ -1,0 +1,58 @@
+//! A rebase, merge or the like that git has under way.
+
+use std::path::Path;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use crate::git::run::Git;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum GitOperation {
+    Rebase,
+    Am,
+    Merge,
+    CherryPick,
+    Revert,
+    Bisect,
+}
+
+display_as_serialized!(GitOperation);
+
+const SIGNS: [(&str, GitOperation); 8] = [
+    ("rebase-merge", GitOperation::Rebase),
+    ("rebase-apply/applying", GitOperation::Am),
+    ("rebase-apply", GitOperation::Rebase),
+    ("MERGE_HEAD", GitOperation::Merge),
+    ("CHERRY_PICK_HEAD", GitOperation::CherryPick),
+    ("REVERT_HEAD", GitOperation::Revert),
+    ("sequencer", GitOperation::CherryPick),
+    ("BISECT_LOG", GitOperation::Bisect),
+];
+
+/// The signs that are refs, and so no files in a reftable repository.
+const REFS: [&str; 2] = ["CHERRY_PICK_HEAD", "REVERT_HEAD"];
+
+pub fn operation_in(git_dir: &Path) -> Result<Option<GitOperation>> {
+    let has_reftable = git_dir.join("reftable").is_dir();
+    for (sign, operation) in SIGNS {
+        let present = if has_reftable && REFS.contains(&sign) {
+            Git::for_git_dir_alone(git_dir).args(["rev-parse", "--verify", "--quiet", sign]).optional()?.is_some()
+        } else {
+            git_dir.join(sign).exists()
+        };
+        if present {
+            return Ok(Some(operation));
+        }
+    }
+    Ok(None)
+}
+
+/// For listings, which cannot afford to run git for each worktree. A cherry-pick or revert leaves its message.
+pub fn operation_at_a_glance(git_dir: &Path) -> Option<GitOperation> {
+    if git_dir.join("MERGE_MSG").exists() {
+        return operation_in(git_dir).ok().flatten();
+    }
+    SIGNS.into_iter().find(|(file, _)| git_dir.join(file).exists()).map(|(_, operation)| operation)
+}

@@ -1,0 +1,206 @@
+//! Fills a new worktree's submodules from those of its origin, without the network.
+//!
+//! Each gets a repository of its own, as `git submodule update` would make it. Its objects are hard links to the
+//! origin's, so it takes little space and outlives that one.
+
+use std::fs;
+use std::io;
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use bstr::ByteSlice;
+
+use super::links::{self, Place};
+use super::{checkout, inherit};
+use crate::git::config::GitConfig;
+use crate::git::run::{Git, records};
+use crate::git::status::submodule_commits;
+use crate::git::{Oid, common_dir_of, git_dir_of};
+use crate::sys::atomic::Lock;
+use crate::sys::{files, parallel, paths};
+
+pub const LIST: &str = ".gitmodules";
+
+/// Of a git directory. The rest is the state of the origin's own work.
+const COPIED: [&str; 9] =
+    ["HEAD", "config", "config.worktree", "hooks", "info", "packed-refs", "refs", "reftable", "shallow"];
+/// Their files never change.
+const LINKED: [&str; 2] = ["objects", "lfs/objects"];
+
+pub struct Submodule {
+    name: String,
+    /// Below its superproject.
+    pub path: PathBuf,
+    commit: Oid,
+}
+
+pub struct Unfilled {
+    /// Below the worktree.
+    pub path: PathBuf,
+    pub reason: anyhow::Error,
+}
+
+/// Those that the checkout at `dir` has in its index and in its list.
+pub fn of(dir: &Path) -> Result<Vec<Submodule>> {
+    let listed = listed(dir)?;
+    if listed.is_empty() {
+        return Ok(Vec::new());
+    }
+    let index = Git::at(dir).literal_paths().args(["ls-files", "--stage", "-z", "--"]);
+    let index = index.args(listed.iter().map(|(_, path)| path)).bytes()?;
+    // `<mode> <object> <stage>\t<path>`
+    let submodule = |entry: &[u8]| {
+        let (commit, path) = entry.strip_prefix(b"160000 ")?.split_once_str(" 0\t")?;
+        let (name, path) = listed.iter().find(|(_, listed)| *listed == paths::from_bytes(path))?.clone();
+        Some(Submodule { name, path, commit: Oid::parse(&commit.to_str_lossy())? })
+    };
+    Ok(records(&index).filter_map(submodule).collect())
+}
+
+/// Names and paths. A branch can put anything there, so those that lead outside are left out.
+fn listed(dir: &Path) -> Result<Vec<(String, PathBuf)>> {
+    if !dir.join(LIST).is_file() {
+        return Ok(Vec::new());
+    }
+    let list = GitConfig::read_file(Git::at(dir), Path::new(LIST))?;
+    let stays_inside =
+        |path: &Path| path.file_name().is_some() && path.components().all(|part| matches!(part, Component::Normal(_)));
+    let with_path = |name: &str| Some((name.to_owned(), PathBuf::from(list.get(&format!("submodule.{name}.path"))?)));
+    let all = list.subsections("submodule", "path").into_iter().filter_map(with_path);
+    Ok(all.filter(|(name, path)| stays_inside(Path::new(name)) && stays_inside(path)).collect())
+}
+
+pub fn is_initialised(dir: &Path) -> bool {
+    git_dir_of(dir).is_some_and(|git_dir| git_dir.join("index").exists())
+}
+
+/// Fills, at any depth, those that are empty here and initialised in `origin`.
+pub fn fill(origin: &Path, place: Place, setup_lock: &Lock) -> Result<Vec<Unfilled>> {
+    let originals = listed(origin)?;
+    let fill_one = |submodule: &Submodule| -> Result<Vec<Unfilled>> {
+        // The branch may have moved it.
+        let original = originals.iter().find(|(name, _)| *name == submodule.name).map(|(_, path)| origin.join(path));
+        let Some(original) = original.filter(|dir| is_initialised(dir)) else { return Ok(Vec::new()) };
+        let tree = place.tree.join(&submodule.path);
+        let git_dir = place.admin_dir.join("modules").join(&submodule.name);
+        // A sparse checkout has no directory for it.
+        if !paths::is_real_dir(&tree) || paths::resolve(&tree) != tree {
+            return Ok(Vec::new());
+        }
+        let place = Place { tree: &tree, admin_dir: &git_dir };
+        if !checkout::has_index(place) && !is_initialised(&tree) {
+            check_out(&original, place, &submodule.commit, setup_lock)?;
+        }
+        if git_dir_of(&tree).as_ref() == Some(&git_dir) { fill(&original, place, setup_lock) } else { Ok(Vec::new()) }
+    };
+    let below = |submodule: &Submodule| match fill_one(submodule) {
+        Ok(inner) => inner.into_iter().map(|it| Unfilled { path: submodule.path.join(it.path), ..it }).collect(),
+        Err(reason) => vec![Unfilled { path: submodule.path.clone(), reason }],
+    };
+    Ok(parallel::flat_map(&of(place.tree)?, below))
+}
+
+fn check_out(original: &Path, place: Place, commit: &Oid, setup_lock: &Lock) -> Result<()> {
+    let is_new = !place.admin_dir.exists();
+    if is_new {
+        ensure!(paths::is_empty_dir(place.tree), "its directory is not empty");
+        create_repository(original, place, commit)?;
+    }
+    links::write_dot_git(place)?;
+    let written = checkout::write_files(place, setup_lock, offline);
+    if written.is_err() && is_new {
+        // So that `git submodule update` can start afresh.
+        files::remove_tree(place.tree).and_then(|()| fs::create_dir(place.tree))?;
+        files::remove_tree(place.admin_dir)?;
+    }
+    written
+}
+
+fn offline(git: Git) -> Git {
+    git.without_hooks().offline()
+}
+
+fn create_repository(original: &Path, place: Place, commit: &Oid) -> Result<()> {
+    let source = common_dir_of(original);
+    let has_it = offline(Git::for_git_dir_alone(&source)).args(["cat-file", "-e", commit.as_str()]).run();
+    ensure!(has_it.is_ok(), "{} does not have its commit {}", original.display(), commit.short());
+    let is_in_another =
+        place.admin_dir.ancestors().take_while(|dir| !dir.ends_with("modules")).any(|dir| dir.join("HEAD").exists());
+    ensure!(!is_in_another, "its name lies inside another submodule's");
+
+    let draft = files::draft_beside(place.admin_dir);
+    files::remove_tree(&draft)?;
+    let built = copy_repository(&source, &draft)
+        .with_context(|| format!("cannot copy {}", source.display()))
+        .and_then(|()| inherit::copy_keys(&source, &draft))
+        .and_then(|()| make_like_a_clone(&draft, &source, place, commit))
+        .and_then(|()| Ok(files::rename_new(&draft, place.admin_dir)?));
+    built.inspect_err(|_| drop(files::remove_tree(&draft)))
+}
+
+fn copy_repository(source: &Path, draft: &Path) -> io::Result<()> {
+    fs::create_dir_all(draft)?;
+    let present = |part: &&str| source.join(part).exists();
+    for part in COPIED.into_iter().filter(present) {
+        duplicate(&paths::resolve(&source.join(part)), &draft.join(part), &|from, to| fs::copy(from, to).map(drop))?;
+    }
+    for part in LINKED.into_iter().filter(present) {
+        let link = |from: &Path, to: &Path| fs::hard_link(from, to).or_else(|_| fs::copy(from, to).map(drop));
+        duplicate(&paths::resolve(&source.join(part)), &draft.join(part), &link)?;
+    }
+    let alternates = draft.join("objects/info/alternates");
+    if let Ok(lines) = fs::read(&alternates) {
+        let absolute = |line: &[u8]| {
+            [paths::to_bytes(&paths::resolve(&source.join("objects").join(paths::from_bytes(line)))), b"\n"].concat()
+        };
+        files::replace(
+            &alternates,
+            &lines.lines().filter(|line| !line.starts_with(b"#")).flat_map(absolute).collect::<Vec<_>>(),
+        )?;
+    }
+    Ok(())
+}
+
+fn duplicate(from: &Path, to: &Path, file: &dyn Fn(&Path, &Path) -> io::Result<()>) -> io::Result<()> {
+    if !from.is_dir() {
+        // A lock is that of a git at work in the origin, and a dangling link has nothing to give.
+        let is_left_out = from.extension().is_some_and(|extension| extension == "lock") || !from.exists();
+        return if is_left_out {
+            Ok(())
+        } else {
+            file(&if from.is_symlink() { paths::resolve(from) } else { from.to_owned() }, to)
+        };
+    }
+    fs::create_dir_all(to)?;
+    fs::read_dir(from)?
+        .try_for_each(|entry| entry.and_then(|entry| duplicate(&entry.path(), &to.join(entry.file_name()), file)))
+}
+
+/// Detached at `commit`, with the remotes' branches and the tags alone.
+fn make_like_a_clone(draft: &Path, source: &Path, place: Place, commit: &Oid) -> Result<()> {
+    let git = || offline(Git::for_git_dir_alone(draft));
+    for file in ["config", "config.worktree"].map(|name| draft.join(name)).iter().filter(|file| file.exists()) {
+        git()
+            .args(["config", "--file"])
+            .arg(file)
+            .arg("core.worktree")
+            .arg(paths::relative(place.admin_dir, place.tree))
+            .run()?;
+    }
+    // `clean` takes what came with a clone to be on the remote, which the origin's own commits are not.
+    let verb = if submodule_commits::only_here(source, None)? == 0 { "clone" } else { "copy" };
+    let reflog = format!("{verb}: from {}", source.display());
+    git()
+        .by_vibe()
+        .args(["update-ref", "--no-deref", "--create-reflog", "-m", &reflog, "HEAD", commit.as_str()])
+        .run()?;
+    let refs = git().args(["for-each-ref", "--format=%(refname)"]).bytes()?;
+    let own = refs.lines().filter(|name| !name.starts_with(b"refs/remotes/") && !name.starts_with(b"refs/tags/"));
+    let deletions: Vec<u8> = own.flat_map(|name| [b"delete ", name, b"\n"].concat()).collect();
+    git().args(["update-ref", "--no-deref", "--stdin"]).input(deletions).run()
+}
+
+/// As git does it, from the submodule's remote.
+pub fn fetch_and_fill(tree: &Path, path: &Path) -> Result<()> {
+    Git::at(tree).literal_paths().args(["submodule", "--quiet", "update", "--init", "--"]).arg(path).run()
+}

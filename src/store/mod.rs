@@ -1,0 +1,3 @@
+//! What vibe stores outside git.
+
+pub mod blobs;

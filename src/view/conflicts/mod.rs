@@ -1,0 +1,97 @@
+//! Which worktrees would conflict, with their bases and with each other. git merges them in a scratch object
+//! directory, so the answer is its own, and the repository stays as it is.
+
+mod sides;
+mod trials;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::context::Context;
+use crate::git::status::changes::Depth;
+use crate::git::{Repo, Worktree};
+use crate::sys::{atomic, parallel, paths};
+use sides::Inspected;
+pub use trials::{Conflict, Kind};
+
+#[derive(Default, Serialize, Deserialize)]
+struct Cache {
+    key: String,
+    conflicts: Vec<Conflict>,
+}
+
+/// What programs are given.
+#[derive(Serialize)]
+pub struct Item<'a> {
+    a: &'a str,
+    b: &'a str,
+    files: &'a [String],
+}
+
+pub fn json(conflicts: &[Conflict]) -> Vec<Item<'_>> {
+    conflicts.iter().map(|Conflict { a, b, files, .. }| Item { a, b, files }).collect()
+}
+
+pub struct Answer {
+    pub conflicts: Vec<Conflict>,
+    /// If not, the rest has been warned of.
+    pub is_complete: bool,
+}
+
+pub fn find(context: &Context) -> Result<Answer> {
+    let Context { ui, repo, .. } = context;
+    let worktrees = repo.worktrees()?;
+    let all = ui.spin("Checking worktrees", || inspect_all(repo, &worktrees))?;
+    let cached = key(repo, &all)?.zip(paths::cache_file("conflicts", repo.common_dir()));
+    if let Some((key, file)) = &cached {
+        let cache: Cache = atomic::read_cache(file);
+        if cache.key == *key {
+            return Ok(Answer { conflicts: cache.conflicts, is_complete: true });
+        }
+    }
+
+    repo.bases(&worktrees.iter().collect::<Vec<_>>())?;
+    let findings = ui.spin("Trying the merges", || trials::run(repo, sides::of(repo, &all)?))?;
+    findings.unjudged.iter().for_each(|error| ui.warn_of(error));
+    let mut cache = Cache { key: String::new(), conflicts: findings.conflicts };
+    let is_complete = findings.unjudged.is_empty();
+    // A file that was edited meanwhile must not be filed under its earlier content.
+    if is_complete
+        && let Some((before, file)) = cached
+        && (!all.iter().any(Inspected::is_dirty)
+            || key(repo, &inspect_all(repo, &worktrees)?)?.as_ref() == Some(&before))
+    {
+        cache.key = before;
+        let _ = atomic::write_json(&file, &cache, atomic::Durability::Rebuildable);
+    }
+    Ok(Answer { conflicts: cache.conflicts, is_complete })
+}
+
+fn inspect_all(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Inspected>> {
+    let store = repo.scratch_store()?;
+    let cache = repo.status_cache(worktrees)?;
+    let mut all = Vec::new();
+    for worktree in worktrees {
+        all.extend(sides::inspect(repo, worktree.clone(), &store)?);
+    }
+    // Without an answer, a worktree counts as dirty, and its files are read by the workbench.
+    parallel::for_each_among(parallel::cores(), &mut all, |inspected| {
+        if inspected.changes.is_none() && !inspected.bench.is_guarded() {
+            inspected.changes = cache.changes(&inspected.worktree, Depth::Content).ok();
+        }
+    });
+    Ok(all)
+}
+
+/// All that the answer depends on. `None` where that is not known.
+fn key(repo: &Repo, all: &[Inspected]) -> Result<Option<String>> {
+    if crate::sys::atomic::caches_are_off() {
+        return Ok(None);
+    }
+    let mut key = repo.digest_of_branches()?;
+    for Inspected { worktree, tip, changes, .. } in all {
+        let Some(digest) = changes.and_then(|changes| changes.digest) else { return Ok(None) };
+        key += &format!("\n{} {tip} {digest}", worktree.name);
+    }
+    Ok(Some(format!("{:x}", xxhash_rust::xxh3::xxh3_128(key.as_bytes()))))
+}

@@ -1,0 +1,198 @@
+//! Has git merge each worktree with its base, and with each of the others.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::sides::Side;
+use crate::git::{Merged, Oid, Repo};
+use crate::sys::parallel;
+
+#[derive(Serialize, Deserialize)]
+pub struct Conflict {
+    pub a: String,
+    /// A worktree, or a base that may have none.
+    pub b: String,
+    pub files: Vec<String>,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Kind {
+    WithBase,
+    WithWorktree,
+    /// One of the two conflicts there with a base, and the other merely has that base's change.
+    Echo,
+}
+
+#[derive(Default)]
+pub struct Findings {
+    pub conflicts: Vec<Conflict>,
+    /// What git could not merge, and why.
+    pub unjudged: Vec<anyhow::Error>,
+}
+
+impl Findings {
+    /// Returns the files.
+    fn note(&mut self, [a, b]: [&str; 2], kind: Kind, merges: Vec<Result<Merged>>) -> BTreeSet<PathBuf> {
+        let (mut files, mut conflicts) = (BTreeSet::new(), false);
+        for merged in merges {
+            match merged {
+                Ok(Merged::Clean(_)) => {}
+                Ok(Merged::Conflict(found)) => {
+                    conflicts = true;
+                    files.extend(found);
+                }
+                Err(error) => self.unjudged.push(error.context(format!("cannot try {a} with {b}"))),
+            }
+        }
+        if conflicts {
+            let files = files.iter().map(|file| file.to_string_lossy().into_owned()).collect();
+            self.conflicts.push(Conflict { a: a.to_owned(), b: b.to_owned(), files, kind });
+        }
+        files
+    }
+}
+
+/// A worktree with work of its own, as the others would meet it.
+struct Entrant<'a> {
+    side: &'a Side<'a>,
+    commit: Oid,
+    /// Where it conflicts with a base.
+    behind_in: BTreeSet<PathBuf>,
+    /// It has old commits of a parent, and a conflict keeps it from leaving them.
+    is_stuck: bool,
+}
+
+pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
+    let mut states = HashMap::new();
+    for name in sides.iter().flat_map(|side| &side.ancestors) {
+        if !states.contains_key(name) {
+            states.insert(name.clone(), states_of(repo, name, &sides)?);
+        }
+    }
+    let base_of = |side: &Side| side.ancestors.first().and_then(|name| states.get(name)).map_or(&[][..], Vec::as_slice);
+    let try_base = |side: &Side| {
+        if !side.has_work() {
+            return Vec::new();
+        }
+        let merge = |base| if side.is_plain { side.inspected.bench.merge(base, &side.files) } else { side.on(base) };
+        base_of(side).iter().map(merge).collect()
+    };
+    let mut with_bases = parallel::map(&sides, try_base);
+
+    // Whether work has landed is slow to find out, and so is asked only where it changes the answer.
+    for (side, merges) in sides.iter_mut().zip(&mut with_bases) {
+        if merges.iter().any(|merged| matches!(merged, Ok(Merged::Conflict(_)))) && side.drop_landed(repo)? {
+            *merges = try_base(side);
+        }
+    }
+    let mut findings = try_all(repo, &sides, &states, with_bases)?;
+    let is_named = |side: &Side| findings.conflicts.iter().any(|it| it.a == side.name() || it.b == side.name());
+    let mut any_landed = false;
+    for side in sides.iter_mut().filter(|side| is_named(side) && side.has_work()) {
+        any_landed |= side.drop_landed(repo)?;
+    }
+    if any_landed {
+        findings = try_all(repo, &sides, &states, parallel::map(&sides, try_base))?;
+    }
+    for side in sides.iter().filter(|side| side.own.is_none()) {
+        findings.unjudged.extend(repo.check_history_is_whole(side.name()).err());
+    }
+    findings.conflicts.sort_by(|x, y| (x.kind, &x.a, &x.b).cmp(&(y.kind, &y.a, &y.b)));
+    Ok(findings)
+}
+
+/// What a base is about to be: its freshest commit, and its worktree's uncommitted work.
+fn states_of(repo: &Repo, branch: &str, sides: &[Side]) -> Result<Vec<Oid>> {
+    let mut states: Vec<_> = repo.freshest_commit(branch)?.into_iter().collect();
+    if let Some(holder) = sides.iter().find(|side| side.is_on(branch) && side.files != side.inspected.tip) {
+        states.retain(|tip| *tip != holder.inspected.tip);
+        states.push(holder.files.clone());
+    }
+    Ok(states)
+}
+
+fn try_all(
+    repo: &Repo,
+    sides: &[Side],
+    states: &HashMap<String, Vec<Oid>>,
+    with_bases: Vec<Vec<Result<Merged>>>,
+) -> Result<Findings> {
+    let (mut findings, mut entrants) = (Findings::default(), Vec::new());
+    // Where each branch would be once it has followed a parent that was rewritten.
+    let mut followed: HashMap<&str, Oid> = HashMap::new();
+    for (side, merges) in sides.iter().zip(with_bases) {
+        let (Some(own), [base, further @ ..]) = (&side.own, side.ancestors.as_slice()) else { continue };
+        let (bench, mut commit) = (&side.inspected.bench, side.files.clone());
+        let mut is_stuck = entrants.iter().any(|parent: &Entrant| parent.is_stuck && parent.side.is_on(base));
+        let rewritten = if side.is_plain { None } else { repo.freshest_commit(base)? };
+        if let Some(onto) = followed.get(base.as_str()).cloned().or(rewritten) {
+            is_stuck = true;
+            if let Ok(Merged::Clean(committed)) = bench.apply_own(&onto, own, &own.tip) {
+                let tip = bench.stand_in(&committed, std::slice::from_ref(&onto))?;
+                if let Ok(Merged::Clean(all)) = side.on(&onto) {
+                    (commit, is_stuck) = (bench.stand_in(&all, std::slice::from_ref(&tip))?, false);
+                }
+                followed.extend(side.inspected.worktree.branch.as_deref().map(|branch| (branch, tip)));
+            }
+        }
+        if !side.has_work() {
+            continue;
+        }
+        let mut behind_in = findings.note([side.name(), base], Kind::WithBase, merges);
+        // The top of a stack is headed for the long-lived branch at its foot.
+        if let Some(root) = further.last().filter(|root| repo.is_long_lived(root).unwrap_or(false)) {
+            let merges = states.get(root).into_iter().flatten().map(|state| bench.merge(state, &commit)).collect();
+            behind_in.extend(findings.note([side.name(), root], Kind::WithBase, merges));
+        }
+        entrants.push(Entrant { side, commit, behind_in, is_stuck });
+    }
+    entrants.sort_by_key(|entrant| entrant.side.name());
+    try_pairs(repo, &entrants, &mut findings);
+    Ok(findings)
+}
+
+fn try_pairs(repo: &Repo, entrants: &[Entrant], findings: &mut Findings) {
+    let builds_on = |child: &Entrant, parent: &Entrant| child.side.ancestors.iter().any(|name| parent.side.is_on(name));
+    let try_with_later = |&(index, a): &(usize, &Entrant)| {
+        let later: Vec<_> = entrants[index + 1..].iter().filter(|b| !builds_on(a, b) && !builds_on(b, a)).collect();
+        let merges = a.side.inspected.bench.merge_each(&a.commit, &later.iter().map(|b| &b.commit).collect::<Vec<_>>());
+        later.into_iter().zip(merges).collect::<Vec<_>>()
+    };
+    let tried = parallel::map(&entrants.iter().enumerate().collect::<Vec<_>>(), try_with_later);
+    for (a, later) in entrants.iter().zip(tried) {
+        for (b, mut merged) in later {
+            // Two versions of one parent are no conflict between its children.
+            let is_one_stack = a.side.ancestors.iter().rev().skip(1).any(|name| b.side.ancestors.contains(name));
+            if let Ok(Merged::Conflict(files)) = &mut merged
+                && is_one_stack
+                && (a.is_stuck || b.is_stuck)
+            {
+                files.retain(|file| a.side.changes_any(&[file]) && b.side.changes_any(&[file]));
+                if files.is_empty() {
+                    continue;
+                }
+            }
+            let kind = match &merged {
+                Ok(Merged::Conflict(files)) if is_echo(a, b, files) || is_echo(b, a, files) => Kind::Echo,
+                // Two histories that have nothing in common never meet.
+                Err(_)
+                    if repo
+                        .merge_base(&a.side.inspected.tip, &b.side.inspected.tip)
+                        .is_ok_and(|base| base.is_none()) =>
+                {
+                    continue;
+                }
+                _ => Kind::WithWorktree,
+            };
+            findings.note([a.side.name(), b.side.name()], kind, vec![merged]);
+        }
+    }
+}
+
+fn is_echo(behind: &Entrant, other: &Entrant, files: &[PathBuf]) -> bool {
+    !files.is_empty() && files.iter().all(|file| behind.behind_in.contains(file)) && !other.side.changes_any(files)
+}

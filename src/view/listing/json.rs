@@ -1,0 +1,92 @@
+//! A listing as JSON.
+
+use std::borrow::Cow;
+
+use chrono::SecondsFormat;
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use super::activity::Activity;
+use super::row::Row;
+use crate::git::{GitOperation, Oid, Problem};
+use crate::stack::Standing;
+use crate::worktree::ports::Ports;
+
+/// Scripts depend on these fields: add to them, and never change one.
+#[derive(Serialize)]
+pub struct JsonRow<'a> {
+    name: &'a str,
+    path: Cow<'a, str>,
+    branch: Option<&'a str>,
+    base: Option<&'a str>,
+    head: Option<&'a Oid>,
+    last_commit_at: Option<String>,
+    status: Option<JsonStatus>,
+    dirty_files: Option<usize>,
+    current: bool,
+    scratch: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    setup_unfinished: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    summary: Option<&'a str>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    summary_stale: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    operation: Option<GitOperation>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    problem: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ports: Option<&'a Ports>,
+    #[serde(flatten)]
+    long: Option<JsonLong<'a>>,
+    #[serde(flatten)]
+    more: Map<String, Value>,
+}
+
+#[derive(Serialize)]
+struct JsonLong<'a> {
+    #[serde(flatten)]
+    standing: Standing,
+    subject: Option<&'a str>,
+    processes: &'a [Activity],
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+enum JsonStatus {
+    Clean,
+    Dirty,
+}
+
+/// `more` gives further fields for the row at a position.
+pub fn rows(rows: &[Row], more: impl Fn(usize) -> Map<String, Value>) -> Vec<JsonRow<'_>> {
+    rows.iter().enumerate().map(|(index, row)| json_row(row, more(index))).collect()
+}
+
+fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
+    let tree = &row.worktree;
+    JsonRow {
+        name: &tree.name,
+        path: tree.path.to_string_lossy(),
+        branch: tree.branch.as_deref(),
+        base: row.base.as_ref().map(|base| base.name.as_str()),
+        head: tree.head.as_ref(),
+        last_commit_at: row.committed.map(|time| time.to_rfc3339_opts(SecondsFormat::Secs, false)),
+        status: row.changes.map(|changes| if changes.files == 0 { JsonStatus::Clean } else { JsonStatus::Dirty }),
+        dirty_files: row.changes.map(|changes| changes.files),
+        current: row.is_current,
+        scratch: tree.branch.as_ref().is_some_and(|branch| branch.starts_with("scratch/")),
+        setup_unfinished: row.is_unfinished(),
+        summary: row.summary.as_ref().map(|summary| summary.text.as_str()),
+        summary_stale: row.summary.as_ref().is_some_and(|summary| summary.stale),
+        operation: tree.operation,
+        problem: tree.problem.as_ref().map(Problem::to_string),
+        ports: row.ports.as_ref(),
+        long: row.standing.map(|standing| JsonLong {
+            standing,
+            subject: row.subject.as_deref(),
+            processes: &row.running,
+        }),
+        more,
+    }
+}

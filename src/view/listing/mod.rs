@@ -1,0 +1,130 @@
+//! The rows of a listing, with all that flags and the config add to them.
+
+mod activity;
+pub mod filter;
+pub mod json;
+pub mod landed;
+pub mod preview;
+mod row;
+pub mod search;
+mod select;
+pub mod table;
+
+use anyhow::Result;
+
+use crate::context::Context;
+pub use crate::git::status::changes::Depth;
+use crate::git::{Base, Worktree};
+use crate::sys::parallel;
+use crate::ui::Live;
+use crate::view::summary::{self, Freshness, Subject};
+use crate::worktree::ports::Ports;
+use filter::Selection;
+pub use row::Row;
+use row::Watcher;
+pub use select::rows;
+use table::Columns;
+
+/// What a listing shows besides its default columns.
+#[derive(Clone, Copy, Default)]
+pub struct Detail {
+    pub long: bool,
+    pub score: bool,
+    /// Nothing is taken from the caches of summaries, scores and merge states.
+    pub refresh: bool,
+    pub no_summary: bool,
+}
+
+/// The rows with everything that the main worktree's config adds to them. `live` is shown the drafts on the way.
+pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: Option<&Live>) -> Result<Vec<Row>> {
+    let config = context.main_config_or_none();
+    let provider = if detail.no_summary { None } else { config.summary() };
+    let columns = Columns { long: detail.long, summary: provider.is_some() };
+    let watch = &|rows: &[Row]| {
+        if let Some(live) = live
+            && !rows.is_empty()
+        {
+            live.show(table::draft(rows, context.repo.current(), columns));
+        }
+    };
+
+    let worktrees = context.repo.worktrees()?;
+    let depth = if provider.is_some() || detail.score { Depth::Content } else { Depth::Count };
+    let roots: Vec<_> = worktrees.iter().map(|tree| tree.path.clone()).collect();
+    let scan = detail.long.then(|| std::thread::spawn(move || activity::by_worktree(&roots)));
+    let mut rows = select::watched_rows(context, &worktrees, selection, Some(depth), watch)?;
+    if let Some(mut running) = scan.and_then(|scan| scan.join().ok()) {
+        rows.iter_mut().for_each(|row| row.running = running.remove(&row.worktree.path).unwrap_or_default());
+    }
+    if !config.ports.is_empty() {
+        let found = Ports::look_up(&context.repo, &config, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>());
+        let found = found.inspect_err(|error| context.ui.warn_of(error)).unwrap_or_default();
+        rows.iter_mut().zip(found).for_each(|(row, ports)| row.ports = Some(ports));
+    }
+
+    let freshness = if detail.refresh { Freshness::Refresh } else { Freshness::Cached };
+    if let Some(provider) = &provider
+        && live.is_some()
+        && freshness == Freshness::Cached
+    {
+        let cached = summary::still_true(&context.repo, provider, &subjects(&rows));
+        rows.iter_mut().zip(cached).for_each(|(row, summary)| row.summary = summary);
+    }
+    if detail.long {
+        add_standings(context, &mut rows, &worktrees, freshness, watch)?;
+    }
+    if let Some(provider) = &provider {
+        watch(&rows);
+        let summaries = summary::summarise(context, provider, &subjects(&rows), &worktrees, freshness);
+        rows.iter_mut().zip(summaries).for_each(|(row, summary)| row.summary = Some(summary));
+    }
+    watch(&rows);
+    Ok(rows)
+}
+
+fn add_standings(
+    context: &Context,
+    rows: &mut [Row],
+    all: &[Worktree],
+    freshness: Freshness,
+    watch: Watcher,
+) -> Result<()> {
+    let repo = &context.repo;
+    let cache = repo.standing_cache()?;
+    let mut unknown = Vec::new();
+    for (position, row) in rows.iter_mut().enumerate() {
+        if freshness == Freshness::Cached {
+            row.standing = cache.recall(repo, &row.worktree, row.base.as_ref());
+        }
+        if row.standing.is_none() {
+            unknown.push((position, row.worktree.clone(), row.base.clone()));
+        }
+    }
+    watch(rows);
+    let (shared, mut learned) = (repo.share()?, Vec::new());
+    let learn = |(_, tree, base): &(usize, Worktree, Option<Base>)| cache.learn(&shared.open(), tree, base.as_ref());
+    context.ui.spin("Comparing with the bases", || {
+        parallel::stream(&unknown, learn, |answers| {
+            for (index, answer) in answers {
+                rows[unknown[index].0].standing = Some(answer.standing);
+                learned.push(answer);
+            }
+            watch(rows);
+        });
+    });
+    cache.save(learned, all);
+    if repo.is_partial_clone()? {
+        let is_open = |row: &&Row| row.standing.is_some_and(|it| it.ahead.is_some() && it.merge_state.is_none());
+        landed::warn_of_unjudged(context, rows.iter().filter(is_open));
+    }
+    Ok(())
+}
+
+fn subjects(rows: &[Row]) -> Vec<Subject<'_>> {
+    let subjects = rows.iter().map(|row| Subject {
+        worktree: &row.worktree,
+        base: row.base.as_ref().map(|base| base.name.as_str()),
+        changes: row.changes.and_then(|changes| changes.digest),
+    });
+    subjects.collect()
+}

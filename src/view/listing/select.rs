@@ -1,0 +1,162 @@
+//! Chooses the rows: cheap filters, status, sort and limit, in that order, so that no work is spent on a row that
+//! is already out.
+
+use std::cmp::Reverse;
+
+use anyhow::Result;
+use chrono::Utc;
+
+use super::filter::{Selection, SortKey};
+use super::landed;
+use super::row::{Row, Watcher};
+use crate::context::Context;
+use crate::git::status::cache::StatusCache;
+use crate::git::status::changes::Depth;
+use crate::git::{Problem, Repo, Worktree};
+use crate::stack::Landing;
+use crate::sys::parallel;
+
+/// Without a `depth`, status is read only if the selection depends on it.
+pub fn rows(
+    context: &Context,
+    worktrees: Vec<Worktree>,
+    selection: &Selection,
+    depth: Option<Depth>,
+) -> Result<Vec<Row>> {
+    watched_rows(context, &worktrees, selection, depth, &|_| ())
+}
+
+/// `watch` sees no row before it is certain to be listed, and where.
+pub(super) fn watched_rows(
+    context: &Context,
+    worktrees: &[Worktree],
+    selection: &Selection,
+    depth: Option<Depth>,
+    watch: Watcher,
+) -> Result<Vec<Row>> {
+    let repo = &context.repo;
+    let mut rows = candidates(context, worktrees, selection)?;
+    let status_decides = selection.dirty || selection.clean || selection.sort == SortKey::Status;
+    if status_decides {
+        rows =
+            choose_by_status(context, &repo.status_cache(worktrees)?, rows, selection, depth.unwrap_or(Depth::Count));
+    }
+    rows.truncate(selection.limit.unwrap_or(usize::MAX));
+    watch(&rows);
+
+    add_bases(repo, &mut rows)?;
+    watch(&rows);
+    if !status_decides && let Some(depth) = depth {
+        add_changes(context, &repo.status_cache(worktrees)?, &mut rows, depth, watch);
+    }
+    Ok(rows)
+}
+
+/// Those that pass the filters which need no status, in order.
+fn candidates(context: &Context, worktrees: &[Worktree], selection: &Selection) -> Result<Vec<Row>> {
+    let repo = &context.repo;
+    let heads = repo.describe_heads(worktrees)?;
+    let new_row = |worktree: &Worktree| {
+        let head = worktree.head.as_ref().and_then(|head| heads.get(head));
+        Row {
+            worktree: worktree.clone(),
+            is_current: repo.current() == Some(&worktree.path),
+            committed: head.map(|head| head.committed),
+            subject: head.map(|head| head.subject.clone()),
+            base: None,
+            knows_base: false,
+            changes: None,
+            summary: None,
+            standing: None,
+            running: Vec::new(),
+            ports: None,
+        }
+    };
+    let mut rows: Vec<_> = worktrees.iter().map(new_row).collect();
+
+    let now = Utc::now();
+    rows.retain(|row| selection.admits_age(row.committed, now));
+    if let Some(wanted) = &selection.base {
+        let wanted = [wanted.as_str(), repo.without_remote(wanted)?];
+        add_bases(repo, &mut rows)?;
+        rows.retain(|row| row.base.as_ref().is_some_and(|base| wanted.contains(&base.name.as_str())));
+    }
+    if selection.merged {
+        keep_merged(context, &mut rows)?;
+    }
+    sort(&mut rows, selection);
+    Ok(rows)
+}
+
+fn choose_by_status(
+    context: &Context,
+    cache: &StatusCache,
+    candidates: Vec<Row>,
+    selection: &Selection,
+    depth: Depth,
+) -> Vec<Row> {
+    // Unless status decides the order, the first rows that pass are the answer.
+    let enough = if selection.sort == SortKey::Status { usize::MAX } else { selection.limit.unwrap_or(usize::MAX) };
+    let mut waiting = candidates.into_iter();
+    let mut rows = Vec::new();
+    while rows.len() < enough && waiting.len() > 0 {
+        let missing = enough - rows.len();
+        let mut batch: Vec<_> = waiting.by_ref().take(missing.max(parallel::cores())).collect();
+        add_changes(context, cache, &mut batch, depth, &|_| ());
+        rows.extend(batch.into_iter().filter(|row| selection.admits_changes(row.changes)));
+    }
+    sort(&mut rows, selection);
+    rows
+}
+
+fn keep_merged(context: &Context, rows: &mut Vec<Row>) -> Result<()> {
+    let repo = &context.repo;
+    rows.retain(|row| matches!(repo.is_on_long_lived(&row.worktree), Ok(false)));
+    let mut landings = landed::of(context, rows)?.into_iter();
+    rows.retain(|_| landings.next() == Some(Landing::Landed));
+    Ok(())
+}
+
+fn add_bases(repo: &Repo, rows: &mut [Row]) -> Result<()> {
+    if rows.iter().all(|row| row.knows_base) {
+        return Ok(());
+    }
+    let bases = repo.bases(&rows.iter().map(|row| &row.worktree).collect::<Vec<_>>())?;
+    for (row, base) in rows.iter_mut().zip(bases) {
+        (row.base, row.knows_base) = (base, true);
+    }
+    Ok(())
+}
+
+fn add_changes(context: &Context, cache: &StatusCache, rows: &mut [Row], depth: Depth, watch: Watcher) {
+    let worktrees: Vec<_> = rows.iter().map(|row| row.worktree.clone()).collect();
+    let read = |tree: &Worktree| match &tree.problem {
+        Some(problem) => Err(problem.clone()),
+        None => cache.changes(tree, depth).map_err(|error| Problem::Unreadable(format!("{error:#}"))),
+    };
+    context.ui.spin("Checking worktrees", || {
+        parallel::stream(&worktrees, read, |answers| {
+            for (index, answer) in answers {
+                match answer {
+                    Ok(changes) => rows[index].changes = Some(changes),
+                    Err(problem) => rows[index].worktree.problem = Some(problem),
+                }
+            }
+            watch(rows);
+        });
+    });
+}
+
+fn sort(rows: &mut [Row], selection: &Selection) {
+    rows.sort_by_cached_key(|row| {
+        let (files, committed) = match selection.sort {
+            SortKey::Status => (row.changes.map(|changes| changes.files), row.committed),
+            SortKey::Age => (None, row.committed),
+            SortKey::Name => (None, None),
+        };
+        (Reverse(files), Reverse(committed), row.worktree.name.clone())
+    });
+    if selection.reverse {
+        rows.reverse();
+    }
+}

@@ -1,0 +1,5 @@
+//! Answers that only read the repository.
+
+pub mod conflicts;
+pub mod listing;
+pub mod summary;

@@ -1,0 +1,154 @@
+//! One-line summaries from the user's command: one run a listing, for the cache misses alone.
+
+mod cache;
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use anyhow::{Result, anyhow};
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::config::Provider;
+use crate::context::Context;
+use crate::git::{Oid, Repo, Worktree};
+use crate::sys::process;
+use crate::text;
+use cache::Cache;
+pub use cache::Subject;
+
+/// Far more than a line; it only keeps a runaway command out of the cache.
+const LONGEST: usize = 10_000;
+
+#[derive(Default)]
+pub struct Summary {
+    pub text: String,
+    /// The command failed, so this is the previous value, or nothing.
+    pub stale: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Freshness {
+    Cached,
+    Refresh,
+}
+
+/// A summary for each subject. A failing command is a warning, never an error.
+pub fn summarise(
+    context: &Context,
+    provider: &Provider,
+    subjects: &[Subject],
+    all: &[Worktree],
+    freshness: Freshness,
+) -> Vec<Summary> {
+    let cache = Cache::open(&context.repo);
+    let key = |subject: &Subject| cache::key(provider.command, subject);
+    let is_miss = |subject: &Subject| {
+        subject.changes.is_some()
+            && (freshness == Freshness::Refresh
+                || cache.get(subject.worktree).is_none_or(|entry| entry.key != key(subject)))
+    };
+    let misses: Vec<_> = subjects.iter().filter(|subject| is_miss(subject)).collect();
+
+    let answers = if misses.is_empty() { Ok(HashMap::new()) } else { ask(context, provider, &misses) };
+    let answers = answers.inspect_err(|error| context.ui.warn(format_args!("the summary command {error:#}"))).ok();
+    let answer = |subject: &Subject| answers.as_ref()?.get(&subject.worktree.name).cloned();
+
+    let fresh = misses.iter().filter_map(|subject| Some((subject.worktree, key(subject), answer(subject)?)));
+    if let Err(error) = cache.save(fresh.collect(), all) {
+        context.ui.warn_of(&error.context("summaries are not cached"));
+    }
+
+    let summary = |subject: &Subject| {
+        let previous = cache.get(subject.worktree).map(|entry| entry.summary.clone()).unwrap_or_default();
+        match (is_miss(subject), &answers) {
+            (true, Some(_)) => Summary { text: answer(subject).unwrap_or_default(), stale: false },
+            (true, None) => Summary { text: previous, stale: true },
+            (false, _) => Summary { text: previous, stale: false },
+        }
+    };
+    subjects.iter().map(summary).collect()
+}
+
+/// Those that [`summarise`] need not ask for.
+pub fn still_true(repo: &Repo, provider: &Provider, subjects: &[Subject]) -> Vec<Option<Summary>> {
+    let cache = Cache::open(repo);
+    let cached = |subject: &Subject| {
+        let entry = cache.get(subject.worktree).filter(|entry| entry.key == cache::key(provider.command, subject))?;
+        Some(Summary { text: entry.summary.clone(), stale: false })
+    };
+    subjects.iter().map(cached).collect()
+}
+
+/// Whatever was last said of each worktree, without running anything.
+pub fn last_known<'a>(repo: &Repo, worktrees: impl Iterator<Item = &'a Worktree>) -> Vec<Summary> {
+    let cache = Cache::open(repo);
+    let summary = |entry: &cache::Entry| Summary { text: entry.summary.clone(), stale: false };
+    worktrees.map(|worktree| cache.get(worktree).map(summary).unwrap_or_default()).collect()
+}
+
+fn ask(context: &Context, provider: &Provider, subjects: &[&Subject]) -> Result<HashMap<String, String>> {
+    #[derive(Serialize)]
+    struct Item<'a> {
+        name: &'a str,
+        path: Cow<'a, str>,
+        base: Option<&'a str>,
+        head: Option<&'a Oid>,
+    }
+    let items = subjects.iter().map(|&&Subject { worktree, base, .. }| Item {
+        name: &worktree.name,
+        path: worktree.path.to_string_lossy(),
+        base,
+        head: worktree.head.as_ref(),
+    });
+    let input = format!("{}\n", serde_json::json!({ "worktrees": items.collect::<Vec<_>>() }));
+
+    let command = process::shell(provider.command, &context.repo.home()?);
+    let waiting = format!("Summarising {}", text::count(subjects.len(), "worktree"));
+    let answer = context.ui.spin(&waiting, || process::ask(command, input.into_bytes(), provider.timeout))?;
+    if !answer.stderr.is_empty() {
+        crate::sys::trace::line(|| answer.stderr.clone());
+    }
+    parse(answer.success()?)
+        .map_err(|reason| anyhow!(answer.with_stderr(format!("did not print a JSON object of summaries: {reason}"))))
+}
+
+fn parse(output: &[u8]) -> Result<HashMap<String, String>, String> {
+    let output = String::from_utf8_lossy(output);
+    let object: HashMap<String, Value> = serde_json::from_str(output.trim_start_matches('\u{feff}'))
+        .map_err(|error| text::cut_end(&error.to_string(), 200))?;
+    let mut summaries = HashMap::new();
+    for (name, value) in object {
+        match value {
+            Value::String(summary) => {
+                let summary: String = summary.chars().take(LONGEST).collect();
+                summaries.insert(name, text::one_line(&text::uncoloured(&summary)));
+            }
+            Value::Null => {}
+            _ => return Err(format!("the value for \"{name}\" is not a string")),
+        }
+    }
+    Ok(summaries)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn null_is_no_summary_and_any_other_value_is_an_error() {
+        let read = parse("\u{feff}{\"a\": \"\\u001b[1mone\\ntwo\", \"b\": null}".as_bytes());
+        assert_eq!(read, Ok(HashMap::from([("a".to_owned(), "one two".to_owned())])));
+        assert!(parse(br#"{"a": 1}"#).is_err() && parse(b"[]").is_err());
+    }
+
+    properties! {
+        #[test]
+        fn no_summary_can_steer_a_terminal(summary in "[\\x00-\\x9f\u{202e}]{0,20}") {
+            let read = parse(serde_json::json!({ "a": summary }).to_string().as_bytes()).unwrap();
+            prop_assert!(!read["a"].contains(text::steers_terminal));
+        }
+    }
+}
