@@ -77,7 +77,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn main_config(&self) -> Result<Config> {
-        self.config_of(&self.repo.home()?)
+        self.config_of(&self.repo.main_worktree()?)
     }
 
     /// For a command that is of use without it: an untrusted or broken file is only a warning.

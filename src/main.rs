@@ -40,7 +40,7 @@ fn main() -> ExitCode {
     let result = match parsed {
         Ok(cli) => {
             if cli.command.can_take_a_while() {
-                interrupt::install(ui::mend_terminal);
+                interrupt::install(ui::restore_terminal);
             }
             cli.run(&ui)
         }

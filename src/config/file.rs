@@ -25,7 +25,7 @@ pub struct ConfigFile {
 impl ConfigFile {
     /// The worktree's own files, else the main worktree's, file by file.
     pub fn in_effect(repo: &Repo, worktree: &Path) -> Result<Vec<ConfigFile>> {
-        ConfigFile::own_or_else(worktree, &repo.home()?)
+        ConfigFile::own_or_else(worktree, &repo.main_worktree()?)
     }
 
     pub fn own_or_else(worktree: &Path, home: &Path) -> Result<Vec<ConfigFile>> {
@@ -41,7 +41,7 @@ impl ConfigFile {
 
     /// The files in effect where the user stands, of which there must be one.
     pub fn required(repo: &Repo) -> Result<Vec<ConfigFile>> {
-        let origin = repo.origin()?;
+        let origin = repo.source_worktree()?;
         let files = ConfigFile::in_effect(repo, &origin)?;
         if files.is_empty() {
             let message = format!("there is no {SHARED} or {LOCAL} in {}", origin.display());

@@ -92,7 +92,7 @@ impl Config {
 
     /// The one setting that needs no trust: it runs and copies nothing, and `score` must work in a fresh clone.
     pub fn score_ignore(ui: &Ui, repo: Option<&Repo>, dir: &Path) -> Result<Vec<String>> {
-        let home = repo.map_or_else(|| Ok(dir.to_owned()), Repo::home)?;
+        let home = repo.map_or_else(|| Ok(dir.to_owned()), Repo::main_worktree)?;
         let mut globs = Vec::new();
         for file in ConfigFile::own_or_else(dir, &home)? {
             edit(&mut globs, file.parse(ui)?.score.ignore());

@@ -10,25 +10,25 @@ use crate::git::{Locked, Oid, Repo};
 pub struct BaseRecord {
     /// The base's full name.
     pub base: Option<String>,
-    pub starts: Starts,
+    pub starts: ForkPoints,
 }
 
 /// Nothing that these commits reach is the branch's own. In git's config, the replaced ones have a `^` before them.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Starts {
+pub struct ForkPoints {
     pub current: Vec<Oid>,
     /// Old versions of a base that it has merged again since. They are in its history, and no longer in its files.
     pub replaced: Vec<Oid>,
 }
 
-impl Starts {
-    pub fn at(commit: &Oid) -> Starts {
-        Starts { current: vec![commit.clone()], replaced: Vec::new() }
+impl ForkPoints {
+    pub fn at(commit: &Oid) -> ForkPoints {
+        ForkPoints { current: vec![commit.clone()], replaced: Vec::new() }
     }
 
-    fn parse(text: &str) -> Starts {
+    fn parse(text: &str) -> ForkPoints {
         let replaced = text.split_whitespace().filter_map(|word| Oid::parse(word.strip_prefix('^')?)).collect();
-        Starts { current: text.split_whitespace().filter_map(Oid::parse).collect(), replaced }
+        ForkPoints { current: text.split_whitespace().filter_map(Oid::parse).collect(), replaced }
     }
 
     fn text(&self) -> String {
@@ -41,7 +41,7 @@ impl Repo {
     pub fn base_record(&self, branch: &str) -> Result<BaseRecord> {
         let config = self.config()?;
         let setting = |key: &str| config.get(&format!("branch.{branch}.{key}"));
-        let starts = Starts::parse(setting(START_KEY).unwrap_or_default());
+        let starts = ForkPoints::parse(setting(START_KEY).unwrap_or_default());
         Ok(BaseRecord { base: setting(BASE_KEY).map(str::to_owned), starts })
     }
 
@@ -89,15 +89,15 @@ mod tests {
     #[test]
     fn what_names_no_commit_is_passed_over() {
         let commit = Oid::parse(&"a".repeat(40)).unwrap();
-        assert!(Starts::parse(&format!(" main ^abc  {commit}\n")) == Starts::at(&commit));
+        assert!(ForkPoints::parse(&format!(" main ^abc  {commit}\n")) == ForkPoints::at(&commit));
     }
 
     properties! {
         #[test]
         fn what_is_written_is_read_back(commits in prop::collection::vec("[1-9a-f]{40}", 0..5), split in 0..5_usize) {
             let mut current: Vec<_> = commits.iter().filter_map(|commit| Oid::parse(commit)).collect();
-            let starts = Starts { replaced: current.split_off(split.min(current.len())), current };
-            prop_assert!(Starts::parse(&starts.text()) == starts);
+            let starts = ForkPoints { replaced: current.split_off(split.min(current.len())), current };
+            prop_assert!(ForkPoints::parse(&starts.text()) == starts);
         }
     }
 }

@@ -1,9 +1,9 @@
 //! The commits of a branch.
 
-use super::{Oid, Starts};
+use super::{ForkPoints, Oid};
 
 #[derive(Clone)]
-pub struct Own {
+pub struct BranchCommits {
     pub tip: Oid,
     /// Parents before their children, without merges.
     pub commits: Vec<Oid>,
@@ -14,17 +14,17 @@ pub struct Own {
     pub replaced: Vec<Oid>,
 }
 
-impl Own {
+impl BranchCommits {
     pub fn is_empty(&self) -> bool {
         self.starts.contains(&self.tip)
     }
 
     /// What its files differ from by its own work alone.
-    pub fn current_starts(&self) -> Vec<Oid> {
+    pub fn current_fork_points(&self) -> Vec<Oid> {
         self.starts.iter().filter(|start| !self.replaced.contains(start)).cloned().collect()
     }
 
-    pub fn as_record(&self) -> Starts {
-        Starts { current: self.current_starts(), replaced: self.replaced.clone() }
+    pub fn as_record(&self) -> ForkPoints {
+        ForkPoints { current: self.current_fork_points(), replaced: self.replaced.clone() }
     }
 }

@@ -45,14 +45,14 @@ impl Repo {
         let leads_here = |dir: &&Path| git_dir_of(dir).is_some_and(|dir| dir == git_dir);
         let is_linked = git_dir != common_dir;
         let checkout = if bare && !is_linked { None } else { start.ancestors().find(leads_here) };
-        let holder = common_dir.parent().filter(|parent| git_dir_of(parent).is_some_and(|dir| dir == common_dir));
+        let parent_dir = common_dir.parent().filter(|parent| git_dir_of(parent).is_some_and(|dir| dir == common_dir));
         let mut main_checkout = if is_linked { None } else { checkout.map(Path::to_owned) };
         if !bare && configured_worktree.is_none() {
-            main_checkout = separate_main_worktree(&common_dir, main_checkout, checkout, holder);
+            main_checkout = separate_main_worktree(&common_dir, main_checkout, checkout, parent_dir);
         }
-        let main_checkout = main_checkout.as_deref().or(holder);
+        let main_checkout = main_checkout.as_deref().or(parent_dir);
         let (layout, root) = match (configured_worktree, main_checkout) {
-            (_, Some(holder)) if bare => (Layout::Container, holder.to_owned()),
+            (_, Some(parent_dir)) if bare => (Layout::Container, parent_dir.to_owned()),
             (Some(configured), _) if !bare => (Layout::Checkout, paths::resolve(&common_dir.join(configured))),
             (_, Some(main)) => (Layout::Checkout, main.to_owned()),
             (_, None) => (Layout::Bare, common_dir.clone()),
@@ -88,9 +88,9 @@ fn separate_main_worktree(
     common_dir: &Path,
     known: Option<PathBuf>,
     current: Option<&Path>,
-    holder: Option<&Path>,
+    parent_dir: Option<&Path>,
 ) -> Option<PathBuf> {
-    if known.is_some() && known.as_deref() == holder {
+    if known.is_some() && known.as_deref() == parent_dir {
         return known;
     }
     let note = common_dir.join("vibe").join("main-worktree");
@@ -102,7 +102,7 @@ fn separate_main_worktree(
         }
         return Some(main);
     }
-    if noted.is_some() || holder.is_some() {
+    if noted.is_some() || parent_dir.is_some() {
         return noted;
     }
     current?.parent()?.read_dir().ok()?.flatten().map(|entry| paths::resolve(&entry.path())).find(is_main)

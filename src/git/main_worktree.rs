@@ -14,7 +14,7 @@ const MARK: &str = "vibe-main";
 impl Repo {
     /// The main worktree. A bare repository has none, so the one that was made for its default branch
     /// takes the part, whichever branch it is on now.
-    pub fn home(&self) -> Result<PathBuf> {
+    pub fn main_worktree(&self) -> Result<PathBuf> {
         if self.layout == Layout::Checkout {
             return Ok(self.root.clone());
         }
@@ -36,8 +36,8 @@ impl Repo {
         Ok(home.path.clone())
     }
 
-    /// The current worktree, else [`Repo::home`].
-    pub fn origin(&self) -> Result<PathBuf> {
-        self.current.clone().map_or_else(|| self.home(), Ok)
+    /// The current worktree, else [`Repo::main_worktree`].
+    pub fn source_worktree(&self) -> Result<PathBuf> {
+        self.current.clone().map_or_else(|| self.main_worktree(), Ok)
     }
 }

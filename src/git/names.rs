@@ -61,7 +61,7 @@ impl Repo {
     }
 
     /// git cannot have both `a` and `a/b`. The branch `leaving` is about to go.
-    pub fn check_room_for_branch(&self, name: &str, leaving: Option<&str>) -> Result<()> {
+    pub fn check_name_is_free(&self, name: &str, leaving: Option<&str>) -> Result<()> {
         self.clash_of_branch(name, leaving)?.map_or(Ok(()), Err)
     }
 

@@ -51,7 +51,7 @@ impl Repo {
         let Some(tree) = self.worktree_on(branch)? else {
             return self.lock()?.move_branch(branch, &tip, commit, "vibe: fast-forward").map(|()| None);
         };
-        if !is_at_rest(&tree)? {
+        if !is_idle_and_clean(&tree)? {
             return Ok(Some("its worktree has uncommitted changes or unfinished work".to_owned()));
         }
         let merge = ["merge", "--quiet", "--ff-only", "--no-overwrite-ignore", "--no-autostash", commit.as_str()];
@@ -62,7 +62,7 @@ impl Repo {
 }
 
 /// Untracked files do not count: git refuses by itself to overwrite one.
-fn is_at_rest(tree: &Worktree) -> Result<bool> {
+fn is_idle_and_clean(tree: &Worktree) -> Result<bool> {
     Ok(tree.problem.is_none()
         && tree.operation.is_none()
         && status::of(&tree.path)?.changes.iter().all(status::Change::is_untracked))

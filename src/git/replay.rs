@@ -9,8 +9,8 @@ use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
 use super::merge_output::Merged;
-use super::workbench::{Author, Workbench};
-use crate::git::branch_commits::Own;
+use super::merger::{Author, Merger};
+use crate::git::branch_commits::BranchCommits;
 use crate::git::{Oid, oid};
 use crate::sys::paths;
 
@@ -58,7 +58,7 @@ pub enum Replay {
 /// Old commits with the new ones that stand for them.
 pub type Rewritten = Vec<(Oid, Oid)>;
 
-impl Workbench {
+impl Merger {
     pub fn read_commits(&self, commits: &[Oid]) -> Result<Vec<Commit>> {
         if commits.is_empty() {
             return Ok(Vec::new());
@@ -83,7 +83,7 @@ impl Workbench {
     }
 
     /// Those of its own commits that `onto` has neither themselves nor as the same patch.
-    pub fn missing_from(&self, onto: &Oid, own: &Own) -> Result<Vec<Commit>> {
+    pub fn missing_from(&self, onto: &Oid, own: &BranchCommits) -> Result<Vec<Commit>> {
         let range = format!("{onto}...{}", own.tip);
         let marked =
             self.git().args(["rev-list", "--cherry-mark", "--right-only", "--no-merges", &range, "--"]).text()?;
@@ -100,7 +100,7 @@ impl Workbench {
     }
 
     /// Works out the trees alone, so that nothing is signed for a replay that fails further on.
-    pub fn replay(&self, onto: &Oid, own: &Own) -> Result<Replay> {
+    pub fn replay(&self, onto: &Oid, own: &BranchCommits) -> Result<Replay> {
         let (mut picks, mut tree) = (Vec::new(), self.tree_of(onto)?);
         for commit in self.missing_from(onto, own)? {
             let next = match self.apply_commit(&tree, &commit)? {
@@ -120,8 +120,8 @@ impl Workbench {
             return self.apply(tree, &commit.parents, &commit.id);
         }
         // The first commit of a history that was merged in.
-        let root = [self.stand_in(&self.empty_tree()?, &[])?];
-        self.apply(tree, &root, &self.stand_in(&commit.tree, &root)?)
+        let root = [self.temp_commit(&self.empty_tree()?, &[])?];
+        self.apply(tree, &root, &self.temp_commit(&commit.tree, &root)?)
     }
 
     /// The author and their time outlast a rebase and an amendment. A script makes several commits a second, though.

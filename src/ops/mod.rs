@@ -8,6 +8,7 @@
 
 mod carry;
 mod children;
+pub mod expiry;
 pub mod fingerprint;
 pub mod merge;
 pub mod operation;
@@ -20,6 +21,5 @@ pub mod start;
 pub mod steps;
 pub mod sync;
 pub mod undo;
-pub mod upkeep;
 
 pub use operation::Operation;

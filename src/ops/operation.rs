@@ -33,7 +33,7 @@ impl<'a> Operation<'a> {
         let Ok(locked) = repo.lock() else { return Ok(operation) };
         for mut record in interrupted(context, &locked) {
             let is_same = record.command.as_ref() == Some(&operation.command) && operation.record.is_none();
-            if is_same && !is_outdated(&locked, &record) && take_up(context, &locked, &mut record)? {
+            if is_same && !is_outdated(&locked, &record) && resume(context, &locked, &mut record)? {
                 operation.record = Some(record);
             } else if record.next_step().is_none() {
                 let _ = record.close_in_place();
@@ -52,7 +52,7 @@ impl<'a> Operation<'a> {
     }
 
     pub fn has_moved_a_branch(&self) -> bool {
-        self.done().iter().any(|step| matches!(step, Step::Advance(_)))
+        self.done().iter().any(|step| matches!(step, Step::UpdateBranch(_)))
     }
 
     /// `wanted` is a name or a path, as the user gave it.
@@ -82,7 +82,7 @@ impl<'a> Operation<'a> {
             None => Record::create(locked, &self.command)?,
         };
         let record = self.record.insert(record);
-        give_up(locked, record)?;
+        abandon(locked, record)?;
         record.add_steps(locked, steps)?;
         run_to_the_end(self.context, locked, record, gathered)
     }
@@ -99,7 +99,7 @@ impl<'a> Operation<'a> {
     }
 
     /// Like [`Operation::roll_back_to`], after time has passed. If the user has built on the steps since, they all stay.
-    pub fn take_back_to(&mut self, count: usize) {
+    pub fn roll_back_if_unchanged(&mut self, count: usize) {
         let inverses: Vec<_> = self.done().iter().skip(count).rev().filter_map(Step::inverse).collect();
         if inverses.is_empty() {
             return;
@@ -136,21 +136,21 @@ impl<'a> Operation<'a> {
     }
 
     /// Notes what it leaves uncommitted in the worktree that it put in place, so that `undo` can tell newer work.
-    pub fn leave(&mut self, worktree: &Worktree, is_its_own: impl Fn(&Unsaved) -> bool) {
+    pub fn record_uncommitted(&mut self, worktree: &Worktree, is_its_own: impl Fn(&Unsaved) -> bool) {
         if let Some(record) = &mut self.record {
             // Without it, `undo` only refuses more readily.
-            let _ = record.note_left(Fingerprint::of(&self.context.repo, worktree, is_its_own));
+            let _ = record.record_uncommitted(Fingerprint::of(&self.context.repo, worktree, is_its_own));
         }
     }
 
-    pub fn has_left_anything(&self) -> bool {
+    pub fn has_recorded_uncommitted(&self) -> bool {
         self.record.as_ref().and_then(|record| record.left.as_ref()).is_some_and(|left| !left.is_empty())
     }
 
-    /// Like [`Operation::leave`], for the copies that it made at these paths.
-    pub fn leave_copies<'p>(&mut self, worktree: &Path, copies: impl Iterator<Item = &'p Path>) {
+    /// Like [`Operation::record_uncommitted`], for the copies that it made at these paths.
+    pub fn record_copies<'p>(&mut self, worktree: &Path, copies: impl Iterator<Item = &'p Path>) {
         if let Some(record) = &mut self.record {
-            let _ = record.note_left(record.left.clone().unwrap_or_default().with_copies(worktree, copies));
+            let _ = record.record_uncommitted(record.left.clone().unwrap_or_default().with_copies(worktree, copies));
         }
     }
 
@@ -181,14 +181,14 @@ fn run_to_the_end(context: &Context, locked: &Locked, record: &mut Record, gathe
 /// Runs the record's steps backwards until `count` are left.
 pub(super) fn reverse(context: &Context, locked: &Locked, record: &mut Record, count: usize) -> Result<()> {
     if record.back_to.is_none() {
-        give_up(locked, record)?;
+        abandon(locked, record)?;
     }
     record.go_back_to(count.min(record.done))?;
     run_to_the_end(context, locked, record, None)
 }
 
 /// Drops the steps that are still to run. One that has begun counts as done, so that it can be reversed.
-fn give_up(locked: &Locked, record: &mut Record) -> Result<()> {
+fn abandon(locked: &Locked, record: &mut Record) -> Result<()> {
     let Some(step) = record.next_step() else { return Ok(()) };
     if record.back_to.is_none() && step.has_begun(locked) {
         record.advance()?;
@@ -208,9 +208,9 @@ fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
         let Some(step) = record.next_step() else { return Ok(()) };
         if !step.has_begun(locked) {
             let is_first = record.back_to.is_none() && record.done == record.batch_start;
-            return if is_first { give_up(locked, record) } else { Ok(()) };
+            return if is_first { abandon(locked, record) } else { Ok(()) };
         }
-        if step.misleads_git() && step.check(locked, &[]).is_ok() {
+        if step.must_finish() && step.check(locked, &[]).is_ok() {
             step.run(&mut StepEnv { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered: None })?;
             record.advance()?;
         }
@@ -236,7 +236,7 @@ fn is_outdated(locked: &Locked, record: &Record) -> bool {
 
 /// Runs the steps that are left. If that has become impossible, they are given up, so that the command is
 /// not stuck on them: it is false, and plans afresh.
-fn take_up(context: &Context, locked: &Locked, record: &mut Record) -> Result<bool> {
+fn resume(context: &Context, locked: &Locked, record: &mut Record) -> Result<bool> {
     let Some(step) = record.next_step() else { return Ok(true) };
     context.ui.info(format_args!("An earlier run was interrupted, and had yet to {step}."));
     let Err(error) = run_to_the_end(context, locked, record, None) else { return Ok(true) };
@@ -244,7 +244,7 @@ fn take_up(context: &Context, locked: &Locked, record: &mut Record) -> Result<bo
     if error::is_full_disk(&error) {
         return Err(error);
     }
-    give_up(locked, record)?;
+    abandon(locked, record)?;
     // Half of the changes may have moved, and a new plan would not know.
     if matches!(step, Step::Carry(_)) {
         return Err(error);

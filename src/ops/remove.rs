@@ -11,7 +11,7 @@ use crate::git::{Oid, Repo, Worktree};
 use crate::sys::{files, paths};
 use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, Entry};
-use crate::worktree::{removable, surroundings};
+use crate::worktree::{parent_dirs, removable};
 
 pub struct Plan {
     pub worktree: Worktree,
@@ -69,7 +69,7 @@ impl Plan {
         }
         let entry = trash::get(repo, &id).context("its entry in the trash is gone")?;
         if let BranchFate::Deleted(branch) = fate {
-            entry.note_landed(&branch.tip);
+            entry.note_merged(&branch.tip);
         }
         Ok(entry)
     }
@@ -143,7 +143,7 @@ pub fn purge_in_place(operation: &mut Operation, worktree: &Worktree) -> Result<
     });
     // The disk may have filled up again, and the worktree is gone all the same.
     if let Ok(locked) = repo.lock() {
-        surroundings::tidy(&locked, &worktree.path);
+        parent_dirs::tidy(&locked, &worktree.path);
         let _ = operation.run(&locked, vec![step], None);
     }
     Ok(())

@@ -33,7 +33,7 @@ impl Plan {
     pub fn new(context: &Context, worktree: Worktree, new_branch: String) -> Result<Plan> {
         let repo = &context.repo;
         git::check_branch_name(&new_branch)?;
-        if worktree.path == repo.home()? {
+        if worktree.path == repo.main_worktree()? {
             return Err(failure("cannot rename the main worktree", "`git branch -m` renames its branch alone."));
         }
         if let Some(operation) = worktree.operation {
@@ -85,14 +85,14 @@ impl Plan {
     pub fn run(&self, operation: &mut Operation) -> Result<()> {
         let repo = &operation.context.repo;
         Ports::adopt(repo, &self.config, &self.worktree)?;
-        operation.leave(&self.worktree, |_| true);
+        operation.record_uncommitted(&self.worktree, |_| true);
         let hint = "Nothing was changed. Mend that, or choose another name.";
         operation.run_or_roll_back(&repo.lock()?, self.steps.clone(), None).hint(hint)?;
         // A virtual environment that git does not ignore has been changed by its relocation.
-        if operation.has_left_anything()
+        if operation.has_recorded_uncommitted()
             && let Some(moved) = repo.worktree_alone_at(&self.new_path)?
         {
-            operation.leave(&moved, |_| true);
+            operation.record_uncommitted(&moved, |_| true);
         }
         Ok(())
     }

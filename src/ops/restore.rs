@@ -61,12 +61,11 @@ fn obstacle_to_branch(repo: &Repo, entry: &Entry, name: &str) -> Result<Option<S
     }
     let own = entry.registration(repo);
     let mut worktrees = repo.worktrees()?.into_iter();
-    let holder = worktrees.find(|tree| tree.branch.as_deref() == Some(name) && Some(&tree.admin_dir) != own.as_ref());
-    Ok(match (holder, repo.branch_tip(name)?) {
-        (Some(holder), _) => Some(format!("is checked out at {}", holder.path.display())),
-        (None, None) => {
-            repo.check_room_for_branch(name, None).err().map(|error| format!("cannot be created ({error})"))
-        }
+    let checked_out_in =
+        worktrees.find(|tree| tree.branch.as_deref() == Some(name) && Some(&tree.admin_dir) != own.as_ref());
+    Ok(match (checked_out_in, repo.branch_tip(name)?) {
+        (Some(checked_out_in), _) => Some(format!("is checked out at {}", checked_out_in.path.display())),
+        (None, None) => repo.check_name_is_free(name, None).err().map(|error| format!("cannot be created ({error})")),
         (None, now) if now != entry.record.branch_tip => Some("has moved since the removal".to_owned()),
         (None, _) => None,
     })

@@ -9,7 +9,7 @@ use super::fingerprint::{digest_of_copy, was_written_since};
 use super::operation;
 use super::record::{Kind, Record};
 use super::start::registration::unusable;
-use super::steps::{Carry, Room, State, Step, check_at_rest};
+use super::steps::{Carry, FileBackup, State, Step, check_is_idle};
 use crate::context::Context;
 use crate::error::failure;
 use crate::git::status::unsaved::Unsaved;
@@ -59,7 +59,9 @@ impl Plan {
         let mut shown: Vec<Step> = Vec::new();
         for step in &self.steps {
             let earlier = shown.iter_mut().find_map(|earlier| match (earlier, step) {
-                (Step::Advance(earlier), Step::Advance(later)) if earlier.name == later.name => Some((earlier, later)),
+                (Step::UpdateBranch(earlier), Step::UpdateBranch(later)) if earlier.name == later.name => {
+                    Some((earlier, later))
+                }
                 _ => None,
             });
             match (earlier, step) {
@@ -94,7 +96,7 @@ fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()>
         // `sync --resolve` has left a rebase that is the user's to finish or abort.
         Step::ChangeBase(change) if record.command.as_ref().is_some_and(|command| command.kind == Kind::Sync) => {
             return match repo.worktree_on(&change.name)? {
-                Some(tree) if tree.operation.is_some() => check_at_rest(&tree),
+                Some(tree) if tree.operation.is_some() => check_is_idle(&tree),
                 _ => Ok(()),
             };
         }
@@ -125,7 +127,7 @@ fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()>
     Err(failure(format!("'{}' has newer work:\n{}", worktree.name, text::excerpt(&lines)), hint))
 }
 
-fn check_copies(repo: &Repo, record: &Record, room: &Room) -> Result<()> {
+fn check_copies(repo: &Repo, record: &Record, room: &FileBackup) -> Result<()> {
     let is_newer = |path: &&Path| {
         paths::occupied(&room.worktree.join(path))
             && !record.left.as_ref().is_some_and(|left| left.has_copy(&room.worktree, path))

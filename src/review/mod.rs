@@ -53,7 +53,7 @@ pub struct Review {
 
 /// Runs in the main worktree, so that `./review.sh` is never the pull request's own.
 pub fn ask(context: &Context, reviewer: &Provider, request: &Request) -> Result<Review> {
-    let command = process::shell(reviewer.command, &context.repo.home()?);
+    let command = process::shell(reviewer.command, &context.repo.main_worktree()?);
     let input = format!("{}\n", serde_json::to_string(request)?).into_bytes();
     let answer =
         context.ui.spin(&format!("Reviewing {}", request.branch), || process::ask(command, input, reviewer.timeout))?;

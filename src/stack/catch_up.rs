@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::parent::Parent;
-use crate::git::base_record::Starts;
-use crate::git::branch_commits::Own;
+use crate::git::base_record::ForkPoints;
+use crate::git::branch_commits::BranchCommits;
 use crate::git::merge_output::Merged;
+use crate::git::merger::Merger;
 use crate::git::replay::{Commit, Pick, Replay};
-use crate::git::workbench::Workbench;
 use crate::git::{Oid, Repo, short_name};
 use crate::sys::parallel;
 
@@ -49,7 +49,7 @@ impl Repo {
     }
 
     /// Which of a base's tips, here and on the remotes, a branch is to build on.
-    pub fn tip_to_build_on(&self, base: &Parent, own: &Own) -> Result<Option<Onto>> {
+    pub fn tip_to_build_on(&self, base: &Parent, own: &BranchCommits) -> Result<Option<Onto>> {
         let at = |reference: &str| {
             let name = short_name(reference).to_owned();
             anyhow::Ok(self.ref_tip(reference)?.map(|tip| Onto { tip, name }))
@@ -68,7 +68,7 @@ impl Repo {
             tips.extend(at(&reference)?);
         }
         if tips.iter().any(|other| other.tip != tips[0].tip) && own.starts != [tips[0].tip.clone()] {
-            let judge = self.landing_judge()?;
+            let judge = self.merge_detector()?;
             let has = |onto: &Onto, start| judge.has_landed(start, std::slice::from_ref(&onto.tip)).unwrap_or(false);
             if let Some(onto) = tips.iter().find(|onto| own.starts.iter().all(|start| has(onto, start))) {
                 return Ok(Some(onto.clone()));
@@ -78,25 +78,25 @@ impl Repo {
     }
 
     /// Whether it is `onto` and its own commits, and nothing else.
-    pub fn sits_on(&self, own: &Own, onto: &Oid) -> bool {
+    pub fn sits_on(&self, own: &BranchCommits, onto: &Oid) -> bool {
         own.starts == [onto.clone()] || (self.is_ancestor(onto, &own.tip) && self.has_all_starts(own, onto))
     }
 
-    pub fn has_all_starts(&self, own: &Own, onto: &Oid) -> bool {
+    pub fn has_all_starts(&self, own: &BranchCommits, onto: &Oid) -> bool {
         own.starts.iter().all(|start| self.is_ancestor(start, onto))
     }
 
     /// Without its first commits, if `onto` has just what they changed. A later one may take that back, which a merge
     /// of the whole would not see.
-    pub fn less_what_it_has(&self, bench: &Workbench, own: Own, onto: &Oid) -> Result<Own> {
+    pub fn less_what_it_has(&self, merger: &Merger, own: BranchCommits, onto: &Oid) -> Result<BranchCommits> {
         let earlier: Vec<_> = own.commits.iter().rev().filter(|it| **it != own.tip).take(COMMITS_TRIED).collect();
         if earlier.is_empty() || self.sits_on(&own, onto) || self.is_ancestor(&own.tip, onto) {
             return Ok(own);
         }
-        let unchanged = Merged::Clean(bench.tree_of(onto)?);
+        let unchanged = Merged::Clean(merger.tree_of(onto)?);
         let is_there = |commit: &&Oid| {
-            let differs_from = |other: &Oid| bench.changes(commit, other).is_ok_and(|changes| !changes.is_empty());
-            bench.apply_own(onto, &own, commit).is_ok_and(|merged| merged == unchanged)
+            let differs_from = |other: &Oid| merger.changes(commit, other).is_ok_and(|changes| !changes.is_empty());
+            merger.apply_own(onto, &own, commit).is_ok_and(|merged| merged == unchanged)
                 && own.starts.iter().chain([&own.tip]).all(differs_from)
         };
         match parallel::find_first(&earlier, is_there).copied() {
@@ -106,8 +106,8 @@ impl Repo {
     }
 
     /// For a branch that was worked on after it had been squashed into `place`, where those lines have changed since.
-    pub fn less_what_has_landed(&self, own: &Own, place: &Oid) -> Result<Option<Own>> {
-        let judge = self.landing_judge()?;
+    pub fn less_what_has_landed(&self, own: &BranchCommits, place: &Oid) -> Result<Option<BranchCommits>> {
+        let judge = self.merge_detector()?;
         let earlier: Vec<_> = own.commits.iter().rev().filter(|it| **it != own.tip).take(COMMITS_TRIED).collect();
         let has_landed = |commit: &&Oid| judge.has_landed(commit, std::slice::from_ref(place)).unwrap_or(false);
         let Some(landed) = parallel::find_first(&earlier, has_landed).copied() else { return Ok(None) };
@@ -115,19 +115,20 @@ impl Repo {
     }
 
     /// The commits below its own of which `onto` has no version, so that a rebase leaves them behind.
-    pub fn left_behind(&self, bench: &Workbench, own: &Own, onto: &Oid) -> Result<Vec<Commit>> {
+    pub fn left_behind(&self, merger: &Merger, own: &BranchCommits, onto: &Oid) -> Result<Vec<Commit>> {
         let mut left = Vec::new();
         for start in own.starts.iter().filter(|start| !self.is_ancestor(start, onto)) {
-            if self.landing_judge()?.has_landed(start, std::slice::from_ref(onto))? {
+            if self.merge_detector()?.has_landed(start, std::slice::from_ref(onto))? {
                 continue;
             }
             let newer = self.commits_beyond(onto, std::slice::from_ref(start))?.commits;
-            let mut newer = bench.read_commits(&newer[newer.len().saturating_sub(COMMITS_COMPARED)..])?;
-            let tree = bench.tree_of(onto)?;
-            for old in bench.read_commits(&self.commits_beyond(start, std::slice::from_ref(onto))?.commits)? {
-                if let Some(version) = newer.iter().position(|new| !new.lists(&old) && bench.is_version_of(new, &old)) {
+            let mut newer = merger.read_commits(&newer[newer.len().saturating_sub(COMMITS_COMPARED)..])?;
+            let tree = merger.tree_of(onto)?;
+            for old in merger.read_commits(&self.commits_beyond(start, std::slice::from_ref(onto))?.commits)? {
+                if let Some(version) = newer.iter().position(|new| !new.lists(&old) && merger.is_version_of(new, &old))
+                {
                     newer.swap_remove(version);
-                } else if !newer.iter().any(|new| new.lists(&old)) && !bench.is_in(&tree, &old) {
+                } else if !newer.iter().any(|new| new.lists(&old)) && !merger.is_in(&tree, &old) {
                     left.push(old);
                 }
             }
@@ -136,22 +137,22 @@ impl Repo {
     }
 
     /// What merging `onto` into the branch gives. What the branch has of the base's old commits gives way.
-    pub fn merge_base_in(&self, bench: &Workbench, own: &Own, onto: &Oid) -> Result<Merged> {
-        bench.merge(&own.tip, &self.stand_in_for_base(bench, own, onto)?)
+    pub fn merge_base_in(&self, merger: &Merger, own: &BranchCommits, onto: &Oid) -> Result<Merged> {
+        merger.merge(&own.tip, &self.stand_in_for_base(merger, own, onto)?)
     }
 
     /// A commit with the files of `onto`, that also descends from the base's old commits.
-    pub fn stand_in_for_base(&self, bench: &Workbench, own: &Own, onto: &Oid) -> Result<Oid> {
-        let mut old = self.less_the_default_branchs(own.current_starts())?;
+    pub fn stand_in_for_base(&self, merger: &Merger, own: &BranchCommits, onto: &Oid) -> Result<Oid> {
+        let mut old = self.less_the_default_branchs(own.current_fork_points())?;
         old.retain(|start| !self.is_ancestor(start, onto));
-        if old.is_empty() { Ok(onto.clone()) } else { bench.stand_in(onto, &[vec![onto.clone()], old].concat()) }
+        if old.is_empty() { Ok(onto.clone()) } else { merger.temp_commit(onto, &[vec![onto.clone()], old].concat()) }
     }
 
     /// The record of a branch that merges `onto`. It holds too if that merge is given up.
-    pub fn starts_after_merge(&self, own: &Own, onto: &Oid) -> Result<Starts> {
+    pub fn starts_after_merge(&self, own: &BranchCommits, onto: &Oid) -> Result<ForkPoints> {
         let mut replaced = self.less_the_default_branchs(own.starts.clone())?;
         replaced.retain(|start| !self.is_ancestor(start, onto));
-        Ok(Starts { replaced, ..Starts::at(onto) })
+        Ok(ForkPoints { replaced, ..ForkPoints::at(onto) })
     }
 
     /// Those were taken in on purpose, and are known for another's without a record.
@@ -163,14 +164,14 @@ impl Repo {
     }
 }
 
-impl Workbench {
+impl Merger {
     /// The files of `onto`, with all that the branch itself has changed. `files` is its tip, or a commit on that.
-    pub fn apply_own(&self, onto: &Oid, own: &Own, files: &Oid) -> Result<Merged> {
-        self.apply(onto, &[vec![onto.clone()], own.current_starts()].concat(), files)
+    pub fn apply_own(&self, onto: &Oid, own: &BranchCommits, files: &Oid) -> Result<Merged> {
+        self.apply(onto, &[vec![onto.clone()], own.current_fork_points()].concat(), files)
     }
 
     /// Its own commits that a rebase passes over because `onto` once had them, though it lacks their changes now.
-    pub fn reverted_in(&self, onto: &Oid, own: &Own, picks: &[Pick]) -> Result<Vec<Commit>> {
+    pub fn reverted_in(&self, onto: &Oid, own: &BranchCommits, picks: &[Pick]) -> Result<Vec<Commit>> {
         if picks.len() == own.commits.len() {
             return Ok(Vec::new());
         }
@@ -189,7 +190,7 @@ impl Workbench {
         self.apply_commit(tree, commit).is_ok_and(|merged| merged == Merged::Clean(tree.clone()))
     }
 
-    pub fn rebase(&self, own: &Own, onto: &Oid) -> Result<Rebase> {
+    pub fn rebase(&self, own: &BranchCommits, onto: &Oid) -> Result<Rebase> {
         let picks = match self.replay(onto, own)? {
             Replay::Clean(picks) => picks,
             // Its merges have resolved that already.

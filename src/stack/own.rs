@@ -6,8 +6,8 @@ use anyhow::Result;
 
 use super::parent::{Parent, Parents};
 use crate::error::failure;
-use crate::git::base_record::Starts;
-use crate::git::branch_commits::Own;
+use crate::git::base_record::ForkPoints;
+use crate::git::branch_commits::BranchCommits;
 use crate::git::reflog::ReflogEntry;
 use crate::git::{Oid, Repo, oid};
 
@@ -15,7 +15,7 @@ use crate::git::{Oid, Repo, oid};
 const RESETS_LOOKED_AT: usize = 10;
 
 impl Repo {
-    pub fn own_commits(&self, branch: Option<&str>, tip: &Oid, parents: &Parents) -> Result<Own> {
+    pub fn own_commits(&self, branch: Option<&str>, tip: &Oid, parents: &Parents) -> Result<BranchCommits> {
         let mut foreign = self.branch_tips(&parents.base.name)?;
         let starts = match branch {
             Some(branch) => self.starts_of(branch, &parents.base)?,
@@ -47,7 +47,7 @@ impl Repo {
         if let Some(branch) = branch
             && own.starts.len() > 1
         {
-            let Starts { current, replaced } = self.base_record(branch)?.starts;
+            let ForkPoints { current, replaced } = self.base_record(branch)?.starts;
             // The merge that was to replace them may have been aborted.
             if current.iter().all(|start| self.is_ancestor(start, tip))
                 && own.starts.iter().any(|it| !replaced.contains(it))
@@ -61,7 +61,7 @@ impl Repo {
     /// The commit after which all that a worktree has changed is its own. `None` without a base or shared history.
     pub fn fork_point(&self, branch: Option<&str>, tip: &Oid) -> Result<Option<Oid>> {
         let Some(parents) = self.parents(branch, tip)? else { return Ok(None) };
-        Ok(self.own_commits(branch, tip, &parents)?.current_starts().pop())
+        Ok(self.own_commits(branch, tip, &parents)?.current_fork_points().pop())
     }
 
     /// For a feature branch in which no commit of a base was found. A shallow clone may merely lack it.
@@ -76,17 +76,28 @@ impl Repo {
     }
 
     /// What `tip` has that none of `foreign` reaches.
-    pub fn commits_beyond(&self, tip: &Oid, foreign: &[Oid]) -> Result<Own> {
+    pub fn commits_beyond(&self, tip: &Oid, foreign: &[Oid]) -> Result<BranchCommits> {
         if let Some((commits, start)) = self.line_beyond(tip, foreign) {
-            return Ok(Own { tip: tip.clone(), commits, merges: 0, starts: vec![start], replaced: Vec::new() });
+            return Ok(BranchCommits {
+                tip: tip.clone(),
+                commits,
+                merges: 0,
+                starts: vec![start],
+                replaced: Vec::new(),
+            });
         }
         let excluded = oid::excluded(foreign);
         let git = self.git().env("GIT_NO_LAZY_FETCH", "1");
         let git = git.args(["rev-list", "--parents", "--topo-order", "--reverse", "--ignore-missing", "--stdin"]);
         let listing = git.input(format!("{tip}\n{excluded}")).text()?;
 
-        let mut own =
-            Own { tip: tip.clone(), commits: Vec::new(), merges: 0, starts: Vec::new(), replaced: Vec::new() };
+        let mut own = BranchCommits {
+            tip: tip.clone(),
+            commits: Vec::new(),
+            merges: 0,
+            starts: Vec::new(),
+            replaced: Vec::new(),
+        };
         let mut seen = HashSet::new();
         for line in listing.lines() {
             let names: Vec<_> = line.split(' ').filter_map(Oid::parse).collect();
@@ -118,7 +129,7 @@ impl Repo {
         let was_started_by_vibe = record.base.is_some() && source == first.as_str();
         let tips = self.branch_tips(&base.name)?;
         let is_anothers =
-            was_started_by_vibe || tips.contains(&first) || self.landing_judge()?.has_landed(&first, &tips)?;
+            was_started_by_vibe || tips.contains(&first) || self.merge_detector()?.has_landed(&first, &tips)?;
         Ok(if is_anothers { vec![first] } else { Vec::new() })
     }
 

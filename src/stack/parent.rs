@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::landing::Landing;
+use super::merge_status::MergeStatus;
 use crate::git::reflog::ReflogEntry;
 use crate::git::{Oid, Repo};
 
@@ -39,7 +39,7 @@ impl Repo {
             let Some(next) = self.parent(Some(&name), &tip)? else { break };
             let is_a_circle =
                 Some(next.name.as_str()) == branch || parents.landed.iter().any(|it| it.name == next.name);
-            if is_a_circle || self.landing_of(&name, &tip)? != Landing::Landed {
+            if is_a_circle || self.landing_of(&name, &tip)? != MergeStatus::Merged {
                 break;
             }
             parents.landed.push(std::mem::replace(&mut parents.base, next));

@@ -74,9 +74,9 @@ fn digest_of(mut source: impl Read) -> io::Result<String> {
 
 /// A directory that only its owner can enter.
 #[derive(Clone, Copy)]
-pub struct Kept<'a>(pub &'a Path);
+pub struct BlobStore<'a>(pub &'a Path);
 
-impl Kept<'_> {
+impl BlobStore<'_> {
     pub fn file_of(self, content: &Content) -> PathBuf {
         let (Content::File { digest, .. } | Content::Link { digest }) = content;
         self.0.join(digest)

@@ -62,7 +62,7 @@ pub fn stop_here_if_interrupted() {
 }
 
 #[cfg(unix)]
-pub fn install(mend_terminal: fn()) {
+pub fn install(restore_terminal: fn()) {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
     const SIGNALS: [i32; 3] = [SIGINT, SIGTERM, SIGHUP];
 
@@ -78,7 +78,7 @@ pub fn install(mend_terminal: fn()) {
         }
         let children = CHILDREN.lock().unwrap_or_else(PoisonError::into_inner);
         end(&children);
-        mend_terminal();
+        restore_terminal();
         std::process::exit(crate::error::Exit::Interrupted.code().into());
     });
 }

@@ -130,7 +130,7 @@ impl Ui {
     }
 
     /// A line of a dry run. That is its result, so `--quiet` keeps it.
-    pub fn foretell(&self, line: impl Display) {
+    pub fn print_dry_run(&self, line: impl Display) {
         if self.verbosity > Verbosity::Silent {
             self.say("", Tone::Plain, &format!("[dry-run] {line}"));
         }
@@ -262,7 +262,7 @@ fn show_trace(message: &str) {
 }
 
 /// Leaves the terminal fit for the next prompt after an interruption.
-pub fn mend_terminal() {
+pub fn restore_terminal() {
     let _ = crossterm::terminal::disable_raw_mode();
     if !live::leave_as_it_is() && std::io::stderr().is_terminal() {
         to_stderr("\n");

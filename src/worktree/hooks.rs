@@ -137,7 +137,7 @@ pub fn run_one(mut command: Command, input: Option<&str>, output: TaskOutput, la
 pub fn after_review(context: &Context, config: &Config, worktree: &Path, verdict: &str) -> Result<()> {
     let mut progress = context.ui.progress("Passing the verdict on");
     let planned = plan(&mut progress, config, Hook::PostReview, true);
-    let home = context.repo.home()?;
+    let home = context.repo.main_worktree()?;
     let ports = context.repo.worktree_at(worktree)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
     let hook_env = HookEnv { input: Some(verdict), ..HookEnv::new(&context.repo, worktree, &home, &ports) };
     planned.run(&progress, &hook_env).hint("The verdict stands; run the hook by hand once it is mended.")

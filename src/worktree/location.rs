@@ -70,7 +70,7 @@ fn from_template(root: &Path, repo_name: &str, template: &str, branch: &str) -> 
 }
 
 fn from_script(repo: &Repo, script: &str, branch: &str) -> Result<PathBuf> {
-    let root = repo.home()?;
+    let root = repo.main_worktree()?;
     let script = root.join(paths::expand_tilde(Path::new(script))?);
     let mut command = process::program(&script);
     command.current_dir(&root).env("VIBE_REPO_ROOT", &root).env("VIBE_REPO_NAME", repo.name());

@@ -1,14 +1,14 @@
 //! What the steps of an operation use.
 
-pub mod aside;
+pub mod backup;
 pub mod copy;
 pub mod environment;
 pub mod git_hooks;
 pub mod hooks;
 pub mod location;
+pub mod parent_dirs;
 pub mod ports;
 pub mod processes;
 pub mod relocate;
 pub mod removable;
-pub mod surroundings;
 pub mod trash;

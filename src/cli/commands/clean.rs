@@ -4,13 +4,13 @@ use anyhow::Result;
 
 use super::candidates;
 use crate::cli::flows::processes::{self, OnRunning, Scope};
-use crate::cli::flows::remove::{self as dialog, Disposal, OnUnsaved, Options, Removal};
+use crate::cli::flows::remove::{self as flow, Disposal, OnUnsaved, Options, Removal};
 use crate::cli::flows::{agent_hooks, agent_input, naming, remove_report};
 use crate::context::Context;
 use crate::error::{failure, usage};
 use crate::git::{Repo, Worktree};
 use crate::ops::record::{Command, Kind};
-use crate::ops::{Operation, remove, upkeep};
+use crate::ops::{Operation, expiry, remove};
 use crate::shell::handover::Handover;
 use crate::shell::quote;
 use crate::ui::{Ui, Verbosity};
@@ -88,7 +88,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let mut operation =
         if args.dry_run { None } else { Some(Operation::begin(&context, Command { kind: Kind::Clean, subject })?) };
     if !args.dry_run {
-        upkeep::start_if_due(&context);
+        expiry::start_if_due(&context);
     }
 
     // A wrong name or an untrusted config stops the command before anything is removed.
@@ -163,7 +163,7 @@ impl Target {
                 return Ok(Target::Purged(name.to_owned(), entry.map(|older| older.id)));
             }
             // It is older than any record, so whether this is a repetition is not known.
-            if let Some(entry) = entry.as_ref().filter(|entry| entry.was_slimmed()) {
+            if let Some(entry) = entry.as_ref().filter(|entry| entry.was_compacted()) {
                 let message =
                     format!("there is no worktree named '{name}', only an old one's unsaved work in the trash");
                 return Err(failure(message, format!("To delete that, name it by its id, {}.", entry.id)));
@@ -190,13 +190,13 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
     let purges = options.disposal == Disposal::Purge;
     let hint = format!("`vibe restore {}` brings it back. Or add --force to delete it for good.", quote(name));
     if purges
-        && !dialog::accept_loss(ui, name, &entry.unsaved(repo), options)
+        && !flow::accept_loss(ui, name, &entry.unsaved(repo), options)
             .map_err(|error| failure(error.to_string(), hint))?
     {
         return Ok(());
     }
     if entry.tree().is_some_and(|tree| repo.users_dir().starts_with(tree)) {
-        ui.move_to(&repo.home()?)?;
+        ui.move_to(&repo.main_worktree()?)?;
     }
     if options.delete_branch == Some(true) {
         let branch = entry.record.branch.as_deref();
@@ -205,7 +205,7 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
         remove_report::report_branch(context, branch, &fate)?;
     }
     if purges {
-        dialog::purge(operation, entry)?;
+        flow::purge(operation, entry)?;
         ui.info("It has been deleted from there for good.");
     }
     Ok(())
@@ -214,13 +214,13 @@ fn finish(operation: &mut Operation, entry: &Entry, options: Options) -> Result<
 fn describe_finish(context: &Context, entry: &Entry, options: Options) -> Result<()> {
     processes::describe(context.ui, &Scope::of_trashed(entry), options.on_running);
     if options.disposal == Disposal::Purge {
-        dialog::describe_loss(context.ui, &entry.record.name, &entry.unsaved(&context.repo), options);
+        flow::describe_loss(context.ui, &entry.record.name, &entry.unsaved(&context.repo), options);
     }
     if options.delete_branch == Some(true) {
         remove_report::describe_branch(context, entry.record.branch.as_deref(), None)?;
     }
     if options.disposal == Disposal::Purge {
-        context.ui.foretell(format_args!("Would delete '{}' from the trash for good", entry.record.name));
+        context.ui.print_dry_run(format_args!("Would delete '{}' from the trash for good", entry.record.name));
     }
     Ok(())
 }

@@ -56,7 +56,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         ui.info("No worktrees match.");
     }
     let config = context.main_config_or_none();
-    let home = context.repo.home()?;
+    let home = context.repo.main_worktree()?;
     let label_width = rows.iter().map(|row| text::width(&row.worktree.name)).max().unwrap_or(0);
     let mut runs = Vec::new();
     for worktree in rows.iter().map(|row| &row.worktree) {

@@ -11,7 +11,7 @@ pub struct Args {}
 
 pub fn run(ui: &Ui, _: Args) -> Result<()> {
     let context = Context::discover(ui)?;
-    let home = context.repo.home()?;
+    let home = context.repo.main_worktree()?;
     if context.repo.users_worktree() == Some(&home) {
         ui.info("Already in the main worktree.");
     }

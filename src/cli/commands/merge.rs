@@ -1,11 +1,11 @@
 use anyhow::Result;
 
 use super::candidates;
-use crate::cli::flows::merge::{self as dialog, Request};
+use crate::cli::flows::merge::{self as flow, Request};
 use crate::cli::flows::processes::OnRunning;
 use crate::config::MergeStrategy;
 use crate::context::Context;
-use crate::ops::upkeep;
+use crate::ops::expiry;
 use crate::ui::Ui;
 
 /// Land a worktree's commits in its base, then remove it
@@ -68,10 +68,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     };
     let on_running = OnRunning::from_flags(args.stop, false);
     let context = Context::discover(ui)?;
-    let items =
-        dialog::run(&context, &Request { names, into, strategy, message, keep, on_running, no_hooks, dry_run })?;
+    let items = flow::run(&context, &Request { names, into, strategy, message, keep, on_running, no_hooks, dry_run })?;
     if !dry_run {
-        upkeep::start_if_due(&context);
+        expiry::start_if_due(&context);
     }
     if args.json { ui.json(&items) } else { Ok(()) }
 }

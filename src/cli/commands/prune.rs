@@ -13,8 +13,8 @@ use crate::forge::github::branches;
 use crate::forge::github::checks::Checks;
 use crate::forge::github::pull_request::State;
 use crate::ops::record::{Command, Kind};
-use crate::ops::{Operation, upkeep};
-use crate::stack::Landing;
+use crate::ops::{Operation, expiry};
+use crate::stack::MergeStatus;
 use crate::text;
 use crate::ui::table::{Cell, Fit};
 use crate::ui::{OnEnter, Ui};
@@ -142,7 +142,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             }
         }
         remove_report::report_trash(&context, &outcomes)?;
-        upkeep::start_if_due(&context);
+        expiry::start_if_due(&context);
     }
 
     if !args.json {
@@ -182,7 +182,7 @@ fn prepare(context: &Context, rows: &[Row], reasons: &[Reason], options: Options
 /// What a dry run's table does not show.
 fn describe(context: &Context, removal: &Removal) -> Result<()> {
     if removal.is_for_good() {
-        context.ui.foretell(removal.disposal_foretold());
+        context.ui.print_dry_run(removal.describe_disposal());
     }
     if removal.deletes_branch() {
         remove_report::describe_branch(context, removal.worktree.branch.as_deref(), removal.landed.as_ref())?;
@@ -192,7 +192,7 @@ fn describe(context: &Context, removal: &Removal) -> Result<()> {
 
 fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
     let repo = &context.repo;
-    let home = repo.home()?;
+    let home = repo.main_worktree()?;
     let mut worktrees = Vec::new();
     for tree in repo.worktrees()? {
         if tree.path != home && !repo.is_on_long_lived(&tree)? {
@@ -203,11 +203,11 @@ fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
     if let Some(states) = args.state {
         return select_by_pull_request(context, rows, states);
     }
-    let landings = listing::landed::of(context, &rows)?;
+    let landings = listing::merged::of(context, &rows)?;
     let reason = |landing| match (landing, args.stale) {
-        (Landing::NothingYet, _) | (Landing::Pending | Landing::Unknown, None) => None,
+        (MergeStatus::NoCommits, _) | (MergeStatus::Unmerged | MergeStatus::Unknown, None) => None,
         (_, Some(_)) => Some(Reason::Stale),
-        (Landing::Landed, None) => Some(Reason::Landed),
+        (MergeStatus::Merged, None) => Some(Reason::Landed),
     };
     Ok(rows.into_iter().zip(landings).filter_map(|(row, landing)| Some((row, reason(landing)?))).collect())
 }
@@ -230,7 +230,8 @@ fn select_by_pull_request(context: &Context, rows: Vec<Row>, states: States) -> 
                 .fetch_commit(&pr.remote(repo)?, &pr.head_ref())
                 .is_ok_and(|last| Some(&last) == pr.head().as_ref() && repo.is_ancestor(head, &last));
         // A new branch that reuses an old one's name can sit on history that the old pull request had too.
-        if has_all && (pr.head().as_ref() == Some(head) || repo.landings(&[&row.worktree])? != [Landing::NothingYet]) {
+        if has_all && (pr.head().as_ref() == Some(head) || repo.landings(&[&row.worktree])? != [MergeStatus::NoCommits])
+        {
             selected.push((row, reason));
         } else if !has_all {
             ui.info(format_args!("Sparing {}: it has commits that #{} lacks.", row.worktree.name, pr.number));

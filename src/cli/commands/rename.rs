@@ -33,7 +33,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         if plan.changes_nothing() {
             ui.info(NO_CHANGE);
         } else {
-            ui.foretell(format_args!("Would rename {plan}"));
+            ui.print_dry_run(format_args!("Would rename {plan}"));
         }
         return Ok(());
     }

@@ -45,9 +45,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if worktree.problem.is_some() {
         return Err(unusable(repo, &worktree));
     }
-    let standing = neutral_origin(repo)?;
-    let config = context.config_of(&standing)?;
-    let origin = if standing == worktree.path { repo.home()? } else { standing };
+    let branch_status = neutral_origin(repo)?;
+    let config = context.config_of(&branch_status)?;
+    let origin = if branch_status == worktree.path { repo.main_worktree()? } else { branch_status };
 
     let planned = fork::PlannedHooks {
         commands: &setup::hook_commands(&config),
@@ -65,7 +65,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 
     if args.dry_run {
         let setup = Setup::plan(&mut ui.progress_unseen(), repo, &config, &origin, extras);
-        setup.describe_existing(&worktree, own)?.iter().for_each(|line| ui.foretell(format_args!("Would {line}")));
+        setup.describe_existing(&worktree, own)?.iter().for_each(|line| ui.print_dry_run(format_args!("Would {line}")));
         return Ok(());
     }
     let subject = format!("{}{}", worktree.name, if args.force { " --force" } else { "" });

@@ -2,12 +2,12 @@ use anyhow::Result;
 
 use super::candidates;
 use crate::cli::flows::launch::Launch;
-use crate::cli::flows::start::{self as dialog, OnExisting, Request};
+use crate::cli::flows::start::{self as flow, OnExisting, Request};
 use crate::cli::flows::start_flags::{Branching, StartFlags};
 use crate::cli::flows::{agent_hooks, agent_input};
 use crate::context::Context;
 use crate::error::usage;
-use crate::ops::upkeep;
+use crate::ops::expiry;
 use crate::shell::handover::Handover;
 use crate::ui::{Ui, Verbosity};
 
@@ -57,13 +57,13 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let unattended = ui.unattended(Handover::BarePath, Verbosity::Normal);
         return ui.delegate(unattended, |ui| agent_hooks::create(&discover_and_tidy(ui, &request)?, request));
     }
-    dialog::run(&discover_and_tidy(ui, &request)?, &request).map(drop)
+    flow::run(&discover_and_tidy(ui, &request)?, &request).map(drop)
 }
 
 fn discover_and_tidy<'a>(ui: &'a Ui, request: &Request) -> Result<Context<'a>> {
     let context = Context::discover(ui)?;
     if !request.flags.dry_run {
-        upkeep::start_if_due(&context);
+        expiry::start_if_due(&context);
     }
     Ok(context)
 }

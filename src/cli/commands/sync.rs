@@ -1,7 +1,7 @@
 use anyhow::Result;
 
 use super::candidates;
-use crate::cli::flows::sync::{self as dialog, Request};
+use crate::cli::flows::sync::{self as flow, Request};
 use crate::config::SyncStrategy;
 use crate::context::Context;
 use crate::ui::Ui;
@@ -54,6 +54,6 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         None
     };
     let context = Context::discover(ui)?;
-    let items = dialog::run(&context, &Request { names, all, strategy, no_fetch, resolve, dry_run })?;
+    let items = flow::run(&context, &Request { names, all, strategy, no_fetch, resolve, dry_run })?;
     if json { ui.json(&items) } else { Ok(()) }
 }

@@ -9,14 +9,14 @@ use serde::Serialize;
 use crate::context::Context;
 use crate::error::failure;
 use crate::git::Oid;
-use crate::ops::upkeep;
+use crate::ops::expiry;
 use crate::sys::files;
 use crate::text;
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{OnEnter, Ui};
 use crate::view::listing::filter::age_at;
-use crate::worktree::aside;
+use crate::worktree::backup;
 use crate::worktree::trash::{self, Entry, delete, upgrade};
 
 /// List the removed worktrees that can be restored, or delete them
@@ -66,7 +66,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let repo = &context.repo;
     if args.expire {
-        return upkeep::run(&context);
+        return expiry::run(&context);
     }
     let began = Utc::now();
     upgrade::all(repo).iter().for_each(|error| ui.warn_of(error));
@@ -79,33 +79,33 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     };
     let rows: Vec<_> = ui.spin("Looking through the trash", || held.into_iter().map(look).collect());
     if args.empty {
-        if rows.is_empty() && aside::is_empty(repo) && !args.yes {
+        if rows.is_empty() && backup::is_empty(repo) && !args.yes {
             delete_all(&context, &rows, &empty, &found.deleting);
         } else if args.yes || confirm_emptying(&context, &rows)? {
             delete_all(&context, &rows, &empty, &found.deleting);
-            aside::delete_all_before(repo, began.into())?;
-            upkeep::delete_records(repo, |stored| !stored.is_open() && stored.time < began)?;
+            backup::delete_all_before(repo, began.into())?;
+            expiry::delete_records(repo, |stored| !stored.is_open() && stored.time < began)?;
             ui.info("Earlier operations can no longer be undone.");
         }
         return Ok(());
     }
 
     let keep_days = context.settings()?.keep_days();
-    upkeep::start_if_due(&context);
+    expiry::start_if_due(&context);
     if args.json {
         ui.json(&rows.iter().map(|row| json_entry(row, keep_days)).collect::<Vec<_>>())?;
     } else if !rows.is_empty() {
         ui.report(|surface| table(&rows).render(surface))?;
         ui.info(total(&rows, keep_days));
-    } else if !aside::is_empty(repo) {
+    } else if !backup::is_empty(repo) {
         ui.info("The trash holds no worktree.");
     } else if found.deleting.is_empty() {
         ui.info("The trash is empty.");
     } else {
         ui.info("There is nothing to restore, but not everything has been deleted yet.");
     }
-    if !args.json && !aside::is_empty(repo) {
-        ui.info(format_args!("What `vibe setup` set aside is in {}", aside::directory(repo).display()));
+    if !args.json && !backup::is_empty(repo) {
+        ui.info(format_args!("What `vibe setup` set aside is in {}", backup::directory(repo).display()));
     }
     report_failures(ui, &rows, &found.deleting);
     Ok(())
@@ -134,7 +134,7 @@ fn report_failures(ui: &Ui, rows: &[Row], deleting: &[PathBuf]) {
         }
     }
     for Row { entry, .. } in rows {
-        if let Some(reason) = entry.slimming_failure() {
+        if let Some(reason) = entry.compaction_failure() {
             ui.warn(format_args!("the space of '{}' could not be freed: {reason}", entry.record.name));
         }
     }
@@ -142,8 +142,8 @@ fn report_failures(ui: &Ui, rows: &[Row], deleting: &[PathBuf]) {
 
 fn confirm_emptying(context: &Context, rows: &[Row]) -> Result<bool> {
     let Context { ui, repo, .. } = context;
-    let all = amount(rows) + if aside::is_empty(repo) { "" } else { " and what `vibe setup` set aside" };
-    let mut unsaved: Vec<_> = aside::work(repo).iter().map(|path| format!("set aside: {}", path.display())).collect();
+    let all = amount(rows) + if backup::is_empty(repo) { "" } else { " and what `vibe setup` set aside" };
+    let mut unsaved: Vec<_> = backup::work(repo).iter().map(|path| format!("set aside: {}", path.display())).collect();
     for row in rows {
         unsaved.extend(row.unsaved.iter().map(|item| format!("{}: {item}", row.entry.record.name)));
     }
@@ -186,7 +186,7 @@ fn json_entry(Row { entry, size, unsaved }: &Row, keep_days: u32) -> JsonEntry<'
         size_bytes: *size,
         unsaved: !unsaved.is_empty(),
         unsaved_work: unsaved,
-        expired: entry.was_slimmed(),
+        expired: entry.was_compacted(),
     }
 }
 

@@ -81,7 +81,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let clears = !args.dry_run && (args.id.is_none() || record.stored.is_open());
         return if clears { undo::run(&context, record).map(drop) } else { Ok(()) };
     } else if args.dry_run {
-        ui.foretell(format_args!("Would undo {title}:{}", lines.concat()));
+        ui.print_dry_run(format_args!("Would undo {title}:{}", lines.concat()));
         return Ok(());
     } else if args.yes {
         ui.info(intent);
@@ -148,7 +148,7 @@ fn places_to_go(context: &Context, record: &Record, steps: &[Step]) -> Vec<PathB
                     Step::AddWorktree(addition) => Some(addition.origin.clone()),
                     _ => None,
                 });
-                let homes = repo.home().into_iter().chain([repo.root().to_owned()]);
+                let homes = repo.main_worktree().into_iter().chain([repo.root().to_owned()]);
                 return [worktree.path.clone()].into_iter().chain(origins).chain(homes).collect();
             }
             _ => {}

@@ -12,7 +12,7 @@ pub struct Args {}
 
 pub fn run(ui: &Ui, _: Args) -> Result<()> {
     let context = Context::discover(ui)?;
-    let origin = context.repo.origin()?;
+    let origin = context.repo.source_worktree()?;
     context.settings()?;
     let mut any = false;
     for name in file::NAMES {

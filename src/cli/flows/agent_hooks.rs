@@ -81,7 +81,7 @@ fn is_fit_for_an_agent(repo: &Repo, name: &str) -> Result<bool> {
         // `start` would read `origin/main` as `main`.
         return Ok(false);
     }
-    let home = repo.home()?;
+    let home = repo.main_worktree()?;
     let is_at_home = repo.worktree_on(name)?.is_some_and(|tree| tree.is_main || tree.path == home);
     Ok(!is_at_home && repo.default_branch()?.as_deref() != Some(name))
 }

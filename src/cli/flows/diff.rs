@@ -10,7 +10,7 @@ use super::naming;
 use crate::context::Context;
 use crate::error::failure;
 use crate::git::status::snapshot::{Diff, FileStatus};
-use crate::git::{Oid, Workbench, Worktree};
+use crate::git::{Merger, Oid, Worktree};
 
 pub struct Comparison {
     name: String,
@@ -19,7 +19,7 @@ pub struct Comparison {
     from: Oid,
     /// `None` for the files on the disk.
     to: Option<Oid>,
-    bench: Workbench,
+    merger: Merger,
     /// Where paths begin.
     within: PathBuf,
 }
@@ -61,7 +61,7 @@ impl Comparison {
                 "`vibe doctor` says what mends it.",
             ));
         }
-        let bench = repo.workbench(&worktree, &repo.scratch_store()?)?;
+        let merger = repo.merger(&worktree, &repo.scratch_store()?)?;
         let mut to = None;
         if worktree.detached
             && let Some(branch) = &worktree.branch
@@ -73,19 +73,19 @@ impl Comparison {
             to = repo.branch_tip(branch)?;
             worktree.head = to.clone();
         }
-        let (base, from) = start(context, &worktree, &bench)?;
+        let (base, from) = start(context, &worktree, &merger)?;
         Ok(Comparison {
             within: context.same_subdirectory_in(&worktree.path),
             name: worktree.name,
             base,
             from,
             to,
-            bench,
+            merger,
         })
     }
 
     pub fn diff<'a>(&'a self, paths: &'a [OsString]) -> Result<Diff<'a>> {
-        self.bench.diff(&self.from, self.to.as_ref(), &self.within, paths)
+        self.merger.diff(&self.from, self.to.as_ref(), &self.within, paths)
     }
 
     pub fn json(&self, paths: &[OsString], detail: Detail) -> Result<Json<'_>> {
@@ -102,13 +102,13 @@ impl Comparison {
 }
 
 /// With the name of its base. A branch without one is compared with what it shares with its upstream, else with HEAD.
-fn start(context: &Context, worktree: &Worktree, bench: &Workbench) -> Result<(Option<String>, Oid)> {
+fn start(context: &Context, worktree: &Worktree, merger: &Merger) -> Result<(Option<String>, Oid)> {
     let Context { ui, repo, .. } = context;
     let (branch, Some(head)) = (worktree.branch.as_deref(), &worktree.head) else {
-        return Ok((None, bench.empty_tree()?));
+        return Ok((None, merger.empty_tree()?));
     };
     if let Some(parents) = repo.parents(branch, head)?
-        && let Some(start) = bench.start_of(&repo.own_commits(branch, head, &parents)?)?
+        && let Some(start) = merger.start_of(&repo.own_commits(branch, head, &parents)?)?
     {
         return Ok((Some(parents.base.name), start));
     }

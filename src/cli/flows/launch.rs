@@ -47,7 +47,7 @@ impl Launch {
     pub fn describe(&self, context: &Context) {
         if !self.is_empty() {
             let words: Vec<_> = self.command.iter().map(|word| quote(&word.to_string_lossy())).collect();
-            context.ui.foretell(format_args!("Would run there: {}", words.join(" ")));
+            context.ui.print_dry_run(format_args!("Would run there: {}", words.join(" ")));
         }
     }
 

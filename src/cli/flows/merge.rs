@@ -14,7 +14,7 @@ use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::git::{Oid, Repo, Store, Worktree};
 use crate::ops::Operation;
-use crate::ops::merge::gate::{self, MergeHooks};
+use crate::ops::merge::hooks::{MergeHooks, check_all_is_checked_out};
 use crate::ops::merge::plan::{Plan, Planner, Round};
 use crate::ops::merge::way::Way;
 use crate::ops::merge::{Landed, Merge};
@@ -51,10 +51,10 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     for (worktree, _) in order::parents_first(repo, worktrees)? {
         let mut item = Item::new(&worktree);
         let merge_one = || {
-            let dialog = Dialog::new(context, request, &planner, worktree, &mut item)?;
+            let flow = MergeFlow::new(context, request, &planner, worktree, &mut item)?;
             match &mut operation {
-                Some(operation) => removals.extend(dialog.run(operation, &planner, &mut item)?),
-                None => dialog.describe(&mut planner, &mut item)?,
+                Some(operation) => removals.extend(flow.run(operation, &planner, &mut item)?),
+                None => flow.describe(&mut planner, &mut item)?,
             }
             anyhow::Ok(())
         };
@@ -86,7 +86,7 @@ fn still_to_merge(repo: &Repo, request: &Request, operation: Option<&Operation>)
 }
 
 /// One merge whose configs have been read and trusted. Nothing has changed yet.
-struct Dialog<'a> {
+struct MergeFlow<'a> {
     context: &'a Context<'a>,
     request: &'a Request,
     worktree: Worktree,
@@ -99,7 +99,7 @@ struct Dialog<'a> {
     removal: Option<Removal>,
 }
 
-impl<'a> Dialog<'a> {
+impl<'a> MergeFlow<'a> {
     fn new(
         context: &'a Context<'a>,
         request: &'a Request,
@@ -108,7 +108,7 @@ impl<'a> Dialog<'a> {
         item: &mut Item,
     ) -> Result<Self> {
         let repo = &context.repo;
-        crate::ops::steps::check_at_rest(&worktree)?;
+        crate::ops::steps::check_is_idle(&worktree)?;
         let target = planner.target(&planner.target_of(&worktree)?.0)?;
         item.into = Some(target.name.clone());
         let config = match context.config_of(&worktree.path) {
@@ -121,7 +121,7 @@ impl<'a> Dialog<'a> {
             return Err(error::usage("a rebase makes no commit for -m to describe", "Add --squash or --no-ff."));
         }
 
-        let stays = request.keep || repo.is_on_long_lived(&worktree)? || worktree.path == repo.home()?;
+        let stays = request.keep || repo.is_on_long_lived(&worktree)? || worktree.path == repo.main_worktree()?;
         let options = remove::Options {
             on_running: request.on_running,
             no_hooks: request.no_hooks,
@@ -137,7 +137,7 @@ impl<'a> Dialog<'a> {
                 "Allow them at a terminal, or merge untested with --no-hooks.",
             ));
         }
-        Ok(Dialog { context, request, worktree, strategy, config, hooks, read_at: target.onto.tip, removal })
+        Ok(MergeFlow { context, request, worktree, strategy, config, hooks, read_at: target.onto.tip, removal })
     }
 
     fn run(mut self, operation: &mut Operation, planner: &Planner, item: &mut Item) -> Result<Option<Outcome>> {
@@ -145,8 +145,8 @@ impl<'a> Dialog<'a> {
         let ports = Ports::noted(&self.worktree.admin_dir);
         let merge =
             Merge { context: self.context, planner, strategy: self.strategy, message: self.request.message.as_deref() };
-        let Landed { plan, commit } = merge.run(operation, &self.worktree, |plan| self.run_gate(plan, &ports))?;
-        item.note_landing(&plan, Some(commit));
+        let Landed { plan, commit } = merge.run(operation, &self.worktree, |plan| self.run_pre_merge(plan, &ports))?;
+        item.note_merge(&plan, Some(commit));
         ui.info(format_args!("{}.", summary(&plan, false)));
         branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
 
@@ -163,7 +163,7 @@ impl<'a> Dialog<'a> {
     }
 
     /// Returns whether there were any hooks. A target that has moved may have others.
-    fn run_gate(&self, plan: &Plan, ports: &Ports) -> Result<bool> {
+    fn run_pre_merge(&self, plan: &Plan, ports: &Ports) -> Result<bool> {
         let mut commands = self.hooks.before.clone();
         if !self.request.no_hooks && self.read_at != plan.target.onto.tip {
             commands = MergeHooks::of(self.context, &plan.target, &self.config)?.before;
@@ -174,7 +174,7 @@ impl<'a> Dialog<'a> {
         if commands.is_empty() {
             return Ok(false);
         }
-        gate::check_all_is_checked_out(plan)?;
+        check_all_is_checked_out(plan)?;
         let sync = format!("vibe sync {}", quote(&self.worktree.name));
         let hint = if self.context.repo.is_ancestor(&plan.target.onto.tip, &plan.own.tip) {
             "Nothing has landed. Mend that, commit, and merge again.".to_owned()
@@ -234,14 +234,14 @@ impl<'a> Dialog<'a> {
         }
         lines.push(summary(&plan, true));
         if let Some(removal) = &self.removal {
-            lines.push(format!("{}, and delete its branch", removal.disposal_foretold()));
+            lines.push(format!("{}, and delete its branch", removal.describe_disposal()));
         }
         lines.extend(self.hooks.after.iter().map(|command| format!("Would run post_merge: {command}")));
-        lines.iter().for_each(|line| ui.foretell(line));
+        lines.iter().for_each(|line| ui.print_dry_run(line));
         branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
 
-        item.note_landing(&plan, None);
-        planner.would_be_at.insert(name.clone(), plan.bench.stand_in(&plan.tree, std::slice::from_ref(onto))?);
+        item.note_merge(&plan, None);
+        planner.would_be_at.insert(name.clone(), plan.merger.temp_commit(&plan.tree, std::slice::from_ref(onto))?);
         planner.would_be_in.insert(plan.branch.clone(), planner.target_of(&self.worktree)?.0);
         Ok(())
     }
@@ -249,5 +249,7 @@ impl<'a> Dialog<'a> {
 
 /// The worktree that has a branch checked out, else the main one.
 fn place_of(repo: &Repo, branch: &str) -> Result<PathBuf> {
-    repo.worktree_on(branch)?.filter(|tree| tree.problem.is_none()).map_or_else(|| repo.home(), |tree| Ok(tree.path))
+    repo.worktree_on(branch)?
+        .filter(|tree| tree.problem.is_none())
+        .map_or_else(|| repo.main_worktree(), |tree| Ok(tree.path))
 }

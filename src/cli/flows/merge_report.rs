@@ -64,7 +64,7 @@ impl Item {
         }
     }
 
-    pub(super) fn note_landing(&mut self, plan: &Plan, commit: Option<Oid>) {
+    pub(super) fn note_merge(&mut self, plan: &Plan, commit: Option<Oid>) {
         self.result = if matches!(plan.way, Way::HasLanded) { Ending::Landed } else { Ending::Merged };
         (self.into, self.commit) = (Some(plan.target.name.clone()), commit);
     }

@@ -110,7 +110,7 @@ pub fn describe(ui: &Ui, scope: &Scope, on_running: OnRunning) {
     }
     let found = scope.find();
     if !found.is_empty() {
-        ui.foretell(format_args!("Would stop what is {}", scope.describe(&found)));
+        ui.print_dry_run(format_args!("Would stop what is {}", scope.describe(&found)));
     }
 }
 

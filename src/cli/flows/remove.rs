@@ -66,7 +66,8 @@ pub struct Removal {
 
 impl Removal {
     pub fn prepare(context: &Context, worktree: Worktree, options: Options) -> Result<Removal> {
-        let config_dir = if worktree.problem.is_none() { worktree.path.clone() } else { context.repo.home()? };
+        let config_dir =
+            if worktree.problem.is_none() { worktree.path.clone() } else { context.repo.main_worktree()? };
         context.settings()?;
         let config = match context.config_of(&config_dir) {
             // Nobody should have to trust a stranger's file in order to be rid of it.
@@ -131,14 +132,14 @@ impl Removal {
         describe_loss(ui, &worktree.name, &repo.unsaved(worktree), *options);
         let describe_hook = |hook: Hook| {
             for command in config.hook(hook).iter().filter(|_| !options.no_hooks) {
-                ui.foretell(format_args!("Would run {hook}: {command}"));
+                ui.print_dry_run(format_args!("Would run {hook}: {command}"));
             }
         };
         if worktree.problem.is_none() {
             describe_hook(Hook::PreClean);
         }
         processes::describe(ui, &Scope::of(repo, worktree), options.on_running);
-        ui.foretell(self.disposal_foretold());
+        ui.print_dry_run(self.describe_disposal());
         if self.deletes_branch() {
             describe_branch(context, worktree.branch.as_deref(), self.landed.as_ref())?;
         }
@@ -146,7 +147,7 @@ impl Removal {
         Ok(())
     }
 
-    pub fn disposal_foretold(&self) -> String {
+    pub fn describe_disposal(&self) -> String {
         match self.options.disposal {
             Disposal::Trash => format!("Would move {} to the trash", self.worktree.path.display()),
             Disposal::Purge => format!("Would delete {} for good", self.worktree.path.display()),
@@ -158,7 +159,7 @@ impl Removal {
     }
 
     fn home_afterwards(&self, repo: &Repo) -> Result<PathBuf> {
-        let home = repo.home()?;
+        let home = repo.main_worktree()?;
         if home != self.worktree.path || self.worktree.is_main {
             return Ok(home);
         }
@@ -240,7 +241,7 @@ pub fn describe_loss(ui: &Ui, name: &str, unsaved: &[Unsaved], options: Options)
     }
     let lines: Vec<_> = unsaved.iter().map(ToString::to_string).collect();
     let action = if options.on_unsaved == OnUnsaved::Ask { "first ask about" } else { "take along" };
-    ui.foretell(format_args!("Would {action} this work in '{name}':\n{}", text::excerpt(&lines)));
+    ui.print_dry_run(format_args!("Would {action} this work in '{name}':\n{}", text::excerpt(&lines)));
 }
 
 pub fn accept_loss(ui: &Ui, name: &str, unsaved: &[Unsaved], options: Options) -> Result<bool> {

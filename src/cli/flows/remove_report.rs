@@ -34,8 +34,8 @@ pub fn describe_branch(context: &Context, branch: Option<&str>, landed: Option<&
     let Context { ui, repo, .. } = context;
     let Some(name) = branch else { return Ok(()) };
     match remove::fate_of(repo, branch, landed, None)? {
-        BranchFate::Deleted(_) => ui.foretell(format_args!("Would delete the branch '{name}'")),
-        BranchFate::Kept(reason) => ui.foretell(format_args!("Would keep the branch '{name}', which {reason}")),
+        BranchFate::Deleted(_) => ui.print_dry_run(format_args!("Would delete the branch '{name}'")),
+        BranchFate::Kept(reason) => ui.print_dry_run(format_args!("Would keep the branch '{name}', which {reason}")),
         BranchFate::Untouched => {}
     }
     Ok(())

@@ -32,7 +32,7 @@ pub fn run(context: &Context, name: Option<&str>, elsewhere: Option<&Path>) -> R
                 Some(path) => paths::resolve(&repo.cwd().join(path)),
                 None => entry.moved_to(repo).unwrap_or_else(|| entry.path.clone()),
             };
-            let had_expired = entry.was_slimmed() && entry.slimming_failure().is_none();
+            let had_expired = entry.was_compacted() && entry.compaction_failure().is_none();
             let plan = restore::run(&mut operation, &entry, &path)?;
             if let (Some(obstacle), Some(branch)) = (plan.detached_because, &entry.record.branch) {
                 ui.warn(format_args!(
@@ -49,7 +49,7 @@ pub fn run(context: &Context, name: Option<&str>, elsewhere: Option<&Path>) -> R
     if let Some(worktree) = repo.worktree_alone_at(&path)? {
         // The user may have gone on working in it since the interruption.
         let began = operation.began();
-        operation.leave(&worktree, |item| !(was_interrupted && was_written_since(item, &path, began)));
+        operation.record_uncommitted(&worktree, |item| !(was_interrupted && was_written_since(item, &path, began)));
     }
     ui.info(format_args!("Restored '{name}' at {}", path.display()));
     Ok(path)

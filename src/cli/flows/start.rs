@@ -80,18 +80,18 @@ pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
     let dry_run = request.flags.dry_run;
     let operation = if dry_run { None } else { Some(Operation::begin(context, request.for_the_record())?) };
     let wanted = request.for_the_plan();
-    let mut dialog = Dialog { context, request, start: Start::new(context, &wanted)?, operation };
+    let mut flow = MergeFlow { context, request, start: Start::new(context, &wanted)?, operation };
 
-    let arrived = match dialog.start.plan()? {
-        Plan::Create(creation) => dialog.create(*creation)?,
-        Plan::Enter(worktree) if dialog.confirm_going_to(&worktree) => dialog.enter(&worktree)?,
+    let arrived = match flow.start.plan()? {
+        Plan::Create(creation) => flow.create(*creation)?,
+        Plan::Enter(worktree) if flow.confirm_going_to(&worktree) => flow.enter(&worktree)?,
         Plan::Enter(_) => None,
     };
     // The record ends here, however long the user's command takes.
-    dialog.operation = None;
+    flow.operation = None;
 
     if let Some(path) = &arrived {
-        dialog.arrive(path)?;
+        flow.arrive(path)?;
     } else if dry_run {
         request.launch.describe(context);
     }
@@ -105,7 +105,7 @@ enum Choice {
     Cancel,
 }
 
-struct Dialog<'a> {
+struct MergeFlow<'a> {
     context: &'a Context<'a>,
     request: &'a Request,
     start: Start<'a>,
@@ -113,7 +113,7 @@ struct Dialog<'a> {
     operation: Option<Operation<'a>>,
 }
 
-impl Dialog<'_> {
+impl MergeFlow<'_> {
     fn create(&mut self, creation: Creation) -> Result<Option<PathBuf>> {
         let ui = self.context.ui;
         let branch = &self.start.target.branch;
@@ -133,7 +133,7 @@ impl Dialog<'_> {
         let hooks = self.hooks(branch, &creation.path, creation.from_fork)?;
         let Some(operation) = &mut self.operation else {
             for line in self.start.describe(&creation, hooks)? {
-                ui.foretell(format_args!("Would {line}"));
+                ui.print_dry_run(format_args!("Would {line}"));
             }
             self.start.notes(&creation).iter().for_each(|note| ui.info(note));
             return Ok(None);
@@ -217,7 +217,7 @@ impl Dialog<'_> {
         }
         let Some(operation) = &mut self.operation else {
             let finish = if unfinished { ", and finish its set-up" } else { "" };
-            ui.foretell(format_args!("Would go to {}{finish}", worktree.path.display()));
+            ui.print_dry_run(format_args!("Would go to {}{finish}", worktree.path.display()));
             return Ok(None);
         };
         self.start.enter(operation, worktree, hooks)?;

@@ -13,7 +13,7 @@ use crate::git::Oid;
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::ops::sync::order::{self, Job};
-use crate::ops::sync::{Divergence, Options, Outcome, Report, Sync, take_back_unjudged_merge};
+use crate::ops::sync::{Divergence, Options, Outcome, Report, Sync, roll_back_unchecked_merge};
 use crate::shell::quote;
 use crate::text;
 use crate::ui::Ui;
@@ -49,8 +49,9 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     let strategy = match request.strategy {
         Some(strategy) => strategy,
         None => {
-            let config =
-                context.config_of(&repo.origin()?).other_hint("Or ignore the config: add --rebase or --merge.")?;
+            let config = context
+                .config_of(&repo.source_worktree()?)
+                .other_hint("Or ignore the config: add --rebase or --merge.")?;
             config.sync_strategy.unwrap_or_default()
         }
     };
@@ -59,14 +60,14 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     let mut operation = if request.dry_run { None } else { Some(Operation::begin(context, command)?) };
 
     if let Some(operation) = &mut operation {
-        take_back_unjudged_merge(operation);
+        roll_back_unchecked_merge(operation);
     }
     let jobs = order::jobs(order::parents_first(repo, worktrees)?);
     let wanted = if request.no_fetch { Vec::new() } else { order::wanted_from_remotes(repo, &jobs)? };
     if !request.dry_run {
         order::fetch(context, &wanted)?;
     } else if let Some(first) = wanted.first() {
-        ui.foretell(format_args!("Would fetch from {}, which may change what follows.", first.remote));
+        ui.print_dry_run(format_args!("Would fetch from {}, which may change what follows.", first.remote));
     }
 
     let options = Options { strategy, fetch: !request.no_fetch, resolve: request.resolve };
@@ -95,7 +96,7 @@ fn tell(ui: &Ui, report: &Report, dry_run: bool, strategy: SyncStrategy) {
     let name = &report.name;
     let say = |done: &str, planned: &str, rest: String| {
         if dry_run {
-            ui.foretell(format_args!("Would {planned} {rest}."));
+            ui.print_dry_run(format_args!("Would {planned} {rest}."));
         } else {
             ui.info(format_args!("{done} {rest}."));
         }

@@ -27,7 +27,7 @@ pub struct Gh {
 impl Gh {
     pub fn new(repo: &Repo) -> Result<Gh> {
         let seconds = std::env::var("VIBE_GH_TIMEOUT").ok().and_then(|seconds| seconds.trim().parse().ok());
-        let dir = repo.origin()?;
+        let dir = repo.source_worktree()?;
         Ok(Gh {
             is_bare: dir == repo.common_dir(),
             dir,

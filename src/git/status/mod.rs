@@ -8,8 +8,8 @@ pub mod files;
 pub(super) mod index;
 mod index_file;
 mod porcelain;
+mod recreatable;
 pub mod snapshot;
-mod spare;
 pub(super) mod submodule_commits;
 pub mod unsaved;
 

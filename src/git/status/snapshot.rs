@@ -12,11 +12,11 @@ use serde::Serialize;
 use super::index::ScratchIndex;
 use crate::git::Oid;
 use crate::git::diff::{self, Counted, Lines};
+use crate::git::merger::{Merger, object_from};
 use crate::git::run::{Git, records};
-use crate::git::workbench::{Workbench, object_from};
 use crate::sys::paths;
 
-impl Workbench {
+impl Merger {
     /// The tree that `git add --all` would make of its worktree.
     pub fn snapshot(&self) -> Result<Oid> {
         let index = self.index_with(&[])?;
@@ -39,13 +39,13 @@ impl Workbench {
         within: &'a Path,
         paths: &'a [OsString],
     ) -> Result<Diff<'a>> {
-        Ok(Diff { index: self.index_with(&["--intent-to-add"])?, bench: self, from, to, within, paths })
+        Ok(Diff { index: self.index_with(&["--intent-to-add"])?, merger: self, from, to, within, paths })
     }
 }
 
 /// On the disk, untracked files are included.
 pub struct Diff<'a> {
-    bench: &'a Workbench,
+    merger: &'a Merger,
     index: ScratchIndex,
     from: &'a Oid,
     to: Option<&'a Oid>,
@@ -106,7 +106,7 @@ impl Diff<'_> {
     }
 
     fn git(&self, command: &[&str], options: &[&str]) -> Git {
-        let git = self.index.used_by(self.bench.git()).within(self.within);
+        let git = self.index.used_by(self.merger.git()).within(self.within);
         git.args(command)
             .args(options)
             .arg(self.from.as_str())

@@ -8,13 +8,13 @@ use anyhow::Result;
 
 use crate::git::diff;
 use crate::git::run::{Git, records, terminated};
-use crate::git::{Blob, Changed, Oid, Workbench, status};
+use crate::git::{Blob, Changed, Merger, Oid, status};
 use crate::sys::paths;
 
 /// With more, git is asked about the whole worktree, since a command line is limited.
 const MOST_PATHS_NAMED: usize = 200;
 
-impl Workbench {
+impl Merger {
     /// Like [`in_checkout`], for commits or trees that it may have made.
     pub fn changes(&self, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
         between(self.git(), from, to)

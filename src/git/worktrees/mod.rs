@@ -1,7 +1,6 @@
 //! The registered worktrees, read from the files that gitrepository-layout(5) describes.
 
 pub mod admin;
-pub mod advance;
 pub mod agent_mark;
 pub mod changes;
 pub mod checkout;
@@ -15,6 +14,7 @@ pub(super) mod operation;
 pub mod removed;
 mod resolve;
 pub mod submodules;
+pub mod update_branch;
 
 use std::collections::HashMap;
 use std::fs;

@@ -27,10 +27,12 @@ impl Repo {
     }
 
     /// Like [`Repo::begin_rebase`]. The files of `stand_in` are merged, and `other` becomes the second parent.
-    pub fn begin_merge(&self, worktree: &Worktree, other: &Oid, stand_in: &Oid, message: &str) -> Result<bool> {
+    pub fn begin_merge(&self, worktree: &Worktree, other: &Oid, temp_commit: &Oid, message: &str) -> Result<bool> {
         let options = ["merge", "--no-ff", "--no-commit", "--no-autostash", "--no-overwrite-ignore", "-m", message];
-        let has_stopped = self
-            .until_it_stops(worktree, self.git_with_own_hooks(&worktree.path)?.args(options).arg(stand_in.as_str()))?;
+        let has_stopped = self.until_it_stops(
+            worktree,
+            self.git_with_own_hooks(&worktree.path)?.args(options).arg(temp_commit.as_str()),
+        )?;
         if has_stopped {
             files::replace(&worktree.admin_dir.join("MERGE_HEAD"), format!("{other}\n").as_bytes())?;
         }

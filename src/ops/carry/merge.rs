@@ -12,7 +12,7 @@ use super::side::Side;
 use crate::git::Blob;
 use crate::git::status::carry::{self, Flag, Staged};
 use crate::ops::steps::{PathChange, Version};
-use crate::store::blobs::{Content, Kept};
+use crate::store::blobs::{BlobStore, Content};
 
 /// The paths of one file, which differ only if one side has renamed it.
 pub struct Route {
@@ -89,7 +89,7 @@ fn check_replaceable(theirs: &Side, path: &Path, before: &Version, after: &Versi
     Ok(())
 }
 
-fn differs_in_line_ends_alone(kept: Kept, a: &Content, b: &Content) -> Result<bool> {
+fn differs_in_line_ends_alone(kept: BlobStore, a: &Content, b: &Content) -> Result<bool> {
     let read = |content| fs::read(kept.file_of(content)).map(|bytes| bytes.replace("\r\n", "\n"));
     Ok(read(a)? == read(b)?)
 }

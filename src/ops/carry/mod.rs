@@ -15,7 +15,7 @@ use crate::error::{self, failure};
 use crate::git::status::carry::{self, Flag, Staged};
 use crate::git::status::{self, Change};
 use crate::git::{Repo, Worktree, exclude, forks, git_dir_of};
-use crate::store::blobs::Kept;
+use crate::store::blobs::BlobStore;
 use crate::sys::paths;
 use crate::text;
 use merge::Route;
@@ -118,7 +118,7 @@ fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Optio
         bail!("{} has uncommitted changes of its own", target.display());
     }
     let kept_dir = operation.kept_dir()?;
-    let kept = Kept(&kept_dir);
+    let kept = BlobStore(&kept_dir);
     let mut ours = Side::read(repo, origin, kept)?;
     let mut theirs = Side::read(repo, target, kept)?;
     for change in changes.iter().filter(|change| change.is_intent_to_add()) {

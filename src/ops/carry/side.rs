@@ -8,12 +8,12 @@ use anyhow::{Context, Result, bail};
 use crate::git::status::carry::{self, Staged};
 use crate::git::{Blob, Oid, Repo};
 use crate::ops::steps::Version;
-use crate::store::blobs::{Content, Kept};
+use crate::store::blobs::{BlobStore, Content};
 use crate::sys::parallel;
 
 pub struct Side<'a> {
     pub dir: &'a Path,
-    pub kept: Kept<'a>,
+    pub kept: BlobStore<'a>,
     pub head: Oid,
     pub committed: BTreeMap<PathBuf, Blob>,
     pub staged: BTreeMap<PathBuf, Staged>,
@@ -24,7 +24,7 @@ pub struct Side<'a> {
 }
 
 impl<'a> Side<'a> {
-    pub fn read(repo: &Repo, dir: &'a Path, kept: Kept<'a>) -> Result<Side<'a>> {
+    pub fn read(repo: &Repo, dir: &'a Path, kept: BlobStore<'a>) -> Result<Side<'a>> {
         let worktree = repo.worktree_alone_at(dir)?.with_context(|| format!("git does not know {}", dir.display()))?;
         if let Some(operation) = worktree.operation {
             bail!("a git {operation} is under way in {}", dir.display());

@@ -6,7 +6,7 @@ use super::plan::Plan;
 use super::way::Way;
 
 pub fn for_landing(plan: &Plan) -> Result<Vec<u8>> {
-    let Plan { branch, commits, target, bench, .. } = plan;
+    let Plan { branch, commits, target, merger, .. } = plan;
     if commits.is_empty() || !matches!(plan.way, Way::Squash) {
         return Ok(format!("Merge branch '{branch}' into {}\n", target.name).into_bytes());
     }
@@ -16,7 +16,7 @@ pub fn for_landing(plan: &Plan) -> Result<Vec<u8>> {
         message
             .extend([if index == 0 { b"".as_slice() } else { b"\n* " }, commit.message.trim_ascii(), b"\n"].concat());
     }
-    let (user, mut credits) = (bench.user()?, Vec::new());
+    let (user, mut credits) = (merger.user()?, Vec::new());
     for author in commits.iter().map(|commit| commit.author()) {
         let credit = format!("Co-authored-by: {author}\n");
         if !user.starts_with(&author) && !credits.contains(&credit) {

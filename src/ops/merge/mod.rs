@@ -4,20 +4,20 @@
 //! 2. The gate runs there, without any lock, and the final commit is made.
 //! 3. The target moves, but only if neither side has changed meanwhile. Otherwise the worktree goes back.
 
-pub mod gate;
+pub mod hooks;
 mod message;
 pub mod plan;
 pub mod way;
 
 use anyhow::Result;
 
-use super::steps::{Advance, BaseChange, Branch, Step};
+use super::steps::{BaseChange, Branch, Step, UpdateBranch};
 use super::{Operation, children};
 use crate::config::MergeStrategy;
 use crate::context::Context;
 use crate::error::failure;
 use crate::git::status::{self, Change};
-use crate::git::{Oid, Rewritten, Starts, Worktree};
+use crate::git::{ForkPoints, Oid, Rewritten, Worktree};
 use crate::sys::atomic::Lock;
 use crate::text;
 use crate::worktree::git_hooks::{CommitKind, GitHooks};
@@ -54,7 +54,7 @@ impl Merge<'_> {
         &self,
         operation: &mut Operation,
         worktree: &Worktree,
-        gate: impl Fn(&Plan) -> Result<bool>,
+        pre_merge: impl Fn(&Plan) -> Result<bool>,
     ) -> Result<Landed> {
         let Context { ui, repo, .. } = self.context;
         let (before, mut turn) = (operation.done().len(), None);
@@ -65,11 +65,11 @@ impl Merge<'_> {
                 failure(format!("'{}' was removed or switched just now", worktree.name), "See `vibe list`.")
             })?;
             let plan = self.planner.plan(&now, self.strategy, if number == 0 { Round::First } else { Round::Again })?;
-            match self.attempt(operation, &plan, &gate) {
+            match self.attempt(operation, &plan, &pre_merge) {
                 Ok(Some(commit)) => return Ok(Landed { plan, commit }),
-                Ok(None) => operation.take_back_to(before),
+                Ok(None) => operation.roll_back_if_unchanged(before),
                 Err(error) => {
-                    operation.take_back_to(before);
+                    operation.roll_back_if_unchanged(before);
                     return Err(error);
                 }
             }
@@ -92,7 +92,7 @@ impl Merge<'_> {
         &self,
         operation: &mut Operation,
         plan: &Plan,
-        gate: impl Fn(&Plan) -> Result<bool>,
+        pre_merge: impl Fn(&Plan) -> Result<bool>,
     ) -> Result<Option<Oid>> {
         if matches!(plan.way, Way::HasLanded) {
             operation.run_some(children::note_starts(&self.context.repo, &plan.branch)?)?;
@@ -103,9 +103,9 @@ impl Merge<'_> {
         if plan.worktree.path.join(".gitmodules").exists() {
             check_unchanged(plan, "a submodule is not at the commit that would land")?;
         }
-        let was_gated = gate(plan)?;
+        let hooks_ran = pre_merge(plan)?;
         let commit = self.final_commit(plan, &candidate, &hooks)?;
-        if was_gated || commit != candidate.commit {
+        if hooks_ran || commit != candidate.commit {
             check_unchanged(plan, "these were changed while the hooks ran, so what was tested is not what would land")?;
         }
         let Some(commit) = self.land(operation, plan, &candidate.commit, &commit)? else { return Ok(None) };
@@ -114,29 +114,29 @@ impl Merge<'_> {
         if matches!(plan.way, Way::Squash) {
             hooks.after_commit();
         }
-        if let Some(holder) = self.context.repo.worktree_on(&plan.target.name)? {
-            GitHooks::of(self.context, &holder.path)?.after_merge();
+        if let Some(checked_out_in) = self.context.repo.worktree_on(&plan.target.name)? {
+            GitHooks::of(self.context, &checked_out_in.path)?.after_merge();
         }
         Ok(Some(commit))
     }
 
     /// For a squash or a merge commit, the branch merges the target. So an interruption leaves its history whole.
     fn check_out_candidate(&self, operation: &mut Operation, plan: &Plan, hooks: &GitHooks) -> Result<Candidate> {
-        let (repo, Plan { branch, own, target, bench, .. }) = (&self.context.repo, plan);
+        let (repo, Plan { branch, own, target, merger, .. }) = (&self.context.repo, plan);
         let mut candidate = Candidate { commit: own.tip.clone(), branch_tip: own.tip.clone(), rewritten: Vec::new() };
         let (onto, mut starts) = (&target.onto.tip, own.as_record());
         let mut steps = children::note_starts(repo, branch)?;
         if let Way::Rebase(picks) | Way::MergeCommit(Some(picks)) = &plan.way {
             hooks.before_rebase(onto)?;
-            (candidate.commit, candidate.rewritten) = bench.commit_picks(onto, picks)?;
+            (candidate.commit, candidate.rewritten) = merger.commit_picks(onto, picks)?;
             candidate.branch_tip = candidate.commit.clone();
-            steps.push(Step::Advance(Advance::rebase(branch, &own.tip, &candidate.commit, onto)));
-            starts = Starts::at(onto);
-        } else if bench.tree_of(&own.tip)? != plan.tree {
+            steps.push(Step::UpdateBranch(UpdateBranch::rebase(branch, &own.tip, &candidate.commit, onto)));
+            starts = ForkPoints::at(onto);
+        } else if merger.tree_of(&own.tip)? != plan.tree {
             let subject = format!("Merge branch '{}' into {branch}", target.onto.name);
             candidate.commit =
-                bench.commit(&plan.tree, &[own.tip.clone(), onto.clone()], format!("{subject}\n").as_bytes())?;
-            steps.push(Step::Advance(Advance::forward(
+                merger.commit(&plan.tree, &[own.tip.clone(), onto.clone()], format!("{subject}\n").as_bytes())?;
+            steps.push(Step::UpdateBranch(UpdateBranch::forward(
                 branch,
                 &own.tip,
                 &candidate.commit,
@@ -160,7 +160,7 @@ impl Merge<'_> {
             _ => return Ok(candidate.commit.clone()),
         };
         let message = self.message.map_or_else(|| message::for_landing(plan), |given| Ok(given.into()))?;
-        plan.bench.commit(&plan.tree, &parents, &hooks.before_commit(kind, &message)?)
+        plan.merger.commit(&plan.tree, &parents, &hooks.before_commit(kind, &message)?)
     }
 
     /// Moves the target to `commit`, if the branch is still at `tested`. `None` if the target has moved.
@@ -186,7 +186,7 @@ impl Merge<'_> {
             steps.push(Step::CreateBranch(Branch { track: target.only_on_remote.clone(), ..copy }));
         }
         if *commit != target.tip {
-            steps.push(Step::Advance(Advance::forward(
+            steps.push(Step::UpdateBranch(UpdateBranch::forward(
                 &target.name,
                 &target.tip,
                 commit,
@@ -196,7 +196,7 @@ impl Merge<'_> {
         if commit != tested && !matches!(plan.way, Way::HasLanded) {
             // Both have the same files. A branch that is kept goes on from what has landed.
             let reflog = format!("vibe merge (finish): into {}", target.name);
-            steps.push(Step::Advance(Advance::rewriting(branch, tested, commit, reflog)));
+            steps.push(Step::UpdateBranch(UpdateBranch::rewriting(branch, tested, commit, reflog)));
         }
         if !locked.is_long_lived(branch)? {
             steps.extend(

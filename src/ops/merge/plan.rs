@@ -9,21 +9,21 @@ use crate::config::MergeStrategy;
 use crate::error::{WithHint, failure};
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::changes;
-use crate::git::{Commit, Oid, Repo, Store, Workbench, Worktree};
-use crate::ops::steps::{check_at_rest, overwrites};
+use crate::git::{Commit, Merger, Oid, Repo, Store, Worktree};
+use crate::ops::steps::{check_is_idle, overwrites};
 use crate::shell::quote;
-use crate::stack::{Onto, Own, Parent, Parents};
+use crate::stack::{BranchCommits, Onto, Parent, Parents};
 use crate::text;
 
 pub struct Plan {
     pub worktree: Worktree,
     pub branch: String,
-    pub own: Own,
+    pub own: BranchCommits,
     pub target: Target,
     pub way: Way,
     /// The files that will land.
     pub tree: Oid,
-    pub bench: Workbench,
+    pub merger: Merger,
     /// Those of its own that the target lacks.
     pub commits: Vec<Commit>,
     /// Those of its base that it had, and of which the target has no version.
@@ -104,7 +104,7 @@ impl<'a> Planner<'a> {
     }
 
     pub fn plan(&self, worktree: &Worktree, strategy: MergeStrategy, round: Round) -> Result<Plan> {
-        check_at_rest(worktree)?;
+        check_is_idle(worktree)?;
         let (mut unsaved, plan) = self.repo.unsaved_while(worktree, || self.plan_commits(worktree, strategy));
         // A submodule's commits are no obstacle: the branch names them, and they go along.
         unsaved.retain(|item| !is_committed(item));
@@ -127,35 +127,35 @@ impl<'a> Planner<'a> {
             anyhow::bail!("it has no branch")
         };
         let present = self.target(&parent)?;
-        let holder = repo.worktree_on(&parent.name)?;
-        if let Some(holder) = &holder {
-            check_at_rest(holder)?;
+        let checked_out_in = repo.worktree_on(&parent.name)?;
+        if let Some(checked_out_in) = &checked_out_in {
+            check_is_idle(checked_out_in)?;
         }
         let onto = self.would_be_at.get(&parent.name).unwrap_or(&present.onto.tip).clone();
 
         let own = repo.own_commits(Some(&branch), tip, &parents)?;
-        let bench = repo.workbench(worktree, &self.store)?;
+        let merger = repo.merger(worktree, &self.store)?;
         if own.starts.is_empty() {
             let message = format!("'{branch}' shares no history with '{}'", parents.base.name);
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
         }
         let target_tip = TargetTip { present: present.onto.tip.clone(), planned: onto.clone() };
-        let (own, way, tree) = way::find_for_the_rest(repo, &bench, &branch, own, &target_tip, strategy)?;
+        let (own, way, tree) = way::find_for_the_rest(repo, &merger, &branch, own, &target_tip, strategy)?;
 
         check_has_pulled(repo, &branch, &[tip.clone(), present.onto.tip.clone()])?;
         if repo.is_long_lived(&branch)? && matches!(way, Way::Rebase(_) | Way::Squash | Way::MergeCommit(Some(_))) {
             return Err(failure(format!("'{branch}' is long-lived, and so is never rewritten"), "Add --no-ff."));
         }
         if !matches!(way, Way::HasLanded | Way::FastForward) {
-            let ignored = changes::untracked_in_the_way(&worktree.path, &bench.changes(tip, &tree)?);
+            let ignored = changes::untracked_in_the_way(&worktree.path, &merger.changes(tip, &tree)?);
             if !ignored.is_empty() {
                 return Err(overwrites(worktree, &ignored));
             }
         }
-        if let Some(holder) = holder {
-            let in_the_way = changes::in_the_way(&holder.path, &bench.changes(&present.tip, &tree)?)?;
+        if let Some(checked_out_in) = checked_out_in {
+            let in_the_way = changes::in_the_way(&checked_out_in.path, &merger.changes(&present.tip, &tree)?)?;
             if !in_the_way.is_empty() {
-                return Err(overwrites(&holder, &in_the_way));
+                return Err(overwrites(&checked_out_in, &in_the_way));
             }
         }
 
@@ -167,13 +167,13 @@ impl<'a> Planner<'a> {
         let (commits, left_behind) = match &way {
             Way::HasLanded => (Vec::new(), Vec::new()),
             Way::Rebase(picks) => {
-                (picks.iter().map(|pick| pick.commit.clone()).collect(), repo.left_behind(&bench, &own, &place)?)
+                (picks.iter().map(|pick| pick.commit.clone()).collect(), repo.left_behind(&merger, &own, &place)?)
             }
-            _ => (bench.missing_from(&onto, &own)?, repo.left_behind(&bench, &own, &place)?),
+            _ => (merger.missing_from(&onto, &own)?, repo.left_behind(&merger, &own, &place)?),
         };
         check_strands_nothing(repo, &branch, &left_behind, &onto)?;
         let target = Target { onto: Onto { tip: onto, ..present.onto }, ..present };
-        Ok(Plan { worktree: worktree.clone(), branch, own, target, way, tree, bench, commits, left_behind })
+        Ok(Plan { worktree: worktree.clone(), branch, own, target, way, tree, merger, commits, left_behind })
     }
 
     /// As it is now.
@@ -184,7 +184,7 @@ impl<'a> Planner<'a> {
         }
         let gone = || failure(format!("the branch '{name}' is gone"), "Name another with --into.");
         let tip = self.repo.ref_tip(&parent.reference)?.ok_or_else(gone)?;
-        self.repo.check_room_for_branch(&name, None).hint("Name another with --into.")?;
+        self.repo.check_name_is_free(&name, None).hint("Name another with --into.")?;
         let onto = Onto { tip: tip.clone(), name: name.clone() };
         Ok(Target { name, only_on_remote: Some(parent.reference.clone()), tip, onto })
     }

@@ -7,9 +7,9 @@ use anyhow::Result;
 
 use crate::config::MergeStrategy;
 use crate::error::failure;
-use crate::git::{Merged, Oid, Pick, Repo, Workbench};
+use crate::git::{Merged, Merger, Oid, Pick, Repo};
 use crate::shell::quote;
-use crate::stack::{Landing, Own, Rebase};
+use crate::stack::{BranchCommits, MergeStatus, Rebase};
 use crate::text;
 
 /// The commit to land on.
@@ -44,40 +44,40 @@ impl std::error::Error for Conflict {}
 /// other commits is slow to find out, and so is asked only after a conflict.
 pub(super) fn find_for_the_rest(
     repo: &Repo,
-    bench: &Workbench,
+    merger: &Merger,
     branch: &str,
-    own: Own,
+    own: BranchCommits,
     target_tip: &TargetTip,
     strategy: MergeStrategy,
-) -> Result<(Own, Way, Oid)> {
-    let own = repo.less_what_it_has(bench, own, &target_tip.planned)?;
-    let conflict = match find(repo, bench, branch, &own, target_tip, strategy) {
+) -> Result<(BranchCommits, Way, Oid)> {
+    let own = repo.less_what_it_has(merger, own, &target_tip.planned)?;
+    let conflict = match find(repo, merger, branch, &own, target_tip, strategy) {
         Ok((way, tree)) => return Ok((own, way, tree)),
         Err(error) if error.is::<Conflict>() => error,
         Err(error) => return Err(error),
     };
-    if repo.landing_judge()?.has_landed(&own.tip, std::slice::from_ref(&target_tip.present))? {
-        return Ok((own, Way::HasLanded, bench.tree_of(&target_tip.planned)?));
+    if repo.merge_detector()?.has_landed(&own.tip, std::slice::from_ref(&target_tip.present))? {
+        return Ok((own, Way::HasLanded, merger.tree_of(&target_tip.planned)?));
     }
     let Some(rest) = repo.less_what_has_landed(&own, &target_tip.present)? else { return Err(conflict) };
-    let (way, tree) = find(repo, bench, branch, &rest, target_tip, strategy)?;
+    let (way, tree) = find(repo, merger, branch, &rest, target_tip, strategy)?;
     Ok((rest, way, tree))
 }
 
 /// With the tree that lands.
 fn find(
     repo: &Repo,
-    bench: &Workbench,
+    merger: &Merger,
     branch: &str,
-    own: &Own,
+    own: &BranchCommits,
     target_tip: &TargetTip,
     strategy: MergeStrategy,
 ) -> Result<(Way, Oid)> {
     let onto = &target_tip.planned;
-    let unchanged = bench.tree_of(onto)?;
+    let unchanged = merger.tree_of(onto)?;
     if own.is_empty() || repo.is_ancestor(&own.tip, onto) {
-        let has_landed = repo.landing_of(branch, &own.tip)? == Landing::Landed || !own.is_empty();
-        if has_landed && repo.landing_judge()?.has_landed(&own.tip, std::slice::from_ref(onto))? {
+        let has_landed = repo.landing_of(branch, &own.tip)? == MergeStatus::Merged || !own.is_empty();
+        if has_landed && repo.merge_detector()?.has_landed(&own.tip, std::slice::from_ref(onto))? {
             return Ok((Way::HasLanded, unchanged));
         }
         let hint = format!("`vibe clean {}` removes its worktree.", quote(branch));
@@ -85,9 +85,9 @@ fn find(
     }
     let sits_on_it = repo.sits_on(own, onto);
     let whole =
-        if sits_on_it { Merged::Clean(bench.tree_of(&own.tip)?) } else { bench.apply_own(onto, own, &own.tip)? };
+        if sits_on_it { Merged::Clean(merger.tree_of(&own.tip)?) } else { merger.apply_own(onto, own, &own.tip)? };
     if whole == Merged::Clean(unchanged.clone()) {
-        if bench.tree_of(&own.starts[0])? != bench.tree_of(&own.tip)? {
+        if merger.tree_of(&own.starts[0])? != merger.tree_of(&own.tip)? {
             return Ok((Way::HasLanded, unchanged));
         } else if strategy == MergeStrategy::Squash {
             let message = format!("there is nothing to squash: together, the commits of '{branch}' change no file");
@@ -96,14 +96,18 @@ fn find(
     }
 
     let picks = match strategy {
-        MergeStrategy::Rebase if !sits_on_it => Some(picks(bench, branch, own, onto)?),
+        MergeStrategy::Rebase if !sits_on_it => Some(picks(merger, branch, own, onto)?),
         // Merges of its base stay out of the target's history, unless they hold a resolution.
-        MergeStrategy::Rebase if own.merges > 0 && !repo.is_long_lived(branch)? => picks(bench, branch, own, onto).ok(),
-        MergeStrategy::NoFf if !repo.has_all_starts(own, &target_tip.present) => Some(picks(bench, branch, own, onto)?),
+        MergeStrategy::Rebase if own.merges > 0 && !repo.is_long_lived(branch)? => {
+            picks(merger, branch, own, onto).ok()
+        }
+        MergeStrategy::NoFf if !repo.has_all_starts(own, &target_tip.present) => {
+            Some(picks(merger, branch, own, onto)?)
+        }
         _ => None,
     };
     let tree = match (&picks, whole) {
-        (Some(picks), _) => bench.tree_after(onto, picks)?,
+        (Some(picks), _) => merger.tree_after(onto, picks)?,
         (None, Merged::Clean(tree)) => tree,
         (None, Merged::Conflict(files)) => return Err(Conflict(files).into()),
     };
@@ -116,10 +120,10 @@ fn find(
     Ok((way, tree))
 }
 
-fn picks(bench: &Workbench, branch: &str, own: &Own, onto: &Oid) -> Result<Vec<Pick>> {
-    match bench.rebase(own, onto)? {
+fn picks(merger: &Merger, branch: &str, own: &BranchCommits, onto: &Oid) -> Result<Vec<Pick>> {
+    match merger.rebase(own, onto)? {
         Rebase::Clean(picks) => {
-            let reverted = bench.reverted_in(onto, own, &picks)?;
+            let reverted = merger.reverted_in(onto, own, &picks)?;
             if reverted.is_empty() && !picks.is_empty() {
                 return Ok(picks);
             }

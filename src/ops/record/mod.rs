@@ -169,7 +169,7 @@ impl Record {
         self.append(Line::BackTo(count))
     }
 
-    pub fn note_left(&mut self, fingerprint: Fingerprint) -> Result<()> {
+    pub fn record_uncommitted(&mut self, fingerprint: Fingerprint) -> Result<()> {
         self.append(Line::Left(fingerprint))
     }
 

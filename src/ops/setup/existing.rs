@@ -7,14 +7,14 @@ use crate::error::{WithHint, failure};
 use crate::git::worktrees::checkout;
 use crate::git::{Worktree, status};
 use crate::ops::Operation;
-use crate::ops::steps::{Destination, Room, Step};
+use crate::ops::steps::{Destination, FileBackup, Step};
 use crate::text;
 use crate::ui::progress::Progress;
-use crate::worktree::aside::Category;
+use crate::worktree::backup::Category;
 use crate::worktree::copy::Survey;
 use crate::worktree::hooks::HookEnv;
 use crate::worktree::ports::Ports;
-use crate::worktree::{surroundings, trash};
+use crate::worktree::{parent_dirs, trash};
 
 /// What becomes of the worktree's own version of something that is to be copied.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,19 +47,19 @@ impl Setup<'_> {
         let ports = Ports::ensure(repo, self.config, worktree).hint(again)?;
         repo.inherit_keys(self.origin, &worktree.admin_dir).hint(again)?;
         if !worktree.is_main {
-            surroundings::prepare(context.ui, &repo.lock()?, &worktree.path);
+            parent_dirs::prepare(context.ui, &repo.lock()?, &worktree.path);
         }
         self.write_tracked_files(operation, progress, worktree, &lock).hint(again)?;
 
-        let places = self.make_room(operation, progress, worktree, own).hint(again)?;
+        let places = self.back_up_files(operation, progress, worktree, own).hint(again)?;
         let copies = || places.iter().map(|place| place.path.as_path());
         let hook_env = HookEnv::new(repo, &worktree.path, self.origin, &ports);
         let copied = self.copy_and_link(context, progress, &hook_env, false);
         // Twice, since a hook may edit the copies, and may be interrupted.
-        operation.leave_copies(&worktree.path, copies());
+        operation.record_copies(&worktree.path, copies());
         let hooked = self.run_post_start(progress, &hook_env, &copied.hint(again)?);
         if !self.post_start.commands().is_empty() {
-            operation.leave_copies(&worktree.path, copies());
+            operation.record_copies(&worktree.path, copies());
         }
         hooked.hint(again)?;
         checkout::mark_finished(worktree);
@@ -67,7 +67,7 @@ impl Setup<'_> {
     }
 
     /// Records where the copies will go, and returns that.
-    fn make_room(
+    fn back_up_files(
         &self,
         operation: &mut Operation,
         progress: &Progress,
@@ -90,7 +90,7 @@ impl Setup<'_> {
             let head = worktree.head.clone();
             let worktree = worktree.path.clone();
             let origin = self.origin.to_owned();
-            let step = Step::MakeRoom(Room { worktree, origin, aside, places: places.clone(), head });
+            let step = Step::BackUpFiles(FileBackup { worktree, origin, aside, places: places.clone(), head });
             operation.run_or_roll_back(&repo.lock()?, vec![step], None)?;
         }
         if !names.is_empty() {

@@ -30,7 +30,7 @@ use crate::worktree::copy::{self, Copies, Wanted};
 use crate::worktree::hooks::{self, HookEnv, Planned};
 use crate::worktree::ports::Ports;
 use crate::worktree::relocate::Installations;
-use crate::worktree::{environment, surroundings};
+use crate::worktree::{environment, parent_dirs};
 
 /// In the administrative directory.
 const LOCK: &str = "vibe-setup.lock";
@@ -164,7 +164,7 @@ impl<'a> Setup<'a> {
             .copy_and_link(context, progress, &hook_env, is_fresh)
             .and_then(|copied| self.run_post_start(progress, &hook_env, &copied));
         if notes_what_hooks_leave {
-            operation.leave(worktree, |item| !earlier.has(item, &worktree.path));
+            operation.record_uncommitted(worktree, |item| !earlier.has(item, &worktree.path));
         }
         hooked.hint(&again)?;
         checkout::mark_finished(worktree);
@@ -219,7 +219,7 @@ impl<'a> Setup<'a> {
         }
         let locked = repo.lock()?;
         repo.discard_failed_checkout(worktree)?;
-        surroundings::tidy(&locked, &worktree.path);
+        parent_dirs::tidy(&locked, &worktree.path);
         operation.retract_last_step()?;
         operation.roll_back_to(&locked, 0);
         checked_out.hint("Nothing was created. Mend that, then run the command again.")

@@ -40,7 +40,7 @@ pub fn run(
     }
 
     // Each worktree has a repository of its own for it.
-    let mut checkouts = vec![hook_env.origin.join(&path), context.repo.home()?.join(&path), dir.clone()];
+    let mut checkouts = vec![hook_env.origin.join(&path), context.repo.main_worktree()?.join(&path), dir.clone()];
     checkouts.retain(|checkout| submodules::is_initialised(checkout));
     let origin = checkouts.first().unwrap_or(&dir);
     let config = load(context, &checkouts)?;

@@ -71,9 +71,9 @@ impl<'a> Start<'a> {
         }
         let starts_at_head =
             target.is_based_on_head() && !is_pull_request && !repo.has_branch_anywhere(&target.branch)?;
-        let standing = repo.origin()?;
-        if standing != origin && (starts_at_head || request.carry) {
-            (config, origin) = (context.config_of(&standing)?, standing);
+        let branch_status = repo.source_worktree()?;
+        if branch_status != origin && (starts_at_head || request.carry) {
+            (config, origin) = (context.config_of(&branch_status)?, branch_status);
         }
         if is_pull_request {
             // What is reviewed must be the pull request, without the reviewer's own unfinished work.
@@ -84,19 +84,19 @@ impl<'a> Start<'a> {
 
     pub fn plan(&self) -> Result<Plan> {
         let (repo, branch) = (&self.context.repo, self.target.branch.as_str());
-        let holder = holder_of(repo, branch)?;
-        if holder.is_some() && self.target.on_remote.is_some() {
+        let checked_out_in = holder_of(repo, branch)?;
+        if checked_out_in.is_some() && self.target.on_remote.is_some() {
             // It is an error if the branch here is not the one that was asked for.
             self.source()?;
         }
-        if let Some(worktree) = holder.as_ref().filter(|tree| tree.problem.is_none()) {
+        if let Some(worktree) = checked_out_in.as_ref().filter(|tree| tree.problem.is_none()) {
             return Ok(Plan::Enter(worktree.clone()));
         }
         let path = match &self.request.path {
             Some(path) => location::given(repo, path)?,
             None => location::for_branch(self.context, &self.config, branch)?,
         };
-        if let Some(broken) = holder.filter(|tree| tree.path != path) {
+        if let Some(broken) = checked_out_in.filter(|tree| tree.path != path) {
             return Err(unusable(repo, &broken));
         }
         // Only under the lock is it certain that the path is not that of another start, half done.
@@ -110,7 +110,7 @@ impl<'a> Start<'a> {
         }
         let source = self.source()?;
         if source.new_branch(branch).is_some() {
-            repo.check_room_for_branch(branch, None)?;
+            repo.check_name_is_free(branch, None)?;
         }
         if self.carries_to(&path) {
             carry::check_origin(repo, &self.origin)?;
@@ -227,13 +227,13 @@ impl<'a> Start<'a> {
             Kind::PullRequest(fetched) if repo.branch_tip(&self.target.branch)?.is_none() => {
                 Ok(Source::Fetched(fetched.clone()))
             }
-            _ => Source::find(repo, &repo.origin()?, &self.target),
+            _ => Source::find(repo, &repo.source_worktree()?, &self.target),
         }
     }
 
     /// A worktree cannot be set up from itself, nor from the one that it replaces.
     pub fn origin_of(&self, path: &Path) -> Result<PathBuf> {
-        if self.origin == path { self.context.repo.home() } else { Ok(self.origin.clone()) }
+        if self.origin == path { self.context.repo.main_worktree() } else { Ok(self.origin.clone()) }
     }
 
     /// Changes are carried only from where the user stands.
@@ -256,7 +256,7 @@ impl<'a> Start<'a> {
     /// What not even `--force` replaces.
     pub fn check_overwritable(&self, occupant: &Worktree) -> Result<()> {
         let repo = &self.context.repo;
-        if occupant.path == repo.home()? {
+        if occupant.path == repo.main_worktree()? {
             let message = format!("Cannot clean main worktree ({})", occupant.path.display());
             return Err(failure(message, "Switch to the branch in there, or choose another name."));
         }
@@ -271,6 +271,6 @@ impl<'a> Start<'a> {
 
 /// The worktree that the user stands in; but nothing of a fork's goes into a start that does not build on it.
 pub fn neutral_origin(repo: &Repo) -> Result<PathBuf> {
-    let standing = repo.origin()?;
-    if repo.fork_worktree_at(&standing)?.is_some() { repo.home() } else { Ok(standing) }
+    let branch_status = repo.source_worktree()?;
+    if repo.fork_worktree_at(&branch_status)?.is_some() { repo.main_worktree() } else { Ok(branch_status) }
 }

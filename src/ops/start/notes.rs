@@ -37,7 +37,7 @@ pub fn about_existing(repo: &Repo, target: &Target) -> Result<Option<String>> {
 
 /// How far a branch is behind `upstream`, or else its own, and that one's short name.
 fn lag(repo: &Repo, branch: &str, upstream: Option<String>) -> Result<Option<(String, String)>> {
-    let fetched = repo.fetched_branches(&repo.origin()?, branch)?;
+    let fetched = repo.fetched_branches(&repo.source_worktree()?, branch)?;
     let namesake = fetched.first().and_then(|(_, point)| point.branch.clone());
     let Some(upstream) = upstream.or(repo.upstream(branch)?).or(namesake) else { return Ok(None) };
     let newest = fetched.into_iter().find(|(_, point)| point.branch.as_ref() == Some(&upstream));

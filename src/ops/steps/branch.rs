@@ -37,7 +37,7 @@ impl Branch {
                 format!("the branch '{}' exists now, at another commit", self.name),
                 "Rename that one, or use `vibe restore`, which leaves it alone.",
             )),
-            None => repo.check_room_for_branch(&self.name, None).map(|()| State::ToDo),
+            None => repo.check_name_is_free(&self.name, None).map(|()| State::ToDo),
         }
     }
 
@@ -107,8 +107,8 @@ impl BranchMove {
 
 fn check_not_checked_out(repo: &Repo, branch: &str, vacated: &[&Path]) -> Result<()> {
     match repo.worktree_on(branch)? {
-        Some(holder) if !vacated.contains(&holder.path.as_path()) => Err(failure(
-            format!("the branch '{branch}' is checked out at {}", holder.path.display()),
+        Some(checked_out_in) if !vacated.contains(&checked_out_in.path.as_path()) => Err(failure(
+            format!("the branch '{branch}' is checked out at {}", checked_out_in.path.display()),
             "Switch that worktree to another branch first.",
         )),
         _ => Ok(()),
@@ -156,7 +156,7 @@ impl Renaming {
                 format!("'{}' is already pushed to {remote}, where others may know it by that name", self.from);
             return Err(failure(message, "Rename it on the remote first, or `vibe start` a new branch from here."));
         }
-        repo.check_room_for_branch(&self.to, Some(&self.from)).map(|()| State::ToDo)
+        repo.check_name_is_free(&self.to, Some(&self.from)).map(|()| State::ToDo)
     }
 
     pub(super) fn run(&self, env: &StepEnv) -> Result<()> {

@@ -10,11 +10,11 @@ use crate::git::{Oid, Repo, status};
 use crate::ops::fingerprint::digest_of_copy;
 use crate::sys::{files, paths};
 use crate::text;
-use crate::worktree::aside::{self, Category};
+use crate::worktree::backup::{self, Category};
 
 /// The step sets aside what is to be replaced. The copying itself is no step, and only fills gaps.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Room {
+pub struct FileBackup {
     #[serde(with = "paths::lossless")]
     pub worktree: PathBuf,
     #[serde(with = "paths::lossless")]
@@ -36,11 +36,11 @@ pub struct Destination {
     pub old: Option<Category>,
 }
 
-impl Room {
+impl FileBackup {
     /// Each place with where its old version is kept, if it had one.
     fn pairs<'a>(&'a self, repo: &'a Repo) -> impl Iterator<Item = (&'a Path, Option<PathBuf>)> {
         self.places.iter().map(move |Destination { path, old }| {
-            (path.as_path(), old.map(|category| aside::place_of(repo, &self.aside, category, path)))
+            (path.as_path(), old.map(|category| backup::place_of(repo, &self.aside, category, path)))
         })
     }
 
@@ -77,7 +77,7 @@ impl Room {
         for (path, kept) in self.pairs(repo) {
             let place = self.worktree.join(path);
             if let Some(kept) = kept.filter(|kept| !paths::occupied(kept) && paths::occupied(&place)) {
-                aside::put(repo, &place, &kept)?;
+                backup::put(repo, &place, &kept)?;
             }
         }
         Ok(())
@@ -96,20 +96,20 @@ impl Room {
             }
             // A hook or the user may have written in the copy, and its original may be gone.
             let category = if ignored.iter().any(|found| found == path) { Category::Ignored } else { Category::Work };
-            let taken_out = aside::place_of(repo, &undone, category, path);
+            let taken_out = backup::place_of(repo, &undone, category, path);
             let is_plain_copy = !paths::is_real_dir(&place)
                 && digest_of_copy(&self.worktree, path) == digest_of_copy(&self.origin, path);
             if is_plain_copy || paths::occupied(&taken_out) {
                 files::discard(&place)?;
             } else if paths::occupied(&place) {
-                aside::put(repo, &place, &taken_out)?;
+                backup::put(repo, &place, &taken_out)?;
             }
             match kept {
-                Some(kept) => aside::take(repo, &kept, &place)?,
+                Some(kept) => backup::take(repo, &kept, &place)?,
                 None => files::remove_empty_parents(&place, &self.worktree, repo.users_dir()),
             }
         }
-        let dir = aside::directory(repo).join(undone);
+        let dir = backup::directory(repo).join(undone);
         if dir.exists() {
             env.ui.info(format_args!("What was taken out is in {}", dir.display()));
         }

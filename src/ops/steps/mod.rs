@@ -3,7 +3,6 @@
 //! Each step brings about one end state, from wherever a kill left it, so it can be repeated; and each
 //! has an inverse that can start from there too.
 
-mod advance;
 mod base;
 mod branch;
 mod copying;
@@ -11,6 +10,7 @@ mod env;
 mod placement;
 mod rewrite;
 mod trashing;
+mod update_branch;
 
 use std::collections::HashMap;
 use std::fmt;
@@ -19,20 +19,20 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-pub use advance::{Advance, check_at_rest, overwrites};
 pub use base::BaseChange;
 pub use branch::{Branch, BranchMove, Renaming};
-pub use copying::{Destination, Room};
+pub use copying::{Destination, FileBackup};
 pub use env::{State, StepEnv};
 pub use placement::{Addition, Move};
 pub use rewrite::{Carry, ForkMark, PACK, PathChange, Rewrite, Version};
 pub use trashing::{Purge, Trashed};
+pub use update_branch::{UpdateBranch, check_is_idle, overwrites};
 
 use crate::git::worktrees::admin;
 use crate::git::{Locked, Oid, Repo};
 use crate::sys::interrupt;
 use crate::text;
-use crate::worktree::surroundings;
+use crate::worktree::parent_dirs;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -40,7 +40,8 @@ pub enum Step {
     CreateBranch(Branch),
     DeleteBranch(Branch),
     MoveBranch(BranchMove),
-    Advance(Advance),
+    #[serde(rename = "advance")]
+    UpdateBranch(UpdateBranch),
     RenameBranch(Renaming),
     ChangeBase(BaseChange),
     AddWorktree(Addition),
@@ -49,8 +50,9 @@ pub enum Step {
     Untrash(Trashed),
     Purge(Purge),
     Carry(Carry),
-    MakeRoom(Room),
-    TakeBackCopies(Room),
+    #[serde(rename = "make_room")]
+    BackUpFiles(FileBackup),
+    TakeBackCopies(FileBackup),
 }
 
 impl Step {
@@ -60,7 +62,7 @@ impl Step {
             Step::CreateBranch(branch) => Step::DeleteBranch(branch),
             Step::DeleteBranch(branch) => Step::CreateBranch(branch),
             Step::MoveBranch(moving) => Step::MoveBranch(moving.reversed()),
-            Step::Advance(advance) => Step::Advance(advance.reversed()),
+            Step::UpdateBranch(update) => Step::UpdateBranch(update.reversed()),
             Step::RenameBranch(renaming) => Step::RenameBranch(renaming.reversed()),
             Step::ChangeBase(change) => Step::ChangeBase(change.reversed()),
             Step::AddWorktree(addition) => Step::Trash(addition.worktree),
@@ -68,7 +70,7 @@ impl Step {
             Step::Trash(worktree) => Step::Untrash(worktree),
             Step::Untrash(worktree) => Step::Trash(worktree),
             Step::Carry(carry) => Step::Carry(carry.reversed()),
-            Step::MakeRoom(room) => Step::TakeBackCopies(room),
+            Step::BackUpFiles(backup) => Step::TakeBackCopies(backup),
             Step::Purge(_) | Step::TakeBackCopies(_) => return None,
         })
     }
@@ -83,7 +85,7 @@ impl Step {
                     ahead.created.push(branch);
                     ahead.tips.insert(&branch.name, &branch.tip);
                 }
-                Step::Advance(advance) => drop(ahead.tips.insert(&advance.name, &advance.to)),
+                Step::UpdateBranch(update) => drop(ahead.tips.insert(&update.name, &update.to)),
                 _ => {}
             }
         }
@@ -93,7 +95,7 @@ impl Step {
                 branch.check_deletion(repo, &ahead.vacated, ahead.tips.get(branch.name.as_str()).copied())
             }
             Step::MoveBranch(moving) => moving.check(repo, &ahead.vacated),
-            Step::Advance(advance) => advance.check(repo, ahead.tips.get(advance.name.as_str()).copied()),
+            Step::UpdateBranch(update) => update.check(repo, ahead.tips.get(update.name.as_str()).copied()),
             Step::RenameBranch(renaming) => renaming.check(repo),
             Step::ChangeBase(change) => change.check(repo),
             Step::AddWorktree(addition) => addition.check(repo),
@@ -102,8 +104,8 @@ impl Step {
             Step::Untrash(worktree) => worktree.check_untrashing(repo, &ahead.vacated, &ahead.created),
             Step::Purge(_) => Ok(State::ToDo),
             Step::Carry(carry) => carry.check(repo),
-            Step::MakeRoom(room) => room.check(repo),
-            Step::TakeBackCopies(room) => room.check_taking_back(repo),
+            Step::BackUpFiles(backup) => backup.check(repo),
+            Step::TakeBackCopies(backup) => backup.check_taking_back(repo),
         }
     }
 
@@ -112,7 +114,7 @@ impl Step {
             Step::CreateBranch(branch) => branch.create(env.locked),
             Step::DeleteBranch(branch) => branch.delete(env.locked),
             Step::MoveBranch(moving) => moving.run(env.locked),
-            Step::Advance(advance) => interrupt::postponed(|| advance.run(env)),
+            Step::UpdateBranch(update) => interrupt::postponed(|| update.run(env)),
             Step::RenameBranch(renaming) => renaming.run(env),
             Step::ChangeBase(change) => change.run(env.locked),
             Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(env)),
@@ -121,21 +123,21 @@ impl Step {
             Step::Untrash(worktree) => worktree.untrash(env),
             Step::Purge(purge) => purge.run(env.locked),
             Step::Carry(carry) => carry.run(env),
-            Step::MakeRoom(room) => room.make(env.locked),
-            Step::TakeBackCopies(room) => room.take_back(env),
+            Step::BackUpFiles(backup) => backup.make(env.locked),
+            Step::TakeBackCopies(backup) => backup.take_back(env),
         }
     }
 
     /// Whether it has changed anything of the user's.
     pub fn has_begun(&self, repo: &Repo) -> bool {
         match self {
-            Step::Advance(advance) => advance.has_begun(repo),
+            Step::UpdateBranch(update) => update.has_begun(repo),
             Step::MoveWorktree(moving) => moving.has_begun(repo),
             Step::Trash(worktree) => worktree.has_entered(repo),
             Step::Untrash(worktree) => worktree.has_begun_leaving(repo),
             Step::Purge(purge) => purge.has_begun(repo),
             Step::Carry(carry) => carry.has_begun(),
-            Step::MakeRoom(room) => room.has_begun(repo),
+            Step::BackUpFiles(backup) => backup.has_begun(repo),
             _ => self.check(repo, &[]).is_ok_and(|state| state == State::Done),
         }
     }
@@ -146,13 +148,13 @@ impl Step {
             Step::CreateBranch(branch) => locked.forget_settings_if_absent(&branch.name, &branch.settings),
             Step::AddWorktree(addition) => {
                 locked.forget_half_registered(&addition.worktree.path)?;
-                surroundings::tidy(locked, &addition.worktree.path);
+                parent_dirs::tidy(locked, &addition.worktree.path);
                 Ok(())
             }
             Step::Trash(worktree) | Step::Untrash(worktree) => worktree.clear_away(locked),
             Step::MoveWorktree(moving) => {
                 admin::allow_pruning(&locked.admin_dir(&moving.admin_name));
-                surroundings::tidy(locked, &moving.to);
+                parent_dirs::tidy(locked, &moving.to);
                 Ok(())
             }
             _ => Ok(()),
@@ -160,21 +162,21 @@ impl Step {
     }
 
     /// Whether git has a wrong idea of a worktree while this is half done.
-    pub fn misleads_git(&self) -> bool {
+    pub fn must_finish(&self) -> bool {
         matches!(
             self,
-            Step::Advance(_) | Step::AddWorktree(_) | Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_)
+            Step::UpdateBranch(_) | Step::AddWorktree(_) | Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_)
         )
     }
 
     /// Whether the user's work would depend on the record after a power cut. A trash entry has its own.
     pub fn relies_on_the_record(&self) -> bool {
-        matches!(self, Step::Carry(_) | Step::MakeRoom(_))
+        matches!(self, Step::Carry(_) | Step::BackUpFiles(_))
     }
 
     /// Whether its inverse may need what it has put in the record's directory.
     pub fn keeps_bytes(&self) -> bool {
-        self.relies_on_the_record() || matches!(self, Step::Advance(Advance { rewrites: true, .. }))
+        self.relies_on_the_record() || matches!(self, Step::UpdateBranch(UpdateBranch { rewrites: true, .. }))
     }
 
     /// Mends its paths, which were noted when the repository was at `old_root`.
@@ -184,10 +186,10 @@ impl Step {
             Step::MoveWorktree(moving) => vec![&mut moving.from, &mut moving.to],
             Step::Trash(worktree) | Step::Untrash(worktree) => vec![&mut worktree.path],
             Step::Carry(carry) => vec![&mut carry.arriving.worktree, &mut carry.leaving.worktree],
-            Step::MakeRoom(room) | Step::TakeBackCopies(room) => vec![&mut room.worktree, &mut room.origin],
+            Step::BackUpFiles(backup) | Step::TakeBackCopies(backup) => vec![&mut backup.worktree, &mut backup.origin],
             Step::Purge(purge) => vec![&mut purge.path],
             Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::MoveBranch(_) | Step::RenameBranch(_) => Vec::new(),
-            Step::Advance(_) | Step::ChangeBase(_) => Vec::new(),
+            Step::UpdateBranch(_) | Step::ChangeBase(_) => Vec::new(),
         };
         for path in paths {
             *path = repo.follow_move(path, old_root);
@@ -210,8 +212,8 @@ impl fmt::Display for Step {
             Step::CreateBranch(branch) => write!(f, "create the branch {} at {}", branch.name, branch.tip.short()),
             Step::DeleteBranch(branch) => write!(f, "delete the branch {}", branch.name),
             Step::MoveBranch(moving) => write!(f, "move the branch {} to {}", moving.name, moving.to.short()),
-            Step::Advance(advance) => {
-                write!(f, "move {} from {} to {}", advance.name, advance.from.short(), advance.to.short())
+            Step::UpdateBranch(update) => {
+                write!(f, "move {} from {} to {}", update.name, update.from.short(), update.to.short())
             }
             Step::RenameBranch(renaming) => write!(f, "rename the branch {} to {}", renaming.from, renaming.to),
             Step::ChangeBase(change) => f.write_str(&change.describe()),
@@ -220,8 +222,8 @@ impl fmt::Display for Step {
             Step::Trash(worktree) => write!(f, "move {} to the trash", worktree.path.display()),
             Step::Untrash(worktree) => write!(f, "bring '{}' back to {}", worktree.name, worktree.path.display()),
             Step::Purge(purge) => write!(f, "delete '{}' for good", purge.name),
-            Step::MakeRoom(room) => write!(f, "set aside what is replaced in {}", room.worktree.display()),
-            Step::TakeBackCopies(room) => f.write_str(&room.describe_taking_back()),
+            Step::BackUpFiles(backup) => write!(f, "set aside what is replaced in {}", backup.worktree.display()),
+            Step::TakeBackCopies(backup) => f.write_str(&backup.describe_taking_back()),
             Step::Carry(Carry { arriving, leaving, .. }) => {
                 let files = text::count(leaving.changes.len(), "changed file");
                 write!(f, "carry {files} from {} to {}", leaving.worktree.display(), arriving.worktree.display())

@@ -12,7 +12,7 @@ use crate::git::worktrees::links::{Links, Place};
 use crate::git::worktrees::{admin, checkout};
 use crate::git::{self, Repo, Worktree};
 use crate::sys::{files, paths};
-use crate::worktree::{relocate, removable, surroundings};
+use crate::worktree::{parent_dirs, relocate, removable};
 
 /// Registers the worktree, marked as not yet set up. The checkout is no step, since it must not hold the lock.
 #[derive(Clone, Serialize, Deserialize)]
@@ -44,7 +44,7 @@ impl Addition {
             Some(worktree) => worktree.admin_dir,
             None => {
                 locked.forget_half_registered(path)?;
-                surroundings::prepare(env.ui, locked, path);
+                parent_dirs::prepare(env.ui, locked, path);
                 locked.register(&self.origin, path, name)?
             }
         };
@@ -114,7 +114,7 @@ impl Move {
         let to = &self.to;
         let admin_dir = locked.admin_dir(&self.admin_name);
         if !self.has_begun(locked) {
-            surroundings::prepare(env.ui, locked, to);
+            parent_dirs::prepare(env.ui, locked, to);
             admin::keep_from_pruning(&admin_dir);
             files::move_dir(from, self.detour().as_ref().unwrap_or(to))?;
         }
@@ -124,7 +124,7 @@ impl Move {
         let place = Place { tree: to, admin_dir: &admin_dir };
         locked.link(&self.links, place, place)?;
         admin::allow_pruning(&admin_dir);
-        surroundings::tidy(locked, from);
+        parent_dirs::tidy(locked, from);
         relocate::after_move(from, to, |warning| env.ui.warn(warning));
         Ok(())
     }

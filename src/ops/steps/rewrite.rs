@@ -10,7 +10,7 @@ use super::env::{State, StepEnv, not_there};
 use crate::error::failure;
 use crate::git::status::carry::{self, Flag, Staged};
 use crate::git::{Oid, Repo, forks, git_dir_of};
-use crate::store::blobs::{self, Content, Kept};
+use crate::store::blobs::{self, BlobStore, Content};
 use crate::sys::{files, parallel, paths};
 use crate::text;
 
@@ -182,7 +182,7 @@ impl Rewrite {
             Some(_) if now == change.after.file => {}
             Some(content) => {
                 files::create_parents_like(&self.worktree, &change.path, model)?;
-                Kept(&env.kept_dir).put(content, file)?;
+                BlobStore(&env.kept_dir).put(content, file)?;
             }
             None => {
                 files::remove_tree(file)?;

@@ -14,7 +14,7 @@ use crate::shell::quote;
 use crate::sys::{disk, files, paths};
 use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, Entry, LostFiles};
-use crate::worktree::{relocate, removable, surroundings};
+use crate::worktree::{parent_dirs, relocate, removable};
 
 /// A worktree, and the trash entry that it is, or would be.
 #[derive(Clone, Serialize, Deserialize)]
@@ -107,7 +107,7 @@ impl Trashed {
                 trash::move_in(locked, &self.entry, &worktree, objects, &unsaved)?
             }
         };
-        surroundings::tidy(locked, &self.path);
+        parent_dirs::tidy(locked, &self.path);
         if let Err(error) = Ports::noted(&entry.admin_dir()).release(locked) {
             env.ui.warn_of(&error.context("its ports are still registered"));
         }
@@ -139,7 +139,7 @@ impl Trashed {
         let to_be_created = created.iter().find(|created| created.name == *branch).map(|created| created.tip.clone());
         let obstacle =
             match (others.iter().find(|tree| tree.branch == self.branch), to_be_created.or(repo.branch_tip(branch)?)) {
-                (Some(holder), _) => format!("is checked out at {}", holder.path.display()),
+                (Some(checked_out_in), _) => format!("is checked out at {}", checked_out_in.path.display()),
                 (None, None) => "has been deleted".to_owned(),
                 (None, Some(now)) if now != *tip => "has moved since the removal".to_owned(),
                 (None, Some(_)) => return Ok(State::ToDo),
@@ -169,7 +169,7 @@ impl Trashed {
         let locked = env.locked;
         let Some(entry) = trash::get(locked, &self.entry) else { return Ok(()) };
         if !entry.is_empty() {
-            surroundings::prepare(env.ui, locked, &self.path);
+            parent_dirs::prepare(env.ui, locked, &self.path);
             entry.move_out(locked, &self.path, self.lost_files)?;
         }
         if let Some(mut worktree) = locked.worktree_at(&self.path)? {

@@ -7,14 +7,14 @@ mod resolve;
 
 use anyhow::Result;
 
-use super::steps::{Advance, BaseChange, Step, check_at_rest, overwrites};
+use super::steps::{BaseChange, Step, UpdateBranch, check_is_idle, overwrites};
 use super::{Operation, children};
 use crate::config::SyncStrategy;
 use crate::context::Context;
 use crate::error::failure;
 use crate::git::worktrees::{changes, follow};
-use crate::git::{Oid, Starts, Store, Worktree};
-use crate::stack::{Landing, Onto, Parents};
+use crate::git::{ForkPoints, Oid, Store, Worktree};
+use crate::stack::{MergeStatus, Onto, Parents};
 use crate::worktree::git_hooks::{CommitKind, GitHooks};
 use order::Job;
 use plan::{Method, Plan, Planner, Update};
@@ -56,7 +56,7 @@ impl<'a, 'o> Sync<'a, 'o> {
         let before = self.operation.as_ref().map(|operation| operation.done().len());
         report.outcome = self.try_job(job, &mut report).unwrap_or_else(Outcome::Failed);
         if let (Outcome::Failed(_), Some(operation), Some(before)) = (&report.outcome, &mut self.operation, before) {
-            operation.take_back_to(before);
+            operation.roll_back_if_unchanged(before);
         }
         let repo = &self.context.repo;
         if let Some(branch) = &report.branch
@@ -84,7 +84,7 @@ impl<'a, 'o> Sync<'a, 'o> {
         let Some(worktree) = worktree else {
             return Ok(Outcome::Skipped(failure(format!("'{}' was removed or switched just now", listed.name), "")));
         };
-        if let Err(obstacle) = check_at_rest(&worktree) {
+        if let Err(obstacle) = check_is_idle(&worktree) {
             return Ok(Outcome::Skipped(obstacle));
         }
         let (branch, tip) = match worktree.branch_and_head() {
@@ -140,7 +140,7 @@ impl<'a, 'o> Sync<'a, 'o> {
     ) -> Result<Outcome> {
         let repo = &self.context.repo;
         let (Some(branch), Some(tip)) = (&worktree.branch, &worktree.head) else { return Ok(Outcome::UpToDate) };
-        let Update { own, onto, bench, .. } = &update;
+        let Update { own, onto, merger, .. } = &update;
         let (name, mut steps) = (onto.name.clone(), children::note_starts(repo, branch)?);
         let outcome = match &update.method {
             Method::Conflict(files) if self.options.resolve => {
@@ -148,13 +148,13 @@ impl<'a, 'o> Sync<'a, 'o> {
             }
             Method::Conflict(files) => return Ok(Outcome::Conflict { onto: name, files: files.clone() }),
             Method::FastForward(landing) => {
-                let mut step = Advance::forward(branch, tip, &onto.tip, format!("merge {name}: Fast-forward"));
-                if *landing == Landing::Landed {
+                let mut step = UpdateBranch::forward(branch, tip, &onto.tip, format!("merge {name}: Fast-forward"));
+                if *landing == MergeStatus::Merged {
                     // So that `prune` does not take it for a new branch.
                     step.reflog = format!("vibe sync (finish): its work has landed in {name}");
                 }
-                steps.push(Step::Advance(step));
-                steps.extend(self.record(branch, parents, Some(Starts::at(&onto.tip)))?);
+                steps.push(Step::UpdateBranch(step));
+                steps.extend(self.record(branch, parents, Some(ForkPoints::at(&onto.tip)))?);
                 self.apply(steps)?;
                 if let Some(hooks) = self.hooks_of(branch)? {
                     hooks.after_merge();
@@ -165,9 +165,9 @@ impl<'a, 'o> Sync<'a, 'o> {
                 if let Some(hooks) = self.hooks_of(branch)? {
                     hooks.before_rebase(&onto.tip)?;
                 }
-                let (new, rewritten) = bench.commit_picks(&onto.tip, picks)?;
-                steps.push(Step::Advance(Advance::rebase(branch, tip, &new, &onto.tip)));
-                steps.extend(self.record(branch, parents, Some(Starts::at(&onto.tip)))?);
+                let (new, rewritten) = merger.commit_picks(&onto.tip, picks)?;
+                steps.push(Step::UpdateBranch(UpdateBranch::rebase(branch, tip, &new, &onto.tip)));
+                steps.extend(self.record(branch, parents, Some(ForkPoints::at(&onto.tip)))?);
                 self.apply(steps)?;
                 if let Some(hooks) = self.hooks_of(branch)? {
                     hooks.after_rebase(&rewritten);
@@ -193,19 +193,19 @@ impl<'a, 'o> Sync<'a, 'o> {
         let subject = merge_subject(&update.onto, branch);
         let message = format!("{subject}\n").into_bytes();
         let reflog = format!("{MERGE_COMMIT}{subject}");
-        let first = update.bench.commit(tree, &parents, &message)?;
-        self.apply(vec![Step::Advance(Advance::forward(branch, tip, &first, reflog.clone()))])?;
+        let first = update.merger.commit(tree, &parents, &message)?;
+        self.apply(vec![Step::UpdateBranch(UpdateBranch::forward(branch, tip, &first, reflog.clone()))])?;
         let Some(hooks) = self.hooks_of(branch)? else { return Ok(()) };
         let edited = hooks.before_commit(CommitKind::Merge, &message)?;
         if edited != message {
-            let second = update.bench.commit(tree, &parents, &edited)?;
-            self.apply(vec![Step::Advance(Advance::rewriting(branch, &first, &second, reflog))])?;
+            let second = update.merger.commit(tree, &parents, &edited)?;
+            self.apply(vec![Step::UpdateBranch(UpdateBranch::rewriting(branch, &first, &second, reflog))])?;
         }
         hooks.after_merge();
         Ok(())
     }
 
-    fn record(&self, branch: &str, parents: &Parents, starts: Option<Starts>) -> Result<Vec<Step>> {
+    fn record(&self, branch: &str, parents: &Parents, starts: Option<ForkPoints>) -> Result<Vec<Step>> {
         let change = BaseChange::of(&self.context.repo, branch, |record| {
             record.base = Some(parents.base.reference.clone());
             record.starts = starts.unwrap_or(std::mem::take(&mut record.starts));
@@ -217,10 +217,10 @@ impl<'a, 'o> Sync<'a, 'o> {
     fn apply(&mut self, steps: Vec<Step>) -> Result<()> {
         let repo = &self.context.repo;
         for step in &steps {
-            let Step::Advance(Advance { name, from, to, .. }) = step else { continue };
+            let Step::UpdateBranch(UpdateBranch { name, from, to, .. }) = step else { continue };
             let Some(worktree) = repo.worktree_on(name)? else { continue };
             if self.operation.is_none() {
-                let changes = repo.workbench(&worktree, &self.planner.store)?.changes(from, to)?;
+                let changes = repo.merger(&worktree, &self.planner.store)?.changes(from, to)?;
                 let in_the_way = changes::untracked_in_the_way(&worktree.path, &changes);
                 if !in_the_way.is_empty() {
                     return Err(overwrites(&worktree, &in_the_way));
@@ -233,7 +233,7 @@ impl<'a, 'o> Sync<'a, 'o> {
         }
         let Some(operation) = &mut self.operation else {
             for step in steps {
-                if let Step::Advance(Advance { name, to, .. }) = step {
+                if let Step::UpdateBranch(UpdateBranch { name, to, .. }) = step {
                     self.planner.would_be_at.insert(name, to);
                 }
             }
@@ -252,16 +252,16 @@ impl<'a, 'o> Sync<'a, 'o> {
 }
 
 /// An interrupted run may have ended before git's hooks had judged its last merge commit. So that is made again.
-pub fn take_back_unjudged_merge(operation: &mut Operation) {
-    if let [earlier @ .., Step::Advance(Advance { reflog, rewrites: false, .. })] = operation.done()
+pub fn roll_back_unchecked_merge(operation: &mut Operation) {
+    if let [earlier @ .., Step::UpdateBranch(UpdateBranch { reflog, rewrites: false, .. })] = operation.done()
         && reflog.starts_with(MERGE_COMMIT)
     {
-        operation.take_back_to(earlier.len());
+        operation.roll_back_if_unchanged(earlier.len());
     }
 }
 
 fn fast_forward(branch: &str, tip: &Oid, onto: &Onto) -> Step {
-    Step::Advance(Advance::forward(branch, tip, &onto.tip, format!("merge {}: Fast-forward", onto.name)))
+    Step::UpdateBranch(UpdateBranch::forward(branch, tip, &onto.tip, format!("merge {}: Fast-forward", onto.name)))
 }
 
 fn merge_subject(onto: &Onto, branch: &str) -> String {

@@ -8,9 +8,9 @@ use anyhow::Result;
 use crate::config::SyncStrategy;
 use crate::error::failure;
 use crate::git::status::{self, Change};
-use crate::git::{Commit, Merged, Oid, Pick, Repo, Store, Workbench, Worktree};
-use crate::ops::steps::check_at_rest;
-use crate::stack::{Landing, Onto, Own, Parents, Rebase};
+use crate::git::{Commit, Merged, Merger, Oid, Pick, Repo, Store, Worktree};
+use crate::ops::steps::check_is_idle;
+use crate::stack::{BranchCommits, MergeStatus, Onto, Parents, Rebase};
 
 pub enum Plan {
     UpToDate,
@@ -25,16 +25,16 @@ pub enum Plan {
 pub struct Update {
     /// Its upstream, if it lags behind that too.
     pub pulled: Option<Onto>,
-    pub own: Own,
+    pub own: BranchCommits,
     pub onto: Onto,
     pub method: Method,
-    pub bench: Workbench,
+    pub merger: Merger,
     /// What it had in common with its base, and the base has dropped or reverted.
     pub left_behind: Vec<Commit>,
 }
 
 pub enum Method {
-    FastForward(Landing),
+    FastForward(MergeStatus),
     Rebase(Vec<Pick>),
     /// With the tree.
     Merge(Oid),
@@ -65,7 +65,7 @@ impl Planner<'_> {
         let Some(parents) = parents else { return Ok(None) };
         let onto = repo.tip_to_build_on(&parents.base, &repo.own_commits(Some(branch), tip, &parents)?)?;
         let Some(onto) = onto.filter(|onto| !repo.is_ancestor(&onto.tip, tip)) else { return Ok(None) };
-        Ok((repo.landing_of(branch, tip)? != Landing::Landed).then_some(onto.name))
+        Ok((repo.landing_of(branch, tip)? != MergeStatus::Merged).then_some(onto.name))
     }
 
     fn upstream_to_pull(&self, branch: &str) -> Result<Option<Onto>> {
@@ -92,35 +92,35 @@ impl Planner<'_> {
         }
 
         let landing = repo.landing_of(branch, &own.tip)?;
-        let bench = repo.workbench(worktree, &self.store)?;
-        own = repo.less_what_it_has(&bench, own, &onto.tip)?;
+        let merger = repo.merger(worktree, &self.store)?;
+        own = repo.less_what_it_has(&merger, own, &onto.tip)?;
         let mut method = if repo.is_ancestor(&own.tip, &present.tip) {
             Method::FastForward(landing)
-        } else if landing == Landing::Landed && !own.is_empty() {
+        } else if landing == MergeStatus::Merged && !own.is_empty() {
             return Ok(Plan::Landed);
         } else {
-            self.method(&bench, &own, &onto, branch)?
+            self.method(&merger, &own, &onto, branch)?
         };
         if matches!(method, Method::Conflict(_))
             && let Some(rest) = repo.less_what_has_landed(&own, &present.tip)?
         {
-            (method, own) = (self.method(&bench, &rest, &onto, branch)?, rest);
+            (method, own) = (self.method(&merger, &rest, &onto, branch)?, rest);
         }
-        let mut left_behind = repo.left_behind(&bench, &own, &present.tip)?;
+        let mut left_behind = repo.left_behind(&merger, &own, &present.tip)?;
         if let Method::Rebase(picks) = &method {
-            left_behind.extend(bench.reverted_in(&onto.tip, &own, picks)?);
+            left_behind.extend(merger.reverted_in(&onto.tip, &own, picks)?);
         }
-        Ok(Plan::Update(Box::new(Update { pulled, own, onto, method, bench, left_behind })))
+        Ok(Plan::Update(Box::new(Update { pulled, own, onto, method, merger, left_behind })))
     }
 
-    fn method(&self, bench: &Workbench, own: &Own, onto: &Onto, branch: &str) -> Result<Method> {
+    fn method(&self, merger: &Merger, own: &BranchCommits, onto: &Onto, branch: &str) -> Result<Method> {
         if self.strategy == SyncStrategy::Merge && !own.is_empty() {
-            return Ok(match self.repo.merge_base_in(bench, own, &onto.tip)? {
+            return Ok(match self.repo.merge_base_in(merger, own, &onto.tip)? {
                 Merged::Clean(tree) => Method::Merge(tree),
                 Merged::Conflict(files) => Method::Conflict(files),
             });
         }
-        match bench.rebase(own, &onto.tip)? {
+        match merger.rebase(own, &onto.tip)? {
             Rebase::Clean(picks) => Ok(Method::Rebase(picks)),
             Rebase::Conflict(files) => Ok(Method::Conflict(files)),
             Rebase::LosesMerges => Err(failure(
@@ -132,7 +132,7 @@ impl Planner<'_> {
 }
 
 fn check_clean(worktree: &Worktree, is_harmless: impl Fn(&Change) -> bool) -> Result<()> {
-    check_at_rest(worktree)?;
+    check_is_idle(worktree)?;
     if status::of(&worktree.path)?.changes.iter().all(is_harmless) {
         return Ok(());
     }

@@ -10,7 +10,7 @@ use crate::config::SyncStrategy;
 use crate::git::Worktree;
 use crate::git::worktrees::changes;
 use crate::ops::children;
-use crate::ops::steps::{Advance, Step, overwrites};
+use crate::ops::steps::{Step, UpdateBranch, overwrites};
 use crate::stack::Parents;
 
 impl Sync<'_, '_> {
@@ -22,12 +22,12 @@ impl Sync<'_, '_> {
         update: &Update,
         files: &[PathBuf],
     ) -> Result<Outcome> {
-        let (repo, Update { own, onto, bench, .. }) = (&self.context.repo, update);
+        let (repo, Update { own, onto, merger, .. }) = (&self.context.repo, update);
         let stopped = Outcome::Stopped { onto: onto.name.clone(), files: files.to_vec() };
         let (Some(branch), Some(tip), Some(_)) = (&worktree.branch, &worktree.head, &self.operation) else {
             return Ok(stopped);
         };
-        let commits = bench.missing_from(&onto.tip, own)?;
+        let commits = merger.missing_from(&onto.tip, own)?;
         // git writes over an ignored file without a word.
         for commit in commits.iter().map(|commit| &commit.id).chain([&onto.tip, &own.tip]) {
             let in_the_way =
@@ -43,8 +43,8 @@ impl Sync<'_, '_> {
         let has_stopped = match self.options.strategy {
             SyncStrategy::Rebase => repo.begin_rebase(worktree, &onto.tip, &commits)?,
             SyncStrategy::Merge => {
-                let stand_in = repo.stand_in_for_base(bench, own, &onto.tip)?;
-                repo.begin_merge(worktree, &onto.tip, &stand_in, &merge_subject(onto, branch))?
+                let temp_commit = repo.stand_in_for_base(merger, own, &onto.tip)?;
+                repo.begin_merge(worktree, &onto.tip, &temp_commit, &merge_subject(onto, branch))?
             }
         };
         if has_stopped {
@@ -52,7 +52,7 @@ impl Sync<'_, '_> {
         }
         let Some(new) = repo.branch_tip(branch)? else { return Ok(stopped) };
         // git got through, by a merge driver of the base's perhaps. The step only records that.
-        self.apply(vec![Step::Advance(Advance::rebase(branch, &own.tip, &new, &onto.tip))])?;
+        self.apply(vec![Step::UpdateBranch(UpdateBranch::rebase(branch, &own.tip, &new, &onto.tip))])?;
         Ok(Outcome::Rebased { onto: onto.name.clone(), commits: commits.len() })
     }
 }

@@ -76,7 +76,7 @@ fn inspect_all(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Inspected>> {
     }
     // Without an answer, a worktree counts as dirty, and its files are read by the workbench.
     parallel::for_each_among(parallel::cores(), &mut all, |inspected| {
-        if inspected.changes.is_none() && !inspected.bench.is_guarded() {
+        if inspected.changes.is_none() && !inspected.merger.is_guarded() {
             inspected.changes = cache.changes(&inspected.worktree, Depth::Content).ok();
         }
     });

@@ -5,8 +5,8 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::git::status::changes::Changes;
-use crate::git::{Merged, Oid, Repo, Store, Workbench, Worktree};
-use crate::stack::{Landing, Own};
+use crate::git::{Merged, Merger, Oid, Repo, Store, Worktree};
+use crate::stack::{BranchCommits, MergeStatus};
 use crate::sys::parallel;
 
 /// A worktree, and what is uncommitted in it. That counts as nothing in the middle of a rebase or merge.
@@ -14,7 +14,7 @@ pub struct Inspected {
     pub worktree: Worktree,
     pub tip: Oid,
     pub changes: Option<Changes>,
-    pub bench: Workbench,
+    pub merger: Merger,
 }
 
 pub struct Side<'a> {
@@ -24,7 +24,7 @@ pub struct Side<'a> {
     /// The branches that it builds on and that have not landed, nearest first.
     pub ancestors: Vec<String>,
     /// `None` for a long-lived branch, and for one without a base.
-    pub own: Option<Own>,
+    pub own: Option<BranchCommits>,
     /// Its base has every commit below its own, so that a plain merge takes only those.
     pub is_plain: bool,
 }
@@ -38,7 +38,7 @@ impl Inspected {
         if !self.is_dirty() {
             return Ok(self.tip.clone());
         }
-        self.bench.stand_in(&self.bench.snapshot()?, std::slice::from_ref(&self.tip))
+        self.merger.temp_commit(&self.merger.snapshot()?, std::slice::from_ref(&self.tip))
     }
 }
 
@@ -82,7 +82,7 @@ impl Side<'_> {
         let Some(base) = self.ancestors.first() else { return Ok(false) };
         let Some(place) = repo.freshest_commit(base)? else { return Ok(false) };
         let Some(own) = self.own.as_ref().filter(|own| !own.is_empty()) else { return Ok(false) };
-        let rest = if repo.landings(&[&self.inspected.worktree])? == [Landing::Landed] {
+        let rest = if repo.landings(&[&self.inspected.worktree])? == [MergeStatus::Merged] {
             Some(repo.commits_beyond(&own.tip, std::slice::from_ref(&own.tip))?)
         } else {
             repo.less_what_has_landed(own, &place)?
@@ -95,8 +95,8 @@ impl Side<'_> {
 
     /// Whether its own work touches one of these paths. In doubt, it does.
     pub fn changes_any(&self, paths: &[impl AsRef<Path>]) -> bool {
-        let bench = &self.inspected.bench;
-        let changes = self.own.as_ref().and_then(|own| bench.changes(&bench.start_of(own).ok()??, &self.files).ok());
+        let merger = &self.inspected.merger;
+        let changes = self.own.as_ref().and_then(|own| merger.changes(&merger.start_of(own).ok()??, &self.files).ok());
         changes
             .is_none_or(|changes| changes.iter().any(|change| paths.iter().any(|path| change.path.starts_with(path))))
     }
@@ -104,8 +104,8 @@ impl Side<'_> {
     /// Its own work, merged into the commit `base`.
     pub fn on(&self, base: &Oid) -> Result<Merged> {
         match &self.own {
-            Some(own) => self.inspected.bench.apply_own(base, own, &self.files),
-            None => self.inspected.bench.merge(base, &self.files),
+            Some(own) => self.inspected.merger.apply_own(base, own, &self.files),
+            None => self.inspected.merger.merge(base, &self.files),
         }
     }
 }
@@ -113,5 +113,5 @@ impl Side<'_> {
 pub fn inspect(repo: &Repo, worktree: Worktree, store: &Store) -> Result<Option<Inspected>> {
     let (Some(tip), None) = (repo.tip_of(&worktree)?, &worktree.problem) else { return Ok(None) };
     let changes = worktree.operation.map(|_| Changes { files: 0, digest: Some(0) });
-    Ok(Some(Inspected { bench: repo.workbench(&worktree, store)?, worktree, tip, changes }))
+    Ok(Some(Inspected { merger: repo.merger(&worktree, store)?, worktree, tip, changes }))
 }

@@ -78,7 +78,7 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
         if !side.has_work() {
             return Vec::new();
         }
-        let merge = |base| if side.is_plain { side.inspected.bench.merge(base, &side.files) } else { side.on(base) };
+        let merge = |base| if side.is_plain { side.inspected.merger.merge(base, &side.files) } else { side.on(base) };
         base_of(side).iter().map(merge).collect()
     };
     let mut with_bases = parallel::map(&sides, try_base);
@@ -108,9 +108,9 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
 /// What a base is about to be: its freshest commit, and its worktree's uncommitted work.
 fn states_of(repo: &Repo, branch: &str, sides: &[Side]) -> Result<Vec<Oid>> {
     let mut states: Vec<_> = repo.freshest_commit(branch)?.into_iter().collect();
-    if let Some(holder) = sides.iter().find(|side| side.is_on(branch) && side.files != side.inspected.tip) {
-        states.retain(|tip| *tip != holder.inspected.tip);
-        states.push(holder.files.clone());
+    if let Some(checked_out_in) = sides.iter().find(|side| side.is_on(branch) && side.files != side.inspected.tip) {
+        states.retain(|tip| *tip != checked_out_in.inspected.tip);
+        states.push(checked_out_in.files.clone());
     }
     Ok(states)
 }
@@ -126,15 +126,15 @@ fn try_all(
     let mut followed: HashMap<&str, Oid> = HashMap::new();
     for (side, merges) in sides.iter().zip(with_bases) {
         let (Some(own), [base, further @ ..]) = (&side.own, side.ancestors.as_slice()) else { continue };
-        let (bench, mut commit) = (&side.inspected.bench, side.files.clone());
+        let (merger, mut commit) = (&side.inspected.merger, side.files.clone());
         let mut is_stuck = entrants.iter().any(|parent: &Entrant| parent.is_stuck && parent.side.is_on(base));
         let rewritten = if side.is_plain { None } else { repo.freshest_commit(base)? };
         if let Some(onto) = followed.get(base.as_str()).cloned().or(rewritten) {
             is_stuck = true;
-            if let Ok(Merged::Clean(committed)) = bench.apply_own(&onto, own, &own.tip) {
-                let tip = bench.stand_in(&committed, std::slice::from_ref(&onto))?;
+            if let Ok(Merged::Clean(committed)) = merger.apply_own(&onto, own, &own.tip) {
+                let tip = merger.temp_commit(&committed, std::slice::from_ref(&onto))?;
                 if let Ok(Merged::Clean(all)) = side.on(&onto) {
-                    (commit, is_stuck) = (bench.stand_in(&all, std::slice::from_ref(&tip))?, false);
+                    (commit, is_stuck) = (merger.temp_commit(&all, std::slice::from_ref(&tip))?, false);
                 }
                 followed.extend(side.inspected.worktree.branch.as_deref().map(|branch| (branch, tip)));
             }
@@ -145,7 +145,7 @@ fn try_all(
         let mut behind_in = findings.note([side.name(), base], Kind::WithBase, merges);
         // The top of a stack is headed for the long-lived branch at its foot.
         if let Some(root) = further.last().filter(|root| repo.is_long_lived(root).unwrap_or(false)) {
-            let merges = states.get(root).into_iter().flatten().map(|state| bench.merge(state, &commit)).collect();
+            let merges = states.get(root).into_iter().flatten().map(|state| merger.merge(state, &commit)).collect();
             behind_in.extend(findings.note([side.name(), root], Kind::WithBase, merges));
         }
         entrants.push(Entrant { side, commit, behind_in, is_stuck });
@@ -159,7 +159,8 @@ fn try_pairs(repo: &Repo, entrants: &[Entrant], findings: &mut Findings) {
     let builds_on = |child: &Entrant, parent: &Entrant| child.side.ancestors.iter().any(|name| parent.side.is_on(name));
     let try_with_later = |&(index, a): &(usize, &Entrant)| {
         let later: Vec<_> = entrants[index + 1..].iter().filter(|b| !builds_on(a, b) && !builds_on(b, a)).collect();
-        let merges = a.side.inspected.bench.merge_each(&a.commit, &later.iter().map(|b| &b.commit).collect::<Vec<_>>());
+        let merges =
+            a.side.inspected.merger.merge_each(&a.commit, &later.iter().map(|b| &b.commit).collect::<Vec<_>>());
         later.into_iter().zip(merges).collect::<Vec<_>>()
     };
     let tried = parallel::map(&entrants.iter().enumerate().collect::<Vec<_>>(), try_with_later);

@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use super::activity::Activity;
 use super::row::Row;
 use crate::git::{GitOperation, Oid, Problem};
-use crate::stack::Standing;
+use crate::stack::BranchStatus;
 use crate::worktree::ports::Ports;
 
 /// Scripts depend on these fields: add to them, and never change one.
@@ -46,7 +46,7 @@ pub struct JsonRow<'a> {
 #[derive(Serialize)]
 struct JsonLong<'a> {
     #[serde(flatten)]
-    standing: Standing,
+    branch_status: BranchStatus,
     subject: Option<&'a str>,
     processes: &'a [Activity],
 }
@@ -82,8 +82,8 @@ fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
         operation: tree.operation,
         problem: tree.problem.as_ref().map(Problem::to_string),
         ports: row.ports.as_ref(),
-        long: row.standing.map(|standing| JsonLong {
-            standing,
+        long: row.branch_status.map(|branch_status| JsonLong {
+            branch_status,
             subject: row.subject.as_deref(),
             processes: &row.running,
         }),

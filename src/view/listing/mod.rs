@@ -3,7 +3,7 @@
 mod activity;
 pub mod filter;
 pub mod json;
-pub mod landed;
+pub mod merged;
 pub mod preview;
 mod row;
 pub mod search;
@@ -71,7 +71,7 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: 
         rows.iter_mut().zip(cached).for_each(|(row, summary)| row.summary = summary);
     }
     if detail.long {
-        add_standings(context, &mut rows, &worktrees, freshness, watch)?;
+        add_branch_statuses(context, &mut rows, &worktrees, freshness, watch)?;
     }
     if let Some(provider) = &provider {
         watch(&rows);
@@ -82,7 +82,7 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: 
     Ok(rows)
 }
 
-fn add_standings(
+fn add_branch_statuses(
     context: &Context,
     rows: &mut [Row],
     all: &[Worktree],
@@ -94,28 +94,29 @@ fn add_standings(
     let mut unknown = Vec::new();
     for (position, row) in rows.iter_mut().enumerate() {
         if freshness == Freshness::Cached {
-            row.standing = cache.recall(repo, &row.worktree, row.base.as_ref());
+            row.branch_status = cache.get(repo, &row.worktree, row.base.as_ref());
         }
-        if row.standing.is_none() {
+        if row.branch_status.is_none() {
             unknown.push((position, row.worktree.clone(), row.base.clone()));
         }
     }
     watch(rows);
-    let (shared, mut learned) = (repo.share()?, Vec::new());
-    let learn = |(_, tree, base): &(usize, Worktree, Option<Base>)| cache.learn(&shared.open(), tree, base.as_ref());
+    let (shared, mut computed) = (repo.share()?, Vec::new());
+    let compute =
+        |(_, tree, base): &(usize, Worktree, Option<Base>)| cache.compute(&shared.open(), tree, base.as_ref());
     context.ui.spin("Comparing with the bases", || {
-        parallel::stream(&unknown, learn, |answers| {
+        parallel::stream(&unknown, compute, |answers| {
             for (index, answer) in answers {
-                rows[unknown[index].0].standing = Some(answer.standing);
-                learned.push(answer);
+                rows[unknown[index].0].branch_status = Some(answer.branch_status);
+                computed.push(answer);
             }
             watch(rows);
         });
     });
-    cache.save(learned, all);
+    cache.save(computed, all);
     if repo.is_partial_clone()? {
-        let is_open = |row: &&Row| row.standing.is_some_and(|it| it.ahead.is_some() && it.merge_state.is_none());
-        landed::warn_of_unjudged(context, rows.iter().filter(is_open));
+        let is_open = |row: &&Row| row.branch_status.is_some_and(|it| it.ahead.is_some() && it.merge_state.is_none());
+        merged::warn_of_unknown(context, rows.iter().filter(is_open));
     }
     Ok(())
 }

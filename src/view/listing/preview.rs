@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::row::Row;
 use super::table::merge_tone;
 use crate::git::{Base, Changed, Repo, Worktree, status};
-use crate::stack::{MergeState, Standing};
+use crate::stack::{BranchStatus, MergeState};
 use crate::text;
 use crate::ui::Tone;
 use crate::ui::preview::{Preview, Section};
@@ -35,7 +35,7 @@ pub fn of_rows(repo: &Repo, rows: &[Row]) -> Result<impl Fn(usize) -> Preview + 
 
 fn with_history(repo: &Repo, tree: &Worktree, base: Option<&Base>) -> Result<Preview> {
     let cache = repo.standing_cache()?;
-    let standing = cache.recall(repo, tree, base).unwrap_or_else(|| cache.learn(repo, tree, base).standing);
+    let branch_status = cache.get(repo, tree, base).unwrap_or_else(|| cache.compute(repo, tree, base).branch_status);
     let outline = repo.outline(tree, MOST_COMMITS)?;
     let commits = Section {
         title: if base.is_some() { "Commits" } else { "Newest commits" }.to_owned(),
@@ -46,8 +46,8 @@ fn with_history(repo: &Repo, tree: &Worktree, base: Option<&Base>) -> Result<Pre
     let files = Section { title: "Changed by its commits".to_owned(), lines: files.collect(), omitted: 0 };
     let is_stuck = tree.problem.is_some() || tree.operation.is_some();
     Ok(Preview {
-        headline: state(tree, base, standing),
-        tone: if is_stuck { Tone::Bad } else { standing.merge_state.map_or(Tone::Plain, merge_tone) },
+        headline: state(tree, base, branch_status),
+        tone: if is_stuck { Tone::Bad } else { branch_status.merge_state.map_or(Tone::Plain, merge_tone) },
         sections: vec![commits, files],
     })
 }
@@ -66,11 +66,11 @@ fn uncommitted(tree: &Worktree) -> Result<Section> {
     Ok(Section { title: "Not committed".to_owned(), lines, omitted: 0 })
 }
 
-fn state(tree: &Worktree, base: Option<&Base>, standing: Standing) -> String {
+fn state(tree: &Worktree, base: Option<&Base>, branch_status: BranchStatus) -> String {
     let mut facts = Vec::new();
     facts.extend(tree.problem.as_ref().map(ToString::to_string));
     facts.extend(tree.operation.map(|operation| format!("{operation} under way")));
-    if let (Some(state), Some(Base { name, .. })) = (standing.merge_state, base) {
+    if let (Some(state), Some(Base { name, .. })) = (branch_status.merge_state, base) {
         facts.push(match state {
             MergeState::Empty => format!("no commits beyond {name}"),
             MergeState::Ready => format!("ready to merge into {name}"),
@@ -78,10 +78,12 @@ fn state(tree: &Worktree, base: Option<&Base>, standing: Standing) -> String {
             MergeState::Landed => format!("has landed in {name}"),
         });
     }
-    if let Some((added, removed)) = standing.lines_added.zip(standing.lines_removed).filter(|lines| *lines != (0, 0)) {
+    if let Some((added, removed)) =
+        branch_status.lines_added.zip(branch_status.lines_removed).filter(|lines| *lines != (0, 0))
+    {
         facts.push(format!("+{added} -{removed}"));
     }
-    for (count, what) in [(standing.behind, "behind"), (standing.unpushed, "not pushed")] {
+    for (count, what) in [(branch_status.behind, "behind"), (branch_status.unpushed, "not pushed")] {
         if let Some(count @ 1..) = count {
             facts.push(format!("{} {what}", text::count(count, "commit")));
         }

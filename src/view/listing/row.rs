@@ -6,7 +6,7 @@ use super::activity::Activity;
 use crate::git::status::changes::Changes;
 use crate::git::worktrees::checkout;
 use crate::git::{Base, Worktree};
-use crate::stack::Standing;
+use crate::stack::BranchStatus;
 use crate::view::summary::Summary;
 use crate::worktree::ports::Ports;
 
@@ -22,7 +22,7 @@ pub struct Row {
     pub changes: Option<Changes>,
     pub summary: Option<Summary>,
     /// With `--long`.
-    pub standing: Option<Standing>,
+    pub branch_status: Option<BranchStatus>,
     /// With `--long`.
     pub running: Vec<Activity>,
     /// Only when configured.

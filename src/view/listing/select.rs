@@ -7,13 +7,13 @@ use anyhow::Result;
 use chrono::Utc;
 
 use super::filter::{Selection, SortKey};
-use super::landed;
+use super::merged;
 use super::row::{Row, Watcher};
 use crate::context::Context;
 use crate::git::status::cache::StatusCache;
 use crate::git::status::changes::Depth;
 use crate::git::{Problem, Repo, Worktree};
-use crate::stack::Landing;
+use crate::stack::MergeStatus;
 use crate::sys::parallel;
 
 /// Without a `depth`, status is read only if the selection depends on it.
@@ -67,7 +67,7 @@ fn candidates(context: &Context, worktrees: &[Worktree], selection: &Selection) 
             knows_base: false,
             changes: None,
             summary: None,
-            standing: None,
+            branch_status: None,
             running: Vec::new(),
             ports: None,
         }
@@ -112,8 +112,8 @@ fn choose_by_status(
 fn keep_merged(context: &Context, rows: &mut Vec<Row>) -> Result<()> {
     let repo = &context.repo;
     rows.retain(|row| matches!(repo.is_on_long_lived(&row.worktree), Ok(false)));
-    let mut landings = landed::of(context, rows)?.into_iter();
-    rows.retain(|_| landings.next() == Some(Landing::Landed));
+    let mut landings = merged::of(context, rows)?.into_iter();
+    rows.retain(|_| landings.next() == Some(MergeStatus::Merged));
     Ok(())
 }
 

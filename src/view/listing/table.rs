@@ -8,7 +8,7 @@ use super::activity;
 use super::filter::age_at;
 use super::row::Row;
 use crate::git::Problem;
-use crate::stack::{MergeState, Standing};
+use crate::stack::{BranchStatus, MergeState};
 use crate::text;
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Rank, Table};
@@ -51,7 +51,7 @@ pub fn identities(rows: &[Row], current: Option<&Path>) -> Table {
 /// Has a column for whatever the rows hold. `add_more` adds columns after STATUS.
 pub fn whole(rows: &[Row], current: Option<&Path>, add_more: impl FnOnce(&mut Table)) -> Table {
     let columns = Columns {
-        long: rows.iter().any(|row| row.standing.is_some()),
+        long: rows.iter().any(|row| row.branch_status.is_some()),
         summary: rows.iter().any(|row| row.summary.is_some()),
     };
     with_columns(rows, current, columns, add_more)
@@ -94,12 +94,13 @@ fn first_columns(rows: &[Row], current: Option<&Path>, names: Fit) -> Table {
 }
 
 fn add_long_columns(table: &mut Table, rows: &[Row]) {
-    let cells = |cell: fn(Standing) -> Cell| rows.iter().map(move |row| row.standing.map_or_else(Cell::awaited, cell));
+    let cells =
+        |cell: fn(BranchStatus) -> Cell| rows.iter().map(move |row| row.branch_status.map_or_else(Cell::awaited, cell));
     table.column("MERGE", Fit::Whole, cells(merge_cell));
     table.column("LINES", Fit::Whole, cells(lines_cell));
-    table.column("AHEAD", Fit::Whole, cells(|standing| count_cell(standing.ahead)));
-    table.column("BEHIND", Fit::Whole, cells(|standing| count_cell(standing.behind)));
-    table.column("UNPUSHED", Fit::Whole, cells(|standing| count_cell(standing.unpushed)));
+    table.column("AHEAD", Fit::Whole, cells(|branch_status| count_cell(branch_status.ahead)));
+    table.column("BEHIND", Fit::Whole, cells(|branch_status| count_cell(branch_status.behind)));
+    table.column("UNPUSHED", Fit::Whole, cells(|branch_status| count_cell(branch_status.unpushed)));
     table.column("PATH", Fit::Path, rows.iter().map(|row| Cell::path(&row.worktree.path)));
     if rows.iter().any(|row| !row.running.is_empty()) {
         table.column("RUNNING", Fit::Prose, rows.iter().map(running_cell));
@@ -111,8 +112,8 @@ fn base_cell(row: &Row) -> Cell {
     if row.knows_base { Cell::optional(row.base.as_ref().map(|base| &base.name)) } else { Cell::awaited() }
 }
 
-fn merge_cell(standing: Standing) -> Cell {
-    standing.merge_state.map_or_else(Cell::none, |state| Cell::new(state.to_string(), merge_tone(state)))
+fn merge_cell(branch_status: BranchStatus) -> Cell {
+    branch_status.merge_state.map_or_else(Cell::none, |state| Cell::new(state.to_string(), merge_tone(state)))
 }
 
 pub(super) fn merge_tone(state: MergeState) -> Tone {
@@ -124,8 +125,8 @@ pub(super) fn merge_tone(state: MergeState) -> Tone {
     }
 }
 
-fn lines_cell(standing: Standing) -> Cell {
-    match standing.lines_added.zip(standing.lines_removed) {
+fn lines_cell(branch_status: BranchStatus) -> Cell {
+    match branch_status.lines_added.zip(branch_status.lines_removed) {
         None | Some((0, 0)) => Cell::none(),
         Some((added, removed)) => Cell::plain(format!("+{added} -{removed}")),
     }

@@ -103,7 +103,7 @@ fn ask(context: &Context, provider: &Provider, subjects: &[&Subject]) -> Result<
     });
     let input = format!("{}\n", serde_json::json!({ "worktrees": items.collect::<Vec<_>>() }));
 
-    let command = process::shell(provider.command, &context.repo.home()?);
+    let command = process::shell(provider.command, &context.repo.main_worktree()?);
     let waiting = format!("Summarising {}", text::count(subjects.len(), "worktree"));
     let answer = context.ui.spin(&waiting, || process::ask(command, input.into_bytes(), provider.timeout))?;
     if !answer.stderr.is_empty() {

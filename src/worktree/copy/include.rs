@@ -17,7 +17,7 @@ pub const FILE_NAME: &str = ".worktreeinclude";
 /// The origin's own file, else the main worktree's.
 pub fn find(repo: &Repo, origin: &Path) -> Option<PathBuf> {
     let in_dir = |dir: &Path| Some(dir.join(FILE_NAME)).filter(|file| file.is_file());
-    in_dir(origin).or_else(|| in_dir(&repo.home().ok()?))
+    in_dir(origin).or_else(|| in_dir(&repo.main_worktree().ok()?))
 }
 
 /// The ignored files and directories of `origin` that match, relative to it.

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use super::compact;
 use super::entry::Entry;
-use super::slim;
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::removed::Removed;
 use crate::git::{Oid, Repo};
@@ -29,7 +29,7 @@ impl Entry {
 
     fn find_unsaved(&self, repo: &Repo) -> Result<Vec<Unsaved>> {
         let view = self.view(repo, &self.registration(repo).unwrap_or_else(|| self.admin_dir()))?;
-        let dropped: HashSet<_> = slim::dropped(self)?.into_iter().map(|file| file.path).collect();
+        let dropped: HashSet<_> = compact::dropped(self)?.into_iter().map(|file| file.path).collect();
         let mut found = view.unsaved();
         found.retain(
             |item| !matches!(item, Unsaved::Change(change) if item.is_deletion() && dropped.contains(&change.path)),
@@ -67,7 +67,7 @@ impl Entry {
     }
 
     /// Without this note, squashed work might be kept for longer than it need be.
-    pub fn note_landed(&self, tip: &Oid) {
+    pub fn note_merged(&self, tip: &Oid) {
         let _ = fs::write(self.dir.join(LANDED), tip.as_str());
     }
 

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use chrono::{TimeDelta, Utc};
 
 use super::entry::{self, Entry};
-use super::{delete, slim, upgrade};
+use super::{compact, delete, upgrade};
 use crate::git::Repo;
 
 /// Marks an entry that has expired and stays for its unsaved work. It holds the reason if it could not be slimmed.
@@ -22,15 +22,15 @@ impl Entry {
     }
 
     /// Its ignored files are gone.
-    pub fn was_slimmed(&self) -> bool {
+    pub fn was_compacted(&self) -> bool {
         self.dir.join(EXPIRED).exists()
     }
 
-    pub fn slimming_failure(&self) -> Option<String> {
+    pub fn compaction_failure(&self) -> Option<String> {
         fs::read_to_string(self.dir.join(EXPIRED)).ok().filter(|reason| !reason.is_empty())
     }
 
-    fn awaits_slimming(&self) -> bool {
+    fn awaits_compaction(&self) -> bool {
         let Ok(mark) = self.dir.join(EXPIRED).metadata() else { return true };
         mark.len() > 0 && mark.modified().is_ok_and(|time| time.elapsed().is_ok_and(|age| age > RETRY_AFTER))
     }
@@ -43,8 +43,9 @@ pub fn is_due(repo: &Repo, keep_days: impl FnOnce() -> Option<u32>) -> bool {
         return true;
     }
     !entries.readable.is_empty()
-        && keep_days()
-            .is_some_and(|days| entries.readable.iter().any(|entry| entry.is_expired(days) && entry.awaits_slimming()))
+        && keep_days().is_some_and(|days| {
+            entries.readable.iter().any(|entry| entry.is_expired(days) && entry.awaits_compaction())
+        })
 }
 
 /// Returns what went wrong; one entry that cannot be deleted does not keep the others.
@@ -68,7 +69,7 @@ fn expire(repo: &Repo, entry: &Entry) -> Result<()> {
     if entry.unsaved(repo).is_empty() {
         return entry.delete(repo);
     }
-    let slimmed = slim::slim(repo, entry);
+    let slimmed = compact::compact(repo, entry);
     entry.measure();
     let reason = slimmed.as_ref().err().map(|error| format!("{error:#}")).unwrap_or_default();
     fs::write(entry.dir.join(EXPIRED), reason)?;

@@ -1,11 +1,11 @@
 //! The repository's trash. Every removal of a worktree is a move into it.
 
+mod compact;
 pub mod contents;
 pub mod delete;
 mod entry;
 pub mod expiry;
 mod moves;
-mod slim;
 pub mod upgrade;
 
 pub use entry::{Entry, entries, find, get, new_id};

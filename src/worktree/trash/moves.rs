@@ -11,8 +11,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use chrono::Local;
 
+use super::compact;
 use super::entry::{self, Entry, Layout, Record};
-use super::slim;
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::links::Place;
 use crate::git::worktrees::objects::Objects;
@@ -154,7 +154,7 @@ impl Entry {
 
     /// Registers the worktree at `path` again, and leaves the entry empty.
     pub fn move_out(&self, locked: &Locked, path: &Path, lost_files: LostFiles) -> Result<()> {
-        let _no_slimming = slim::hold_off(self)?;
+        let _no_slimming = compact::hold_off(self)?;
         locked.unpack(&self.pack())?;
         let keeps_its_directory =
             self.tree().is_none() && (self.has_returned_to(locked, path) || lost_files == LostFiles::LeaveMissing);
@@ -172,7 +172,7 @@ impl Entry {
             }
         };
         if !keeps_its_directory {
-            slim::refill(locked, self, &admin_now)?;
+            compact::rehydrate(locked, self, &admin_now)?;
         }
 
         // A directory that another repository took over must not be linked to this one.

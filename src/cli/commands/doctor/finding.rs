@@ -62,7 +62,7 @@ impl Finding {
         }
     }
 
-    pub fn mended_by(self, command: String) -> Finding {
+    pub fn fixed_by(self, command: String) -> Finding {
         Finding { command: Some(command), ..self }
     }
 }

@@ -10,7 +10,7 @@ pub fn git() -> Finding {
     match git_version::usable() {
         Ok(version) => Finding::ok(Check::Git, version),
         Err(error) if cfg!(target_os = "macos") => {
-            Finding::of_error(Check::Git, &error).mended_by("brew install git".to_owned())
+            Finding::of_error(Check::Git, &error).fixed_by("brew install git".to_owned())
         }
         Err(error) => Finding::of_error(Check::Git, &error),
     }
@@ -30,7 +30,7 @@ pub fn shell(ui: &Ui) -> Finding {
         // A script or an agent has no use for it.
         Finding::note(Check::Shell, "the shell function is not active here")
     };
-    finding.mended_by(installing_command().to_owned())
+    finding.fixed_by(installing_command().to_owned())
 }
 
 fn installing_command() -> &'static str {

@@ -30,8 +30,8 @@ pub fn all(context: &Context) -> Vec<Finding> {
 /// Those in effect here and in the main worktree. An old branch's own version matters only once someone goes there.
 fn configs(context: &Context) -> Result<Vec<Finding>> {
     let (Context { ui, repo, .. }, settings) = (context, context.settings()?);
-    let mut files = ConfigFile::in_effect(repo, &repo.home()?)?;
-    for file in ConfigFile::in_effect(repo, &repo.origin()?)? {
+    let mut files = ConfigFile::in_effect(repo, &repo.main_worktree()?)?;
+    for file in ConfigFile::in_effect(repo, &repo.source_worktree()?)? {
         if !files.iter().any(|known| known.name == file.name && known.hash() == file.hash()) {
             files.push(file);
         }
@@ -40,7 +40,7 @@ fn configs(context: &Context) -> Result<Vec<Finding>> {
         let (path, dir) = (ui.path(&file.path), file.path.parent().unwrap_or(repo.root()));
         let untrusted = |how: &str| {
             Finding::problem(Check::Trust, format!("{path} {how}; read it first"))
-                .mended_by(run_in("vibe", dir, "trust"))
+                .fixed_by(run_in("vibe", dir, "trust"))
         };
         match (trust::of(settings, repo, file), file.parse(ui)) {
             (Trust::Denied, _) => Finding::note(Check::Trust, format!("your settings deny {path}")),
@@ -78,19 +78,19 @@ fn operations(repo: &Repo) -> Result<Vec<Finding>> {
             Some(_) => format!("taking back `{}` was interrupted", plan.summary),
             None => format!("`{}` was interrupted. Run it again to finish it, or take it back:", plan.summary),
         };
-        findings.push(Finding::problem(Check::Operations, message).mended_by(vibe(&format!("undo {}", stored.id))));
+        findings.push(Finding::problem(Check::Operations, message).fixed_by(vibe(&format!("undo {}", stored.id))));
     }
     for tree in repo.worktrees()?.iter().filter(|tree| tree.problem.is_none()) {
         let (name, git) = (&tree.name, |words: &str| run_in("git", &tree.path, words));
         findings.extend(tree.operation.map(|operation| {
             match operation {
                 GitOperation::Bisect => Finding::note(Check::Operations, format!("'{name}' is being bisected"))
-                    .mended_by(git("bisect reset")),
+                    .fixed_by(git("bisect reset")),
                 _ => Finding::problem(
                     Check::Operations,
                     format!("git's {operation} in '{name}' is unfinished. Give it up with --abort, or resolve any conflicts and go on:"),
                 )
-                .mended_by(git(&format!("{operation} --continue"))),
+                .fixed_by(git(&format!("{operation} --continue"))),
             }
         }));
     }
@@ -102,14 +102,14 @@ fn trash(repo: &Repo) -> Vec<Finding> {
     let mut findings: Vec<_> = entries.unreadable.iter().map(|error| Finding::of_error(Check::Trash, error)).collect();
     for (reason, _) in entries.deleting.iter().filter_map(|dir| delete::last_failure(dir)) {
         let finding = Finding::problem(Check::Trash, format!("files could not be deleted: {reason}. Mend that first"));
-        findings.push(finding.mended_by(vibe("trash --expire")));
+        findings.push(finding.fixed_by(vibe("trash --expire")));
     }
 
     let held: Vec<_> = entries.readable.iter().filter(|entry| !entry.is_empty()).collect();
     let size: u64 = held.iter().map(|entry| entry.last_measured().unwrap_or_else(|| entry.measure())).sum();
     let amount = format!("{} ({})", text::count(held.len(), "worktree"), HumanBytes(size));
     findings.push(if size >= LARGE_TRASH {
-        Finding::problem(Check::Trash, format!("it has grown to {amount}")).mended_by(vibe("trash --empty"))
+        Finding::problem(Check::Trash, format!("it has grown to {amount}")).fixed_by(vibe("trash --empty"))
     } else {
         Finding::ok(Check::Trash, if held.is_empty() { "empty".to_owned() } else { amount })
     });

@@ -63,10 +63,10 @@ fn half_made(repo: &Repo, tree: &Worktree, is_busy: bool) -> Finding {
         (None, None) => format!("clean {}", quote(&tree.name)),
     });
     if !tree.is_half_registered() {
-        return finding.mended_by(finish);
+        return finding.fixed_by(finish);
     }
     let unlock = run_in("git", repo.root(), &format!("worktree unlock {}", quoted(&tree.path)));
-    finding.mended_by(format!("{unlock} && {finish}"))
+    finding.fixed_by(format!("{unlock} && {finish}"))
 }
 
 fn look_for(repo: &Repo, tree: &Worktree, problem: &Problem) -> Vec<PathBuf> {
@@ -102,7 +102,7 @@ impl Broken<'_> {
         let (name, place) = (&self.tree.name, ui.path(&self.tree.path));
         let problem = |message: String| Finding::problem(Check::Worktrees, message);
         let repairable = |message: String| match repair {
-            Some(command) => problem(message).mended_by(command.to_owned()),
+            Some(command) => problem(message).fixed_by(command.to_owned()),
             None => problem(format!("{message}; mend the others first, then ask again")),
         };
         let as_listed = format!("'{name}' at {place}: {}", self.problem);
@@ -110,7 +110,7 @@ impl Broken<'_> {
         match (self.problem, self.found_at.as_slice()) {
             (_, [path]) if self.must_move_back() => {
                 problem(format!("'{name}' was moved to {}, which broke its submodules; move it back", ui.path(path)))
-                    .mended_by(format!("mv {} {}", quoted(path), quoted(&self.tree.path)))
+                    .fixed_by(format!("mv {} {}", quoted(path), quoted(&self.tree.path)))
             }
             (_, [path]) => repairable(format!("'{name}' was moved to {}, and git was not told", ui.path(path))),
             (_, several @ [_, ..]) => {
@@ -126,8 +126,8 @@ impl Broken<'_> {
             (Problem::Missing, []) => problem(format!(
                 "{place} is missing. If you moved it, run `git worktree repair` in its new place. If it is gone, this lets '{name}' go:"
             ))
-            .mended_by(let_go),
-            (Problem::Foreign, []) => problem(as_listed).mended_by(let_go),
+            .fixed_by(let_go),
+            (Problem::Foreign, []) => problem(as_listed).fixed_by(let_go),
             (Problem::Unlinked, []) => repairable(as_listed),
             (Problem::Unreadable(_), []) => problem(as_listed),
         }

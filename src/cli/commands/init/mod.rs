@@ -29,7 +29,7 @@ enum Direnv {
 
 pub fn run(ui: &Ui, _: Args) -> Result<()> {
     let context = Context::discover(ui)?;
-    let root = context.repo.origin()?;
+    let root = context.repo.source_worktree()?;
     let path = root.join(file::SHARED);
     if paths::occupied(&path) {
         return Err(failure(format!("{} already exists", path.display()), "Edit it, or move it away first."));
@@ -55,7 +55,7 @@ pub fn run(ui: &Ui, _: Args) -> Result<()> {
         ui.info("There is an .envrc: to run `direnv allow` in each new worktree, uncomment that line.");
     }
     ui.info(format_args!("Wrote {}. Read it, then run `vibe trust`.", path.display()));
-    let shared = context.repo.home()?.join(file::SHARED);
+    let shared = context.repo.main_worktree()?.join(file::SHARED);
     if shared != path && shared.is_file() {
         ui.warn(format_args!("here it takes the place of {}; delete the new one to go back", shared.display()));
     }

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::selection::SelectionFlags;
 use crate::context::Context;
-use crate::ops::upkeep;
+use crate::ops::expiry;
 use crate::ui::Ui;
 use crate::view::listing::{self, Detail};
 use extras::{Extras, Wanted};
@@ -50,7 +50,7 @@ fn list(ui: &Ui, args: Args) -> Result<()> {
     let detail = Detail { long: args.long, score: args.score, refresh: args.refresh, no_summary: args.no_summary };
     let rows = listing::complete(&context, &args.selection.into_selection(), detail, live.as_ref())?;
     let extras = Extras::gather(&context, &rows, Wanted { detail, pull_requests: args.pr })?;
-    upkeep::start_if_due(&context);
+    expiry::start_if_due(&context);
     drop(live);
     if args.json {
         return ui.json(&listing::json::rows(&rows, |row| extras.fields(row)));

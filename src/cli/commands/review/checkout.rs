@@ -38,8 +38,8 @@ pub fn describe(context: &Context, pr: &PullRequest) -> Result<()> {
         Some(tree) => tree.path,
         None => location::for_branch(context, &context.config_of(&neutral_origin(repo)?)?, &branch)?,
     };
-    ui.foretell(format_args!("Would fetch {} from {}", pr.head_ref(), pr.remote(repo)?));
-    ui.foretell(format_args!("Would check it out as {branch} at {}", path.display()));
+    ui.print_dry_run(format_args!("Would fetch {} from {}", pr.head_ref(), pr.remote(repo)?));
+    ui.print_dry_run(format_args!("Would check it out as {branch} at {}", path.display()));
     Ok(())
 }
 

@@ -155,7 +155,7 @@ impl Reviewing<'_> {
         let outcome =
             Outcome { pull_request, url, branch: subject.branch, head_sha: subject.head, verdict, posted, answer_file };
         if !self.args.no_hooks
-            && fork::allows_hooks_in(self.context, &repo.home()?, self.config.hook(Hook::PostReview))?
+            && fork::allows_hooks_in(self.context, &repo.main_worktree()?, self.config.hook(Hook::PostReview))?
         {
             let input = format!("{}\n", serde_json::to_string(&outcome)?);
             hooks::after_review(self.context, self.config, &subject.worktree, &input)
@@ -228,7 +228,7 @@ impl Reviewing<'_> {
     }
 
     fn describe(&self) -> Option<Subject> {
-        self.context.ui.foretell(format_args!("Would run the reviewer: {}", self.reviewer.command.trim()));
+        self.context.ui.print_dry_run(format_args!("Would run the reviewer: {}", self.reviewer.command.trim()));
         None
     }
 

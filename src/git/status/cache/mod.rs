@@ -3,14 +3,14 @@
 //!
 //! An answer is stored with a key, for what it depends on outside the worktree ([`inputs`]). The
 //! next listing finds every path that it depends on inside, and checks that none has changed since
-//! before git looked ([`survey`]). Later ones only compare those paths' stat data ([`watch`]). If
+//! before git looked ([`scan`]). Later ones only compare those paths' stat data ([`watch`]). If
 //! anything differs, or cannot be vouched for, git is asked. Nothing that removes a worktree uses this cache.
 
 mod checkout;
+mod entry;
 mod inputs;
-mod moment;
-mod proof;
-mod survey;
+mod scan;
+mod scan_time;
 mod watch;
 
 use std::collections::HashSet;
@@ -54,12 +54,12 @@ impl StatusCache {
             && let Some(key) = self.inputs.key(worktree)
         {
             let file = &dir.join(paths::file_key(&worktree.path));
-            let slot = proof::Slot { file, inputs: &self.inputs, worktree, key };
-            if let Some(changes) = slot.recall(depth) {
+            let slot = entry::Slot { file, inputs: &self.inputs, worktree, key };
+            if let Some(changes) = slot.get(depth) {
                 return Ok(changes);
             }
             self.written.lock().unwrap_or_else(PoisonError::into_inner).push(file.clone());
-            return slot.learn(depth);
+            return slot.compute(depth);
         }
         Changes::by_git(&worktree.path, depth)
     }

@@ -4,12 +4,12 @@ use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
 use crate::git::diff;
-use crate::git::{Base, Merged, Oid, Repo, Workbench, Worktree};
-use crate::stack::{Landing, Own, Parents};
+use crate::git::{Base, Merged, Merger, Oid, Repo, Worktree};
+use crate::stack::{BranchCommits, MergeStatus, Parents};
 
 /// `None` where there is no base, upstream or remote to compare with, or git cannot tell.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Standing {
+pub struct BranchStatus {
     pub ahead: Option<usize>,
     pub behind: Option<usize>,
     pub unpushed: Option<usize>,
@@ -32,26 +32,31 @@ display_as_serialized!(MergeState);
 
 impl Repo {
     /// Fills in one fact after another, so that an error leaves those that are known.
-    pub(crate) fn find_standing(&self, tree: &Worktree, base: Option<&Base>, standing: &mut Standing) -> Result<()> {
+    pub(crate) fn find_branch_status(
+        &self,
+        tree: &Worktree,
+        base: Option<&Base>,
+        branch_status: &mut BranchStatus,
+    ) -> Result<()> {
         let Some(tip) = self.tip_of(tree)? else { return Ok(()) };
         let branch = tree.branch.as_deref();
         if !self.config()?.subsections("remote", "url").is_empty() {
-            standing.unpushed = Some(self.git().count_commits(&[tip.as_str(), "--not", "--remotes"])?);
+            branch_status.unpushed = Some(self.git().count_commits(&[tip.as_str(), "--not", "--remotes"])?);
         }
         if let Some(newer) = self.tip_to_keep_up_with(branch, &tip, base)? {
-            standing.behind = Some(self.git().count_commits(&[&format!("{tip}..{newer}")])?);
+            branch_status.behind = Some(self.git().count_commits(&[&format!("{tip}..{newer}")])?);
         }
 
         let Some(parents) = self.parents(branch, &tip)? else { return Ok(()) };
         let own = self.own_commits(branch, &tip, &parents)?;
-        standing.ahead = Some(own.commits.len() + own.merges);
+        branch_status.ahead = Some(own.commits.len() + own.merges);
 
-        let bench = self.trial_bench(tree)?;
+        let merger = self.trial_merger(tree)?;
         // Without shared history, there is nothing to compare or merge.
-        let Some(start) = bench.start_of(&own)? else { return Ok(()) };
-        let (added, removed) = if own.is_empty() { (0, 0) } else { bench.lines_changed(&start, &tip)? };
-        (standing.lines_added, standing.lines_removed) = (Some(added), Some(removed));
-        standing.merge_state = self.merge_state(tree, &bench, &own, &parents)?;
+        let Some(start) = merger.start_of(&own)? else { return Ok(()) };
+        let (added, removed) = if own.is_empty() { (0, 0) } else { merger.lines_changed(&start, &tip)? };
+        (branch_status.lines_added, branch_status.lines_removed) = (Some(added), Some(removed));
+        branch_status.merge_state = self.merge_state(tree, &merger, &own, &parents)?;
         Ok(())
     }
 
@@ -67,22 +72,22 @@ impl Repo {
         Ok((is_tracked || !self.is_ancestor(&copy.tip, tip)).then_some(copy.tip))
     }
 
-    pub(crate) fn trial_bench(&self, tree: &Worktree) -> Result<Workbench> {
+    pub(crate) fn trial_merger(&self, tree: &Worktree) -> Result<Merger> {
         // The branch of a worktree that is gone can still be merged.
-        let path = if tree.problem.is_some() { self.home()? } else { tree.path.clone() };
-        self.workbench(&Worktree { path, ..tree.clone() }, &self.scratch_store()?)
+        let path = if tree.problem.is_some() { self.main_worktree()? } else { tree.path.clone() };
+        self.merger(&Worktree { path, ..tree.clone() }, &self.scratch_store()?)
     }
 
     fn merge_state(
         &self,
         tree: &Worktree,
-        bench: &Workbench,
-        own: &Own,
+        merger: &Merger,
+        own: &BranchCommits,
         parents: &Parents,
     ) -> Result<Option<MergeState>> {
         match self.landings(&[tree])?[..] {
-            [Landing::Landed] => return Ok(Some(MergeState::Landed)),
-            [Landing::Unknown] => bail!("this partial clone lacks the files that would tell whether it has landed"),
+            [MergeStatus::Merged] => return Ok(Some(MergeState::Landed)),
+            [MergeStatus::Unknown] => bail!("this partial clone lacks the files that would tell whether it has landed"),
             _ => {}
         }
         if own.is_empty() {
@@ -93,14 +98,14 @@ impl Repo {
             return Ok(Some(MergeState::Ready));
         }
         let mut merged = if self.has_all_starts(own, &base) {
-            bench.merge(&base, &own.tip)?
+            merger.merge(&base, &own.tip)?
         } else {
-            bench.apply_own(&base, own, &own.tip)?
+            merger.apply_own(&base, own, &own.tip)?
         };
         if matches!(merged, Merged::Conflict(_))
             && let Some(rest) = self.less_what_has_landed(own, &base)?
         {
-            merged = bench.apply_own(&base, &rest, &own.tip)?;
+            merged = merger.apply_own(&base, &rest, &own.tip)?;
         }
         Ok(Some(match merged {
             Merged::Clean(_) => MergeState::Ready,
@@ -109,7 +114,7 @@ impl Repo {
     }
 }
 
-impl Workbench {
+impl Merger {
     /// Added and removed. A binary file has no lines.
     fn lines_changed(&self, from: &Oid, to: &Oid) -> Result<(usize, usize)> {
         let options = ["diff-tree", "-r", "--numstat", "--find-renames", "-z", from.as_str(), to.as_str(), "--"];

@@ -12,7 +12,7 @@ use rustix::fs::FileType;
 use serde::{Deserialize, Serialize};
 
 use super::checkout::Checkout;
-use super::moment::Moment;
+use super::scan_time::ScanTime;
 use super::watch::{self, Batch, PATHS_PER_BATCH};
 use crate::git::run::{Git, records, terminated};
 use crate::git::status::Status;
@@ -23,7 +23,7 @@ const RULES: [&[u8]; 3] = [b".gitignore", b".gitattributes", b".gitmodules"];
 /// What git saw besides the tracked files, and when.
 #[derive(Serialize, Deserialize)]
 pub struct GitsView {
-    began: Moment,
+    began: ScanTime,
     /// The untracked files, and the [`RULES`] that are ignored themselves. Each ends in NUL.
     #[serde(with = "serde_bytes")]
     files: Vec<u8>,
@@ -34,7 +34,7 @@ pub struct GitsView {
 
 impl GitsView {
     /// `None` if the answer may be incomplete, or a survey of it is sure to fail.
-    pub fn new(checkout: &Checkout, status: Status, began: Moment) -> Option<GitsView> {
+    pub fn new(checkout: &Checkout, status: Status, began: ScanTime) -> Option<GitsView> {
         let untracked =
             || status.changes.iter().filter(|change| change.is_untracked()).map(|change| paths::to_bytes(&change.path));
         let has_repository_inside = untracked().any(|path| path.ends_with(b"/"));
@@ -128,14 +128,14 @@ struct Dir<'a> {
 }
 
 /// Takes the stat data of the paths, and returns the directories among them too.
-fn measure<'a>(root: &Path, paths: &[&'a [u8]], began: &Moment) -> Option<(Vec<Batch<'static>>, Vec<Dir<'a>>)> {
+fn measure<'a>(root: &Path, paths: &[&'a [u8]], began: &ScanTime) -> Option<(Vec<Batch<'static>>, Vec<Dir<'a>>)> {
     let chunks: Vec<_> = paths.chunks(PATHS_PER_BATCH).collect();
     let measured = parallel::try_map(&chunks, |paths| measure_batch(root, paths, began).ok_or(())).ok()?;
     let (batches, dirs): (Vec<_>, Vec<Vec<Dir>>) = measured.into_iter().unzip();
     Some((batches, dirs.into_iter().flatten().collect()))
 }
 
-fn measure_batch<'a>(root: &Path, paths: &[&'a [u8]], began: &Moment) -> Option<(Batch<'static>, Vec<Dir<'a>>)> {
+fn measure_batch<'a>(root: &Path, paths: &[&'a [u8]], began: &ScanTime) -> Option<(Batch<'static>, Vec<Dir<'a>>)> {
     let shared = paths.iter().copied().reduce(|a, b| &a[..a.iter().zip(b).take_while(|(a, b)| a == b).count()])?;
     let dir = &shared[..shared.rfind_byte(b'/').map_or(0, |slash| slash + 1)];
     let mut names = Vec::with_capacity(paths.iter().map(|path| path.len() - dir.len() + 1).sum::<usize>() + 1);

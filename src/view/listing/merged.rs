@@ -5,19 +5,19 @@ use anyhow::Result;
 use super::row::Row;
 use crate::context::Context;
 use crate::error::failure;
-use crate::stack::Landing;
+use crate::stack::MergeStatus;
 use crate::text;
 
 /// One for each row. It warns of those that cannot be judged.
-pub fn of(context: &Context, rows: &[Row]) -> Result<Vec<Landing>> {
+pub fn of(context: &Context, rows: &[Row]) -> Result<Vec<MergeStatus>> {
     let worktrees: Vec<_> = rows.iter().map(|row| &row.worktree).collect();
     let landings = context.ui.spin("Looking for work that has landed", || context.repo.landings(&worktrees))?;
-    let unknown = rows.iter().zip(&landings).filter(|(_, landing)| **landing == Landing::Unknown);
-    warn_of_unjudged(context, unknown.map(|(row, _)| row));
+    let unknown = rows.iter().zip(&landings).filter(|(_, landing)| **landing == MergeStatus::Unknown);
+    warn_of_unknown(context, unknown.map(|(row, _)| row));
     Ok(landings)
 }
 
-pub(super) fn warn_of_unjudged<'a>(context: &Context, rows: impl Iterator<Item = &'a Row>) {
+pub(super) fn warn_of_unknown<'a>(context: &Context, rows: impl Iterator<Item = &'a Row>) {
     let names: Vec<_> = rows.map(|row| row.worktree.name.clone()).collect();
     if !names.is_empty() {
         let message = format!("cannot judge {}: this partial clone lacks some files' contents", text::some_of(&names));

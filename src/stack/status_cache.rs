@@ -1,4 +1,4 @@
-//! Each worktree's [`Standing`], kept until it or a branch that it builds on moves. A commit in one worktree
+//! Each worktree's [`BranchStatus`], kept until it or a branch that it builds on moves. A commit in one worktree
 //! leaves the answers for its neighbours in place.
 
 use std::collections::{BTreeMap, HashSet};
@@ -8,7 +8,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::standing::Standing;
+use super::branch_status::BranchStatus;
 use crate::git::worktrees::links;
 use crate::git::{Base, Repo, Worktree};
 use crate::sys::{atomic, paths, trace};
@@ -24,7 +24,7 @@ struct Entry {
     key: String,
     /// The local branches that the answer depends on.
     branches: Vec<String>,
-    standing: Standing,
+    branch_status: BranchStatus,
 }
 
 pub struct StandingCache {
@@ -34,8 +34,8 @@ pub struct StandingCache {
 }
 
 /// A worktree's standing, as it has just been worked out.
-pub struct Learned {
-    pub standing: Standing,
+pub struct Computed {
+    pub branch_status: BranchStatus,
     /// `None` for an answer that is incomplete, or that a branch has moved under.
     entry: Option<(String, Entry)>,
 }
@@ -49,37 +49,37 @@ impl Repo {
 }
 
 impl StandingCache {
-    pub fn recall(&self, repo: &Repo, tree: &Worktree, base: Option<&Base>) -> Option<Standing> {
+    pub fn get(&self, repo: &Repo, tree: &Worktree, base: Option<&Base>) -> Option<BranchStatus> {
         let entry = self.stored.get(&slot(tree))?;
-        (entry.key == self.key(repo, tree, base, &entry.branches).ok()?).then_some(entry.standing)
+        (entry.key == self.key(repo, tree, base, &entry.branches).ok()?).then_some(entry.branch_status)
     }
 
-    pub fn learn(&self, repo: &Repo, tree: &Worktree, base: Option<&Base>) -> Learned {
-        let mut standing = Standing::default();
+    pub fn compute(&self, repo: &Repo, tree: &Worktree, base: Option<&Base>) -> Computed {
+        let mut branch_status = BranchStatus::default();
         let mut attempt = || {
             let branches = branches_that_matter(repo, tree)?;
             let key = self.key(repo, tree, base, &branches)?;
-            repo.find_standing(tree, base, &mut standing)?;
+            repo.find_branch_status(tree, base, &mut branch_status)?;
             let is_still_true = key == self.key(repo, tree, base, &branches)?;
-            anyhow::Ok(is_still_true.then(|| (slot(tree), Entry { key, branches, standing })))
+            anyhow::Ok(is_still_true.then(|| (slot(tree), Entry { key, branches, branch_status })))
         };
         let entry = attempt().unwrap_or_else(|error| {
             trace::line(|| format!("cannot compare {} with its base: {error:#}", tree.name));
             None
         });
-        Learned { standing, entry }
+        Computed { branch_status, entry }
     }
 
     /// Also drops the worktrees that are not among `all`. If this fails, the next listing is only slower.
-    pub fn save(&self, learned: Vec<Learned>, all: &[Worktree]) {
+    pub fn save(&self, computed: Vec<Computed>, all: &[Worktree]) {
         let Some(file) = &self.file else { return };
-        if learned.is_empty() {
+        if computed.is_empty() {
             return;
         }
         let live: HashSet<_> = all.iter().map(slot).collect();
         let _ = atomic::update_cache(file, |entries: &mut Entries| {
             entries.retain(|path, _| live.contains(path));
-            entries.extend(learned.into_iter().filter_map(|it| it.entry));
+            entries.extend(computed.into_iter().filter_map(|it| it.entry));
         });
     }
 

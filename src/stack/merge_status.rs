@@ -2,62 +2,62 @@
 
 use anyhow::Result;
 
-use crate::git::merge_judge::Judge;
+use crate::git::merge_detector::MergeDetector;
 use crate::git::reflog::ReflogEntry;
 use crate::git::{Oid, Repo, Worktree};
 use crate::sys::parallel;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Landing {
+pub enum MergeStatus {
     /// No commits of its own. Its base "has" all of it, but it is about to be worked on.
-    NothingYet,
-    Pending,
-    Landed,
+    NoCommits,
+    Unmerged,
+    Merged,
     /// A partial clone lacks what would tell, and may not fetch it.
     Unknown,
 }
 
 impl Repo {
-    pub fn landings(&self, worktrees: &[&Worktree]) -> Result<Vec<Landing>> {
-        let judge = self.landing_judge()?;
+    pub fn landings(&self, worktrees: &[&Worktree]) -> Result<Vec<MergeStatus>> {
+        let judge = self.merge_detector()?;
         let mut cases = Vec::new();
         for tree in worktrees {
             let branch = tree.branch.as_deref();
             cases.push(match self.tip_of(tree)? {
-                Some(tip) => Some((branch, self.landing_places(branch, &tip)?, tip)),
+                Some(tip) => Some((branch, self.merge_targets(branch, &tip)?, tip)),
                 None => None,
             });
         }
         parallel::try_map(&cases, |case| match case {
             Some((branch, places, tip)) => landing(&judge, *branch, tip, places),
-            None => Ok(Landing::NothingYet),
+            None => Ok(MergeStatus::NoCommits),
         })
     }
 
-    pub fn landing_of(&self, branch: &str, tip: &Oid) -> Result<Landing> {
+    pub fn landing_of(&self, branch: &str, tip: &Oid) -> Result<MergeStatus> {
         // One that is on a remote alone has no reflog to go by.
         let local = self.branch_tip(branch)?.map(|_| branch);
-        landing(&self.landing_judge()?, local, tip, &self.landing_places(Some(branch), tip)?)
+        landing(&self.merge_detector()?, local, tip, &self.merge_targets(Some(branch), tip)?)
     }
 
     pub fn has_landed(&self, branch: Option<&str>, tip: &Oid) -> Result<bool> {
-        self.landing_judge()?.has_landed(tip, &self.landing_places(branch, tip)?)
+        self.merge_detector()?.has_landed(tip, &self.merge_targets(branch, tip)?)
     }
 }
 
-fn landing(judge: &Judge, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Result<Landing> {
+fn landing(judge: &MergeDetector, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Result<MergeStatus> {
     if !has_own_commits(judge, branch, tip, places)? {
-        return Ok(Landing::NothingYet);
+        return Ok(MergeStatus::NoCommits);
     }
     Ok(match judge.verdict(tip, places)? {
-        Some(true) => Landing::Landed,
-        Some(false) => Landing::Pending,
-        None => Landing::Unknown,
+        Some(true) => MergeStatus::Merged,
+        Some(false) => MergeStatus::Unmerged,
+        None => MergeStatus::Unknown,
     })
 }
 
 /// After a fast-forward, history alone cannot tell a merged branch from a new one, so the reflog comes first.
-fn has_own_commits(judge: &Judge, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Result<bool> {
+fn has_own_commits(judge: &MergeDetector, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Result<bool> {
     if let Some(branch) = branch {
         let entries = judge.git().reflog(&format!("refs/heads/{branch}"))?;
         // A branch that began as a copy of its namesake on a remote was born with its work.

@@ -6,14 +6,14 @@ use serde::{Deserialize, Serialize};
 use super::branch::check_unmoved;
 use super::env::{State, StepEnv};
 use crate::error::failure;
-use crate::git::worktrees::advance::Move;
+use crate::git::worktrees::update_branch::Move;
 use crate::git::worktrees::{changes, checkout};
 use crate::git::{Oid, Repo, Worktree};
 use crate::sys::files;
 use crate::text;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Advance {
+pub struct UpdateBranch {
     pub name: String,
     pub from: Oid,
     pub to: Oid,
@@ -23,22 +23,22 @@ pub struct Advance {
     pub rewrites: bool,
 }
 
-impl Advance {
-    pub fn forward(name: &str, from: &Oid, to: &Oid, reflog: String) -> Advance {
-        Advance { name: name.to_owned(), from: from.clone(), to: to.clone(), reflog, rewrites: false }
+impl UpdateBranch {
+    pub fn forward(name: &str, from: &Oid, to: &Oid, reflog: String) -> UpdateBranch {
+        UpdateBranch { name: name.to_owned(), from: from.clone(), to: to.clone(), reflog, rewrites: false }
     }
 
-    pub fn rewriting(name: &str, from: &Oid, to: &Oid, reflog: String) -> Advance {
-        Advance { rewrites: true, ..Advance::forward(name, from, to, reflog) }
+    pub fn rewriting(name: &str, from: &Oid, to: &Oid, reflog: String) -> UpdateBranch {
+        UpdateBranch { rewrites: true, ..UpdateBranch::forward(name, from, to, reflog) }
     }
 
     /// With the line that `git rebase` writes.
-    pub fn rebase(name: &str, from: &Oid, to: &Oid, onto: &Oid) -> Advance {
-        Advance::rewriting(name, from, to, format!("rebase (finish): refs/heads/{name} onto {onto}"))
+    pub fn rebase(name: &str, from: &Oid, to: &Oid, onto: &Oid) -> UpdateBranch {
+        UpdateBranch::rewriting(name, from, to, format!("rebase (finish): refs/heads/{name} onto {onto}"))
     }
 
-    pub(super) fn reversed(self) -> Advance {
-        Advance::forward(&self.name, &self.to, &self.from, "vibe: taken back".to_owned())
+    pub(super) fn reversed(self) -> UpdateBranch {
+        UpdateBranch::forward(&self.name, &self.to, &self.from, "vibe: taken back".to_owned())
     }
 
     /// `ahead` is where earlier steps will have put the branch.
@@ -54,7 +54,7 @@ impl Advance {
         }
         check_unmoved(&self.name, tip, &self.from)?;
         if let (Some(worktree), Some(now)) = (repo.worktree_on(&self.name)?, &now) {
-            check_at_rest(&worktree)?;
+            check_is_idle(&worktree)?;
             if repo.has_commit(&self.to) {
                 self.check_files(repo, &worktree, now)?;
             }
@@ -87,7 +87,7 @@ impl Advance {
     }
 
     pub(super) fn run(&self, env: &StepEnv) -> Result<()> {
-        let (locked, Advance { name, from, to, reflog, .. }) = (env.locked, self);
+        let (locked, UpdateBranch { name, from, to, reflog, .. }) = (env.locked, self);
         let pack_of = |commit: &Oid| env.kept_dir.join(format!("{commit}.pack"));
         if !locked.has_commit(to) {
             locked.unpack(&pack_of(to))?;
@@ -99,7 +99,7 @@ impl Advance {
         }
         if self.rewrites {
             files::create_private_dir(&env.kept_dir).context("cannot keep the old commits")?;
-            locked.pack_left_behind(from, to, &pack_of(from))?;
+            locked.pack_old_commits(from, to, &pack_of(from))?;
         }
         let Some(worktree) = locked.worktree_on(name)? else { return locked.move_branch(name, from, to, reflog) };
         let moving = Move { branch: name, from, to, reflog };
@@ -107,7 +107,7 @@ impl Advance {
         let stale = if has_arrived {
             locked.write_files(&worktree, &moving, &changes)?
         } else {
-            locked.advance(&worktree, &moving, &changes)?
+            locked.update_branch(&worktree, &moving, &changes)?
         };
         for submodule in stale {
             let (path, reason) = (worktree.path.join(submodule.path), submodule.reason);
@@ -121,7 +121,7 @@ impl Advance {
 }
 
 /// A worktree whose branch is to move must be there, and not in the middle of anything.
-pub fn check_at_rest(worktree: &Worktree) -> Result<()> {
+pub fn check_is_idle(worktree: &Worktree) -> Result<()> {
     let name = &worktree.name;
     if let Some(problem) = &worktree.problem {
         return Err(failure(

@@ -9,8 +9,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::checkout::Checkout;
 use super::inputs::Inputs;
-use super::moment::Moment;
-use super::survey::{self, GitsView};
+use super::scan::{self, GitsView};
+use super::scan_time::ScanTime;
 use super::watch::{self, Batch};
 use crate::git::status::changes::{Changes, Depth};
 use crate::git::status::{self, Status};
@@ -18,12 +18,12 @@ use crate::sys::atomic::{self, Durability};
 use crate::sys::paths;
 
 #[derive(Serialize, Deserialize)]
-struct Proof<'a> {
+struct CacheEntry<'a> {
     key: u128,
     submodules: Vec<Submodule>,
     changes: Changes,
     #[serde(borrow)]
-    evidence: Evidence<'a>,
+    evidence: StatData<'a>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -34,10 +34,10 @@ struct Submodule {
 }
 
 #[derive(Serialize, Deserialize)]
-enum Evidence<'a> {
+enum StatData<'a> {
     /// Straight from git. The survey is left to the next listing, which has to stat everything
     /// anyway; a worktree that is edited again before then never needs one.
-    Pending { view: GitsView, submodules_began: Vec<Moment> },
+    Pending { view: GitsView, submodules_began: Vec<ScanTime> },
     /// For the worktree, then for each submodule.
     Surveyed(#[serde(borrow)] Vec<Vec<Batch<'a>>>),
 }
@@ -52,34 +52,34 @@ pub struct Slot<'a> {
 
 impl Slot<'_> {
     /// The stored answer, if it is still true.
-    pub fn recall(&self, depth: Depth) -> Option<Changes> {
+    pub fn get(&self, depth: Depth) -> Option<Changes> {
         let bytes = fs::read(self.file).ok()?;
-        let proof = decode(&bytes)?;
-        if proof.key != self.key || (depth == Depth::Content && proof.changes.digest.is_none()) {
+        let entry = decode(&bytes)?;
+        if entry.key != self.key || (depth == Depth::Content && entry.changes.digest.is_none()) {
             return None;
         }
-        let changes = proof.changes;
-        let submodules = self.with_same_keys(&proof.submodules)?;
-        match proof.evidence {
-            Evidence::Surveyed(all) => {
+        let changes = entry.changes;
+        let submodules = self.with_same_keys(&entry.submodules)?;
+        match entry.evidence {
+            StatData::Surveyed(all) => {
                 let mut checkouts = std::iter::once(self.worktree).chain(&submodules).zip(&all);
                 checkouts.all(|(checkout, batches)| watch::unchanged(&checkout.path, batches)).then_some(changes)
             }
-            Evidence::Pending { view, submodules_began } => {
-                let mut all = vec![survey::record(self.worktree, &view, &submodules)?];
+            StatData::Pending { view, submodules_began } => {
+                let mut all = vec![scan::record(self.worktree, &view, &submodules)?];
                 for (submodule, began) in submodules.iter().zip(submodules_began) {
-                    all.push(survey::record(submodule, &view_of_submodule(submodule, began)?, &submodules)?);
+                    all.push(scan::record(submodule, &view_of_submodule(submodule, began)?, &submodules)?);
                 }
-                self.with_same_keys(&proof.submodules)?;
-                save(self.file, &Proof { evidence: Evidence::Surveyed(all), ..proof });
+                self.with_same_keys(&entry.submodules)?;
+                save(self.file, &CacheEntry { evidence: StatData::Surveyed(all), ..entry });
                 Some(changes)
             }
         }
     }
 
     /// Asks git, and stores its answer if the keys are the same afterwards.
-    pub fn learn(&self, depth: Depth) -> Result<Changes> {
-        let (began, submodules) = (Moment::now(self.worktree), self.submodules_now());
+    pub fn compute(&self, depth: Depth) -> Result<Changes> {
+        let (began, submodules) = (ScanTime::now(self.worktree), self.submodules_now());
         let status = status_with_ignored(self.worktree)?;
         let changes = Changes::of(&self.worktree.path, &status, depth);
         if let (Some(began), Some((submodules, submodules_began))) = (began, submodules)
@@ -87,19 +87,19 @@ impl Slot<'_> {
             && self.inputs.key(self.worktree) == Some(self.key)
             && self.with_same_keys(&submodules).is_some()
         {
-            let evidence = Evidence::Pending { view, submodules_began };
-            save(self.file, &Proof { key: self.key, submodules, changes, evidence });
+            let evidence = StatData::Pending { view, submodules_began };
+            save(self.file, &CacheEntry { key: self.key, submodules, changes, evidence });
         } else {
             let _ = fs::remove_file(self.file);
         }
         Ok(changes)
     }
 
-    fn submodules_now(&self) -> Option<(Vec<Submodule>, Vec<Moment>)> {
+    fn submodules_now(&self) -> Option<(Vec<Submodule>, Vec<ScanTime>)> {
         let note = |checkout: &Checkout| {
             let path = paths::to_bytes(&checkout.path).to_vec();
             let key = self.inputs.key_of_submodule(checkout)?;
-            Some((Submodule { path, key }, Moment::now(checkout)?))
+            Some((Submodule { path, key }, ScanTime::now(checkout)?))
         };
         self.worktree.submodules().iter().map(note).collect()
     }
@@ -119,14 +119,14 @@ fn status_with_ignored(checkout: &Checkout) -> Result<Status> {
 }
 
 /// Git did not tell what it saw in there. It would see the same now, if the survey finds nothing changed since `began`.
-fn view_of_submodule(submodule: &Checkout, began: Moment) -> Option<GitsView> {
+fn view_of_submodule(submodule: &Checkout, began: ScanTime) -> Option<GitsView> {
     if !began.is_comparable(submodule) || !submodule.is_where_git_looks() {
         return None;
     }
     GitsView::new(submodule, status_with_ignored(submodule).ok()?, began)
 }
 
-fn decode(bytes: &[u8]) -> Option<Proof<'_>> {
+fn decode(bytes: &[u8]) -> Option<CacheEntry<'_>> {
     let (body, checksum) = bytes.split_last_chunk()?;
     if xxh3_64(body) != u64::from_le_bytes(*checksum) {
         return None;
@@ -135,9 +135,9 @@ fn decode(bytes: &[u8]) -> Option<Proof<'_>> {
 }
 
 /// If this fails, the next listing is only slower.
-fn save(file: &Path, proof: &Proof) {
-    let size = postcard::serialize_with_flavor(proof, postcard::ser_flavors::Size::default()).unwrap_or(0);
-    if let Ok(mut bytes) = postcard::to_io(proof, Vec::with_capacity(size + size_of::<u64>())) {
+fn save(file: &Path, entry: &CacheEntry) {
+    let size = postcard::serialize_with_flavor(entry, postcard::ser_flavors::Size::default()).unwrap_or(0);
+    if let Ok(mut bytes) = postcard::to_io(entry, Vec::with_capacity(size + size_of::<u64>())) {
         bytes.extend(xxh3_64(&bytes).to_le_bytes());
         // Replacing a file makes ext4 write the new one out at once.
         let _ = fs::remove_file(file);

@@ -13,7 +13,7 @@ use crate::git::{Oid, git_dir_of, status};
 use crate::sys::paths;
 
 /// Relative to the worktree.
-pub struct SpareFiles {
+pub struct RecreatableFiles {
     /// Files and directories, those in submodules included.
     pub ignored: Vec<PathBuf>,
     /// Tracked files whose very bytes git has. One that a filter changes on its way in is not among them.
@@ -21,7 +21,7 @@ pub struct SpareFiles {
 }
 
 impl Removed {
-    pub fn spare_files(&self, tree: &Path) -> Result<SpareFiles> {
+    pub fn recreatable_files(&self, tree: &Path) -> Result<RecreatableFiles> {
         let index = Index::read_with(self.git())?;
         let status = status::read(self.git(), &["--ignored=matching", "--ignore-submodules=all"])?;
         let changed: HashSet<_> = status.changes.iter().map(|change| paths::to_bytes(&change.path)).collect();
@@ -45,7 +45,7 @@ impl Removed {
             |(entry, hash): (&Entry, &[u8])| Some((paths::from_bytes(entry.path), Oid::parse(hash.to_str().ok()?)?));
         let mut ignored = status.ignored_paths();
         ignored.extend(ignored_in_submodules(tree, &index)?);
-        Ok(SpareFiles { ignored, recreatable: same.filter_map(with_object).collect() })
+        Ok(RecreatableFiles { ignored, recreatable: same.filter_map(with_object).collect() })
     }
 }
 

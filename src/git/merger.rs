@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use anyhow::{Context, Result};
 
 use super::merge_output::{self, Merged};
-use crate::git::branch_commits::Own;
+use crate::git::branch_commits::BranchCommits;
 use crate::git::run::{self, Git};
 use crate::git::scratch::ScratchObjects;
 use crate::git::{Oid, Repo, Worktree};
@@ -20,7 +20,7 @@ pub enum Store {
 }
 
 /// Can be shared between threads, which [`Repo`] cannot.
-pub struct Workbench {
+pub struct Merger {
     /// The worktree whose attributes and submodules apply.
     dir: PathBuf,
     store: Store,
@@ -37,7 +37,7 @@ impl Repo {
         Ok(Store::Scratch(Arc::new(ScratchObjects::over(&self.common_dir)?)))
     }
 
-    pub fn workbench(&self, worktree: &Worktree, store: &Store) -> Result<Workbench> {
+    pub fn merger(&self, worktree: &Worktree, store: &Store) -> Result<Merger> {
         let config = self.config()?;
         let drivers = config.subsections("merge", "driver");
         let mut filters = [config.subsections("filter", "clean"), config.subsections("filter", "process")].concat();
@@ -52,11 +52,11 @@ impl Repo {
                 );
             }
         }
-        Ok(Workbench { dir: worktree.path.clone(), store: store.clone(), settings, signs: OnceLock::new() })
+        Ok(Merger { dir: worktree.path.clone(), store: store.clone(), settings, signs: OnceLock::new() })
     }
 }
 
-impl Workbench {
+impl Merger {
     pub(crate) fn git(&self) -> Git {
         let git = self.settings.iter().fold(Git::at(&self.dir), Git::setting);
         match &self.store {
@@ -87,8 +87,8 @@ impl Workbench {
     }
 
     /// One commit or tree from which all that a branch has changed is its own.
-    pub fn start_of(&self, own: &Own) -> Result<Option<Oid>> {
-        let mut starts = own.current_starts();
+    pub fn start_of(&self, own: &BranchCommits) -> Result<Option<Oid>> {
+        let mut starts = own.current_fork_points();
         if let [first, second] = starts.as_slice()
             && let Ok(Merged::Clean(tree)) = self.merge(first, second)
         {
@@ -109,7 +109,7 @@ impl Workbench {
         merged.ok_or_else(|| git.failed(&output))
     }
 
-    /// Like [`Workbench::merge`] for each of `others`, in one run of git where that works.
+    /// Like [`Merger::merge`] for each of `others`, in one run of git where that works.
     pub fn merge_each(&self, ours: &Oid, others: &[&Oid]) -> Vec<Result<Merged>> {
         let mut merges = Vec::new();
         if others.len() > 1 && super::version::is_at_least(2, 39) {
@@ -124,11 +124,11 @@ impl Workbench {
 
     /// Merges into the files of `ours`, a commit or tree, what `theirs` has changed since the commits `since`.
     pub fn apply(&self, ours: &Oid, since: &[Oid], theirs: &Oid) -> Result<Merged> {
-        self.merge(&self.stand_in(ours, since)?, theirs)
+        self.merge(&self.temp_commit(ours, since)?, theirs)
     }
 
     /// A commit that only vibe reads, with the files of a commit or tree on other parents.
-    pub fn stand_in(&self, files: &Oid, parents: &[Oid]) -> Result<Oid> {
+    pub fn temp_commit(&self, files: &Oid, parents: &[Oid]) -> Result<Oid> {
         object_from(commit_tree(self.git().by_vibe(), files, parents).args(["--no-gpg-sign", "-m", "trial"]))
     }
 

@@ -36,14 +36,14 @@ pub(super) fn dropped(entry: &Entry) -> Result<Vec<Dropped>> {
 }
 
 /// Deletes its ignored files, and the tracked ones that git can write again.
-pub fn slim(repo: &Repo, entry: &Entry) -> Result<()> {
+pub fn compact(repo: &Repo, entry: &Entry) -> Result<()> {
     let _only_one = hold_off(entry)?;
     anyhow::ensure!(!entry.lacks_its_files(), "its files are on a disk that is not mounted");
     let Some(tree) = entry.tree() else { return Ok(()) };
     if !entry.admin_dir().exists() {
         return Ok(());
     }
-    let spare = entry.view(repo, &entry.admin_dir())?.spare_files(&tree)?;
+    let spare = entry.view(repo, &entry.admin_dir())?.recreatable_files(&tree)?;
 
     // Listed before any goes, or it would pass for a file that the user deleted.
     let mut all_dropped = dropped(entry)?;
@@ -67,7 +67,7 @@ pub fn slim(repo: &Repo, entry: &Entry) -> Result<()> {
 
 /// Writes the files that were dropped, or all of them if the directory was lost. Each arrives whole, by a
 /// rename, and replaces nothing.
-pub(super) fn refill(repo: &Repo, entry: &Entry, admin_dir: &Path) -> Result<()> {
+pub(super) fn rehydrate(repo: &Repo, entry: &Entry, admin_dir: &Path) -> Result<()> {
     let draft = entry.tree().unwrap_or_else(|| entry.tree_inside()).with_extension("draft");
     remove(&draft)?;
     let Some(tree) = entry.tree() else {

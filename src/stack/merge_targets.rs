@@ -7,7 +7,7 @@ use crate::git::{Oid, Repo};
 
 impl Repo {
     /// The tips of its base and of the default branch, here and on each remote, less those that it was pushed to.
-    pub fn landing_places(&self, branch: Option<&str>, tip: &Oid) -> Result<Vec<Oid>> {
+    pub fn merge_targets(&self, branch: Option<&str>, tip: &Oid) -> Result<Vec<Oid>> {
         let base = self.bases_of(&[(branch, Some(tip))])?.into_iter().flatten().next().map(|base| base.name);
         let mut places = Vec::new();
         for name in [base, self.default_branch()?].into_iter().flatten() {

@@ -7,8 +7,8 @@ use crate::context::Context;
 use crate::git::Repo;
 use crate::sys::atomic::Lock;
 use crate::sys::process;
-use crate::worktree::aside;
-use crate::worktree::trash::expiry;
+use crate::worktree::backup;
+use crate::worktree::trash;
 
 const LOCK: &str = "expiry.lock";
 
@@ -17,7 +17,7 @@ pub fn start_if_due(context: &Context) {
     let repo = &context.repo;
     // With unreadable settings, how long to keep things is unknown, so everything is kept.
     let keep_days = || context.settings().ok().map(|settings| settings.keep_days());
-    if (expiry::is_due(repo, keep_days) || (record::are_due_for_a_sweep(repo) && keep_days().is_some()))
+    if (trash::expiry::is_due(repo, keep_days) || (record::are_due_for_a_sweep(repo) && keep_days().is_some()))
         && matches!(Lock::try_acquire(&repo.data_dir().join(LOCK)), Ok(Some(_)))
         && let Ok(vibe) = std::env::current_exe()
     {
@@ -29,8 +29,8 @@ pub fn run(context: &Context) -> Result<()> {
     let Context { ui, repo, .. } = context;
     let _only_one = Lock::acquire(&repo.data_dir().join(LOCK))?;
     let keep_days = context.settings()?.keep_days();
-    expiry::run(repo, keep_days).iter().for_each(|error| ui.fail(error));
-    aside::expire(repo, keep_days).unwrap_or_else(|error| ui.fail(&error));
+    trash::expiry::run(repo, keep_days).iter().for_each(|error| ui.fail(error));
+    backup::expire(repo, keep_days).unwrap_or_else(|error| ui.fail(&error));
     delete_records(repo, |stored| stored.is_expired(keep_days))
 }
 

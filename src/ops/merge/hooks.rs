@@ -32,14 +32,15 @@ impl MergeHooks {
 /// That of its worktree, unless the commit that the branch lands on has another.
 fn config_of(context: &Context, target: &Target) -> Result<Config> {
     let Context { ui, repo, .. } = context;
-    let holder = repo.worktree_on(&target.name)?.filter(|tree| tree.problem.is_none());
-    let dir = holder.as_ref().map_or_else(|| repo.home(), |tree| Ok(tree.path.clone()))?;
+    let checked_out_in = repo.worktree_on(&target.name)?.filter(|tree| tree.problem.is_none());
+    let dir = checked_out_in.as_ref().map_or_else(|| repo.main_worktree(), |tree| Ok(tree.path.clone()))?;
     let committed = |commit: &Oid| repo.file_at(&dir, commit, file::SHARED);
-    if holder.is_some() && target.tip == target.onto.tip {
+    if checked_out_in.is_some() && target.tip == target.onto.tip {
         return context.config_of(&dir);
     }
     let newest = committed(&target.onto.tip);
-    let Some(bytes) = newest.filter(|newest| holder.is_none() || committed(&target.tip).as_ref() != Some(newest))
+    let Some(bytes) =
+        newest.filter(|newest| checked_out_in.is_none() || committed(&target.tip).as_ref() != Some(newest))
     else {
         return context.config_of(&dir);
     };
@@ -62,7 +63,7 @@ fn config_of(context: &Context, target: &Target) -> Result<Config> {
 
 /// A sparse checkout would keep these from the gate.
 pub fn check_all_is_checked_out(plan: &Plan) -> Result<()> {
-    let mut unseen = plan.bench.changes(&plan.target.onto.tip, &plan.tree)?;
+    let mut unseen = plan.merger.changes(&plan.target.onto.tip, &plan.tree)?;
     unseen.retain(|change| change.new.is_some() && !paths::occupied(&plan.worktree.path.join(&change.path)));
     if unseen.is_empty() {
         return Ok(());

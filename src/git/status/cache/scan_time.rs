@@ -18,7 +18,7 @@ const SETTLED_COARSELY: Duration = Duration::from_millis(2050);
 const CLOCK_JITTER: Duration = Duration::from_millis(10);
 
 #[derive(Serialize, Deserialize)]
-pub struct Moment {
+pub struct ScanTime {
     time: Duration,
     /// When the machine booted, by the wall clock. It moves if that clock is set, on a reboot, and after sleep.
     booted: Duration,
@@ -26,12 +26,12 @@ pub struct Moment {
     identity: u64,
 }
 
-impl Moment {
-    pub fn now(checkout: &Checkout) -> Option<Moment> {
+impl ScanTime {
+    pub fn now(checkout: &Checkout) -> Option<ScanTime> {
         let [time, uptime] =
             [ClockId::Realtime, ClockId::Monotonic].map(|clock| Duration::try_from(clock_gettime(clock)).ok());
         let names = [b".\0", crate::sys::paths::to_bytes(&checkout.git_dir.join("index")), b"\0"].concat();
-        Some(Moment {
+        Some(ScanTime {
             time: time?,
             booted: time?.checked_sub(uptime?)?,
             identity: watch::digest(&checkout.path, b"", &names, |_| ())?,
@@ -40,7 +40,7 @@ impl Moment {
 
     /// False once the clock has been set, after which a new change could carry an old time.
     pub fn is_comparable(&self, checkout: &Checkout) -> bool {
-        Moment::now(checkout)
+        ScanTime::now(checkout)
             .is_some_and(|now| now.identity == self.identity && now.booted.abs_diff(self.booted) < CLOCK_JITTER)
     }
 

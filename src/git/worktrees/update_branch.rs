@@ -26,7 +26,7 @@ impl Repo {
     }
 
     /// Packs what only `old` reaches, for [`Repo::unpack`], should `git gc` take it.
-    pub fn pack_left_behind(&self, old: &Oid, new: &Oid, pack: &Path) -> Result<()> {
+    pub fn pack_old_commits(&self, old: &Oid, new: &Oid, pack: &Path) -> Result<()> {
         let file = std::fs::File::create(pack).with_context(|| format!("cannot write {}", pack.display()))?;
         let options = ["pack-objects", "--quiet", "--revs", "--stdout", "--missing=allow-any", "--window=0"];
         self.git().offline().args(options).input(format!("{old}\n^{new}\n")).writing_to(file).run()
@@ -36,7 +36,7 @@ impl Repo {
 impl Locked<'_> {
     /// The ref is locked first and moved last, so that no commit can come in between. Returns the submodules that
     /// could not follow.
-    pub fn advance(&self, worktree: &Worktree, moving: &Move, changes: &[Changed]) -> Result<Vec<Unfilled>> {
+    pub fn update_branch(&self, worktree: &Worktree, moving: &Move, changes: &[Changed]) -> Result<Vec<Unfilled>> {
         let update = RefUpdate::prepare(&worktree.path, moving)?;
         let is_there = self.reread(worktree)?.is_some_and(|now| now.branch == worktree.branch && !now.detached);
         ensure!(is_there, "{} was switched to another branch just now", worktree.path.display());
@@ -46,7 +46,7 @@ impl Locked<'_> {
         moved.map(|()| stale)
     }
 
-    /// The half of [`Locked::advance`] that leaves the ref alone.
+    /// The half of [`Locked::update_branch`] that leaves the ref alone.
     pub fn write_files(&self, worktree: &Worktree, moving: &Move, changes: &[Changed]) -> Result<Vec<Unfilled>> {
         if changes.is_empty() {
             return Ok(Vec::new());

@@ -25,7 +25,7 @@ const COMMITS_TRIED: usize = 30;
 type Shape = BTreeMap<Vec<u8>, Lines>;
 
 /// Can be shared between threads, which [`Repo`] cannot.
-pub struct Judge {
+pub struct MergeDetector {
     common_dir: PathBuf,
     network: Network,
     /// It is a partial clone, and nothing may be fetched.
@@ -36,11 +36,11 @@ pub struct Judge {
 }
 
 impl Repo {
-    pub fn landing_judge(&self) -> Result<Judge> {
+    pub fn merge_detector(&self) -> Result<MergeDetector> {
         let merge_drivers = self.config()?.subsections("merge", "driver").into_iter().map(str::to_owned).collect();
         let scratch = ScratchObjects::over(&self.common_dir)?;
         let may_lack_objects = matches!(self.network, Network::Never) && self.is_partial_clone()?;
-        Ok(Judge {
+        Ok(MergeDetector {
             common_dir: self.common_dir.clone(),
             network: self.network,
             may_lack_objects,
@@ -50,7 +50,7 @@ impl Repo {
     }
 }
 
-impl Judge {
+impl MergeDetector {
     /// In doubt, it has not.
     pub fn has_landed(&self, tip: &Oid, places: &[Oid]) -> Result<bool> {
         Ok(self.verdict(tip, places)? == Some(true))
