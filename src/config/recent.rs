@@ -29,7 +29,7 @@ fn previous_file(repo: &Repo) -> PathBuf {
 /// Most recent first, of all repositories.
 pub fn paths() -> Vec<PathBuf> {
     file()
-        .map(|file| atomic::read_cache::<Vec<Visit>>(&file))
+        .map(|file| atomic::read_or_default::<Vec<Visit>>(&file))
         .unwrap_or_default()
         .into_iter()
         .map(|visit| visit.path)
@@ -47,7 +47,7 @@ pub fn record(repo: &Repo, worktree: &Worktree, formerly: Option<&Path>) {
         let _ = atomic::overwrite(&previous_file(repo), paths::to_bytes(left));
     }
     let Some((file, _lock)) = file().and_then(|file| Lock::beside(&file).ok().map(|lock| (file, lock))) else { return };
-    let mut visits: Vec<Visit> = atomic::read_cache(&file);
+    let mut visits: Vec<Visit> = atomic::read_or_default(&file);
     visits.retain(|visit| visit.path != worktree.path && Some(visit.path.as_path()) != formerly);
     let timestamp = chrono::Utc::now().timestamp_millis().into();
     visits.insert(0, Visit { branch: worktree.name.clone(), path: worktree.path.clone(), timestamp });

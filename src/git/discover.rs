@@ -59,13 +59,14 @@ impl Repo {
         };
         let current = checkout.map(Path::to_owned);
         Ok(Repo {
-            reader,
+            reader: reader.into(),
             layout,
             root,
             common_dir,
             cwd,
             current,
-            config: Default::default(),
+            remembered: Default::default(),
+            scratch: None,
             network: Network::IfNeeded,
         })
     }
@@ -120,7 +121,7 @@ fn with_library(start: &Path) -> Option<Found> {
         files.iter().filter(|file| file.exists()).filter_map(|file| git2::Config::open(file).ok()).collect();
     let bare = configs.iter().find_map(|config| config.get_bool("core.bare").ok()).unwrap_or(false);
     let configured_worktree = configs.iter().find_map(|config| config.get_path("core.worktree").ok());
-    Some(Found { reader: Reader::Library(repo), git_dir, common_dir, bare, configured_worktree })
+    Some(Found { reader: Reader::Library(repo.into()), git_dir, common_dir, bare, configured_worktree })
 }
 
 fn with_program(start: &Path) -> Result<Found> {

@@ -1,7 +1,7 @@
-//! The repository: worktrees, branches, bases and status. The only module that uses git2 or runs git.
+//! Running and reading git. This is the only module that uses libgit2 or starts the git program.
 //!
-//! libgit2 answers the small questions in process. git judges what is changed, walks history and
-//! changes worktrees and branches, so that filters, LFS and git's own hooks work.
+//! libgit2 reads refs and commits in process. git decides what is changed, walks long histories and makes every
+//! change, so that filters, LFS and git's own hooks work.
 
 pub mod ancestry;
 pub mod base_record;
@@ -32,15 +32,14 @@ pub mod replay;
 pub mod run;
 pub mod scratch;
 pub mod settings;
-mod shared;
 pub mod status;
 pub mod tracking;
 pub mod version;
 pub mod worktrees;
 
-use std::cell::RefCell;
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
@@ -66,13 +65,15 @@ pub use version as git_version;
 pub use worktrees::operation::GitOperation;
 pub use worktrees::{Problem, Worktree};
 
+use crate::sys::parallel::lock;
 use crate::sys::{files, paths, start_dir};
 use config::GitConfig;
 use reader::Reader;
 use run::{Git, Network};
+use scratch::ScratchObjects;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Layout {
+pub(crate) enum Layout {
     /// The root is the main worktree.
     Checkout,
     /// The root is the git directory itself, such as `repo.git`.
@@ -81,16 +82,27 @@ pub enum Layout {
     Container,
 }
 
+/// A handle on a repository. Threads can share it, and its clones share what it has read.
+#[derive(Clone)]
 pub struct Repo {
-    pub(crate) reader: Reader,
+    pub(crate) reader: Arc<Reader>,
     pub(crate) layout: Layout,
     root: PathBuf,
     pub(crate) common_dir: PathBuf,
     cwd: PathBuf,
     current: Option<PathBuf>,
-    /// With the bytes of the repository's own config file when it was read.
-    config: RefCell<Option<(Rc<GitConfig>, Vec<u8>)>>,
+    remembered: Arc<Mutex<Remembered>>,
     network: Network,
+    /// Where new objects go, if they are to stay out of the repository.
+    scratch: Option<Arc<ScratchObjects>>,
+}
+
+#[derive(Default)]
+struct Remembered {
+    /// With the bytes of the repository's own config file when it was read.
+    config: Option<(Arc<GitConfig>, Vec<u8>)>,
+    /// Where each branch was last seen checked out, as the worktree's administrative directory.
+    checked_out_in: HashMap<String, PathBuf>,
 }
 
 impl Repo {
@@ -156,19 +168,32 @@ impl Repo {
         Repo { network: Network::Never, ..self }
     }
 
+    /// A handle for trials. The objects that it writes go to a temporary directory, where only it and its clones can
+    /// read them.
+    pub fn with_scratch_objects(&self) -> Result<Repo> {
+        if self.scratch.is_some() {
+            return Ok(self.clone());
+        }
+        Ok(Repo { scratch: Some(Arc::new(ScratchObjects::over(&self.common_dir)?)), ..self.clone() })
+    }
+
     pub fn network(&self) -> Network {
         self.network
     }
 
     /// Forgets what was read, after a hook or another process may have changed it.
     pub fn refresh(&self) {
-        self.config.borrow_mut().take_if(|(_, bytes)| *bytes != self.own_config());
+        lock(&self.remembered).config.take_if(|(_, bytes)| *bytes != self.own_config());
         self.reader.refresh();
     }
 
     /// git, for questions and changes that concern no single worktree.
-    pub fn git(&self) -> Git {
-        Git::for_git_dir(&self.common_dir).using(self.network)
+    pub(crate) fn git(&self) -> Git {
+        let git = Git::for_git_dir(&self.common_dir).using(self.network);
+        match &self.scratch {
+            Some(scratch) => scratch.used_by(git),
+            None => git,
+        }
     }
 
     /// git as if started in `dir`: a worktree, or the root. Under `safe.bareRepository=explicit` it must be told of a
@@ -177,13 +202,14 @@ impl Repo {
         if dir == self.common_dir { Git::for_git_dir(dir) } else { Git::at(dir) }
     }
 
-    pub fn config(&self) -> Result<Rc<GitConfig>> {
-        if let Some((config, _)) = self.config.borrow().as_ref() {
-            return Ok(Rc::clone(config));
+    pub(crate) fn config(&self) -> Result<Arc<GitConfig>> {
+        let mut remembered = lock(&self.remembered);
+        if let Some((config, _)) = &remembered.config {
+            return Ok(Arc::clone(config));
         }
         let bytes = self.own_config();
-        let config = Rc::new(GitConfig::read(self.git())?);
-        self.config.replace(Some((Rc::clone(&config), bytes)));
+        let config = Arc::new(GitConfig::read(self.git())?);
+        remembered.config = Some((Arc::clone(&config), bytes));
         Ok(config)
     }
 

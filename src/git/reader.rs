@@ -1,10 +1,9 @@
 //! Reads refs and commits: through libgit2 where it can open the repository, else through git
 //! (reftable, SHA-256, and any extension that is newer than libgit2).
 
-use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 use chrono::{DateTime, FixedOffset};
@@ -12,10 +11,11 @@ use chrono::{DateTime, FixedOffset};
 use super::reflog::ReflogEntry;
 use super::run::Git;
 use crate::git::{Oid, oid};
+use crate::sys::parallel::lock;
 
 pub enum Reader {
-    Library(git2::Repository),
-    Program { common_dir: PathBuf, refs: RefCell<Option<Rc<Refs>>> },
+    Library(Mutex<git2::Repository>),
+    Program { common_dir: PathBuf, refs: Mutex<Option<Arc<Refs>>> },
 }
 
 type Refs = BTreeMap<String, RefEntry>;
@@ -33,26 +33,26 @@ pub struct CommitInfo {
 
 impl Reader {
     pub fn program(common_dir: &Path) -> Reader {
-        Reader::Program { common_dir: common_dir.to_owned(), refs: RefCell::default() }
+        Reader::Program { common_dir: common_dir.to_owned(), refs: Mutex::default() }
     }
 
     pub fn refresh(&self) {
         if let Reader::Program { refs, .. } = self {
-            refs.take();
+            lock(refs).take();
         }
     }
 
     /// The commit of a branch or remote-tracking branch, given its full name.
     pub fn resolve(&self, name: &str) -> Result<Option<Oid>> {
         Ok(match self {
-            Reader::Library(repo) => repo.refname_to_id(name).ok().map(|id| Oid(id.to_string())),
+            Reader::Library(repo) => lock(repo).refname_to_id(name).ok().map(|id| Oid(id.to_string())),
             Reader::Program { common_dir, refs } => load(common_dir, refs)?.get(name).map(|entry| entry.oid.clone()),
         })
     }
 
     pub fn symbolic_target(&self, name: &str) -> Result<Option<String>> {
         Ok(match self {
-            Reader::Library(repo) => repo.find_reference(name).ok().and_then(|reference| {
+            Reader::Library(repo) => lock(repo).find_reference(name).ok().and_then(|reference| {
                 reference.symbolic_target_bytes().map(|target| String::from_utf8_lossy(target).into_owned())
             }),
             Reader::Program { common_dir, refs } => {
@@ -65,7 +65,7 @@ impl Reader {
     pub fn names_starting_with(&self, prefix: &str) -> Result<Vec<String>> {
         let mut names: Vec<String> = match self {
             Reader::Library(repo) => {
-                repo.references_glob(&format!("{prefix}*"))?.names().flatten().map(str::to_owned).collect()
+                lock(repo).references_glob(&format!("{prefix}*"))?.names().flatten().map(str::to_owned).collect()
             }
             Reader::Program { common_dir, refs } => {
                 load(common_dir, refs)?.keys().filter(|name| name.starts_with(prefix)).cloned().collect()
@@ -80,13 +80,13 @@ impl Reader {
         Ok(match self {
             _ if self.resolve(name)?.is_none() => Vec::new(),
             // libgit2 would create the file.
-            Reader::Library(repo) if !repo.reference_has_log(name)? => Vec::new(),
+            Reader::Library(repo) if !lock(repo).reference_has_log(name)? => Vec::new(),
             Reader::Library(repo) => {
                 let entry = |entry: git2::ReflogEntry| {
                     let action = String::from_utf8_lossy(entry.message_bytes().unwrap_or_default()).into_owned();
                     Some(ReflogEntry { commit: Oid::parse(&entry.id_new().to_string())?, action })
                 };
-                repo.reflog(name)?.iter().filter_map(entry).collect()
+                lock(repo).reflog(name)?.iter().filter_map(entry).collect()
             }
             Reader::Program { common_dir, .. } => Git::for_git_dir(common_dir).reflog(name)?,
         })
@@ -101,15 +101,24 @@ impl Reader {
     /// `None` where that would take a run of git.
     pub fn parents(&self, commit: &Oid) -> Option<Vec<Oid>> {
         let Reader::Library(repo) = self else { return None };
+        let repo = lock(repo);
         let commit = repo.find_commit(git2::Oid::from_str(commit.as_str()).ok()?).ok()?;
         Some(commit.parent_ids().map(|parent| Oid(parent.to_string())).collect())
+    }
+
+    /// The tree of a commit. `None` where that would take a run of git.
+    pub fn tree(&self, commit: &Oid) -> Option<Oid> {
+        let Reader::Library(repo) = self else { return None };
+        let repo = lock(repo);
+        let commit = repo.find_commit(git2::Oid::from_str(commit.as_str()).ok()?).ok()?;
+        Some(Oid(commit.tree_id().to_string()))
     }
 
     /// The names that are those of commits here.
     pub fn commits_among(&self, names: &BTreeSet<String>) -> Result<Vec<Oid>> {
         match self {
             Reader::Library(repo) => {
-                let mut commits = Vec::new();
+                let (repo, mut commits) = (lock(repo), Vec::new());
                 for name in names {
                     match git2::Oid::from_str(name).map(|oid| repo.find_commit(oid)) {
                         Ok(Ok(commit)) => commits.push(Oid(commit.id().to_string())),
@@ -142,10 +151,10 @@ impl Reader {
             return Ok(found);
         }
         let common_dir = match self {
-            Reader::Library(repo) => repo.commondir(),
-            Reader::Program { common_dir, .. } => common_dir,
+            Reader::Library(repo) => lock(repo).commondir().to_owned(),
+            Reader::Program { common_dir, .. } => common_dir.clone(),
         };
-        let lines = Git::for_git_dir(common_dir)
+        let lines = Git::for_git_dir(&common_dir)
             .offline()
             .args(["rev-list", "--no-walk", "--ignore-missing", "--no-commit-header", "--encoding=UTF-8"])
             .args(["--format=%H %cI %s", "--stdin"])
@@ -162,6 +171,7 @@ impl Reader {
 
     fn describe_in_process(&self, commit: &Oid) -> Option<CommitInfo> {
         let Reader::Library(repo) = self else { return None };
+        let repo = lock(repo);
         let commit = repo.find_commit(git2::Oid::from_str(commit.as_str()).ok()?).ok()?;
         // Only git converts a message from another encoding.
         if commit.header_field_bytes("encoding").is_ok() {
@@ -175,9 +185,9 @@ impl Reader {
     }
 }
 
-fn load(common_dir: &Path, slot: &RefCell<Option<Rc<Refs>>>) -> Result<Rc<Refs>> {
-    if let Some(refs) = slot.borrow().as_ref() {
-        return Ok(Rc::clone(refs));
+fn load(common_dir: &Path, slot: &Mutex<Option<Arc<Refs>>>) -> Result<Arc<Refs>> {
+    if let Some(refs) = lock(slot).as_ref() {
+        return Ok(Arc::clone(refs));
     }
     let lines = Git::for_git_dir(common_dir)
         .args(["for-each-ref", "--format=%(refname) %(objectname) %(symref)", "refs/heads", "refs/remotes"])
@@ -188,7 +198,7 @@ fn load(common_dir: &Path, slot: &RefCell<Option<Rc<Refs>>>) -> Result<Rc<Refs>>
         let symbolic_target = fields.next().filter(|target| !target.is_empty()).map(str::to_owned);
         Some((name, RefEntry { oid, symbolic_target }))
     };
-    let refs = Rc::new(lines.lines().filter_map(parse).collect());
-    slot.replace(Some(Rc::clone(&refs)));
+    let refs = Arc::new(lines.lines().filter_map(parse).collect());
+    *lock(slot) = Some(Arc::clone(&refs));
     Ok(refs)
 }

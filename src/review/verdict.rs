@@ -71,7 +71,7 @@ impl Verdict {
     }
 
     pub fn of_commit(repo: &Repo, head: &Oid) -> Option<Verdict> {
-        atomic::read_cache(&file(repo, head))
+        atomic::read_or_default(&file(repo, head))
     }
 
     pub fn keep(&self, repo: &Repo, head: &Oid) -> Result<()> {

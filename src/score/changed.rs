@@ -3,11 +3,10 @@
 //! Both states are checked whole and compared, so that deleting a file can break an import in one
 //! that was never touched, and editing a file does not inherit what was wrong with it before.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::checks::env_example;
 use super::finding::Finding;
@@ -16,7 +15,7 @@ use super::scan::{LARGEST_FILE, Scan};
 use super::{Options, Report, findings, on_deep_stacks, worse};
 use crate::git::status::files::{self, Difference};
 use crate::git::{Base, Oid, Repo, Worktree};
-use crate::sys::{atomic, paths};
+use crate::store::cache::{Cache, Entry, key_of, slot_of};
 
 /// Raise it when the same work would get another score.
 const RULES: u32 = 2;
@@ -65,10 +64,6 @@ fn renames<'a>(differences: &'a [Difference], before: &Scan, now: &Scan) -> Hash
         .collect()
 }
 
-/// The last score of each worktree by its path, with the key of the state it describes.
-#[derive(Default, Serialize, Deserialize)]
-struct Cache(BTreeMap<String, (String, usize)>);
-
 /// The score alone, reused while the commits, the uncommitted content and the ignore globs stay the same.
 pub fn cached_score(
     repo: &Repo,
@@ -80,24 +75,15 @@ pub fn cached_score(
     refresh: bool,
 ) -> Result<usize> {
     let base_tips = base.map(|base| repo.branch_tips(&base.name)).transpose()?;
-    let state = format!("{:?}", (RULES, env!("CARGO_PKG_VERSION"), &worktree.head, base_tips, changes, globs));
-    let slot = worktree.path.to_string_lossy().into_owned();
-    let key = paths::file_key(Path::new(&state));
-    let file = paths::cache_file("scores", repo.common_dir());
-    let cache: Cache = file.as_deref().map(atomic::read_cache).unwrap_or_default();
-    if let Some((_, score)) = cache.0.get(&slot).filter(|(known, _)| *known == key && !refresh) {
+    let key = key_of((RULES, env!("CARGO_PKG_VERSION"), &worktree.head, base_tips, changes.to_string(), globs))?;
+    let (cache, slot) = (Cache::<usize>::open(repo, "scores"), slot_of(worktree));
+    if let Some(score) = cache.get(&slot, &key).filter(|_| !refresh) {
         return Ok(*score);
     }
 
     let fork = fork_point(repo, worktree, base)?;
     let score =
         since(repo, &worktree.path, fork.as_ref(), &Options::new(&worktree.path, globs, max_file_lines)?)?.score;
-    // Without the cache, the next listing is only slower.
-    let _ = file.map(|file| {
-        atomic::update_cache(&file, |cache: &mut Cache| {
-            cache.0.retain(|path, _| Path::new(path).exists());
-            cache.0.insert(slot, (key, score));
-        })
-    });
+    let _ = cache.save(vec![(slot, Entry { key, value: score })], |path| Path::new(path).exists());
     Ok(score)
 }

@@ -1,25 +1,14 @@
 //! Which branch a worktree's work is based on.
 
-use std::collections::HashMap;
-
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use crate::git::ancestry::{self, Base};
 use crate::git::settings::BASE_KEY;
 use crate::git::{Layout, Oid, Repo, Worktree};
-use crate::sys::{atomic, paths};
+use crate::store::cache::{Cache, Entry, key_of};
 
 /// In the order in which they win a tie, after the default branch and before release branches.
 const WELL_KNOWN: [&str; 4] = ["main", "master", "develop", "trunk"];
-
-/// Answers of the history walk, valid for as long as no candidate moves.
-#[derive(Default, Serialize, Deserialize)]
-struct NearestCache {
-    candidates: u64,
-    /// From `<head> <branch>` to a position among the candidates.
-    nearest: HashMap<String, Option<usize>>,
-}
 
 impl Repo {
     pub fn default_branch(&self) -> Result<Option<String>> {
@@ -213,24 +202,22 @@ impl Repo {
     fn nearest(&self, questions: &[ancestry::Question], candidates: &[Base]) -> Result<Vec<Option<usize>>> {
         // Deepening a shallow clone changes the answers without moving any branch.
         let shallow = std::fs::read(self.common_dir.join("shallow")).unwrap_or_default();
-        let digest = xxhash_rust::xxh3::xxh3_64(&[format!("{candidates:?}").into_bytes(), shallow].concat());
-        let file = paths::cache_file("bases", &self.common_dir);
-        let mut cache: NearestCache = file.as_deref().map(atomic::read_cache).unwrap_or_default();
-        if cache.candidates != digest || cache.nearest.len() > 2000 {
-            cache = NearestCache { candidates: digest, nearest: HashMap::new() };
-        }
+        let tips: Vec<_> = candidates.iter().map(|base| (&base.name, &base.tip)).collect();
+        let digest = key_of((tips, shallow))?;
+        let cache = Cache::<Option<usize>>::open(self, "bases");
+        let slot = |question: &ancestry::Question| question.branch.map_or(question.head.to_string(), str::to_owned);
+        let key = |question: &ancestry::Question| format!("{} {digest}", question.head);
+        let cached = |question: &ancestry::Question| cache.get(&slot(question), &key(question)).copied();
 
-        let key = |question: &ancestry::Question| format!("{} {}", question.head, question.branch.unwrap_or_default());
-        let open: Vec<_> =
-            questions.iter().filter(|question| !cache.nearest.contains_key(&key(question))).copied().collect();
-        if !open.is_empty() {
-            cache.nearest.extend(open.iter().map(key).zip(ancestry::nearest(self.git(), &open, candidates)?));
-            if let Some(file) = file {
-                // Without the cache, the next listing is only slower.
-                let _ = atomic::write_json(&file, &cache, atomic::Durability::Rebuildable);
-            }
-        }
-        Ok(questions.iter().map(|question| cache.nearest.get(&key(question)).copied().flatten()).collect())
+        let open: Vec<_> = questions.iter().filter(|question| cached(question).is_none()).copied().collect();
+        let found = if open.is_empty() { Vec::new() } else { ancestry::nearest(self.git(), &open, candidates)? };
+        let entries = open
+            .iter()
+            .zip(&found)
+            .map(|(question, value)| (slot(question), Entry { key: key(question), value: *value }));
+        let _ = cache.save(entries.collect(), |_| true);
+        let mut found = found.into_iter();
+        Ok(questions.iter().map(|question| cached(question).or_else(|| found.next()).flatten()).collect())
     }
 }
 

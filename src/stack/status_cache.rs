@@ -1,8 +1,7 @@
 //! Each worktree's [`BranchStatus`], kept until it or a branch that it builds on moves. A commit in one worktree
 //! leaves the answers for its neighbours in place.
 
-use std::collections::{BTreeMap, HashSet};
-use std::path::PathBuf;
+use std::collections::HashSet;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
@@ -11,47 +10,41 @@ use xxhash_rust::xxh3::xxh3_128;
 use super::branch_status::BranchStatus;
 use crate::git::worktrees::links;
 use crate::git::{Base, Repo, Worktree};
-use crate::sys::{atomic, paths, trace};
+use crate::store::cache::{Cache, Entry, slot_of};
+use crate::sys::trace;
 
 /// Raise it when the meaning of a stored answer changes.
 const FORMAT: u32 = 1;
 
-/// By the worktree's path.
-type Entries = BTreeMap<String, Entry>;
-
 #[derive(Serialize, Deserialize)]
-struct Entry {
-    key: String,
+struct Stored {
     /// The local branches that the answer depends on.
     branches: Vec<String>,
     branch_status: BranchStatus,
 }
 
 pub struct StandingCache {
-    file: Option<PathBuf>,
     shared_key: String,
-    stored: Entries,
+    stored: Cache<Stored>,
 }
 
 /// A worktree's standing, as it has just been worked out.
 pub struct Computed {
     pub branch_status: BranchStatus,
     /// `None` for an answer that is incomplete, or that a branch has moved under.
-    entry: Option<(String, Entry)>,
+    entry: Option<(String, Entry<Stored>)>,
 }
 
 impl Repo {
     pub fn standing_cache(&self) -> Result<StandingCache> {
-        let file = if atomic::caches_are_off() { None } else { paths::cache_file("standings", &self.common_dir) };
-        let stored = file.as_deref().map(atomic::read_cache).unwrap_or_default();
-        Ok(StandingCache { file, shared_key: self.digest_without_local_branches()?, stored })
+        Ok(StandingCache { shared_key: self.digest_without_local_branches()?, stored: Cache::open(self, "statuses") })
     }
 }
 
 impl StandingCache {
     pub fn get(&self, repo: &Repo, tree: &Worktree, base: Option<&Base>) -> Option<BranchStatus> {
-        let entry = self.stored.get(&slot(tree))?;
-        (entry.key == self.key(repo, tree, base, &entry.branches).ok()?).then_some(entry.branch_status)
+        let entry = self.stored.latest(&slot_of(tree))?;
+        (entry.key == self.key(repo, tree, base, &entry.value.branches).ok()?).then_some(entry.value.branch_status)
     }
 
     pub fn compute(&self, repo: &Repo, tree: &Worktree, base: Option<&Base>) -> Computed {
@@ -61,7 +54,7 @@ impl StandingCache {
             let key = self.key(repo, tree, base, &branches)?;
             repo.find_branch_status(tree, base, &mut branch_status)?;
             let is_still_true = key == self.key(repo, tree, base, &branches)?;
-            anyhow::Ok(is_still_true.then(|| (slot(tree), Entry { key, branches, branch_status })))
+            anyhow::Ok(is_still_true.then(|| (slot_of(tree), Entry { key, value: Stored { branches, branch_status } })))
         };
         let entry = attempt().unwrap_or_else(|error| {
             trace::line(|| format!("cannot compare {} with its base: {error:#}", tree.name));
@@ -72,15 +65,8 @@ impl StandingCache {
 
     /// Also drops the worktrees that are not among `all`. If this fails, the next listing is only slower.
     pub fn save(&self, computed: Vec<Computed>, all: &[Worktree]) {
-        let Some(file) = &self.file else { return };
-        if computed.is_empty() {
-            return;
-        }
-        let live: HashSet<_> = all.iter().map(slot).collect();
-        let _ = atomic::update_cache(file, |entries: &mut Entries| {
-            entries.retain(|path, _| live.contains(path));
-            entries.extend(computed.into_iter().filter_map(|it| it.entry));
-        });
+        let live: HashSet<_> = all.iter().map(slot_of).collect();
+        let _ = self.stored.save(computed.into_iter().filter_map(|it| it.entry).collect(), |slot| live.contains(slot));
     }
 
     fn key(&self, repo: &Repo, tree: &Worktree, base: Option<&Base>, branches: &[String]) -> Result<String> {
@@ -112,8 +98,4 @@ fn branches_that_matter(repo: &Repo, tree: &Worktree) -> Result<Vec<String>> {
     branches.sort();
     branches.dedup();
     Ok(branches)
-}
-
-fn slot(tree: &Worktree) -> String {
-    tree.path.to_string_lossy().into_owned()
 }

@@ -1,3 +1,4 @@
 //! What vibe stores outside git.
 
 pub mod blobs;
+pub mod cache;

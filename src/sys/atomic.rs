@@ -49,18 +49,9 @@ pub fn write_json(path: &Path, value: &impl Serialize, durability: Durability) -
     write(path, &bytes, durability)
 }
 
-/// Reads a cache. One that is absent or damaged is simply empty.
-pub fn read_cache<T: DeserializeOwned + Default>(path: &Path) -> T {
+/// Reads a JSON file that can be rebuilt. One that is absent or damaged gives the default.
+pub fn read_or_default<T: DeserializeOwned + Default>(path: &Path) -> T {
     fs::read(path).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default()
-}
-
-/// Changes a cache without losing what another process wrote in the meantime.
-pub fn update_cache<T: Serialize + DeserializeOwned + Default>(path: &Path, change: impl FnOnce(&mut T)) -> Result<()> {
-    // One lock for all caches: each is held for a moment, and their folders stay free of lock files.
-    let _lock = paths::cache_dir().map(|dir| Lock::acquire(&dir.join("lock"))).transpose()?;
-    let mut value = read_cache(path);
-    change(&mut value);
-    write_json(path, &value, Durability::Rebuildable)
 }
 
 /// An advisory lock. The system releases it when its holder dies, so it is never stale.
@@ -108,8 +99,4 @@ fn open_or_create(path: &Path) -> Result<File> {
     let mut options = OpenOptions::new();
     options.read(true).write(true).create(true);
     options.open(path).with_context(|| format!("cannot write {}", path.display()))
-}
-
-pub fn caches_are_off() -> bool {
-    std::env::var_os("VIBE_NO_CACHE").is_some_and(|value| !value.is_empty())
 }

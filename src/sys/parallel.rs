@@ -1,12 +1,17 @@
 //! Work on many things at once.
 
-use std::sync::{Mutex, mpsc};
+use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
 
 use rayon::prelude::*;
 
 /// How long [`stream`] collects results before it delivers them, so that a live table is not redrawn for each.
 const DELIVERY_INTERVAL: Duration = Duration::from_millis(40);
+
+/// Ignores poisoning. A panic on another thread ends the program anyway.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 pub fn cores() -> usize {
     rayon::current_num_threads()
@@ -79,7 +84,7 @@ pub fn stream<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync, mut 
 
 fn on_plain_threads<T>(workers: usize, items: impl Iterator<Item = T> + Send, work: impl Fn(T) + Sync) {
     let queue = Mutex::new(items);
-    let next = || queue.lock().ok()?.next();
+    let next = || lock(&queue).next();
     std::thread::scope(|scope| {
         for _ in 0..workers {
             scope.spawn(|| std::iter::from_fn(next).for_each(&work));

@@ -29,18 +29,17 @@ pub fn config_dir() -> Result<PathBuf> {
     }
 }
 
+/// `None` if `VIBE_NO_CACHE` is set.
 pub fn cache_dir() -> Option<PathBuf> {
+    if std::env::var_os("VIBE_NO_CACHE").is_some_and(|value| !value.is_empty()) {
+        return None;
+    }
     Some(xdg("XDG_CACHE_HOME").or_else(|| Some(home().ok()?.join(".cache")))?.join("vibe"))
 }
 
 /// `ignore` or `attributes`, where git looks for the user's own unless its config says otherwise.
 pub fn users_git_file(name: &str) -> Option<PathBuf> {
     Some(xdg("XDG_CONFIG_HOME").or_else(|| Some(home().ok()?.join(".config")))?.join("git").join(name))
-}
-
-/// A repository's JSON file in one part of the cache.
-pub fn cache_file(part: &str, common_dir: &Path) -> Option<PathBuf> {
-    Some(cache_dir()?.join(part).join(format!("{}.json", file_key(common_dir))))
 }
 
 /// A short file name that stands for a path.

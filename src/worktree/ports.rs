@@ -56,7 +56,7 @@ impl Ports {
     }
 
     pub fn noted(admin_dir: &Path) -> Ports {
-        Ports { bindings: atomic::read_cache(&admin_dir.join(NOTE)), created: Vec::new() }
+        Ports { bindings: atomic::read_or_default(&admin_dir.join(NOTE)), created: Vec::new() }
     }
 
     fn claim_wishes(wishes: Vec<(Key, Option<u16>)>) -> Result<Ports> {

@@ -1,15 +1,15 @@
 //! Open numbers with their titles, for TAB. All shells share one short-lived, private cache.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::Gh;
 use crate::git::Repo;
-use crate::sys::{atomic, paths};
+use crate::store::cache::Cache;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Item {
     pub number: u64,
     pub title: String,
@@ -24,22 +24,16 @@ pub fn issues(repo: &Repo) -> Result<Vec<Item>> {
 }
 
 fn open_items(repo: &Repo, kind: &str) -> Result<Vec<Item>> {
-    let file = paths::cache_dir()
-        .map(|dir| dir.join("github").join(format!("{}-{kind}.json", paths::file_key(repo.common_dir()))));
-    let fresh = file.as_ref().filter(|file| age_of(file).is_some_and(|age| age < lifetime()));
-    if let Some(items) = fresh.and_then(|file| atomic::read_cache(file)) {
-        return Ok(items);
+    let cache: Cache<(SystemTime, Vec<Item>)> = Cache::open(repo, "github");
+    if let Some((fetched, items)) = cache.get(kind, "")
+        && fetched.elapsed().is_ok_and(|age| age < lifetime())
+    {
+        return Ok(items.clone());
     }
     let gh = Gh::new(repo)?.within(Duration::from_secs(5));
-    let items = gh.json(&[kind, "list", "--state", "open", "--limit", "100", "--json", "number,title"])?;
-    if let Some(file) = file {
-        let _ = atomic::write_json(&file, &items, atomic::Durability::Rebuildable);
-    }
+    let items: Vec<Item> = gh.json(&[kind, "list", "--state", "open", "--limit", "100", "--json", "number,title"])?;
+    let _ = cache.put(kind, String::new(), (SystemTime::now(), items.clone()));
     Ok(items)
-}
-
-fn age_of(file: &std::path::Path) -> Option<Duration> {
-    file.metadata().ok()?.modified().ok()?.elapsed().ok()
 }
 
 fn lifetime() -> Duration {

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::Path;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
@@ -24,7 +24,7 @@ impl Repo {
 
     /// `git-crypt lock` takes the filter from all worktrees, and the keys only from its own.
     pub fn has_keys_without_filter(&self, admin_dir: &Path) -> bool {
-        let has_filter = |config: Rc<GitConfig>| config.entries().any(|(key, _)| key.starts_with("filter.git-crypt"));
+        let has_filter = |config: Arc<GitConfig>| config.entries().any(|(key, _)| key.starts_with("filter.git-crypt"));
         fs::read_dir(admin_dir.join(KEYS)).is_ok_and(|mut keys| keys.next().is_some())
             && !self.config().is_ok_and(has_filter)
     }

@@ -27,6 +27,7 @@ use super::discover::git_dir_of;
 use super::run::{Git, records};
 use super::{CommitInfo, Layout, Oid, Repo};
 use crate::error::failure;
+use crate::sys::parallel::lock;
 use crate::sys::paths;
 use description::{Head, branch_name, describe, make_names_unique, read_line};
 pub use description::{Problem, Worktree};
@@ -34,7 +35,12 @@ pub use description::{Problem, Worktree};
 impl Repo {
     /// The main worktree first, then the others by path.
     pub fn worktrees(&self) -> Result<Vec<Worktree>> {
-        self.describe_all(self.places())
+        let worktrees = self.describe_all(self.places())?;
+        // In reverse, so that the first worktree wins if a branch is checked out twice.
+        let checked_out =
+            worktrees.iter().rev().filter_map(|tree| Some((tree.branch.clone()?, tree.admin_dir.clone())));
+        lock(&self.remembered).checked_out_in = checked_out.collect();
+        Ok(worktrees)
     }
 
     /// The other worktrees that lie inside the one at `path`.
@@ -139,7 +145,19 @@ impl Repo {
         self.admin_dirs().find(|admin_dir| registered_path(admin_dir).as_deref() == Some(path))
     }
 
+    /// Looks first where the branch was last seen, so that a command on many branches does not read every worktree for each.
     pub fn worktree_on(&self, branch: &str) -> Result<Option<Worktree>> {
+        let last_seen = lock(&self.remembered).checked_out_in.get(branch).cloned();
+        let place = last_seen.and_then(|admin_dir| {
+            let path = if admin_dir == self.common_dir { self.root.clone() } else { registered_path(&admin_dir)? };
+            Some((path, admin_dir))
+        });
+        if let Some(place) = place
+            && let Some(worktree) = self.describe_all(vec![place])?.pop()
+            && worktree.branch.as_deref() == Some(branch)
+        {
+            return Ok(Some(worktree));
+        }
         Ok(self.worktrees()?.into_iter().find(|tree| tree.branch.as_deref() == Some(branch)))
     }
 

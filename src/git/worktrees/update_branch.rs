@@ -11,7 +11,7 @@ use super::changes;
 use super::submodules::Unfilled;
 use super::{Worktree, follow};
 use crate::git::run::Git;
-use crate::git::{Changed, Locked, Oid, Repo};
+use crate::git::{Blob, Changed, Locked, Oid, Repo};
 
 pub struct Move<'a> {
     pub branch: &'a str,
@@ -66,6 +66,10 @@ impl Locked<'_> {
         if let Err(error) = written {
             changes::take_back(dir, changes).context("cannot put back the files that were written")?;
             return Err(error);
+        }
+        let has_submodule = |change: &Changed| change.old.iter().chain(&change.new).any(Blob::is_submodule);
+        if !changes.iter().any(has_submodule) {
+            return Ok(Vec::new());
         }
         let others: Vec<PathBuf> =
             self.worktrees()?.into_iter().map(|tree| tree.path).filter(|path| path != dir).collect();

@@ -5,20 +5,18 @@ mod sides;
 mod trials;
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::context::Context;
 use crate::git::status::changes::Depth;
 use crate::git::{Repo, Worktree};
-use crate::sys::{atomic, parallel, paths};
+use crate::store::cache::{Cache, key_of};
+use crate::sys::parallel;
 use sides::Inspected;
 pub use trials::{Conflict, Kind};
 
-#[derive(Default, Serialize, Deserialize)]
-struct Cache {
-    key: String,
-    conflicts: Vec<Conflict>,
-}
+/// The cache has one answer, for all the worktrees.
+const SLOT: &str = "all";
 
 /// What programs are given.
 #[derive(Serialize)]
@@ -42,29 +40,24 @@ pub fn find(context: &Context) -> Result<Answer> {
     let Context { ui, repo, .. } = context;
     let worktrees = repo.worktrees()?;
     let all = ui.spin("Checking worktrees", || inspect_all(repo, &worktrees))?;
-    let cached = key(repo, &all)?.zip(paths::cache_file("conflicts", repo.common_dir()));
-    if let Some((key, file)) = &cached {
-        let cache: Cache = atomic::read_cache(file);
-        if cache.key == *key {
-            return Ok(Answer { conflicts: cache.conflicts, is_complete: true });
-        }
+    let (cache, key_before) = (Cache::<Vec<Conflict>>::open(repo, "conflicts"), key(repo, &all)?);
+    if let Some(conflicts) = key_before.as_ref().and_then(|key| cache.get(SLOT, key)) {
+        return Ok(Answer { conflicts: conflicts.clone(), is_complete: true });
     }
 
     repo.bases(&worktrees.iter().collect::<Vec<_>>())?;
     let findings = ui.spin("Trying the merges", || trials::run(repo, sides::of(repo, &all)?))?;
     findings.unjudged.iter().for_each(|error| ui.warn_of(error));
-    let mut cache = Cache { key: String::new(), conflicts: findings.conflicts };
     let is_complete = findings.unjudged.is_empty();
-    // A file that was edited meanwhile must not be filed under its earlier content.
-    if is_complete
-        && let Some((before, file)) = cached
-        && (!all.iter().any(Inspected::is_dirty)
-            || key(repo, &inspect_all(repo, &worktrees)?)?.as_ref() == Some(&before))
-    {
-        cache.key = before;
-        let _ = atomic::write_json(&file, &cache, atomic::Durability::Rebuildable);
+    if is_complete && let Some(before) = key_before {
+        // A file that was edited meanwhile must not be filed under its earlier content.
+        let is_unchanged = !all.iter().any(Inspected::is_dirty)
+            || key(repo, &inspect_all(repo, &worktrees)?)?.as_ref() == Some(&before);
+        if is_unchanged {
+            let _ = cache.put(SLOT, before, findings.conflicts.clone());
+        }
     }
-    Ok(Answer { conflicts: cache.conflicts, is_complete })
+    Ok(Answer { conflicts: findings.conflicts, is_complete })
 }
 
 fn inspect_all(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Inspected>> {
@@ -85,13 +78,10 @@ fn inspect_all(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Inspected>> {
 
 /// All that the answer depends on. `None` where that is not known.
 fn key(repo: &Repo, all: &[Inspected]) -> Result<Option<String>> {
-    if crate::sys::atomic::caches_are_off() {
-        return Ok(None);
-    }
     let mut key = repo.digest_of_branches()?;
     for Inspected { worktree, tip, changes, .. } in all {
         let Some(digest) = changes.and_then(|changes| changes.digest) else { return Ok(None) };
         key += &format!("\n{} {tip} {digest}", worktree.name);
     }
-    Ok(Some(format!("{:x}", xxhash_rust::xxh3::xxh3_128(key.as_bytes()))))
+    key_of(key).map(Some)
 }

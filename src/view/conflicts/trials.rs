@@ -10,7 +10,7 @@ use super::sides::Side;
 use crate::git::{Merged, Oid, Repo};
 use crate::sys::parallel;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Conflict {
     pub a: String,
     /// A worktree, or a base that may have none.

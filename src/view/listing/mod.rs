@@ -101,9 +101,8 @@ fn add_branch_statuses(
         }
     }
     watch(rows);
-    let (shared, mut computed) = (repo.share()?, Vec::new());
-    let compute =
-        |(_, tree, base): &(usize, Worktree, Option<Base>)| cache.compute(&shared.open(), tree, base.as_ref());
+    let (shared, mut computed) = (repo.clone().offline(), Vec::new());
+    let compute = |(_, tree, base): &(usize, Worktree, Option<Base>)| cache.compute(&shared, tree, base.as_ref());
     context.ui.spin("Comparing with the bases", || {
         parallel::stream(&unknown, compute, |answers| {
             for (index, answer) in answers {

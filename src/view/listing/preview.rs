@@ -14,12 +14,12 @@ const MOST_COMMITS: usize = 8;
 
 /// Gives the preview of the row at a position, on any thread.
 pub fn of_rows(repo: &Repo, rows: &[Row]) -> Result<impl Fn(usize) -> Preview + Send + 'static> {
-    let shared = repo.share()?;
+    let shared = repo.clone().offline();
     let is_dirty = |row: &Row| row.changes.is_some_and(|changes| changes.files > 0);
     let rows: Vec<_> = rows.iter().map(|row| (row.worktree.clone(), row.base.clone(), is_dirty(row))).collect();
     Ok(move |position: usize| {
         let (tree, base, is_dirty) = &rows[position];
-        let preview = with_history(&shared.open(), tree, base.as_ref()).and_then(|mut preview| {
+        let preview = with_history(&shared, tree, base.as_ref()).and_then(|mut preview| {
             if *is_dirty {
                 preview.sections.push(uncommitted(tree)?);
             }

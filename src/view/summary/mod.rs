@@ -1,9 +1,7 @@
 //! One-line summaries from the user's command: one run a listing, for the cache misses alone.
 
-mod cache;
-
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::{Result, anyhow};
 use serde::Serialize;
@@ -12,10 +10,18 @@ use serde_json::Value;
 use crate::config::Provider;
 use crate::context::Context;
 use crate::git::{Oid, Repo, Worktree};
+use crate::store::cache::{Cache, Entry, slot_of};
 use crate::sys::process;
 use crate::text;
-use cache::Cache;
-pub use cache::Subject;
+use sha2::{Digest, Sha256};
+
+/// The state that a summary describes.
+pub struct Subject<'a> {
+    pub worktree: &'a Worktree,
+    pub base: Option<&'a str>,
+    /// The digest of its uncommitted changes; `None` if it cannot be read.
+    pub changes: Option<u128>,
+}
 
 /// Far more than a line; it only keeps a runaway command out of the cache.
 const LONGEST: usize = 10_000;
@@ -41,12 +47,12 @@ pub fn summarise(
     all: &[Worktree],
     freshness: Freshness,
 ) -> Vec<Summary> {
-    let cache = Cache::open(&context.repo);
-    let key = |subject: &Subject| cache::key(provider.command, subject);
+    let cache = open_cache(&context.repo);
+    let key = |subject: &Subject| key_of(provider.command, subject);
     let is_miss = |subject: &Subject| {
         subject.changes.is_some()
             && (freshness == Freshness::Refresh
-                || cache.get(subject.worktree).is_none_or(|entry| entry.key != key(subject)))
+                || cache.latest(&slot_of(subject.worktree)).is_none_or(|entry| entry.key != key(subject)))
     };
     let misses: Vec<_> = subjects.iter().filter(|subject| is_miss(subject)).collect();
 
@@ -54,13 +60,16 @@ pub fn summarise(
     let answers = answers.inspect_err(|error| context.ui.warn(format_args!("the summary command {error:#}"))).ok();
     let answer = |subject: &Subject| answers.as_ref()?.get(&subject.worktree.name).cloned();
 
-    let fresh = misses.iter().filter_map(|subject| Some((subject.worktree, key(subject), answer(subject)?)));
-    if let Err(error) = cache.save(fresh.collect(), all) {
+    let fresh = misses
+        .iter()
+        .filter_map(|subject| Some((slot_of(subject.worktree), Entry { key: key(subject), value: answer(subject)? })));
+    let in_use: HashSet<_> = all.iter().map(slot_of).collect();
+    if let Err(error) = cache.save(fresh.collect(), |slot| in_use.contains(slot)) {
         context.ui.warn_of(&error.context("summaries are not cached"));
     }
 
     let summary = |subject: &Subject| {
-        let previous = cache.get(subject.worktree).map(|entry| entry.summary.clone()).unwrap_or_default();
+        let previous = cache.latest(&slot_of(subject.worktree)).map(|entry| entry.value.clone()).unwrap_or_default();
         match (is_miss(subject), &answers) {
             (true, Some(_)) => Summary { text: answer(subject).unwrap_or_default(), stale: false },
             (true, None) => Summary { text: previous, stale: true },
@@ -72,19 +81,29 @@ pub fn summarise(
 
 /// Those that [`summarise`] need not ask for.
 pub fn still_true(repo: &Repo, provider: &Provider, subjects: &[Subject]) -> Vec<Option<Summary>> {
-    let cache = Cache::open(repo);
+    let cache = open_cache(repo);
     let cached = |subject: &Subject| {
-        let entry = cache.get(subject.worktree).filter(|entry| entry.key == cache::key(provider.command, subject))?;
-        Some(Summary { text: entry.summary.clone(), stale: false })
+        let entry =
+            cache.latest(&slot_of(subject.worktree)).filter(|entry| entry.key == key_of(provider.command, subject))?;
+        Some(Summary { text: entry.value.clone(), stale: false })
     };
     subjects.iter().map(cached).collect()
 }
 
 /// Whatever was last said of each worktree, without running anything.
 pub fn last_known<'a>(repo: &Repo, worktrees: impl Iterator<Item = &'a Worktree>) -> Vec<Summary> {
-    let cache = Cache::open(repo);
-    let summary = |entry: &cache::Entry| Summary { text: entry.summary.clone(), stale: false };
-    worktrees.map(|worktree| cache.get(worktree).map(summary).unwrap_or_default()).collect()
+    let cache = open_cache(repo);
+    let summary = |entry: &Entry<String>| Summary { text: entry.value.clone(), stale: false };
+    worktrees.map(|worktree| cache.latest(&slot_of(worktree)).map(summary).unwrap_or_default()).collect()
+}
+
+fn open_cache(repo: &Repo) -> Cache<String> {
+    Cache::open(repo, "summaries")
+}
+
+fn key_of(command: &str, subject: &Subject) -> String {
+    let state = (command, &subject.worktree.name, &subject.worktree.head, subject.base, subject.changes);
+    hex::encode(Sha256::digest(format!("{state:?}")))
 }
 
 fn ask(context: &Context, provider: &Provider, subjects: &[&Subject]) -> Result<HashMap<String, String>> {

@@ -23,7 +23,7 @@ use anyhow::Result;
 
 use crate::git::status::changes::{Changes, Depth};
 use crate::git::{Repo, Worktree};
-use crate::sys::{atomic, paths};
+use crate::sys::paths;
 use checkout::Checkout;
 use inputs::Inputs;
 
@@ -38,8 +38,7 @@ pub struct StatusCache {
 impl Repo {
     /// Also drops what was cached for worktrees that are not among `all`.
     pub fn status_cache(&self, all: &[Worktree]) -> Result<StatusCache> {
-        let caches = if atomic::caches_are_off() { None } else { paths::cache_dir() };
-        let dir = caches.map(|dir| dir.join("status").join(paths::file_key(&self.common_dir)));
+        let dir = paths::cache_dir().map(|dir| dir.join("status").join(paths::file_key(&self.common_dir)));
         if let Some(dir) = &dir {
             tidy(dir, all);
         }
