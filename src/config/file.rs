@@ -50,7 +50,7 @@ impl ConfigFile {
         Ok(files)
     }
 
-    fn read(dir: &Path, name: &'static str) -> Result<Option<ConfigFile>> {
+    pub(super) fn read(dir: &Path, name: &'static str) -> Result<Option<ConfigFile>> {
         let path = dir.join(name);
         Ok(text::read(&path, 1)?.map(|bytes| ConfigFile { name, path, bytes }))
     }
@@ -66,6 +66,20 @@ impl ConfigFile {
 
     /// Warns of unknown keys.
     pub fn parse(&self, ui: &Ui) -> Result<FileConfig> {
+        let (config, warnings) = self.parse_quietly()?;
+        warnings.iter().for_each(|warning| ui.warn(warning));
+        Ok(config)
+    }
+
+    /// Whether the text of the file has this word anywhere.
+    pub(super) fn mentions(&self, word: &str) -> bool {
+        text::decode(&self.path, &self.bytes)
+            .unwrap_or_else(|_| String::from_utf8_lossy(&self.bytes).into_owned())
+            .contains(word)
+    }
+
+    /// Returns the warnings about unknown keys too.
+    pub(super) fn parse_quietly(&self) -> Result<(FileConfig, Vec<String>)> {
         let source = text::decode(&self.path, &self.bytes)?;
         let mut unknown = Vec::new();
         let config = toml::Deserializer::parse(&source)
@@ -78,8 +92,7 @@ impl ConfigFile {
                 let note = if odd_space { ", which has a no-break or full-width space" } else { "" };
                 failure(message, format!("Mend that line{note}, then run `vibe trust`."))
             })?;
-        unknown_keys::in_config(&self.path, &source, &unknown).iter().for_each(|warning| ui.warn(warning));
-        Ok(config)
+        Ok((config, unknown_keys::in_config(&self.path, &source, &unknown)))
     }
 }
 

@@ -15,7 +15,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
+use globset::{Glob, GlobSet};
 
+use crate::error::failure;
 use crate::git::Repo;
 use crate::ui::Ui;
 use file::ConfigFile;
@@ -90,7 +92,7 @@ impl Config {
         Ok(config)
     }
 
-    /// The one setting that needs no trust: it runs and copies nothing, and `score` must work in a fresh clone.
+    /// This setting needs no trust: it runs and copies nothing, and `score` must work in a fresh clone.
     pub fn score_ignore(ui: &Ui, repo: Option<&Repo>, dir: &Path) -> Result<Vec<String>> {
         let home = repo.map_or_else(|| Ok(dir.to_owned()), Repo::main_worktree)?;
         let mut globs = Vec::new();
@@ -98,6 +100,22 @@ impl Config {
             edit(&mut globs, file.parse(ui)?.score.ignore());
         }
         Ok(globs)
+    }
+
+    /// The patterns of `branches.long_lived`. They come from the main worktree's files alone, so that every worktree
+    /// gets the same answer. They need no trust, since they only keep vibe from changing a branch.
+    pub fn long_lived_branches(repo: &Repo) -> Result<GlobSet> {
+        let (dir, mut patterns) = (repo.main_worktree()?, Vec::new());
+        let files = file::NAMES.into_iter().filter_map(|name| ConfigFile::read(&dir, name).ok()?);
+        // A mistake in a file that has no such patterns must not stop the commands that need nothing else from it.
+        for file in files.filter(|file| file.mentions("long_lived")) {
+            edit(&mut patterns, file.parse_quietly()?.0.branches.long_lived());
+        }
+        let globs = patterns.iter().map(|pattern| Glob::new(pattern)).collect::<Result<Vec<_>, _>>();
+        globs.and_then(GlobSet::new).map_err(|error| {
+            let hint = format!("Correct the pattern in {}, then run `vibe trust`.", dir.join(file::SHARED).display());
+            failure(format!("branches.long_lived has a bad pattern: {error}"), hint)
+        })
     }
 
     pub fn hook(&self, hook: Hook) -> &[String] {

@@ -13,6 +13,7 @@ use super::values::{Concurrency, PortName, Seconds, Strings};
 #[serde(default, expecting = "a table")]
 #[schemars(title = "vibe")]
 pub struct FileConfig {
+    pub branches: Branches,
     pub start: Start,
     pub copy: Copy,
     pub submodules: Submodules,
@@ -27,6 +28,22 @@ pub struct FileConfig {
     /// Names for the ports that each worktree gets, each with its purpose, such as `web = "frontend"`.
     #[schemars(with = "BTreeMap<String, String>")]
     pub ports: BTreeMap<PortName, String>,
+}
+
+/// Which branches others build on.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Branches {
+    /// Further branches that vibe never rewrites or deletes, as globs such as `release/*`.
+    long_lived: Option<Strings>,
+    long_lived_prepend: Option<Strings>,
+    long_lived_append: Option<Strings>,
+}
+
+impl Branches {
+    pub fn long_lived(&self) -> ListEdit<'_> {
+        ListEdit::new(&self.long_lived_prepend, &self.long_lived, &self.long_lived_append)
+    }
 }
 
 /// Where `vibe start` begins a branch.

@@ -7,16 +7,20 @@ use std::io::{BufRead, BufReader};
 
 use anyhow::{Context, Result};
 use fixedbitset::FixedBitSet;
+use serde::{Deserialize, Serialize};
 
-use crate::git::Oid;
 use crate::git::run::Git;
+use crate::git::{Oid, Repo};
 
 /// git lists commits by date, and dates can be out of order. Reading at least this many keeps a
 /// wrong clock from cutting the walk short.
 const FIRST_BATCH: usize = 1000;
 
-#[derive(Clone, Debug)]
-pub struct Base {
+/// How many commits an answer lists.
+const MOST_LISTED: usize = 500;
+
+#[derive(Serialize)]
+pub struct Candidate {
     /// Without the remote's name.
     pub name: String,
     pub tip: Oid,
@@ -29,8 +33,22 @@ pub struct Question<'a> {
     pub branch: Option<&'a str>,
 }
 
-/// For each head, a position in `candidates`, where the earlier wins a tie; `None` if it shares no history with any.
-pub fn nearest(git: Git, questions: &[Question], candidates: &[Base]) -> Result<Vec<Option<usize>>> {
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Nearest {
+    /// The name of the nearest candidate.
+    pub name: String,
+    /// The oldest of the commits that the head has and that candidate lacks, oldest first.
+    pub commits: Vec<Oid>,
+}
+
+impl Repo {
+    /// Answers `None` for a head that shares no history with any candidate. The earlier candidate wins a tie.
+    pub fn nearest(&self, questions: &[Question], candidates: &[Candidate]) -> Result<Vec<Option<Nearest>>> {
+        walk(self.git(), questions, candidates)
+    }
+}
+
+fn walk(git: Git, questions: &[Question], candidates: &[Candidate]) -> Result<Vec<Option<Nearest>>> {
     if candidates.is_empty() {
         return Ok(vec![None; questions.len()]);
     }
@@ -52,7 +70,7 @@ pub fn nearest(git: Git, questions: &[Question], candidates: &[Base]) -> Result<
             graph.unread.clear();
         }
         let reach: Vec<_> = candidates.iter().map(|base| graph.reachable_from(&base.tip)).collect();
-        match questions.iter().map(|question| graph.judge(question, candidates, &reach)).collect() {
+        match questions.iter().map(|question| graph.answer(question, candidates, &reach)).collect() {
             Ok(answers) => break answers,
             Err(NeedMoreHistory) => batch *= 2,
         }
@@ -70,6 +88,8 @@ struct Graph {
     parents: Vec<Vec<usize>>,
     /// Commits that are known by name only, as yet.
     unread: FixedBitSet,
+    /// The commits that have been read, newest first.
+    read: Vec<(usize, String)>,
 }
 
 impl Graph {
@@ -90,6 +110,7 @@ impl Graph {
         if let [commit, parents @ ..] = nodes.as_slice() {
             self.parents[*commit] = parents.to_vec();
             self.unread.remove(*commit);
+            self.read.push((*commit, line.split(' ').next().unwrap_or_default().to_owned()));
         }
     }
 
@@ -104,12 +125,12 @@ impl Graph {
         seen
     }
 
-    fn judge(
+    fn answer(
         &self,
         question: &Question,
-        candidates: &[Base],
+        candidates: &[Candidate],
         reach: &[FixedBitSet],
-    ) -> Result<Option<usize>, NeedMoreHistory> {
+    ) -> Result<Option<Nearest>, NeedMoreHistory> {
         let own = self.reachable_from(question.head);
         let mut read = own.clone();
         read.difference_with(&self.unread);
@@ -120,7 +141,11 @@ impl Graph {
             .min();
         match leader {
             Some((distance, index)) if own.difference_count(&reach[index]) > distance => Err(NeedMoreHistory),
-            Some((_, index)) if !own.is_disjoint(&reach[index]) => Ok(Some(index)),
+            Some((_, index)) if !own.is_disjoint(&reach[index]) => {
+                let beyond = self.read.iter().rev().filter(|(commit, _)| own[*commit] && !reach[index][*commit]);
+                let commits = beyond.take(MOST_LISTED).filter_map(|(_, name)| Oid::parse(name)).collect();
+                Ok(Some(Nearest { name: candidates[index].name.clone(), commits }))
+            }
             _ => Ok(None),
         }
     }

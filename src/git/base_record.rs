@@ -1,24 +1,68 @@
-//! What git's config says of where a branch comes from: its base, and the commit that it started at.
+//! What git's config says of where a branch comes from: its base, and the commits at which it left that base.
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::settings::{BASE_KEY, START_KEY};
+use super::settings::{BASE_KEY, REPLACED_KEY, START_KEY};
 use crate::git::{Locked, Oid, Repo};
 
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BaseRecord {
-    /// The base's full name.
+    /// vibe writes the base's full name. A user may write a short one.
     pub base: Option<String>,
-    pub starts: ForkPoints,
+    #[serde(rename = "starts")]
+    pub fork_points: ForkPoints,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replacement: Option<Replacement>,
 }
 
-/// Nothing that these commits reach is the branch's own. In git's config, the replaced ones have a `^` before them.
+/// No commit that these reach belongs to the branch. In git's config, the replaced ones have a `^` before them.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ForkPoints {
     pub current: Vec<Oid>,
-    /// Old versions of a base that it has merged again since. They are in its history, and no longer in its files.
+    /// Old versions of a base that the branch has merged again since. They are in its history, but not in its files.
     pub replaced: Vec<Oid>,
+}
+
+/// vibe has rewritten or merged the branch's parent, and the commit `by` replaces what the branch inherited up to
+/// `fork_points`. In git's config, `by` comes first.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Replacement {
+    pub by: Oid,
+    pub fork_points: Vec<Oid>,
+}
+
+impl BaseRecord {
+    /// Whether changing a record from `old` to `new` has anything left to do in this one.
+    pub fn awaits(&self, old: &BaseRecord, new: &BaseRecord) -> bool {
+        self.changes(old, new).next().is_some()
+    }
+
+    /// The keys that are still as in `old` and differ in `new`, each with its new value.
+    fn changes(&self, old: &BaseRecord, new: &BaseRecord) -> impl Iterator<Item = (&'static str, String)> + use<> {
+        let all = self.settings().into_iter().zip(old.settings()).zip(new.settings());
+        all.filter(|((now, old), new)| now == old && now != new).map(|(_, new)| new)
+    }
+
+    /// An absent key has an empty value.
+    fn settings(&self) -> [(&'static str, String); 3] {
+        [
+            (START_KEY, self.fork_points.text()),
+            (REPLACED_KEY, self.replacement.as_ref().map(Replacement::text).unwrap_or_default()),
+            (BASE_KEY, self.base.clone().unwrap_or_default()),
+        ]
+    }
+}
+
+impl Replacement {
+    fn parse(text: &str) -> Option<Replacement> {
+        let mut commits = text.split_whitespace().filter_map(Oid::parse);
+        Some(Replacement { by: commits.next()?, fork_points: commits.collect() })
+    }
+
+    fn text(&self) -> String {
+        std::iter::once(&self.by).chain(&self.fork_points).map(Oid::as_str).collect::<Vec<_>>().join(" ")
+    }
 }
 
 impl ForkPoints {
@@ -41,42 +85,43 @@ impl Repo {
     pub fn base_record(&self, branch: &str) -> Result<BaseRecord> {
         let config = self.config()?;
         let setting = |key: &str| config.get(&format!("branch.{branch}.{key}"));
-        let starts = ForkPoints::parse(setting(START_KEY).unwrap_or_default());
-        Ok(BaseRecord { base: setting(BASE_KEY).map(str::to_owned), starts })
+        Ok(BaseRecord {
+            base: setting(BASE_KEY).filter(|base| !base.is_empty()).map(str::to_owned),
+            fork_points: ForkPoints::parse(setting(START_KEY).unwrap_or_default()),
+            replacement: setting(REPLACED_KEY).and_then(Replacement::parse),
+        })
     }
 
-    /// The branches whose recorded base is the local branch `parent`.
-    pub fn recorded_children(&self, parent: &str) -> Result<Vec<String>> {
-        let (config, reference) = (self.config()?, format!("refs/heads/{parent}"));
-        let mut children = config.subsections("branch", BASE_KEY);
-        children.retain(|name| *name != parent && config.get(&format!("branch.{name}.{BASE_KEY}")) == Some(&reference));
-        children.sort_unstable();
-        children.dedup();
-        Ok(children.into_iter().map(str::to_owned).collect())
+    pub fn branches_with_recorded_base(&self) -> Result<Vec<String>> {
+        Ok(self.config()?.subsections("branch", BASE_KEY).into_iter().map(str::to_owned).collect())
+    }
+
+    /// The full name of the branch that a recorded base stands for, such as `refs/heads/main` for `main`.
+    pub fn resolve_base(&self, base: &str) -> Result<Option<String>> {
+        for prefix in ["", "refs/", "refs/heads/", "refs/remotes/"] {
+            let reference = format!("{prefix}{}", base.trim());
+            let is_branch = reference.starts_with("refs/heads/") || reference.starts_with("refs/remotes/");
+            if is_branch && self.ref_tip(&reference)?.is_some() {
+                // `origin/HEAD` stands for a branch of another name.
+                return Ok(Some(self.reader.symbolic_target(&reference)?.unwrap_or(reference)));
+            }
+        }
+        Ok(None)
     }
 }
 
 impl Locked<'_> {
-    /// Each half is replaced only if it is still as in `old`.
+    /// Each key is replaced only if it is still as in `old`.
     pub fn replace_base_record(&self, branch: &str, old: &BaseRecord, new: &BaseRecord) -> Result<()> {
-        let now = self.base_record(branch)?;
-        if now.starts == old.starts && now.starts != new.starts {
-            self.replace_setting(branch, START_KEY, &new.starts.text())?;
-        }
-        if now.base == old.base && now.base != new.base {
-            self.replace_setting(branch, BASE_KEY, new.base.as_deref().unwrap_or_default())?;
+        for (key, value) in self.base_record(branch)?.changes(old, new) {
+            let key = format!("branch.{branch}.{key}");
+            if value.is_empty() {
+                self.configure(&["--unset-all", &key])?;
+            } else {
+                self.configure(&["--replace-all", &key, &value])?;
+            }
         }
         Ok(())
-    }
-
-    /// An empty value removes it.
-    fn replace_setting(&self, branch: &str, key: &str, value: &str) -> Result<()> {
-        let key = format!("branch.{branch}.{key}");
-        if value.is_empty() {
-            self.configure(&["--unset-all", &key])
-        } else {
-            self.configure(&["--replace-all", &key, value])
-        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::names::{check_branch_name, short_name};
-use crate::git::{Locked, Oid, Repo, Worktree};
+use crate::git::{Locked, Oid, Repo};
 
 #[derive(Clone)]
 pub struct StartPoint {
@@ -19,17 +19,47 @@ impl Repo {
         self.reader.resolve(&format!("refs/heads/{branch}"))
     }
 
-    /// Where a worktree's work is. Mid-rebase, HEAD is somewhere on the base instead.
-    pub fn tip_of(&self, worktree: &Worktree) -> Result<Option<Oid>> {
-        match &worktree.branch {
-            Some(branch) => self.branch_tip(branch),
-            None => Ok(worktree.head.clone()),
-        }
-    }
-
     /// Of a branch or remote-tracking branch, given its full name.
     pub fn ref_tip(&self, reference: &str) -> Result<Option<Oid>> {
         self.reader.resolve(reference)
+    }
+
+    /// Where a branch stands here and on each remote, without repeats.
+    pub fn branch_tips(&self, name: &str) -> Result<Vec<Oid>> {
+        let mut tips = Vec::new();
+        for namespace in self.branch_namespaces()? {
+            let tip = self.reader.resolve(&format!("{namespace}{name}"))?;
+            tips.extend(tip.filter(|tip| !tips.contains(tip)));
+        }
+        Ok(tips)
+    }
+
+    /// `refs/heads/`, then the like for each remote.
+    pub fn branch_namespaces(&self) -> Result<Vec<String>> {
+        let remotes = self.remotes()?.into_iter().map(|remote| format!("refs/remotes/{remote}/"));
+        Ok(std::iter::once("refs/heads/".to_owned()).chain(remotes).collect())
+    }
+
+    /// `develop` for `origin/develop`, `refs/heads/develop` and `refs/remotes/origin/develop`.
+    pub fn without_remote<'a>(&self, name: &'a str) -> Result<&'a str> {
+        if let Some(local) = name.strip_prefix("refs/heads/") {
+            return Ok(local);
+        }
+        let name = name.strip_prefix("refs/remotes/").unwrap_or(name);
+        let remotes = self.remotes()?;
+        let stripped = remotes.iter().filter_map(|remote| name.strip_prefix(remote.as_str())?.strip_prefix('/'));
+        Ok(stripped.min_by_key(|rest| rest.len()).unwrap_or(name))
+    }
+
+    /// The full name of the branch that this one pulls from.
+    pub fn upstream(&self, branch: &str) -> Result<Option<String>> {
+        let config = self.config()?;
+        let setting = |key: &str| config.get(&format!("branch.{branch}.{key}"));
+        Ok(match (setting("remote"), setting("merge").and_then(|name| name.strip_prefix("refs/heads/"))) {
+            (Some("."), Some(name)) => Some(format!("refs/heads/{name}")),
+            (Some(remote), Some(name)) => Some(format!("refs/remotes/{remote}/{name}")),
+            _ => None,
+        })
     }
 
     /// Here, or on any remote.
@@ -94,16 +124,23 @@ impl Repo {
         Ok(names)
     }
 
-    pub(crate) fn local_branches(&self) -> Result<Vec<String>> {
+    pub fn local_branches(&self) -> Result<Vec<String>> {
         let names = self.reader.names_starting_with("refs/heads/")?;
         Ok(names.iter().filter_map(|name| name.strip_prefix("refs/heads/")).map(str::to_owned).collect())
     }
 
-    /// Here or on a remote.
+    /// The full names of the branches, here and on the remotes, that contain `commit` but not `without`.
+    pub fn branches_containing(&self, commit: &Oid, without: Option<&Oid>) -> Result<Vec<String>> {
+        let mut git = self.git().args(["for-each-ref", "--format=%(refname)", "--contains", commit.as_str()]);
+        if let Some(without) = without {
+            git = git.args(["--no-contains", without.as_str()]);
+        }
+        Ok(git.args(["refs/heads", "refs/remotes"]).text()?.lines().map(str::to_owned).collect())
+    }
+
+    /// Whether any branch but the local branch `than` contains the commit, here or on a remote.
     pub fn is_on_another_branch(&self, commit: &Oid, than: &str) -> Result<bool> {
-        let options =
-            ["for-each-ref", "--format=%(refname)", "--contains", commit.as_str(), "refs/heads", "refs/remotes"];
-        Ok(self.git().args(options).text()?.lines().any(|name| name.strip_prefix("refs/heads/") != Some(than)))
+        Ok(self.branches_containing(commit, None)?.iter().any(|name| name.strip_prefix("refs/heads/") != Some(than)))
     }
 
     pub fn preferred_remote(&self) -> Result<String> {

@@ -17,7 +17,7 @@ impl Repo {
     }
 
     /// The same, blind to the local branches and their settings.
-    pub(crate) fn digest_without_local_branches(&self) -> Result<String> {
+    pub fn digest_without_local_branches(&self) -> Result<String> {
         let mut digest = self.digest_of_refs_and_rules(&["refs/remotes", "refs/replace"])?;
         for entry in self.config()?.entries().filter(|(key, _)| !key.starts_with("branch.")) {
             digest.update(format!("{entry:?}").as_bytes());

@@ -58,7 +58,7 @@ impl Repo {
         if forks.is_empty() {
             return Ok(false);
         }
-        let (local, remote) = self.long_lived_tips()?;
+        let (local, remote) = self.conventional_tips()?;
         let accepted = oid::excluded(local.iter().chain(&remote));
         let beyond_accepted = |wanted: String| {
             let git = self.git().env("GIT_NO_LAZY_FETCH", "1");

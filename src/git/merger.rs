@@ -1,72 +1,80 @@
 //! Merges and commits without touching any worktree, index or ref.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result};
 
+use super::commit::Author;
 use super::merge_output::{self, Merged};
-use crate::git::branch_commits::BranchCommits;
-use crate::git::run::{self, Git};
-use crate::git::scratch::ScratchObjects;
-use crate::git::{Oid, Repo, Worktree};
+use super::run::{self, Git};
+use crate::git::{BranchCommits, Commit, Oid, Repo};
 
-/// Where a workbench writes.
+/// It writes its objects where its [`Repo`] does. With scratch objects it is for trials, and so signs nothing.
 #[derive(Clone)]
-pub enum Store {
-    Repository,
-    /// For a trial, which signs nothing and leaves nothing.
-    Scratch(Arc<ScratchObjects>),
-}
-
-/// Can be shared between threads, which [`Repo`] cannot.
 pub struct Merger {
+    repo: Repo,
     /// The worktree whose attributes and submodules apply.
     dir: PathBuf,
-    store: Store,
-    /// Such as `merge.ours.driver=…`.
+    /// Settings that keep git from running programs, such as `merge.ours.driver=…`.
     settings: Vec<String>,
     signs: OnceLock<bool>,
 }
 
-/// Who wrote a commit and when, as git's variables.
-pub(crate) type Author = [(&'static str, PathBuf); 3];
-
 impl Repo {
-    pub fn scratch_store(&self) -> Result<Store> {
-        Ok(Store::Scratch(Arc::new(ScratchObjects::over(&self.common_dir)?)))
-    }
-
-    pub fn merger(&self, worktree: &Worktree, store: &Store) -> Result<Merger> {
+    /// Merges as git would in the worktree `dir`.
+    pub fn merger(&self, dir: &Path) -> Result<Merger> {
         let config = self.config()?;
-        let drivers = config.subsections("merge", "driver");
         let mut filters = [config.subsections("filter", "clean"), config.subsections("filter", "process")].concat();
         filters.retain(|name| *name != "lfs");
-        let mut settings = Vec::new();
-        // Such a program may be a script in the worktree.
-        if !(drivers.is_empty() && filters.is_empty()) && self.fork_worktree_at(&worktree.path)?.is_some() {
-            settings.extend(drivers.iter().map(|name| run::plain_merge_driver(name)));
-            for name in filters {
-                settings.extend(
-                    ["clean=", "smudge=", "process=", "required=false"].map(|it| format!("filter.{name}.{it}")),
-                );
-            }
+        let mut settings = self.plain_merge_drivers()?;
+        for name in filters {
+            settings
+                .extend(["clean=", "smudge=", "process=", "required=false"].map(|it| format!("filter.{name}.{it}")));
         }
-        Ok(Merger { dir: worktree.path.clone(), store: store.clone(), settings, signs: OnceLock::new() })
+        // A driver or filter may be a script in the worktree, and a fork's scripts must not run.
+        if !settings.is_empty() && self.fork_worktree_at(dir)?.is_none() {
+            settings.clear();
+        }
+        let repo = if self.scratch.is_some() { self.clone().offline() } else { self.clone() };
+        Ok(Merger { repo, dir: dir.to_owned(), settings, signs: OnceLock::new() })
+    }
+
+    /// Merges without any worktree or custom merge driver. A driver such as `merge=ours` can discard one side and call
+    /// that a clean merge, so only a plain merge proves that a commit contains a change.
+    pub(super) fn plain_merger(&self) -> Result<Merger> {
+        let settings = self.plain_merge_drivers()?;
+        Ok(Merger { repo: self.clone(), dir: self.common_dir.clone(), settings, signs: OnceLock::new() })
+    }
+
+    /// Settings that replace each custom merge driver with git's own merge of text.
+    fn plain_merge_drivers(&self) -> Result<Vec<String>> {
+        Ok(self.config()?.subsections("merge", "driver").into_iter().map(run::plain_merge_driver).collect())
     }
 }
 
 impl Merger {
-    pub(crate) fn git(&self) -> Git {
-        let git = self.settings.iter().fold(Git::at(&self.dir), Git::setting);
-        match &self.store {
-            Store::Repository => git,
-            Store::Scratch(objects) => {
-                let mut lfs = std::ffi::OsString::from("lfs.storage=");
-                lfs.push(objects.dir().join("lfs"));
-                objects.used_by(git).setting(lfs).offline()
-            }
-        }
+    pub(super) fn git(&self) -> Git {
+        let git = self.with_settings(self.repo.git_in(&self.dir)).using(self.repo.network);
+        let Some(objects) = &self.repo.scratch else { return git };
+        let mut lfs = std::ffi::OsString::from("lfs.storage=");
+        lfs.push(objects.dir().join("lfs"));
+        objects.used_by(git).setting(lfs)
+    }
+
+    pub(super) fn with_settings(&self, git: Git) -> Git {
+        self.settings.iter().fold(git, Git::setting)
+    }
+
+    /// The handle that can read what this merger writes.
+    pub fn repo(&self) -> &Repo {
+        &self.repo
+    }
+
+    /// The same merger without custom merge drivers, writing its objects where `repo` does.
+    pub fn without_drivers(&self, repo: &Repo) -> Result<Merger> {
+        let settings = [self.settings.clone(), repo.plain_merge_drivers()?].concat();
+        Ok(Merger { repo: Repo { network: self.repo.network, ..repo.clone() }, settings, ..self.clone() })
     }
 
     pub fn dir(&self) -> &Path {
@@ -78,17 +86,13 @@ impl Merger {
         !self.settings.is_empty()
     }
 
-    pub fn tree_of(&self, commit: &Oid) -> Result<Oid> {
-        object_from(self.git().args(["rev-parse", "--verify", &format!("{commit}^{{tree}}")]))
-    }
-
     pub fn empty_tree(&self) -> Result<Oid> {
         object_from(self.git().arg("mktree"))
     }
 
-    /// One commit or tree from which all that a branch has changed is its own.
-    pub fn start_of(&self, own: &BranchCommits) -> Result<Option<Oid>> {
-        let mut starts = own.current_fork_points();
+    /// One commit or tree that differs from the branch's tip by the branch's own changes alone.
+    pub fn start_of(&self, commits: &BranchCommits) -> Result<Option<Oid>> {
+        let mut starts = commits.current_fork_points();
         if let [first, second] = starts.as_slice()
             && let Ok(Merged::Clean(tree)) = self.merge(first, second)
         {
@@ -127,6 +131,27 @@ impl Merger {
         self.merge(&self.temp_commit(ours, since)?, theirs)
     }
 
+    /// Merges the branch's own changes into the commit `onto`. `tip` is the branch's tip, or another commit on
+    /// its fork points.
+    pub fn apply_branch(&self, onto: &Oid, commits: &BranchCommits, tip: &Oid) -> Result<Merged> {
+        self.apply(onto, &[vec![onto.clone()], commits.current_fork_points()].concat(), tip)
+    }
+
+    /// As `git cherry-pick` would, into the files of a commit or tree.
+    pub fn apply_commit(&self, ours: &Oid, commit: &Commit) -> Result<Merged> {
+        if !commit.parents.is_empty() {
+            return self.apply(ours, &commit.parents, &commit.id);
+        }
+        // The first commit of a history that was merged in.
+        self.apply_difference(ours, &self.empty_tree()?, &commit.tree)
+    }
+
+    /// Merges into `ours` the difference between `from` and `to`. Each of the three is a commit or a tree.
+    pub fn apply_difference(&self, ours: &Oid, from: &Oid, to: &Oid) -> Result<Merged> {
+        let root = [self.temp_commit(from, &[])?];
+        self.apply(ours, &root, &self.temp_commit(to, &root)?)
+    }
+
     /// A commit that only vibe reads, with the files of a commit or tree on other parents.
     pub fn temp_commit(&self, files: &Oid, parents: &[Oid]) -> Result<Oid> {
         object_from(commit_tree(self.git().by_vibe(), files, parents).args(["--no-gpg-sign", "-m", "trial"]))
@@ -137,18 +162,14 @@ impl Merger {
         self.commit_as(None, files, parents, message)
     }
 
-    pub(crate) fn commit_as(
-        &self,
-        author: Option<&Author>,
-        files: &Oid,
-        parents: &[Oid],
-        message: &[u8],
-    ) -> Result<Oid> {
+    /// Like [`Merger::commit`], for another author.
+    pub fn commit_as(&self, author: Option<&Author>, files: &Oid, parents: &[Oid], message: &[u8]) -> Result<Oid> {
         let mut git = self.git().setting("i18n.commitEncoding=UTF-8");
-        if matches!(self.store, Store::Scratch(_)) {
+        if self.repo.scratch.is_some() {
             git = git.by_vibe();
         }
-        git = author.into_iter().flatten().fold(git, |git, (variable, value)| git.env(variable, value));
+        git =
+            author.into_iter().flat_map(Author::variables).fold(git, |git, (variable, value)| git.env(variable, value));
         // `commit-tree` does not read that setting itself.
         let signing = if self.signs()? { "--gpg-sign" } else { "--no-gpg-sign" };
         object_from(commit_tree(git, files, parents).arg(signing).input(message))
@@ -161,7 +182,7 @@ impl Merger {
 
     /// Asked in the worktree, which may have settings of its own.
     fn signs(&self) -> Result<bool> {
-        if matches!(self.store, Store::Scratch(_)) {
+        if self.repo.scratch.is_some() {
             return Ok(false);
         }
         if let Some(known) = self.signs.get() {

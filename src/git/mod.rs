@@ -7,7 +7,9 @@ pub mod ancestry;
 pub mod base_record;
 pub mod branch_commits;
 pub mod branches;
+pub mod commit;
 pub mod config;
+pub mod default_branch;
 pub mod diff;
 pub mod digest;
 mod discover;
@@ -28,7 +30,6 @@ pub mod patch;
 pub mod reader;
 pub mod reflog;
 pub mod remote;
-pub mod replay;
 pub mod run;
 pub mod scratch;
 pub mod settings;
@@ -43,23 +44,23 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
-pub use ancestry::Base;
-pub use base_record::{BaseRecord, ForkPoints};
+pub use base_record::{BaseRecord, ForkPoints, Replacement};
+pub use branch_commits::BranchCommits;
 pub use branches::StartPoint;
+pub use commit::{Commit, Rewritten};
 pub use diff::{Blob, Changed};
 pub use discover::{common_dir_of, git_dir_of};
 pub use fetch::Login;
 pub use hooks as git_hooks;
 pub use locked::Locked;
 pub use merge_output::Merged;
-pub use merger::{Merger, Store};
+pub use merger::Merger;
 pub use names::{check_branch_name, short_name};
 pub use oid::Oid;
 pub use patch::Patch;
 pub use reader::CommitInfo;
 pub use remote::normalize_url;
-pub use replay::{Commit, Pick, Rewritten};
-pub use settings::{BranchSettings, base_setting, fork_setting, start_setting};
+pub use settings::{BranchSettings, base_setting, fork_setting, review_setting, start_setting};
 pub use tracking::{Lead, RemoteBranch};
 pub use version as git_version;
 pub use worktrees::operation::GitOperation;
@@ -73,7 +74,7 @@ use run::{Git, Network};
 use scratch::ScratchObjects;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Layout {
+enum Layout {
     /// The root is the main worktree.
     Checkout,
     /// The root is the git directory itself, such as `repo.git`.
@@ -85,10 +86,10 @@ pub(crate) enum Layout {
 /// A handle on a repository. Threads can share it, and its clones share what it has read.
 #[derive(Clone)]
 pub struct Repo {
-    pub(crate) reader: Arc<Reader>,
-    pub(crate) layout: Layout,
+    reader: Arc<Reader>,
+    layout: Layout,
     root: PathBuf,
-    pub(crate) common_dir: PathBuf,
+    common_dir: PathBuf,
     cwd: PathBuf,
     current: Option<PathBuf>,
     remembered: Arc<Mutex<Remembered>>,
@@ -188,7 +189,7 @@ impl Repo {
     }
 
     /// git, for questions and changes that concern no single worktree.
-    pub(crate) fn git(&self) -> Git {
+    fn git(&self) -> Git {
         let git = Git::for_git_dir(&self.common_dir).using(self.network);
         match &self.scratch {
             Some(scratch) => scratch.used_by(git),
@@ -202,7 +203,7 @@ impl Repo {
         if dir == self.common_dir { Git::for_git_dir(dir) } else { Git::at(dir) }
     }
 
-    pub(crate) fn config(&self) -> Result<Arc<GitConfig>> {
+    fn config(&self) -> Result<Arc<GitConfig>> {
         let mut remembered = lock(&self.remembered);
         if let Some((config, _)) = &remembered.config {
             return Ok(Arc::clone(config));

@@ -92,12 +92,6 @@ impl Reader {
         })
     }
 
-    /// What this clone has pushed to a remote-tracking branch, newest first, as far as its reflog tells.
-    pub fn pushed_commits(&self, name: &str) -> Result<Vec<Oid>> {
-        let pushes = self.reflog(name)?.into_iter().filter(|entry| entry.action == "update by push");
-        Ok(pushes.map(|entry| entry.commit).collect())
-    }
-
     /// `None` where that would take a run of git.
     pub fn parents(&self, commit: &Oid) -> Option<Vec<Oid>> {
         let Reader::Library(repo) = self else { return None };

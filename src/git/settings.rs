@@ -10,6 +10,12 @@ pub(crate) const BASE_KEY: &str = "vibebase";
 /// Beside it: the commit that the branch started at.
 pub(crate) const START_KEY: &str = "vibestart";
 
+/// Beside it: the commit that has replaced what the branch inherited from its parent.
+pub(crate) const REPLACED_KEY: &str = "vibereplaced";
+
+/// Set on a branch that `vibe review` created for a pull request.
+const REVIEW_KEY: &str = "vibereview";
+
 /// Set on a branch that came from somebody's fork.
 pub(crate) const FORK_KEY: &str = "vibefork";
 
@@ -29,7 +35,17 @@ pub fn fork_setting() -> (String, String) {
     (FORK_KEY.to_owned(), "true".to_owned())
 }
 
+pub fn review_setting() -> (String, String) {
+    (REVIEW_KEY.to_owned(), "true".to_owned())
+}
+
 impl Repo {
+    /// Whether the branch was checked out from a pull request. Earlier releases marked only the branches of forks.
+    pub fn is_under_review(&self, branch: &str) -> Result<bool> {
+        let config = self.config()?;
+        Ok([REVIEW_KEY, FORK_KEY].iter().any(|key| config.is_on(&format!("branch.{branch}.{key}"))))
+    }
+
     pub fn branch_settings(&self, branch: &str) -> Result<BranchSettings> {
         let prefix = format!("branch.{branch}.");
         let own = |(key, value): (&str, &str)| {
@@ -44,7 +60,7 @@ impl Locked<'_> {
     pub fn set_branch_settings(&self, name: &str, settings: &BranchSettings) -> Result<()> {
         let present = self.branch_settings(name)?;
         for stale in present.iter().filter(|setting| !settings.contains(setting)) {
-            if [BASE_KEY, START_KEY, FORK_KEY].contains(&stale.0.as_str()) {
+            if [BASE_KEY, START_KEY, REPLACED_KEY, REVIEW_KEY, FORK_KEY].contains(&stale.0.as_str()) {
                 self.unset(name, stale)?;
             }
         }
@@ -74,7 +90,8 @@ impl Locked<'_> {
     /// Branches that were started from a renamed one keep it as their base.
     pub fn follow_renamed_base(&self, old: &str, new: &str) -> Result<()> {
         let (config, old_base) = (self.config()?, format!("refs/heads/{old}"));
-        let dependants = config.entries().filter(|(key, value)| key.ends_with(BASE_KEY) && *value == old_base);
+        let dependants =
+            config.entries().filter(|(key, value)| key.ends_with(BASE_KEY) && [&old_base, old].contains(value));
         for (key, _) in dependants {
             self.configure(&[key, &format!("refs/heads/{new}")])?;
         }

@@ -1,4 +1,4 @@
-//! The tools that bring work home. None has an argument that skips the `pre_merge` gate.
+//! The tools that compare, sync and merge branches. None has an argument that skips the `pre_merge` hooks.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -15,6 +15,7 @@ use crate::cli::flows::diff::{Comparison, Detail};
 use crate::cli::flows::{merge, sync};
 use crate::config::{MergeStrategy, SyncStrategy};
 use crate::error::failure;
+use crate::stack::integrate::Choice;
 use crate::view::conflicts;
 
 #[derive(Deserialize, JsonSchema)]
@@ -22,7 +23,7 @@ use crate::view::conflicts;
 struct Sync {
     /// A directory in the repository; the server's own if absent.
     repo: Option<PathBuf>,
-    /// The worktree's name or path; the one at `repo` if absent.
+    /// A worktree or a branch; the worktree at `repo` if absent.
     name: Option<String>,
     /// Every worktree.
     all: Option<bool>,
@@ -32,6 +33,8 @@ struct Sync {
     fetch: Option<bool>,
     /// Stop in a conflict, to be finished with git.
     resolve: Option<bool>,
+    /// What to do with the `undecided_commits` of an earlier result. Ask the user before you drop any.
+    undecided_commits: Option<Choice>,
     /// Only say what would happen.
     dry_run: Option<bool>,
 }
@@ -51,6 +54,8 @@ struct Merge {
     message: Option<String>,
     /// Keep the worktree and its branch.
     keep: Option<bool>,
+    /// What to do with the `undecided_commits` of an earlier result. Ask the user before you drop any.
+    undecided_commits: Option<Choice>,
     /// Only say what would happen.
     dry_run: Option<bool>,
 }
@@ -116,6 +121,7 @@ fn sync(call: &Call, input: Sync) -> Result<Value> {
         strategy: input.strategy,
         no_fetch: input.fetch == Some(false),
         resolve: input.resolve == Some(true),
+        choice: input.undecided_commits,
         dry_run: input.dry_run == Some(true),
     };
     Ok(json!(sync::run(&context(call, input.repo.as_deref())?, &request)?))
@@ -128,6 +134,7 @@ fn merge(call: &Call, input: Merge) -> Result<Value> {
         strategy: input.strategy,
         message: input.message,
         keep: input.keep == Some(true),
+        choice: input.undecided_commits,
         dry_run: input.dry_run == Some(true),
         ..merge::Request::default()
     };

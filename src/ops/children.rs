@@ -1,48 +1,78 @@
-//! Keeps the records of a branch's children true when it is rewritten, merged or deleted.
+//! Keeps the records of a branch's children true when the branch is rewritten, merged or deleted.
 
 use anyhow::Result;
 
 use super::steps::{BaseChange, Step};
-use crate::git::Repo;
-use crate::stack::Parents;
+use crate::git::{ForkPoints, Oid, Replacement};
+use crate::stack::{Commits, Head, MergeStatus, Stack};
 
-/// For a parent that is about to be rewritten or deleted. Afterwards, its commits could pass for theirs.
-pub fn note_starts(repo: &Repo, parent: &str) -> Result<Vec<Step>> {
-    let Some(base) = repo.parent_named(parent)? else { return Ok(Vec::new()) };
-    let (parents, mut steps) = (Parents { landed: Vec::new(), base }, Vec::new());
-    for child in repo.children(parent)? {
-        let Some(tip) = repo.branch_tip(&child)? else { continue };
-        let starts = repo.own_commits(Some(&child), &tip, &parents)?.as_record();
-        let change = BaseChange::of(repo, &child, |record| {
-            record.base = Some(parents.base.reference.clone());
-            record.starts = starts;
-        });
-        steps.extend(change?.map(Step::ChangeBase));
-    }
-    Ok(steps)
+/// What is known of a branch's children before the branch changes. Afterwards, its old commits could pass for theirs.
+pub struct Children {
+    /// The full name of their parent.
+    parent: String,
+    all: Vec<Child>,
 }
 
-/// Gives the children of `parent` the base with the full name `base`.
-pub fn hand_over(repo: &Repo, parent: &str, base: &str) -> Result<Vec<Step>> {
-    let mut steps = Vec::new();
-    for name in repo.children(parent)?.into_iter().filter(|child| base.strip_prefix("refs/heads/") != Some(child)) {
-        let (mut old, mut new) = (repo.base_record(&name)?, repo.base_record(&name)?);
-        // One that had no record has it from `note_starts` by then.
-        (old.base, new.base) = (Some(format!("refs/heads/{parent}")), Some(base.to_owned()));
-        steps.push(Step::ChangeBase(BaseChange { name, old, new }));
-    }
-    Ok(steps)
+struct Child {
+    name: String,
+    fork_points: ForkPoints,
+    /// Its fork points, if the parent accounts for all that the child inherited. Otherwise this is empty, and the
+    /// child's next sync asks about those commits.
+    accounted_for: Vec<Oid>,
 }
 
-/// For a parent whose work has landed, and that is about to be deleted.
-pub fn before_deletion(repo: &Repo, parent: &str) -> Result<Vec<Step>> {
-    let Some(tip) = repo.branch_tip(parent)? else { return Ok(Vec::new()) };
-    if repo.children(parent).unwrap_or_default().is_empty() {
+impl Children {
+    pub fn of(stack: &Stack, parent: &str) -> Result<Children> {
+        let parent_tip: Vec<_> = stack.after_pull(parent)?.into_iter().map(|onto| onto.tip).collect();
+        let mut all = Vec::new();
+        for head in stack.children(parent)? {
+            let Some(Commits { own, .. }) = stack.commits(&head)? else { continue };
+            let name = head.name().to_owned();
+            // The record of a child that has been merged into the parent is what tells it from a new branch.
+            let recorded = stack.record(&name)?.fork_points;
+            let is_merged =
+                own.is_empty() && !recorded.current.is_empty() && stack.merge_status(&head)? == MergeStatus::Merged;
+            let is_accounted_for = stack.inherited_commits_missing_from(&head, &own, &parent_tip)?.is_empty();
+            all.push(Child {
+                name,
+                fork_points: if is_merged { recorded } else { own.as_record() },
+                accounted_for: if is_accounted_for { own.current_fork_points() } else { Vec::new() },
+            });
+        }
+        Ok(Children { parent: format!("refs/heads/{parent}"), all })
+    }
+
+    /// Records their parent and their fork points. `new_tip` is the commit that takes the place of the parent's tip.
+    pub fn record(&self, stack: &Stack, new_tip: Option<&Oid>) -> Result<Vec<Step>> {
+        self.hand_over(stack, &self.parent, new_tip)
+    }
+
+    /// Like [`Children::record`], with the full name of their new base.
+    pub fn hand_over(&self, stack: &Stack, base: &str, new_tip: Option<&Oid>) -> Result<Vec<Step>> {
+        let mut steps = Vec::new();
+        for child in self.all.iter().filter(|child| base.strip_prefix("refs/heads/") != Some(&child.name)) {
+            let is_replaced_by =
+                |tip: &&Oid| child.accounted_for.iter().any(|commit| !stack.repo().is_ancestor(commit, tip));
+            let change = BaseChange::of(stack, &child.name, |record| {
+                record.base = Some(base.to_owned());
+                record.fork_points = child.fork_points.clone();
+                if let Some(tip) = new_tip.filter(is_replaced_by) {
+                    record.replacement =
+                        Some(Replacement { by: tip.clone(), fork_points: child.accounted_for.clone() });
+                }
+            });
+            steps.extend(change?.map(Step::ChangeBase));
+        }
+        Ok(steps)
+    }
+}
+
+/// For a parent whose work has been merged, and that is about to be deleted.
+pub fn before_deletion(stack: &Stack, parent: &Head) -> Result<Vec<Step>> {
+    let children = Children::of(stack, parent.name())?;
+    if children.all.is_empty() {
         return Ok(Vec::new());
     }
-    let mut steps = note_starts(repo, parent)?;
-    if let Some(parents) = repo.parents(Some(parent), &tip)? {
-        steps.extend(hand_over(repo, parent, &parents.base.reference)?);
-    }
-    Ok(steps)
+    let base = stack.base(parent)?.map_or_else(|| children.parent.clone(), |base| base.reference);
+    children.hand_over(stack, &base, stack.merged_into(parent)?.as_ref())
 }

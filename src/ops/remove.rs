@@ -8,6 +8,7 @@ use crate::error;
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::objects::{Objects, Staged};
 use crate::git::{Oid, Repo, Worktree};
+use crate::stack::{Head, Stack};
 use crate::sys::{files, paths};
 use crate::worktree::ports::Ports;
 use crate::worktree::trash::{self, Entry};
@@ -75,15 +76,19 @@ impl Plan {
     }
 }
 
-/// A branch goes only if its work has landed. `known` is a commit that has, though the base here may not show it yet.
+/// A branch goes only if its work has been merged. `known` is a commit that has been, though the base here may not show it yet.
 /// A dry run has no trash entry.
 pub fn fate_of(repo: &Repo, branch: Option<&str>, known: Option<&Oid>, entry_id: Option<&str>) -> Result<BranchFate> {
     let Some(name) = branch else { return Ok(BranchFate::Untouched) };
     let Some(tip) = repo.branch_tip(name)? else { return Ok(BranchFate::Untouched) };
-    if repo.is_long_lived(name)? {
+    let stack = Stack::read(repo)?;
+    if stack.check_config().is_err() {
+        return Ok(BranchFate::Kept("may be long-lived; `vibe doctor` shows the mistake in the config"));
+    }
+    if stack.is_long_lived(name) {
         return Ok(BranchFate::Kept("is long-lived"));
     }
-    if known != Some(&tip) && !repo.has_landed(Some(name), &tip)? {
+    if known != Some(&tip) && stack.merged_into(&Head::new(name, &tip))?.is_none() {
         return Ok(BranchFate::Kept("is not merged"));
     }
     let mut branch = Branch::new(name, &tip, repo.branch_settings(name)?);
@@ -100,7 +105,7 @@ pub fn delete_branch(operation: &mut Operation, fate: &BranchFate) -> Result<()>
 }
 
 fn deletion(repo: &Repo, branch: &Branch) -> Result<Vec<Step>> {
-    let mut steps = children::before_deletion(repo, &branch.name)?;
+    let mut steps = children::before_deletion(&Stack::read(repo)?, &Head::new(&branch.name, &branch.tip))?;
     steps.push(Step::DeleteBranch(branch.clone()));
     Ok(steps)
 }

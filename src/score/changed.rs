@@ -14,18 +14,18 @@ use super::penalty::Subject;
 use super::scan::{LARGEST_FILE, Scan};
 use super::{Options, Report, findings, on_deep_stacks, worse};
 use crate::git::status::files::{self, Difference};
-use crate::git::{Base, Oid, Repo, Worktree};
+use crate::git::{Oid, Repo, Worktree};
+use crate::stack::{Head, Stack};
 use crate::store::cache::{Cache, Entry, key_of, slot_of};
 
 /// Raise it when the same work would get another score.
 const RULES: u32 = 2;
 
 /// Where a worktree's own work begins. Without a base, that is HEAD; before the first commit, nowhere.
-pub fn fork_point(repo: &Repo, worktree: &Worktree, base: Option<&Base>) -> Result<Option<Oid>> {
-    match (&worktree.head, base) {
-        (Some(head), Some(_)) => repo.fork_point(worktree.branch.as_deref(), head),
-        (head, _) => Ok(head.clone()),
-    }
+pub fn fork_point(stack: &Stack, worktree: &Worktree) -> Result<Option<Oid>> {
+    let Some(tip) = worktree.head.clone() else { return Ok(None) };
+    let head = Head { branch: worktree.branch.clone(), tip };
+    if stack.base(&head)?.is_some() { stack.fork_point(&head) } else { Ok(Some(head.tip)) }
 }
 
 pub fn since(repo: &Repo, root: &Path, fork: Option<&Oid>, options: &Options) -> Result<Report> {
@@ -66,22 +66,20 @@ fn renames<'a>(differences: &'a [Difference], before: &Scan, now: &Scan) -> Hash
 
 /// The score alone, reused while the commits, the uncommitted content and the ignore globs stay the same.
 pub fn cached_score(
-    repo: &Repo,
+    stack: &Stack,
     worktree: &Worktree,
-    base: Option<&Base>,
     changes: u128,
     globs: &[String],
     max_file_lines: usize,
     refresh: bool,
 ) -> Result<usize> {
-    let base_tips = base.map(|base| repo.branch_tips(&base.name)).transpose()?;
-    let key = key_of((RULES, env!("CARGO_PKG_VERSION"), &worktree.head, base_tips, changes.to_string(), globs))?;
+    let (repo, fork) = (stack.repo(), fork_point(stack, worktree)?);
+    let key = key_of((RULES, env!("CARGO_PKG_VERSION"), &worktree.head, &fork, changes.to_string(), globs))?;
     let (cache, slot) = (Cache::<usize>::open(repo, "scores"), slot_of(worktree));
     if let Some(score) = cache.get(&slot, &key).filter(|_| !refresh) {
         return Ok(*score);
     }
 
-    let fork = fork_point(repo, worktree, base)?;
     let score =
         since(repo, &worktree.path, fork.as_ref(), &Options::new(&worktree.path, globs, max_file_lines)?)?.score;
     let _ = cache.save(vec![(slot, Entry { key, value: score })], |path| Path::new(path).exists());

@@ -1,92 +1,197 @@
-//! Whether a worktree has work of its own, and whether that has landed.
+//! Whether a branch has commits of its own, and whether they have been merged. Having been pushed is not enough.
 
 use anyhow::Result;
+use serde::{Deserialize, Serialize};
 
-use crate::git::merge_detector::MergeDetector;
-use crate::git::reflog::ReflogEntry;
-use crate::git::{Oid, Repo, Worktree};
-use crate::sys::parallel;
+use super::{Head, Parent, Stack};
+use crate::git::{Oid, Worktree};
+use crate::store::cache::{Cache, Entry, key_of};
+use crate::sys::trace;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum MergeStatus {
-    /// No commits of its own. Its base "has" all of it, but it is about to be worked on.
+    /// The branch has no commits of its own. Its base has all of it, but it is about to be worked on.
     NoCommits,
     Unmerged,
     Merged,
-    /// A partial clone lacks what would tell, and may not fetch it.
+    /// A partial clone lacks the files that would tell, and may not fetch them.
     Unknown,
 }
 
-impl Repo {
-    pub fn landings(&self, worktrees: &[&Worktree]) -> Result<Vec<MergeStatus>> {
-        let judge = self.merge_detector()?;
-        let mut cases = Vec::new();
-        for tree in worktrees {
-            let branch = tree.branch.as_deref();
-            cases.push(match self.tip_of(tree)? {
-                Some(tip) => Some((branch, self.merge_targets(branch, &tip)?, tip)),
-                None => None,
-            });
-        }
-        parallel::try_map(&cases, |case| match case {
-            Some((branch, places, tip)) => landing(&judge, *branch, tip, places),
-            None => Ok(MergeStatus::NoCommits),
+impl Stack {
+    pub fn merge_status(&self, head: &Head) -> Result<MergeStatus> {
+        self.statuses.get_or(head, || {
+            let targets = self.merge_targets(head)?;
+            if !self.has_commits(head, &targets)? {
+                return Ok(MergeStatus::NoCommits);
+            }
+            let mut status = MergeStatus::Unmerged;
+            for target in &targets {
+                match self.is_merged_in(&head.tip, target)? {
+                    Some(true) => return Ok(MergeStatus::Merged),
+                    Some(false) => {}
+                    None => status = MergeStatus::Unknown,
+                }
+            }
+            Ok(status)
         })
     }
 
-    pub fn landing_of(&self, branch: &str, tip: &Oid) -> Result<MergeStatus> {
-        // One that is on a remote alone has no reflog to go by.
-        let local = self.branch_tip(branch)?.map(|_| branch);
-        landing(&self.merge_detector()?, local, tip, &self.merge_targets(Some(branch), tip)?)
+    pub fn merge_status_of(&self, worktree: &Worktree) -> Result<MergeStatus> {
+        self.head_of(worktree)?.map_or(Ok(MergeStatus::NoCommits), |head| self.merge_status(&head))
     }
 
-    pub fn has_landed(&self, branch: Option<&str>, tip: &Oid) -> Result<bool> {
-        self.merge_detector()?.has_landed(tip, &self.merge_targets(branch, tip)?)
+    /// The tip of a merge target that contains all of the branch, if there is one. The branch can then be deleted.
+    pub fn merged_into(&self, head: &Head) -> Result<Option<Oid>> {
+        for target in self.merge_targets(head)? {
+            if self.is_merged_in(&head.tip, &target)? == Some(true) {
+                return Ok(Some(target));
+            }
+        }
+        Ok(None)
     }
-}
 
-fn landing(judge: &MergeDetector, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Result<MergeStatus> {
-    if !has_own_commits(judge, branch, tip, places)? {
-        return Ok(MergeStatus::NoCommits);
+    /// `None` if the answer depends on files that a partial clone lacks.
+    pub(super) fn is_merged_in(&self, tip: &Oid, target: &Oid) -> Result<Option<bool>> {
+        if tip == target {
+            return Ok(Some(true));
+        }
+        self.merges.get_or(&(tip.clone(), target.clone()), || self.detector()?.is_merged(tip, target))
     }
-    Ok(match judge.verdict(tip, places)? {
-        Some(true) => MergeStatus::Merged,
-        Some(false) => MergeStatus::Unmerged,
-        None => MergeStatus::Unknown,
-    })
-}
 
-/// After a fast-forward, history alone cannot tell a merged branch from a new one, so the reflog comes first.
-fn has_own_commits(judge: &MergeDetector, branch: Option<&str>, tip: &Oid, places: &[Oid]) -> Result<bool> {
-    if let Some(branch) = branch {
-        let entries = judge.git().reflog(&format!("refs/heads/{branch}"))?;
-        // A branch that began as a copy of its namesake on a remote was born with its work.
-        if let Some(ReflogEntry { commit, action }) = entries.last()
-            && commit == tip
-            && action
-                .strip_prefix("branch: Created from ")
-                .is_some_and(|source| !source.ends_with(&format!("/{branch}")))
-        {
+    pub fn is_merged_in_any(&self, tip: &Oid, targets: &[Oid]) -> Result<bool> {
+        for target in targets {
+            if self.is_merged_in(tip, target)? == Some(true) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Every listing asks this of every parent, so the answer is cached. In doubt, the parent stays the base.
+    pub(super) fn is_parent_merged(&self, parent: &Parent) -> Result<bool> {
+        let Some(onto) = self.newest_tip(parent)? else { return Ok(false) };
+        let head = Head::new(&parent.name, &onto.tip);
+        if let Some(status) = self.statuses.get(&head) {
+            return Ok(status == MergeStatus::Merged);
+        }
+        let history = (self.record(&parent.name)?, self.reflog_of(&parent.name)?.len(), self.repo.shallow_boundary());
+        let key = key_of((&head.tip, self.merge_targets(&head)?, history))?;
+        let cache = Cache::<MergeStatus>::open(&self.repo, "merged");
+        if let Some(status) = cache.get(&parent.name, &key) {
+            self.statuses.insert(head, *status);
+            return Ok(*status == MergeStatus::Merged);
+        }
+        let status = self.merge_status(&head).unwrap_or_else(|error| {
+            trace::line(|| format!("cannot tell whether {} has been merged: {error:#}", parent.name));
+            MergeStatus::Unknown
+        });
+        if status != MergeStatus::Unknown {
+            let _ = cache.save(vec![(parent.name.clone(), Entry { key, value: status })], |slot| self.has_branch(slot));
+        }
+        Ok(status == MergeStatus::Merged)
+    }
+
+    /// After a fast-forward, the history alone cannot tell a merged branch from a new one.
+    fn has_commits(&self, head: &Head, targets: &[Oid]) -> Result<bool> {
+        let (tip, mut recorded) = (&head.tip, Vec::new());
+        if let Some(branch) = &head.branch {
+            let reflog = self.reflog_of(branch)?;
+            if self.creation_of(branch)?.is_some_and(|creation| creation.commit == *tip) {
+                return Ok(false);
+            }
+            let was_made_here = reflog.iter().any(|entry| entry.commit == *tip && entry.made_the_commit());
+            let was_rebased_here = reflog.first().is_some_and(|entry| entry.commit == *tip && entry.brought_new_work());
+            if was_made_here || was_rebased_here {
+                return Ok(true);
+            }
+            if !reflog.iter().any(|entry| entry.commit == *tip) {
+                recorded = self.record(branch)?.fork_points.current;
+            }
+        }
+        if recorded.contains(tip) {
             return Ok(false);
         }
-        if entries.iter().any(|entry| entry.commit == *tip && entry.made_the_commit()) {
-            return Ok(true);
+        // A branch is new if it sits on the target's own line, and not on a side that was merged in.
+        for target in targets {
+            if self.repo.is_on_first_parent_line(tip, target)? {
+                return self.has_users_commits_since(&recorded, tip);
+            }
         }
-        // Rebased, then fast-forwarded: the tip is new, but so was the work before it.
-        if entries
-            .first()
-            .is_some_and(|ReflogEntry { action, .. }| action.contains("(finish)") && !action.ends_with(tip.as_str()))
+        Ok(true)
+    }
+
+    /// Stands in for an expired reflog.
+    fn has_users_commits_since(&self, fork_points: &[Oid], tip: &Oid) -> Result<bool> {
+        if fork_points.is_empty() {
+            return Ok(false);
+        }
+        let commits = self.repo.commits_beyond(tip, fork_points)?.commits;
+        Ok(self.repo.read_commits(&commits)?.iter().any(|commit| self.is_by_user(commit)))
+    }
+
+    /// The tips in which the branch's work counts as merged: those of its parent, of the long-lived branch at the foot
+    /// of its stack, and of the default branch, both here and on each remote.
+    fn merge_targets(&self, head: &Head) -> Result<Vec<Oid>> {
+        let ancestors = self.ancestors(head)?;
+        let names = [ancestors.first(), ancestors.last()].map(|parent| parent.map(|parent| parent.name.as_str()));
+        let mut targets = Vec::new();
+        for name in names.into_iter().chain([self.default_branch()]).flatten() {
+            if name == head.name() || self.is_same_work(head, name)? {
+                continue;
+            }
+            for namespace in self.repo.branch_namespaces()? {
+                let reference = format!("{namespace}{name}");
+                if let Some(target) = self.ref_tip(&reference)?
+                    && !targets.contains(&target)
+                    && !self.was_pushed_to(head, &reference, name)?
+                {
+                    targets.push(target);
+                }
+            }
+        }
+        Ok(targets)
+    }
+
+    /// A feature branch that this branch tracks on a remote is the same work under another name.
+    fn is_same_work(&self, head: &Head, name: &str) -> Result<bool> {
+        let Some(branch) = &head.branch else { return Ok(false) };
+        let Some(upstream) = self.repo.upstream(branch)? else { return Ok(false) };
+        Ok(upstream.starts_with("refs/remotes/")
+            && self.repo.without_remote(&upstream)? == name
+            && !self.is_long_lived(name))
+    }
+
+    /// Whether `reference`, a tip of the branch `name`, may have the work only because this clone pushed it there.
+    fn was_pushed_to(&self, head: &Head, reference: &str, name: &str) -> Result<bool> {
+        if !reference.starts_with("refs/remotes/") {
+            return Ok(false);
+        }
+        let mainline = self.mainline()?;
+        if mainline.as_deref() == Some(reference) {
+            return Ok(false);
+        }
+        // An upstream on another remote than the project's is a place to push to, unless the branch began there.
+        let remote = reference.strip_suffix(name).unwrap_or(reference);
+        if let Some(branch) = &head.branch
+            && self.repo.upstream(branch)?.as_deref() == Some(reference)
+            && !self.is_recorded_base(branch, reference)?
+            && !mainline.is_some_and(|mainline| mainline.starts_with(remote))
         {
             return Ok(true);
         }
+        let pushed = self.pushed_commits(reference)?;
+        let Some(latest) = pushed.first() else { return Ok(false) };
+        let has_no_other_source = !self.is_long_lived(name) && self.branch_tip(name)?.is_none();
+        Ok(has_no_other_source || pushed.contains(&head.tip) || self.repo.is_ancestor(&head.tip, latest))
     }
-    // Otherwise it is new if it sits on its base's own line, and not on a side that was merged in.
-    for place in places {
-        let line =
-            judge.git().args(["rev-list", "--first-parent", "--parents", &format!("{tip}..{place}"), "--"]).text()?;
-        if place == tip || line.lines().last().and_then(|oldest| oldest.split(' ').nth(1)) == Some(tip.as_str()) {
-            return Ok(false);
-        }
+
+    /// The default branch on the project's own remote, where a push counts as a merge. Beside a remote called
+    /// `upstream`, origin is somebody's fork.
+    fn mainline(&self) -> Result<Option<String>> {
+        let Some(default) = self.default_branch() else { return Ok(None) };
+        let remotes = self.repo.remotes_with_branch(default)?;
+        let own = remotes.iter().find(|(remote, _)| remote == "upstream").or(remotes.first());
+        Ok(own.and_then(|(_, point)| point.branch.clone()))
     }
-    Ok(true)
 }

@@ -1,161 +1,198 @@
-//! The branch that another builds on, also where the record is missing or names a branch that is gone.
+//! A branch's parent, its base and its children.
+//!
+//! The parent is the branch that a branch was started from. The base is the branch that it builds on now: the parent,
+//! or the parent's base once the parent has been merged.
 
 use anyhow::Result;
 
-use super::merge_status::MergeStatus;
-use crate::git::reflog::ReflogEntry;
-use crate::git::{Oid, Repo};
+use super::{Head, Stack, local, memo};
+use crate::error::failure;
+use crate::git::{Worktree, short_name};
+use crate::shell::quote;
 
 #[derive(Clone, PartialEq, Eq)]
 pub struct Parent {
-    /// Without the remote's name.
+    /// Without the remote's name, as in `main`.
     pub name: String,
+    /// The full name, as in `refs/remotes/origin/main`.
     pub reference: String,
-    /// Only the reflogs tell, so `list` shows another base.
-    pub is_inferred: bool,
+    pub source: Source,
 }
 
-/// A branch's parents, as far as the first whose work has not landed.
-#[derive(Clone)]
-pub struct Parents {
-    /// Nearest first.
-    pub landed: Vec<Parent>,
-    pub base: Parent,
+/// How vibe knows a branch's parent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    /// `branch.<name>.vibebase` names it, or the user did on the command line.
+    Recorded,
+    /// The branch tracks it.
+    Upstream,
+    /// The reflogs or the history suggest that the branch is stacked on it.
+    Inferred,
+    /// It is the long-lived branch with the most history in common.
+    Nearest,
 }
 
-impl Parents {
-    pub fn nearest(&self) -> &Parent {
-        self.landed.first().unwrap_or(&self.base)
+impl Parent {
+    pub fn is_inferred(&self) -> bool {
+        matches!(self.source, Source::Inferred | Source::Nearest)
     }
 }
 
-impl Repo {
-    /// `None` for the default branch, and for history that it shares with no long-lived branch.
-    pub fn parents(&self, branch: Option<&str>, tip: &Oid) -> Result<Option<Parents>> {
-        let Some(base) = self.parent(branch, tip)? else { return Ok(None) };
-        let mut parents = Parents { landed: Vec::new(), base };
-        while !self.is_long_lived(&parents.base.name)? {
-            let (name, Some(tip)) = (parents.base.name.clone(), self.ref_tip(&parents.base.reference)?) else { break };
-            let Some(next) = self.parent(Some(&name), &tip)? else { break };
-            let is_a_circle =
-                Some(next.name.as_str()) == branch || parents.landed.iter().any(|it| it.name == next.name);
-            if is_a_circle || self.landing_of(&name, &tip)? != MergeStatus::Merged {
-                break;
+impl Stack {
+    /// `None` for the default branch, and for history that no long-lived branch shares.
+    pub fn parent(&self, head: &Head) -> Result<Option<Parent>> {
+        self.parents.get_or(head.name(), || {
+            if self.is_default(head) {
+                return Ok(None);
             }
-            parents.landed.push(std::mem::replace(&mut parents.base, next));
-        }
-        Ok(Some(parents))
-    }
-
-    /// Whether or not its work has landed.
-    pub fn parent(&self, branch: Option<&str>, tip: &Oid) -> Result<Option<Parent>> {
-        let Some(shown) = self.bases_of(&[(branch, Some(tip))])?.pop().flatten() else { return Ok(None) };
-        let Some(branch) = branch else { return self.parent_named(&shown.name) };
-        let recorded = self.base_record(branch)?.base;
-        for reference in recorded.iter().cloned().chain(self.upstream(branch)?) {
-            if self.without_remote(&reference)? == shown.name && self.ref_tip(&reference)?.is_some() {
-                return Ok(Some(Parent { name: shown.name, reference, is_inferred: false }));
+            match self.stated_parent(head)? {
+                Some(parent) => Ok(Some(parent)),
+                None => self.infer_parent(head),
             }
-        }
-        let inferred = match &recorded {
-            Some(gone) => self.successor_of(self.without_remote(gone)?)?,
-            None => self.maker_of_first_commit(branch, tip, &shown.tip)?,
-        };
-        match inferred.filter(|parent| parent.name != branch && parent.name != shown.name) {
-            Some(parent) => Ok(Some(Parent { is_inferred: true, ..parent })),
-            None => self.parent_named(&shown.name),
+        })
+    }
+
+    /// The nearest ancestor whose work has not been merged.
+    pub fn base(&self, head: &Head) -> Result<Option<Parent>> {
+        Ok(self.parents_up_to_base(head)?.pop())
+    }
+
+    pub fn base_of(&self, worktree: &Worktree) -> Result<Option<Parent>> {
+        match (self.head_of(worktree)?, &worktree.branch) {
+            (Some(head), _) => self.base(&head),
+            (None, Some(unborn)) => self.recorded_parent(unborn),
+            (None, None) => Ok(None),
         }
     }
 
-    /// The local branch, else a remote's.
-    pub fn parent_named(&self, name: &str) -> Result<Option<Parent>> {
-        let reference = match self.branch_tip(name)? {
-            Some(_) => Some(format!("refs/heads/{name}")),
-            None => self.remote_refs_of(name)?.into_iter().next(),
-        };
-        Ok(reference.map(|reference| Parent { name: name.to_owned(), reference, is_inferred: false }))
+    /// The ancestors that have been merged, nearest first, and then the base.
+    pub fn parents_up_to_base(&self, head: &Head) -> Result<Vec<Parent>> {
+        let mut parents = Vec::new();
+        self.walk_ancestors(head, |parent| {
+            parents.push(parent.clone());
+            Ok(!self.is_long_lived(&parent.name) && self.is_parent_merged(parent)?)
+        })?;
+        Ok(parents)
     }
 
-    /// Of a recorded base that is gone: what `git branch -m` made of it, else its namesake here or on a remote.
-    fn successor_of(&self, gone: &str) -> Result<Option<Parent>> {
-        let renaming = format!("Branch: renamed refs/heads/{gone} to ");
-        for branch in self.local_branches()? {
-            if self.reflog_of(&branch)?.iter().any(|entry| entry.action.starts_with(&renaming)) {
-                return self.parent_named(&branch);
-            }
-        }
-        self.parent_named(gone)
+    /// The parent, the parent's parent and so on, as far as a long-lived branch.
+    pub fn ancestors(&self, head: &Head) -> Result<Vec<Parent>> {
+        let mut ancestors = Vec::new();
+        self.walk_ancestors(head, |parent| {
+            ancestors.push(parent.clone());
+            Ok(!self.is_long_lived(&parent.name))
+        })?;
+        Ok(ancestors)
     }
 
-    /// For a branch that plain git made: the branch that it was made from, unless `base_tip` has that commit.
-    fn maker_of_first_commit(&self, branch: &str, tip: &Oid, base_tip: &Oid) -> Result<Option<Parent>> {
-        let Some((first, source)) = self.creation_of(branch)? else { return Ok(None) };
-        if first == *base_tip || self.is_ancestor(&first, base_tip) || !self.is_ancestor(&first, tip) {
-            return Ok(None);
-        }
-        if let Some(theirs) = self.as_remote_branch(&source)?
-            && self.ref_tip(&theirs.tracking_ref())?.is_some()
-            && self.upstream(branch)? != Some(theirs.tracking_ref())
-        {
-            return self.parent_named(&theirs.name);
-        }
-        let named = source.strip_prefix("refs/heads/").unwrap_or(&source).to_owned();
-        for other in std::iter::once(named).chain(self.local_branches()?).filter(|other| other != branch) {
-            let made_it = |entry: &ReflogEntry| entry.commit == first && entry.brought_new_work();
-            if self.reflog_of(&other)?.iter().any(made_it) {
-                return self.parent_named(&other);
-            }
-        }
-        Ok(None)
-    }
-
-    /// The commit that a branch was created at, and how that was named. `None` for the copy of a remote's branch.
-    pub(crate) fn creation_of(&self, branch: &str) -> Result<Option<(Oid, String)>> {
-        let Some(ReflogEntry { commit, action }) = self.reflog_of(branch)?.pop() else { return Ok(None) };
-        let source = action.strip_prefix("branch: Created from ");
-        Ok(source.filter(|source| !source.ends_with(&format!("/{branch}"))).map(|source| (commit, source.to_owned())))
-    }
-
-    pub(crate) fn reflog_of(&self, branch: &str) -> Result<Vec<ReflogEntry>> {
-        self.reader.reflog(&format!("refs/heads/{branch}"))
-    }
-
-    /// The branches that build on the local branch `parent`. Of those without a record, only the ones with a worktree.
-    pub fn children(&self, parent: &str) -> Result<Vec<String>> {
-        let mut children = self.recorded_children(parent)?;
-        let reflog = self.reflog_of(parent)?;
-        for tree in self.worktrees()? {
-            let Some(branch) = tree.branch.filter(|branch| branch != parent && !children.contains(branch)) else {
-                continue;
-            };
-            let (Some((first, _)), Some(tip)) = (self.creation_of(&branch)?, self.branch_tip(&branch)?) else {
-                continue;
-            };
-            if reflog.iter().any(|entry| entry.commit == first && entry.brought_new_work())
-                && self.base_record(&branch)?.base.is_none()
-                && self.parent(Some(&branch), &tip)?.is_some_and(|found| found.name == parent)
+    /// Goes from parent to parent for as long as `visit` returns true.
+    fn walk_ancestors(&self, head: &Head, mut visit: impl FnMut(&Parent) -> Result<bool>) -> Result<()> {
+        let (mut seen, mut next) = (vec![head.name().to_owned()], self.parent(head)?);
+        while let Some(parent) = next.take().filter(|parent| !seen.contains(&parent.name)) {
+            if visit(&parent)?
+                && let Some(tip) = self.ref_tip(&parent.reference)?
             {
-                children.push(branch);
+                next = self.parent(&Head::new(&parent.name, &tip))?;
+            }
+            seen.push(parent.name);
+        }
+        Ok(())
+    }
+
+    /// The branches whose parent is the local branch `parent`. A branch with neither a record nor a worktree is left out.
+    pub fn children(&self, parent: &str) -> Result<Vec<Head>> {
+        let (reference, mut heads) = (local(parent), Vec::new());
+        for branch in self.active_branches()? {
+            heads.extend(self.head(branch)?);
+        }
+        self.find_parents(&heads)?;
+        let mut children = Vec::new();
+        for head in heads {
+            if self.parent(&head)?.is_some_and(|found| found.reference == reference && found.source != Source::Nearest)
+            {
+                children.push(head);
             }
         }
         Ok(children)
     }
 
-    /// The branches that it builds on, nearest first, as far as a long-lived one.
-    pub fn ancestors(&self, branch: Option<&str>, tip: &Oid) -> Result<Vec<String>> {
-        let mut names: Vec<String> = Vec::new();
-        let mut next = self.parent(branch, tip)?;
-        while let Some(parent) = next.take() {
-            if Some(parent.name.as_str()) == branch || names.contains(&parent.name) {
-                break;
-            }
-            if !self.is_long_lived(&parent.name)?
-                && let Some(tip) = self.ref_tip(&parent.reference)?
-            {
-                next = self.parent(Some(&parent.name), &tip)?;
-            }
-            names.push(parent.name);
+    /// The branches that have a record or a worktree. Any other branch may be a mere backup.
+    pub(super) fn active_branches(&self) -> Result<&Vec<String>> {
+        memo::once(&self.active_branches, || {
+            let mut branches = self.repo.branches_with_recorded_base()?;
+            branches.extend(self.repo.worktrees()?.into_iter().filter_map(|worktree| worktree.branch));
+            branches.sort();
+            branches.dedup();
+            Ok(branches)
+        })
+    }
+
+    /// The local branch of this name, or else a remote's.
+    pub fn parent_named(&self, name: &str, source: Source) -> Result<Option<Parent>> {
+        let reference = match self.branch_tip(name)? {
+            Some(_) => Some(local(name)),
+            None => self.repo.remote_refs_of(name)?.into_iter().next(),
+        };
+        Ok(reference.map(|reference| Parent { name: name.to_owned(), reference, source }))
+    }
+
+    /// What to tell the user if the branch has a recorded base that vibe cannot use.
+    pub fn unusable_record(&self, head: &Head) -> Result<Option<anyhow::Error>> {
+        let Some(branch) = head.branch.as_ref().filter(|_| !self.is_default(head)) else { return Ok(None) };
+        let Some(value) = self.record(branch)?.base else { return Ok(None) };
+        let fault = match self.repo.resolve_base(&value)? {
+            None => "there is no such branch",
+            Some(reference) if reference == local(branch) => "a branch cannot build on itself",
+            Some(_) if self.is_in_a_cycle(branch)? => "the recorded bases form a cycle",
+            Some(_) => return Ok(None),
+        };
+        let used = self.base(head)?.map(|base| short_name(&base.reference).to_owned());
+        let instead = used.as_ref().map(|used| format!(", so vibe uses {used}")).unwrap_or_default();
+        let key = format!("branch.{branch}.vibebase");
+        let base = used.map_or_else(|| "<base>".to_owned(), |used| quote(&used));
+        let hint = format!("Record the right base, as in `git config {} {base}`.", quote(&key));
+        Ok(Some(failure(format!("{key} is '{value}', but {fault}{instead}"), hint)))
+    }
+
+    pub(super) fn is_default(&self, head: &Head) -> bool {
+        head.branch.is_some() && head.branch == self.default_branch
+    }
+
+    /// The parent that git's config names, if that branch exists.
+    pub(super) fn stated_parent(&self, head: &Head) -> Result<Option<Parent>> {
+        let Some(branch) = &head.branch else { return Ok(None) };
+        match self.recorded_parent(branch)? {
+            Some(parent) if !self.is_in_a_cycle(branch)? => Ok(Some(parent)),
+            _ => self.upstream_as_parent(branch),
         }
-        Ok(names)
+    }
+
+    fn recorded_parent(&self, branch: &str) -> Result<Option<Parent>> {
+        let Some(value) = self.record(branch)?.base else { return Ok(None) };
+        let Some(reference) = self.repo.resolve_base(&value)? else { return Ok(None) };
+        let name = self.repo.without_remote(&reference)?.to_owned();
+        Ok((name != branch).then_some(Parent { name, reference, source: Source::Recorded }))
+    }
+
+    fn is_in_a_cycle(&self, branch: &str) -> Result<bool> {
+        let mut seen = vec![branch.to_owned()];
+        while let Some(parent) = self.recorded_parent(&seen[seen.len() - 1])? {
+            if seen.contains(&parent.name) || self.default_branch() == Some(&parent.name) {
+                return Ok(parent.name == branch);
+            }
+            seen.push(parent.name);
+        }
+        Ok(false)
+    }
+
+    /// An upstream with another name is the parent, unless it is a feature branch that this clone pushes to.
+    fn upstream_as_parent(&self, branch: &str) -> Result<Option<Parent>> {
+        let Some(reference) = self.repo.upstream(branch)? else { return Ok(None) };
+        let name = self.repo.without_remote(&reference)?.to_owned();
+        if name == branch || self.ref_tip(&reference)?.is_none() {
+            return Ok(None);
+        }
+        let is_push_target = !self.is_long_lived(&name) && !self.pushed_commits(&reference)?.is_empty();
+        Ok((!is_push_target).then_some(Parent { name, reference, source: Source::Upstream }))
     }
 }

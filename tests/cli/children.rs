@@ -75,13 +75,20 @@ fn a_child_takes_only_its_own_commits_wherever_its_parent_goes() {
         let parent = s.branch("parent", &["p1", "p2"]);
         let child = s.branch_from(&parent, "child", &["c"]);
         s.sh(&s.repo, &format!("{record}\n{fate}"));
-        let said = s.vibe_in(&child, &["sync"]).ok().stderr;
+        // Only the user knows whether a commit that the parent has dropped is still wanted.
+        let is_in_doubt = *history == "p1 c";
+        if is_in_doubt {
+            let before = s.whole_state(&s.repo);
+            s.vibe_in(&child, &["sync"]).fails("--keep-commits").says(" p2");
+            assert_eq!(s.whole_state(&s.repo), before);
+        }
+        let said = s.vibe_in(&child, if is_in_doubt { &["sync", "--drop-commits"] } else { &["sync"] }).ok().stderr;
         assert_eq!(
             (s.subjects("first..child").as_str(), &s.row("child")["base"]),
             (*history, &json!(base)),
             "{record}; {fate}"
         );
-        assert_eq!(said.contains("goes without 1 commit"), *history == "p1 c", "{said}");
+        assert_eq!(said.contains("Dropped 1 commit"), is_in_doubt, "{said}");
     }
 }
 
@@ -101,7 +108,8 @@ fn commits_that_were_moved_off_the_base_are_the_branchs_own() {
     s.git(&["push", "-q"]);
     s.vibe_in(&tree, &["sync"]).ok();
     s.sh(&s.repo, "git reset -q --hard HEAD~; git push -qf");
-    s.vibe_in(&tree, &["sync"]).ok().says("goes without 1 commit").says("secret");
+    s.vibe_in(&tree, &["sync"]).fails("secret");
+    s.vibe_in(&tree, &["sync", "--drop-commits"]).ok().says("Dropped 1 commit").says("secret");
     assert_eq!(s.subjects("main..a"), "oops more");
 }
 
@@ -126,7 +134,8 @@ fn a_stale_parent_that_was_not_named_is_pointed_out_and_so_is_a_reverted_commit(
     s.vibe_in(&child, &["sync"]).ok().says("parent is behind main");
     s.vibe(&["merge", "parent"]).fails("reverted since");
     s.vibe(&["merge", "parent", "--into", "child"]).fails("'child' builds on 'parent'");
-    s.vibe_in(&parent, &["sync"]).ok().says("goes without 1 commit").says(" reverted");
+    s.vibe_in(&parent, &["sync"]).fails("reverted since");
+    s.vibe_in(&parent, &["sync", "--drop-commits"]).ok().says("Dropped 1 commit").says(" reverted");
 }
 
 #[test]

@@ -8,6 +8,7 @@ use super::selection::SelectionFlags;
 use crate::cli::flows::naming;
 use crate::context::Context;
 use crate::error::failure;
+use crate::stack::Stack;
 use crate::sys::{parallel, process};
 use crate::text;
 use crate::ui::{Labeller, Ui};
@@ -51,7 +52,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         args.worktrees.iter().map(|name| naming::exactly(&context.repo, name)).collect::<Result<_>>()?;
     let mut worktrees = context.repo.worktrees()?;
     worktrees.retain(|tree| named.is_empty() || named.iter().any(|wanted| wanted.path == tree.path));
-    let rows = listing::rows(&context, worktrees, &args.selection.into_selection(), None)?;
+    let rows =
+        listing::rows(&context, &Stack::read(&context.repo)?, worktrees, &args.selection.into_selection(), None)?;
     if rows.is_empty() {
         ui.info("No worktrees match.");
     }

@@ -8,6 +8,7 @@ use crate::error::failure;
 use crate::git::{self, Worktree};
 use crate::ops::start::registration;
 use crate::shell::quote;
+use crate::stack::Stack;
 use crate::text;
 use crate::ui::{OnEnter, Ui};
 use crate::view::listing::filter::Selection;
@@ -105,7 +106,8 @@ fn choose(ui: &Ui, introduction: &str, worktrees: Vec<Worktree>) -> Result<Optio
 }
 
 fn pick(context: &Context, worktrees: Vec<Worktree>) -> Result<Option<Worktree>> {
-    let mut rows = listing::rows(context, worktrees, &Selection::default(), Some(Depth::Count))?;
+    let mut rows =
+        listing::rows(context, &Stack::read(&context.repo)?, worktrees, &Selection::default(), Some(Depth::Count))?;
     let recent = recent::paths();
     // Where the user already is comes last, so that Enter alone goes somewhere.
     rows.sort_by_key(|row| {
@@ -115,14 +117,15 @@ fn pick(context: &Context, worktrees: Vec<Worktree>) -> Result<Option<Worktree>>
             recent.iter().position(|visited| visited == path).unwrap_or(usize::MAX),
         )
     });
-    if context.main_config().is_ok_and(|config| config.summary().is_some()) {
+    let config = context.main_config().unwrap_or_default();
+    if config.summary().is_some() {
         let summaries = summary::last_known(&context.repo, rows.iter().map(|row| &row.worktree));
         rows.iter_mut().zip(summaries).for_each(|(row, summary)| row.summary = Some(summary));
     }
     let names: Vec<_> = rows.iter().map(|row| row.worktree.name.as_str()).collect();
     let summaries: Vec<_> = rows.iter().map(|row| row.summary.as_ref().map_or("", |summary| &summary.text)).collect();
     let table = listing::table::whole(&rows, context.repo.current(), |_| ());
-    let preview = listing::preview::of_rows(&context.repo, &rows)?;
+    let preview = listing::preview::of_rows(&context.repo, &rows, config.merge_strategy.unwrap_or_default())?;
     let chosen = context.ui.pick(table, |query| search::by_words(query, &names, &summaries), preview)?;
     Ok(chosen.map(|index| rows[index].worktree.clone()))
 }

@@ -1,6 +1,7 @@
 use anyhow::Result;
 
 use super::candidates;
+use crate::cli::flows::branches::ChoiceFlags;
 use crate::cli::flows::merge::{self as flow, Request};
 use crate::cli::flows::processes::OnRunning;
 use crate::config::MergeStrategy;
@@ -38,6 +39,8 @@ pub struct Args {
     /// The message of the squash or the merge commit
     #[arg(short, long, allow_hyphen_values = true)]
     message: Option<String>,
+    #[command(flatten)]
+    choice: ChoiceFlags,
     /// Keep the worktree and its branch
     #[arg(long)]
     keep: bool,
@@ -68,7 +71,10 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     };
     let on_running = OnRunning::from_flags(args.stop, false);
     let context = Context::discover(ui)?;
-    let items = flow::run(&context, &Request { names, into, strategy, message, keep, on_running, no_hooks, dry_run })?;
+    let items = flow::run(
+        &context,
+        &Request { names, into, strategy, message, choice: args.choice.choice(), keep, on_running, no_hooks, dry_run },
+    )?;
     if !dry_run {
         expiry::start_if_due(&context);
     }

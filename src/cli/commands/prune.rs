@@ -14,7 +14,7 @@ use crate::forge::github::checks::Checks;
 use crate::forge::github::pull_request::State;
 use crate::ops::record::{Command, Kind};
 use crate::ops::{Operation, expiry};
-use crate::stack::MergeStatus;
+use crate::stack::{MergeStatus, Stack};
 use crate::text;
 use crate::ui::table::{Cell, Fit};
 use crate::ui::{OnEnter, Ui};
@@ -192,27 +192,33 @@ fn describe(context: &Context, removal: &Removal) -> Result<()> {
 
 fn select(context: &Context, args: &Args) -> Result<Vec<(Row, Reason)>> {
     let repo = &context.repo;
-    let home = repo.main_worktree()?;
+    let (stack, main_worktree) = (Stack::read_strictly(repo)?, repo.main_worktree()?);
     let mut worktrees = Vec::new();
     for tree in repo.worktrees()? {
-        if tree.path != home && !repo.is_on_long_lived(&tree)? {
+        if tree.path != main_worktree && !stack.is_on_long_lived(&tree) {
             worktrees.push(tree);
         }
     }
-    let rows = listing::rows(context, worktrees, &Selection { stale: args.stale, ..Selection::default() }, None)?;
+    let rows =
+        listing::rows(context, &stack, worktrees, &Selection { stale: args.stale, ..Selection::default() }, None)?;
     if let Some(states) = args.state {
-        return select_by_pull_request(context, rows, states);
+        return select_by_pull_request(context, &stack, rows, states);
     }
-    let landings = listing::merged::of(context, &rows)?;
-    let reason = |landing| match (landing, args.stale) {
+    let statuses = listing::merged::of(context, &stack, &rows)?;
+    let reason = |status| match (status, args.stale) {
         (MergeStatus::NoCommits, _) | (MergeStatus::Unmerged | MergeStatus::Unknown, None) => None,
         (_, Some(_)) => Some(Reason::Stale),
         (MergeStatus::Merged, None) => Some(Reason::Landed),
     };
-    Ok(rows.into_iter().zip(landings).filter_map(|(row, landing)| Some((row, reason(landing)?))).collect())
+    Ok(rows.into_iter().zip(statuses).filter_map(|(row, status)| Some((row, reason(status)?))).collect())
 }
 
-fn select_by_pull_request(context: &Context, rows: Vec<Row>, states: States) -> Result<Vec<(Row, Reason)>> {
+fn select_by_pull_request(
+    context: &Context,
+    stack: &Stack,
+    rows: Vec<Row>,
+    states: States,
+) -> Result<Vec<(Row, Reason)>> {
     let Context { ui, repo, .. } = context;
     let pull_requests =
         branches::pull_requests(context, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>(), Checks::Unwanted)?;
@@ -230,7 +236,8 @@ fn select_by_pull_request(context: &Context, rows: Vec<Row>, states: States) -> 
                 .fetch_commit(&pr.remote(repo)?, &pr.head_ref())
                 .is_ok_and(|last| Some(&last) == pr.head().as_ref() && repo.is_ancestor(head, &last));
         // A new branch that reuses an old one's name can sit on history that the old pull request had too.
-        if has_all && (pr.head().as_ref() == Some(head) || repo.landings(&[&row.worktree])? != [MergeStatus::NoCommits])
+        if has_all
+            && (pr.head().as_ref() == Some(head) || stack.merge_status_of(&row.worktree)? != MergeStatus::NoCommits)
         {
             selected.push((row, reason));
         } else if !has_all {

@@ -66,7 +66,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let report = if args.changed {
         let repo = repo?;
         let worktree = repo.current_worktree()?;
-        let fork = changed::fork_point(&repo, &worktree, repo.bases(&[&worktree])?.pop().flatten().as_ref())?;
+        let fork = changed::fork_point(&crate::stack::Stack::read(&repo)?, &worktree)?;
         ui.spin("Scoring", || changed::since(&repo, &root, fork.as_ref(), &options))?
     } else {
         ui.spin("Scoring", || score::whole(&root, &options))?

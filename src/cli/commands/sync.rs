@@ -1,6 +1,7 @@
 use anyhow::Result;
 
 use super::candidates;
+use crate::cli::flows::branches::ChoiceFlags;
 use crate::cli::flows::sync::{self as flow, Request};
 use crate::config::SyncStrategy;
 use crate::context::Context;
@@ -18,10 +19,10 @@ use crate::ui::Ui;
   # Stop in the conflict, and finish with git
   vibe sync feat/a --resolve")]
 pub struct Args {
-    /// Names or paths; the current worktree if none is given
+    /// Worktrees or branches; the current worktree if none is given
     #[arg(value_name = "WORKTREE", add = candidates::worktrees())]
     worktrees: Vec<String>,
-    /// Every worktree
+    /// Every worktree, and the branches that they build on
     #[arg(short, long, conflicts_with = "worktrees")]
     all: bool,
     /// Merge the base in, and rewrite nothing
@@ -33,6 +34,8 @@ pub struct Args {
     /// Stop in a conflict, for you to finish with git
     #[arg(long)]
     resolve: bool,
+    #[command(flatten)]
+    choice: ChoiceFlags,
     /// Use what has been fetched
     #[arg(long)]
     no_fetch: bool,
@@ -45,7 +48,7 @@ pub struct Args {
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let Args { worktrees: names, all, merge, rebase, resolve, no_fetch, dry_run, json } = args;
+    let Args { worktrees: names, all, merge, rebase, resolve, choice, no_fetch, dry_run, json } = args;
     let strategy = if merge {
         Some(SyncStrategy::Merge)
     } else if rebase {
@@ -54,6 +57,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         None
     };
     let context = Context::discover(ui)?;
-    let items = flow::run(&context, &Request { names, all, strategy, no_fetch, resolve, dry_run })?;
+    let items =
+        flow::run(&context, &Request { names, all, strategy, no_fetch, resolve, choice: choice.choice(), dry_run })?;
     if json { ui.json(&items) } else { Ok(()) }
 }

@@ -3,8 +3,8 @@
 use anyhow::Result;
 
 use super::naming;
-use crate::error::failure;
 use crate::git::{Commit, Repo, Worktree};
+use crate::stack::integrate::Choice;
 use crate::text;
 use crate::ui::Ui;
 
@@ -23,13 +23,48 @@ pub fn named_or_current(repo: &Repo, names: &[String]) -> Result<Vec<Worktree>> 
     Ok(worktrees)
 }
 
-/// For the commits that a branch had, and that its base has dropped or reverted, or that stay with a parent.
-pub fn warn_of_left_behind(ui: &Ui, name: &str, commits: &[Commit]) {
-    if !commits.is_empty() {
-        let (amount, lines): (_, Vec<_>) =
-            (text::count(commits.len(), "commit"), commits.iter().map(Commit::to_string).collect());
-        let message =
-            format!("'{name}' goes without {amount} that it had in common with its base:\n{}", text::excerpt(&lines));
-        ui.warn_of(&failure(message, "`git cherry-pick` brings one back."));
+/// The flags of `sync` and `merge` that decide about the commits in doubt.
+#[derive(clap::Args)]
+pub struct ChoiceFlags {
+    /// Keep the commits that the base has dropped or reverted
+    #[arg(long)]
+    keep_commits: bool,
+    /// Drop those commits from the branch too
+    #[arg(long, conflicts_with = "keep_commits")]
+    drop_commits: bool,
+}
+
+impl ChoiceFlags {
+    pub fn choice(&self) -> Option<Choice> {
+        match (self.keep_commits, self.drop_commits) {
+            (true, _) => Some(Choice::Keep),
+            (_, true) => Some(Choice::Drop),
+            _ => None,
+        }
     }
+}
+
+/// The flag that repeats a choice in a suggested command, with a space before it.
+pub fn choice_flag(choice: Option<Choice>) -> &'static str {
+    match choice {
+        Some(Choice::Keep) => " --keep-commits",
+        Some(Choice::Drop) => " --drop-commits",
+        None => "",
+    }
+}
+
+/// Names the commits that were in doubt, once the branch has moved. In a dry run, says what would become of them.
+pub fn tell_of_decided(ui: &Ui, name: &str, kept: &[Commit], dropped: &[Commit], dry_run: bool) {
+    for (commits, done, planned, place) in
+        [(kept, "Kept", "Would keep", "on"), (dropped, "Dropped", "Would drop", "from")]
+    {
+        if !commits.is_empty() {
+            let (verb, amount) = (if dry_run { planned } else { done }, text::count(commits.len(), "commit"));
+            ui.info(format_args!("{verb} {amount} {place} {name} that its base does not have:\n{}", excerpt(commits)));
+        }
+    }
+}
+
+pub fn excerpt(commits: &[Commit]) -> String {
+    text::excerpt(&commits.iter().map(Commit::to_string).collect::<Vec<_>>())
 }

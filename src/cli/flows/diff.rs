@@ -11,6 +11,7 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::git::status::snapshot::{Diff, FileStatus};
 use crate::git::{Merger, Oid, Worktree};
+use crate::stack::{Commits, Head, Stack};
 
 pub struct Comparison {
     name: String,
@@ -61,7 +62,8 @@ impl Comparison {
                 "`vibe doctor` says what mends it.",
             ));
         }
-        let merger = repo.merger(&worktree, &repo.scratch_store()?)?;
+        let stack = Stack::read(repo)?;
+        let merger = stack.trial_merger(Some(&worktree))?;
         let mut to = None;
         if worktree.detached
             && let Some(branch) = &worktree.branch
@@ -73,7 +75,7 @@ impl Comparison {
             to = repo.branch_tip(branch)?;
             worktree.head = to.clone();
         }
-        let (base, from) = start(context, &worktree, &merger)?;
+        let (base, from) = start(context, &stack, &worktree, &merger)?;
         Ok(Comparison {
             within: context.same_subdirectory_in(&worktree.path),
             name: worktree.name,
@@ -102,19 +104,20 @@ impl Comparison {
 }
 
 /// With the name of its base. A branch without one is compared with what it shares with its upstream, else with HEAD.
-fn start(context: &Context, worktree: &Worktree, merger: &Merger) -> Result<(Option<String>, Oid)> {
+fn start(context: &Context, stack: &Stack, worktree: &Worktree, merger: &Merger) -> Result<(Option<String>, Oid)> {
     let Context { ui, repo, .. } = context;
     let (branch, Some(head)) = (worktree.branch.as_deref(), &worktree.head) else {
         return Ok((None, merger.empty_tree()?));
     };
-    if let Some(parents) = repo.parents(branch, head)?
-        && let Some(start) = merger.start_of(&repo.own_commits(branch, head, &parents)?)?
+    let at = Head { branch: worktree.branch.clone(), tip: head.clone() };
+    if let (Some(base), Some(Commits { own, .. })) = (stack.base(&at)?, stack.commits(&at)?)
+        && let Some(start) = merger.start_of(&own)?
     {
-        return Ok((Some(parents.base.name), start));
+        return Ok((Some(base.name), start));
     }
-    repo.check_history_is_whole(&worktree.name).unwrap_or_else(|error| ui.warn_of(&error));
+    stack.check_history_is_whole(&worktree.name).unwrap_or_else(|error| ui.warn_of(&error));
     if let Some(branch) = branch
-        && let Some(upstream) = repo.pushed_copy(branch)?
+        && let Some(upstream) = stack.pushed_copy(branch)?
         && let Some(shared) = repo.merge_base(head, &upstream.tip)?
     {
         return Ok((Some(upstream.branch.to_string()), shared));

@@ -1,26 +1,28 @@
-//! A merge as the user meets it: the config, the gate, the landing, the removal and `post_merge`, in that order.
-//! `ops/merge/mod.rs` does the landing.
+//! A merge as the user meets it: the config, `pre_merge`, the merge, the removal and `post_merge`, in that order.
+//! `ops/merge/mod.rs` does the merge itself.
 
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::merge_report::{Item, summary};
+use super::merge_report::{Item, summary, tell_of_commits};
 use super::processes::OnRunning;
 use super::remove::{self, Outcome, Removal};
 use super::{branches, fork, remove_report};
 use crate::config::{Config, Hook, MergeStrategy};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
-use crate::git::{Oid, Repo, Store, Worktree};
+use crate::git::{Oid, Repo, Worktree};
 use crate::ops::Operation;
 use crate::ops::merge::hooks::{MergeHooks, check_all_is_checked_out};
-use crate::ops::merge::plan::{Plan, Planner, Round};
-use crate::ops::merge::way::Way;
-use crate::ops::merge::{Landed, Merge};
+use crate::ops::merge::plan::{Options, Plan, Round};
+use crate::ops::merge::target::{self, Target};
+use crate::ops::merge::{self, Finished, Merge};
 use crate::ops::record::{Command, Kind};
 use crate::ops::sync::order;
 use crate::shell::quote;
+use crate::stack::Stack;
+use crate::stack::integrate::Choice;
 use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::ports::Ports;
 
@@ -32,6 +34,7 @@ pub struct Request {
     /// `None` leaves it to the config.
     pub strategy: Option<MergeStrategy>,
     pub message: Option<String>,
+    pub choice: Option<Choice>,
     pub keep: bool,
     pub on_running: OnRunning,
     pub no_hooks: bool,
@@ -44,22 +47,24 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     let mut operation =
         if request.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Merge, subject })?) };
     let worktrees = still_to_merge(repo, request, operation.as_ref())?;
-    let store = if request.dry_run { repo.scratch_store()? } else { Store::Repository };
-    let mut planner = Planner::new(repo, request.into.as_deref(), store);
+    let mut stack = Stack::read_strictly(&if request.dry_run { repo.with_scratch_objects()? } else { repo.clone() })?;
 
     let (mut items, mut removals) = (Vec::new(), Vec::new());
-    for (worktree, _) in order::parents_first(repo, worktrees)? {
+    for (worktree, _) in order::parents_first(&stack, worktrees, |tree| tree.branch.as_deref())? {
         let mut item = Item::new(&worktree);
         let merge_one = || {
-            let flow = MergeFlow::new(context, request, &planner, worktree, &mut item)?;
+            if operation.is_some() && !items.is_empty() {
+                stack = Stack::read_strictly(repo)?;
+            }
+            let flow = MergeFlow::new(context, request, &stack, worktree, &mut item)?;
             match &mut operation {
-                Some(operation) => removals.extend(flow.run(operation, &planner, &mut item)?),
-                None => flow.describe(&mut planner, &mut item)?,
+                Some(operation) => removals.extend(flow.run(operation, &mut item)?),
+                None => flow.describe(&mut stack, &mut item)?,
             }
             anyhow::Ok(())
         };
         if let Err(error) = merge_one() {
-            ui.fail(&item.note_failure(&error));
+            ui.fail(&item.note_failure(&error, request.choice));
         }
         items.push(item);
     }
@@ -90,7 +95,7 @@ struct MergeFlow<'a> {
     context: &'a Context<'a>,
     request: &'a Request,
     worktree: Worktree,
-    strategy: MergeStrategy,
+    options: Options<'a>,
     config: Config,
     hooks: MergeHooks,
     /// The target's commit when they were read.
@@ -103,13 +108,17 @@ impl<'a> MergeFlow<'a> {
     fn new(
         context: &'a Context<'a>,
         request: &'a Request,
-        planner: &Planner,
+        stack: &Stack,
         worktree: Worktree,
         item: &mut Item,
     ) -> Result<Self> {
         let repo = &context.repo;
         crate::ops::steps::check_is_idle(&worktree)?;
-        let target = planner.target(&planner.target_of(&worktree)?.0)?;
+        if let Some(head) = stack.head_of(&worktree)? {
+            stack.unusable_record(&head)?.iter().for_each(|fault| context.ui.warn_of(fault));
+        }
+        // The hooks are those of the target as it is, even if a dry run has assumed earlier merges into it.
+        let target = Target::of(&Stack::read(repo)?, &target::choose(stack, &worktree, request.into.as_deref())?)?;
         item.into = Some(target.name.clone());
         let config = match context.config_of(&worktree.path) {
             Err(_) if request.no_hooks => Config::default(),
@@ -121,7 +130,7 @@ impl<'a> MergeFlow<'a> {
             return Err(error::usage("a rebase makes no commit for -m to describe", "Add --squash or --no-ff."));
         }
 
-        let stays = request.keep || repo.is_on_long_lived(&worktree)? || worktree.path == repo.main_worktree()?;
+        let stays = request.keep || stack.is_on_long_lived(&worktree) || worktree.path == repo.main_worktree()?;
         let options = remove::Options {
             on_running: request.on_running,
             no_hooks: request.no_hooks,
@@ -137,18 +146,19 @@ impl<'a> MergeFlow<'a> {
                 "Allow them at a terminal, or merge untested with --no-hooks.",
             ));
         }
-        Ok(MergeFlow { context, request, worktree, strategy, config, hooks, read_at: target.onto.tip, removal })
+        let options = Options { into: request.into.as_deref(), strategy, choice: request.choice };
+        Ok(MergeFlow { context, request, worktree, options, config, hooks, read_at: target.onto.tip, removal })
     }
 
-    fn run(mut self, operation: &mut Operation, planner: &Planner, item: &mut Item) -> Result<Option<Outcome>> {
+    fn run(mut self, operation: &mut Operation, item: &mut Item) -> Result<Option<Outcome>> {
         let Context { ui, repo, .. } = self.context;
         let ports = Ports::noted(&self.worktree.admin_dir);
-        let merge =
-            Merge { context: self.context, planner, strategy: self.strategy, message: self.request.message.as_deref() };
-        let Landed { plan, commit } = merge.run(operation, &self.worktree, |plan| self.run_pre_merge(plan, &ports))?;
+        let merge = Merge { context: self.context, options: self.options, message: self.request.message.as_deref() };
+        let Finished { plan, commit } =
+            merge.run(operation, &self.worktree, |plan| self.run_pre_merge(plan, &ports))?;
         item.note_merge(&plan, Some(commit));
         ui.info(format_args!("{}.", summary(&plan, false)));
-        branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
+        tell_of_commits(ui, &plan, false);
 
         let place = place_of(repo, &plan.target.name)?;
         let outcome = self.remove(operation, &place).unwrap_or_else(|error| {
@@ -176,7 +186,7 @@ impl<'a> MergeFlow<'a> {
         }
         check_all_is_checked_out(plan)?;
         let sync = format!("vibe sync {}", quote(&self.worktree.name));
-        let hint = if self.context.repo.is_ancestor(&plan.target.onto.tip, &plan.own.tip) {
+        let hint = if self.context.repo.is_ancestor(&plan.target.onto.tip, &plan.integration.own.tip) {
             "Nothing has landed. Mend that, commit, and merge again.".to_owned()
         } else {
             format!("Nothing has landed. To mend it on the files that were tested, run `{sync}` first.")
@@ -224,12 +234,11 @@ impl<'a> MergeFlow<'a> {
         hooks::plan_commands(&mut progress, hook, commands).run(&progress, &hook_env)
     }
 
-    fn describe(self, planner: &mut Planner, item: &mut Item) -> Result<()> {
+    fn describe(self, stack: &mut Stack, item: &mut Item) -> Result<()> {
         let ui = self.context.ui;
-        let plan = planner.plan(&self.worktree, self.strategy, Round::First)?;
-        let (name, onto) = (&plan.target.name, &plan.target.onto.tip);
+        let plan = Plan::new(stack, &self.worktree, self.options, Round::First)?;
         let mut lines = Vec::new();
-        if !matches!(plan.way, Way::HasLanded) {
+        if !plan.is_already_merged() {
             lines.extend(self.hooks.before.iter().map(|command| format!("Would run pre_merge: {command}")));
         }
         lines.push(summary(&plan, true));
@@ -238,12 +247,10 @@ impl<'a> MergeFlow<'a> {
         }
         lines.extend(self.hooks.after.iter().map(|command| format!("Would run post_merge: {command}")));
         lines.iter().for_each(|line| ui.print_dry_run(line));
-        branches::warn_of_left_behind(ui, &plan.branch, &plan.left_behind);
+        tell_of_commits(ui, &plan, true);
 
         item.note_merge(&plan, None);
-        planner.would_be_at.insert(name.clone(), plan.merger.temp_commit(&plan.tree, std::slice::from_ref(onto))?);
-        planner.would_be_in.insert(plan.branch.clone(), planner.target_of(&self.worktree)?.0);
-        Ok(())
+        merge::assume_done(stack, &plan)
     }
 }
 

@@ -2,13 +2,15 @@
 
 use serde::Serialize;
 
+use super::branches;
 use crate::config::MergeStrategy;
 use crate::error;
 use crate::git::{Oid, Worktree};
-use crate::ops::merge::plan::Plan;
-use crate::ops::merge::way::{Conflict, Way};
+use crate::ops::merge::plan::{Conflict, Plan};
 use crate::shell::quote;
+use crate::stack::integrate::{Choice, Integration, Undecided};
 use crate::text;
+use crate::ui::Ui;
 
 #[derive(Serialize)]
 pub struct Item {
@@ -22,6 +24,8 @@ pub struct Item {
     pub(super) branch_deleted: bool,
     files: Vec<String>,
     reason: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    undecided_commits: Vec<Oid>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -36,16 +40,32 @@ enum Ending {
 pub(super) fn summary(plan: &Plan, dry_run: bool) -> String {
     let (branch, target) = (&plan.branch, &plan.target.name);
     let commits = text::count(plan.commits.len(), "commit");
-    let how = match plan.way {
-        Way::HasLanded => return format!("{branch} has landed in {} already", plan.target.onto.name),
-        Way::FastForward => commits,
-        Way::Rebase(_) => format!("{commits}, rebased"),
-        Way::Squash => format!("{commits}, squashed"),
-        Way::MergeCommit(_) => format!("{commits} and a merge commit"),
+    if plan.is_already_merged() {
+        return format!("{branch} has landed in {} already", plan.target.onto.name);
+    }
+    let how = match plan.strategy {
+        MergeStrategy::Rebase if plan.picks().is_none() => commits,
+        MergeStrategy::Rebase => format!("{commits}, rebased"),
+        MergeStrategy::Squash => format!("{commits}, squashed"),
+        MergeStrategy::NoFf => format!("{commits} and a merge commit"),
     };
     let upstream = &plan.target.onto.name;
     let first = if upstream == target { String::new() } else { format!(", on top of {upstream}") };
     format!("{} {branch} into {target} ({how}){first}", if dry_run { "Would merge" } else { "Merged" })
+}
+
+/// Names the commits that were in doubt, and those that the merge leaves out.
+pub(super) fn tell_of_commits(ui: &Ui, plan: &Plan, dry_run: bool) {
+    let Integration { kept, dropped, left_on_base, .. } = &plan.integration;
+    branches::tell_of_decided(ui, &plan.branch, kept, dropped, dry_run);
+    if !left_on_base.is_empty() {
+        let (target, amount) = (&plan.target.name, text::count(left_on_base.len(), "commit"));
+        let commits = branches::excerpt(left_on_base);
+        ui.info(format_args!(
+            "{target} goes without {amount} that {} inherited from another branch:\n{commits}",
+            plan.branch
+        ));
+    }
 }
 
 impl Item {
@@ -61,25 +81,32 @@ impl Item {
             branch_deleted: false,
             files: Vec::new(),
             reason: None,
+            undecided_commits: Vec::new(),
         }
     }
 
     pub(super) fn note_merge(&mut self, plan: &Plan, commit: Option<Oid>) {
-        self.result = if matches!(plan.way, Way::HasLanded) { Ending::Landed } else { Ending::Merged };
+        self.result = if plan.is_already_merged() { Ending::Landed } else { Ending::Merged };
         (self.into, self.commit) = (Some(plan.target.name.clone()), commit);
     }
 
     /// Returns what to tell the user.
-    pub(super) fn note_failure(&mut self, error: &anyhow::Error) -> anyhow::Error {
+    pub(super) fn note_failure(&mut self, error: &anyhow::Error, choice: Option<Choice>) -> anyhow::Error {
         self.reason = Some(format!("{error:#}"));
-        let mut hint = error::hint_of(error).unwrap_or("Mend that, then run the command again.").to_owned();
-        if let Some(Conflict(files)) = error.downcast_ref() {
+        let mut hint = error::hint_of(error).unwrap_or("Fix that, then run the command again.").to_owned();
+        if let Some(Conflict { files, git_command }) = error.downcast_ref() {
             self.result = Ending::Conflict;
             self.files = files.iter().map(|file| file.to_string_lossy().into_owned()).collect();
-            hint = format!(
-                "`vibe sync {} --resolve` stops in a conflict with its base, for you to mend.",
-                quote(&self.name)
-            );
+            let command = match git_command {
+                Some(command) => format!("In its worktree, `{command}`"),
+                None => format!("`vibe sync {}{} --resolve`", quote(&self.name), branches::choice_flag(choice)),
+            };
+            hint = format!("{command} stops in the conflict. Resolve it, then merge again.");
+        }
+        if let Some(undecided) = error.downcast_ref::<Undecided>() {
+            self.undecided_commits = undecided.commits();
+            hint = "Nothing has changed. Add --keep-commits to merge them too, or --drop-commits to leave them out."
+                .to_owned();
         }
         let into = self.into.as_ref().map(|target| format!(" into {target}")).unwrap_or_default();
         let failed = if self.result == Ending::Merged { "after merging" } else { "cannot merge" };

@@ -9,7 +9,8 @@ use super::checks::Checks;
 use super::older::{self, Key};
 use super::pull_request::{self, PullRequest, State};
 use crate::context::Context;
-use crate::git::{self, Repo, Worktree};
+use crate::git::{self, Worktree};
+use crate::stack::Stack;
 
 /// How many of the newest pull requests the first call brings. Each hundred is a request to GitHub.
 const LISTED: usize = 200;
@@ -23,9 +24,9 @@ pub fn pull_requests(context: &Context, worktrees: &[&Worktree], checks: Checks)
     })?;
 
     let remotes = repo.remote_urls()?;
-    let mut branches = Vec::new();
+    let (stack, mut branches) = (Stack::read(repo)?, Vec::new());
     for tree in worktrees {
-        branches.push(tree.branch.as_deref().map(|name| Branch::read(repo, name, &remotes)).transpose()?);
+        branches.push(tree.branch.as_deref().map(|name| Branch::read(&stack, name, &remotes)).transpose()?);
     }
     let lacks_an_open_one = |branch: &&Branch| branch.best_among(&all).is_none_or(|pr| pr.state != State::Open);
     let keys: Vec<_> = branches.iter().flatten().filter(lacks_an_open_one).flat_map(Branch::keys).collect();
@@ -61,8 +62,8 @@ enum Source {
 }
 
 impl<'a> Branch<'a> {
-    fn read(repo: &Repo, name: &'a str, remotes: &'a [(String, String)]) -> Result<Branch<'a>> {
-        let settings = repo.branch_settings(name)?;
+    fn read(stack: &Stack, name: &'a str, remotes: &'a [(String, String)]) -> Result<Branch<'a>> {
+        let settings = stack.repo().branch_settings(name)?;
         let setting = |wanted: &str| settings.iter().rfind(|(key, _)| key == wanted).map(|(_, value)| value.as_str());
         let source = setting("remote").zip(setting("merge")).and_then(|(remote, merge)| Source::of(remote, merge));
         let tracked_remote =
@@ -72,11 +73,11 @@ impl<'a> Branch<'a> {
         let mut alias_of = None;
         if let Some(theirs) = setting("merge").and_then(|merge| merge.strip_prefix("refs/heads/"))
             && setting("vibebase").is_none()
-            && (name.ends_with(&format!("/{theirs}")) || !repo.is_long_lived(theirs)?)
+            && (name.ends_with(&format!("/{theirs}")) || !stack.is_long_lived(theirs))
         {
             alias_of = Some(theirs.to_owned()).filter(|theirs| theirs != name);
         }
-        Ok(Branch { name, remotes, source, tracked_remote, alias_of, is_long_lived: repo.is_long_lived(name)? })
+        Ok(Branch { name, remotes, source, tracked_remote, alias_of, is_long_lived: stack.is_long_lived(name) })
     }
 
     fn keys(&self) -> impl Iterator<Item = Key> {

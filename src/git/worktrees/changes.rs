@@ -8,7 +8,7 @@ use anyhow::Result;
 
 use crate::git::diff;
 use crate::git::run::{Git, records, terminated};
-use crate::git::{Blob, Changed, Merger, Oid, status};
+use crate::git::{Blob, Changed, Merger, Oid, oid, status};
 use crate::sys::paths;
 
 /// With more, git is asked about the whole worktree, since a command line is limited.
@@ -18,6 +18,25 @@ impl Merger {
     /// Like [`in_checkout`], for commits or trees that it may have made.
     pub fn changes(&self, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
         between(self.git(), from, to)
+    }
+
+    /// The paths that any of these commits changes.
+    pub fn paths_changed_by(&self, commits: &[Oid]) -> Result<HashSet<PathBuf>> {
+        let options = ["diff-tree", "--stdin", "--root", "-r", "-z", "--no-commit-id", "--no-renames", "--name-only"];
+        Ok(records(&self.git().args(options).input(oid::lines(commits)).bytes()?).map(paths::from_bytes).collect())
+    }
+
+    /// How many lines are added, and how many removed. A binary file has no lines.
+    pub fn count_lines(&self, from: &Oid, to: &Oid) -> Result<(usize, usize)> {
+        let options = ["diff-tree", "-r", "--numstat", "--find-renames", "-z", from.as_str(), to.as_str(), "--"];
+        let files = diff::numstat(&self.git().args(options).bytes()?);
+        let counts = || files.iter().filter_map(|file| file.lines);
+        Ok((counts().map(|(added, _)| added).sum(), counts().map(|(_, removed)| removed).sum()))
+    }
+
+    /// The content of a file, given its object.
+    pub fn read_blob(&self, object: &Oid) -> Result<Vec<u8>> {
+        self.git().args(["cat-file", "blob", object.as_str()]).bytes()
     }
 }
 

@@ -84,7 +84,7 @@ impl Repo {
 
     /// Whether the commits go beyond the history that others have, and where they meet it.
     fn shared_history(&self, commits: &[Oid]) -> Result<(bool, Vec<Oid>)> {
-        let (mut local, mut remote) = self.long_lived_tips()?;
+        let (mut local, mut remote) = self.conventional_tips()?;
         // Once it is collected, git forgets that a commit's parents were cut off, so it must not come back from a pack.
         let shallow = fs::read_to_string(self.common_dir.join("shallow")).unwrap_or_default();
         let cut_off = self.reader.commits_among(&shallow.lines().map(str::to_owned).collect())?;

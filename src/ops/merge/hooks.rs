@@ -1,8 +1,9 @@
-//! The hooks of a merge. The target's count as well as the branch's, so that no branch gets round the gate.
+//! The hooks of a merge. The target's count as well as the branch's, so that a branch cannot skip them.
 
 use anyhow::Result;
 
-use super::plan::{Plan, Target};
+use super::plan::Plan;
+use super::target::Target;
 use crate::config::file::{self, ConfigFile};
 use crate::config::{Config, Hook};
 use crate::context::Context;
@@ -29,7 +30,7 @@ impl MergeHooks {
     }
 }
 
-/// That of its worktree, unless the commit that the branch lands on has another.
+/// That of its worktree, unless the commit that the branch goes onto has another.
 fn config_of(context: &Context, target: &Target) -> Result<Config> {
     let Context { ui, repo, .. } = context;
     let checked_out_in = repo.worktree_on(&target.name)?.filter(|tree| tree.problem.is_none());
@@ -61,15 +62,15 @@ fn config_of(context: &Context, target: &Target) -> Result<Config> {
     Config::load(ui, context.settings()?, repo, &files)
 }
 
-/// A sparse checkout would keep these from the gate.
+/// A sparse checkout would keep these from the `pre_merge` hooks.
 pub fn check_all_is_checked_out(plan: &Plan) -> Result<()> {
-    let mut unseen = plan.merger.changes(&plan.target.onto.tip, &plan.tree)?;
+    let mut unseen = plan.integration.merger.changes(&plan.target.onto.tip, &plan.tree)?;
     unseen.retain(|change| change.new.is_some() && !paths::occupied(&plan.worktree.path.join(&change.path)));
     if unseen.is_empty() {
         return Ok(());
     }
     let unseen: Vec<_> = unseen.into_iter().map(|change| change.path).collect();
     let message =
-        format!("these would land untested, since they are not checked out:\n{}", text::excerpt_of_paths(&unseen));
+        format!("these would be merged untested, since they are not checked out:\n{}", text::excerpt_of_paths(&unseen));
     Err(failure(message, "`git sparse-checkout add` brings their directories."))
 }

@@ -3,11 +3,11 @@
 use anyhow::Result;
 
 use super::plan::Plan;
-use super::way::Way;
+use crate::config::MergeStrategy;
 
-pub fn for_landing(plan: &Plan) -> Result<Vec<u8>> {
-    let Plan { branch, commits, target, merger, .. } = plan;
-    if commits.is_empty() || !matches!(plan.way, Way::Squash) {
+pub fn of(plan: &Plan) -> Result<Vec<u8>> {
+    let Plan { branch, commits, target, integration, .. } = plan;
+    if commits.is_empty() || plan.strategy != MergeStrategy::Squash {
         return Ok(format!("Merge branch '{branch}' into {}\n", target.name).into_bytes());
     }
     // The first commit says what the branch is for, and nothing that the others say is dropped.
@@ -16,8 +16,8 @@ pub fn for_landing(plan: &Plan) -> Result<Vec<u8>> {
         message
             .extend([if index == 0 { b"".as_slice() } else { b"\n* " }, commit.message.trim_ascii(), b"\n"].concat());
     }
-    let (user, mut credits) = (merger.user()?, Vec::new());
-    for author in commits.iter().map(|commit| commit.author()) {
+    let (user, mut credits) = (integration.merger.user()?, Vec::new());
+    for author in commits.iter().map(|commit| commit.author.to_string()) {
         let credit = format!("Co-authored-by: {author}\n");
         if !user.starts_with(&author) && !credits.contains(&credit) {
             credits.push(credit);

@@ -7,6 +7,7 @@ use super::source::Source;
 use super::target::{Base, Target};
 use crate::git::{Repo, short_name};
 use crate::shell::quote;
+use crate::stack::Stack;
 use crate::text;
 
 pub fn about(repo: &Repo, kind: &Kind, target: &Target, source: &Source) -> Result<Vec<String>> {
@@ -52,7 +53,7 @@ fn lag(repo: &Repo, branch: &str, upstream: Option<String>) -> Result<Option<(St
 }
 
 fn stacked(repo: &Repo, target: &Target, base: &str) -> Result<Option<String>> {
-    if repo.is_long_lived(base)? {
+    if Stack::read(repo)?.is_long_lived(base) {
         return Ok(None);
     }
     let advice = match (&target.base, repo.default_branch()?) {

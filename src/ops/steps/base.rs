@@ -1,10 +1,11 @@
-//! Changing the record of a branch's base and start.
+//! Changing the record of a branch's base and fork points.
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::env::State;
 use crate::git::{BaseRecord, Locked, Repo, short_name};
+use crate::stack::Stack;
 
 /// What somebody has changed since is left as they made it, so this never stands in the way.
 #[derive(Clone, Serialize, Deserialize)]
@@ -16,8 +17,8 @@ pub struct BaseChange {
 
 impl BaseChange {
     /// `None` if `edit` changes nothing.
-    pub fn of(repo: &Repo, name: &str, edit: impl FnOnce(&mut BaseRecord)) -> Result<Option<BaseChange>> {
-        let old = repo.base_record(name)?;
+    pub fn of(stack: &Stack, name: &str, edit: impl FnOnce(&mut BaseRecord)) -> Result<Option<BaseChange>> {
+        let old = stack.record(name)?;
         let mut new = old.clone();
         edit(&mut new);
         Ok((new != old).then(|| BaseChange { name: name.to_owned(), old, new }))
@@ -28,9 +29,7 @@ impl BaseChange {
     }
 
     pub(super) fn check(&self, repo: &Repo) -> Result<State> {
-        let (BaseChange { old, new, .. }, now) = (self, repo.base_record(&self.name)?);
-        let is_to_do =
-            (old.base != new.base && now.base == old.base) || (old.starts != new.starts && now.starts == old.starts);
+        let is_to_do = repo.base_record(&self.name)?.awaits(&self.old, &self.new);
         Ok(if is_to_do { State::ToDo } else { State::Done })
     }
 

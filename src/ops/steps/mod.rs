@@ -30,6 +30,7 @@ pub use update_branch::{UpdateBranch, check_is_idle, overwrites};
 
 use crate::git::worktrees::admin;
 use crate::git::{Locked, Oid, Repo};
+use crate::stack::Stack;
 use crate::sys::interrupt;
 use crate::text;
 use crate::worktree::parent_dirs;
@@ -125,6 +126,15 @@ impl Step {
             Step::Carry(carry) => carry.run(env),
             Step::BackUpFiles(backup) => backup.make(env.locked),
             Step::TakeBackCopies(backup) => backup.take_back(env),
+        }
+    }
+
+    /// For a dry run: makes the stack answer as if this step had run.
+    pub fn assume_done(&self, stack: &mut Stack) {
+        match self {
+            Step::UpdateBranch(update) => stack.assume_tip(&update.name, &update.to),
+            Step::ChangeBase(change) => stack.assume_record(&change.name, &change.new),
+            _ => {}
         }
     }
 

@@ -1,55 +1,84 @@
 //! Which branches a sync looks at, in which order, and what it fetches for them.
 
+use std::collections::HashSet;
+
 use anyhow::Result;
 
 use crate::context::Context;
-use crate::git::{RemoteBranch, Repo, Worktree};
+use crate::git::{RemoteBranch, Worktree};
+use crate::stack::Stack;
 
-pub enum Job {
-    Worktree(Worktree),
-    /// The base of one of them. It only catches up with its upstream.
-    Base(String),
+pub struct Job {
+    /// The worktree's name, or else the branch's.
+    pub name: String,
+    pub branch: Option<String>,
+    pub worktree: Option<Worktree>,
+    pub scope: Scope,
 }
 
-/// With the branches that each builds on.
-pub fn parents_first(repo: &Repo, worktrees: Vec<Worktree>) -> Result<Vec<(Worktree, Vec<String>)>> {
-    // One walk finds every base that has to be searched for.
-    repo.bases(&worktrees.iter().collect::<Vec<_>>())?;
-    let mut stacked = Vec::new();
-    for worktree in worktrees {
-        let ancestors = match (&worktree.branch, &worktree.head) {
-            (Some(branch), Some(head)) if !repo.is_long_lived(branch)? => repo.ancestors(Some(branch), head)?,
-            _ => Vec::new(),
-        };
-        stacked.push((worktree, ancestors));
+/// Why a sync looks at a branch.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    /// The user named the branch, or is in its worktree.
+    Named,
+    /// The branch is part of `--all`.
+    All,
+    /// Another job builds on the branch. It only follows its upstream.
+    Parent,
+}
+
+impl Job {
+    pub fn for_worktree(worktree: Worktree, scope: Scope) -> Job {
+        Job { name: worktree.name.clone(), branch: worktree.branch.clone(), worktree: Some(worktree), scope }
     }
-    stacked.sort_by_key(|(_, ancestors)| ancestors.len());
-    Ok(stacked)
+
+    pub fn for_branch(branch: &str, scope: Scope) -> Job {
+        Job { name: branch.to_owned(), branch: Some(branch.to_owned()), worktree: None, scope }
+    }
 }
 
-/// A base comes before the worktrees that build on it.
-pub fn jobs(stacked: Vec<(Worktree, Vec<String>)>) -> Vec<Job> {
-    let mut known: Vec<_> = stacked.iter().filter_map(|(tree, _)| tree.branch.clone()).collect();
+/// Sorts the items so that a branch comes after the branches that it builds on. Each comes with the names of those
+/// branches, nearest first.
+pub fn parents_first<T>(
+    stack: &Stack,
+    items: Vec<T>,
+    branch_of: impl Fn(&T) -> Option<&str>,
+) -> Result<Vec<(T, Vec<String>)>> {
+    let mut heads = Vec::new();
+    for item in &items {
+        let branch = branch_of(item).filter(|branch| !stack.is_long_lived(branch));
+        heads.push(branch.map(|branch| stack.head(branch)).transpose()?.flatten());
+    }
+    stack.find_parents(&heads.iter().flatten().cloned().collect::<Vec<_>>())?;
+    let mut sorted = Vec::new();
+    for (item, head) in items.into_iter().zip(heads) {
+        let ancestors = head.map(|head| stack.ancestors(&head)).transpose()?.unwrap_or_default();
+        sorted.push((item, ancestors.into_iter().map(|parent| parent.name).collect::<Vec<_>>()));
+    }
+    sorted.sort_by_key(|(_, ancestors)| ancestors.len());
+    Ok(sorted)
+}
+
+/// Sorts the jobs, and adds one for each parent that has none.
+pub fn with_parents(stack: &Stack, requested: Vec<Job>) -> Result<Vec<Job>> {
+    let mut known: HashSet<_> = requested.iter().filter_map(|job| job.branch.clone()).collect();
     let mut jobs = Vec::new();
-    for (worktree, ancestors) in stacked {
-        for name in ancestors.into_iter().rev() {
-            if !known.contains(&name) {
-                known.push(name.clone());
-                jobs.push(Job::Base(name));
-            }
+    for (job, ancestors) in parents_first(stack, requested, |job| job.branch.as_deref())? {
+        for name in ancestors.into_iter().rev().filter(|name| known.insert(name.clone())) {
+            let is_part_of_all = job.scope == Scope::All && stack.branch_tip(&name)?.is_some();
+            jobs.push(Job::for_branch(&name, if is_part_of_all { Scope::All } else { Scope::Parent }));
         }
-        jobs.push(Job::Worktree(worktree));
+        jobs.push(job);
     }
-    jobs
+    Ok(jobs)
 }
 
 /// The remotes' branches that the jobs depend on.
-pub fn wanted_from_remotes(repo: &Repo, jobs: &[Job]) -> Result<Vec<RemoteBranch>> {
-    let mut wanted = Vec::new();
-    for job in jobs {
-        let (Job::Worktree(Worktree { branch: Some(name), .. }) | Job::Base(name)) = job else { continue };
-        wanted.extend(repo.own_remote_branch(name)?);
-        for reference in [repo.base_record(name)?.base, repo.upstream(name)?].into_iter().flatten() {
+pub fn wanted_from_remotes(stack: &Stack, jobs: &[Job]) -> Result<Vec<RemoteBranch>> {
+    let (repo, mut wanted) = (stack.repo(), Vec::new());
+    for branch in jobs.iter().filter_map(|job| job.branch.as_deref()) {
+        wanted.extend(stack.own_remote_branch(branch)?);
+        for reference in [stack.record(branch)?.base, repo.upstream(branch)?].into_iter().flatten() {
             wanted.extend(repo.as_remote_branch(&reference)?);
         }
     }
@@ -60,8 +89,8 @@ pub fn wanted_from_remotes(repo: &Repo, jobs: &[Job]) -> Result<Vec<RemoteBranch
     Ok(wanted)
 }
 
-/// Once from each remote. A failure is a warning.
-pub fn fetch(context: &Context, wanted: &[RemoteBranch]) -> Result<()> {
+/// Fetches once from each remote. A failure is a warning.
+pub fn fetch(context: &Context, stack: &Stack, wanted: &[RemoteBranch]) -> Result<()> {
     let Context { ui, repo, .. } = context;
     for branches in wanted.chunk_by(|a, b| a.remote == b.remote) {
         let remote = &branches[0].remote;
@@ -69,7 +98,7 @@ pub fn fetch(context: &Context, wanted: &[RemoteBranch]) -> Result<()> {
             repo.fetch_remote(remote, context.login())?;
             // A bare or single-branch clone gets nothing that way, or too little.
             for branch in branches {
-                if !repo.follows(branch)? && repo.is_long_lived(&branch.name)? {
+                if !repo.follows(branch)? && stack.is_long_lived(&branch.name) {
                     repo.fetch_and_follow(branch, context.login())?;
                 }
             }

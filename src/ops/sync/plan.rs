@@ -1,134 +1,117 @@
 //! What one branch needs in order to be up to date.
 
-use std::collections::HashMap;
-use std::path::PathBuf;
-
 use anyhow::Result;
 
+use super::Options;
+use super::order::Scope;
 use crate::config::SyncStrategy;
 use crate::error::failure;
+use crate::git::Worktree;
 use crate::git::status::{self, Change};
-use crate::git::{Commit, Merged, Merger, Oid, Pick, Repo, Store, Worktree};
+use crate::ops::children::Children;
 use crate::ops::steps::check_is_idle;
-use crate::stack::{BranchCommits, MergeStatus, Onto, Parents, Rebase};
+use crate::shell::quote;
+use crate::stack::integrate::{Choice, Integration, Request, Strategy, integrate};
+use crate::stack::{Commits, Head, MergeStatus, Onto, Stack};
 
 pub enum Plan {
     UpToDate,
-    /// Its work is in its base as other commits, so it is left for `prune`.
-    Landed,
+    /// The branch's work is in its base as other commits, so the branch is left for `prune`.
+    AlreadyMerged,
     Skip(anyhow::Error),
-    /// It only lags behind its own upstream.
+    /// The branch only lags behind its own upstream.
     Pull(Onto),
     Update(Box<Update>),
 }
 
 pub struct Update {
-    /// Its upstream, if it lags behind that too.
+    /// The branch's upstream, if the branch lags behind that too.
     pub pulled: Option<Onto>,
-    pub own: BranchCommits,
     pub onto: Onto,
-    pub method: Method,
-    pub merger: Merger,
-    /// What it had in common with its base, and the base has dropped or reverted.
-    pub left_behind: Vec<Commit>,
+    pub status: MergeStatus,
+    pub integration: Integration,
+    pub children: Children,
 }
 
-pub enum Method {
-    FastForward(MergeStatus),
-    Rebase(Vec<Pick>),
-    /// With the tree.
-    Merge(Oid),
-    Conflict(Vec<PathBuf>),
+/// For a branch that follows its upstream alone.
+pub fn pull(stack: &Stack, branch: &str) -> Result<Plan> {
+    let Some(upstream) = upstream_to_pull(stack, branch)? else { return Ok(Plan::UpToDate) };
+    // An untracked file is no part of the branch, and the step refuses to overwrite one.
+    let obstacle = stack.repo().worktree_on(branch)?.and_then(|tree| check_clean(&tree, Change::is_untracked).err());
+    Ok(obstacle.map_or(Plan::Pull(upstream), Plan::Skip))
 }
 
-pub struct Planner<'a> {
-    pub repo: &'a Repo,
-    pub strategy: SyncStrategy,
-    pub store: Store,
-    /// In a dry run, where the branches before this one would be.
-    pub would_be_at: HashMap<String, Oid>,
-}
+/// For a feature branch that has a base.
+pub fn update(stack: &Stack, head: &Head, worktree: Option<&Worktree>, scope: Scope, options: Options) -> Result<Plan> {
+    let (repo, branch) = (stack.repo(), head.name());
+    let pulled = upstream_to_pull(stack, branch)?;
+    let head = &Head::new(branch, pulled.as_ref().map_or(&head.tip, |upstream| &upstream.tip));
+    let (Commits { own, adopted }, onto) = commits_and_target(stack, head)?;
 
-impl Planner<'_> {
-    /// For a branch that follows its upstream alone.
-    pub fn pull(&self, branch: &str) -> Result<Plan> {
-        let Some(upstream) = self.upstream_to_pull(branch)? else { return Ok(Plan::UpToDate) };
-        // An untracked file is no part of the branch, and the step refuses to overwrite one.
-        let obstacle = self.repo.worktree_on(branch)?.and_then(|tree| check_clean(&tree, Change::is_untracked).err());
-        Ok(obstacle.map_or(Plan::Pull(upstream), Plan::Skip))
+    let has_the_base = options.strategy == SyncStrategy::Merge && repo.is_ancestor(&onto.tip, &own.tip);
+    let drops_adopted = options.choice == Some(Choice::Drop) && !adopted.is_empty();
+    if (has_the_base || stack.is_rebased_on(&own, &onto.tip)) && !drops_adopted {
+        return pull(stack, branch);
     }
-
-    /// The base of a feature branch that has not landed, if the branch is not up to date with it.
-    pub fn base_ahead_of(&self, branch: &str, tip: &Oid) -> Result<Option<String>> {
-        let repo = self.repo;
-        let parents = if repo.is_long_lived(branch)? { None } else { repo.parents(Some(branch), tip)? };
-        let Some(parents) = parents else { return Ok(None) };
-        let onto = repo.tip_to_build_on(&parents.base, &repo.own_commits(Some(branch), tip, &parents)?)?;
-        let Some(onto) = onto.filter(|onto| !repo.is_ancestor(&onto.tip, tip)) else { return Ok(None) };
-        Ok((repo.landing_of(branch, tip)? != MergeStatus::Merged).then_some(onto.name))
+    if let Some(Err(obstacle)) = worktree.map(|worktree| check_clean(worktree, |_| false)) {
+        return Ok(Plan::Skip(obstacle));
     }
-
-    fn upstream_to_pull(&self, branch: &str) -> Result<Option<Onto>> {
-        let tip = self.repo.branch_tip(branch)?;
-        Ok(self.repo.fresher_tip(branch)?.filter(|fresher| Some(&fresher.tip) != tip.as_ref()))
+    let status = stack.merge_status(head)?;
+    if status == MergeStatus::Merged && worktree.is_none() && scope == Scope::All {
+        return pull(stack, branch);
     }
-
-    pub fn update(&self, worktree: &Worktree, branch: &str, tip: &Oid, parents: &Parents) -> Result<Plan> {
-        let repo = self.repo;
-        let pulled = self.upstream_to_pull(branch)?;
-        let mut own = repo.own_commits(Some(branch), pulled.as_ref().map_or(tip, |upstream| &upstream.tip), parents)?;
-        let shares_history = !own.starts.is_empty();
-        let Some(present) = repo.tip_to_build_on(&parents.base, &own)?.filter(|_| shares_history) else {
-            let message = format!("'{branch}' shares no history with its base '{}'", parents.base.name);
-            return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
+    if status == MergeStatus::Merged && !own.is_empty() && !repo.is_ancestor(&own.tip, &onto.tip) {
+        return Ok(Plan::AlreadyMerged);
+    }
+    if scope == Scope::All
+        && !own.is_empty()
+        && let Some(reason) = why_it_is_not_the_users(stack, head)?
+    {
+        let hint = format!("`vibe sync {}` brings it up to date all the same.", quote(branch));
+        return match pull(stack, branch)? {
+            Plan::UpToDate => Ok(Plan::Skip(failure(format!("'{branch}' {reason}"), hint))),
+            plan => Ok(plan),
         };
-        let onto = Onto { tip: self.would_be_at.get(&present.name).unwrap_or(&present.tip).clone(), ..present.clone() };
-        let has_the_base = self.strategy == SyncStrategy::Merge && repo.is_ancestor(&onto.tip, &own.tip);
-        if has_the_base || repo.sits_on(&own, &onto.tip) {
-            return self.pull(branch);
-        }
-        if let Err(obstacle) = check_clean(worktree, |_| false) {
-            return Ok(Plan::Skip(obstacle));
-        }
-
-        let landing = repo.landing_of(branch, &own.tip)?;
-        let merger = repo.merger(worktree, &self.store)?;
-        own = repo.less_what_it_has(&merger, own, &onto.tip)?;
-        let mut method = if repo.is_ancestor(&own.tip, &present.tip) {
-            Method::FastForward(landing)
-        } else if landing == MergeStatus::Merged && !own.is_empty() {
-            return Ok(Plan::Landed);
-        } else {
-            self.method(&merger, &own, &onto, branch)?
-        };
-        if matches!(method, Method::Conflict(_))
-            && let Some(rest) = repo.less_what_has_landed(&own, &present.tip)?
-        {
-            (method, own) = (self.method(&merger, &rest, &onto, branch)?, rest);
-        }
-        let mut left_behind = repo.left_behind(&merger, &own, &present.tip)?;
-        if let Method::Rebase(picks) = &method {
-            left_behind.extend(merger.reverted_in(&onto.tip, &own, picks)?);
-        }
-        Ok(Plan::Update(Box::new(Update { pulled, own, onto, method, merger, left_behind })))
     }
 
-    fn method(&self, merger: &Merger, own: &BranchCommits, onto: &Onto, branch: &str) -> Result<Method> {
-        if self.strategy == SyncStrategy::Merge && !own.is_empty() {
-            return Ok(match self.repo.merge_base_in(merger, own, &onto.tip)? {
-                Merged::Clean(tree) => Method::Merge(tree),
-                Merged::Conflict(files) => Method::Conflict(files),
-            });
-        }
-        match merger.rebase(own, &onto.tip)? {
-            Rebase::Clean(picks) => Ok(Method::Rebase(picks)),
-            Rebase::Conflict(files) => Ok(Method::Conflict(files)),
-            Rebase::LosesMerges => Err(failure(
-                format!("'{branch}' has merge commits with changes of their own, which a rebase would lose"),
-                "Add --merge.",
-            )),
-        }
+    let request = Request { head, onto: &onto.tip, strategy: Strategy::Sync(options.strategy), choice: options.choice };
+    let integration = integrate(stack, &stack.merger(worktree)?, &request)?;
+    Ok(Plan::Update(Box::new(Update { pulled, onto, status, integration, children: Children::of(stack, branch)? })))
+}
+
+/// The base of an unmerged feature branch, if the branch is not up to date with that base.
+pub fn base_ahead_of(stack: &Stack, head: &Head) -> Result<Option<String>> {
+    if stack.is_long_lived(head.name()) {
+        return Ok(None);
     }
+    let (_, onto) = commits_and_target(stack, head)?;
+    let lags = !stack.repo().is_ancestor(&onto.tip, &head.tip) && stack.merge_status(head)? != MergeStatus::Merged;
+    Ok(lags.then_some(onto.name))
+}
+
+fn commits_and_target(stack: &Stack, head: &Head) -> Result<(Commits, Onto)> {
+    let base = stack.base(head)?;
+    if let (Some(base), Some(commits)) = (&base, stack.commits(head)?)
+        && !commits.own.fork_points.is_empty()
+        && let Some(onto) = stack.sync_target(base, &commits.own)?
+    {
+        return Ok((commits, onto));
+    }
+    let base = base.map(|base| format!(" '{}'", base.name)).unwrap_or_default();
+    let message = format!("'{}' shares no history with its base{base}", head.name());
+    Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."))
+}
+
+fn why_it_is_not_the_users(stack: &Stack, head: &Head) -> Result<Option<&'static str>> {
+    if stack.repo().is_under_review(head.name())? {
+        return Ok(Some("was checked out by `vibe review`"));
+    }
+    Ok(stack.holds_only_others_pushed_commits(head)?.then_some("holds only other people's pushed commits"))
+}
+
+fn upstream_to_pull(stack: &Stack, branch: &str) -> Result<Option<Onto>> {
+    let tip = stack.branch_tip(branch)?;
+    Ok(stack.after_pull(branch)?.filter(|upstream| Some(&upstream.tip) != tip.as_ref()))
 }
 
 fn check_clean(worktree: &Worktree, is_harmless: impl Fn(&Change) -> bool) -> Result<()> {

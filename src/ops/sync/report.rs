@@ -4,14 +4,17 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use crate::git::{Commit, Oid, RemoteBranch, Repo};
+use super::order::Job;
+use crate::git::{Commit, Oid, RemoteBranch};
+use crate::stack::integrate::Undecided;
+use crate::stack::{Head, Stack};
 
 pub struct Report {
     /// The worktree's, else the branch's.
     pub name: String,
     pub branch: Option<String>,
     pub base: Option<String>,
-    /// The landed parent that it had as its base until now.
+    /// The merged parent that was the branch's base until now.
     pub former_base: Option<String>,
     pub from: Option<Oid>,
     pub to: Option<Oid>,
@@ -21,13 +24,17 @@ pub struct Report {
     pub divergence: Option<Divergence>,
     /// For a parent that was not asked for, the base that it lags behind.
     pub lags_behind: Option<String>,
-    pub left_behind: Vec<Commit>,
+    /// Commits that were inherited or reverted, and that the branch keeps.
+    pub kept: Vec<Commit>,
+    /// Commits that the user said to drop.
+    pub dropped: Vec<Commit>,
+    pub unusable_record: Option<anyhow::Error>,
 }
 
 /// `onto` is a name such as `origin/main`.
 pub enum Outcome {
     UpToDate,
-    Landed,
+    AlreadyMerged,
     FastForwarded {
         onto: String,
     },
@@ -48,6 +55,7 @@ pub enum Outcome {
         onto: String,
         files: Vec<PathBuf>,
     },
+    Undecided(Undecided),
     Failed(anyhow::Error),
 }
 
@@ -58,10 +66,10 @@ pub struct Divergence {
 }
 
 impl Report {
-    pub(super) fn new(name: &str, branch: Option<&str>) -> Report {
+    pub(super) fn new(job: &Job) -> Report {
         Report {
-            name: name.to_owned(),
-            branch: branch.map(str::to_owned),
+            name: job.name.clone(),
+            branch: job.branch.clone(),
             base: None,
             former_base: None,
             from: None,
@@ -70,25 +78,27 @@ impl Report {
             force_push: None,
             divergence: None,
             lags_behind: None,
-            left_behind: Vec::new(),
+            kept: Vec::new(),
+            dropped: Vec::new(),
+            unusable_record: None,
         }
     }
 }
 
 impl Divergence {
     /// The fetch has just renewed the lease of `git push --force-with-lease`, so nothing else would tell the user.
-    pub(super) fn of(repo: &Repo, branch: &str, tip: &Oid) -> Result<Option<Divergence>> {
-        let Some(copy) = repo.pushed_copy(branch)? else { return Ok(None) };
-        let never_pulled = repo.never_pulled(branch, std::slice::from_ref(tip), &copy)?;
+    pub(super) fn of(stack: &Stack, head: &Head) -> Result<Option<Divergence>> {
+        let (repo, branch, tip) = (stack.repo(), head.name(), &head.tip);
+        let Some(copy) = stack.pushed_copy(branch)? else { return Ok(None) };
+        let never_pulled = stack.count_never_pulled(branch, std::slice::from_ref(tip), &copy)?;
         let has_diverged = never_pulled > 0 && !repo.is_ancestor(tip, &copy.tip);
         Ok(has_diverged.then_some(Divergence { from: copy.branch, never_pulled }))
     }
 }
 
 /// For a branch that is rebased on `onto`, with `new` as its tip.
-pub(super) fn force_push_to(repo: &Repo, branch: &str, onto: &Oid, new: &Oid) -> Result<Option<RemoteBranch>> {
-    let copy = repo.pushed_copy(branch)?;
-    // In a dry run, only the workbench can read `new`.
+pub(super) fn force_push_to(stack: &Stack, branch: &str, onto: &Oid, new: &Oid) -> Result<Option<RemoteBranch>> {
+    let (repo, copy) = (stack.repo(), stack.pushed_copy(branch)?);
     Ok(copy
         .filter(|copy| !repo.is_ancestor(&copy.tip, new) && !repo.is_ancestor(&copy.tip, onto))
         .map(|copy| copy.branch))

@@ -8,8 +8,9 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::context::Context;
+use crate::git::Worktree;
 use crate::git::status::changes::Depth;
-use crate::git::{Repo, Worktree};
+use crate::stack::Stack;
 use crate::store::cache::{Cache, key_of};
 use crate::sys::parallel;
 use sides::Inspected;
@@ -38,21 +39,21 @@ pub struct Answer {
 
 pub fn find(context: &Context) -> Result<Answer> {
     let Context { ui, repo, .. } = context;
-    let worktrees = repo.worktrees()?;
-    let all = ui.spin("Checking worktrees", || inspect_all(repo, &worktrees))?;
-    let (cache, key_before) = (Cache::<Vec<Conflict>>::open(repo, "conflicts"), key(repo, &all)?);
+    let (stack, worktrees) = (Stack::read(repo)?, repo.worktrees()?);
+    let all = ui.spin("Checking worktrees", || inspect_all(&stack, &worktrees))?;
+    let (cache, key_before) = (Cache::<Vec<Conflict>>::open(repo, "conflicts"), key(&stack, &all)?);
     if let Some(conflicts) = key_before.as_ref().and_then(|key| cache.get(SLOT, key)) {
         return Ok(Answer { conflicts: conflicts.clone(), is_complete: true });
     }
 
-    repo.bases(&worktrees.iter().collect::<Vec<_>>())?;
-    let findings = ui.spin("Trying the merges", || trials::run(repo, sides::of(repo, &all)?))?;
+    stack.find_parents_of(&worktrees)?;
+    let findings = ui.spin("Trying the merges", || trials::run(&stack, sides::of(&stack, &all)?))?;
     findings.unjudged.iter().for_each(|error| ui.warn_of(error));
     let is_complete = findings.unjudged.is_empty();
     if is_complete && let Some(before) = key_before {
         // A file that was edited meanwhile must not be filed under its earlier content.
         let is_unchanged = !all.iter().any(Inspected::is_dirty)
-            || key(repo, &inspect_all(repo, &worktrees)?)?.as_ref() == Some(&before);
+            || key(&stack, &inspect_all(&stack, &worktrees)?)?.as_ref() == Some(&before);
         if is_unchanged {
             let _ = cache.put(SLOT, before, findings.conflicts.clone());
         }
@@ -60,14 +61,13 @@ pub fn find(context: &Context) -> Result<Answer> {
     Ok(Answer { conflicts: findings.conflicts, is_complete })
 }
 
-fn inspect_all(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Inspected>> {
-    let store = repo.scratch_store()?;
-    let cache = repo.status_cache(worktrees)?;
+fn inspect_all(stack: &Stack, worktrees: &[Worktree]) -> Result<Vec<Inspected>> {
+    let cache = stack.repo().status_cache(worktrees)?;
     let mut all = Vec::new();
     for worktree in worktrees {
-        all.extend(sides::inspect(repo, worktree.clone(), &store)?);
+        all.extend(sides::inspect(stack, worktree.clone())?);
     }
-    // Without an answer, a worktree counts as dirty, and its files are read by the workbench.
+    // Without an answer, a worktree counts as dirty, and its files are read by the merger.
     parallel::for_each_among(parallel::cores(), &mut all, |inspected| {
         if inspected.changes.is_none() && !inspected.merger.is_guarded() {
             inspected.changes = cache.changes(&inspected.worktree, Depth::Content).ok();
@@ -77,11 +77,11 @@ fn inspect_all(repo: &Repo, worktrees: &[Worktree]) -> Result<Vec<Inspected>> {
 }
 
 /// All that the answer depends on. `None` where that is not known.
-fn key(repo: &Repo, all: &[Inspected]) -> Result<Option<String>> {
-    let mut key = repo.digest_of_branches()?;
+fn key(stack: &Stack, all: &[Inspected]) -> Result<Option<String>> {
+    let mut key = stack.repo().digest_of_branches()?;
     for Inspected { worktree, tip, changes, .. } in all {
         let Some(digest) = changes.and_then(|changes| changes.digest) else { return Ok(None) };
-        key += &format!("\n{} {tip} {digest}", worktree.name);
+        key += &format!("\n{} {tip} {digest} {}", worktree.name, stack.is_on_long_lived(worktree));
     }
     key_of(key).map(Some)
 }

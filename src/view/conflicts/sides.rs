@@ -5,8 +5,8 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::git::status::changes::Changes;
-use crate::git::{Merged, Merger, Oid, Repo, Store, Worktree};
-use crate::stack::{BranchCommits, MergeStatus};
+use crate::git::{BranchCommits, Merged, Merger, Oid, Worktree};
+use crate::stack::{Commits, Head, MergeStatus, Source, Stack};
 use crate::sys::parallel;
 
 /// A worktree, and what is uncommitted in it. That counts as nothing in the middle of a rebase or merge.
@@ -21,7 +21,7 @@ pub struct Side<'a> {
     pub inspected: &'a Inspected,
     /// A commit on its tip, with its uncommitted work.
     pub files: Oid,
-    /// The branches that it builds on and that have not landed, nearest first.
+    /// The branches that it builds on and that have not been merged, nearest first.
     pub ancestors: Vec<String>,
     /// `None` for a long-lived branch, and for one without a base.
     pub own: Option<BranchCommits>,
@@ -43,20 +43,21 @@ impl Inspected {
 }
 
 /// Parents first.
-pub fn of<'a>(repo: &Repo, all: &'a [Inspected]) -> Result<Vec<Side<'a>>> {
+pub fn of<'a>(stack: &Stack, all: &'a [Inspected]) -> Result<Vec<Side<'a>>> {
     let files = parallel::try_map(all, Inspected::files)?;
     let mut sides = Vec::new();
     for (inspected, files) in all.iter().zip(files) {
-        let branch = inspected.worktree.branch.as_deref();
+        let head = Head { branch: inspected.worktree.branch.clone(), tip: inspected.tip.clone() };
         let mut side = Side { inspected, files, ancestors: Vec::new(), own: None, is_plain: false };
-        if !repo.is_on_long_lived(&inspected.worktree)?
-            && let Some(parents) = repo.parents(branch, &inspected.tip)?
+        if !stack.is_on_long_lived(&inspected.worktree)
+            && let (Some(base), Some(Commits { own, .. })) = (stack.base(&head)?, stack.commits(&head)?)
         {
-            side.own = Some(repo.own_commits(branch, &inspected.tip, &parents)?).filter(|own| !own.starts.is_empty());
-            let base = repo.freshest_commit(&parents.base.name)?;
-            side.is_plain = side.own.as_ref().zip(base).is_some_and(|(own, base)| repo.has_all_starts(own, &base));
-            side.ancestors = repo.ancestors(branch, &inspected.tip)?;
-            side.ancestors.retain(|name| !parents.landed.iter().any(|landed| landed.name == *name));
+            side.own = Some(own).filter(|own| !own.fork_points.is_empty());
+            let onto = stack.newest_tip(&base)?;
+            side.is_plain =
+                side.own.as_ref().zip(onto).is_some_and(|(own, onto)| stack.has_fork_points(own, &onto.tip));
+            let names = stack.ancestors(&head)?.into_iter().map(|parent| parent.name);
+            side.ancestors = names.skip_while(|name| *name != base.name).collect();
         }
         sides.push(side);
     }
@@ -77,20 +78,20 @@ impl Side<'_> {
         self.own.as_ref().is_some_and(|own| !own.is_empty() || self.files != own.tip)
     }
 
-    /// Leaves out those of its commits that have landed in its base, as a whole or in part. Returns whether any had.
-    pub fn drop_landed(&mut self, repo: &Repo) -> Result<bool> {
+    /// Leaves out those of its commits that have been merged into its base, as a whole or in part. Returns whether any had.
+    pub fn drop_merged_commits(&mut self, stack: &Stack) -> Result<bool> {
         let Some(base) = self.ancestors.first() else { return Ok(false) };
-        let Some(place) = repo.freshest_commit(base)? else { return Ok(false) };
+        let Some(onto) = newest_commit(stack, base)? else { return Ok(false) };
         let Some(own) = self.own.as_ref().filter(|own| !own.is_empty()) else { return Ok(false) };
-        let rest = if repo.landings(&[&self.inspected.worktree])? == [MergeStatus::Merged] {
-            Some(repo.commits_beyond(&own.tip, std::slice::from_ref(&own.tip))?)
+        let rest = if stack.merge_status_of(&self.inspected.worktree)? == MergeStatus::Merged {
+            Some(stack.repo().commits_beyond(&own.tip, std::slice::from_ref(&own.tip))?)
         } else {
-            repo.less_what_has_landed(own, &place)?
+            stack.drop_merged_commits(own, &onto)?
         };
-        let has_landed = rest.is_some();
-        self.is_plain &= !has_landed;
+        let has_merged_commits = rest.is_some();
+        self.is_plain &= !has_merged_commits;
         self.own = rest.or(self.own.take());
-        Ok(has_landed)
+        Ok(has_merged_commits)
     }
 
     /// Whether its own work touches one of these paths. In doubt, it does.
@@ -104,14 +105,21 @@ impl Side<'_> {
     /// Its own work, merged into the commit `base`.
     pub fn on(&self, base: &Oid) -> Result<Merged> {
         match &self.own {
-            Some(own) => self.inspected.merger.apply_own(base, own, &self.files),
+            Some(own) => self.inspected.merger.apply_branch(base, own, &self.files),
             None => self.inspected.merger.merge(base, &self.files),
         }
     }
 }
 
-pub fn inspect(repo: &Repo, worktree: Worktree, store: &Store) -> Result<Option<Inspected>> {
-    let (Some(tip), None) = (repo.tip_of(&worktree)?, &worktree.problem) else { return Ok(None) };
+pub fn newest_commit(stack: &Stack, branch: &str) -> Result<Option<Oid>> {
+    let Some(parent) = stack.parent_named(branch, Source::Recorded)? else { return Ok(None) };
+    Ok(stack.newest_tip(&parent)?.map(|onto| onto.tip))
+}
+
+pub fn inspect(stack: &Stack, worktree: Worktree) -> Result<Option<Inspected>> {
+    let (Some(tip), None) = (stack.head_of(&worktree)?.map(|head| head.tip), &worktree.problem) else {
+        return Ok(None);
+    };
     let changes = worktree.operation.map(|_| Changes { files: 0, digest: Some(0) });
-    Ok(Some(Inspected { merger: repo.merger(&worktree, store)?, worktree, tip, changes }))
+    Ok(Some(Inspected { merger: stack.trial_merger(Some(&worktree))?, worktree, tip, changes }))
 }

@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::sides::Side;
-use crate::git::{Merged, Oid, Repo};
+use super::sides::{Side, newest_commit};
+use crate::git::{Merged, Oid};
+use crate::stack::Stack;
 use crate::sys::parallel;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -66,11 +67,11 @@ struct Entrant<'a> {
     is_stuck: bool,
 }
 
-pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
+pub fn run(stack: &Stack, mut sides: Vec<Side>) -> Result<Findings> {
     let mut states = HashMap::new();
     for name in sides.iter().flat_map(|side| &side.ancestors) {
         if !states.contains_key(name) {
-            states.insert(name.clone(), states_of(repo, name, &sides)?);
+            states.insert(name.clone(), states_of(stack, name, &sides)?);
         }
     }
     let base_of = |side: &Side| side.ancestors.first().and_then(|name| states.get(name)).map_or(&[][..], Vec::as_slice);
@@ -83,31 +84,31 @@ pub fn run(repo: &Repo, mut sides: Vec<Side>) -> Result<Findings> {
     };
     let mut with_bases = parallel::map(&sides, try_base);
 
-    // Whether work has landed is slow to find out, and so is asked only where it changes the answer.
+    // Whether work has been merged is slow to find out, and so is asked only where it changes the answer.
     for (side, merges) in sides.iter_mut().zip(&mut with_bases) {
-        if merges.iter().any(|merged| matches!(merged, Ok(Merged::Conflict(_)))) && side.drop_landed(repo)? {
+        if merges.iter().any(|merged| matches!(merged, Ok(Merged::Conflict(_)))) && side.drop_merged_commits(stack)? {
             *merges = try_base(side);
         }
     }
-    let mut findings = try_all(repo, &sides, &states, with_bases)?;
+    let mut findings = try_all(stack, &sides, &states, with_bases)?;
     let is_named = |side: &Side| findings.conflicts.iter().any(|it| it.a == side.name() || it.b == side.name());
-    let mut any_landed = false;
+    let mut any_merged = false;
     for side in sides.iter_mut().filter(|side| is_named(side) && side.has_work()) {
-        any_landed |= side.drop_landed(repo)?;
+        any_merged |= side.drop_merged_commits(stack)?;
     }
-    if any_landed {
-        findings = try_all(repo, &sides, &states, parallel::map(&sides, try_base))?;
+    if any_merged {
+        findings = try_all(stack, &sides, &states, parallel::map(&sides, try_base))?;
     }
     for side in sides.iter().filter(|side| side.own.is_none()) {
-        findings.unjudged.extend(repo.check_history_is_whole(side.name()).err());
+        findings.unjudged.extend(stack.check_history_is_whole(side.name()).err());
     }
     findings.conflicts.sort_by(|x, y| (x.kind, &x.a, &x.b).cmp(&(y.kind, &y.a, &y.b)));
     Ok(findings)
 }
 
 /// What a base is about to be: its freshest commit, and its worktree's uncommitted work.
-fn states_of(repo: &Repo, branch: &str, sides: &[Side]) -> Result<Vec<Oid>> {
-    let mut states: Vec<_> = repo.freshest_commit(branch)?.into_iter().collect();
+fn states_of(stack: &Stack, branch: &str, sides: &[Side]) -> Result<Vec<Oid>> {
+    let mut states: Vec<_> = newest_commit(stack, branch)?.into_iter().collect();
     if let Some(checked_out_in) = sides.iter().find(|side| side.is_on(branch) && side.files != side.inspected.tip) {
         states.retain(|tip| *tip != checked_out_in.inspected.tip);
         states.push(checked_out_in.files.clone());
@@ -116,7 +117,7 @@ fn states_of(repo: &Repo, branch: &str, sides: &[Side]) -> Result<Vec<Oid>> {
 }
 
 fn try_all(
-    repo: &Repo,
+    stack: &Stack,
     sides: &[Side],
     states: &HashMap<String, Vec<Oid>>,
     with_bases: Vec<Vec<Result<Merged>>>,
@@ -128,10 +129,10 @@ fn try_all(
         let (Some(own), [base, further @ ..]) = (&side.own, side.ancestors.as_slice()) else { continue };
         let (merger, mut commit) = (&side.inspected.merger, side.files.clone());
         let mut is_stuck = entrants.iter().any(|parent: &Entrant| parent.is_stuck && parent.side.is_on(base));
-        let rewritten = if side.is_plain { None } else { repo.freshest_commit(base)? };
+        let rewritten = if side.is_plain { None } else { newest_commit(stack, base)? };
         if let Some(onto) = followed.get(base.as_str()).cloned().or(rewritten) {
             is_stuck = true;
-            if let Ok(Merged::Clean(committed)) = merger.apply_own(&onto, own, &own.tip) {
+            if let Ok(Merged::Clean(committed)) = merger.apply_branch(&onto, own, &own.tip) {
                 let tip = merger.temp_commit(&committed, std::slice::from_ref(&onto))?;
                 if let Ok(Merged::Clean(all)) = side.on(&onto) {
                     (commit, is_stuck) = (merger.temp_commit(&all, std::slice::from_ref(&tip))?, false);
@@ -144,18 +145,18 @@ fn try_all(
         }
         let mut behind_in = findings.note([side.name(), base], Kind::WithBase, merges);
         // The top of a stack is headed for the long-lived branch at its foot.
-        if let Some(root) = further.last().filter(|root| repo.is_long_lived(root).unwrap_or(false)) {
+        if let Some(root) = further.last().filter(|root| stack.is_long_lived(root)) {
             let merges = states.get(root).into_iter().flatten().map(|state| merger.merge(state, &commit)).collect();
             behind_in.extend(findings.note([side.name(), root], Kind::WithBase, merges));
         }
         entrants.push(Entrant { side, commit, behind_in, is_stuck });
     }
     entrants.sort_by_key(|entrant| entrant.side.name());
-    try_pairs(repo, &entrants, &mut findings);
+    try_pairs(stack, &entrants, &mut findings);
     Ok(findings)
 }
 
-fn try_pairs(repo: &Repo, entrants: &[Entrant], findings: &mut Findings) {
+fn try_pairs(stack: &Stack, entrants: &[Entrant], findings: &mut Findings) {
     let builds_on = |child: &Entrant, parent: &Entrant| child.side.ancestors.iter().any(|name| parent.side.is_on(name));
     let try_with_later = |&(index, a): &(usize, &Entrant)| {
         let later: Vec<_> = entrants[index + 1..].iter().filter(|b| !builds_on(a, b) && !builds_on(b, a)).collect();
@@ -181,7 +182,8 @@ fn try_pairs(repo: &Repo, entrants: &[Entrant], findings: &mut Findings) {
                 Ok(Merged::Conflict(files)) if is_echo(a, b, files) || is_echo(b, a, files) => Kind::Echo,
                 // Two histories that have nothing in common never meet.
                 Err(_)
-                    if repo
+                    if stack
+                        .repo()
                         .merge_base(&a.side.inspected.tip, &b.side.inspected.tip)
                         .is_ok_and(|base| base.is_none()) =>
                 {

@@ -7,9 +7,10 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::activity::Activity;
+use super::branch_status::BranchStatus;
 use super::row::Row;
 use crate::git::{GitOperation, Oid, Problem};
-use crate::stack::BranchStatus;
+use crate::stack::Parent;
 use crate::worktree::ports::Ports;
 
 /// Scripts depend on these fields: add to them, and never change one.
@@ -19,6 +20,8 @@ pub struct JsonRow<'a> {
     path: Cow<'a, str>,
     branch: Option<&'a str>,
     base: Option<&'a str>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    base_inferred: bool,
     head: Option<&'a Oid>,
     last_commit_at: Option<String>,
     status: Option<JsonStatus>,
@@ -70,6 +73,7 @@ fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
         path: tree.path.to_string_lossy(),
         branch: tree.branch.as_deref(),
         base: row.base.as_ref().map(|base| base.name.as_str()),
+        base_inferred: row.base.as_ref().is_some_and(Parent::is_inferred),
         head: tree.head.as_ref(),
         last_commit_at: row.committed.map(|time| time.to_rfc3339_opts(SecondsFormat::Secs, false)),
         status: row.changes.map(|changes| if changes.files == 0 { JsonStatus::Clean } else { JsonStatus::Dirty }),

@@ -1,20 +1,24 @@
-//! Which worktrees' work has landed.
+//! Which worktrees' work has been merged.
 
 use anyhow::Result;
 
 use super::row::Row;
 use crate::context::Context;
 use crate::error::failure;
-use crate::stack::MergeStatus;
+use crate::stack::{MergeStatus, Stack};
+use crate::sys::parallel;
 use crate::text;
 
 /// One for each row. It warns of those that cannot be judged.
-pub fn of(context: &Context, rows: &[Row]) -> Result<Vec<MergeStatus>> {
+pub fn of(context: &Context, stack: &Stack, rows: &[Row]) -> Result<Vec<MergeStatus>> {
     let worktrees: Vec<_> = rows.iter().map(|row| &row.worktree).collect();
-    let landings = context.ui.spin("Looking for work that has landed", || context.repo.landings(&worktrees))?;
-    let unknown = rows.iter().zip(&landings).filter(|(_, landing)| **landing == MergeStatus::Unknown);
+    stack.find_parents_of(worktrees.iter().copied())?;
+    let statuses = context.ui.spin("Looking for merged work", || {
+        parallel::try_map(&worktrees, |worktree| stack.merge_status_of(worktree))
+    })?;
+    let unknown = rows.iter().zip(&statuses).filter(|(_, status)| **status == MergeStatus::Unknown);
     warn_of_unknown(context, unknown.map(|(row, _)| row));
-    Ok(landings)
+    Ok(statuses)
 }
 
 pub(super) fn warn_of_unknown<'a>(context: &Context, rows: impl Iterator<Item = &'a Row>) {

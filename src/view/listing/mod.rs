@@ -1,6 +1,7 @@
 //! The rows of a listing, with all that flags and the config add to them.
 
 mod activity;
+mod branch_status;
 pub mod filter;
 pub mod json;
 pub mod merged;
@@ -13,12 +14,14 @@ pub mod table;
 use anyhow::Result;
 
 use crate::context::Context;
+use crate::git::Worktree;
 pub use crate::git::status::changes::Depth;
-use crate::git::{Base, Worktree};
+use crate::stack::Stack;
 use crate::sys::parallel;
 use crate::ui::Live;
 use crate::view::summary::{self, Freshness, Subject};
 use crate::worktree::ports::Ports;
+use branch_status::Statuses;
 use filter::Selection;
 pub use row::Row;
 use row::Watcher;
@@ -48,11 +51,11 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: 
         }
     };
 
-    let worktrees = context.repo.worktrees()?;
+    let (stack, worktrees) = (Stack::read(&context.repo)?, context.repo.worktrees()?);
     let depth = if provider.is_some() || detail.score { Depth::Content } else { Depth::Count };
     let roots: Vec<_> = worktrees.iter().map(|tree| tree.path.clone()).collect();
     let scan = detail.long.then(|| std::thread::spawn(move || activity::by_worktree(&roots)));
-    let mut rows = select::watched_rows(context, &worktrees, selection, Some(depth), watch)?;
+    let mut rows = select::watched_rows(context, &stack, &worktrees, selection, Some(depth), watch)?;
     if let Some(mut running) = scan.and_then(|scan| scan.join().ok()) {
         rows.iter_mut().for_each(|row| row.running = running.remove(&row.worktree.path).unwrap_or_default());
     }
@@ -71,7 +74,8 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: 
         rows.iter_mut().zip(cached).for_each(|(row, summary)| row.summary = summary);
     }
     if detail.long {
-        add_branch_statuses(context, &mut rows, &worktrees, freshness, watch)?;
+        let statuses = Statuses::new(&stack, config.merge_strategy.unwrap_or_default())?;
+        add_branch_statuses(context, &statuses, &mut rows, &worktrees, freshness, watch)?;
     }
     if let Some(provider) = &provider {
         watch(&rows);
@@ -84,35 +88,35 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: 
 
 fn add_branch_statuses(
     context: &Context,
+    statuses: &Statuses,
     rows: &mut [Row],
     all: &[Worktree],
     freshness: Freshness,
     watch: Watcher,
 ) -> Result<()> {
     let repo = &context.repo;
-    let cache = repo.standing_cache()?;
     let mut unknown = Vec::new();
     for (position, row) in rows.iter_mut().enumerate() {
         if freshness == Freshness::Cached {
-            row.branch_status = cache.get(repo, &row.worktree, row.base.as_ref());
+            row.branch_status = statuses.cached(&row.worktree);
         }
         if row.branch_status.is_none() {
-            unknown.push((position, row.worktree.clone(), row.base.clone()));
+            unknown.push((position, row.worktree.clone()));
         }
     }
     watch(rows);
-    let (shared, mut computed) = (repo.clone().offline(), Vec::new());
-    let compute = |(_, tree, base): &(usize, Worktree, Option<Base>)| cache.compute(&shared, tree, base.as_ref());
+    let mut computed = Vec::new();
+    let compute = |(_, worktree): &(usize, Worktree)| statuses.compute(worktree);
     context.ui.spin("Comparing with the bases", || {
         parallel::stream(&unknown, compute, |answers| {
             for (index, answer) in answers {
-                rows[unknown[index].0].branch_status = Some(answer.branch_status);
+                rows[unknown[index].0].branch_status = Some(answer.status);
                 computed.push(answer);
             }
             watch(rows);
         });
     });
-    cache.save(computed, all);
+    statuses.save(computed, all);
     if repo.is_partial_clone()? {
         let is_open = |row: &&Row| row.branch_status.is_some_and(|it| it.ahead.is_some() && it.merge_state.is_none());
         merged::warn_of_unknown(context, rows.iter().filter(is_open));

@@ -2,10 +2,12 @@
 
 use anyhow::Result;
 
+use super::branch_status::{BranchStatus, MergeState, Statuses};
 use super::row::Row;
 use super::table::merge_tone;
-use crate::git::{Base, Changed, Repo, Worktree, status};
-use crate::stack::{BranchStatus, MergeState};
+use crate::config::MergeStrategy;
+use crate::git::{Changed, Repo, Worktree, status};
+use crate::stack::{Commits, Parent, Stack};
 use crate::text;
 use crate::ui::Tone;
 use crate::ui::preview::{Preview, Section};
@@ -13,13 +15,17 @@ use crate::ui::preview::{Preview, Section};
 const MOST_COMMITS: usize = 8;
 
 /// Gives the preview of the row at a position, on any thread.
-pub fn of_rows(repo: &Repo, rows: &[Row]) -> Result<impl Fn(usize) -> Preview + Send + 'static> {
-    let shared = repo.clone().offline();
+pub fn of_rows(
+    repo: &Repo,
+    rows: &[Row],
+    strategy: MergeStrategy,
+) -> Result<impl Fn(usize) -> Preview + Send + 'static> {
+    let repo = repo.clone().offline();
     let is_dirty = |row: &Row| row.changes.is_some_and(|changes| changes.files > 0);
     let rows: Vec<_> = rows.iter().map(|row| (row.worktree.clone(), row.base.clone(), is_dirty(row))).collect();
     Ok(move |position: usize| {
         let (tree, base, is_dirty) = &rows[position];
-        let preview = with_history(&shared, tree, base.as_ref()).and_then(|mut preview| {
+        let preview = with_history(&repo, tree, base.as_ref(), strategy).and_then(|mut preview| {
             if *is_dirty {
                 preview.sections.push(uncommitted(tree)?);
             }
@@ -33,23 +39,34 @@ pub fn of_rows(repo: &Repo, rows: &[Row]) -> Result<impl Fn(usize) -> Preview + 
     })
 }
 
-fn with_history(repo: &Repo, tree: &Worktree, base: Option<&Base>) -> Result<Preview> {
-    let cache = repo.standing_cache()?;
-    let branch_status = cache.get(repo, tree, base).unwrap_or_else(|| cache.compute(repo, tree, base).branch_status);
-    let outline = repo.outline(tree, MOST_COMMITS)?;
-    let commits = Section {
-        title: if base.is_some() { "Commits" } else { "Newest commits" }.to_owned(),
-        lines: outline.commits.iter().map(ToString::to_string).collect(),
-        omitted: outline.older,
-    };
-    let files = outline.files.iter().map(as_in_git_status);
-    let files = Section { title: "Changed by its commits".to_owned(), lines: files.collect(), omitted: 0 };
+fn with_history(repo: &Repo, tree: &Worktree, base: Option<&Parent>, strategy: MergeStrategy) -> Result<Preview> {
+    // A stack that outlived the preview would leave its scratch objects behind when the picker ends.
+    let stack = &Stack::read(repo)?;
+    let statuses = Statuses::new(stack, strategy)?;
+    let branch_status = statuses.cached(tree).unwrap_or_else(|| statuses.compute(tree).status);
     let is_stuck = tree.problem.is_some() || tree.operation.is_some();
     Ok(Preview {
         headline: state(tree, base, branch_status),
         tone: if is_stuck { Tone::Bad } else { branch_status.merge_state.map_or(Tone::Plain, merge_tone) },
-        sections: vec![commits, files],
+        sections: commits_and_files(stack, tree)?,
     })
+}
+
+/// The newest of the branch's commits, and the files that its commits change. Without a base, the newest of all commits.
+fn commits_and_files(stack: &Stack, tree: &Worktree) -> Result<Vec<Section>> {
+    let (repo, Some(head)) = (stack.repo(), stack.head_of(tree)?) else { return Ok(Vec::new()) };
+    let section = |title: &str, lines, omitted| Section { title: title.to_owned(), lines, omitted };
+    let subjects = |commits: &[_]| anyhow::Ok(repo.read_commits(commits)?.iter().map(ToString::to_string).collect());
+    let Some(Commits { own, .. }) = stack.commits(&head)? else {
+        return Ok(vec![section("Newest commits", subjects(&repo.newest_commits(&head.tip, MOST_COMMITS)?)?, 0)]);
+    };
+    let newest: Vec<_> = own.commits.iter().rev().take(MOST_COMMITS).cloned().collect();
+    let merger = stack.trial_merger(Some(tree))?;
+    let files = merger.start_of(&own)?.map(|start| merger.changes(&start, &head.tip)).transpose()?.unwrap_or_default();
+    Ok(vec![
+        section("Commits", subjects(&newest)?, own.commits.len() - newest.len()),
+        section("Changed by its commits", files.iter().map(as_in_git_status).collect(), 0),
+    ])
 }
 
 fn as_in_git_status(file: &Changed) -> String {
@@ -66,14 +83,17 @@ fn uncommitted(tree: &Worktree) -> Result<Section> {
     Ok(Section { title: "Not committed".to_owned(), lines, omitted: 0 })
 }
 
-fn state(tree: &Worktree, base: Option<&Base>, branch_status: BranchStatus) -> String {
+fn state(tree: &Worktree, base: Option<&Parent>, branch_status: BranchStatus) -> String {
     let mut facts = Vec::new();
     facts.extend(tree.problem.as_ref().map(ToString::to_string));
     facts.extend(tree.operation.map(|operation| format!("{operation} under way")));
-    if let (Some(state), Some(Base { name, .. })) = (branch_status.merge_state, base) {
+    if let (Some(state), Some(Parent { name, .. })) = (branch_status.merge_state, base) {
         facts.push(match state {
             MergeState::Empty => format!("no commits beyond {name}"),
             MergeState::Ready => format!("ready to merge into {name}"),
+            MergeState::Conflicts if branch_status.undecided => {
+                format!("has commits that {name} has dropped or reverted")
+            }
             MergeState::Conflicts => format!("conflicts with {name}"),
             MergeState::Landed => format!("has landed in {name}"),
         });

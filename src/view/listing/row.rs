@@ -3,10 +3,11 @@
 use chrono::{DateTime, FixedOffset};
 
 use super::activity::Activity;
+use super::branch_status::BranchStatus;
+use crate::git::Worktree;
 use crate::git::status::changes::Changes;
 use crate::git::worktrees::checkout;
-use crate::git::{Base, Worktree};
-use crate::stack::BranchStatus;
+use crate::stack::Parent;
 use crate::view::summary::Summary;
 use crate::worktree::ports::Ports;
 
@@ -15,7 +16,9 @@ pub struct Row {
     pub is_current: bool,
     pub committed: Option<DateTime<FixedOffset>>,
     pub subject: Option<String>,
-    pub base: Option<Base>,
+    pub base: Option<Parent>,
+    /// What is wrong with the branch's recorded base.
+    pub unusable_record: Option<anyhow::Error>,
     /// False only in a draft.
     pub(super) knows_base: bool,
     /// `None` for a worktree with a problem, and until it has been read.

@@ -12,30 +12,32 @@ use super::row::{Row, Watcher};
 use crate::context::Context;
 use crate::git::status::cache::StatusCache;
 use crate::git::status::changes::Depth;
-use crate::git::{Problem, Repo, Worktree};
-use crate::stack::MergeStatus;
+use crate::git::{Problem, Worktree};
+use crate::stack::{MergeStatus, Stack};
 use crate::sys::parallel;
 
 /// Without a `depth`, status is read only if the selection depends on it.
 pub fn rows(
     context: &Context,
+    stack: &Stack,
     worktrees: Vec<Worktree>,
     selection: &Selection,
     depth: Option<Depth>,
 ) -> Result<Vec<Row>> {
-    watched_rows(context, &worktrees, selection, depth, &|_| ())
+    watched_rows(context, stack, &worktrees, selection, depth, &|_| ())
 }
 
 /// `watch` sees no row before it is certain to be listed, and where.
 pub(super) fn watched_rows(
     context: &Context,
+    stack: &Stack,
     worktrees: &[Worktree],
     selection: &Selection,
     depth: Option<Depth>,
     watch: Watcher,
 ) -> Result<Vec<Row>> {
     let repo = &context.repo;
-    let mut rows = candidates(context, worktrees, selection)?;
+    let mut rows = candidates(context, stack, worktrees, selection)?;
     let status_decides = selection.dirty || selection.clean || selection.sort == SortKey::Status;
     if status_decides {
         rows =
@@ -44,7 +46,7 @@ pub(super) fn watched_rows(
     rows.truncate(selection.limit.unwrap_or(usize::MAX));
     watch(&rows);
 
-    add_bases(repo, &mut rows)?;
+    add_bases(stack, &mut rows)?;
     watch(&rows);
     if !status_decides && let Some(depth) = depth {
         add_changes(context, &repo.status_cache(worktrees)?, &mut rows, depth, watch);
@@ -53,7 +55,7 @@ pub(super) fn watched_rows(
 }
 
 /// Those that pass the filters which need no status, in order.
-fn candidates(context: &Context, worktrees: &[Worktree], selection: &Selection) -> Result<Vec<Row>> {
+fn candidates(context: &Context, stack: &Stack, worktrees: &[Worktree], selection: &Selection) -> Result<Vec<Row>> {
     let repo = &context.repo;
     let heads = repo.describe_heads(worktrees)?;
     let new_row = |worktree: &Worktree| {
@@ -64,6 +66,7 @@ fn candidates(context: &Context, worktrees: &[Worktree], selection: &Selection) 
             committed: head.map(|head| head.committed),
             subject: head.map(|head| head.subject.clone()),
             base: None,
+            unusable_record: None,
             knows_base: false,
             changes: None,
             summary: None,
@@ -78,11 +81,11 @@ fn candidates(context: &Context, worktrees: &[Worktree], selection: &Selection) 
     rows.retain(|row| selection.admits_age(row.committed, now));
     if let Some(wanted) = &selection.base {
         let wanted = [wanted.as_str(), repo.without_remote(wanted)?];
-        add_bases(repo, &mut rows)?;
+        add_bases(stack, &mut rows)?;
         rows.retain(|row| row.base.as_ref().is_some_and(|base| wanted.contains(&base.name.as_str())));
     }
     if selection.merged {
-        keep_merged(context, &mut rows)?;
+        keep_merged(context, stack, &mut rows)?;
     }
     sort(&mut rows, selection);
     Ok(rows)
@@ -109,21 +112,23 @@ fn choose_by_status(
     rows
 }
 
-fn keep_merged(context: &Context, rows: &mut Vec<Row>) -> Result<()> {
-    let repo = &context.repo;
-    rows.retain(|row| matches!(repo.is_on_long_lived(&row.worktree), Ok(false)));
-    let mut landings = merged::of(context, rows)?.into_iter();
-    rows.retain(|_| landings.next() == Some(MergeStatus::Merged));
+fn keep_merged(context: &Context, stack: &Stack, rows: &mut Vec<Row>) -> Result<()> {
+    rows.retain(|row| !stack.is_on_long_lived(&row.worktree));
+    let mut statuses = merged::of(context, stack, rows)?.into_iter();
+    rows.retain(|_| statuses.next() == Some(MergeStatus::Merged));
     Ok(())
 }
 
-fn add_bases(repo: &Repo, rows: &mut [Row]) -> Result<()> {
+fn add_bases(stack: &Stack, rows: &mut [Row]) -> Result<()> {
     if rows.iter().all(|row| row.knows_base) {
         return Ok(());
     }
-    let bases = repo.bases(&rows.iter().map(|row| &row.worktree).collect::<Vec<_>>())?;
-    for (row, base) in rows.iter_mut().zip(bases) {
-        (row.base, row.knows_base) = (base, true);
+    stack.find_parents_of(rows.iter().map(|row| &row.worktree))?;
+    for row in rows {
+        (row.base, row.knows_base) = (stack.base_of(&row.worktree)?, true);
+        if let Some(head) = stack.head_of(&row.worktree)? {
+            row.unusable_record = stack.unusable_record(&head)?;
+        }
     }
     Ok(())
 }

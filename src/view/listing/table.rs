@@ -5,10 +5,11 @@ use std::path::Path;
 use chrono::Utc;
 
 use super::activity;
+use super::branch_status::{BranchStatus, MergeState};
 use super::filter::age_at;
 use super::row::Row;
 use crate::git::Problem;
-use crate::stack::{BranchStatus, MergeState};
+use crate::stack::Source;
 use crate::text;
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Rank, Table};
@@ -109,10 +110,21 @@ fn add_long_columns(table: &mut Table, rows: &[Row]) {
 }
 
 fn base_cell(row: &Row) -> Cell {
-    if row.knows_base { Cell::optional(row.base.as_ref().map(|base| &base.name)) } else { Cell::awaited() }
+    match &row.base {
+        None if row.knows_base => Cell::none(),
+        None => Cell::awaited(),
+        Some(base) => match base.source {
+            Source::Recorded | Source::Upstream => Cell::plain(&base.name),
+            Source::Nearest => Cell::new(&base.name, Tone::Faint),
+            Source::Inferred => Cell::new(format!("{} (inferred)", base.name), Tone::Faint),
+        },
+    }
 }
 
 fn merge_cell(branch_status: BranchStatus) -> Cell {
+    if branch_status.undecided {
+        return Cell::new("undecided", Tone::Bad);
+    }
     branch_status.merge_state.map_or_else(Cell::none, |state| Cell::new(state.to_string(), merge_tone(state)))
 }
 

@@ -11,6 +11,7 @@ use super::entry::Entry;
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::removed::Removed;
 use crate::git::{Oid, Repo};
+use crate::stack::{Head, Stack};
 use crate::sys::{files, paths, process};
 
 /// The size in bytes when it was last measured.
@@ -62,8 +63,9 @@ impl Entry {
             return Ok(0);
         }
         // A commit that only the pack still has cannot be judged, and so counts.
-        let has_landed = repo.has_landed(self.record.branch.as_deref(), tip).unwrap_or(false);
-        Ok(if has_landed { 0 } else { commits })
+        let head = Head { branch: self.record.branch.clone(), tip: tip.clone() };
+        let is_merged = Stack::read(repo)?.merged_into(&head).is_ok_and(|target| target.is_some());
+        Ok(if is_merged { 0 } else { commits })
     }
 
     /// Without this note, squashed work might be kept for longer than it need be.

@@ -3,13 +3,14 @@
 use anyhow::Result;
 use indicatif::HumanBytes;
 
-use super::finding::{Check, Finding, or_else, run_in, vibe};
+use super::finding::{Check, Finding, Status, or_else, run_in, vibe};
 use crate::config::file::ConfigFile;
 use crate::config::trust::{self, Trust};
 use crate::context::Context;
 use crate::git::{GitOperation, Repo};
 use crate::ops::record::{self, Kind};
 use crate::ops::undo;
+use crate::stack::Stack;
 use crate::text;
 use crate::worktree::trash::{self, delete};
 
@@ -53,7 +54,11 @@ fn configs(context: &Context) -> Result<Vec<Finding>> {
             (Trust::Unknown, _) => untrusted("is not trusted"),
         }
     };
-    Ok(or_else(files.iter().map(judge).collect(), Finding::ok(Check::Trust, "there is no config file to trust")))
+    let mut findings: Vec<_> = files.iter().map(judge).collect();
+    if findings.iter().all(|finding| finding.status != Status::Problem) {
+        findings.extend(Stack::read_strictly(repo).err().map(|error| Finding::of_error(Check::Trust, &error)));
+    }
+    Ok(or_else(findings, Finding::ok(Check::Trust, "there is no config file to trust")))
 }
 
 fn operations(repo: &Repo) -> Result<Vec<Finding>> {

@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::finding::{Check, Finding, or_else, run_in, vibe};
+use super::finding::{Check, Finding, Status, or_else, run_in, vibe};
 use crate::context::Context;
 use crate::git::worktrees::{checkout, links};
 use crate::git::{Problem, Repo, Worktree};
 use crate::ops::record::{self, Kind};
 use crate::shell::quote;
+use crate::stack::Stack;
 use crate::sys::paths;
 use crate::text;
 use crate::view::listing::filter::Selection;
@@ -26,7 +27,8 @@ struct Broken<'a> {
 pub fn all(context: &Context) -> Result<Vec<Finding>> {
     let repo = &context.repo;
     // With status, which shows a damaged index too.
-    let rows = listing::rows(context, repo.worktrees()?, &Selection::default(), Some(Depth::Count))?;
+    let rows =
+        listing::rows(context, &Stack::read(repo)?, repo.worktrees()?, &Selection::default(), Some(Depth::Count))?;
     let is_busy = record::open(repo).iter().any(|stored| is_being_set_up(repo, stored));
     let (mut findings, mut broken) = (Vec::new(), Vec::new());
     for tree in rows.iter().map(|row| &row.worktree) {
@@ -38,6 +40,10 @@ pub fn all(context: &Context) -> Result<Vec<Finding>> {
             }
             None => {}
         }
+    }
+    // A parent that was merged and then deleted with git leaves such a record too, so this is no problem.
+    for fault in rows.iter().filter_map(|row| row.unusable_record.as_ref()) {
+        findings.push(Finding { status: Status::Note, ..Finding::of_error(Check::Worktrees, fault) });
     }
     broken.sort_by_key(|it| !it.forbids_repair());
     let repair = repair_command(repo, &broken);

@@ -93,11 +93,12 @@ fn scores(context: &Context, rows: &[Row], refresh: bool) -> Result<Vec<Option<(
 
     let max_file_lines = crate::cli::commands::score::MAX_FILE_LINES as usize;
     let Context { ui, repo, .. } = context;
+    let stack = crate::stack::Stack::read(repo)?;
     let score = |row: &Row| {
         let changes = row.changes?.digest?;
         let score = Config::score_ignore(ui, Some(repo), &row.worktree.path).and_then(|globs| {
             ui.spin(&format!("Scoring {}", row.worktree.name), || {
-                changed::cached_score(repo, &row.worktree, row.base.as_ref(), changes, &globs, max_file_lines, refresh)
+                changed::cached_score(&stack, &row.worktree, changes, &globs, max_file_lines, refresh)
             })
         });
         score.inspect_err(|error| ui.warn(format_args!("cannot score {}: {error:#}", row.worktree.name))).ok()

@@ -52,6 +52,7 @@ fn list(ui: &Ui, args: Args) -> Result<()> {
     let extras = Extras::gather(&context, &rows, Wanted { detail, pull_requests: args.pr })?;
     expiry::start_if_due(&context);
     drop(live);
+    rows.iter().filter_map(|row| row.unusable_record.as_ref()).for_each(|fault| ui.warn_of(fault));
     if args.json {
         return ui.json(&listing::json::rows(&rows, |row| extras.fields(row)));
     }

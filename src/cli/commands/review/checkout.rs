@@ -93,6 +93,7 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
     let mut settings =
         vec![("remote".to_owned(), fetched.remote.clone()), ("merge".to_owned(), fetched.upstream.clone())];
     settings.extend(fetched.base.as_ref().and_then(|base| base.branch.as_deref()).map(git::base_setting));
+    settings.push(git::review_setting());
     if pr.is_cross_repository {
         settings.push(git::fork_setting());
     }

@@ -18,6 +18,7 @@ use crate::forge::github::{Gh, Reference};
 use crate::git::{Oid, Patch};
 use crate::review::{self, Next, PullRequestFacts, Review, Verdict, diff, report};
 use crate::shell::handover::Handover;
+use crate::stack::{Head, Stack};
 use crate::sys::process;
 use crate::ui::{OnEnter, Ui};
 use crate::worktree::hooks;
@@ -199,7 +200,8 @@ impl Reviewing<'_> {
     fn current_branch(&self) -> Result<Option<Subject>> {
         let Context { ui, repo, .. } = self.context;
         let tree = repo.current_worktree()?;
-        let (Some(base), Some(head)) = (repo.bases(&[&tree])?.pop().flatten(), tree.head.clone()) else {
+        let stack = Stack::read(repo)?;
+        let (Some(base), Some(head)) = (stack.base_of(&tree)?, tree.head.clone()) else {
             return Err(failure(
                 format!("'{}' has no base to be reviewed against", tree.name),
                 "Run this in another branch's worktree, or name a pull request.",
@@ -211,10 +213,12 @@ impl Reviewing<'_> {
         if self.args.dry_run {
             return Ok(self.describe());
         }
-        let base_tip = repo.nearest_tip(&base, &head)?;
+        let at = Head { branch: tree.branch.clone(), tip: head.clone() };
+        let own = stack.commits(&at)?.map(|commits| commits.own);
+        let onto = own.map(|own| stack.sync_target(&base, &own)).transpose()?.flatten();
+        let base_tip = onto.map(|onto| onto.tip).with_context(|| format!("the branch '{}' is gone", base.name))?;
         // A parent's old commits are not the branch's to answer for.
-        let start = repo.fork_point(tree.branch.as_deref(), &head)?;
-        let base_sha = start.filter(|start| !repo.is_ancestor(start, &base_tip)).unwrap_or(base_tip);
+        let base_sha = stack.fork_point(&at)?.filter(|commit| !repo.is_ancestor(commit, &base_tip)).unwrap_or(base_tip);
         let patch = self.patch(&base_sha, &head, 0)?;
         Ok(patch.map(|patch| Subject {
             github: None,

@@ -1,0 +1,116 @@
+//! Reading commits.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use bstr::ByteSlice;
+
+use super::merger::object_from;
+use super::{Oid, Repo, oid};
+use crate::sys::paths;
+
+#[derive(Clone)]
+pub struct Commit {
+    pub id: Oid,
+    pub tree: Oid,
+    pub parents: Vec<Oid>,
+    pub author: Author,
+    /// The committer's date, in seconds since 1970.
+    pub committed: i64,
+    pub message: Vec<u8>,
+}
+
+/// Who wrote a commit, and when. A rebase, an amendment and a cherry-pick all keep this.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Author {
+    name: Vec<u8>,
+    email: Vec<u8>,
+    /// As in `1700000000 +0900`.
+    date: String,
+}
+
+/// Old commits, each with the new commit that replaces it.
+pub type Rewritten = Vec<(Oid, Oid)>;
+
+impl Commit {
+    pub fn subject(&self) -> String {
+        self.message.lines().next().unwrap_or_default().to_str_lossy().into_owned()
+    }
+}
+
+impl std::fmt::Display for Commit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} {}", self.id.short(), self.subject())
+    }
+}
+
+impl Author {
+    pub fn has_email(&self, email: &str) -> bool {
+        self.email.eq_ignore_ascii_case(email.as_bytes())
+    }
+
+    /// The date, in seconds since 1970.
+    pub fn seconds(&self) -> Option<i64> {
+        self.date.split(' ').next()?.parse().ok()
+    }
+
+    /// The environment variables that make git use this author.
+    pub(super) fn variables(&self) -> [(&'static str, PathBuf); 3] {
+        [
+            ("GIT_AUTHOR_NAME", paths::from_bytes(&self.name)),
+            ("GIT_AUTHOR_EMAIL", paths::from_bytes(&self.email)),
+            ("GIT_AUTHOR_DATE", format!("@{}", self.date).into()),
+        ]
+    }
+}
+
+impl std::fmt::Display for Author {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} <{}>", self.name.as_bstr(), self.email.as_bstr())
+    }
+}
+
+impl Repo {
+    pub fn read_commits(&self, commits: &[Oid]) -> Result<Vec<Commit>> {
+        if commits.is_empty() {
+            return Ok(Vec::new());
+        }
+        let format = "--format=%H%x00%T%x00%P%x00%an%x00%ae%x00%ad%x00%ct%x00%B%x00";
+        let options = ["--no-walk=unsorted", "--no-commit-header", "--encoding=UTF-8", "--date=raw", format, "--stdin"];
+        let output = self.git().arg("rev-list").args(options).input(oid::lines(commits)).bytes()?;
+        let fields: Vec<_> = output.split(|&byte| byte == 0).collect();
+        let object = |field: &[u8]| Oid::parse(field.trim().to_str().ok()?);
+        let commit = |[id, tree, parents, name, email, date, committed, message]: &[&[u8]; 8]| {
+            Some(Commit {
+                id: object(id)?,
+                tree: object(tree)?,
+                parents: parents.fields().filter_map(object).collect(),
+                author: Author { name: name.to_vec(), email: email.to_vec(), date: date.to_str_lossy().into_owned() },
+                committed: committed.to_str_lossy().parse().unwrap_or_default(),
+                message: message.to_vec(),
+            })
+        };
+        fields.as_chunks().0.iter().map(commit).collect::<Option<_>>().context("cannot read git's list of commits")
+    }
+
+    /// The tree of a commit. A tree is returned as it is.
+    pub fn tree_of(&self, commit: &Oid) -> Result<Oid> {
+        match self.reader.tree(commit) {
+            Some(tree) => Ok(tree),
+            None => object_from(self.git().args(["rev-parse", "--verify", &format!("{commit}^{{tree}}")])),
+        }
+    }
+
+    /// Whether the commit changes no file.
+    pub fn is_empty_commit(&self, commit: &Commit) -> Result<bool> {
+        let Some(parent) = commit.parents.first() else { return Ok(false) };
+        Ok(self.tree_of(parent)? == commit.tree)
+    }
+
+    /// The address in the user's commits. `None` if git does not know who the user is.
+    pub fn user_email(&self) -> Option<String> {
+        let identity =
+            self.git_in(self.current().unwrap_or(&self.root)).args(["var", "GIT_AUTHOR_IDENT"]).text().ok()?;
+        Some(identity.split_once('<')?.1.split_once('>')?.0.to_owned())
+    }
+}

@@ -1,0 +1,205 @@
+//! Which commits are a branch's own: those that were made on it, and not inherited from a parent.
+
+use anyhow::Result;
+
+use super::{Head, Parent, Source, Stack};
+use crate::error::failure;
+use crate::git::{BranchCommits, Commit, ForkPoints, Oid};
+
+#[derive(Clone)]
+pub struct Commits {
+    /// The branch's commits, including the adopted ones.
+    pub own: BranchCommits,
+    /// Commits that the branch inherited and that now count as its own, since the parent was reset to before them.
+    pub adopted: Vec<Commit>,
+}
+
+impl Stack {
+    /// `None` for a branch without a base.
+    pub fn commits(&self, head: &Head) -> Result<Option<Commits>> {
+        self.commits.get_or(head, || {
+            let parents = self.parents_up_to_base(head)?;
+            if parents.is_empty() {
+                return Ok(None);
+            }
+            let own = self.commits_since_fork(head, &parents)?;
+            self.adopt_commits_reset_off_parent(head, own, &parents).map(Some)
+        })
+    }
+
+    /// The commit after which all of the branch's changes are its own. `None` without a base or shared history.
+    pub fn fork_point(&self, head: &Head) -> Result<Option<Oid>> {
+        Ok(self.commits(head)?.and_then(|commits| commits.own.current_fork_points().pop()))
+    }
+
+    /// For a feature branch in which no commit of a base was found. A shallow clone may merely lack that commit.
+    pub fn check_history_is_whole(&self, name: &str) -> Result<()> {
+        if self.repo.shallow_boundary().is_empty() || self.is_long_lived(name) {
+            return Ok(());
+        }
+        let message = format!("this shallow clone lacks the commit where '{name}' left its base");
+        Err(failure(message, "Run `git fetch --unshallow`."))
+    }
+
+    /// Whether all of the branch's commits are other people's, and on a remote.
+    pub fn holds_only_others_pushed_commits(&self, head: &Head) -> Result<bool> {
+        let (Some(branch), Some(Commits { own, .. })) = (&head.branch, self.commits(head)?) else { return Ok(false) };
+        let is_pushed = self.pushed_copy(branch)?.is_some_and(|copy| self.repo.is_ancestor(&head.tip, &copy.tip));
+        if own.is_empty() || !is_pushed {
+            return Ok(false);
+        }
+        Ok(!self.repo.read_commits(&own.commits)?.iter().any(|commit| self.is_by_user(commit)))
+    }
+
+    pub(super) fn is_by_user(&self, commit: &Commit) -> bool {
+        self.user_email().is_some_and(|email| commit.author.has_email(email))
+    }
+
+    /// `parents` ends with the base, and so is never empty.
+    pub(super) fn commits_since_fork(&self, head: &Head, parents: &[Parent]) -> Result<BranchCommits> {
+        let Some((base, merged_parents)) = parents.split_last() else {
+            return self.repo.commits_beyond(&head.tip, &[]);
+        };
+        let recorded = match &head.branch {
+            Some(branch) => self.known_fork_points(branch, base)?,
+            None => ForkPoints::default(),
+        };
+        let mut inherited =
+            [self.branch_tips(&base.name)?, recorded.current.clone(), recorded.replaced.clone()].concat();
+        for parent in merged_parents {
+            inherited.extend(self.newest_tip(parent)?.map(|onto| onto.tip));
+        }
+        let mut own = self.repo.commits_beyond(&head.tip, &inherited)?;
+
+        let taken_in = self.parent_commits_among(head, &own, parents)?;
+        if !taken_in.is_empty() {
+            inherited.extend(taken_in);
+            own = self.repo.commits_beyond(&head.tip, &inherited)?;
+        }
+        if self.default_branch() != Some(&base.name) {
+            own = self.without_default_branch_commits(own, inherited, &recorded)?;
+        }
+
+        // The merge that was to replace old fork points may have been aborted.
+        let has_other_fork_point = own.fork_points.iter().any(|commit| !recorded.replaced.contains(commit));
+        if !recorded.replaced.is_empty()
+            && has_other_fork_point
+            && recorded.current.iter().all(|commit| self.repo.is_ancestor(commit, &head.tip))
+        {
+            own.replaced = recorded.replaced.into_iter().filter(|commit| own.fork_points.contains(commit)).collect();
+        }
+        Ok(own)
+    }
+
+    /// The recorded fork points. Without them, the commit that the branch was created at, if that was the base's.
+    fn known_fork_points(&self, branch: &str, base: &Parent) -> Result<ForkPoints> {
+        let record = self.record(branch)?;
+        if !record.fork_points.current.is_empty() {
+            return Ok(record.fork_points);
+        }
+        let Some(creation) = self.creation_of(branch)? else { return Ok(ForkPoints::default()) };
+        // The first release recorded the base alone, and created the branch from a commit id.
+        let was_started_by_vibe = record.base.is_some() && creation.source == creation.commit.as_str();
+        let is_inherited =
+            was_started_by_vibe || self.is_merged_in_any(&creation.commit, &self.branch_tips(&base.name)?)?;
+        Ok(if is_inherited { ForkPoints::at(&creation.commit) } else { ForkPoints::default() })
+    }
+
+    /// Commits that a parent once had, and that the user brought into the branch with git's own rebase or merge. What
+    /// this clone pushed to the parent may have come from the branch itself, and so does not count.
+    fn parent_commits_among(&self, head: &Head, own: &BranchCommits, parents: &[Parent]) -> Result<Vec<Oid>> {
+        if own.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut found = Vec::new();
+        for parent in parents {
+            found.extend(self.commits_made_on(&parent.name)?);
+            let fetched = self.remote_reflogs_of(&parent.name)?.into_iter().filter(|entry| !entry.is_push());
+            found.extend(fetched.map(|entry| entry.commit));
+        }
+        found.retain(|commit| own.commits.contains(commit));
+        if let (Some(branch), false) = (&head.branch, found.is_empty()) {
+            let made_here = self.commits_made_on(branch)?;
+            // Calling a commit inherited would make the branch's own commits below it inherited too.
+            let own_below =
+                |commit: &Oid| own.commits.iter().any(|it| made_here.contains(it) && self.repo.is_ancestor(it, commit));
+            found.retain(|commit| !own_below(commit));
+        }
+        Ok(found)
+    }
+
+    /// The branch may have merged the default branch, or been rebased on it, ahead of its base.
+    fn without_default_branch_commits(
+        &self,
+        own: BranchCommits,
+        inherited: Vec<Oid>,
+        recorded: &ForkPoints,
+    ) -> Result<BranchCommits> {
+        let Some(default) = self.default_branch().filter(|_| !own.is_empty()) else { return Ok(own) };
+        let is_on_recorded_fork_point = own.merges == 0 && own.fork_points == recorded.current;
+        if is_on_recorded_fork_point {
+            // Commits that the default branch has too were made here, and were merged there first.
+            return Ok(own);
+        }
+        let narrower = self.repo.commits_beyond(&own.tip, &[inherited.clone(), self.branch_tips(default)?].concat())?;
+        if narrower.is_empty() || narrower.commits.len() == own.commits.len() {
+            return Ok(own);
+        }
+        // Likewise for the first parents of a branch that has merged the default branch.
+        let first_parents =
+            if own.merges > 0 { self.repo.first_parents_beyond(&own.tip, &inherited)? } else { Vec::new() };
+        let stays = |commit: &Oid| !own.commits.contains(commit) || narrower.commits.contains(commit);
+        Ok(if first_parents.iter().all(stays) { narrower } else { own })
+    }
+
+    /// People who commit on the wrong branch start a new branch there and reset the old one. The commits are then the
+    /// new branch's own. People also reset a feature branch to discard a commit, so with such a parent the new branch
+    /// must consist of nothing but the commits that were reset away. Every other case is for the user to decide.
+    fn adopt_commits_reset_off_parent(&self, head: &Head, own: BranchCommits, parents: &[Parent]) -> Result<Commits> {
+        let unchanged = |own| Ok(Commits { own, adopted: Vec::new() });
+        let ([parent], [fork_point], Some(branch)) = (parents, own.fork_points.as_slice(), &head.branch) else {
+            return unchanged(own);
+        };
+        let tips = self.branch_tips(&parent.name)?;
+        let is_still_on_parent = || tips.iter().any(|tip| self.repo.is_ancestor(fork_point, tip));
+        let could_be_handed_over = if self.is_long_lived(&parent.name) {
+            // Otherwise the commits may be those of a parent that was deleted.
+            parent.source == Source::Recorded || self.record(branch)?.base.is_none()
+        } else {
+            own.is_empty() && tips.iter().all(|tip| self.repo.is_ancestor(tip, fork_point))
+        };
+        if !could_be_handed_over || is_still_on_parent() {
+            return unchanged(own);
+        }
+
+        let published: Vec<_> = self.remote_reflogs_of(&parent.name)?.into_iter().map(|entry| entry.commit).collect();
+        let unpublished = self.repo.commits_beyond(fork_point, &[published, tips.clone()].concat())?.commits;
+        let missing = self.inherited_commits_missing_from(head, &own, &tips)?;
+        let (mut adopted, mut below) = (Vec::new(), fork_point.clone());
+        for commit in missing.into_iter().rev() {
+            let [parent] = commit.parents.as_slice() else { break };
+            if commit.id != below || !unpublished.contains(&commit.id) || !self.is_by_user(&commit) {
+                break;
+            }
+            below = parent.clone();
+            adopted.insert(0, commit);
+        }
+        match adopted.first() {
+            Some(oldest) if !self.is_on_unrelated_branch(&oldest.id, head, !own.is_empty())? => {
+                Ok(Commits { own: self.repo.commits_beyond(&head.tip, &[tips, vec![below]].concat())?, adopted })
+            }
+            _ => unchanged(own),
+        }
+    }
+
+    /// Whether another branch has `commit`. The branch's own copies on the remotes do not count, and with
+    /// `ignore_descendants` neither do the branches that are stacked on it.
+    pub(super) fn is_on_unrelated_branch(&self, commit: &Oid, head: &Head, ignore_descendants: bool) -> Result<bool> {
+        for reference in self.repo.branches_containing(commit, ignore_descendants.then_some(&head.tip))? {
+            if self.repo.without_remote(&reference)? != head.name() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}

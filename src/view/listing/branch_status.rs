@@ -1,0 +1,183 @@
+//! How a worktree's commits compare with its base and with the remotes.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_128;
+
+use crate::config::MergeStrategy;
+use crate::git::worktrees::links;
+use crate::git::{BranchCommits, Merger, Oid, Worktree};
+use crate::stack::integrate::{Outcome, Request, Strategy, integrate};
+use crate::stack::{Commits, Head, MergeStatus, Stack};
+use crate::store::cache::{Cache, Entry, key_of, slot_of};
+use crate::sys::trace;
+
+/// Raise it when the meaning of a cached answer changes.
+const FORMAT: u32 = 2;
+
+/// A branch with more commits is tried as one change, since replaying each would make a listing slow.
+const MOST_COMMITS_REPLAYED: usize = 20;
+
+/// A field is `None` where there is no base, upstream or remote to compare with, or where git cannot tell.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct BranchStatus {
+    pub ahead: Option<usize>,
+    pub behind: Option<usize>,
+    pub unpushed: Option<usize>,
+    pub lines_added: Option<usize>,
+    pub lines_removed: Option<usize>,
+    pub merge_state: Option<MergeState>,
+    /// `merge` would ask what to do with some commits. Scripts know four states, so the state is then `Conflicts`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub undecided: bool,
+}
+
+/// What `vibe merge` would find.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum MergeState {
+    /// The branch has no commits of its own.
+    Empty,
+    Ready,
+    Conflicts,
+    Landed,
+}
+
+display_as_serialized!(MergeState);
+
+/// Computes statuses, and caches each until its branch or a branch that it builds on moves. A commit in one worktree
+/// leaves the answers for the other worktrees in place.
+pub struct Statuses<'a> {
+    stack: &'a Stack,
+    strategy: MergeStrategy,
+    cache: Cache<BranchStatus>,
+    /// Of what all the answers depend on.
+    shared_key: String,
+}
+
+pub struct Computed {
+    pub status: BranchStatus,
+    /// `None` for an answer that is not to be cached.
+    entry: Option<(String, Entry<BranchStatus>)>,
+}
+
+impl<'a> Statuses<'a> {
+    pub fn new(stack: &'a Stack, strategy: MergeStrategy) -> Result<Statuses<'a>> {
+        let shared_key = key_of((FORMAT, strategy, stack.repo().digest_without_local_branches()?))?;
+        Ok(Statuses { stack, strategy, cache: Cache::open(stack.repo(), "statuses"), shared_key })
+    }
+
+    pub fn cached(&self, worktree: &Worktree) -> Option<BranchStatus> {
+        self.cache.get(&slot_of(worktree), &self.key(worktree).ok()?).copied()
+    }
+
+    pub fn compute(&self, worktree: &Worktree) -> Computed {
+        let mut status = BranchStatus::default();
+        let mut attempt = || {
+            let key = self.key(worktree)?;
+            let is_lasting = self.fill_in(worktree, &mut status)?;
+            anyhow::Ok(is_lasting.then(|| (slot_of(worktree), Entry { key, value: status })))
+        };
+        let entry = attempt().unwrap_or_else(|error| {
+            trace::line(|| format!("cannot compare {} with its base: {error:#}", worktree.name));
+            None
+        });
+        Computed { status, entry }
+    }
+
+    /// Also drops the answers for worktrees that are not among `all`.
+    pub fn save(&self, computed: Vec<Computed>, all: &[Worktree]) {
+        let slots: HashSet<_> = all.iter().map(slot_of).collect();
+        let _ = self.cache.save(computed.into_iter().filter_map(|it| it.entry).collect(), |slot| slots.contains(slot));
+    }
+
+    fn key(&self, worktree: &Worktree) -> Result<String> {
+        let (stack, repo) = (self.stack, self.stack.repo());
+        let mut names: Vec<_> =
+            worktree.branch.iter().cloned().chain(stack.default_branch().map(str::to_owned)).collect();
+        if let Some(head) = stack.head_of(worktree)? {
+            names.extend(stack.ancestors(&head)?.into_iter().map(|parent| parent.name));
+        }
+        let mut branches = Vec::new();
+        for name in names {
+            // A reflog tells which commits were made on its branch, and can grow while the branch ends up where it was.
+            let reflog = repo.common_dir().join("logs/refs/heads").join(&name).metadata().map(|it| it.len()).ok();
+            branches.push((
+                stack.branch_tip(&name)?,
+                reflog,
+                repo.branch_settings(&name)?,
+                stack.is_long_lived(&name),
+                name,
+            ));
+        }
+        let attributes =
+            std::fs::read(worktree.path.join(".gitattributes")).map(|bytes| xxh3_128(&bytes).to_string()).ok();
+        // git merges a submodule's commits only where it has them.
+        let submodules: Vec<_> =
+            links::submodule_git_dirs(&worktree.admin_dir).iter().map(|dir| dir.display().to_string()).collect();
+        key_of((&self.shared_key, &worktree.head, worktree.problem.is_some(), branches, attributes, submodules))
+    }
+
+    /// Fills in one fact after another, so that an error leaves the facts that are known. Returns false if the answer
+    /// also depends on branches that the key does not cover.
+    fn fill_in(&self, worktree: &Worktree, status: &mut BranchStatus) -> Result<bool> {
+        let (stack, repo) = (self.stack, self.stack.repo());
+        let Some(head) = stack.head_of(worktree)? else { return Ok(true) };
+        status.unpushed = repo.count_unpushed(&head.tip)?;
+        let (Some(base), Some(Commits { own, adopted })) = (stack.base(&head)?, stack.commits(&head)?) else {
+            status.behind =
+                self.upstream_of(&head)?.map(|upstream| repo.count_beyond(&upstream, &head.tip)).transpose()?;
+            return Ok(true);
+        };
+        status.ahead = Some(own.commits.len() + own.merges);
+        status.behind =
+            stack.sync_target(&base, &own)?.map(|onto| repo.count_beyond(&onto.tip, &head.tip)).transpose()?;
+
+        let merger = stack.trial_merger(Some(worktree))?;
+        // Without shared history, there is nothing to compare or merge.
+        let (Some(start), Some(onto)) = (merger.start_of(&own)?, stack.newest_tip(&base)?) else { return Ok(true) };
+        let (added, removed) = if own.is_empty() { (0, 0) } else { merger.count_lines(&start, &head.tip)? };
+        (status.lines_added, status.lines_removed) = (Some(added), Some(removed));
+
+        status.merge_state = Some(match stack.merge_status(&head)? {
+            MergeStatus::Merged => MergeState::Landed,
+            MergeStatus::Unknown => {
+                anyhow::bail!("this partial clone lacks the files that would tell whether it is merged")
+            }
+            MergeStatus::NoCommits | MergeStatus::Unmerged => match self.try_merge(&merger, &head, &own, &onto.tip)? {
+                Outcome::Undecided(_) => {
+                    status.undecided = true;
+                    MergeState::Conflicts
+                }
+                Outcome::Conflict { .. } => MergeState::Conflicts,
+                _ if own.is_empty() => MergeState::Empty,
+                Outcome::AlreadyMerged => MergeState::Landed,
+                _ => MergeState::Ready,
+            },
+        });
+        Ok(adopted.is_empty() && !status.undecided)
+    }
+
+    fn try_merge(&self, merger: &Merger, head: &Head, own: &BranchCommits, onto: &Oid) -> Result<Outcome> {
+        let with = |strategy| {
+            let request = Request { head, onto, strategy: Strategy::Merge(strategy), choice: None };
+            integrate(self.stack, merger, &request).map(|integration| integration.outcome)
+        };
+        if own.commits.len() > MOST_COMMITS_REPLAYED || self.stack.is_long_lived(head.name()) {
+            return with(MergeStrategy::Squash);
+        }
+        match with(self.strategy)? {
+            Outcome::NeedsMerge => with(MergeStrategy::Squash),
+            outcome => Ok(outcome),
+        }
+    }
+
+    /// What a branch without a base is compared with.
+    fn upstream_of(&self, head: &Head) -> Result<Option<Oid>> {
+        let (repo, Some(branch)) = (self.stack.repo(), &head.branch) else { return Ok(None) };
+        let Some(copy) = self.stack.pushed_copy(branch)? else { return Ok(None) };
+        Ok((repo.upstream(branch)?.is_some() || !repo.is_ancestor(&copy.tip, &head.tip)).then_some(copy.tip))
+    }
+}
