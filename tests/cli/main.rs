@@ -34,6 +34,7 @@ mod list_long;
 mod manual;
 mod mcp;
 mod merge;
+mod never_drops_a_commit;
 mod never_loses_work;
 mod one_voice;
 mod original;
