@@ -2,9 +2,8 @@
 
 use anyhow::Result;
 
-use super::record::{self, Stored};
+use super::record::{self, FromNewerRelease, Stored};
 use crate::context::Context;
-use crate::git::Repo;
 use crate::sys::atomic::Lock;
 use crate::sys::process;
 use crate::worktree::backup;
@@ -31,15 +30,18 @@ pub fn run(context: &Context) -> Result<()> {
     let keep_days = context.settings()?.keep_days();
     trash::expiry::run(repo, keep_days).iter().for_each(|error| ui.fail(error));
     backup::expire(repo, keep_days).unwrap_or_else(|error| ui.fail(&error));
-    delete_records(repo, |stored| stored.is_expired(keep_days))
+    delete_records(context, |stored| stored.is_expired(keep_days))
 }
 
-/// Spares those that are at work. One that cannot be read goes too, or it would be due for ever.
-pub fn delete_records(repo: &Repo, wanted: impl Fn(&Stored) -> bool) -> Result<()> {
+/// Spares the records that are in use, and those that a newer vibe wrote. A damaged record is deleted.
+pub fn delete_records(context: &Context, wanted: impl Fn(&Stored) -> bool) -> Result<()> {
+    let repo = &context.repo;
     let locked = repo.lock()?;
     for stored in record::stored(repo).iter().filter(|stored| wanted(stored)) {
-        if !matches!(stored.claim(&locked), Ok(None)) {
-            stored.delete()?;
+        match stored.claim(&locked) {
+            Ok(None) => {}
+            Err(error) if error.is::<FromNewerRelease>() => context.ui.warn_of(&error),
+            _ => stored.delete()?,
         }
     }
     record::finish_sweep(&locked);

@@ -84,7 +84,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         } else if args.yes || confirm_emptying(&context, &rows)? {
             delete_all(&context, &rows, &empty, &found.deleting);
             backup::delete_all_before(repo, began.into())?;
-            expiry::delete_records(repo, |stored| !stored.is_open() && stored.time < began)?;
+            expiry::delete_records(&context, |stored| !stored.is_open() && stored.time < began)?;
             ui.info("Earlier operations can no longer be undone.");
         }
         return Ok(());

@@ -90,9 +90,12 @@ impl Stored {
         // A line without its end was cut short, and what it announced never began.
         for text in bytes.split_inclusive(|&byte| byte == b'\n').filter(|text| text.ends_with(b"\n")) {
             let damaged = || format!("cannot read {}", self.path.display());
+            // A newer first line may have more than this release can read.
+            if record.length == 0 && version_in(text) > Some(VERSION.into()) {
+                return Err(FromNewerRelease).with_context(damaged);
+            }
             let mut line = serde_json::from_slice(text).with_context(damaged)?;
             match &mut line {
-                Line::Began { version, .. } if *version > VERSION => bail!("{}: a newer vibe wrote it", damaged()),
                 Line::Steps { root, steps } => steps.iter_mut().for_each(|step| step.follow_move(repo, root)),
                 Line::Done(count) | Line::BackTo(count) if *count > record.steps.len() => bail!(damaged()),
                 _ => {}
@@ -103,6 +106,22 @@ impl Stored {
         Ok(record)
     }
 }
+
+fn version_in(first_line: &[u8]) -> Option<u64> {
+    serde_json::from_slice::<serde_json::Value>(first_line).ok()?["began"]["version"].as_u64()
+}
+
+/// Why a record cannot be read.
+#[derive(Debug)]
+pub struct FromNewerRelease;
+
+impl std::fmt::Display for FromNewerRelease {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a newer vibe wrote it")
+    }
+}
+
+impl std::error::Error for FromNewerRelease {}
 
 pub struct Record {
     pub stored: Stored,
