@@ -80,7 +80,7 @@ pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
     let dry_run = request.flags.dry_run;
     let operation = if dry_run { None } else { Some(Operation::begin(context, request.for_the_record())?) };
     let wanted = request.for_the_plan();
-    let mut flow = MergeFlow { context, request, start: Start::new(context, &wanted)?, operation };
+    let mut flow = StartFlow { context, request, start: Start::new(context, &wanted)?, operation };
 
     let arrived = match flow.start.plan()? {
         Plan::Create(creation) => flow.create(*creation)?,
@@ -105,7 +105,7 @@ enum Choice {
     Cancel,
 }
 
-struct MergeFlow<'a> {
+struct StartFlow<'a> {
     context: &'a Context<'a>,
     request: &'a Request,
     start: Start<'a>,
@@ -113,7 +113,7 @@ struct MergeFlow<'a> {
     operation: Option<Operation<'a>>,
 }
 
-impl MergeFlow<'_> {
+impl StartFlow<'_> {
     fn create(&mut self, creation: Creation) -> Result<Option<PathBuf>> {
         let ui = self.context.ui;
         let branch = &self.start.target.branch;
