@@ -113,7 +113,10 @@ impl Repo {
 
     /// How many commits `tip` has that `other` lacks, merges included.
     pub fn count_beyond(&self, tip: &Oid, other: &Oid) -> Result<usize> {
-        self.git().count_commits(&[&format!("{other}..{tip}")])
+        match self.near_commits_beyond(tip, other) {
+            Some(commits) => Ok(commits.len()),
+            None => self.git().count_commits(&[&format!("{other}..{tip}")]),
+        }
     }
 
     /// How many commits no remote has. `None` if there is no remote.

@@ -6,7 +6,9 @@ use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
 use super::merger::object_from;
+use super::reader::Reader;
 use super::{Oid, Repo, oid};
+use crate::sys::parallel::lock;
 use crate::sys::paths;
 
 #[derive(Clone)]
@@ -72,8 +74,8 @@ impl std::fmt::Display for Author {
 
 impl Repo {
     pub fn read_commits(&self, commits: &[Oid]) -> Result<Vec<Commit>> {
-        if commits.is_empty() {
-            return Ok(Vec::new());
+        if let Some(all) = commits.iter().map(|commit| self.read_commit_in_process(commit)).collect() {
+            return Ok(all);
         }
         let format = "--format=%H%x00%T%x00%P%x00%an%x00%ae%x00%ad%x00%ct%x00%B%x00";
         let options = ["--no-walk=unsorted", "--no-commit-header", "--encoding=UTF-8", "--date=raw", format, "--stdin"];
@@ -91,6 +93,27 @@ impl Repo {
             })
         };
         fields.as_chunks().0.iter().map(commit).collect::<Option<_>>().context("cannot read git's list of commits")
+    }
+
+    fn read_commit_in_process(&self, id: &Oid) -> Option<Commit> {
+        let Reader::Library(repo) = &*self.reader else { return None };
+        let repo = lock(repo);
+        let commit = repo.find_commit(git2::Oid::from_str(id.as_str()).ok()?).ok()?;
+        // Only git converts a message from another encoding.
+        if commit.header_field_bytes("encoding").is_ok() {
+            return None;
+        }
+        let line = commit.header_field_bytes("author").ok()?;
+        let (name, rest) = line.split_once_str(" <")?;
+        let (email, date) = rest.split_once_str("> ")?;
+        Some(Commit {
+            id: id.clone(),
+            tree: Oid(commit.tree_id().to_string()),
+            parents: commit.parent_ids().map(|parent| Oid(parent.to_string())).collect(),
+            author: Author { name: name.to_vec(), email: email.to_vec(), date: date.to_str().ok()?.to_owned() },
+            committed: commit.time().seconds(),
+            message: commit.message_raw_bytes().to_vec(),
+        })
     }
 
     /// The tree of a commit. A tree is returned as it is.

@@ -5,7 +5,7 @@
 //! are worth trying, so a wrong pick can miss a merge but cannot invent one.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::Result;
 use bstr::ByteSlice;
@@ -76,6 +76,9 @@ impl MergeDetector {
 
     /// A commit of `target` that contains all that `tip` has changed since `fork`.
     fn find_commit_with(&self, fork: &Oid, tip: &Oid, target: &Oid) -> Result<Option<Oid>> {
+        if self.has_left_one_alone(fork, tip, target)? {
+            return Ok(None);
+        }
         for commit in self.worth_trying(tip, fork.as_str(), target)? {
             if self.is_in(&commit, fork, tip)? {
                 return Ok(Some(commit));
@@ -113,10 +116,6 @@ impl MergeDetector {
             return Ok(Vec::new());
         }
         let files: Vec<_> = whole.keys().map(|path| paths::from_bytes(path)).collect();
-        // The usual case, in which any merge would change the target.
-        if self.has_left_one_alone(&files, fork, target)? {
-            return Ok(Vec::new());
-        }
         let in_target = self.shapes(&format!("{fork}..{target}"), &files)?;
         let last = self.shapes(&format!("{fork}..{tip}"), &files)?.pop().map(|(_, shape)| shape);
 
@@ -134,13 +133,17 @@ impl MergeDetector {
         Ok(std::iter::once(target.clone()).chain(commits).collect())
     }
 
-    /// Whether one of the files is sure to have stayed the same in the target, from `fork` all the way to `target`.
-    fn has_left_one_alone(&self, files: &[PathBuf], fork: &str, target: &Oid) -> Result<bool> {
-        let diff = ["diff-tree", "-r", "--name-only", "--no-renames", "-z", fork, target.as_str(), "--"];
-        let changed = self.git().literal_paths().args(diff).args(files).bytes()?;
-        let changed: Vec<_> = records(&changed).map(paths::from_bytes).collect();
-        let Some(same) = files.iter().find(|file| !changed.contains(file)) else { return Ok(false) };
+    /// Whether the branch changes a file that has stayed the same in the target, from `fork` all the way to `target`.
+    /// That is the usual case, in which a merge would change every commit of the target.
+    fn has_left_one_alone(&self, fork: &Oid, tip: &Oid, target: &Oid) -> Result<bool> {
+        let repo = self.merger.repo();
+        let in_target: BTreeSet<_> = repo.changes(fork, target)?.into_iter().map(|change| change.path).collect();
+        let mut in_branch = repo.changes(fork, tip)?.into_iter().map(|change| change.path);
+        let Some(same) = in_branch.find(|path| !in_target.contains(path)) else { return Ok(false) };
         // It may have been changed, and changed back.
+        if let Some((commits, _)) = repo.line_beyond(target, std::slice::from_ref(fork)) {
+            return Ok(!repo.paths_changed_by(&commits)?.contains(&same));
+        }
         let list = ["rev-list", "-1", "--full-history", &format!("{fork}..{target}"), "--"];
         Ok(self.git().literal_paths().args(list).arg(same).bytes()?.is_empty())
     }

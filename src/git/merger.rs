@@ -103,14 +103,7 @@ impl Merger {
 
     /// As `git merge` would.
     pub fn merge(&self, ours: &Oid, theirs: &Oid) -> Result<Merged> {
-        let mut git = self.merge_tree().args([ours.as_str(), theirs.as_str()]);
-        let output = git.attempt()?;
-        let merged = output
-            .status
-            .code()
-            .filter(|code| *code <= 1)
-            .and_then(|code| merge_output::one(&output.stdout, code == 0));
-        merged.ok_or_else(|| git.failed(&output))
+        merged_by(self.merge_tree().args([ours.as_str(), theirs.as_str()]))
     }
 
     /// Like [`Merger::merge`] for each of `others`, in one run of git where that works.
@@ -139,15 +132,19 @@ impl Merger {
 
     /// As `git cherry-pick` would, into the files of a commit or tree.
     pub fn apply_commit(&self, ours: &Oid, commit: &Commit) -> Result<Merged> {
-        if !commit.parents.is_empty() {
-            return self.apply(ours, &commit.parents, &commit.id);
+        match commit.parents.as_slice() {
+            // The first commit of a history that was merged in.
+            [] => self.apply_difference(ours, &self.empty_tree()?, &commit.tree),
+            [parent] if takes_trees() => self.apply_difference(ours, parent, &commit.id),
+            parents => self.apply(ours, parents, &commit.id),
         }
-        // The first commit of a history that was merged in.
-        self.apply_difference(ours, &self.empty_tree()?, &commit.tree)
     }
 
     /// Merges into `ours` the difference between `from` and `to`. Each of the three is a commit or a tree.
     pub fn apply_difference(&self, ours: &Oid, from: &Oid, to: &Oid) -> Result<Merged> {
+        if takes_trees() {
+            return merged_by(self.merge_tree().args(["--merge-base", from.as_str(), ours.as_str(), to.as_str()]));
+        }
         let root = [self.temp_commit(from, &[])?];
         self.apply(ours, &root, &self.temp_commit(to, &root)?)
     }
@@ -195,6 +192,17 @@ impl Merger {
     fn merge_tree(&self) -> Git {
         self.git().args(["merge-tree", "--write-tree", "--name-only", "-z"])
     }
+}
+
+/// Whether `git merge-tree` can merge three trees, and so needs no temporary commits.
+fn takes_trees() -> bool {
+    super::version::is_at_least(2, 45)
+}
+
+fn merged_by(mut git: Git) -> Result<Merged> {
+    let output = git.attempt()?;
+    let code = output.status.code().filter(|code| *code <= 1);
+    code.and_then(|code| merge_output::one(&output.stdout, code == 0)).ok_or_else(|| git.failed(&output))
 }
 
 fn commit_tree(git: Git, files: &Oid, parents: &[Oid]) -> Git {

@@ -34,7 +34,10 @@ pub mod run;
 pub mod scratch;
 pub mod settings;
 pub mod status;
+#[cfg(all(test, unix))]
+pub mod testing;
 pub mod tracking;
+mod tree_diff;
 pub mod version;
 pub mod worktrees;
 
@@ -175,7 +178,9 @@ impl Repo {
         if self.scratch.is_some() {
             return Ok(self.clone());
         }
-        Ok(Repo { scratch: Some(Arc::new(ScratchObjects::over(&self.common_dir)?)), ..self.clone() })
+        let scratch = ScratchObjects::over(&self.common_dir)?;
+        let reader = self.reader.also_reading(scratch.dir()).map_or_else(|| Arc::clone(&self.reader), Arc::new);
+        Ok(Repo { scratch: Some(Arc::new(scratch)), reader, ..self.clone() })
     }
 
     pub fn network(&self) -> Network {

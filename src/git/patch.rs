@@ -27,10 +27,6 @@ pub struct FilePatch {
 
 impl Repo {
     /// `None` if they share no history.
-    pub fn merge_base(&self, a: &Oid, b: &Oid) -> Result<Option<Oid>> {
-        Ok(self.git().args(["merge-base", a.as_str(), b.as_str()]).optional()?.as_deref().and_then(Oid::parse))
-    }
-
     /// With the line endings that a checkout in the worktree `dir` would give it. `None` if the commit lacks it.
     pub fn file_at(&self, dir: &Path, commit: &Oid, name: &str) -> Option<Vec<u8>> {
         let object = format!("{commit}:{name}");

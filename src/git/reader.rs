@@ -36,6 +36,14 @@ impl Reader {
         Reader::Program { common_dir: common_dir.to_owned(), refs: Mutex::default() }
     }
 
+    /// A reader that also finds the objects in a further directory. `None` if libgit2 cannot do that.
+    pub fn also_reading(&self, objects: &Path) -> Option<Reader> {
+        let Reader::Library(repo) = self else { return None };
+        let repo = git2::Repository::open(lock(repo).path()).ok()?;
+        repo.odb().ok()?.add_disk_alternate(objects.to_str()?).ok()?;
+        Some(Reader::Library(repo.into()))
+    }
+
     pub fn refresh(&self) {
         if let Reader::Program { refs, .. } = self {
             lock(refs).take();
@@ -104,8 +112,8 @@ impl Reader {
     pub fn tree(&self, commit: &Oid) -> Option<Oid> {
         let Reader::Library(repo) = self else { return None };
         let repo = lock(repo);
-        let commit = repo.find_commit(git2::Oid::from_str(commit.as_str()).ok()?).ok()?;
-        Some(Oid(commit.tree_id().to_string()))
+        let object = repo.find_object(git2::Oid::from_str(commit.as_str()).ok()?, None).ok()?;
+        Some(Oid(object.as_commit().map_or(object.id(), git2::Commit::tree_id).to_string()))
     }
 
     /// The names that are those of commits here.

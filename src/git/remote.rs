@@ -33,13 +33,6 @@ impl Repo {
         self.remote_urls().ok()?.into_iter().find(|(remote, _)| remote == "origin").map(|(_, url)| url)
     }
 
-    /// False too if either commit is not here.
-    pub fn is_ancestor(&self, ancestor: &Oid, descendant: &Oid) -> bool {
-        let by_git =
-            || self.git().args(["merge-base", "--is-ancestor", ancestor.as_str(), descendant.as_str()]).run().is_ok();
-        ancestor == descendant || self.is_near_ancestor(ancestor, descendant).unwrap_or_else(by_git)
-    }
-
     /// Moves a branch forward to `commit`, with its worktree if it has one. Returns why not, if that is not safe.
     pub fn fast_forward(&self, branch: &str, commit: &Oid) -> Result<Option<String>> {
         let Some(tip) = self.branch_tip(branch)?.filter(|tip| tip != commit) else { return Ok(None) };

@@ -13,7 +13,7 @@ use super::steps::{Carry, FileBackup, State, Step, check_is_idle};
 use crate::context::Context;
 use crate::error::failure;
 use crate::git::status::unsaved::Unsaved;
-use crate::git::worktrees::{changes, checkout};
+use crate::git::worktrees::checkout;
 use crate::git::{Repo, status};
 use crate::shell::quote;
 use crate::store::blobs;
@@ -143,7 +143,7 @@ fn check_copies(repo: &Repo, record: &Record, room: &FileBackup) -> Result<()> {
         return Err(failure(format!("git tracks {} now", path.display()), "`git rm` removes it."));
     }
     if let (Some(then), Some(now)) = (&room.head, repo.worktree_alone_at(&room.worktree)?.and_then(|tree| tree.head)) {
-        let committed = changes::in_checkout(&room.worktree, then, &now).unwrap_or_default();
+        let committed = repo.changes(then, &now).unwrap_or_default();
         if let Some(change) =
             committed.iter().find(|change| room.to_take_back(repo).any(|path| change.path.starts_with(path)))
         {

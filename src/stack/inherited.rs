@@ -105,7 +105,7 @@ impl Stack {
         let fresh = self.commits_made_afresh_on_parent(head)?;
         newer.retain(|new| !fresh.contains(&new.id) || new.author.seconds() != Some(new.committed));
 
-        let paths = |commit: &Commit| merger.paths_changed_by(std::slice::from_ref(&commit.id));
+        let paths = |commit: &Commit| merger.repo().paths_changed_by(std::slice::from_ref(&commit.id));
         for needs_same_subject in [true, false] {
             let mut unmatched = Vec::new();
             for old in old {

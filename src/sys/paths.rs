@@ -31,7 +31,7 @@ pub fn config_dir() -> Result<PathBuf> {
 
 /// `None` if `VIBE_NO_CACHE` is set.
 pub fn cache_dir() -> Option<PathBuf> {
-    if std::env::var_os("VIBE_NO_CACHE").is_some_and(|value| !value.is_empty()) {
+    if cfg!(test) || std::env::var_os("VIBE_NO_CACHE").is_some_and(|value| !value.is_empty()) {
         return None;
     }
     Some(xdg("XDG_CACHE_HOME").or_else(|| Some(home().ok()?.join(".cache")))?.join("vibe"))

@@ -8,24 +8,13 @@ use anyhow::Result;
 
 use crate::git::diff;
 use crate::git::run::{Git, records, terminated};
-use crate::git::{Blob, Changed, Merger, Oid, oid, status};
+use crate::git::{Blob, Changed, Merger, Oid, status};
 use crate::sys::paths;
 
 /// With more, git is asked about the whole worktree, since a command line is limited.
 const MOST_PATHS_NAMED: usize = 200;
 
 impl Merger {
-    /// Like [`in_checkout`], for commits or trees that it may have made.
-    pub fn changes(&self, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
-        between(self.git(), from, to)
-    }
-
-    /// The paths that any of these commits changes.
-    pub fn paths_changed_by(&self, commits: &[Oid]) -> Result<HashSet<PathBuf>> {
-        let options = ["diff-tree", "--stdin", "--root", "-r", "-z", "--no-commit-id", "--no-renames", "--name-only"];
-        Ok(records(&self.git().args(options).input(oid::lines(commits)).bytes()?).map(paths::from_bytes).collect())
-    }
-
     /// How many lines are added, and how many removed. A binary file has no lines.
     pub fn count_lines(&self, from: &Oid, to: &Oid) -> Result<(usize, usize)> {
         let options = ["diff-tree", "-r", "--numstat", "--find-renames", "-z", from.as_str(), to.as_str(), "--"];
@@ -38,16 +27,6 @@ impl Merger {
     pub fn read_blob(&self, object: &Oid) -> Result<Vec<u8>> {
         self.git().args(["cat-file", "blob", object.as_str()]).bytes()
     }
-}
-
-fn between(git: Git, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
-    let options =
-        ["diff-tree", "-r", "-z", "--no-renames", "--ignore-submodules=none", from.as_str(), to.as_str(), "--"];
-    Ok(diff::raw(&git.args(options).bytes()?))
-}
-
-pub fn in_checkout(dir: &Path, from: &Oid, to: &Oid) -> Result<Vec<Changed>> {
-    between(Git::at(dir), from, to)
 }
 
 /// The staged and unstaged changes, and the untracked and ignored files, that would be overwritten.

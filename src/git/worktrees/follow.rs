@@ -4,12 +4,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, ensure};
 
-use super::changes;
 use super::links::Place;
 use super::submodules::{self, Unfilled, is_initialised};
 use crate::git::fetch::Login;
 use crate::git::run::Git;
-use crate::git::{Blob, Changed, Locked, Oid, git_dir_of};
+use crate::git::{Blob, Changed, Locked, Oid, git_dir_of, tree_diff};
 
 fn commit_of(blob: Option<&Blob>) -> Option<&Oid> {
     blob.filter(|blob| blob.is_submodule()).map(|blob| &blob.object)
@@ -70,7 +69,12 @@ fn check_out(
         ["checkout", "--quiet", "--detach", "--no-overwrite-ignore", "--no-recurse-submodules", new.as_str(), "--"];
     locked.change(git().args(options))?;
     let Some(git_dir) = git_dir_of(tree) else { return Ok(Vec::new()) };
-    Ok(after_move(locked, Place { tree, admin_dir: &git_dir }, &changes::in_checkout(tree, &head, new)?, counterparts))
+    Ok(after_move(
+        locked,
+        Place { tree, admin_dir: &git_dir },
+        &tree_diff::in_checkout(tree, &head, new)?,
+        counterparts,
+    ))
 }
 
 fn has(checkout: &Path, commit: &Oid) -> bool {

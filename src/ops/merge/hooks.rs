@@ -64,7 +64,7 @@ fn config_of(context: &Context, target: &Target) -> Result<Config> {
 
 /// A sparse checkout would keep these from the `pre_merge` hooks.
 pub fn check_all_is_checked_out(plan: &Plan) -> Result<()> {
-    let mut unseen = plan.integration.merger.changes(&plan.target.onto.tip, &plan.tree)?;
+    let mut unseen = plan.integration.merger.repo().changes(&plan.target.onto.tip, &plan.tree)?;
     unseen.retain(|change| change.new.is_some() && !paths::occupied(&plan.worktree.path.join(&change.path)));
     if unseen.is_empty() {
         return Ok(());

@@ -164,13 +164,14 @@ impl Plan {
     fn check_overwrites_nothing(&self, target_worktree: Option<&Worktree>) -> Result<()> {
         let Integration { own, merger, outcome, .. } = &self.integration;
         if matches!(outcome, Outcome::Rebased { .. } | Outcome::Merged { .. }) {
-            let ignored = changes::untracked_in_the_way(&self.worktree.path, &merger.changes(&own.tip, &self.tree)?);
+            let ignored =
+                changes::untracked_in_the_way(&self.worktree.path, &merger.repo().changes(&own.tip, &self.tree)?);
             if !ignored.is_empty() {
                 return Err(overwrites(&self.worktree, &ignored));
             }
         }
         let Some(worktree) = target_worktree else { return Ok(()) };
-        let in_the_way = changes::in_the_way(&worktree.path, &merger.changes(&self.target.tip, &self.tree)?)?;
+        let in_the_way = changes::in_the_way(&worktree.path, &merger.repo().changes(&self.target.tip, &self.tree)?)?;
         if in_the_way.is_empty() { Ok(()) } else { Err(overwrites(worktree, &in_the_way)) }
     }
 }

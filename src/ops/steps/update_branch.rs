@@ -63,7 +63,7 @@ impl UpdateBranch {
     }
 
     fn check_files(&self, repo: &Repo, worktree: &Worktree, now: &Oid) -> Result<()> {
-        let in_the_way = changes::in_the_way(&worktree.path, &changes::in_checkout(&worktree.path, now, &self.to)?)?;
+        let in_the_way = changes::in_the_way(&worktree.path, &repo.changes(now, &self.to)?)?;
         if in_the_way.is_empty() || self.has_files_of(repo, &self.to) {
             return Ok(());
         }
@@ -82,7 +82,7 @@ impl UpdateBranch {
         let Ok(Some(Worktree { path, problem: None, operation: None, .. })) = repo.worktree_on(&self.name) else {
             return false;
         };
-        let changes = changes::in_checkout(&path, &self.from, &self.to);
+        let changes = repo.changes(&self.from, &self.to);
         changes.and_then(|changes| changes::are_staged_as(&path, commit, &changes)).unwrap_or(false)
     }
 
@@ -103,7 +103,7 @@ impl UpdateBranch {
         }
         let Some(worktree) = locked.worktree_on(name)? else { return locked.move_branch(name, from, to, reflog) };
         let moving = Move { branch: name, from, to, reflog };
-        let changes = changes::in_checkout(&worktree.path, from, to)?;
+        let changes = locked.changes(from, to)?;
         let stale = if has_arrived {
             locked.write_files(&worktree, &moving, &changes)?
         } else {

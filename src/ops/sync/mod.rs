@@ -261,14 +261,14 @@ impl<'a, 'o> Sync<'a, 'o> {
             let Step::UpdateBranch(UpdateBranch { name, from, to, .. }) = step else { continue };
             let Some(worktree) = repo.worktree_on(name)? else { continue };
             if self.operation.is_none() {
-                let changes = self.stack.merger(Some(&worktree))?.changes(from, to)?;
+                let changes = self.stack.repo().changes(from, to)?;
                 let in_the_way = changes::untracked_in_the_way(&worktree.path, &changes);
                 if !in_the_way.is_empty() {
                     return Err(overwrites(&worktree, &in_the_way));
                 }
             } else if self.options.fetch && worktree.path.join(".gitmodules").exists() {
                 let all: Vec<_> = repo.worktrees()?.into_iter().map(|tree| tree.path).collect();
-                let changes = changes::in_checkout(&worktree.path, from, to)?;
+                let changes = repo.changes(from, to)?;
                 follow::fetch_missing(&worktree.path, &changes, &all, self.context.login());
             }
         }

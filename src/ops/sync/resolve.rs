@@ -35,10 +35,7 @@ impl Sync<'_, '_> {
         }
         // git overwrites an ignored file without a word.
         for commit in commits.iter().map(|commit| &commit.id).chain([&onto.tip, &own.tip]) {
-            let in_the_way = changes::untracked_in_the_way(
-                &worktree.path,
-                &changes::in_checkout(&worktree.path, &head.tip, commit)?,
-            );
+            let in_the_way = changes::untracked_in_the_way(&worktree.path, &repo.changes(&head.tip, commit)?);
             if !in_the_way.is_empty() {
                 return Err(overwrites(worktree, &in_the_way));
             }

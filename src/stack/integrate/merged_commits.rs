@@ -15,8 +15,8 @@ impl Stack {
         let earlier: Vec<_> = own.commits.iter().filter(|commit| **commit != own.tip).cloned().collect();
         let Some(fork_point) = own.fork_points.first().filter(|_| !earlier.is_empty()) else { return Ok(None) };
         let prover = self.detector()?.merger();
-        let paths = prover.paths_changed_by(&earlier)?;
-        if !prover.changes(fork_point, onto)?.iter().any(|change| paths.contains(&change.path)) {
+        let paths = prover.repo().paths_changed_by(&earlier)?;
+        if !prover.repo().changes(fork_point, onto)?.iter().any(|change| paths.contains(&change.path)) {
             return Ok(None);
         }
 

@@ -36,7 +36,7 @@ impl Integrator<'_> {
         }
         let mut lost = Vec::new();
         for commit in &own.commits {
-            if !self.prover.paths_changed_by(std::slice::from_ref(commit))?.is_disjoint(&paths) {
+            if !self.prover.repo().paths_changed_by(std::slice::from_ref(commit))?.is_disjoint(&paths) {
                 lost.push(commit.clone());
             }
         }
@@ -62,8 +62,8 @@ impl Integrator<'_> {
 
     fn paths_not_carried_over(&self, [from, to]: [&Oid; 2], [before, after]: [&Oid; 2]) -> Result<HashSet<PathBuf>> {
         let by_path = |changes: Vec<Changed>| changes.into_iter().map(|change| (change.path.clone(), change)).collect();
-        let wanted: HashMap<_, _> = by_path(self.prover.changes(from, to)?);
-        let made: HashMap<_, _> = by_path(self.prover.changes(before, after)?);
+        let wanted: HashMap<_, _> = by_path(self.prover.repo().changes(from, to)?);
+        let made: HashMap<_, _> = by_path(self.prover.repo().changes(before, after)?);
         let is_identical =
             |path: &PathBuf| wanted.get(path).zip(made.get(path)).is_some_and(|(wanted, made)| wanted.new == made.new);
         if wanted.keys().all(is_identical) {
@@ -71,7 +71,9 @@ impl Integrator<'_> {
         }
 
         let differing = match self.prover.apply_difference(after, from, to)? {
-            Merged::Clean(again) => self.prover.changes(after, &again)?.into_iter().map(|change| change.path).collect(),
+            Merged::Clean(again) => {
+                self.prover.repo().changes(after, &again)?.into_iter().map(|change| change.path).collect()
+            }
             Merged::Conflict(files) => files,
         };
         let mut lost = HashSet::new();

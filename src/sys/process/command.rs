@@ -37,6 +37,8 @@ pub fn program(name: impl AsRef<OsStr>) -> Command {
     {
         command.env_remove(variable);
     }
+    #[cfg(test)]
+    command.env("GIT_CONFIG_GLOBAL", "/dev/null").env("GIT_CONFIG_NOSYSTEM", "1");
     command
 }
 

@@ -97,7 +97,8 @@ impl Side<'_> {
     /// Whether its own work touches one of these paths. In doubt, it does.
     pub fn changes_any(&self, paths: &[impl AsRef<Path>]) -> bool {
         let merger = &self.inspected.merger;
-        let changes = self.own.as_ref().and_then(|own| merger.changes(&merger.start_of(own).ok()??, &self.files).ok());
+        let changes =
+            self.own.as_ref().and_then(|own| merger.repo().changes(&merger.start_of(own).ok()??, &self.files).ok());
         changes
             .is_none_or(|changes| changes.iter().any(|change| paths.iter().any(|path| change.path.starts_with(path))))
     }

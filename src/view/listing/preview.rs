@@ -62,7 +62,8 @@ fn commits_and_files(stack: &Stack, tree: &Worktree) -> Result<Vec<Section>> {
     };
     let newest: Vec<_> = own.commits.iter().rev().take(MOST_COMMITS).cloned().collect();
     let merger = stack.trial_merger(Some(tree))?;
-    let files = merger.start_of(&own)?.map(|start| merger.changes(&start, &head.tip)).transpose()?.unwrap_or_default();
+    let files =
+        merger.start_of(&own)?.map(|start| merger.repo().changes(&start, &head.tip)).transpose()?.unwrap_or_default();
     Ok(vec![
         section("Commits", subjects(&newest)?, own.commits.len() - newest.len()),
         section("Changed by its commits", files.iter().map(as_in_git_status).collect(), 0),
