@@ -12,7 +12,7 @@ mod memo;
 mod merge_status;
 mod parent;
 mod target;
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests;
 mod upstream;
 

@@ -36,6 +36,7 @@ mod mcp;
 mod merge;
 mod never_drops_a_commit;
 mod never_loses_work;
+mod one_stack;
 mod one_voice;
 mod original;
 mod placement;

@@ -102,6 +102,13 @@ impl Outcome {
         path.replace(r"'\''", "'").replace(r"'\\'", r"\").into()
     }
 
+    /// The first command that a hint names.
+    #[track_caller]
+    pub fn command_in_hint(&self) -> String {
+        let command = self.stderr.split_once("Hint").and_then(|(_, hint)| hint.split('`').nth(1));
+        command.unwrap_or_else(|| panic!("no hint names a command: {self:?}")).to_owned()
+    }
+
     #[track_caller]
     pub fn json(&self) -> serde_json::Value {
         serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error}: {self:?}"))
