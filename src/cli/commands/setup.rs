@@ -45,9 +45,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if worktree.problem.is_some() {
         return Err(unusable(repo, &worktree));
     }
-    let branch_status = neutral_origin(repo)?;
-    let config = context.config_of(&branch_status)?;
-    let origin = if branch_status == worktree.path { repo.main_worktree()? } else { branch_status };
+    let source = neutral_origin(repo)?;
+    let config = context.config_of(&source)?;
+    let origin = if source == worktree.path { repo.main_worktree()? } else { source };
 
     let planned = fork::PlannedHooks {
         commands: &setup::hook_commands(&config),

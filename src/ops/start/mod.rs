@@ -71,9 +71,9 @@ impl<'a> Start<'a> {
         }
         let starts_at_head =
             target.is_based_on_head() && !is_pull_request && !repo.has_branch_anywhere(&target.branch)?;
-        let branch_status = repo.source_worktree()?;
-        if branch_status != origin && (starts_at_head || request.carry) {
-            (config, origin) = (context.config_of(&branch_status)?, branch_status);
+        let source = repo.source_worktree()?;
+        if source != origin && (starts_at_head || request.carry) {
+            (config, origin) = (context.config_of(&source)?, source);
         }
         if is_pull_request {
             // What is reviewed must be the pull request, without the reviewer's own unfinished work.
@@ -271,6 +271,6 @@ impl<'a> Start<'a> {
 
 /// The worktree that the user stands in; but nothing of a fork's goes into a start that does not build on it.
 pub fn neutral_origin(repo: &Repo) -> Result<PathBuf> {
-    let branch_status = repo.source_worktree()?;
-    if repo.fork_worktree_at(&branch_status)?.is_some() { repo.main_worktree() } else { Ok(branch_status) }
+    let source = repo.source_worktree()?;
+    if repo.fork_worktree_at(&source)?.is_some() { repo.main_worktree() } else { Ok(source) }
 }
