@@ -138,6 +138,15 @@ impl Repo {
         Ok(git.args(["refs/heads", "refs/remotes"]).text()?.lines().map(str::to_owned).collect())
     }
 
+    /// The local branches that point at one of these commits.
+    pub fn branches_at(&self, commits: &[Oid]) -> Result<Vec<(String, Oid)>> {
+        let mut found = Vec::new();
+        for branch in self.local_branches()? {
+            found.extend(self.branch_tip(&branch)?.filter(|tip| commits.contains(tip)).map(|tip| (branch, tip)));
+        }
+        Ok(found)
+    }
+
     /// Whether any branch but the local branch `than` contains the commit, here or on a remote.
     pub fn is_on_another_branch(&self, commit: &Oid, than: &str) -> Result<bool> {
         Ok(self.branches_containing(commit, None)?.iter().any(|name| name.strip_prefix("refs/heads/") != Some(than)))

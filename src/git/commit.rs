@@ -31,12 +31,14 @@ pub struct Author {
     date: String,
 }
 
-/// Old commits, each with the new commit that replaces it.
-pub type Rewritten = Vec<(Oid, Oid)>;
-
 impl Commit {
     pub fn subject(&self) -> String {
         self.message.lines().next().unwrap_or_default().to_str_lossy().into_owned()
+    }
+
+    /// Whether it is meant to be folded into another commit by `git rebase --autosquash`.
+    pub fn is_fixup(&self) -> bool {
+        ["fixup! ", "squash! ", "amend! "].iter().any(|prefix| self.message.starts_with(prefix.as_bytes()))
     }
 }
 

@@ -64,6 +64,17 @@ impl Repo {
         fetched
     }
 
+    /// Like [`Repo::fetch_remote`]. A bare or single-branch clone gets too little that way, so this also fetches `needed`.
+    pub fn fetch_remote_with(&self, remote: &str, needed: &[&RemoteBranch], login: Login) -> Result<()> {
+        self.fetch_remote(remote, login)?;
+        for branch in needed {
+            if !self.follows(branch)? {
+                self.fetch_and_follow(branch, login)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Fetches one branch, and follows it from now on. Returns whether the remote has it.
     pub fn fetch_and_follow(&self, branch: &RemoteBranch, login: Login) -> Result<bool> {
         let own = format!("refs/heads/{}", branch.name);

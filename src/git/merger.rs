@@ -1,7 +1,6 @@
 //! Merges and commits without touching any worktree, index or ref.
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 
 use anyhow::{Context, Result};
 
@@ -10,7 +9,7 @@ use super::merge_output::{self, Merged};
 use super::run::{self, Git};
 use crate::git::{BranchCommits, Commit, Oid, Repo};
 
-/// It writes its objects where its [`Repo`] does. With scratch objects it is for trials, and so signs nothing.
+/// It writes its objects where its [`Repo`] does. With scratch objects it is for trials.
 #[derive(Clone)]
 pub struct Merger {
     repo: Repo,
@@ -18,12 +17,23 @@ pub struct Merger {
     dir: PathBuf,
     /// Settings that keep git from running programs, such as `merge.ours.driver=…`.
     settings: Vec<String>,
-    signs: OnceLock<bool>,
+    /// The commit whose attributes apply in place of the worktree's.
+    attributes_of: Option<Oid>,
 }
 
 impl Repo {
     /// Merges as git would in the worktree `dir`.
     pub fn merger(&self, dir: &Path) -> Result<Merger> {
+        let mut merger = self.guarded_merger(dir)?;
+        // A driver or filter may be a script in the worktree, and a fork's scripts must not run.
+        if merger.is_guarded() && self.fork_worktree_at(dir)?.is_none() {
+            merger.settings.clear();
+        }
+        Ok(merger)
+    }
+
+    /// Like [`Repo::merger`], without the user's merge drivers and filters.
+    pub fn guarded_merger(&self, dir: &Path) -> Result<Merger> {
         let config = self.config()?;
         let mut filters = [config.subsections("filter", "clean"), config.subsections("filter", "process")].concat();
         filters.retain(|name| *name != "lfs");
@@ -32,19 +42,15 @@ impl Repo {
             settings
                 .extend(["clean=", "smudge=", "process=", "required=false"].map(|it| format!("filter.{name}.{it}")));
         }
-        // A driver or filter may be a script in the worktree, and a fork's scripts must not run.
-        if !settings.is_empty() && self.fork_worktree_at(dir)?.is_none() {
-            settings.clear();
-        }
         let repo = if self.scratch.is_some() { self.clone().offline() } else { self.clone() };
-        Ok(Merger { repo, dir: dir.to_owned(), settings, signs: OnceLock::new() })
+        Ok(Merger { repo, dir: dir.to_owned(), settings, attributes_of: None })
     }
 
     /// Merges without any worktree or custom merge driver. A driver such as `merge=ours` can discard one side and call
     /// that a clean merge, so only a plain merge proves that a commit contains a change.
     pub(super) fn plain_merger(&self) -> Result<Merger> {
         let settings = self.plain_merge_drivers()?;
-        Ok(Merger { repo: self.clone(), dir: self.common_dir.clone(), settings, signs: OnceLock::new() })
+        Ok(Merger { repo: self.clone(), dir: self.common_dir.clone(), settings, attributes_of: None })
     }
 
     /// Settings that replace each custom merge driver with git's own merge of text.
@@ -75,6 +81,11 @@ impl Merger {
     pub fn without_drivers(&self, repo: &Repo) -> Result<Merger> {
         let settings = [self.settings.clone(), repo.plain_merge_drivers()?].concat();
         Ok(Merger { repo: Repo { network: self.repo.network, ..repo.clone() }, settings, ..self.clone() })
+    }
+
+    /// The same merger with the `.gitattributes` files of a commit, if this git can do that. Before 2.43 it crashes.
+    pub fn with_attributes_of(&self, commit: &Oid) -> Merger {
+        Merger { attributes_of: super::version::is_at_least(2, 43).then(|| commit.clone()), ..self.clone() }
     }
 
     pub fn dir(&self) -> &Path {
@@ -154,7 +165,7 @@ impl Merger {
         object_from(commit_tree(self.git().by_vibe(), files, parents).args(["--no-gpg-sign", "-m", "trial"]))
     }
 
-    /// A commit of the user's, signed if their config says so.
+    /// A commit of the user's. It is not signed, since git itself makes the commits of users who sign.
     pub fn commit(&self, files: &Oid, parents: &[Oid], message: &[u8]) -> Result<Oid> {
         self.commit_as(None, files, parents, message)
     }
@@ -167,9 +178,17 @@ impl Merger {
         }
         git =
             author.into_iter().flat_map(Author::variables).fold(git, |git, (variable, value)| git.env(variable, value));
-        // `commit-tree` does not read that setting itself.
-        let signing = if self.signs()? { "--gpg-sign" } else { "--no-gpg-sign" };
-        object_from(commit_tree(git, files, parents).arg(signing).input(message))
+        object_from(commit_tree(git, files, parents).arg("--no-gpg-sign").input(message))
+    }
+
+    /// Without the blank lines and trailing space that `git commit` drops.
+    pub fn tidy_message(&self, message: Vec<u8>) -> Result<Vec<u8>> {
+        self.git().arg("stripspace").input(message).bytes()
+    }
+
+    /// The trailers of a commit's message, such as `Signed-off-by: …`, each on one line.
+    pub fn trailers_of(&self, message: &[u8]) -> Result<Vec<u8>> {
+        self.git().args(["interpret-trailers", "--parse", "--no-divider"]).input(message).bytes()
     }
 
     /// `<name> <<email>> <time>`, as the user's next commit would have it.
@@ -177,20 +196,9 @@ impl Merger {
         self.git().args(["var", "GIT_AUTHOR_IDENT"]).text()
     }
 
-    /// Asked in the worktree, which may have settings of its own.
-    fn signs(&self) -> Result<bool> {
-        if self.repo.scratch.is_some() {
-            return Ok(false);
-        }
-        if let Some(known) = self.signs.get() {
-            return Ok(*known);
-        }
-        let setting = self.git().args(["config", "--type=bool", "commit.gpgSign"]).optional()?;
-        Ok(*self.signs.get_or_init(|| setting.as_deref() == Some("true")))
-    }
-
     fn merge_tree(&self) -> Git {
-        self.git().args(["merge-tree", "--write-tree", "--name-only", "-z"])
+        let git = self.attributes_of.iter().fold(self.git(), |git, commit| git.env("GIT_ATTR_SOURCE", commit.as_str()));
+        git.args(["merge-tree", "--write-tree", "--name-only", "-z"])
     }
 }
 

@@ -150,6 +150,11 @@ impl Git {
         self
     }
 
+    /// The subcommand.
+    pub(super) fn verb(&self) -> &str {
+        self.verb.as_deref().unwrap_or_default()
+    }
+
     /// For a caller that decides where the output goes.
     pub fn into_command(self) -> Command {
         self.command
@@ -157,10 +162,7 @@ impl Git {
 
     /// Starts git, for a caller that reads its output as it comes.
     pub fn spawn(&mut self) -> Result<Child> {
-        trace::line(|| {
-            let words: Vec<_> = self.command.get_args().skip(1).map(OsStr::to_string_lossy).collect();
-            format!("git {}", words.join(" "))
-        });
+        trace::line(|| describe(&self.command));
         let mut child = self.command.spawn().map_err(|error| match error.kind() {
             std::io::ErrorKind::NotFound => failure("cannot find git on your PATH", version::install_hint()),
             _ => anyhow!(error).context("cannot run git"),
@@ -222,7 +224,7 @@ impl Git {
             None if stderr.is_empty() => process::describe_exit(output.status),
             None => stderr,
         };
-        let message = format!("git {}: {reason}", self.verb.as_deref().unwrap_or_default());
+        let message = format!("git {}: {reason}", self.verb());
         // git often reports a full disk as nothing more than "couldn't write".
         if disk::is_full(&self.dir) {
             let cause = std::io::Error::new(std::io::ErrorKind::StorageFull, "No space left on device");
@@ -230,6 +232,12 @@ impl Git {
         }
         anyhow!(message)
     }
+}
+
+/// A command line for the trace.
+pub(super) fn describe(git: &Command) -> String {
+    let words: Vec<_> = git.get_args().skip(1).map(OsStr::to_string_lossy).collect();
+    format!("git {}", words.join(" "))
 }
 
 /// The setting that makes the merge driver of this name merge as git does by itself.

@@ -27,12 +27,20 @@ struct Sync {
     name: Option<String>,
     /// Every worktree.
     all: Option<bool>,
+    /// Also the branch's ancestors and descendants.
+    stack: Option<bool>,
+    /// A new base for the branch. Its descendants move with it.
+    onto: Option<String>,
     /// The config's if absent.
     strategy: Option<SyncStrategy>,
     /// False uses what has been fetched.
     fetch: Option<bool>,
-    /// Stop in a conflict, to be finished with git.
+    /// Stop in a conflict. Resolve the files, then call again with `continue` or `abort`.
     resolve: Option<bool>,
+    /// Finish the sync that has stopped in a conflict.
+    r#continue: Option<bool>,
+    /// Abort the sync that has stopped, and put every branch back.
+    abort: Option<bool>,
     /// What to do with the `undecided_commits` of an earlier result. Ask the user before you drop any.
     undecided_commits: Option<Choice>,
     /// Only say what would happen.
@@ -48,6 +56,8 @@ struct Merge {
     name: String,
     /// The branch to merge into; its base if absent.
     into: Option<String>,
+    /// First merge the branch's ancestors, from the bottom of the stack. The result lists them as `ancestors`.
+    stack: Option<bool>,
     /// The config's if absent.
     strategy: Option<MergeStrategy>,
     /// For the commit of `squash` or `no-ff`.
@@ -112,25 +122,45 @@ pub fn all() -> Vec<Tool> {
 }
 
 fn sync(call: &Call, input: Sync) -> Result<Value> {
-    if input.all == Some(true) && input.name.is_some() {
-        return Err(failure("`all` and `name` cannot be used together", "Leave one of them out."));
+    let [all, stack, resume, abort, dry_run] =
+        [input.all, input.stack, input.r#continue, input.abort, input.dry_run].map(|flag| flag == Some(true));
+    let merges = input.strategy == Some(SyncStrategy::Merge);
+    let exclusive_groups: [&[(&str, bool)]; 3] = [
+        &[("all", all), ("name", input.name.is_some()), ("continue", resume), ("abort", abort)],
+        &[("all", all), ("stack", stack), ("onto", input.onto.is_some()), ("continue", resume), ("abort", abort)],
+        &[("onto", input.onto.is_some()), ("strategy", merges)],
+    ];
+    for group in exclusive_groups {
+        if let [(a, _), (b, _), ..] = group.iter().filter(|(_, is_given)| *is_given).collect::<Vec<_>>()[..] {
+            return Err(failure(format!("`{a}` and `{b}` cannot be used together"), "Leave one of them out."));
+        }
+    }
+    let context = context(call, input.repo.as_deref())?;
+    if resume || abort {
+        return Ok(json!(if resume { sync::resume(&context, dry_run)? } else { sync::abort(&context, dry_run)? }));
     }
     let request = sync::Request {
         names: input.name.into_iter().collect(),
-        all: input.all == Some(true),
+        extent: match input.onto {
+            Some(base) => sync::Extent::Onto(base),
+            None if all => sync::Extent::All,
+            None if stack => sync::Extent::Stack,
+            None => sync::Extent::Named,
+        },
         strategy: input.strategy,
         no_fetch: input.fetch == Some(false),
         resolve: input.resolve == Some(true),
         choice: input.undecided_commits,
-        dry_run: input.dry_run == Some(true),
+        dry_run,
     };
-    Ok(json!(sync::run(&context(call, input.repo.as_deref())?, &request)?))
+    Ok(json!(sync::run(&context, &request)?))
 }
 
 fn merge(call: &Call, input: Merge) -> Result<Value> {
     let request = merge::Request {
         names: vec![input.name],
         into: input.into,
+        stack: input.stack == Some(true),
         strategy: input.strategy,
         message: input.message,
         keep: input.keep == Some(true),
@@ -138,7 +168,12 @@ fn merge(call: &Call, input: Merge) -> Result<Value> {
         dry_run: input.dry_run == Some(true),
         ..merge::Request::default()
     };
-    Ok(json!(merge::run(&context(call, input.repo.as_deref())?, &request)?.pop()))
+    let mut items = merge::run(&context(call, input.repo.as_deref())?, &request)?;
+    let mut result = json!(items.pop());
+    if request.stack {
+        result["ancestors"] = json!(items);
+    }
+    Ok(result)
 }
 
 fn conflicts(call: &Call, input: Conflicts) -> Result<Value> {

@@ -7,12 +7,14 @@ use crate::git::{ForkPoints, Oid, Replacement};
 use crate::stack::{Commits, Head, MergeStatus, Stack};
 
 /// What is known of a branch's children before the branch changes. Afterwards, its old commits could pass for theirs.
+#[derive(Clone)]
 pub struct Children {
     /// The full name of their parent.
     parent: String,
     all: Vec<Child>,
 }
 
+#[derive(Clone)]
 struct Child {
     name: String,
     fork_points: ForkPoints,

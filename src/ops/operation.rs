@@ -8,6 +8,7 @@ use chrono::{DateTime, Utc};
 use super::fingerprint::Fingerprint;
 use super::record::{self, Command, Record};
 use super::steps::{State, Step, StepEnv};
+use super::sync::Paused;
 use crate::context::Context;
 use crate::error;
 use crate::git::status::unsaved::Unsaved;
@@ -33,7 +34,11 @@ impl<'a> Operation<'a> {
         let Ok(locked) = repo.lock() else { return Ok(operation) };
         for mut record in interrupted(context, &locked) {
             let is_same = record.command.as_ref() == Some(&operation.command) && operation.record.is_none();
-            if is_same && !is_outdated(&locked, &record) && resume(context, &locked, &mut record)? {
+            if is_same
+                && record.paused.is_none()
+                && !is_outdated(&locked, &record)
+                && resume(context, &locked, &mut record)?
+            {
                 operation.record = Some(record);
             } else if record.next_step().is_none() {
                 let _ = record.close_in_place();
@@ -46,13 +51,20 @@ impl<'a> Operation<'a> {
         Ok(operation)
     }
 
+    /// Goes on with an operation that has stopped for the user.
+    pub fn reopen(context: &'a Context<'a>, mut record: Record) -> Result<Operation<'a>> {
+        let command = record.command.clone().context("its record is damaged")?;
+        record.reopen()?;
+        Ok(Operation { context, command, record: Some(record) })
+    }
+
     /// The steps that are in effect, those of an interrupted run included.
     pub fn done(&self) -> &[Step] {
         self.record.as_ref().map_or(&[], |record| &record.steps[..record.done])
     }
 
     pub fn has_moved_a_branch(&self) -> bool {
-        self.done().iter().any(|step| matches!(step, Step::UpdateBranch(_)))
+        self.done().iter().any(|step| !step.updates().is_empty())
     }
 
     /// `wanted` is a name or a path, as the user gave it.
@@ -128,6 +140,24 @@ impl<'a> Operation<'a> {
         }
     }
 
+    /// Records steps that git has carried out already.
+    pub fn record_as_done(&mut self, steps: Vec<Step>) -> Result<()> {
+        let record = self.record.as_mut().context("nothing was recorded")?;
+        record.add_done_steps(&self.context.repo, steps)
+    }
+
+    /// Notes what `vibe sync --continue` has to do, or that it has nothing left to do.
+    pub fn set_paused(&mut self, paused: Option<Paused>) -> Result<()> {
+        match &mut self.record {
+            Some(record) if record.paused.is_some() || paused.is_some() => record.set_paused(paused),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn share_lock(&self) -> Option<std::fs::File> {
+        self.record.as_ref()?.share_lock()
+    }
+
     /// Notes that the last step was reversed by other means.
     pub fn retract_last_step(&mut self) -> Result<()> {
         let record = self.record.as_mut().context("nothing was recorded")?;
@@ -191,6 +221,9 @@ pub(super) fn reverse(context: &Context, locked: &Locked, record: &mut Record, c
 fn abandon(locked: &Locked, record: &mut Record) -> Result<()> {
     let Some(step) = record.next_step() else { return Ok(()) };
     if record.back_to.is_none() && step.has_begun(locked) {
+        if matches!(step, Step::UpdateBranches(_)) {
+            record.narrow_next_step(step.begun_part(locked))?;
+        }
         record.advance()?;
     } else if record.back_to.is_none() {
         step.clear_away(locked)?;
@@ -230,16 +263,35 @@ fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
 
 /// It has nothing left to do, and its last step has since been reversed by other means.
 fn is_outdated(locked: &Locked, record: &Record) -> bool {
-    let inverse = record.steps.last().and_then(Step::inverse);
-    record.next_step().is_none() && inverse.is_some_and(|step| !matches!(step.check(locked, &[]), Ok(State::ToDo)))
+    if record.next_step().is_some() {
+        return false;
+    }
+    let Some(undo) = record.steps.last().and_then(Step::inverse) else { return false };
+    let can_still_undo = matches!(undo.check(locked, &[]), Ok(State::ToDo));
+    !can_still_undo
+}
+
+/// For a record whose last step started git. If git got to its end, the record learns the result. Otherwise git's
+/// command is taken back, so that it runs again from its start, hooks included.
+fn settle_git(context: &Context, locked: &Locked, record: &mut Record) -> Result<()> {
+    let Some(Step::RunGit(run)) = record.steps.last() else { return Ok(()) };
+    let moves = run.moves(locked)?;
+    if moves.is_empty() {
+        return reverse(context, locked, record, record.batch_start);
+    }
+    record.add_done_steps(locked, moves.into_iter().map(Step::UpdateBranch).collect())
 }
 
 /// Runs the steps that are left. If that has become impossible, they are given up, so that the command is
 /// not stuck on them: it is false, and plans afresh.
 fn resume(context: &Context, locked: &Locked, record: &mut Record) -> Result<bool> {
+    if record.next_step().is_none() {
+        settle_git(context, locked, record)?;
+    }
     let Some(step) = record.next_step() else { return Ok(true) };
     context.ui.info(format_args!("An earlier run was interrupted, and had yet to {step}."));
-    let Err(error) = run_to_the_end(context, locked, record, None) else { return Ok(true) };
+    let finished = run_to_the_end(context, locked, record, None).and_then(|()| settle_git(context, locked, record));
+    let Err(error) = finished else { return Ok(true) };
     let error = error.context("cannot finish that");
     if error::is_full_disk(&error) {
         return Err(error);

@@ -30,10 +30,11 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(repo: &Repo, record: &Record) -> Plan {
-        let cut_short = record.back_to.is_none() && record.next_step().is_some_and(|step| step.has_begun(repo));
-        let in_effect = &record.steps[..record.done + usize::from(cut_short)];
+        let cut_short = record.next_step().filter(|step| record.back_to.is_none() && step.has_begun(repo));
+        let mut in_effect = record.steps[..record.done].to_vec();
+        in_effect.extend(cut_short.map(|step| step.begun_part(repo)));
         let mut plan = Plan { summary: summarise(record), steps: Vec::new(), obstacles: Vec::new() };
-        for step in in_effect {
+        for step in &in_effect {
             if let Step::Purge(purge) = step {
                 let message = format!("'{}' was deleted for good", purge.name);
                 plan.obstacles.push(failure(message, "`vibe undo --list` shows what else can be undone."));
@@ -43,7 +44,7 @@ impl Plan {
             return plan;
         }
         for step in in_effect.iter().rev().filter_map(Step::inverse) {
-            let checked = step.check(repo, &plan.steps);
+            let checked = check_is_not_paused(repo, record, &step).and_then(|()| step.check(repo, &plan.steps));
             match checked.and_then(|state| check_for_newer_work(repo, record, &step).map(|()| state)) {
                 Ok(State::Done) => continue,
                 Ok(State::ToDo) => {}
@@ -57,7 +58,11 @@ impl Plan {
     /// For people. A branch that moves twice is told once, and a mere record only if there is nothing else.
     pub fn lines(&self) -> Vec<String> {
         let mut shown: Vec<Step> = Vec::new();
-        for step in &self.steps {
+        let one_by_one = |step: &Step| match step {
+            Step::UpdateBranches(all) => all.iter().cloned().map(Step::UpdateBranch).collect(),
+            other => vec![other.clone()],
+        };
+        for step in &self.steps.iter().flat_map(one_by_one).collect::<Vec<_>>() {
             let earlier = shown.iter_mut().find_map(|earlier| match (earlier, step) {
                 (Step::UpdateBranch(earlier), Step::UpdateBranch(later)) if earlier.name == later.name => {
                     Some((earlier, later))
@@ -88,13 +93,24 @@ pub fn run(context: &Context, mut record: Record) -> Result<Vec<anyhow::Error>> 
     Ok(plan.obstacles)
 }
 
+/// The user may have resolved some of the conflicts, and only an explicit abort discards that.
+fn check_is_not_paused(repo: &Repo, record: &Record, step: &Step) -> Result<()> {
+    let (Step::TakeBackGit(run), Some(_)) = (step, &record.paused) else { return Ok(()) };
+    let Some((worktree, _)) = run.unfinished_in(repo)? else { return Ok(()) };
+    let message = format!("a git {} is under way in '{}'", run.command.verb(), worktree.name);
+    Err(failure(message, "`vibe sync --abort` discards it, and puts everything back."))
+}
+
 /// A step that takes a worktree away must find in it only what the operation left there.
 fn check_for_newer_work(repo: &Repo, record: &Record, step: &Step) -> Result<()> {
     let path = match step {
         Step::Trash(worktree) => &worktree.path,
         Step::MoveWorktree(moving) => &moving.from,
-        // `sync --resolve` has left a rebase that is the user's to finish or abort.
-        Step::ChangeBase(change) if record.command.as_ref().is_some_and(|command| command.kind == Kind::Sync) => {
+        // The `sync --resolve` of an earlier release has left a rebase that is the user's to finish or abort.
+        Step::ChangeBase(change)
+            if record.command.as_ref().is_some_and(|command| command.kind == Kind::Sync)
+                && !record.steps.iter().any(|step| matches!(step, Step::RunGit(_))) =>
+        {
             return match repo.worktree_on(&change.name)? {
                 Some(tree) if tree.operation.is_some() => check_is_idle(&tree),
                 _ => Ok(()),

@@ -174,21 +174,13 @@ impl Stack {
         self.records.get_or(branch, || self.repo.base_record(branch))
     }
 
-    /// Forgets what was read of a branch, after it has changed.
-    pub fn reread(&mut self, branch: &str) {
-        self.tips.remove(&local(branch));
-        self.reflogs.remove(&local(branch));
-        self.records.remove(branch);
-        self.forget_conclusions(branch);
-    }
-
-    /// For a dry run: from now on, answers as if the branch were at `tip`.
+    /// For a planner: from now on, answers as if the branch were at `tip`.
     pub fn assume_tip(&mut self, branch: &str, tip: &Oid) {
         self.tips.insert(local(branch), Some(tip.clone()));
         self.forget_conclusions(branch);
     }
 
-    /// For a dry run: from now on, answers as if the branch had this record.
+    /// For a planner: from now on, answers as if the branch had this record.
     pub fn assume_record(&mut self, branch: &str, record: &BaseRecord) {
         self.records.insert(branch.to_owned(), record.clone());
         self.forget_conclusions(branch);

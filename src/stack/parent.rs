@@ -116,8 +116,24 @@ impl Stack {
         Ok(children)
     }
 
+    /// The children, their children and so on, parents first. A long-lived branch is no part of another's stack.
+    pub fn descendants(&self, parent: &str) -> Result<Vec<Head>> {
+        let (mut found, mut visited) = (Vec::<Head>::new(), 0);
+        let mut next = Some(parent.to_owned());
+        while let Some(name) = next {
+            for child in self.children(&name)? {
+                if child.name() != parent && !self.is_long_lived(child.name()) && !found.contains(&child) {
+                    found.push(child);
+                }
+            }
+            next = found.get(visited).map(|head| head.name().to_owned());
+            visited += 1;
+        }
+        Ok(found)
+    }
+
     /// The branches that have a record or a worktree. Any other branch may be a mere backup.
-    pub(super) fn active_branches(&self) -> Result<&Vec<String>> {
+    pub fn active_branches(&self) -> Result<&Vec<String>> {
         memo::once(&self.active_branches, || {
             let mut branches = self.repo.branches_with_recorded_base()?;
             branches.extend(self.repo.worktrees()?.into_iter().filter_map(|worktree| worktree.branch));

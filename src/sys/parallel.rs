@@ -26,6 +26,10 @@ pub fn map<'a, T: Sync, R: Send>(items: &'a [T], work: impl Fn(&'a T) -> R + Syn
     items.par_iter().map(&work).collect()
 }
 
+pub fn map_owned<T: Send, R: Send>(items: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+    items.into_par_iter().map(&work).collect()
+}
+
 pub fn flat_map<'a, T: Sync, R: Send>(items: &'a [T], work: impl Fn(&'a T) -> Vec<R> + Sync) -> Vec<R> {
     items.par_iter().flat_map_iter(&work).collect()
 }

@@ -3,7 +3,6 @@
 pub mod backup;
 pub mod copy;
 pub mod environment;
-pub mod git_hooks;
 pub mod hooks;
 pub mod location;
 pub mod parent_dirs;

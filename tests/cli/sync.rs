@@ -90,7 +90,7 @@ fn what_is_dirty_busy_or_would_conflict_stays_exactly_as_it_was_and_the_others_g
     let trees = ["conflicting", "dirty", "ignoring", "rebasing"].map(|name| s.branch(name, &[name]));
     s.branch("well", &["w"]);
     s.commit(&trees[0], "file.txt", "ours\n");
-    write(trees[1].join("notes"), "x");
+    write(trees[1].join("dirty"), "edited");
     write(trees[2].join(".env"), "precious");
     s.sh(&trees[3], "GIT_SEQUENCE_EDITOR='echo break >>' git rebase -qi HEAD~");
     s.sh(&s.repo, "echo theirs >file.txt; echo example >.env; git add -f .env; git commit -qam main");

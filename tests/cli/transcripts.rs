@@ -56,7 +56,7 @@ fn syncing_a_stack() {
         command vibe start api; cd ../repo-api; commit api
         command vibe start ui; cd ../repo-ui; commit ui; cd ../repo
         command vibe start clash; cd ../repo-clash; commit file.txt ours; cd ../repo
-        command vibe start dirty; touch ../repo-dirty/notes; commit file.txt theirs
+        command vibe start dirty; echo edited >../repo-dirty/.gitignore; commit file.txt theirs
         vibe conflicts
         vibe sync ui
         vibe sync --all --dry-run

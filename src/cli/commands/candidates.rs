@@ -21,6 +21,19 @@ pub fn worktrees() -> ArgValueCandidates {
     from_repo(|repo| worktree_names(repo, true))
 }
 
+/// The worktrees, and the branches of a stack that have none.
+pub fn worktrees_and_branches() -> ArgValueCandidates {
+    from_repo(|repo| {
+        let mut names = worktree_names(repo, true)?;
+        for branch in repo.branches_with_recorded_base()? {
+            if !names.iter().any(|(name, _)| *name == branch) && repo.branch_tip(&branch)?.is_some() {
+                names.push((branch, String::new()));
+            }
+        }
+        Ok(names)
+    })
+}
+
 pub fn removable_worktrees() -> ArgValueCandidates {
     from_repo(|repo| worktree_names(repo, false))
 }

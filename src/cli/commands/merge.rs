@@ -18,6 +18,7 @@ use crate::ui::Ui;
   # The worktree you are in
   vibe merge
   vibe merge feat/a feat/b
+  vibe merge --stack
   vibe merge --squash -m 'Add the login form'
   vibe merge fix/crash --into release/2 --keep")]
 pub struct Args {
@@ -27,6 +28,9 @@ pub struct Args {
     /// The branch to merge into, in place of the base
     #[arg(long, value_name = "BRANCH", add = candidates::branches())]
     into: Option<String>,
+    /// First merge the branch's ancestors, from the bottom of the stack
+    #[arg(long)]
+    stack: bool,
     /// Land it as one commit
     #[arg(long, group = "strategy")]
     squash: bool,
@@ -59,7 +63,7 @@ pub struct Args {
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let Args { worktrees: names, into, message, keep, no_hooks, dry_run, .. } = args;
+    let Args { worktrees: names, into, stack, message, keep, no_hooks, dry_run, .. } = args;
     let strategy = if args.squash {
         Some(MergeStrategy::Squash)
     } else if args.no_ff {
@@ -73,7 +77,18 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?;
     let items = flow::run(
         &context,
-        &Request { names, into, strategy, message, choice: args.choice.choice(), keep, on_running, no_hooks, dry_run },
+        &Request {
+            names,
+            into,
+            stack,
+            strategy,
+            message,
+            choice: args.choice.choice(),
+            keep,
+            on_running,
+            no_hooks,
+            dry_run,
+        },
     )?;
     if !dry_run {
         expiry::start_if_due(&context);

@@ -2,7 +2,7 @@ use anyhow::Result;
 
 use super::candidates;
 use crate::cli::flows::branches::ChoiceFlags;
-use crate::cli::flows::sync::{self as flow, Request};
+use crate::cli::flows::sync::{self as flow, Extent, Request};
 use crate::config::SyncStrategy;
 use crate::context::Context;
 use crate::ui::Ui;
@@ -16,24 +16,41 @@ use crate::ui::Ui;
   # The worktree you are in
   vibe sync
   vibe sync --all
-  # Stop in the conflict, and finish with git
-  vibe sync feat/a --resolve")]
+  # This branch, its ancestors and its descendants
+  vibe sync --stack
+  # Take a branch out of its stack
+  vibe sync feat/b --onto main
+  # Stop in a conflict, resolve it, and go on
+  vibe sync feat/a --resolve
+  vibe sync --continue")]
 pub struct Args {
     /// Worktrees or branches; the current worktree if none is given
-    #[arg(value_name = "WORKTREE", add = candidates::worktrees())]
+    #[arg(value_name = "WORKTREE", add = candidates::worktrees_and_branches())]
     worktrees: Vec<String>,
     /// Every worktree, and the branches that they build on
     #[arg(short, long, conflicts_with = "worktrees")]
     all: bool,
+    /// Also sync the branch's ancestors and descendants
+    #[arg(long, conflicts_with = "all")]
+    stack: bool,
+    /// Give the branch this new base, and move its descendants with it
+    #[arg(long, value_name = "BRANCH", conflicts_with_all = ["all", "stack", "merge"], add = candidates::bases())]
+    onto: Option<String>,
     /// Merge the base in, and rewrite nothing
     #[arg(long)]
     merge: bool,
     /// Rebase, whatever the config says
     #[arg(long, conflicts_with = "merge")]
     rebase: bool,
-    /// Stop in a conflict, for you to finish with git
+    /// Stop in a conflict, and go to its worktree
     #[arg(long)]
     resolve: bool,
+    /// Finish the sync that has stopped in a conflict
+    #[arg(long = "continue", conflicts_with_all = OF_A_NEW_SYNC)]
+    resume: bool,
+    /// Abort the sync that has stopped, and put every branch back
+    #[arg(long, conflicts_with = "resume", conflicts_with_all = OF_A_NEW_SYNC)]
+    abort: bool,
     #[command(flatten)]
     choice: ChoiceFlags,
     /// Use what has been fetched
@@ -47,17 +64,32 @@ pub struct Args {
     json: bool,
 }
 
+const OF_A_NEW_SYNC: [&str; 9] =
+    ["worktrees", "all", "stack", "onto", "merge", "rebase", "resolve", "keep_commits", "drop_commits"];
+
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
-    let Args { worktrees: names, all, merge, rebase, resolve, choice, no_fetch, dry_run, json } = args;
-    let strategy = if merge {
+    let Args { worktrees: names, resolve, no_fetch, dry_run, .. } = args;
+    let strategy = if args.merge {
         Some(SyncStrategy::Merge)
-    } else if rebase {
+    } else if args.rebase {
         Some(SyncStrategy::Rebase)
     } else {
         None
     };
+    let extent = match args.onto {
+        Some(base) => Extent::Onto(base),
+        None if args.all => Extent::All,
+        None if args.stack => Extent::Stack,
+        None => Extent::Named,
+    };
     let context = Context::discover(ui)?;
-    let items =
-        flow::run(&context, &Request { names, all, strategy, no_fetch, resolve, choice: choice.choice(), dry_run })?;
-    if json { ui.json(&items) } else { Ok(()) }
+    let items = if args.resume {
+        flow::resume(&context, dry_run)?
+    } else if args.abort {
+        flow::abort(&context, dry_run)?
+    } else {
+        let choice = args.choice.choice();
+        flow::run(&context, &Request { names, extent, strategy, no_fetch, resolve, choice, dry_run })?
+    };
+    if args.json { ui.json(&items) } else { Ok(()) }
 }

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::naming;
 use crate::git::{Commit, Repo, Worktree};
+use crate::ops::plan::Extras;
 use crate::stack::integrate::Choice;
 use crate::text;
 use crate::ui::Ui;
@@ -67,4 +68,16 @@ pub fn tell_of_decided(ui: &Ui, name: &str, kept: &[Commit], dropped: &[Commit],
 
 pub fn excerpt(commits: &[Commit]) -> String {
     text::excerpt(&commits.iter().map(Commit::to_string).collect::<Vec<_>>())
+}
+
+/// Passes on what git and its hooks printed, and says what git did because of the user's settings.
+pub fn tell_of_extras(ui: &Ui, extras: &Extras) {
+    extras.output.iter().for_each(|text| ui.info(text));
+    if !extras.resolved_by_rerere.is_empty() {
+        let files = text::excerpt_of_paths(&extras.resolved_by_rerere);
+        ui.info(format_args!("  git rerere repeated your earlier resolution of:\n{files}"));
+    }
+    if !extras.moved_too.is_empty() {
+        ui.info(format_args!("  rebase.updateRefs also moved {}.", text::some_of(&extras.moved_too)));
+    }
 }

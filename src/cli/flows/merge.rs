@@ -19,10 +19,11 @@ use crate::ops::merge::plan::{Options, Plan, Round};
 use crate::ops::merge::target::{self, Target};
 use crate::ops::merge::{self, Finished, Merge};
 use crate::ops::record::{Command, Kind};
+use crate::ops::restack::Mode;
 use crate::ops::sync::order;
 use crate::shell::quote;
-use crate::stack::Stack;
 use crate::stack::integrate::Choice;
+use crate::stack::{Parent, Stack};
 use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::ports::Ports;
 
@@ -31,6 +32,8 @@ pub struct Request {
     /// None means the current worktree.
     pub names: Vec<String>,
     pub into: Option<String>,
+    /// First merge the ancestors, from the bottom of the stack.
+    pub stack: bool,
     /// `None` leaves it to the config.
     pub strategy: Option<MergeStrategy>,
     pub message: Option<String>,
@@ -43,15 +46,28 @@ pub struct Request {
 
 pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>> {
     let Context { ui, repo, .. } = context;
-    let subject = if request.names.is_empty() { repo.current_worktree()?.name } else { request.names.join(" ") };
+    let mut subject = if request.names.is_empty() { repo.current_worktree()?.name } else { request.names.join(" ") };
+    if request.stack {
+        subject += " --stack";
+    }
     let mut operation =
         if request.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Merge, subject })?) };
-    let worktrees = still_to_merge(repo, request, operation.as_ref())?;
+    let mut worktrees = still_to_merge(repo, request, operation.as_ref())?;
     let mut stack = Stack::read_strictly(&if request.dry_run { repo.with_scratch_objects()? } else { repo.clone() })?;
+    if request.stack {
+        worktrees = with_ancestors(&stack, worktrees, request)?;
+    }
 
-    let (mut items, mut removals) = (Vec::new(), Vec::new());
+    let (mut items, mut removals, mut failed) = (Vec::new(), Vec::new(), None::<String>);
     for (worktree, _) in order::parents_first(&stack, worktrees, |tree| tree.branch.as_deref())? {
         let mut item = Item::new(&worktree);
+        if let Some(failed) = failed.as_ref().filter(|_| request.stack) {
+            ui.info(format_args!("{} is waiting for {failed}.", worktree.name));
+            item.note_waiting(failed);
+            items.push(item);
+            continue;
+        }
+        let name = worktree.name.clone();
         let merge_one = || {
             if operation.is_some() && !items.is_empty() {
                 stack = Stack::read_strictly(repo)?;
@@ -65,6 +81,7 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
         };
         if let Err(error) = merge_one() {
             ui.fail(&item.note_failure(&error, request.choice));
+            failed = Some(name);
         }
         items.push(item);
     }
@@ -88,6 +105,34 @@ fn still_to_merge(repo: &Repo, request: &Request, operation: Option<&Operation>)
     let all_are_gone =
         if request.names.is_empty() { repo.current().is_some_and(|dir| !dir.exists()) } else { names.is_empty() };
     if all_are_gone { Ok(Vec::new()) } else { branches::named_or_current(repo, &names) }
+}
+
+/// Adds the worktrees of the unmerged ancestors, as far as a long-lived branch or the target that the user named.
+fn with_ancestors(stack: &Stack, mut worktrees: Vec<Worktree>, request: &Request) -> Result<Vec<Worktree>> {
+    let mut visited = 0;
+    while let Some(worktree) = worktrees.get(visited) {
+        visited += 1;
+        let is_above_target =
+            |base: &Parent| !stack.is_long_lived(&base.name) && request.into.as_ref() != Some(&base.name);
+        let Some(base) = stack.base_of(worktree)?.filter(is_above_target) else { continue };
+        let Some(found) = stack.repo().worktree_on(&base.name)? else {
+            let message =
+                format!("'{}' builds on '{}', which has no worktree to be tested in", worktree.name, base.name);
+            let top = quote(&worktrees[0].name);
+            let hint = format!("Run `vibe start {}`, and then `vibe merge {top} --stack`.", quote(&base.name));
+            return Err(failure(message, hint));
+        };
+        if !worktrees.iter().any(|known| known.path == found.path) {
+            worktrees.push(found);
+        }
+    }
+    if request.message.is_some() && worktrees.len() > 1 {
+        return Err(error::usage(
+            "one message cannot describe several branches",
+            "Leave out -m, or merge them one by one.",
+        ));
+    }
+    Ok(worktrees)
 }
 
 /// One merge whose configs have been read and trusted. Nothing has changed yet.
@@ -146,7 +191,8 @@ impl<'a> MergeFlow<'a> {
                 "Allow them at a terminal, or merge untested with --no-hooks.",
             ));
         }
-        let options = Options { into: request.into.as_deref(), strategy, choice: request.choice };
+        let mode = if request.dry_run { Mode::Forecast } else { Mode::Run };
+        let options = Options { into: request.into.as_deref(), strategy, choice: request.choice, mode };
         Ok(MergeFlow { context, request, worktree, options, config, hooks, read_at: target.onto.tip, removal })
     }
 
@@ -154,14 +200,16 @@ impl<'a> MergeFlow<'a> {
         let Context { ui, repo, .. } = self.context;
         let ports = Ports::noted(&self.worktree.admin_dir);
         let merge = Merge { context: self.context, options: self.options, message: self.request.message.as_deref() };
-        let Finished { plan, commit } =
+        let Finished { plan, commit, extras } =
             merge.run(operation, &self.worktree, |plan| self.run_pre_merge(plan, &ports))?;
-        item.note_merge(&plan, Some(commit));
+        let tip = if plan.is_already_merged() { &plan.integration.own.tip } else { &commit };
+        item.note_merge(&plan, Some(commit.clone()));
         ui.info(format_args!("{}.", summary(&plan, false)));
+        extras.iter().for_each(|extras| branches::tell_of_extras(ui, extras));
         tell_of_commits(ui, &plan, false);
 
         let place = place_of(repo, &plan.target.name)?;
-        let outcome = self.remove(operation, &place).unwrap_or_else(|error| {
+        let outcome = self.remove(operation, tip, &place).unwrap_or_else(|error| {
             // The merge stands, so this does not fail it.
             ui.warn_of(&error);
             None
@@ -186,20 +234,29 @@ impl<'a> MergeFlow<'a> {
         }
         check_all_is_checked_out(plan)?;
         let sync = format!("vibe sync {}", quote(&self.worktree.name));
+        let state = if self.request.stack { "This branch has not landed" } else { "Nothing has landed" };
         let hint = if self.context.repo.is_ancestor(&plan.target.onto.tip, &plan.integration.own.tip) {
-            "Nothing has landed. Mend that, commit, and merge again.".to_owned()
+            format!("{state}. Fix that, commit, and merge again.")
         } else {
-            format!("Nothing has landed. To mend it on the files that were tested, run `{sync}` first.")
+            format!("{state}. To fix it on the files that were tested, run `{sync}` first.")
         };
         self.run_hook(Hook::PreMerge, &commands, plan, ports).hint(hint)?;
         Ok(true)
     }
 
-    fn remove(&mut self, operation: &mut Operation, place: &Path) -> Result<Option<Outcome>> {
+    /// `tip` is where the merge has left the branch.
+    fn remove(&mut self, operation: &mut Operation, tip: &Oid, place: &Path) -> Result<Option<Outcome>> {
         let (repo, name) = (&self.context.repo, &self.worktree.name);
         let (Some(mut removal), Some(now)) = (self.removal.take(), repo.reread(&self.worktree)?) else {
             return Ok(None);
         };
+        if now.head.as_ref() != Some(tip) {
+            let hint = format!("`vibe merge {}` merges the new commits too.", quote(name));
+            return Err(failure(
+                format!("'{name}' has landed, but its worktree stays, since it has new commits"),
+                hint,
+            ));
+        }
         removal.worktree = now;
         let outcome = removal.run(operation).map_err(|error| {
             let hint = format!("`vibe clean {} --delete-branch` removes it.", quote(name));
@@ -217,7 +274,7 @@ impl<'a> MergeFlow<'a> {
             return Ok(());
         }
         let ports = repo.worktree_alone_at(place)?.map(|tree| Ports::noted(&tree.admin_dir)).unwrap_or_default();
-        let hint = "The merge stands; run the hook by hand once it is mended.";
+        let hint = "The merge stands; run the hook by hand once it is fixed.";
         if let Err(error) = self.run_hook(Hook::PostMerge, &self.hooks.after, plan, &ports).hint(hint) {
             ui.fail(&error);
         }

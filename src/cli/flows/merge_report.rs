@@ -35,6 +35,8 @@ enum Ending {
     Landed,
     Conflict,
     Failed,
+    /// An earlier branch of the stack has failed.
+    Waiting,
 }
 
 pub(super) fn summary(plan: &Plan, dry_run: bool) -> String {
@@ -44,7 +46,7 @@ pub(super) fn summary(plan: &Plan, dry_run: bool) -> String {
         return format!("{branch} has landed in {} already", plan.target.onto.name);
     }
     let how = match plan.strategy {
-        MergeStrategy::Rebase if plan.picks().is_none() => commits,
+        MergeStrategy::Rebase if !plan.rebases() => commits,
         MergeStrategy::Rebase => format!("{commits}, rebased"),
         MergeStrategy::Squash => format!("{commits}, squashed"),
         MergeStrategy::NoFf => format!("{commits} and a merge commit"),
@@ -56,8 +58,25 @@ pub(super) fn summary(plan: &Plan, dry_run: bool) -> String {
 
 /// Names the commits that were in doubt, and those that the merge leaves out.
 pub(super) fn tell_of_commits(ui: &Ui, plan: &Plan, dry_run: bool) {
-    let Integration { kept, dropped, left_on_base, .. } = &plan.integration;
+    let Integration { own, merger, kept, dropped, left_on_base, .. } = &plan.integration;
     branches::tell_of_decided(ui, &plan.branch, kept, dropped, dry_run);
+    let fixups: Vec<_> = plan.commits.iter().filter(|commit| commit.is_fixup()).cloned().collect();
+    if !fixups.is_empty() && plan.strategy != MergeStrategy::Squash {
+        let (verb, first) = if dry_run { ("would get", "") } else { ("got", "run `vibe undo`, then ") };
+        let message =
+            format!("{} {verb} these fixup commits as they are:\n{}", plan.target.name, branches::excerpt(&fixups));
+        let start = own.fork_points.first().map_or("<base>", Oid::short);
+        let hint =
+            format!("To fold them in, {first}run `git rebase -i --autosquash {start}` in the branch's worktree.");
+        ui.warn_of(&error::failure(message, hint));
+    }
+    if plan.rebases() && own.merges > 0 && !merger.repo().rebases_merges().unwrap_or_default() {
+        let merges = text::count(own.merges, "merge commit");
+        ui.info(format_args!(
+            "The rebase flattens {}, and leaves out {merges}. --no-ff keeps its history.",
+            plan.branch
+        ));
+    }
     if !left_on_base.is_empty() {
         let (target, amount) = (&plan.target.name, text::count(left_on_base.len(), "commit"));
         let commits = branches::excerpt(left_on_base);
@@ -88,6 +107,10 @@ impl Item {
     pub(super) fn note_merge(&mut self, plan: &Plan, commit: Option<Oid>) {
         self.result = if plan.is_already_merged() { Ending::Landed } else { Ending::Merged };
         (self.into, self.commit) = (Some(plan.target.name.clone()), commit);
+    }
+
+    pub(super) fn note_waiting(&mut self, failed: &str) {
+        (self.result, self.reason) = (Ending::Waiting, Some(format!("{failed} was not merged")));
     }
 
     /// Returns what to tell the user.

@@ -16,3 +16,4 @@ pub mod restore;
 pub mod start;
 pub mod start_flags;
 pub mod sync;
+pub mod sync_report;

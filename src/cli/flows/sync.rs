@@ -1,30 +1,25 @@
-//! `sync`, and what people and programs are told about it.
-
-use std::path::PathBuf;
+//! A sync as the user meets it: which branches are meant, the fetch, the run, and going on after a conflict.
 
 use anyhow::Result;
-use serde::Serialize;
 
-use super::{branches, naming};
+use super::naming;
+use super::sync_report::{Item, Teller};
 use crate::config::SyncStrategy;
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
-use crate::git::{Oid, Repo};
-use crate::ops::Operation;
-use crate::ops::record::{Command, Kind};
+use crate::git::{BaseRecord, RemoteBranch, Repo};
+use crate::ops::record::{Command, Kind, Record};
 use crate::ops::sync::order::{self, Job, Scope};
-use crate::ops::sync::{Divergence, Options, Outcome, Report, Sync, roll_back_unchecked_merge};
-use crate::shell::quote;
+use crate::ops::sync::{self, Blocked, Options, Outcome, Paused};
+use crate::ops::{Operation, undo};
 use crate::stack::Stack;
 use crate::stack::integrate::Choice;
-use crate::text;
-use crate::ui::Ui;
 
 #[derive(Default)]
 pub struct Request {
     /// None means the current worktree.
     pub names: Vec<String>,
-    pub all: bool,
+    pub extent: Extent,
     /// `None` leaves it to the config.
     pub strategy: Option<SyncStrategy>,
     pub no_fetch: bool,
@@ -33,79 +28,173 @@ pub struct Request {
     pub dry_run: bool,
 }
 
-#[derive(Serialize)]
-pub struct Item {
-    name: String,
-    branch: Option<String>,
-    base: Option<String>,
-    result: &'static str,
-    from: Option<Oid>,
-    to: Option<Oid>,
-    force_push: bool,
-    files: Vec<String>,
-    reason: Option<String>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    undecided_commits: Vec<Oid>,
+/// Which branches a sync takes besides the named ones.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub enum Extent {
+    #[default]
+    Named,
+    All,
+    /// Their ancestors and their descendants.
+    Stack,
+    /// The named branch gets this new base, and its descendants follow.
+    Onto(String),
 }
 
 pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>> {
     let Context { ui, repo, .. } = context;
-    if request.all && request.choice.is_some() {
+    if request.extent == Extent::All && request.choice.is_some() {
         let message = "commits cannot be kept or dropped for all branches at once";
         return Err(error::usage(message, "Name the branch, as in `vibe sync feat/a --keep-commits`."));
     }
     let requested = requested_jobs(repo, request)?;
-    let strategy = match request.strategy {
-        Some(strategy) => strategy,
-        None => {
-            let config = context
-                .config_of(&repo.source_worktree()?)
-                .other_hint("Or ignore the config: add --rebase or --merge.")?;
-            config.sync_strategy.unwrap_or_default()
+    let strategy = strategy_for(context, request)?;
+    let command = Command { kind: Kind::Sync, subject: subject_of(request, &requested) };
+    let operation = if request.dry_run { None } else { Some(Operation::begin(context, command)?) };
+
+    let mut stack = Stack::read_strictly(repo)?;
+    let mut options = Options {
+        strategy,
+        fetch: !request.no_fetch,
+        resolve: request.resolve,
+        choice: request.choice,
+        new_base: None,
+    };
+    let jobs = match &request.extent {
+        Extent::Named => order::with_parents(&stack, requested, Scope::Parent)?,
+        Extent::All => order::with_parents(&stack, requested, Scope::All)?,
+        Extent::Stack => order::with_parents(&stack, order::with_descendants(&stack, requested)?, Scope::All)?,
+        Extent::Onto(wanted) => {
+            let branch = only_branch(&requested)?;
+            let base = order::new_base(&stack, &branch, wanted)?;
+            let jobs = order::with_descendants(&stack, requested)?;
+            // This stack only decides the order and the fetch, which must go by the new base.
+            stack.assume_record(&branch, &BaseRecord { base: Some(base.reference.clone()), ..stack.record(&branch)? });
+            options.new_base = Some(base);
+            order::with_parents(&stack, jobs, Scope::Parent)?
         }
     };
-    let names: Vec<_> = requested.iter().map(|job| job.name.as_str()).collect();
-    let command = Command { kind: Kind::Sync, subject: if request.all { "--all".to_owned() } else { names.join(" ") } };
-    let mut operation = if request.dry_run { None } else { Some(Operation::begin(context, command)?) };
-
-    if let Some(operation) = &mut operation {
-        roll_back_unchecked_merge(operation);
-    }
-    let stack = Stack::read_strictly(repo)?;
-    let jobs = order::with_parents(&stack, requested)?;
     let wanted = if request.no_fetch { Vec::new() } else { order::wanted_from_remotes(&stack, &jobs)? };
     if !request.dry_run {
-        order::fetch(context, &stack, &wanted)?;
+        fetch(context, &stack, &wanted);
     } else if let Some(first) = wanted.first() {
         ui.print_dry_run(format_args!("Would fetch from {}, which may change what follows.", first.remote));
     }
+    run_jobs(context, operation, &jobs, &options, Teller::new(context, &request.extent, &options, request.dry_run))
+}
 
-    let options = Options { strategy, fetch: !request.no_fetch, resolve: request.resolve, choice: request.choice };
-    let mut sync = Sync::new(context, &jobs, options, operation.as_mut())?;
-    let (mut items, mut current) = (Vec::new(), Vec::new());
-    for job in &jobs {
-        let report = sync.run(job);
-        tell(ui, job, &report, request.dry_run, options);
-        let was_asked_for = job.worktree.is_some() || job.scope == Scope::Named;
-        match (&report.outcome, was_asked_for) {
-            (Outcome::UpToDate, false) => continue,
-            (Outcome::UpToDate, true) => current.push(report.name.clone()),
-            _ => {}
+/// `sync --continue`.
+pub fn resume<'a>(context: &'a Context<'a>, dry_run: bool) -> Result<Vec<Item>> {
+    let repo = &context.repo;
+    let (record, paused) = claim_paused(repo, "continue")?;
+    let mut operation = if dry_run { None } else { Some(Operation::reopen(context, record)?) };
+    let mut jobs = Vec::new();
+    for branch in paused.waiting.iter().filter(|branch| repo.branch_tip(branch).is_ok_and(|tip| tip.is_some())) {
+        jobs.push(Job::for_named_branch(repo, branch)?);
+    }
+    let jobs = order::sorted(&Stack::read_strictly(repo)?, jobs)?;
+    let options = Options { strategy: paused.strategy, fetch: false, resolve: true, choice: None, new_base: None };
+    let mut teller = Teller::new(context, &Extent::Stack, &options, dry_run);
+    for stopped in &paused.stopped {
+        let (job, report) = match &mut operation {
+            Some(operation) => stopped.finish(operation, &jobs)?,
+            None => stopped.forecast(repo)?,
+        };
+        // A hook may have refused, and git is then still where it had stopped.
+        if matches!(report.outcome, Outcome::Failed(_)) {
+            teller.stopped.push(stopped.clone());
         }
-        items.push(item(report));
+        teller.tell(&job, report);
     }
-    if !current.is_empty() {
-        ui.info(format_args!("Up to date: {}.", text::some_of(&current)));
+    if dry_run {
+        jobs.iter().for_each(|job| context.ui.print_dry_run(format_args!("Would then sync {}.", job.name)));
+        return Ok(teller.items);
     }
-    if operation.is_some_and(|operation| operation.has_moved_a_branch()) {
-        ui.info("Undo with `vibe undo`.");
+    run_jobs(context, operation, &jobs, &options, teller)
+}
+
+/// `sync --abort`.
+pub fn abort(context: &Context, dry_run: bool) -> Result<Vec<Item>> {
+    let Context { ui, repo, .. } = context;
+    let (mut record, paused) = claim_paused(repo, "abort")?;
+    let plan = undo::Plan::new(repo, &record);
+    let items = Item::all_aborted(repo, &plan.steps, dry_run)?;
+    if dry_run {
+        ui.print_dry_run(format_args!("Would abort `{}`:\n{}", plan.summary, crate::text::excerpt(&plan.lines())));
+        return Ok(items);
     }
+    paused.stopped.iter().try_for_each(|stopped| stopped.abort(context))?;
+    record.set_paused(None)?;
+    let id = record.stored.id.clone();
+    if let Some(obstacle) = undo::run(context, record)?.first() {
+        let message = format!("the conflict is aborted, but the branches that were synced stay so: {obstacle:#}");
+        return Err(failure(message, format!("Once that is out of the way, `vibe undo {id}` puts them back.")));
+    }
+    ui.info(format_args!("Aborted `{}`. Every branch is where it was before.", plan.summary));
     Ok(items)
+}
+
+/// Without an operation, this is a dry run.
+fn run_jobs(
+    context: &Context,
+    operation: Option<Operation>,
+    jobs: &[Job],
+    options: &Options,
+    mut teller: Teller,
+) -> Result<Vec<Item>> {
+    let blocked: Blocked = std::mem::take(&mut teller.blocked);
+    let Some(mut operation) = operation else {
+        let stack = Stack::read_strictly(&context.repo.with_scratch_objects()?)?;
+        sync::forecast(stack, jobs, options, blocked).into_iter().zip(jobs).for_each(|(it, job)| teller.tell(job, it));
+        return teller.finish(false);
+    };
+    let result = sync::run(&mut operation, jobs, options, blocked, |job, report| teller.tell(job, report));
+    operation.set_paused(teller.paused())?;
+    result?;
+    teller.finish(operation.has_moved_a_branch())
+}
+
+fn claim_paused(repo: &Repo, verb: &str) -> Result<(Record, Paused)> {
+    let Some(found) = sync::find_paused(repo)? else {
+        let hint = "`vibe sync --resolve` stops in a conflict. Finish a rebase that you began with git by using git.";
+        return Err(failure(format!("there is no stopped sync to {verb}"), hint));
+    };
+    let record = found.stored.claim(&repo.lock()?)?;
+    let claimed = record.and_then(|record| record.paused.clone().map(|paused| (record, paused)));
+    claimed.ok_or_else(|| failure("another vibe is at work on that sync", "Wait for it to end."))
+}
+
+fn strategy_for(context: &Context, request: &Request) -> Result<SyncStrategy> {
+    if let Extent::Onto(_) = request.extent {
+        return Ok(SyncStrategy::Rebase);
+    }
+    if let Some(strategy) = request.strategy {
+        return Ok(strategy);
+    }
+    let config = context.config_of(&context.repo.source_worktree()?);
+    Ok(config.other_hint("Or ignore the config: add --rebase or --merge.")?.sync_strategy.unwrap_or_default())
+}
+
+fn subject_of(request: &Request, requested: &[Job]) -> String {
+    let names = requested.iter().map(|job| job.name.as_str()).collect::<Vec<_>>().join(" ");
+    match &request.extent {
+        Extent::Named => names,
+        Extent::All => "--all".to_owned(),
+        Extent::Stack => format!("{names} --stack"),
+        Extent::Onto(base) => format!("{names} --onto {base}"),
+    }
+}
+
+fn only_branch(requested: &[Job]) -> Result<String> {
+    let [job] = requested else {
+        return Err(error::usage("--onto moves one branch at a time", "Run the command once for each branch."));
+    };
+    let detached = || failure(format!("'{}' is not on a branch", job.name), "Run `git switch -c <name>` in it first.");
+    job.branch.clone().ok_or_else(detached)
 }
 
 /// A wrong name stops the command before anything changes.
 fn requested_jobs(repo: &Repo, request: &Request) -> Result<Vec<Job>> {
-    if request.all {
+    if request.extent == Extent::All {
         return Ok(repo.worktrees()?.into_iter().map(|worktree| Job::for_worktree(worktree, Scope::All)).collect());
     }
     if request.names.is_empty() {
@@ -115,10 +204,7 @@ fn requested_jobs(repo: &Repo, request: &Request) -> Result<Vec<Job>> {
     for name in &request.names {
         let job = match repo.find_worktree(name)? {
             Some(worktree) => Job::for_worktree(worktree, Scope::Named),
-            None if repo.has_branch_spelled(name)? => match repo.worktree_on(name)? {
-                Some(worktree) => Job::for_worktree(worktree, Scope::Named),
-                None => Job::for_branch(name, Scope::Named),
-            },
+            None if repo.has_branch_spelled(name)? => Job::for_named_branch(repo, name)?,
             None => return Err(naming::unknown(repo, name)),
         };
         if !jobs.iter().any(|known| known.name == job.name) {
@@ -128,94 +214,15 @@ fn requested_jobs(repo: &Repo, request: &Request) -> Result<Vec<Job>> {
     Ok(jobs)
 }
 
-fn tell(ui: &Ui, job: &Job, report: &Report, dry_run: bool, options: Options) {
-    let (name, strategy) = (&report.name, options.strategy);
-    let again = format!("vibe sync {}{}", quote(name), if strategy == SyncStrategy::Merge { " --merge" } else { "" });
-    report.unusable_record.iter().for_each(|fault| ui.warn_of(fault));
-    let say = |done: &str, planned: &str, rest: String| {
-        if dry_run {
-            ui.print_dry_run(format_args!("Would {planned} {rest}."));
-        } else {
-            ui.info(format_args!("{done} {rest}."));
-        }
-    };
-    if let (Some(former), Some(base)) = (&report.former_base, &report.base) {
-        say("Made", "make", format!("{base} the base of {name}, since {former} has landed"));
-    }
-    match &report.outcome {
-        Outcome::UpToDate => {}
-        Outcome::AlreadyMerged => {
-            let removal = if job.worktree.is_some() { "; `vibe prune` removes it" } else { "" };
-            ui.info(format_args!("{name} has landed, and stays as it is{removal}."));
-        }
-        Outcome::FastForwarded { onto } => say("Fast-forwarded", "fast-forward", format!("{name} to {onto}")),
-        Outcome::Rebased { onto, commits } => {
-            say("Rebased", "rebase", format!("{name} on {onto} ({})", text::count(*commits, "commit")));
-        }
-        Outcome::Merged { onto } => say("Merged", "merge", format!("{onto} into {name}")),
-        Outcome::Skipped(obstacle) => ui.warn(format_args!("{obstacle:#}, so it is skipped")),
-        Outcome::Conflict { onto, files } => {
-            let message =
-                format!("'{name}' would conflict with {onto}, and stays as it was:\n{}", text::excerpt_of_paths(files));
-            let start =
-                if job.worktree.is_some() { String::new() } else { format!("After `vibe start {}`, ", quote(name)) };
-            let choice = branches::choice_flag(options.choice);
-            let hint = format!("{start}`{again}{choice} --resolve` stops in the conflict, for you to finish with git.");
-            ui.fail(&failure(message, hint));
-        }
-        Outcome::Stopped { onto, files } if dry_run => {
-            let message = format!("'{name}' would stop in a conflict with {onto}:\n{}", text::excerpt_of_paths(files));
-            ui.fail(&failure(message, "Leave out --dry-run to go there."));
-        }
-        Outcome::Stopped { onto, files } => {
-            let message = format!("'{name}' has stopped in a conflict with {onto}:\n{}", text::excerpt_of_paths(files));
-            let hint = format!(
-                "In that worktree, resolve and `git add` the files, then run `git {strategy} --continue`; or `git {strategy} --abort`."
-            );
-            ui.fail(&failure(message, hint));
-        }
-        Outcome::Undecided(undecided) => {
-            let hint = format!("`{again} --keep-commits` keeps them, and `{again} --drop-commits` drops them.");
-            ui.fail(&failure(format!("'{name}' stays as it was, because {undecided}"), hint));
-        }
-        Outcome::Failed(error) => {
-            let hint = error::hint_of(error).unwrap_or("Fix that, then run the command again.");
-            ui.fail(&failure(format!("cannot sync '{name}': {error:#}"), hint));
+/// Fetches once from each remote. A failure is a warning.
+fn fetch(context: &Context, stack: &Stack, wanted: &[RemoteBranch]) {
+    let Context { ui, repo, .. } = context;
+    for branches in wanted.chunk_by(|a, b| a.remote == b.remote) {
+        let remote = &branches[0].remote;
+        let long_lived: Vec<_> = branches.iter().filter(|branch| stack.is_long_lived(&branch.name)).collect();
+        ui.info(format_args!("Fetching from {remote}"));
+        if let Err(error) = repo.fetch_remote_with(remote, &long_lived, context.login()) {
+            ui.warn(format_args!("cannot fetch from {remote}, so what was fetched before is used: {error:#}"));
         }
     }
-    branches::tell_of_decided(ui, name, &report.kept, &report.dropped, dry_run);
-    if let Some(Divergence { from, never_pulled }) = &report.divergence {
-        let commits = text::count(*never_pulled, "commit");
-        let message = format!(
-            "'{name}' has diverged from {from}, and a force-push would overwrite {commits} there that it never had"
-        );
-        ui.warn_of(&failure(message, "`git pull --rebase` in its worktree takes that in."));
-    } else if let Some(remote) = &report.force_push {
-        ui.info(format_args!(
-            "  It needs a force-push to {remote}: `git push --force-with-lease --force-if-includes`."
-        ));
-    }
-    if let Some(base) = &report.lags_behind {
-        ui.info(format_args!("The parent {name} is behind {base}, and stays so unless you name it too."));
-    }
-}
-
-fn item(report: Report) -> Item {
-    let shown = |files: &[PathBuf]| files.iter().map(|file| file.to_string_lossy().into_owned()).collect();
-    let (result, files, reason) = match &report.outcome {
-        Outcome::UpToDate => ("up_to_date", Vec::new(), None),
-        Outcome::AlreadyMerged => ("landed", Vec::new(), None),
-        Outcome::FastForwarded { .. } => ("fast_forwarded", Vec::new(), None),
-        Outcome::Rebased { .. } => ("rebased", Vec::new(), None),
-        Outcome::Merged { .. } => ("merged", Vec::new(), None),
-        Outcome::Skipped(obstacle) => ("skipped", Vec::new(), Some(format!("{obstacle:#}"))),
-        Outcome::Conflict { files, .. } => ("conflict", shown(files), None),
-        Outcome::Stopped { files, .. } => ("stopped", shown(files), None),
-        Outcome::Undecided(undecided) => ("failed", Vec::new(), Some(undecided.to_string())),
-        Outcome::Failed(error) => ("failed", Vec::new(), Some(format!("{error:#}"))),
-    };
-    let undecided_commits =
-        if let Outcome::Undecided(undecided) = &report.outcome { undecided.commits() } else { Vec::new() };
-    let Report { name, branch, base, from, to, force_push, .. } = report;
-    Item { name, branch, base, result, from, to, force_push: force_push.is_some(), files, reason, undecided_commits }
 }

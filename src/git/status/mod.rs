@@ -60,6 +60,10 @@ pub fn of_tracked(worktree: &Path) -> Result<Status> {
     read(Git::at(worktree), &["--untracked-files=no", "--ignore-submodules=untracked"])
 }
 
+pub fn has_staged_changes(worktree: &Path) -> Result<bool> {
+    Ok(Git::at(worktree).args(["diff-index", "--cached", "--quiet", "HEAD", "--"]).optional()?.is_none())
+}
+
 /// A rename counts as its two halves.
 pub fn by_path(worktree: &Path) -> Result<Status> {
     read(Git::at(worktree), &["--no-renames"])

@@ -93,7 +93,7 @@ pub fn are_staged_as(dir: &Path, commit: &Oid, changes: &[Changed]) -> Result<bo
 }
 
 /// After a checkout that failed half way, with the index still as it was. A file goes only if it is the new version.
-pub(super) fn take_back(dir: &Path, changes: &[Changed]) -> Result<()> {
+pub fn take_back(dir: &Path, changes: &[Changed]) -> Result<()> {
     let git = || Git::at(dir).without_hooks().literal_paths();
     let ignores_case = paths::ignores_case(dir);
     let folded = |path: &Path| path.to_string_lossy().to_lowercase();

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 
 use super::links::Place;
 use crate::git::run::{Git, records, terminated};
-use crate::git::{Repo, Worktree, git_hooks, status};
+use crate::git::{Repo, Worktree, hooks, status};
 use crate::sys::atomic::Lock;
 use crate::sys::{files, paths};
 
@@ -100,7 +100,7 @@ impl Repo {
         };
         let defines_one = |(key, value): (&str, &str)| key.starts_with("hook.") && value == "post-checkout";
         let has_hook = hooks.join("post-checkout").exists()
-            || (self.config()?.entries().any(defines_one) && git_hooks::can_be_in_config());
+            || (self.config()?.entries().any(defines_one) && hooks::can_be_in_config());
         let (Some(head), true) = (&worktree.head, has_hook) else { return Ok(None) };
         let mut setting = OsString::from("core.hooksPath=");
         setting.push(hooks);

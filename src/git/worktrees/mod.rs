@@ -10,9 +10,8 @@ mod inherit;
 pub mod links;
 mod moved;
 pub mod objects;
-pub(super) mod operation;
+pub mod operation;
 pub mod removed;
-mod resolve;
 pub mod submodules;
 pub mod update_branch;
 

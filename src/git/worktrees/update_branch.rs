@@ -27,9 +27,12 @@ impl Repo {
 
     /// Packs what only `old` reaches, for [`Repo::unpack`], should `git gc` take it.
     pub fn pack_old_commits(&self, old: &Oid, new: &Oid, pack: &Path) -> Result<()> {
-        let file = std::fs::File::create(pack).with_context(|| format!("cannot write {}", pack.display()))?;
+        let cannot_write = || format!("cannot write {}", pack.display());
+        // Two branches at one commit may be packed at the same time.
+        let file = tempfile::NamedTempFile::new_in(pack.parent().unwrap_or(pack)).with_context(cannot_write)?;
         let options = ["pack-objects", "--quiet", "--revs", "--stdout", "--missing=allow-any", "--window=0"];
-        self.git().offline().args(options).input(format!("{old}\n^{new}\n")).writing_to(file).run()
+        self.git().offline().args(options).input(format!("{old}\n^{new}\n")).writing_to(file.reopen()?).run()?;
+        file.persist(pack).map(drop).with_context(cannot_write)
     }
 }
 
@@ -37,7 +40,7 @@ impl Locked<'_> {
     /// The ref is locked first and moved last, so that no commit can come in between. Returns the submodules that
     /// could not follow.
     pub fn update_branch(&self, worktree: &Worktree, moving: &Move, changes: &[Changed]) -> Result<Vec<Unfilled>> {
-        let update = RefUpdate::prepare(&worktree.path, moving)?;
+        let update = RefUpdate::prepare(self, &worktree.path, moving)?;
         let is_there = self.reread(worktree)?.is_some_and(|now| now.branch == worktree.branch && !now.detached);
         ensure!(is_there, "{} was switched to another branch just now", worktree.path.display());
         let stale = self.write_files(worktree, moving, changes)?;
@@ -67,12 +70,17 @@ impl Locked<'_> {
             changes::take_back(dir, changes).context("cannot put back the files that were written")?;
             return Err(error);
         }
+        self.follow_submodules(worktree, changes)
+    }
+
+    /// After the worktree's own files have changed. Returns the submodules that could not follow.
+    pub fn follow_submodules(&self, worktree: &Worktree, changes: &[Changed]) -> Result<Vec<Unfilled>> {
         let has_submodule = |change: &Changed| change.old.iter().chain(&change.new).any(Blob::is_submodule);
         if !changes.iter().any(has_submodule) {
             return Ok(Vec::new());
         }
         let others: Vec<PathBuf> =
-            self.worktrees()?.into_iter().map(|tree| tree.path).filter(|path| path != dir).collect();
+            self.worktrees()?.into_iter().map(|tree| tree.path).filter(|path| *path != worktree.path).collect();
         Ok(follow::after_move(self, worktree.place(), changes, &others))
     }
 }
@@ -91,11 +99,19 @@ struct RefUpdate {
 }
 
 impl RefUpdate {
-    fn prepare(dir: &Path, moving: &Move) -> Result<RefUpdate> {
+    fn prepare(repo: &Repo, dir: &Path, moving: &Move) -> Result<RefUpdate> {
         let Move { branch, from, to, reflog } = moving;
-        let mut git = Git::at(dir).args(["update-ref", "--create-reflog", "-m", reflog, "--stdin"]).in_dialogue();
+        let mut git = Git::at(dir).args(["update-ref", "-m", reflog, "--stdin"]).in_dialogue();
+        // A merge or a rebase sets ORIG_HEAD too, but `--create-reflog` would give that a reflog.
+        let config = repo.config()?;
+        let mut updates = format!("update refs/heads/{branch} {to} {from}\n");
+        if config.get("core.logallrefupdates").is_some() && !config.is_on("core.logallrefupdates") {
+            git = git.arg("--create-reflog");
+        } else {
+            updates += &format!("update ORIG_HEAD {from}\n");
+        }
         let mut update = RefUpdate { child: Some(git.spawn()?), git };
-        update.tell(&format!("start\nupdate refs/heads/{branch} {to} {from}\nprepare\n"));
+        update.tell(&format!("start\n{updates}prepare\n"));
         let answers =
             update.child.as_mut().and_then(|child| child.stdout.as_mut()).context("cannot read git's output")?;
         if BufReader::new(answers).lines().map_while(Result::ok).any(|line| line == "prepare: ok") {

@@ -8,13 +8,16 @@ use anyhow::Result;
 use super::target::{self, Target};
 use crate::config::MergeStrategy;
 use crate::error::failure;
+use crate::git::customization::Customization;
+use crate::git::porcelain::{GitCommand, Porcelain, Progress, Task};
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::changes;
 use crate::git::{BranchCommits, Commit, Oid, Worktree};
 use crate::ops::children::Children;
+use crate::ops::restack::{Mode, Restack};
 use crate::ops::steps::{check_is_idle, overwrites};
 use crate::shell::quote;
-use crate::stack::integrate::{Choice, Integration, Outcome, Pick, Request, Strategy, integrate};
+use crate::stack::integrate::{Choice, Integration, Outcome, Request, Strategy, integrate};
 use crate::stack::{Head, MergeStatus, Stack};
 use crate::text;
 
@@ -37,6 +40,7 @@ pub struct Options<'a> {
     pub into: Option<&'a str>,
     pub strategy: MergeStrategy,
     pub choice: Option<Choice>,
+    pub mode: Mode,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -84,13 +88,34 @@ impl Plan {
         matches!(self.integration.outcome, Outcome::AlreadyMerged | Outcome::Behind)
     }
 
-    /// The commits to replay on the target first, if the branch has to be rebased.
-    pub fn picks(&self) -> Option<&[Pick]> {
-        if let Outcome::Rebased { picks, .. } = &self.integration.outcome { Some(picks) } else { None }
+    /// Whether the branch has to be rebased on the target first. A conflict is one that git has resolved in a rehearsal.
+    pub fn rebases(&self) -> bool {
+        matches!(self.integration.outcome, Outcome::Rebased { .. } | Outcome::Conflict { .. })
+    }
+
+    pub fn makes_a_commit(&self) -> bool {
+        self.strategy != MergeStrategy::Rebase && !self.is_already_merged()
+    }
+
+    /// The branch, as one that is to move onto the target.
+    pub(super) fn restack<'a>(&'a self, stack: &'a Stack) -> Restack<'a> {
+        let (branch, from, onto) = (&self.branch, &self.integration.own.tip, &self.target.onto);
+        Restack { stack, branch, from, worktree: Some(&self.worktree), onto, mode: Mode::Run }
+    }
+
+    /// For the command that moves the target.
+    pub(super) fn customization_of_target(&self, stack: &Stack) -> Result<Customization> {
+        let worktree = stack.repo().worktree_on(&self.target.name)?;
+        let restack = Restack { branch: &self.target.name, worktree: worktree.as_ref(), ..self.restack(stack) };
+        match self.strategy {
+            MergeStrategy::Rebase => restack.customization(&self.integration.merger, GitCommand::FastForward),
+            MergeStrategy::Squash => restack.customization_for(&self.integration, GitCommand::Squash),
+            MergeStrategy::NoFf => restack.customization_for(&self.integration, GitCommand::Merge),
+        }
     }
 
     fn for_commits(stack: &Stack, worktree: &Worktree, options: Options) -> Result<Plan> {
-        let (repo, Options { into, strategy, choice }) = (stack.repo(), options);
+        let (repo, Options { into, strategy, choice, mode }) = (stack.repo(), options);
         let (branch, tip) = worktree.branch_and_head()?;
         let target = Target::of(stack, &target::choose(stack, worktree, into)?)?;
         let target_worktree = repo.worktree_on(&target.name)?;
@@ -113,7 +138,11 @@ impl Plan {
         if tip == onto {
             integration.outcome = Outcome::Behind;
         }
-        let (tree, commits) = result_of(stack, head, &target, &integration)?;
+        let restack = Restack { stack, branch, from: tip, worktree: Some(worktree), onto: &target.onto, mode };
+        let (tree, commits) = match rehearse(&restack, &mut integration, &target)? {
+            Some(result) => result,
+            None => result_of(stack, head, &target, &integration)?,
+        };
         let children = Children::of(stack, branch)?;
         let plan = Plan {
             worktree: worktree.clone(),
@@ -128,7 +157,7 @@ impl Plan {
 
         plan.check_has_commits(stack, head)?;
         check_has_pulled(stack, branch, &[tip.clone(), plan.target.onto.tip.clone()])?;
-        let rewrites = plan.picks().is_some() || (strategy == MergeStrategy::Squash && !plan.is_already_merged());
+        let rewrites = plan.rebases() || (strategy == MergeStrategy::Squash && !plan.is_already_merged());
         if rewrites && stack.is_long_lived(branch) {
             return Err(failure(format!("'{branch}' is long-lived, and so is never rewritten"), "Add --no-ff."));
         }
@@ -163,7 +192,7 @@ impl Plan {
 
     fn check_overwrites_nothing(&self, target_worktree: Option<&Worktree>) -> Result<()> {
         let Integration { own, merger, outcome, .. } = &self.integration;
-        if matches!(outcome, Outcome::Rebased { .. } | Outcome::Merged { .. }) {
+        if self.rebases() || matches!(outcome, Outcome::Merged { .. }) {
             let ignored =
                 changes::untracked_in_the_way(&self.worktree.path, &merger.repo().changes(&own.tip, &self.tree)?);
             if !ignored.is_empty() {
@@ -174,6 +203,36 @@ impl Plan {
         let in_the_way = changes::in_the_way(&worktree.path, &merger.repo().changes(&self.target.tip, &self.tree)?)?;
         if in_the_way.is_empty() { Ok(()) } else { Err(overwrites(worktree, &in_the_way)) }
     }
+}
+
+/// Where the user's settings may get git through a conflict, git tries that in a temporary checkout, without hooks. The
+/// `pre_merge` hooks must see the result before the target gets it. Returns the same as [`result_of`].
+fn rehearse(restack: &Restack, integration: &mut Integration, target: &Target) -> Result<Option<(Oid, Vec<Commit>)>> {
+    let (stack, onto) = (restack.stack, &target.onto.tip);
+    let (Outcome::Conflict { commits, .. }, Mode::Run) = (&integration.outcome, restack.mode) else { return Ok(None) };
+    let (Integration { own, merger, kept, .. }, rebases) = (&*integration, !commits.is_empty());
+    let customization = if rebases {
+        restack.customization_for(integration, GitCommand::Rebase)?
+    } else {
+        Restack { branch: &target.name, ..*restack }.customization_for(integration, GitCommand::Merge)?
+    };
+    let is_plain = rebases || (kept.is_empty() && stack.has_fork_points(own, onto));
+    if !customization.may_resolve_conflicts || !is_plain {
+        return Ok(None);
+    }
+
+    let mut git = Porcelain::in_temp_checkout(merger, &stack.repo().data_dir(), if rebases { &own.tip } else { onto })?;
+    git.turn_hooks_off();
+    if rebases {
+        let (todo, _) = Restack { worktree: None, ..*restack }.todo(integration, commits)?;
+        let Progress::Finished = git.run(&Task::Rebase(todo), onto, &target.onto.name)? else { return Ok(None) };
+        return Ok(Some((stack.repo().tree_of(&git.head()?)?, commits.clone())));
+    }
+    let Some(tree) = git.rehearse_merge(&own.tip)? else { return Ok(None) };
+    let commits = stack.repo().read_commits(&own.commits)?;
+    drop(git);
+    integration.outcome = Outcome::Merged { tree: tree.clone() };
+    Ok(Some((tree, commits)))
 }
 
 /// The files that the target gets and the commits that bring them, or the reason why there is no result.

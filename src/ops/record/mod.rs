@@ -16,6 +16,7 @@ pub use stored::{Stored, are_due_for_a_sweep, finish_sweep, open, stored};
 
 use super::fingerprint::Fingerprint;
 use super::steps::Step;
+use super::sync::Paused;
 use crate::git::{Locked, Repo};
 use crate::sys::{files, paths};
 
@@ -63,6 +64,10 @@ enum Line {
     BackTo(usize),
     /// What was uncommitted, when the operation ended, in the worktree that it put in place.
     Left(Fingerprint),
+    /// Only this part of the next step is in effect.
+    Part(Box<Step>),
+    /// What is left of a sync that has stopped for the user, or that nothing is left.
+    Paused(Option<Paused>),
 }
 
 impl Stored {
@@ -138,12 +143,24 @@ pub struct Record {
     /// While it is going backwards.
     pub back_to: Option<usize>,
     pub left: Option<Fingerprint>,
+    pub paused: Option<Paused>,
 }
 
 impl Record {
     fn empty(stored: Stored, file: File) -> Record {
         let (command, steps) = (None, Vec::new());
-        Record { stored, file, length: 0, command, steps, done: 0, batch_start: 0, back_to: None, left: None }
+        Record {
+            stored,
+            file,
+            length: 0,
+            command,
+            steps,
+            done: 0,
+            batch_start: 0,
+            back_to: None,
+            left: None,
+            paused: None,
+        }
     }
 
     pub fn create(locked: &Locked, command: &Command) -> Result<Record> {
@@ -179,6 +196,11 @@ impl Record {
         Ok(())
     }
 
+    pub fn add_done_steps(&mut self, repo: &Repo, steps: Vec<Step>) -> Result<()> {
+        self.add_steps(repo, steps)?;
+        self.append(Line::Done(self.steps.len()))
+    }
+
     /// Notes that [`Record::next_step`] has run.
     pub fn advance(&mut self) -> Result<()> {
         self.append(Line::Done(if self.back_to.is_some() { self.done - 1 } else { self.done + 1 }))
@@ -190,6 +212,20 @@ impl Record {
 
     pub fn record_uncommitted(&mut self, fingerprint: Fingerprint) -> Result<()> {
         self.append(Line::Left(fingerprint))
+    }
+
+    /// Replaces [`Record::next_step`] with the part of it that has run.
+    pub fn narrow_next_step(&mut self, part: Step) -> Result<()> {
+        self.append(Line::Part(Box::new(part)))
+    }
+
+    pub fn set_paused(&mut self, paused: Option<Paused>) -> Result<()> {
+        self.append(Line::Paused(paused))
+    }
+
+    /// A child that has this file open keeps the record locked, should vibe die before the child.
+    pub fn share_lock(&self) -> Option<File> {
+        self.file.try_clone().ok()
     }
 
     fn append(&mut self, line: Line) -> Result<()> {
@@ -217,6 +253,8 @@ impl Record {
             Line::Done(count) => self.done = count,
             Line::BackTo(count) => self.back_to = Some(count),
             Line::Left(fingerprint) => self.left = Some(fingerprint),
+            Line::Part(part) => self.steps.get_mut(self.done).into_iter().for_each(|step| *step = (*part).clone()),
+            Line::Paused(paused) => self.paused = paused,
         }
         if let Some(goal) = self.back_to {
             self.steps.truncate(self.done);

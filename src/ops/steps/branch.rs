@@ -115,7 +115,7 @@ fn check_not_checked_out(repo: &Repo, branch: &str, vacated: &[&Path]) -> Result
     }
 }
 
-pub(super) fn check_unmoved(branch: &str, now: &Oid, planned: &Oid) -> Result<()> {
+pub fn check_unmoved(branch: &str, now: &Oid, planned: &Oid) -> Result<()> {
     if now == planned {
         return Ok(());
     }

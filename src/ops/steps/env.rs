@@ -2,10 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use anyhow::{Context, Result};
+
 use crate::error::failure;
-use crate::git::Locked;
 use crate::git::worktrees::objects::Objects;
+use crate::git::{Locked, Oid};
 use crate::shell::quote;
+use crate::sys::files;
 use crate::ui::Ui;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,6 +23,18 @@ pub struct StepEnv<'a> {
     pub locked: &'a Locked<'a>,
     pub kept_dir: PathBuf,
     pub gathered: Option<Objects>,
+}
+
+impl StepEnv<'_> {
+    /// Keeps the commits that only `old` reaches for `undo`, should `git gc` collect them.
+    pub(super) fn keep_commits(&self, old: &Oid, new: &Oid) -> Result<()> {
+        files::create_private_dir(&self.kept_dir).context("cannot keep the old commits")?;
+        self.locked.pack_old_commits(old, new, &self.pack_of(old))
+    }
+
+    pub(super) fn pack_of(&self, commit: &Oid) -> PathBuf {
+        self.kept_dir.join(format!("{commit}.pack"))
+    }
 }
 
 /// For a step whose worktree git does not have at `path`.

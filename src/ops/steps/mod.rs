@@ -7,6 +7,7 @@ mod base;
 mod branch;
 mod copying;
 mod env;
+mod git_run;
 mod placement;
 mod rewrite;
 mod trashing;
@@ -20,18 +21,19 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 pub use base::BaseChange;
-pub use branch::{Branch, BranchMove, Renaming};
+pub use branch::{Branch, BranchMove, Renaming, check_unmoved};
 pub use copying::{Destination, FileBackup};
 pub use env::{State, StepEnv};
+pub use git_run::GitRun;
 pub use placement::{Addition, Move};
 pub use rewrite::{Carry, ForkMark, PACK, PathChange, Rewrite, Version};
 pub use trashing::{Purge, Trashed};
-pub use update_branch::{UpdateBranch, check_is_idle, overwrites};
+pub use update_branch::{UpdateBranch, check_is_idle, overwrites, warn_of_submodules};
 
 use crate::git::worktrees::admin;
 use crate::git::{Locked, Oid, Repo};
 use crate::stack::Stack;
-use crate::sys::interrupt;
+use crate::sys::{interrupt, parallel};
 use crate::text;
 use crate::worktree::parent_dirs;
 
@@ -43,6 +45,10 @@ pub enum Step {
     MoveBranch(BranchMove),
     #[serde(rename = "advance")]
     UpdateBranch(UpdateBranch),
+    /// Different branches, which move at the same time.
+    UpdateBranches(Vec<UpdateBranch>),
+    RunGit(GitRun),
+    TakeBackGit(GitRun),
     RenameBranch(Renaming),
     ChangeBase(BaseChange),
     AddWorktree(Addition),
@@ -64,6 +70,10 @@ impl Step {
             Step::DeleteBranch(branch) => Step::CreateBranch(branch),
             Step::MoveBranch(moving) => Step::MoveBranch(moving.reversed()),
             Step::UpdateBranch(update) => Step::UpdateBranch(update.reversed()),
+            Step::UpdateBranches(all) => {
+                Step::UpdateBranches(all.into_iter().rev().map(UpdateBranch::reversed).collect())
+            }
+            Step::RunGit(run) => Step::TakeBackGit(run),
             Step::RenameBranch(renaming) => Step::RenameBranch(renaming.reversed()),
             Step::ChangeBase(change) => Step::ChangeBase(change.reversed()),
             Step::AddWorktree(addition) => Step::Trash(addition.worktree),
@@ -72,7 +82,7 @@ impl Step {
             Step::Untrash(worktree) => Step::Trash(worktree),
             Step::Carry(carry) => Step::Carry(carry.reversed()),
             Step::BackUpFiles(backup) => Step::TakeBackCopies(backup),
-            Step::Purge(_) | Step::TakeBackCopies(_) => return None,
+            Step::Purge(_) | Step::TakeBackCopies(_) | Step::TakeBackGit(_) => return None,
         })
     }
 
@@ -86,17 +96,21 @@ impl Step {
                     ahead.created.push(branch);
                     ahead.tips.insert(&branch.name, &branch.tip);
                 }
-                Step::UpdateBranch(update) => drop(ahead.tips.insert(&update.name, &update.to)),
-                _ => {}
+                Step::TakeBackGit(run) => drop(ahead.tips.insert(&run.name, &run.from)),
+                _ => ahead.tips.extend(step.updates().iter().map(|update| (update.name.as_str(), &update.to))),
             }
         }
         match self {
             Step::CreateBranch(branch) => branch.check_creation(repo),
-            Step::DeleteBranch(branch) => {
-                branch.check_deletion(repo, &ahead.vacated, ahead.tips.get(branch.name.as_str()).copied())
-            }
+            Step::DeleteBranch(branch) => branch.check_deletion(repo, &ahead.vacated, ahead.tip_of(&branch.name)),
             Step::MoveBranch(moving) => moving.check(repo, &ahead.vacated),
-            Step::UpdateBranch(update) => update.check(repo, ahead.tips.get(update.name.as_str()).copied()),
+            Step::UpdateBranch(update) => update.check(repo, ahead.tip_of(&update.name)),
+            Step::UpdateBranches(all) => {
+                let states = parallel::try_map(all, |update| update.check(repo, ahead.tip_of(&update.name)))?;
+                Ok(if states.contains(&State::ToDo) { State::ToDo } else { State::Done })
+            }
+            Step::RunGit(_) => Ok(State::ToDo),
+            Step::TakeBackGit(run) => run.check_taking_back(repo, ahead.tip_of(&run.name)),
             Step::RenameBranch(renaming) => renaming.check(repo),
             Step::ChangeBase(change) => change.check(repo),
             Step::AddWorktree(addition) => addition.check(repo),
@@ -116,6 +130,9 @@ impl Step {
             Step::DeleteBranch(branch) => branch.delete(env.locked),
             Step::MoveBranch(moving) => moving.run(env.locked),
             Step::UpdateBranch(update) => interrupt::postponed(|| update.run(env)),
+            Step::UpdateBranches(all) => interrupt::postponed(|| update_branch::run_all(all, env)),
+            Step::RunGit(run) => run.keep_old_commits(env),
+            Step::TakeBackGit(run) => interrupt::postponed(|| run.take_back(env)),
             Step::RenameBranch(renaming) => renaming.run(env),
             Step::ChangeBase(change) => change.run(env.locked),
             Step::AddWorktree(addition) => interrupt::postponed(|| addition.run(env)),
@@ -129,12 +146,27 @@ impl Step {
         }
     }
 
-    /// For a dry run: makes the stack answer as if this step had run.
-    pub fn assume_done(&self, stack: &mut Stack) {
+    /// The branches that it moves together with their worktrees.
+    pub fn updates(&self) -> &[UpdateBranch] {
         match self {
-            Step::UpdateBranch(update) => stack.assume_tip(&update.name, &update.to),
-            Step::ChangeBase(change) => stack.assume_record(&change.name, &change.new),
-            _ => {}
+            Step::UpdateBranch(update) => std::slice::from_ref(update),
+            Step::UpdateBranches(all) => all,
+            _ => &[],
+        }
+    }
+
+    /// For a step that was cut short: the step without the branches that it never touched. The user may have gone on
+    /// working on those.
+    pub fn begun_part(&self, repo: &Repo) -> Step {
+        let Step::UpdateBranches(all) = self else { return self.clone() };
+        Step::UpdateBranches(all.iter().filter(|update| update.has_begun(repo)).cloned().collect())
+    }
+
+    /// For a planner: makes the stack answer as if this step had run.
+    pub fn assume_done(&self, stack: &mut Stack) {
+        self.updates().iter().for_each(|update| stack.assume_tip(&update.name, &update.to));
+        if let Step::ChangeBase(change) = self {
+            stack.assume_record(&change.name, &change.new);
         }
     }
 
@@ -142,6 +174,7 @@ impl Step {
     pub fn has_begun(&self, repo: &Repo) -> bool {
         match self {
             Step::UpdateBranch(update) => update.has_begun(repo),
+            Step::UpdateBranches(all) => all.iter().any(|update| update.has_begun(repo)),
             Step::MoveWorktree(moving) => moving.has_begun(repo),
             Step::Trash(worktree) => worktree.has_entered(repo),
             Step::Untrash(worktree) => worktree.has_begun_leaving(repo),
@@ -173,10 +206,8 @@ impl Step {
 
     /// Whether git has a wrong idea of a worktree while this is half done.
     pub fn must_finish(&self) -> bool {
-        matches!(
-            self,
-            Step::UpdateBranch(_) | Step::AddWorktree(_) | Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_)
-        )
+        !self.updates().is_empty()
+            || matches!(self, Step::AddWorktree(_) | Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_))
     }
 
     /// Whether the user's work would depend on the record after a power cut. A trash entry has its own.
@@ -186,7 +217,9 @@ impl Step {
 
     /// Whether its inverse may need what it has put in the record's directory.
     pub fn keeps_bytes(&self) -> bool {
-        self.relies_on_the_record() || matches!(self, Step::UpdateBranch(UpdateBranch { rewrites: true, .. }))
+        self.relies_on_the_record()
+            || matches!(self, Step::RunGit(_))
+            || self.updates().iter().any(|update| update.rewrites)
     }
 
     /// Mends its paths, which were noted when the repository was at `old_root`.
@@ -199,7 +232,8 @@ impl Step {
             Step::BackUpFiles(backup) | Step::TakeBackCopies(backup) => vec![&mut backup.worktree, &mut backup.origin],
             Step::Purge(purge) => vec![&mut purge.path],
             Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::MoveBranch(_) | Step::RenameBranch(_) => Vec::new(),
-            Step::UpdateBranch(_) | Step::ChangeBase(_) => Vec::new(),
+            Step::UpdateBranch(_) | Step::UpdateBranches(_) | Step::ChangeBase(_) => Vec::new(),
+            Step::RunGit(_) | Step::TakeBackGit(_) => Vec::new(),
         };
         for path in paths {
             *path = repo.follow_move(path, old_root);
@@ -215,6 +249,12 @@ struct Ahead<'a> {
     tips: HashMap<&'a str, &'a Oid>,
 }
 
+impl<'a> Ahead<'a> {
+    fn tip_of(&self, branch: &str) -> Option<&'a Oid> {
+        self.tips.get(branch).copied()
+    }
+}
+
 /// Reads on from "Would".
 impl fmt::Display for Step {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -224,6 +264,13 @@ impl fmt::Display for Step {
             Step::MoveBranch(moving) => write!(f, "move the branch {} to {}", moving.name, moving.to.short()),
             Step::UpdateBranch(update) => {
                 write!(f, "move {} from {} to {}", update.name, update.from.short(), update.to.short())
+            }
+            Step::UpdateBranches(all) => {
+                write!(f, "move {}", text::some_of(&all.iter().map(|update| update.name.clone()).collect::<Vec<_>>()))
+            }
+            Step::RunGit(run) => write!(f, "run git {} on {}", run.command.verb(), run.name),
+            Step::TakeBackGit(run) => {
+                write!(f, "take back git's {}, and put {} at {}", run.command.verb(), run.name, run.from.short())
             }
             Step::RenameBranch(renaming) => write!(f, "rename the branch {} to {}", renaming.from, renaming.to),
             Step::ChangeBase(change) => f.write_str(&change.describe()),

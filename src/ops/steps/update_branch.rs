@@ -1,16 +1,18 @@
 //! Moving a branch to another commit, with the files of the worktree that has it checked out.
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::branch::check_unmoved;
 use super::env::{State, StepEnv};
 use crate::error::failure;
+use crate::git::worktrees::submodules::Unfilled;
 use crate::git::worktrees::update_branch::Move;
 use crate::git::worktrees::{changes, checkout};
 use crate::git::{Oid, Repo, Worktree};
-use crate::sys::files;
+use crate::sys::parallel;
 use crate::text;
+use crate::ui::Ui;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct UpdateBranch {
@@ -26,6 +28,11 @@ pub struct UpdateBranch {
 impl UpdateBranch {
     pub fn forward(name: &str, from: &Oid, to: &Oid, reflog: String) -> UpdateBranch {
         UpdateBranch { name: name.to_owned(), from: from.clone(), to: to.clone(), reflog, rewrites: false }
+    }
+
+    /// With the line that `git merge` writes. `to_name` is what people call `to`.
+    pub fn fast_forward(name: &str, from: &Oid, to: &Oid, to_name: &str) -> UpdateBranch {
+        UpdateBranch::forward(name, from, to, format!("merge {to_name}: Fast-forward"))
     }
 
     pub fn rewriting(name: &str, from: &Oid, to: &Oid, reflog: String) -> UpdateBranch {
@@ -88,9 +95,8 @@ impl UpdateBranch {
 
     pub(super) fn run(&self, env: &StepEnv) -> Result<()> {
         let (locked, UpdateBranch { name, from, to, reflog, .. }) = (env.locked, self);
-        let pack_of = |commit: &Oid| env.kept_dir.join(format!("{commit}.pack"));
         if !locked.has_commit(to) {
-            locked.unpack(&pack_of(to))?;
+            locked.unpack(&env.pack_of(to))?;
             self.check(locked, None)?;
         }
         let has_arrived = locked.branch_tip(name)?.as_ref() == Some(to);
@@ -98,8 +104,7 @@ impl UpdateBranch {
             return Ok(());
         }
         if self.rewrites {
-            files::create_private_dir(&env.kept_dir).context("cannot keep the old commits")?;
-            locked.pack_old_commits(from, to, &pack_of(from))?;
+            env.keep_commits(from, to)?;
         }
         let Some(worktree) = locked.worktree_on(name)? else { return locked.move_branch(name, from, to, reflog) };
         let moving = Move { branch: name, from, to, reflog };
@@ -109,14 +114,28 @@ impl UpdateBranch {
         } else {
             locked.update_branch(&worktree, &moving, &changes)?
         };
-        for submodule in stale {
-            let (path, reason) = (worktree.path.join(submodule.path), submodule.reason);
-            env.ui.warn(format_args!(
-                "the submodule {} stays as it was: {reason:#}. See `git submodule update`",
-                path.display()
-            ));
-        }
+        warn_of_submodules(env.ui, &worktree, stale);
         Ok(())
+    }
+}
+
+/// Moves different branches, and writes their worktrees at the same time.
+pub(super) fn run_all(updates: &[UpdateBranch], env: &StepEnv) -> Result<()> {
+    // A reftable has one lock for all refs, and a submodule may take its commits from another worktree.
+    let has_submodules = env.locked.worktrees()?.iter().any(|worktree| worktree.path.join(".gitmodules").exists());
+    if env.locked.common_dir().join("reftable").is_dir() || has_submodules {
+        return updates.iter().try_for_each(|update| update.run(env));
+    }
+    parallel::try_map(updates, |update| update.run(env)).map(drop)
+}
+
+pub fn warn_of_submodules(ui: &Ui, worktree: &Worktree, stale: Vec<Unfilled>) {
+    for Unfilled { path, reason } in stale {
+        let path = worktree.path.join(path);
+        ui.warn(format_args!(
+            "the submodule {} stays as it was: {reason:#}. See `git submodule update`",
+            path.display()
+        ));
     }
 }
 

@@ -1,12 +1,13 @@
-//! Which branches a sync looks at, in which order, and what it fetches for them.
+//! Which branches a sync looks at, in which order, and what it has to fetch for them.
 
 use std::collections::HashSet;
 
 use anyhow::Result;
 
-use crate::context::Context;
-use crate::git::{RemoteBranch, Worktree};
-use crate::stack::Stack;
+use crate::error::failure;
+use crate::git::{RemoteBranch, Repo, Worktree};
+use crate::shell::quote;
+use crate::stack::{Head, Parent, Source, Stack};
 
 pub struct Job {
     /// The worktree's name, or else the branch's.
@@ -14,6 +15,10 @@ pub struct Job {
     pub branch: Option<String>,
     pub worktree: Option<Worktree>,
     pub scope: Scope,
+    /// Whether a later job builds on it. [`sorted`] fills this in, and the ancestors too.
+    pub has_children: bool,
+    /// The branches that it builds on, nearest first.
+    ancestors: Vec<String>,
 }
 
 /// Why a sync looks at a branch.
@@ -21,7 +26,7 @@ pub struct Job {
 pub enum Scope {
     /// The user named the branch, or is in its worktree.
     Named,
-    /// The branch is part of `--all`.
+    /// The branch is part of `--all`, or of the stack that is synced.
     All,
     /// Another job builds on the branch. It only follows its upstream.
     Parent,
@@ -29,12 +34,38 @@ pub enum Scope {
 
 impl Job {
     pub fn for_worktree(worktree: Worktree, scope: Scope) -> Job {
-        Job { name: worktree.name.clone(), branch: worktree.branch.clone(), worktree: Some(worktree), scope }
+        let (name, branch) = (worktree.name.clone(), worktree.branch.clone());
+        Job { name, branch, worktree: Some(worktree), scope, has_children: false, ancestors: Vec::new() }
     }
 
-    pub fn for_branch(branch: &str, scope: Scope) -> Job {
-        Job { name: branch.to_owned(), branch: Some(branch.to_owned()), worktree: None, scope }
+    pub fn for_named_branch(repo: &Repo, branch: &str) -> Result<Job> {
+        Job::for_branch(repo, branch, Scope::Named)
     }
+
+    fn for_branch(repo: &Repo, branch: &str, scope: Scope) -> Result<Job> {
+        Ok(match repo.worktree_on(branch)?.filter(|_| scope != Scope::Parent) {
+            Some(worktree) => Job::for_worktree(worktree, scope),
+            None => Job {
+                name: branch.into(),
+                branch: Some(branch.into()),
+                worktree: None,
+                scope,
+                has_children: false,
+                ancestors: Vec::new(),
+            },
+        })
+    }
+}
+
+/// How many of the first jobs can be planned at the same time, since none builds on another.
+pub(super) fn count_independent(jobs: &[Job]) -> usize {
+    let mut seen = HashSet::new();
+    let is_independent = |job: &&Job| {
+        let is_independent = !job.ancestors.iter().any(|name| seen.contains(name));
+        seen.extend(job.branch.clone());
+        is_independent
+    };
+    jobs.iter().take_while(is_independent).count()
 }
 
 /// Sorts the items so that a branch comes after the branches that it builds on. Each comes with the names of those
@@ -59,18 +90,69 @@ pub fn parents_first<T>(
     Ok(sorted)
 }
 
-/// Sorts the jobs, and adds one for each parent that has none.
-pub fn with_parents(stack: &Stack, requested: Vec<Job>) -> Result<Vec<Job>> {
+/// Puts parents first.
+pub fn sorted(stack: &Stack, jobs: Vec<Job>) -> Result<Vec<Job>> {
+    let sorted = parents_first(stack, jobs, |job| job.branch.as_deref())?;
+    let parents: HashSet<_> = sorted.iter().filter_map(|(_, ancestors)| ancestors.first().cloned()).collect();
+    let is_parent = |job: &Job| job.branch.as_ref().is_some_and(|branch| parents.contains(branch));
+    Ok(sorted.into_iter().map(|(job, ancestors)| Job { has_children: is_parent(&job), ancestors, ..job }).collect())
+}
+
+/// Like [`sorted`], with a job for each parent that has none. A local feature branch gets the scope `of_parents`.
+pub fn with_parents(stack: &Stack, requested: Vec<Job>, of_parents: Scope) -> Result<Vec<Job>> {
+    let requested = sorted(stack, requested)?;
     let mut known: HashSet<_> = requested.iter().filter_map(|job| job.branch.clone()).collect();
-    let mut jobs = Vec::new();
-    for (job, ancestors) in parents_first(stack, requested, |job| job.branch.as_deref())? {
-        for name in ancestors.into_iter().rev().filter(|name| known.insert(name.clone())) {
-            let is_part_of_all = job.scope == Scope::All && stack.branch_tip(&name)?.is_some();
-            jobs.push(Job::for_branch(&name, if is_part_of_all { Scope::All } else { Scope::Parent }));
+    let mut parents = Vec::new();
+    for name in requested.iter().flat_map(|job| &job.ancestors).filter(|name| known.insert((*name).clone())) {
+        let is_feature = stack.branch_tip(name)?.is_some() && !stack.is_long_lived(name);
+        parents.push(Job::for_branch(stack.repo(), name, if is_feature { of_parents } else { Scope::Parent })?);
+    }
+    sorted(stack, parents.into_iter().chain(requested).collect())
+}
+
+/// Adds a job for each descendant that has none.
+pub fn with_descendants(stack: &Stack, mut jobs: Vec<Job>) -> Result<Vec<Job>> {
+    for branch in jobs.iter().filter_map(|job| job.branch.clone()).collect::<Vec<_>>() {
+        for descendant in stack.descendants(&branch)? {
+            if !jobs.iter().any(|job| job.branch == descendant.branch) {
+                jobs.push(Job::for_branch(stack.repo(), descendant.name(), Scope::All)?);
+            }
         }
-        jobs.push(job);
     }
     Ok(jobs)
+}
+
+/// The branch that the user named as the new base of `branch`.
+pub fn new_base(stack: &Stack, branch: &str, wanted: &str) -> Result<Parent> {
+    let repo = stack.repo();
+    if stack.is_long_lived(branch) {
+        let message = format!("'{branch}' is long-lived, and so is never rewritten");
+        return Err(failure(message, "Name a feature branch, as in `vibe sync feat/a --onto main`."));
+    }
+    crate::git::check_branch_name(wanted)?;
+    let base = match repo.resolve_base(wanted)? {
+        Some(reference) => {
+            Some(Parent { name: repo.without_remote(&reference)?.into(), reference, source: Source::Recorded })
+        }
+        None => stack.parent_named(wanted, Source::Recorded)?,
+    };
+    let base =
+        base.ok_or_else(|| failure(format!("there is no branch '{wanted}'"), "`git branch` shows what there is."))?;
+    if base.name == branch {
+        return Err(failure(format!("'{branch}' cannot build on itself"), "Give --onto another branch."));
+    }
+
+    let Some(tip) = stack.ref_tip(&base.reference)?.filter(|_| !stack.is_long_lived(&base.name)) else {
+        return Ok(base);
+    };
+    let line = [vec![base.clone()], stack.ancestors(&Head::new(&base.name, &tip))?].concat();
+    let Some(position) = line.iter().position(|parent| parent.name == branch) else { return Ok(base) };
+    let below = line.get(position + 1).map_or("<base>".to_owned(), |parent| quote(&parent.name));
+    let (child, branch_word, base_word) = (quote(&line[position - 1].name), quote(branch), quote(wanted));
+    let hint = format!(
+        "To swap them, run `vibe sync {child} --onto {below}`, and then `vibe sync {branch_word} --onto {base_word}`."
+    );
+    Err(failure(format!("'{branch}' cannot build on '{}', because '{0}' builds on '{branch}'", base.name), hint))
 }
 
 /// The remotes' branches that the jobs depend on.
@@ -87,27 +169,4 @@ pub fn wanted_from_remotes(stack: &Stack, jobs: &[Job]) -> Result<Vec<RemoteBran
     wanted.sort_by_key(RemoteBranch::to_string);
     wanted.dedup();
     Ok(wanted)
-}
-
-/// Fetches once from each remote. A failure is a warning.
-pub fn fetch(context: &Context, stack: &Stack, wanted: &[RemoteBranch]) -> Result<()> {
-    let Context { ui, repo, .. } = context;
-    for branches in wanted.chunk_by(|a, b| a.remote == b.remote) {
-        let remote = &branches[0].remote;
-        let fetch = || {
-            repo.fetch_remote(remote, context.login())?;
-            // A bare or single-branch clone gets nothing that way, or too little.
-            for branch in branches {
-                if !repo.follows(branch)? && stack.is_long_lived(&branch.name) {
-                    repo.fetch_and_follow(branch, context.login())?;
-                }
-            }
-            anyhow::Ok(())
-        };
-        ui.info(format_args!("Fetching from {remote}"));
-        if let Err(error) = fetch() {
-            ui.warn(format_args!("cannot fetch from {remote}, so what was fetched before is used: {error:#}"));
-        }
-    }
-    Ok(())
 }

@@ -1,104 +1,280 @@
 //! What one branch needs in order to be up to date.
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 
-use super::Options;
-use super::order::Scope;
+use super::order::{Job, Scope};
+use super::{Block, Blocked, Options, Outcome, Report};
 use crate::config::SyncStrategy;
 use crate::error::failure;
-use crate::git::Worktree;
-use crate::git::status::{self, Change};
+use crate::git::{ForkPoints, Oid, Worktree, status};
 use crate::ops::children::Children;
-use crate::ops::steps::check_is_idle;
+use crate::ops::plan::Plan;
+use crate::ops::restack::{Mode, Restack, Rewrite};
+use crate::ops::steps::{BaseChange, Step, UpdateBranch, check_is_idle};
 use crate::shell::quote;
-use crate::stack::integrate::{Choice, Integration, Request, Strategy, integrate};
-use crate::stack::{Commits, Head, MergeStatus, Onto, Stack};
+use crate::stack::integrate::{self, Choice, Integration, Request, Strategy, integrate};
+use crate::stack::{Commits, Head, MergeStatus, Onto, Parent, Stack};
 
-pub enum Plan {
-    UpToDate,
-    /// The branch's work is in its base as other commits, so the branch is left for `prune`.
-    AlreadyMerged,
-    Skip(anyhow::Error),
-    /// The branch only lags behind its own upstream.
-    Pull(Onto),
-    Update(Box<Update>),
+pub struct Planned {
+    /// What will have happened once the plan has run.
+    pub report: Report,
+    pub plan: Plan,
 }
 
-pub struct Update {
-    /// The branch's upstream, if the branch lags behind that too.
-    pub pulled: Option<Onto>,
-    pub onto: Onto,
-    pub status: MergeStatus,
-    pub integration: Integration,
-    pub children: Children,
+struct Planner<'a> {
+    stack: &'a Stack,
+    job: &'a Job,
+    options: &'a Options,
+    mode: Mode,
+    head: Head,
+    worktree: Option<Worktree>,
+    report: &'a mut Report,
 }
 
-/// For a branch that follows its upstream alone.
-pub fn pull(stack: &Stack, branch: &str) -> Result<Plan> {
-    let Some(upstream) = upstream_to_pull(stack, branch)? else { return Ok(Plan::UpToDate) };
-    // An untracked file is no part of the branch, and the step refuses to overwrite one.
-    let obstacle = stack.repo().worktree_on(branch)?.and_then(|tree| check_clean(&tree, Change::is_untracked).err());
-    Ok(obstacle.map_or(Plan::Pull(upstream), Plan::Skip))
-}
-
-/// For a feature branch that has a base.
-pub fn update(stack: &Stack, head: &Head, worktree: Option<&Worktree>, scope: Scope, options: Options) -> Result<Plan> {
-    let (repo, branch) = (stack.repo(), head.name());
-    let pulled = upstream_to_pull(stack, branch)?;
-    let head = &Head::new(branch, pulled.as_ref().map_or(&head.tip, |upstream| &upstream.tip));
-    let (Commits { own, adopted }, onto) = commits_and_target(stack, head)?;
-
-    let has_the_base = options.strategy == SyncStrategy::Merge && repo.is_ancestor(&onto.tip, &own.tip);
-    let drops_adopted = options.choice == Some(Choice::Drop) && !adopted.is_empty();
-    if (has_the_base || stack.is_rebased_on(&own, &onto.tip)) && !drops_adopted {
-        return pull(stack, branch);
-    }
-    if let Some(Err(obstacle)) = worktree.map(|worktree| check_clean(worktree, |_| false)) {
-        return Ok(Plan::Skip(obstacle));
-    }
-    let status = stack.merge_status(head)?;
-    if status == MergeStatus::Merged && worktree.is_none() && scope == Scope::All {
-        return pull(stack, branch);
-    }
-    if status == MergeStatus::Merged && !own.is_empty() && !repo.is_ancestor(&own.tip, &onto.tip) {
-        return Ok(Plan::AlreadyMerged);
-    }
-    if scope == Scope::All
-        && !own.is_empty()
-        && let Some(reason) = why_it_is_not_the_users(stack, head)?
-    {
-        let hint = format!("`vibe sync {}` brings it up to date all the same.", quote(branch));
-        return match pull(stack, branch)? {
-            Plan::UpToDate => Ok(Plan::Skip(failure(format!("'{branch}' {reason}"), hint))),
-            plan => Ok(plan),
+/// A failure is part of the report, and comes with an empty plan.
+pub(super) fn for_job(stack: &Stack, job: &Job, options: &Options, mode: Mode, blocked: &Blocked) -> Planned {
+    let mut report = Report::new(job);
+    let mut attempt = || {
+        report.from = job.branch.as_ref().map(|branch| stack.branch_tip(branch)).transpose()?.flatten();
+        let worktree = match job.worktree.as_ref().map(|listed| reread_idle(stack, listed)).transpose() {
+            Ok(worktree) => worktree,
+            Err(obstacle) => return Ok(nothing(Outcome::Skipped(obstacle))),
         };
+        let (Some(branch), Some(tip)) = (&job.branch, &report.from) else { return Ok(nothing(Outcome::UpToDate)) };
+        Planner { stack, job, options, mode, head: Head::new(branch, tip), worktree, report: &mut report }.plan(blocked)
+    };
+    match attempt() {
+        Ok((outcome, plan)) => Planned { report: Report { outcome, ..report }, plan },
+        Err(error) => {
+            report.fail(error);
+            Planned { report, plan: Plan::default() }
+        }
+    }
+}
+
+fn nothing(outcome: Outcome) -> (Outcome, Plan) {
+    (outcome, Plan::default())
+}
+
+impl Planner<'_> {
+    fn plan(mut self, blocked: &Blocked) -> Result<(Outcome, Plan)> {
+        let (stack, head) = (self.stack, &self.head.clone());
+        // Others build on a long-lived branch, so it is never rewritten.
+        if self.job.scope == Scope::Parent || stack.is_long_lived(head.name()) {
+            return self.pull();
+        }
+        let mut parents = stack.parents_up_to_base(head)?;
+        let old_base = parents.pop();
+        let Some(base) = self.new_base().cloned().or(old_base.clone()) else {
+            stack.check_history_is_whole(head.name())?;
+            return self.pull();
+        };
+        self.report.base = Some(base.name.clone());
+        self.report.unusable_record = stack.unusable_record(head)?.filter(|_| self.new_base().is_none());
+        let block = blocked.0.get(&base.name).copied();
+        if block == Some(Block::Failed) && stack.merge_status(head)? != MergeStatus::Merged {
+            return Ok(nothing(Outcome::Waiting { parent: base.name }));
+        }
+
+        let (mut outcome, mut plan) = self.update(&base)?;
+        let is_up_to_date =
+            matches!(outcome, Outcome::UpToDate | Outcome::FastForwarded { .. }) && plan.after.is_empty();
+        let has_another_base = self.new_base().is_some() || !parents.is_empty();
+        if is_up_to_date && has_another_base && !self.is_merged_without_worktree()? {
+            plan.after = self.record(&base, None)?;
+        }
+        let records_base =
+            |step: &Step| matches!(step, Step::ChangeBase(it) if it.name == head.name() && it.new.base != it.old.base);
+        if plan.before.iter().chain(&plan.after).any(records_base) {
+            self.report.former_base = parents.first().filter(|_| self.new_base().is_none()).map(|it| it.name.clone());
+            self.report.has_new_base = has_another_base;
+        }
+        if block == Some(Block::Skipped) {
+            self.report.is_held_up = true;
+            if matches!(outcome, Outcome::UpToDate) {
+                outcome = Outcome::Waiting { parent: base.name };
+            }
+        }
+        Ok((outcome, plan))
     }
 
-    let request = Request { head, onto: &onto.tip, strategy: Strategy::Sync(options.strategy), choice: options.choice };
-    let integration = integrate(stack, &stack.merger(worktree)?, &request)?;
-    Ok(Plan::Update(Box::new(Update { pulled, onto, status, integration, children: Children::of(stack, branch)? })))
+    fn new_base(&self) -> Option<&Parent> {
+        self.options.new_base.as_ref().filter(|_| self.job.scope == Scope::Named)
+    }
+
+    fn choice(&self) -> Option<Choice> {
+        self.options.choice.filter(|_| self.job.scope == Scope::Named)
+    }
+
+    fn is_merged_without_worktree(&self) -> Result<bool> {
+        let is_incidental = self.worktree.is_none() && self.new_base().is_none();
+        Ok(is_incidental && self.stack.merge_status(&self.head)? == MergeStatus::Merged)
+    }
+
+    /// For a branch that follows its upstream alone.
+    fn pull(&self) -> Result<(Outcome, Plan)> {
+        let Some(upstream) = self.upstream_to_pull()? else { return Ok(nothing(Outcome::UpToDate)) };
+        let worktree = self.stack.repo().worktree_on(self.head.name())?;
+        if let Some(Err(obstacle)) = worktree.as_ref().map(check_clean) {
+            return Ok(nothing(Outcome::Skipped(obstacle)));
+        }
+        let change =
+            Restack { worktree: worktree.as_ref(), ..self.restack(&self.head.tip, &upstream) }.fast_forward(None)?;
+        Ok((Outcome::FastForwarded { onto: upstream.name }, Plan { change: Some(change), ..Plan::default() }))
+    }
+
+    /// For a feature branch that has a base.
+    fn update(&mut self, base: &Parent) -> Result<(Outcome, Plan)> {
+        let (stack, branch) = (self.stack, &self.head.name().to_owned());
+        let pulled = self.upstream_to_pull()?;
+        let head = &Head::new(branch, pulled.as_ref().map_or(&self.head.tip, |upstream| &upstream.tip));
+        let (Commits { own, adopted }, onto) = commits_and_target(stack, head, base)?;
+
+        let has_the_base =
+            self.options.strategy == SyncStrategy::Merge && stack.repo().is_ancestor(&onto.tip, &own.tip);
+        let drops_adopted = self.choice() == Some(Choice::Drop) && !adopted.is_empty();
+        if (has_the_base || stack.is_rebased_on(&own, &onto.tip)) && !drops_adopted {
+            return self.pull();
+        }
+        if let Some(Err(obstacle)) = self.worktree.as_ref().map(check_clean) {
+            // Its descendants would otherwise move, and the branch would keep its old base.
+            if self.new_base().is_some() {
+                return Err(obstacle);
+            }
+            self.report.is_held_up = true;
+            return Ok(nothing(Outcome::Skipped(obstacle)));
+        }
+        let is_merged = self.new_base().is_none() && stack.merge_status(head)? == MergeStatus::Merged;
+        if is_merged && self.worktree.is_none() && self.job.scope == Scope::All {
+            return self.pull();
+        }
+        if is_merged && !own.is_empty() && !stack.repo().is_ancestor(&own.tip, &onto.tip) {
+            return Ok(nothing(Outcome::AlreadyMerged));
+        }
+        if self.job.scope == Scope::All
+            && !own.is_empty()
+            && let Some(reason) = why_it_is_not_the_users(stack, head)?
+        {
+            let hint = format!("`vibe sync {}` brings it up to date all the same.", quote(branch));
+            let skipped = nothing(Outcome::Skipped(failure(format!("'{branch}' {reason}"), hint)));
+            return if pulled.is_some() { self.pull() } else { Ok(skipped) };
+        }
+
+        let strategy =
+            if self.new_base().is_some() { Strategy::Reparent } else { Strategy::Sync(self.options.strategy) };
+        let request = Request { head, onto: &onto.tip, strategy, choice: self.choice() };
+        let integration = integrate(stack, &stack.merger(self.worktree.as_ref())?, &request)?;
+        let (outcome, mut plan) = self.carry_out(&integration, base, &onto, is_merged)?;
+        // As a move of its own, so that the reflog shows that the branch has had the upstream's commits.
+        if let Some(upstream) =
+            pulled.filter(|_| plan.change.is_some() && !matches!(integration.outcome, integrate::Outcome::UpToDate))
+        {
+            let pull = UpdateBranch::fast_forward(branch, &self.head.tip, &upstream.tip, &upstream.name);
+            plan.before.insert(0, Step::UpdateBranch(pull));
+        }
+        if !plan.is_empty() {
+            self.report.note_integration(integration, onto);
+        }
+        Ok((outcome, plan))
+    }
+
+    fn carry_out(
+        &self,
+        integration: &Integration,
+        base: &Parent,
+        onto: &Onto,
+        is_merged: bool,
+    ) -> Result<(Outcome, Plan)> {
+        let (stack, branch, own) = (self.stack, self.head.name(), &integration.own);
+        let (restack, name) = (self.restack(&own.tip, onto), onto.name.clone());
+        let (commits, conflicts) = match &integration.outcome {
+            integrate::Outcome::UpToDate => return self.pull(),
+            integrate::Outcome::AlreadyMerged if self.new_base().is_some() => {
+                let message = format!("{name} already has all the changes of '{branch}'");
+                return Err(failure(message, "Name another branch with --onto."));
+            }
+            integrate::Outcome::AlreadyMerged => return Ok(nothing(Outcome::AlreadyMerged)),
+            integrate::Outcome::Undecided(undecided) => return Ok(nothing(Outcome::Undecided(undecided.clone()))),
+            integrate::Outcome::NeedsMerge => {
+                let message =
+                    format!("'{branch}' has merge commits with changes of their own, which a rebase would lose");
+                let hint =
+                    if self.new_base().is_some() { "Squash its commits with git first." } else { "Add --merge." };
+                return Err(failure(message, hint));
+            }
+            integrate::Outcome::Behind => {
+                return Ok((Outcome::FastForwarded { onto: name }, self.fast_forward(&restack, base, is_merged)?));
+            }
+            integrate::Outcome::Rebased { picks, .. } => (Some(picks.len()), None),
+            integrate::Outcome::Merged { .. } => (None, None),
+            integrate::Outcome::Conflict { files, commits } => {
+                ((self.options.strategy == SyncStrategy::Rebase).then_some(commits.len()), Some(files.clone()))
+            }
+        };
+        let rewrite = Rewrite { integration, children: &Children::of(stack, branch)?, base: Some(&base.reference) };
+        let plan = if commits.is_some() { restack.rebase(&rewrite)? } else { restack.merge(&rewrite)? };
+        let Some(plan) = plan else {
+            let (files, would_stop) = (conflicts.unwrap_or_default(), self.options.resolve && self.worktree.is_some());
+            let outcome = if would_stop {
+                Outcome::Stopped { onto: name, files, run: None }
+            } else {
+                Outcome::Conflict { onto: name, files }
+            };
+            return Ok(nothing(outcome));
+        };
+        let Some(commits) = commits else { return Ok((Outcome::Merged { onto: name }, plan)) };
+        let flattened = if stack.repo().rebases_merges()? { 0 } else { own.merges };
+        Ok((Outcome::Rebased { onto: name, commits, flattened }, plan))
+    }
+
+    fn fast_forward(&self, restack: &Restack, base: &Parent, is_merged: bool) -> Result<Plan> {
+        // `prune` must not take a merged branch for a new one. Its reflog tells that, and so do its old fork points after
+        // the reflog has expired. Those would be wrong once a feature base is rewritten, though.
+        let keeps_fork_points = is_merged && self.stack.is_long_lived(&base.name);
+        Ok(Plan {
+            before: Children::of(self.stack, self.head.name())?.record(self.stack, None)?,
+            change: Some(restack.fast_forward(is_merged.then_some("vibe sync (finish)"))?),
+            after: self.record(base, (!keeps_fork_points).then(|| ForkPoints::at(&restack.onto.tip)))?,
+        })
+    }
+
+    fn restack<'r>(&'r self, from: &'r Oid, onto: &'r Onto) -> Restack<'r> {
+        let (stack, branch, worktree) = (self.stack, self.head.name(), self.worktree.as_ref());
+        Restack { stack, branch, from, worktree, onto, mode: self.mode }
+    }
+
+    /// Records the base, and new fork points if there are any.
+    fn record(&self, base: &Parent, fork_points: Option<ForkPoints>) -> Result<Vec<Step>> {
+        let change = BaseChange::of(self.stack, self.head.name(), |record| {
+            record.base = Some(base.reference.clone());
+            if let Some(fork_points) = fork_points {
+                (record.fork_points, record.replacement) = (fork_points, None);
+            }
+        });
+        Ok(change?.into_iter().map(Step::ChangeBase).collect())
+    }
+
+    fn upstream_to_pull(&self) -> Result<Option<Onto>> {
+        Ok(self.stack.after_pull(self.head.name())?.filter(|upstream| upstream.tip != self.head.tip))
+    }
 }
 
 /// The base of an unmerged feature branch, if the branch is not up to date with that base.
 pub fn base_ahead_of(stack: &Stack, head: &Head) -> Result<Option<String>> {
-    if stack.is_long_lived(head.name()) {
-        return Ok(None);
-    }
-    let (_, onto) = commits_and_target(stack, head)?;
+    let Some(base) = stack.base(head)?.filter(|_| !stack.is_long_lived(head.name())) else { return Ok(None) };
+    let (_, onto) = commits_and_target(stack, head, &base)?;
     let lags = !stack.repo().is_ancestor(&onto.tip, &head.tip) && stack.merge_status(head)? != MergeStatus::Merged;
     Ok(lags.then_some(onto.name))
 }
 
-fn commits_and_target(stack: &Stack, head: &Head) -> Result<(Commits, Onto)> {
-    let base = stack.base(head)?;
-    if let (Some(base), Some(commits)) = (&base, stack.commits(head)?)
+fn commits_and_target(stack: &Stack, head: &Head, base: &Parent) -> Result<(Commits, Onto)> {
+    if let Some(commits) = stack.commits(head)?
         && !commits.own.fork_points.is_empty()
         && let Some(onto) = stack.sync_target(base, &commits.own)?
     {
         return Ok((commits, onto));
     }
-    let base = base.map(|base| format!(" '{}'", base.name)).unwrap_or_default();
-    let message = format!("'{}' shares no history with its base{base}", head.name());
+    let message = format!("'{}' shares no history with its base '{}'", head.name(), base.name);
     Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."))
 }
 
@@ -109,14 +285,19 @@ fn why_it_is_not_the_users(stack: &Stack, head: &Head) -> Result<Option<&'static
     Ok(stack.holds_only_others_pushed_commits(head)?.then_some("holds only other people's pushed commits"))
 }
 
-fn upstream_to_pull(stack: &Stack, branch: &str) -> Result<Option<Onto>> {
-    let tip = stack.branch_tip(branch)?;
-    Ok(stack.after_pull(branch)?.filter(|upstream| Some(&upstream.tip) != tip.as_ref()))
+/// The worktree as it is now. The error says why its branch cannot be moved.
+fn reread_idle(stack: &Stack, listed: &Worktree) -> Result<Worktree> {
+    let worktree = stack.repo().reread(listed)?.filter(|now| now.branch == listed.branch);
+    let worktree = worktree.ok_or_else(|| anyhow!("'{}' was removed or switched just now", listed.name))?;
+    check_is_idle(&worktree)?;
+    worktree.branch_and_head()?;
+    Ok(worktree)
 }
 
-fn check_clean(worktree: &Worktree, is_harmless: impl Fn(&Change) -> bool) -> Result<()> {
+/// An untracked file is no part of the branch, and no step overwrites one.
+fn check_clean(worktree: &Worktree) -> Result<()> {
     check_is_idle(worktree)?;
-    if status::of(&worktree.path)?.changes.iter().all(is_harmless) {
+    if status::of_tracked(&worktree.path)?.changes.is_empty() {
         return Ok(());
     }
     Err(failure(format!("'{}' has uncommitted changes", worktree.name), "Commit or stash them."))

@@ -4,21 +4,34 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::order::Job;
+use super::order::{Job, Scope};
+use super::plan::base_ahead_of;
 use crate::git::{Commit, Oid, RemoteBranch};
-use crate::stack::integrate::Undecided;
-use crate::stack::{Head, Stack};
+use crate::ops::plan::Extras;
+use crate::ops::steps::GitRun;
+use crate::stack::integrate::{Integration, Undecided};
+use crate::stack::{Head, Onto, Stack};
 
+#[derive(Default)]
 pub struct Report {
     /// The worktree's, else the branch's.
     pub name: String,
     pub branch: Option<String>,
     pub base: Option<String>,
+    /// The branch had another base until now.
+    pub has_new_base: bool,
     /// The merged parent that was the branch's base until now.
     pub former_base: Option<String>,
     pub from: Option<Oid>,
     pub to: Option<Oid>,
     pub outcome: Outcome,
+    /// The commit that the branch goes onto.
+    pub onto: Option<Onto>,
+    /// Uncommitted changes keep the branch or one of its ancestors from being up to date.
+    pub is_held_up: bool,
+    pub extras: Extras,
+    /// The children that were not asked for, and that are behind the branch.
+    pub left_behind: Vec<String>,
     /// Where this sync has made one necessary.
     pub force_push: Option<RemoteBranch>,
     pub divergence: Option<Divergence>,
@@ -28,11 +41,15 @@ pub struct Report {
     pub kept: Vec<Commit>,
     /// Commits that the user said to drop.
     pub dropped: Vec<Commit>,
+    /// Inherited commits that stay on the old base.
+    pub left_on_base: Vec<Commit>,
     pub unusable_record: Option<anyhow::Error>,
 }
 
 /// `onto` is a name such as `origin/main`.
+#[derive(Default)]
 pub enum Outcome {
+    #[default]
     UpToDate,
     AlreadyMerged,
     FastForwarded {
@@ -41,6 +58,8 @@ pub enum Outcome {
     Rebased {
         onto: String,
         commits: usize,
+        /// How many merge commits the rebase left out.
+        flattened: usize,
     },
     Merged {
         onto: String,
@@ -50,11 +69,18 @@ pub enum Outcome {
         onto: String,
         files: Vec<PathBuf>,
     },
-    /// In that conflict.
+    /// git has stopped in a conflict. A dry run has no `run`.
     Stopped {
         onto: String,
         files: Vec<PathBuf>,
+        run: Option<GitRun>,
     },
+    /// The parent could not be brought up to date.
+    Waiting {
+        parent: String,
+    },
+    /// The user has aborted the rebase or merge that had stopped.
+    Aborted,
     Undecided(Undecided),
     Failed(anyhow::Error),
 }
@@ -65,29 +91,74 @@ pub struct Divergence {
     pub never_pulled: usize,
 }
 
+impl Outcome {
+    /// Whether the branch still needs the sync that was asked for.
+    pub fn is_unfinished(&self) -> bool {
+        use Outcome::{Aborted, Conflict, Failed, Stopped, Undecided, Waiting};
+        matches!(self, Conflict { .. } | Stopped { .. } | Waiting { .. } | Aborted | Undecided(_) | Failed(_))
+    }
+}
+
 impl Report {
     pub(super) fn new(job: &Job) -> Report {
-        Report {
-            name: job.name.clone(),
-            branch: job.branch.clone(),
-            base: None,
-            former_base: None,
-            from: None,
-            to: None,
-            outcome: Outcome::UpToDate,
-            force_push: None,
-            divergence: None,
-            lags_behind: None,
-            kept: Vec::new(),
-            dropped: Vec::new(),
-            unusable_record: None,
+        Report { name: job.name.clone(), branch: job.branch.clone(), ..Report::default() }
+    }
+
+    pub(super) fn note_integration(&mut self, integration: Integration, onto: Onto) {
+        let Integration { kept, dropped, left_on_base, .. } = integration;
+        (self.kept, self.dropped, self.left_on_base, self.onto) = (kept, dropped, left_on_base, Some(onto));
+    }
+
+    pub(super) fn fail(&mut self, error: anyhow::Error) {
+        self.end_without_moving(Outcome::Failed(error));
+    }
+
+    /// With a `run`, git has stopped in the conflict.
+    pub(super) fn end_in_conflict(&mut self, files: Vec<PathBuf>, run: Option<GitRun>) {
+        let onto = self.onto.as_ref().map(|onto| onto.name.clone()).unwrap_or_default();
+        let outcome =
+            if run.is_some() { Outcome::Stopped { onto, files, run } } else { Outcome::Conflict { onto, files } };
+        self.end_without_moving(outcome);
+    }
+
+    fn end_without_moving(&mut self, outcome: Outcome) {
+        let Report { name, branch, base, from, unusable_record, .. } = std::mem::take(self);
+        *self = Report { name, branch, base, from, unusable_record, outcome, ..Report::default() };
+    }
+
+    /// Adds what is known once the branch has moved. None of it is worth failing for.
+    pub(super) fn completed(mut self, stack: &Stack, job: &Job, all: &[Job]) -> Report {
+        let Some(Ok(Some(head))) = job.branch.as_ref().map(|branch| stack.head(branch)) else { return self };
+        self.divergence = Divergence::of(stack, &head).unwrap_or_default();
+        if job.scope == Scope::Parent {
+            self.lags_behind = base_ahead_of(stack, &head).unwrap_or_default();
+        }
+        if let (Outcome::Rebased { .. }, Some(onto)) = (&self.outcome, &self.onto) {
+            self.force_push = force_push_to(stack, head.name(), &onto.tip, &head.tip).unwrap_or_default();
+        }
+        let has_moved = self.from.as_ref() != Some(&head.tip);
+        if (has_moved || job.scope == Scope::Named) && !self.outcome.is_unfinished() {
+            self.left_behind = children_left_behind(stack, &head, all).unwrap_or_default();
+        }
+        Report { to: Some(head.tip), ..self }
+    }
+}
+
+fn children_left_behind(stack: &Stack, parent: &Head, jobs: &[Job]) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    let children = if stack.is_long_lived(parent.name()) { Vec::new() } else { stack.children(parent.name())? };
+    for child in children {
+        let is_synced = jobs.iter().any(|job| job.branch == child.branch && job.scope != Scope::Parent);
+        if !is_synced && base_ahead_of(stack, &child)?.is_some() {
+            names.push(child.name().to_owned());
         }
     }
+    Ok(names)
 }
 
 impl Divergence {
     /// The fetch has just renewed the lease of `git push --force-with-lease`, so nothing else would tell the user.
-    pub(super) fn of(stack: &Stack, head: &Head) -> Result<Option<Divergence>> {
+    fn of(stack: &Stack, head: &Head) -> Result<Option<Divergence>> {
         let (repo, branch, tip) = (stack.repo(), head.name(), &head.tip);
         let Some(copy) = stack.pushed_copy(branch)? else { return Ok(None) };
         let never_pulled = stack.count_never_pulled(branch, std::slice::from_ref(tip), &copy)?;
@@ -97,7 +168,7 @@ impl Divergence {
 }
 
 /// For a branch that is rebased on `onto`, with `new` as its tip.
-pub(super) fn force_push_to(stack: &Stack, branch: &str, onto: &Oid, new: &Oid) -> Result<Option<RemoteBranch>> {
+fn force_push_to(stack: &Stack, branch: &str, onto: &Oid, new: &Oid) -> Result<Option<RemoteBranch>> {
     let (repo, copy) = (stack.repo(), stack.pushed_copy(branch)?);
     Ok(copy
         .filter(|copy| !repo.is_ancestor(&copy.tip, new) && !repo.is_ancestor(&copy.tip, onto))

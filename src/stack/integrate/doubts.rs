@@ -112,9 +112,9 @@ impl Integrator<'_> {
         }
         let mut missing = stack.inherited_commits_missing_from(head, own, &holders)?;
 
-        // A merge takes only the branch's own commits to the target. The inherited ones stay where they are.
+        // Only the branch's own commits go to a target or to a new base. The inherited ones stay where they are.
         let mut left_on_base = Vec::new();
-        if let (Strategy::Merge(_), Some(base), false) = (strategy, base, missing.is_empty()) {
+        if let (Strategy::Merge(_) | Strategy::Reparent, Some(base), false) = (strategy, base, missing.is_empty()) {
             elsewhere.extend(stack.newest_tip(&base)?.map(|onto| onto.tip));
             if stack.is_long_lived(&base.name) {
                 elsewhere.extend(stack.branch_tips(&base.name)?);

@@ -22,6 +22,8 @@ pub use rebase::{Pick, commit_picks};
 pub enum Strategy {
     /// The branch takes in its base.
     Sync(SyncStrategy),
+    /// The branch is rebased on a new base. What it inherited stays on the old base.
+    Reparent,
     /// The target takes in the branch.
     Merge(MergeStrategy),
 }
@@ -35,6 +37,7 @@ pub struct Request<'a> {
     pub choice: Option<Choice>,
 }
 
+#[derive(Clone)]
 pub struct Integration {
     pub outcome: Outcome,
     /// The branch's commits, without the oldest ones if those have been merged already.
@@ -45,10 +48,13 @@ pub struct Integration {
     pub kept: Vec<Commit>,
     /// Commits that were in doubt, and that the user said to drop.
     pub dropped: Vec<Commit>,
-    /// Inherited commits that a merge leaves out, and that stay on the base or the default branch.
+    /// Inherited commits that the result lacks, and that stay on the old base or the default branch.
     pub left_on_base: Vec<Commit>,
+    /// The user said to accept a result that lacks changes of the branch.
+    pub may_drop: bool,
 }
 
+#[derive(Clone)]
 pub enum Outcome {
     /// The branch is on top of `onto` already.
     UpToDate,
@@ -100,8 +106,13 @@ pub fn integrate(stack: &Stack, merger: &Merger, request: &Request) -> Result<In
         Some(commits) => commits,
         None => Commits { own: stack.repo.commits_beyond(&head.tip, std::slice::from_ref(onto))?, adopted: Vec::new() },
     };
+    // git goes by the attributes of the side that is checked out, which in a rebase is the new base.
+    let ours = if request.strategy == Strategy::Sync(SyncStrategy::Merge) { &head.tip } else { onto };
+    let checked_out = stack.repo.worktree_alone_at(merger.dir())?.and_then(|worktree| worktree.head);
+    let has_other_attributes = checked_out.map_or(Ok(true), |commit| stack.repo.differ_in_attributes(&commit, ours))?;
+    let merger = if has_other_attributes { merger.with_attributes_of(ours) } else { merger.clone() };
     let prover = merger.without_drivers(stack.trial_repo()?)?;
-    Integrator { stack, request, merger: merger.clone(), prover }.run(own, adopted)
+    Integrator { stack, request, merger, prover }.run(own, adopted)
 }
 
 impl Integrator<'_> {
@@ -115,7 +126,9 @@ impl Integrator<'_> {
             match (reverted.is_empty(), choice, strategy) {
                 (true, ..) | (_, Some(Choice::Drop), _) => return Ok(self.finish(Outcome::Behind, own)),
                 // A fast-forward would take the change off the branch, so the branch stays as it is.
-                (_, None, Strategy::Sync(_)) => return Ok(self.finish(Outcome::AlreadyMerged, own)),
+                (_, None, Strategy::Sync(_) | Strategy::Reparent) => {
+                    return Ok(self.finish(Outcome::AlreadyMerged, own));
+                }
                 _ => {}
             }
         } else if !own.is_empty() && self.stack.is_merged_in(&head.tip, onto)? == Some(true) {
@@ -168,6 +181,7 @@ impl Integrator<'_> {
             kept: Vec::new(),
             dropped: Vec::new(),
             left_on_base: Vec::new(),
+            may_drop: self.request.choice == Some(Choice::Drop),
         }
     }
 
@@ -217,7 +231,7 @@ impl Integrator<'_> {
 
     fn rebases(&self, own: &BranchCommits, kept: &[Commit]) -> bool {
         match self.request.strategy {
-            Strategy::Sync(SyncStrategy::Rebase) | Strategy::Merge(MergeStrategy::Rebase) => true,
+            Strategy::Sync(SyncStrategy::Rebase) | Strategy::Reparent | Strategy::Merge(MergeStrategy::Rebase) => true,
             // There is nothing to merge with, so the branch just moves.
             Strategy::Sync(SyncStrategy::Merge) => own.is_empty() && kept.is_empty(),
             // A merge commit would bring the inherited commits into the target's history too.
@@ -242,7 +256,7 @@ impl Integrator<'_> {
         }
         let merged = match strategy {
             // The branch is "ours" here, which matters to merge drivers.
-            Strategy::Sync(_) => {
+            Strategy::Sync(_) | Strategy::Reparent => {
                 self.merger.merge(&own.tip, &self.stack.commit_to_merge_in(&self.merger, own, &files)?)?
             }
             Strategy::Merge(_) if kept.is_empty() && self.stack.has_fork_points(own, onto) => {

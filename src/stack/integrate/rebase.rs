@@ -5,14 +5,16 @@
 
 use anyhow::Result;
 
+use super::verify::paths_lost_in_merge;
 use super::{Attempt, Doubt, Integrator, Outcome, Reason, Request, Strategy};
 use crate::git::branch_commits::PatchMatches;
-use crate::git::{BranchCommits, Commit, Merged, Merger, Oid, Rewritten};
+use crate::git::{BranchCommits, Commit, Merged, Merger, Oid};
 
 /// A commit, and the tree that it gets.
+#[derive(Clone)]
 pub struct Pick {
     pub commit: Commit,
-    tree: Oid,
+    pub tree: Oid,
 }
 
 /// What the base has done with one of the branch's commits.
@@ -57,7 +59,7 @@ impl Integrator<'_> {
         }
 
         let is_the_whole_branch = kept.is_empty() && commits.len() == rest.commits.len();
-        if !is_the_whole_branch || !self.paths_lost_in_merge(rest, onto, &tree)?.is_empty() {
+        if !is_the_whole_branch || !paths_lost_in_merge(&self.prover, rest, onto, &tree)?.is_empty() {
             doubts.extend(self.commits_lost_in_rebase(&commits, &trees)?);
         }
         let mut picks = Vec::new();
@@ -142,15 +144,15 @@ impl Integrator<'_> {
 }
 
 /// Makes the commits of a rebase, and returns the new tip. A commit that needs no change stays as it is.
-pub fn commit_picks(merger: &Merger, onto: &Oid, picks: &[Pick]) -> Result<(Oid, Rewritten)> {
-    let (mut tip, mut rewritten) = (onto.clone(), Vec::new());
+pub fn commit_picks(merger: &Merger, onto: &Oid, picks: &[Pick]) -> Result<Oid> {
+    let mut tip = onto.clone();
     for Pick { commit, tree } in picks {
-        if commit.parents == [tip.clone()] && commit.tree == *tree {
-            tip = commit.id.clone();
+        let is_unchanged = commit.parents == [tip.clone()] && commit.tree == *tree;
+        tip = if is_unchanged {
+            commit.id.clone()
         } else {
-            tip = merger.commit_as(Some(&commit.author), tree, &[tip], &commit.message)?;
-            rewritten.push((commit.id.clone(), tip.clone()));
-        }
+            merger.commit_as(Some(&commit.author), tree, &[tip], &commit.message)?
+        };
     }
-    Ok((tip, rewritten))
+    Ok(tip)
 }

@@ -12,8 +12,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use bstr::ByteSlice;
 
-use super::{Doubt, Integrator, Reason};
-use crate::git::{Blob, BranchCommits, Changed, Commit, Merged, Oid};
+use super::{Doubt, Integration, Integrator, Outcome, Reason};
+use crate::git::{Blob, BranchCommits, Changed, Commit, Merged, Merger, Oid};
 
 impl Integrator<'_> {
     /// `trees` has the tree before each commit, and then the last tree.
@@ -22,7 +22,7 @@ impl Integrator<'_> {
         for (commit, pair) in commits.iter().zip(trees.windows(2)) {
             let parent =
                 commit.parents.first().map_or_else(|| self.prover.empty_tree(), |parent| Ok(parent.clone()))?;
-            if !self.paths_not_carried_over([&parent, &commit.id], [&pair[0], &pair[1]])?.is_empty() {
+            if !paths_not_carried_over(&self.prover, [&parent, &commit.id], [&pair[0], &pair[1]])?.is_empty() {
                 lost.push(Doubt { commit: commit.clone(), reason: Reason::LostInMerge });
             }
         }
@@ -30,7 +30,7 @@ impl Integrator<'_> {
     }
 
     pub(super) fn commits_lost_in_merge(&self, own: &BranchCommits, before: &Oid, after: &Oid) -> Result<Vec<Doubt>> {
-        let paths = self.paths_lost_in_merge(own, before, after)?;
+        let paths = paths_lost_in_merge(&self.prover, own, before, after)?;
         if paths.is_empty() {
             return Ok(Vec::new());
         }
@@ -47,61 +47,83 @@ impl Integrator<'_> {
         let commits = self.prover.repo().read_commits(&lost)?;
         Ok(commits.into_iter().map(|commit| Doubt { commit, reason: Reason::LostInMerge }).collect())
     }
+}
 
-    pub(super) fn paths_lost_in_merge(
-        &self,
-        own: &BranchCommits,
-        before: &Oid,
-        after: &Oid,
-    ) -> Result<HashSet<PathBuf>> {
-        match self.prover.start_of(own)? {
-            Some(start) => self.paths_not_carried_over([&start, &own.tip], [before, after]),
-            None => Ok(HashSet::new()),
-        }
-    }
-
-    fn paths_not_carried_over(&self, [from, to]: [&Oid; 2], [before, after]: [&Oid; 2]) -> Result<HashSet<PathBuf>> {
-        let by_path = |changes: Vec<Changed>| changes.into_iter().map(|change| (change.path.clone(), change)).collect();
-        let wanted: HashMap<_, _> = by_path(self.prover.repo().changes(from, to)?);
-        let made: HashMap<_, _> = by_path(self.prover.repo().changes(before, after)?);
-        let is_identical =
-            |path: &PathBuf| wanted.get(path).zip(made.get(path)).is_some_and(|(wanted, made)| wanted.new == made.new);
-        if wanted.keys().all(is_identical) {
-            return Ok(HashSet::new());
-        }
-
-        let differing = match self.prover.apply_difference(after, from, to)? {
-            Merged::Clean(again) => {
-                self.prover.repo().changes(after, &again)?.into_iter().map(|change| change.path).collect()
-            }
-            Merged::Conflict(files) => files,
+impl Integration {
+    /// For a result that git made by itself: the files that lack the branch's changes. A file that is as this
+    /// integration has it has been checked already.
+    pub fn paths_lost_in(&self, result: &Oid, onto: &Oid) -> Result<Vec<PathBuf>> {
+        let repo = self.merger.repo();
+        let unexpected = match &self.outcome {
+            Outcome::Rebased { tree, .. } | Outcome::Merged { tree } => Some(repo.changes(tree, result)?),
+            _ => None,
         };
-        let mut lost = HashSet::new();
-        for path in differing.into_iter().filter(|path| !is_identical(path)) {
-            match (wanted.get(&path), made.get(&path)) {
-                (Some(wanted), Some(made)) if self.changes_the_same_lines(wanted, made)? => {}
-                (Some(_), _) => drop(lost.insert(path)),
-                // The base has renamed one of the files that the change names.
-                (None, _) => lost.extend(wanted.keys().filter(|path| !made.contains_key(*path)).cloned()),
-            }
+        if unexpected.as_ref().is_some_and(Vec::is_empty) {
+            return Ok(Vec::new());
         }
+        let prover = self.merger.without_drivers(&repo.with_scratch_objects()?)?;
+        let mut lost: Vec<_> = paths_lost_in_merge(&prover, &self.own, onto, result)?.into_iter().collect();
+        lost.retain(|path| unexpected.as_ref().is_none_or(|all| all.iter().any(|change| change.path == *path)));
+        lost.sort();
         Ok(lost)
     }
+}
 
-    fn changes_the_same_lines(&self, wanted: &Changed, made: &Changed) -> Result<bool> {
-        let mode = |blob: &Option<Blob>| blob.as_ref().map(|blob| blob.mode.clone());
-        let keeps_mode_change = mode(&wanted.old) == mode(&wanted.new) || mode(&wanted.new) == mode(&made.new);
-        let sides = [(&wanted.new, 1), (&wanted.old, -1), (&made.new, -1), (&made.old, 1)];
-        if !keeps_mode_change || !sides.iter().all(|(blob, _)| blob.as_ref().is_none_or(Blob::is_file)) {
-            return Ok(false);
-        }
-        let mut balance: HashMap<Vec<u8>, isize> = HashMap::new();
-        for (blob, sign) in sides {
-            let Some(blob) = blob else { continue };
-            for line in self.prover.read_blob(&blob.object)?.lines() {
-                *balance.entry(line.to_vec()).or_default() += sign;
-            }
-        }
-        Ok(balance.values().all(|count| *count == 0))
+pub(super) fn paths_lost_in_merge(
+    prover: &Merger,
+    own: &BranchCommits,
+    before: &Oid,
+    after: &Oid,
+) -> Result<HashSet<PathBuf>> {
+    match prover.start_of(own)? {
+        Some(start) => paths_not_carried_over(prover, [&start, &own.tip], [before, after]),
+        None => Ok(HashSet::new()),
     }
+}
+
+fn paths_not_carried_over(
+    prover: &Merger,
+    [from, to]: [&Oid; 2],
+    [before, after]: [&Oid; 2],
+) -> Result<HashSet<PathBuf>> {
+    let by_path = |changes: Vec<Changed>| changes.into_iter().map(|change| (change.path.clone(), change)).collect();
+    let wanted: HashMap<_, _> = by_path(prover.repo().changes(from, to)?);
+    let made: HashMap<_, _> = by_path(prover.repo().changes(before, after)?);
+    let is_identical =
+        |path: &PathBuf| wanted.get(path).zip(made.get(path)).is_some_and(|(wanted, made)| wanted.new == made.new);
+    if wanted.keys().all(is_identical) {
+        return Ok(HashSet::new());
+    }
+
+    let differing = match prover.apply_difference(after, from, to)? {
+        Merged::Clean(again) => prover.repo().changes(after, &again)?.into_iter().map(|change| change.path).collect(),
+        Merged::Conflict(files) => files,
+    };
+    let mut lost = HashSet::new();
+    for path in differing.into_iter().filter(|path| !is_identical(path)) {
+        match (wanted.get(&path), made.get(&path)) {
+            (Some(wanted), Some(made)) if changes_the_same_lines(prover, wanted, made)? => {}
+            (Some(_), _) => drop(lost.insert(path)),
+            // The base has renamed one of the files that the change names.
+            (None, _) => lost.extend(wanted.keys().filter(|path| !made.contains_key(*path)).cloned()),
+        }
+    }
+    Ok(lost)
+}
+
+fn changes_the_same_lines(prover: &Merger, wanted: &Changed, made: &Changed) -> Result<bool> {
+    let mode = |blob: &Option<Blob>| blob.as_ref().map(|blob| blob.mode.clone());
+    let keeps_mode_change = mode(&wanted.old) == mode(&wanted.new) || mode(&wanted.new) == mode(&made.new);
+    let sides = [(&wanted.new, 1), (&wanted.old, -1), (&made.new, -1), (&made.old, 1)];
+    if !keeps_mode_change || !sides.iter().all(|(blob, _)| blob.as_ref().is_none_or(Blob::is_file)) {
+        return Ok(false);
+    }
+    let mut balance: HashMap<Vec<u8>, isize> = HashMap::new();
+    for (blob, sign) in sides {
+        let Some(blob) = blob else { continue };
+        for line in prover.read_blob(&blob.object)?.lines() {
+            *balance.entry(line.to_vec()).or_default() += sign;
+        }
+    }
+    Ok(balance.values().all(|count| *count == 0))
 }

@@ -1,0 +1,261 @@
+//! What people and programs are told about a sync.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::branches;
+use super::sync::Extent;
+use crate::config::SyncStrategy;
+use crate::context::Context;
+use crate::error::{self, failure};
+use crate::git::{Oid, Repo};
+use crate::ops::steps::Step;
+use crate::ops::sync::order::{Job, Scope};
+use crate::ops::sync::{Blocked, Divergence, Options, Outcome, Paused, Report, Stopped};
+use crate::shell::quote;
+use crate::text;
+
+#[derive(Default, Serialize)]
+pub struct Item {
+    name: String,
+    branch: Option<String>,
+    base: Option<String>,
+    result: &'static str,
+    from: Option<Oid>,
+    to: Option<Oid>,
+    force_push: bool,
+    files: Vec<String>,
+    reason: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    undecided_commits: Vec<Oid>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    left_behind: Vec<String>,
+}
+
+/// Tells the user of each report as it comes, and keeps what is needed at the end.
+pub struct Teller<'a> {
+    context: &'a Context<'a>,
+    extent: Extent,
+    options: Options,
+    dry_run: bool,
+    pub items: Vec<Item>,
+    pub blocked: Blocked,
+    pub stopped: Vec<Stopped>,
+    unfinished: Vec<String>,
+    up_to_date: Vec<String>,
+}
+
+impl<'a> Teller<'a> {
+    pub fn new(context: &'a Context<'a>, extent: &Extent, options: &Options, dry_run: bool) -> Teller<'a> {
+        Teller {
+            context,
+            extent: extent.clone(),
+            options: options.clone(),
+            dry_run,
+            items: Vec::new(),
+            blocked: Blocked::default(),
+            stopped: Vec::new(),
+            unfinished: Vec::new(),
+            up_to_date: Vec::new(),
+        }
+    }
+
+    pub fn tell(&mut self, job: &Job, report: Report) {
+        self.tell_outcome(job, &report);
+        self.tell_consequences(&report);
+        self.blocked.note(&report);
+        match (&report.outcome, &report.base) {
+            (Outcome::UpToDate, _) if job.worktree.is_none() && job.scope != Scope::Named => return,
+            (Outcome::UpToDate, _) => self.up_to_date.push(report.name.clone()),
+            (Outcome::Stopped { onto, run: Some(run), .. }, Some(base)) => {
+                self.stopped.push(Stopped { run: run.clone(), base: base.clone(), onto: onto.clone() });
+            }
+            (Outcome::Aborted, _) => {}
+            (outcome, Some(_)) if outcome.is_unfinished() => self.unfinished.extend(report.branch.clone()),
+            _ => {}
+        }
+        self.items.push(Item::of(report));
+    }
+
+    /// What `--continue` has to do, if git has stopped anywhere.
+    pub fn paused(&self) -> Option<Paused> {
+        let mut waiting = self.unfinished.clone();
+        waiting.retain(|branch| !self.stopped.iter().any(|stopped| stopped.run.name == *branch));
+        let paused = Paused { stopped: self.stopped.clone(), waiting, strategy: self.options.strategy };
+        (!self.stopped.is_empty()).then_some(paused)
+    }
+
+    pub fn finish(self, has_moved_a_branch: bool) -> Result<Vec<Item>> {
+        let Context { ui, repo, .. } = self.context;
+        if !self.up_to_date.is_empty() {
+            ui.info(format_args!("Up to date: {}.", text::some_of(&self.up_to_date)));
+        }
+        let mut places = Vec::new();
+        for stopped in &self.stopped {
+            places.extend(repo.worktree_on(&stopped.run.name)?);
+        }
+        match places.first() {
+            Some(_) if places.iter().any(|worktree| repo.users_worktree() == Some(&worktree.path)) => {}
+            Some(worktree) => self.context.go_to(worktree)?,
+            None if has_moved_a_branch => ui.info("Undo with `vibe undo`."),
+            None => {}
+        }
+        Ok(self.items)
+    }
+
+    fn say(&self, done: &str, planned: &str, rest: String) {
+        if self.dry_run {
+            self.context.ui.print_dry_run(format_args!("Would {planned} {rest}."));
+        } else {
+            self.context.ui.info(format_args!("{done} {rest}."));
+        }
+    }
+
+    /// The command that tries this branch again, together with the branches that were to follow it.
+    fn command_for(&self, job: &Job) -> String {
+        let extent = match &self.extent {
+            Extent::Onto(base) if job.scope == Scope::Named => format!(" --onto {}", quote(base)),
+            Extent::Onto(_) | Extent::Stack => " --stack".to_owned(),
+            Extent::All | Extent::Named if job.has_children => " --stack".to_owned(),
+            Extent::All | Extent::Named => String::new(),
+        };
+        let strategy = if self.options.strategy == SyncStrategy::Merge { " --merge" } else { "" };
+        format!("vibe sync {}{extent}{strategy}", quote(&job.name))
+    }
+
+    fn tell_outcome(&self, job: &Job, report: &Report) {
+        let (ui, name, again) = (self.context.ui, &report.name, self.command_for(job));
+        report.unusable_record.iter().for_each(|fault| ui.warn_of(fault));
+        if let Some(base) = report.base.as_ref().filter(|_| report.has_new_base) {
+            let reason = report.former_base.as_ref().map(|former| format!(", since {former} has landed"));
+            self.say("Made", "make", format!("{base} the base of {name}{}", reason.unwrap_or_default()));
+        }
+        match &report.outcome {
+            Outcome::UpToDate => {}
+            Outcome::AlreadyMerged => {
+                let removal = if job.worktree.is_some() { "; `vibe prune` removes it" } else { "" };
+                ui.info(format_args!("{name} has landed, and stays as it is{removal}."));
+            }
+            Outcome::FastForwarded { onto } => self.say("Fast-forwarded", "fast-forward", format!("{name} to {onto}")),
+            Outcome::Rebased { onto, commits, flattened } => {
+                let merges =
+                    (*flattened > 0).then(|| format!(", leaving out {}", text::count(*flattened, "merge commit")));
+                let details = text::count(*commits, "commit") + &merges.unwrap_or_default();
+                self.say("Rebased", "rebase", format!("{name} on {onto} ({details})"));
+            }
+            Outcome::Merged { onto } => self.say("Merged", "merge", format!("{onto} into {name}")),
+            Outcome::Skipped(obstacle) => ui.warn(format_args!("{obstacle:#}, so it is skipped")),
+            Outcome::Waiting { parent } => ui.info(format_args!("{name} is waiting for its parent {parent}.")),
+            Outcome::Aborted => ui.info(format_args!("The {} of {name} was aborted.", self.options.strategy)),
+            Outcome::Conflict { onto, files } => {
+                let files = text::excerpt_of_paths(files);
+                let message = format!("'{name}' would conflict with {onto}, and stays as it was:\n{files}");
+                let choice = branches::choice_flag(self.options.choice.filter(|_| job.scope == Scope::Named));
+                let resolve = format!("`{again}{choice} --resolve`");
+                let hint = match job.worktree {
+                    Some(_) => format!("{resolve} stops in the conflict, for you to resolve it."),
+                    None => format!("Give it a worktree with `vibe start {}`, then run {resolve}.", quote(name)),
+                };
+                ui.fail(&failure(message, hint));
+            }
+            Outcome::Stopped { onto, files, .. } => self.tell_of_stop(job, onto, files),
+            Outcome::Undecided(undecided) => {
+                let hint = format!("`{again} --keep-commits` keeps them, and `{again} --drop-commits` drops them.");
+                ui.fail(&failure(format!("'{name}' stays as it was, because {undecided}"), hint));
+            }
+            Outcome::Failed(error) => {
+                let hint = error::hint_of(error).unwrap_or("Fix that, then run the command again.");
+                ui.fail(&failure(format!("cannot sync '{name}': {error:#}"), hint));
+            }
+        }
+    }
+
+    fn tell_of_stop(&self, job: &Job, onto: &str, files: &[PathBuf]) {
+        let (ui, name, files) = (self.context.ui, &job.name, text::excerpt_of_paths(files));
+        if self.dry_run {
+            let message = format!("'{name}' would stop in a conflict with {onto}:\n{files}");
+            return ui.fail(&failure(message, "Leave out --dry-run to go there."));
+        }
+        let place = job.worktree.as_ref().map(|worktree| ui.path(&worktree.path)).unwrap_or_default();
+        let hint = format!(
+            "Resolve the files in {place} and `git add` them. Then `vibe sync --continue` runs `git {} --continue` and \
+             finishes the sync. `vibe sync --abort` puts everything back.",
+            self.options.strategy
+        );
+        ui.fail(&failure(format!("'{name}' has stopped in a conflict with {onto}:\n{files}"), hint));
+    }
+
+    fn tell_consequences(&self, report: &Report) {
+        let (ui, name) = (self.context.ui, &report.name);
+        branches::tell_of_extras(ui, &report.extras);
+        branches::tell_of_decided(ui, name, &report.kept, &report.dropped, self.dry_run);
+        if !report.left_on_base.is_empty() {
+            let (amount, commits) =
+                (text::count(report.left_on_base.len(), "commit"), branches::excerpt(&report.left_on_base));
+            ui.info(format_args!("  It goes without {amount} that it had inherited from its old base:\n{commits}"));
+        }
+        if let Some(Divergence { from, never_pulled }) = &report.divergence {
+            let commits = text::count(*never_pulled, "commit");
+            let message = format!(
+                "'{name}' has diverged from {from}, and a force-push would overwrite {commits} there that it never had"
+            );
+            ui.warn_of(&failure(message, "`git pull --rebase` in its worktree takes that in."));
+        } else if let Some(remote) = &report.force_push {
+            ui.info(format_args!(
+                "  It needs a force-push to {remote}: `git push --force-with-lease --force-if-includes`."
+            ));
+        }
+        if let Some(base) = &report.lags_behind {
+            ui.info(format_args!("The parent {name} is behind {base}. Add --stack to sync it too."));
+        }
+        if !report.left_behind.is_empty() {
+            let (children, command) =
+                (text::some_of(&report.left_behind), format!("vibe sync {} --stack", quote(name)));
+            ui.info(format_args!("Left behind on an older {name}: {children}. `{command}` syncs the whole stack."));
+        }
+    }
+}
+
+impl Item {
+    fn of(report: Report) -> Item {
+        let shown = |files: &[PathBuf]| files.iter().map(|file| file.to_string_lossy().into_owned()).collect();
+        let (result, files, reason) = match &report.outcome {
+            Outcome::UpToDate => ("up_to_date", Vec::new(), None),
+            Outcome::AlreadyMerged => ("landed", Vec::new(), None),
+            Outcome::FastForwarded { .. } => ("fast_forwarded", Vec::new(), None),
+            Outcome::Rebased { .. } => ("rebased", Vec::new(), None),
+            Outcome::Merged { .. } => ("merged", Vec::new(), None),
+            Outcome::Skipped(obstacle) => ("skipped", Vec::new(), Some(format!("{obstacle:#}"))),
+            Outcome::Waiting { parent } => {
+                ("waiting", Vec::new(), Some(format!("its parent {parent} is not up to date")))
+            }
+            Outcome::Aborted => ("aborted", Vec::new(), None),
+            Outcome::Conflict { files, .. } => ("conflict", shown(files), None),
+            Outcome::Stopped { files, .. } => ("stopped", shown(files), None),
+            Outcome::Undecided(undecided) => ("failed", Vec::new(), Some(undecided.to_string())),
+            Outcome::Failed(error) => ("failed", Vec::new(), Some(format!("{error:#}"))),
+        };
+        let undecided_commits =
+            if let Outcome::Undecided(undecided) = &report.outcome { undecided.commits() } else { Vec::new() };
+        let Report { name, branch, base, from, to, force_push, left_behind, .. } = report;
+        let force_push = force_push.is_some();
+        Item { name, branch, base, result, from, to, force_push, files, reason, undecided_commits, left_behind }
+    }
+
+    /// One for each branch that the steps of an abort put back.
+    pub fn all_aborted(repo: &Repo, steps: &[Step], dry_run: bool) -> Result<Vec<Item>> {
+        let mut items: Vec<Item> = Vec::new();
+        for step in steps {
+            let stopped = if let Step::TakeBackGit(run) = step { Some((&run.name, &run.from)) } else { None };
+            for (name, to) in step.updates().iter().map(|update| (&update.name, &update.to)).chain(stopped) {
+                items.retain(|item| item.name != *name);
+                let (branch, from, to) = (Some(name.clone()), repo.branch_tip(name)?, (!dry_run).then(|| to.clone()));
+                items.push(Item { name: name.clone(), branch, result: "aborted", from, to, ..Item::default() });
+            }
+        }
+        items.reverse();
+        Ok(items)
+    }
+}

@@ -1,0 +1,103 @@
+//! Puts a worktree back after git's command has failed, stopped or been killed.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::GitCommand;
+use super::conflicts::unmerged_in;
+use crate::git::run::{Git, records, terminated};
+use crate::git::worktrees::changes::are_staged_as;
+use crate::git::worktrees::operation::operation_in;
+use crate::git::{Changed, GitOperation, Oid, Repo, Worktree, diff};
+use crate::sys::paths;
+
+/// What an unfinished command has left in a worktree.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Leftovers {
+    Nothing,
+    /// git could make all of it again.
+    OnlyGits,
+    /// git has stopped at conflicts, and no other file has been edited.
+    Conflicts,
+    /// An abort would discard edits.
+    Edits,
+}
+
+/// `trees` are those that the command was expected to make, one after another.
+pub fn leftovers(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &[Oid]) -> Result<Leftovers> {
+    let dir = &worktree.path;
+    let is_under_way = is_under_way(worktree, command)?;
+    if command == GitCommand::Rebase && !is_under_way {
+        return Ok(Leftovers::Nothing);
+    }
+    let staged = staged_by(repo, worktree, command, trees)?;
+    let mut is_as_expected = staged.is_empty();
+    for tree in trees {
+        // git may have collected the tree since.
+        is_as_expected = is_as_expected || are_staged_as(dir, tree, &staged).unwrap_or(false);
+    }
+    // A merge stages its result before it leaves any other sign.
+    if !is_under_way && (staged.is_empty() || !is_as_expected) {
+        return Ok(Leftovers::Nothing);
+    }
+
+    let unmerged = unmerged_in(dir)?;
+    let unstaged = Git::at(dir).args(["diff", "--name-only", "--no-renames", "--ignore-submodules", "-z"]).bytes()?;
+    let would_be_reset = |path: &PathBuf| command == GitCommand::Rebase || staged.iter().any(|it| it.path == *path);
+    if records(&unstaged).map(paths::from_bytes).any(|path| would_be_reset(&path) && !unmerged.contains(&path)) {
+        return Ok(Leftovers::Edits);
+    }
+    Ok(match (unmerged.is_empty(), is_as_expected) {
+        (false, _) => Leftovers::Conflicts,
+        (true, true) => Leftovers::OnlyGits,
+        (true, false) => Leftovers::Edits,
+    })
+}
+
+/// Discards what the command has written. After a merge, the user's changes to other files stay.
+pub fn abort(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &[Oid]) -> Result<()> {
+    let git = || Git::at(&worktree.path).without_hooks().literal_paths();
+    if command == GitCommand::Rebase {
+        if is_under_way(worktree, command)? {
+            git().args(["rebase", "--abort"]).run()?;
+        }
+    } else {
+        let staged = staged_by(repo, worktree, command, trees)?;
+        if !staged.is_empty() {
+            let list = terminated(staged.iter().map(|change| paths::to_bytes(&change.path)));
+            let options = ["--source=HEAD", "--staged", "--worktree", "--no-recurse-submodules", "--pathspec-file-nul"];
+            git().arg("restore").args(options).arg("--pathspec-from-file=-").input(list).run()?;
+        }
+        git().args(["merge", "--quit"]).run()?;
+        let _ = std::fs::remove_file(worktree.admin_dir.join("SQUASH_MSG"));
+    }
+    repo.refresh();
+    Ok(())
+}
+
+fn is_under_way(worktree: &Worktree, command: GitCommand) -> Result<bool> {
+    let operation = operation_in(&worktree.admin_dir)?;
+    Ok(match command {
+        GitCommand::Rebase => operation == Some(GitOperation::Rebase),
+        GitCommand::Merge => operation == Some(GitOperation::Merge),
+        GitCommand::Squash => worktree.admin_dir.join("SQUASH_MSG").exists(),
+        GitCommand::FastForward => false,
+    })
+}
+
+/// The staged and unmerged changes that can be the command's. Without `trees`, that is all of them.
+fn staged_by(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &[Oid]) -> Result<Vec<Changed>> {
+    let options = ["diff-index", "--cached", "--no-renames", "--ignore-submodules=none", "-z", "HEAD", "--"];
+    let mut staged = diff::raw(&Git::at(&worktree.path).args(options).bytes()?);
+    if command != GitCommand::Rebase
+        && let (Some(head), Some(tree)) = (&worktree.head, trees.last())
+        && let Ok(expected) = repo.changes(head, tree)
+    {
+        let mut paths: HashSet<_> = expected.into_iter().map(|change| change.path).collect();
+        paths.extend(unmerged_in(&worktree.path)?);
+        staged.retain(|change| paths.contains(&change.path));
+    }
+    Ok(staged)
+}

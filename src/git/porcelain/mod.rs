@@ -1,0 +1,274 @@
+//! Runs git's own `rebase`, `merge` and `commit` in a checkout, so that all of git's hooks and settings apply.
+
+mod abort;
+mod conflicts;
+mod todo;
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{Read, Seek, Write};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, anyhow};
+use serde::{Deserialize, Serialize};
+
+use super::merger::object_from;
+use super::run::Git;
+use super::temp_checkout::TempCheckout;
+use super::worktrees::operation::operation_in;
+use super::{GitOperation, Merger, Oid, Worktree};
+use crate::sys::{files, process, trace};
+pub use abort::{Leftovers, abort, leftovers};
+pub use conflicts::unresolved_in;
+pub use todo::Todo;
+
+/// It is stored in the records of operations.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum GitCommand {
+    FastForward,
+    Rebase,
+    Merge,
+    Squash,
+}
+
+impl GitCommand {
+    /// As the user would type it after `git`.
+    pub fn verb(self) -> &'static str {
+        if self == GitCommand::Rebase { "rebase" } else { "merge" }
+    }
+}
+
+/// A command with its arguments, apart from the other commit.
+pub enum Task {
+    /// `action` begins the line in the reflog, in place of git's own words.
+    FastForward {
+        action: Option<&'static str>,
+    },
+    Rebase(Todo),
+    /// With `files_of`, the files of that commit are merged, and the other commit only becomes the second parent.
+    Merge {
+        message: Vec<u8>,
+        files_of: Option<Oid>,
+    },
+    Squash {
+        message: Vec<u8>,
+    },
+}
+
+impl Task {
+    pub fn command(&self) -> GitCommand {
+        match self {
+            Task::FastForward { .. } => GitCommand::FastForward,
+            Task::Rebase(_) => GitCommand::Rebase,
+            Task::Merge { .. } => GitCommand::Merge,
+            Task::Squash { .. } => GitCommand::Squash,
+        }
+    }
+}
+
+pub enum Progress {
+    Finished,
+    /// git has stopped at conflicts in these files.
+    Conflict(Vec<PathBuf>),
+}
+
+pub struct Porcelain<'a> {
+    /// Its settings keep a fork's merge drivers and filters from running.
+    merger: &'a Merger,
+    dir: PathBuf,
+    git_dir: PathBuf,
+    runs_hooks: bool,
+    /// With the directory of the hooks that apply in it.
+    temp: Option<(TempCheckout, PathBuf)>,
+    environment: Vec<(OsString, Option<OsString>)>,
+    /// git keeps this file open, and so keeps its lock if vibe is killed.
+    lock: Option<File>,
+    /// What git and its hooks printed during the commands that succeeded.
+    pub output: Vec<String>,
+    /// The files in which `git rerere` repeated a recorded resolution.
+    pub resolved_by_rerere: Vec<PathBuf>,
+}
+
+impl<'a> Porcelain<'a> {
+    pub fn in_worktree(merger: &'a Merger, worktree: &Worktree) -> Result<Porcelain<'a>> {
+        Porcelain::new(merger, worktree.path.clone(), worktree.admin_dir.clone())
+    }
+
+    /// Works on a detached HEAD at `commit`, in a directory below `parent`, with the hooks of the merger's worktree.
+    pub fn in_temp_checkout(merger: &'a Merger, parent: &Path, commit: &Oid) -> Result<Porcelain<'a>> {
+        let checkout = TempCheckout::new(merger, parent, commit)?;
+        let porcelain = Porcelain::new(merger, checkout.dir(), checkout.git_dir())?;
+        Ok(Porcelain { temp: Some((checkout, merger.repo().hooks_dir(merger.dir())?)), ..porcelain })
+    }
+
+    fn new(merger: &'a Merger, dir: PathBuf, git_dir: PathBuf) -> Result<Porcelain<'a>> {
+        Ok(Porcelain {
+            runs_hooks: !merger.repo().has_a_forks_hooks(merger.dir())?,
+            merger,
+            dir,
+            git_dir,
+            temp: None,
+            environment: Vec::new(),
+            lock: None,
+            output: Vec::new(),
+            resolved_by_rerere: Vec::new(),
+        })
+    }
+
+    pub fn turn_hooks_off(&mut self) {
+        self.runs_hooks = false;
+    }
+
+    /// Gives git, and so its hooks, the changes to the environment that `model` has.
+    pub fn copy_environment(&mut self, model: &Command) {
+        self.environment = model.get_envs().map(|(key, value)| (key.into(), value.map(OsString::from))).collect();
+    }
+
+    pub fn hold(&mut self, lock: Option<File>) {
+        self.lock = lock;
+    }
+
+    pub fn head(&self) -> Result<Oid> {
+        object_from(Git::at(&self.dir).args(["rev-parse", "HEAD"]))
+    }
+
+    /// `other` is the commit to rebase on or to merge, and `name` is what people call it.
+    pub fn run(&mut self, task: &Task, other: &Oid, name: &str) -> Result<Progress> {
+        let revision = self.revision_for(other, name);
+        let merge = |git: Git| git.args(["merge", "--quiet", "--no-autostash", "--no-overwrite-ignore"]);
+        let progress = match task {
+            Task::FastForward { action } => {
+                let git = action.iter().fold(self.git(), |git, action| git.env("GIT_REFLOG_ACTION", action));
+                self.execute(merge(git).args(["--ff-only", "--no-squash", "--commit", &revision]))?
+            }
+            Task::Rebase(todo) => {
+                let list = file_with(todo.list().as_bytes())?;
+                self.execute(todo.rebase(self.git(), &list, other, &revision))?
+            }
+            Task::Merge { message, files_of } => {
+                let message = file_with(message)?;
+                let git = merge(self.git()).args(["--no-ff", "--no-squash", "--no-edit", "--file"]).arg(&message);
+                let Some(files_of) = files_of else {
+                    let progress = self.execute(git.args(["--commit", &revision]))?;
+                    return self.go_past_recorded_resolutions(progress, task);
+                };
+                let progress = self.execute(git.args(["--no-commit", files_of.as_str()]))?;
+                files::replace(&self.git_dir.join("MERGE_HEAD"), format!("{other}\n").as_bytes())?;
+                if let Progress::Finished = progress { self.go_on(None)? } else { progress }
+            }
+            Task::Squash { message } => {
+                match self.execute(merge(self.git()).args(["--ff", "--squash", "--no-commit", &revision]))? {
+                    Progress::Finished => self.go_on(Some(message))?,
+                    conflict => conflict,
+                }
+            }
+        };
+        self.go_past_recorded_resolutions(progress, task)
+    }
+
+    /// Goes on with the rebase or merge that has stopped, if the user has resolved its conflicts.
+    pub fn resume(&mut self) -> Result<Progress> {
+        let unresolved = self.stage_resolved_files()?;
+        if !unresolved.is_empty() {
+            return Ok(Progress::Conflict(unresolved));
+        }
+        let mut progress = self.go_on(None)?;
+        while self.has_only_recorded_resolutions(&progress)? {
+            progress = self.go_on(None)?;
+        }
+        Ok(progress)
+    }
+
+    /// The tree that `git merge` makes of HEAD and `other`, unless a conflict remains. It commits nothing.
+    pub fn rehearse_merge(&mut self, other: &Oid) -> Result<Option<Oid>> {
+        let options = ["merge", "--quiet", "--no-ff", "--no-commit", "--no-verify-signatures", other.as_str()];
+        let progress = self.execute(self.git().args(options))?;
+        if matches!(progress, Progress::Conflict(_)) && !self.has_only_recorded_resolutions(&progress)? {
+            return Ok(None);
+        }
+        object_from(self.git().arg("write-tree")).map(Some)
+    }
+
+    fn go_past_recorded_resolutions(&mut self, mut progress: Progress, task: &Task) -> Result<Progress> {
+        let message = if let Task::Squash { message } = task { Some(message.as_slice()) } else { None };
+        while self.has_only_recorded_resolutions(&progress)? {
+            progress = self.go_on(message)?;
+        }
+        Ok(progress)
+    }
+
+    /// Commits what is staged. Without a message, git uses the one that it has prepared.
+    fn go_on(&mut self, message: Option<&[u8]>) -> Result<Progress> {
+        if operation_in(&self.git_dir)? == Some(GitOperation::Rebase) {
+            return self.execute(self.git().args(["rebase", "--continue"]));
+        }
+        let git = self.git().args(["commit", "--quiet"]);
+        let Some(message) = message else { return self.execute(git.args(["--no-edit", "--cleanup=strip"])) };
+        let message = file_with(message)?;
+        self.execute(git.arg("--file").arg(&message))
+    }
+
+    /// Hooks and `merge.log` show the name, so git gets the name if that still means the commit.
+    fn revision_for(&self, commit: &Oid, name: &str) -> String {
+        let meaning = Git::at(&self.dir).args(["rev-parse", "--verify", "--quiet", "--end-of-options", name]).text();
+        let is_usable = !name.starts_with('-') && meaning.is_ok_and(|meaning| meaning == commit.as_str());
+        if is_usable { name.to_owned() } else { commit.to_string() }
+    }
+
+    fn git(&self) -> Git {
+        let mut git = self.merger.with_settings(Git::at(&self.dir));
+        for (key, value) in &self.environment {
+            match value {
+                Some(value) => git.command.env(key, value),
+                None => git.command.env_remove(key),
+            };
+        }
+        if let Some((_, hooks_dir)) = &self.temp {
+            let mut setting = OsString::from("core.hooksPath=");
+            setting.push(hooks_dir);
+            git = git.setting(setting).env("GIT_LFS_SKIP_SMUDGE", "1");
+        }
+        // Left unstaged, rerere's resolutions can be told from a failure of another kind.
+        if self.merger.repo().common_dir().join("rr-cache").is_dir() {
+            git = git.setting("rerere.autoUpdate=false");
+        }
+        git = git.env("GIT_EDITOR", ":");
+        if self.runs_hooks { git } else { git.without_hooks() }
+    }
+
+    /// A failure that is no conflict is an error, and may leave git's command unfinished.
+    fn execute(&mut self, git: Git) -> Result<Progress> {
+        let verb = git.verb().to_owned();
+        let mut command = git.into_command();
+        trace::line(|| super::run::describe(&command));
+        // A file, since a server that a hook leaves running would keep a pipe open.
+        let mut log = tempfile::tempfile().context("cannot create a temporary file")?;
+        command.stdout(log.try_clone()?).stderr(log.try_clone()?);
+        if let Some(lock) = &self.lock {
+            command.stdin(lock.try_clone()?);
+        }
+        let status = process::run(&mut command)?;
+        self.merger.repo().refresh();
+        let mut printed = Vec::new();
+        log.rewind().and_then(|()| log.read_to_end(&mut printed))?;
+        let printed = process::diagnostics(&printed);
+        if status.success() {
+            self.output.extend(Some(printed).filter(|text| !text.is_empty()));
+            return Ok(Progress::Finished);
+        }
+        let unmerged = self.unmerged_files()?;
+        if unmerged.is_empty() {
+            let message = format!("git {verb} {}\n{printed}", process::describe_exit(status));
+            return Err(anyhow!("{}", message.trim_end()));
+        }
+        Ok(Progress::Conflict(unmerged))
+    }
+}
+
+fn file_with(bytes: &[u8]) -> Result<tempfile::TempPath> {
+    let mut file = tempfile::NamedTempFile::new().context("cannot create a temporary file")?;
+    file.write_all(bytes).context("cannot write a temporary file")?;
+    Ok(file.into_temp_path())
+}

@@ -1,0 +1,205 @@
+//! Moves the target, once the branch's worktree holds the files that the target is to get.
+
+use anyhow::Result;
+
+use super::Turn;
+use super::candidate::{self, Candidate};
+use super::plan::Plan;
+use crate::config::MergeStrategy;
+use crate::context::Context;
+use crate::error::failure;
+use crate::git::customization::Customization;
+use crate::git::porcelain::{GitCommand, Task};
+use crate::git::{Oid, Repo, status};
+use crate::ops::by_git::{Check, GitPlan};
+use crate::ops::plan::{Change, Extras};
+use crate::ops::restack::{Mode, Restack};
+use crate::ops::steps::{BaseChange, Branch, Step, UpdateBranch};
+use crate::ops::{self, Operation};
+use crate::stack::{Onto, Stack};
+
+pub struct Landing<'a> {
+    pub context: &'a Context<'a>,
+    pub plan: &'a Plan,
+    pub candidate: Candidate,
+    /// For a squash or a merge commit.
+    pub message: Option<Vec<u8>>,
+    pub was_tested: bool,
+}
+
+impl Landing<'_> {
+    /// Returns the target's new commit, or `None` if somebody else has moved the target.
+    pub(super) fn run(
+        &self,
+        operation: &mut Operation,
+        turn: &mut Turn,
+        extras: &mut Vec<Extras>,
+    ) -> Result<Option<Oid>> {
+        let (plan, stack) = (self.plan, Stack::read(&self.context.repo)?);
+        let customization = plan.customization_of_target(&stack)?;
+        if plan.is_already_merged() || !customization.needs_git() {
+            return self.move_target(operation, &self.commit_in_memory()?);
+        }
+
+        // git's merge does not compare and swap, so no other merge may come between the look and git's start.
+        turn.take(self.context)?;
+        self.check_branch_is_at(&self.context.repo, &self.candidate.commit)?;
+        if self.has_target_moved(&self.context.repo)? {
+            return Ok(None);
+        }
+        // git merges the branch as the user has it, which is also what its hooks and `merge.verifySignatures` must see.
+        operation.roll_back_if_unchanged(self.candidate.steps_to_branch_tip);
+        let from = if self.message.is_some() { &plan.target.onto.tip } else { &plan.target.tip };
+        operation.run_some(self.steps_to(from))?;
+
+        let git = self.git_plan(&Stack::read(&self.context.repo)?, from, customization)?;
+        let by_git = ops::plan::Plan { change: Some(Change::ByGit(Box::new(git))), ..Default::default() };
+        let commit = candidate::run(operation, &by_git, &plan.target.name, extras)?.unwrap_or_else(|| from.clone());
+        // The merge stands even if somebody has committed to the branch while git's hooks ran.
+        let is_unmoved = self.check_branch_is_at(&self.context.repo, &self.candidate.branch_tip).is_ok();
+        let follow = self.follow(&self.candidate.branch_tip, &commit).filter(|_| is_unmoved);
+        let records = new_records(&Stack::read(&self.context.repo)?, plan, &commit)?;
+        operation.run_some(follow.into_iter().chain(records).collect())?;
+        Ok(Some(commit))
+    }
+
+    fn commit_in_memory(&self) -> Result<Oid> {
+        let (plan, onto) = (self.plan, self.plan.target.onto.tip.clone());
+        let parents = match plan.strategy {
+            _ if plan.is_already_merged() => return Ok(onto),
+            MergeStrategy::Rebase => return Ok(self.candidate.commit.clone()),
+            MergeStrategy::Squash => vec![onto],
+            MergeStrategy::NoFf => vec![onto, self.candidate.branch_tip.clone()],
+        };
+        plan.integration.merger.commit(&plan.tree, &parents, self.message.as_deref().unwrap_or_default())
+    }
+
+    /// Moves the target to `commit`, if neither it nor the branch has moved.
+    fn move_target(&self, operation: &mut Operation, commit: &Oid) -> Result<Option<Oid>> {
+        let (locked, plan) = (self.context.repo.lock()?, self.plan);
+        self.check_branch_is_at(&locked, &self.candidate.commit)?;
+        if self.has_target_moved(&locked)? {
+            return Ok(None);
+        }
+        let mut steps = self.steps_to(commit);
+        steps.extend(self.follow(&self.candidate.commit, commit));
+        steps.extend(new_records(&Stack::read(&locked)?, plan, commit)?);
+        if steps.is_empty() {
+            return Ok(Some(commit.clone()));
+        }
+        match operation.run_or_roll_back(&locked, steps, None) {
+            Ok(()) => Ok(Some(commit.clone())),
+            // Plain git does not wait for our lock.
+            Err(_)
+                if self.has_target_moved(&locked)?
+                    && locked.branch_tip(&plan.target.name)?.as_ref() != Some(commit) =>
+            {
+                Ok(None)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// git works in the target's worktree, as the user would. Staged changes there would go into its commit, though.
+    fn git_plan(&self, stack: &Stack, from: &Oid, customization: Customization) -> Result<GitPlan> {
+        let (plan, repo) = (self.plan, stack.repo());
+        let mut worktree = repo.worktree_on(&plan.target.name)?;
+        if let (Some(tree), Some(_)) = (&worktree, &self.message)
+            && status::has_staged_changes(&tree.path)?
+        {
+            worktree = None;
+        }
+        let mut other = Onto { tip: self.candidate.branch_tip.clone(), name: plan.branch.clone() };
+        let task = match (plan.strategy, self.message.clone()) {
+            (MergeStrategy::NoFf, Some(message)) => {
+                Task::Merge { message, files_of: self.files_to_merge(stack, from)? }
+            }
+            (MergeStrategy::Squash, Some(message)) => {
+                other.tip = self.files_to_merge(stack, from)?.unwrap_or(other.tip);
+                Task::Squash { message }
+            }
+            _ => Task::FastForward { action: None },
+        };
+        // A hook that formats the staged files changes the very lines that the check would look for.
+        let check = if self.was_tested {
+            Check::HasTree(plan.tree.clone())
+        } else if plan.integration.may_drop || plan.rebases() || customization.hooks.contains(&"pre-commit") {
+            Check::Nothing
+        } else {
+            Check::HasChanges(Box::new(plan.integration.clone()), plan.target.onto.tip.clone())
+        };
+
+        let is_fast_forward = task.command() == GitCommand::FastForward;
+        let worktree = worktree.as_ref();
+        let restack = Restack { stack, branch: &plan.target.name, from, worktree, onto: &other, mode: Mode::Run };
+        let mut git = restack.git_plan(task, &plan.integration.merger, customization, vec![plan.tree.clone()])?;
+        git.check = if is_fast_forward { Check::Nothing } else { check };
+        // Before a commit, the hooks among the files would be the fork's.
+        git.hooks.take_if(|_| !is_fast_forward && repo.has_a_forks_hooks(&plan.worktree.path).unwrap_or(true));
+        Ok(git)
+    }
+
+    /// A commit to merge in place of the branch, if git's merge of the branch would bring commits that are to stay out.
+    fn files_to_merge(&self, stack: &Stack, onto: &Oid) -> Result<Option<Oid>> {
+        let (plan, integration) = (self.plan, &self.plan.integration);
+        let is_plain = plan.rebases() || (integration.kept.is_empty() && stack.has_fork_points(&integration.own, onto));
+        if is_plain {
+            Ok(None)
+        } else {
+            integration.merger.temp_commit(&plan.tree, std::slice::from_ref(onto)).map(Some)
+        }
+    }
+
+    fn check_branch_is_at(&self, repo: &Repo, commit: &Oid) -> Result<()> {
+        let Plan { worktree, branch, .. } = self.plan;
+        repo.refresh();
+        let now = repo.reread(worktree)?.filter(|now| now.branch.as_ref() == Some(branch) && now.operation.is_none());
+        if now.and_then(|now| now.head).as_ref() == Some(commit) {
+            return Ok(());
+        }
+        Err(failure(format!("'{branch}' was committed to or switched while the hooks ran"), "Run the command again."))
+    }
+
+    fn has_target_moved(&self, repo: &Repo) -> Result<bool> {
+        let target = &self.plan.target;
+        Ok(repo.branch_tip(&target.name)?.map_or(target.only_on_remote.is_none(), |tip| tip != target.tip))
+    }
+
+    /// Fast-forwards the target, and first creates it if only a remote has it.
+    fn steps_to(&self, commit: &Oid) -> Vec<Step> {
+        let (Plan { branch, target, .. }, mut steps) = (self.plan, Vec::new());
+        if target.only_on_remote.is_some() && matches!(self.context.repo.branch_tip(&target.name), Ok(None)) {
+            let copy = Branch::new(&target.name, &target.tip, Vec::new());
+            steps.push(Step::CreateBranch(Branch { track: target.only_on_remote.clone(), ..copy }));
+        }
+        if *commit != target.tip {
+            let reflog = format!("merge {branch}: vibe");
+            steps.push(Step::UpdateBranch(UpdateBranch::forward(&target.name, &target.tip, commit, reflog)));
+        }
+        steps
+    }
+
+    /// A branch that is kept goes on from the target's new commit.
+    fn follow(&self, from: &Oid, commit: &Oid) -> Option<Step> {
+        let Plan { branch, target, .. } = self.plan;
+        let reflog = format!("vibe merge (finish): into {}", target.name);
+        let moves = commit != from && !self.plan.is_already_merged();
+        moves.then(|| Step::UpdateBranch(UpdateBranch::rewriting(branch, from, commit, reflog)))
+    }
+}
+
+/// Once the target is at `commit`, it is the base of the branch and of the branch's children.
+pub fn new_records(stack: &Stack, plan: &Plan, commit: &Oid) -> Result<Vec<Step>> {
+    if stack.is_long_lived(&plan.branch) {
+        return Ok(Vec::new());
+    }
+    let base = plan.target.reference();
+    let change = BaseChange::of(stack, &plan.branch, |record| {
+        record.base = Some(base.clone());
+        if record.fork_points.current.is_empty() && !plan.integration.own.is_empty() {
+            record.fork_points = plan.integration.own.as_record();
+        }
+    })?;
+    let children = plan.children.hand_over(stack, &base, Some(commit))?;
+    Ok(change.map(Step::ChangeBase).into_iter().chain(children).collect())
+}

@@ -1,0 +1,123 @@
+//! A rebase or merge that git itself makes in a worktree.
+//!
+//! The step is recorded before git starts, and git runs outside the lock, since its hooks may take long or run vibe. Once
+//! git has finished, further steps record where it has moved the branches. Until then, the inverse of this step finds
+//! out how far git got.
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::UpdateBranch;
+use super::branch::check_unmoved;
+use super::env::{State, StepEnv};
+use crate::error::failure;
+use crate::git::porcelain::{self, GitCommand, Leftovers};
+use crate::git::reflog::ReflogEntry;
+use crate::git::{Oid, Repo, Worktree};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct GitRun {
+    pub name: String,
+    pub from: Oid,
+    pub command: GitCommand,
+    /// The commit to rebase on, or to merge.
+    pub other: Oid,
+    /// The trees that git is expected to make, in order. Empty if it is expected to stop at a conflict.
+    pub trees: Vec<Oid>,
+    /// Other branches that `rebase.updateRefs` may move, each with its commit.
+    pub other_branches: Vec<(String, Oid)>,
+}
+
+impl GitRun {
+    pub(super) fn keep_old_commits(&self, env: &StepEnv) -> Result<()> {
+        if self.command != GitCommand::Rebase {
+            return Ok(());
+        }
+        env.keep_commits(&self.from, &self.other)
+    }
+
+    /// The moves that git has made, going by the reflogs. Empty if git has not finished, or was aborted.
+    pub fn moves(&self, repo: &Repo) -> Result<Vec<UpdateBranch>> {
+        match next_entry(repo, &self.name, &self.from)? {
+            Some(entry) if self.is_result(repo, &entry)? => self.moves_to(repo, &entry.commit),
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    /// Like [`GitRun::moves`], just after git has reported success. A hook may have changed the commit.
+    pub fn moves_after_success(&self, repo: &Repo) -> Result<Vec<UpdateBranch>> {
+        let Some(tip) = repo.branch_tip(&self.name)?.filter(|tip| *tip != self.from) else { return Ok(Vec::new()) };
+        self.moves_to(repo, &next_entry(repo, &self.name, &self.from)?.map_or(tip, |entry| entry.commit))
+    }
+
+    fn moves_to(&self, repo: &Repo, result: &Oid) -> Result<Vec<UpdateBranch>> {
+        let moved = |name: &str, from, to: &Oid| UpdateBranch::forward(name, from, to, "vibe: as git did".to_owned());
+        let mut moves = Vec::new();
+        for (name, from) in &self.other_branches {
+            let entry = next_entry(repo, name, from)?.filter(|entry| entry.action == "rewritten during rebase");
+            moves.extend(entry.map(|entry| moved(name, from, &entry.commit)));
+        }
+        moves.push(moved(&self.name, &self.from, result));
+        Ok(moves)
+    }
+
+    fn is_result(&self, repo: &Repo, entry: &ReflogEntry) -> Result<bool> {
+        let Some(commit) = repo.read_commits(std::slice::from_ref(&entry.commit))?.pop() else { return Ok(false) };
+        Ok(match self.command {
+            GitCommand::FastForward => commit.id == self.other,
+            GitCommand::Rebase => entry.action.contains("(finish)") && entry.action.ends_with(self.other.as_str()),
+            GitCommand::Merge => commit.parents == [self.from.clone(), self.other.clone()],
+            GitCommand::Squash => commit.parents == [self.from.clone()] && self.trees.contains(&commit.tree),
+        })
+    }
+
+    /// The branch's worktree with what git has left there, if git has neither finished nor been aborted.
+    pub fn unfinished_in(&self, repo: &Repo) -> Result<Option<(Worktree, Leftovers)>> {
+        let worktree = repo.worktree_on(&self.name)?.filter(|worktree| worktree.problem.is_none());
+        let (Some(worktree), true) = (worktree, repo.branch_tip(&self.name)?.as_ref() == Some(&self.from)) else {
+            return Ok(None);
+        };
+        let leftovers = porcelain::leftovers(repo, &worktree, self.command, &self.trees)?;
+        Ok((leftovers != Leftovers::Nothing).then_some((worktree, leftovers)))
+    }
+
+    /// `ahead` is where earlier steps will have put the branch.
+    pub(super) fn check_taking_back(&self, repo: &Repo, ahead: Option<&Oid>) -> Result<State> {
+        if ahead == Some(&self.from) {
+            return Ok(State::Done);
+        }
+        if let Some((worktree, leftovers)) = self.unfinished_in(repo)? {
+            if leftovers == Leftovers::OnlyGits {
+                return Ok(State::ToDo);
+            }
+            let verb = self.command.verb();
+            let message = format!("a git {verb} is under way in '{}', with uncommitted changes", worktree.name);
+            return Err(failure(message, format!("Finish or abort it in {}.", worktree.path.display())));
+        }
+        let moves = self.moves(repo)?;
+        for update in &moves {
+            update.clone().reversed().check(repo, None)?;
+        }
+        // Without its reflog, a branch that has the other commit may still be git's result.
+        if let Some(tip) = repo.branch_tip(&self.name)?.filter(|_| moves.is_empty())
+            && repo.is_ancestor(&self.other, &tip)
+        {
+            check_unmoved(&self.name, &tip, &self.from)?;
+        }
+        Ok(if moves.is_empty() { State::Done } else { State::ToDo })
+    }
+
+    pub(super) fn take_back(&self, env: &StepEnv) -> Result<()> {
+        if let Some((worktree, _)) = self.unfinished_in(env.locked)? {
+            return porcelain::abort(env.locked, &worktree, self.command, &self.trees);
+        }
+        self.moves(env.locked)?.into_iter().try_for_each(|update| update.reversed().run(env))
+    }
+}
+
+/// The entry that took the branch away from `from` the last time.
+fn next_entry(repo: &Repo, branch: &str, from: &Oid) -> Result<Option<ReflogEntry>> {
+    let newest_first = repo.reflog(&format!("refs/heads/{branch}"))?;
+    let position = newest_first.iter().position(|entry| entry.commit == *from);
+    Ok(position.and_then(|position| newest_first.get(position.checked_sub(1)?)).cloned())
+}

@@ -1,0 +1,128 @@
+//! A sync that has stopped in conflicts, for the user to resolve them and then continue or abort.
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::order::Job;
+use super::{Outcome, Report};
+use crate::config::SyncStrategy;
+use crate::context::Context;
+use crate::git::porcelain::{GitCommand, Leftovers, Progress, unresolved_in};
+use crate::git::{ForkPoints, Oid, Repo};
+use crate::ops::record::{self, Kind, Record};
+use crate::ops::steps::{BaseChange, GitRun, Step};
+use crate::ops::{Operation, by_git};
+use crate::stack::{Onto, Stack};
+
+/// It is stored in the record of the sync.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Paused {
+    pub stopped: Vec<Stopped>,
+    /// The other branches that the sync has yet to bring up to date.
+    pub waiting: Vec<String>,
+    pub strategy: SyncStrategy,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Stopped {
+    pub run: GitRun,
+    pub base: String,
+    /// What people call the commit that the branch goes onto.
+    pub onto: String,
+}
+
+/// The sync that `--continue` and `--abort` mean: the one that has stopped in the current worktree, else the latest that
+/// has stopped anywhere, else the latest sync of all if the user has finished or aborted its conflicts with git.
+pub fn find_paused(repo: &Repo) -> Result<Option<Record>> {
+    let mut syncs: Vec<_> = record::stored(repo).iter().rev().filter_map(|stored| stored.peek(repo).ok()).collect();
+    syncs.retain(|record| record.command.as_ref().is_some_and(|command| command.kind == Kind::Sync));
+    let (mut here, mut elsewhere) = (None, None);
+    for (position, record) in syncs.iter().enumerate() {
+        for stopped in record.paused.iter().flat_map(|paused| &paused.stopped) {
+            if let Some((worktree, _)) = stopped.run.unfinished_in(repo)? {
+                let place = if repo.current() == Some(&worktree.path) { &mut here } else { &mut elsewhere };
+                place.get_or_insert(position);
+            }
+        }
+    }
+    Ok(syncs.into_iter().nth(here.or(elsewhere).unwrap_or(0)).filter(|record| record.paused.is_some()))
+}
+
+impl Stopped {
+    /// Has git go on, unless the user has done that already. `jobs` are those that come after it.
+    pub fn finish(&self, operation: &mut Operation, jobs: &[Job]) -> Result<(Job, Report)> {
+        let repo = &operation.context.repo;
+        let (job, mut report) = self.report(repo)?;
+        match self.go_on(operation, &mut report) {
+            Ok(outcome) => report.outcome = outcome,
+            Err(error) => report.fail(error),
+        }
+        let report = report.completed(&Stack::read(repo)?, &job, jobs);
+        Ok((job, report))
+    }
+
+    /// What [`Stopped::finish`] would find before git goes on.
+    pub fn forecast(&self, repo: &Repo) -> Result<(Job, Report)> {
+        let (job, mut report) = self.report(repo)?;
+        let unfinished = self.run.unfinished_in(repo)?;
+        let files = unfinished.as_ref().map(|(worktree, _)| unresolved_in(&worktree.path));
+        report.outcome = match files.transpose()? {
+            Some(files) if !files.is_empty() => Outcome::Stopped { onto: self.onto.clone(), files, run: None },
+            None if self.run.moves(repo)?.is_empty() => Outcome::Aborted,
+            _ => self.finished(repo, &self.run.from)?,
+        };
+        Ok((job, report))
+    }
+
+    /// Discards what the user has resolved so far, as git's own abort does, but saves the files first.
+    pub fn abort(&self, context: &Context) -> Result<()> {
+        by_git::abort(context, &self.run, |leftovers| leftovers != Leftovers::OnlyGits)
+    }
+
+    fn report(&self, repo: &Repo) -> Result<(Job, Report)> {
+        let job = Job::for_named_branch(repo, &self.run.name)?;
+        let onto = Some(Onto { tip: self.run.other.clone(), name: self.onto.clone() });
+        let report =
+            Report { base: Some(self.base.clone()), from: Some(self.run.from.clone()), onto, ..Report::new(&job) };
+        Ok((job, report))
+    }
+
+    fn go_on(&self, operation: &mut Operation, report: &mut Report) -> Result<Outcome> {
+        let (repo, run) = (&operation.context.repo, &self.run);
+        let moves = match run.unfinished_in(repo)? {
+            Some((worktree, _)) => {
+                let merger = repo.merger(&worktree.path)?;
+                let mut git = by_git::in_worktree(operation, &merger, &worktree)?;
+                if let Progress::Conflict(files) = git.resume()? {
+                    return Ok(Outcome::Stopped { onto: self.onto.clone(), files, run: Some(run.clone()) });
+                }
+                (report.extras.resolved_by_rerere, report.extras.output) = (git.resolved_by_rerere, git.output);
+                run.moves_after_success(repo)?
+            }
+            None => run.moves(repo)?,
+        };
+        let (Some((own, others)), Some(worktree)) = (moves.split_last(), repo.worktree_on(&run.name)?) else {
+            return Ok(Outcome::Aborted);
+        };
+        by_git::record_moves(operation, &worktree, &moves)?;
+        report.extras.moved_too = others.iter().map(|update| update.name.clone()).collect();
+        if run.command == GitCommand::Rebase {
+            let change = BaseChange::of(&Stack::read(repo)?, &run.name, |record| {
+                (record.fork_points, record.replacement) = (ForkPoints::at(&run.other), None);
+            })?;
+            operation.run_some(change.into_iter().map(Step::ChangeBase).collect())?;
+        }
+        self.finished(repo, &own.to)
+    }
+
+    fn finished(&self, repo: &Repo, tip: &Oid) -> Result<Outcome> {
+        let onto = self.onto.clone();
+        if self.run.command != GitCommand::Rebase {
+            return Ok(Outcome::Merged { onto });
+        }
+        let recorded = repo.base_record(&self.run.name)?.fork_points;
+        let commits =
+            repo.commits_beyond(tip, &[vec![self.run.other.clone()], recorded.replaced].concat())?.commits.len();
+        Ok(Outcome::Rebased { onto, commits, flattened: 0 })
+    }
+}
