@@ -32,14 +32,21 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     if args.json {
         return ui.json(&conflicts::json(&conflicts));
     }
-    let (echoes, shown): (Vec<_>, Vec<_>) = conflicts.iter().partition(|conflict| conflict.kind == Kind::Echo);
+    let count = |kind| conflicts.iter().filter(|conflict| conflict.kind == kind).count();
+    let shown: Vec<_> = conflicts.iter().filter(|it| matches!(it.kind, Kind::WithBase | Kind::WithWorktree)).collect();
     if shown.is_empty() {
         ui.info(if is_complete { "No conflicts." } else { "No conflicts among the rest." });
         return Ok(());
     }
     ui.report(|surface| table(&shown).render(surface))?;
-    if !echoes.is_empty() {
-        let pairs = text::count(echoes.len(), "pair");
+    if let inherited @ 1.. = count(Kind::Inherited) {
+        let pairs = text::count(inherited, "pair");
+        ui.info(format_args!(
+            "Left out: {pairs} where a branch inherits the conflict from its parent. --json lists them."
+        ));
+    }
+    if let echoes @ 1.. = count(Kind::Echo) {
+        let pairs = text::count(echoes, "pair");
         ui.info(format_args!("Left out: {pairs} where one side merely has such a base's change. --json lists them."));
     }
     Ok(())

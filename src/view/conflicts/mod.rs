@@ -16,6 +16,8 @@ use crate::sys::parallel;
 use sides::Inspected;
 pub use trials::{Conflict, Kind};
 
+/// Raise it when the meaning of a cached answer changes.
+const FORMAT: u32 = 1;
 /// The cache has one answer, for all the worktrees.
 const SLOT: &str = "all";
 
@@ -78,7 +80,7 @@ fn inspect_all(stack: &Stack, worktrees: &[Worktree]) -> Result<Vec<Inspected>> 
 
 /// All that the answer depends on. `None` where that is not known.
 fn key(stack: &Stack, all: &[Inspected]) -> Result<Option<String>> {
-    let mut key = stack.repo().digest_of_branches()?;
+    let mut key = format!("{FORMAT} {}", stack.repo().digest_of_branches()?);
     for Inspected { worktree, tip, changes, .. } in all {
         let Some(digest) = changes.and_then(|changes| changes.digest) else { return Ok(None) };
         key += &format!("\n{} {tip} {digest} {}", worktree.name, stack.is_on_long_lived(worktree));

@@ -26,6 +26,8 @@ pub enum Kind {
     WithWorktree,
     /// One of the two conflicts there with a base, and the other merely has that base's change.
     Echo,
+    /// An ancestor of one of the two has the same conflict.
+    Inherited,
 }
 
 #[derive(Default)]
@@ -103,7 +105,31 @@ pub fn run(stack: &Stack, mut sides: Vec<Side>) -> Result<Findings> {
         findings.unjudged.extend(stack.check_history_is_whole(side.name()).err());
     }
     findings.conflicts.sort_by(|x, y| (x.kind, &x.a, &x.b).cmp(&(y.kind, &y.a, &y.b)));
+    mark_inherited(&mut findings.conflicts, &sides);
     Ok(findings)
+}
+
+/// A conflict of one branch in a stack shows in all the branches above it too, and is resolved at the bottom.
+fn mark_inherited(conflicts: &mut [Conflict], sides: &[Side]) {
+    let ancestors: HashMap<_, _> = sides.iter().map(|side| (side.name(), &side.ancestors)).collect();
+    let is_at_or_below = |lower: &str, upper: &str| {
+        lower == upper || ancestors.get(upper).is_some_and(|names| names.iter().any(|name| name == lower))
+    };
+    let all = conflicts.to_vec();
+    for (position, conflict) in conflicts.iter_mut().enumerate().filter(|(_, conflict)| conflict.kind != Kind::Echo) {
+        let is_below = |other: &&Conflict| {
+            let are_below = |a, b| is_at_or_below(a, &conflict.a) && is_at_or_below(b, &conflict.b);
+            match conflict.kind {
+                _ if other.kind != conflict.kind => false,
+                Kind::WithBase => other.b == conflict.b && is_at_or_below(&other.a, &conflict.a),
+                _ => are_below(&other.a, &other.b) || are_below(&other.b, &other.a),
+            }
+        };
+        let below: Vec<_> = all[..position].iter().chain(&all[position + 1..]).filter(is_below).collect();
+        if !below.is_empty() && conflict.files.iter().all(|file| below.iter().any(|other| other.files.contains(file))) {
+            conflict.kind = Kind::Inherited;
+        }
+    }
 }
 
 /// What a base is about to be: its freshest commit, and its worktree's uncommitted work.
