@@ -10,7 +10,7 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::git::Oid;
 use crate::ops::expiry;
-use crate::sys::files;
+use crate::sys::{files, parallel};
 use crate::text;
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
@@ -77,7 +77,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let unsaved = entry.unsaved(repo).iter().map(ToString::to_string).collect();
         Row { size: entry.measure(), unsaved, entry }
     };
-    let rows: Vec<_> = ui.spin("Looking through the trash", || held.into_iter().map(look).collect());
+    let rows: Vec<_> = ui.spin("Looking through the trash", || parallel::map_owned(held, look));
     if args.empty {
         if rows.is_empty() && backup::is_empty(repo) && !args.yes {
             delete_all(&context, &rows, &empty, &found.deleting);

@@ -58,6 +58,12 @@ impl Entry {
     }
 
     fn commits_only_here(&self, repo: &Repo, view: &Removed, tip: &Oid) -> Result<usize> {
+        // The usual case. Otherwise git reads every branch, which takes long where there are many.
+        if let Some(branch) = &self.record.branch
+            && repo.branch_tip(branch)?.as_ref() == Some(tip)
+        {
+            return Ok(0);
+        }
         let commits = view.commits_on_no_branch(tip)?;
         if commits == 0 || fs::read(self.dir.join(LANDED)).is_ok_and(|landed| landed == tip.as_str().as_bytes()) {
             return Ok(0);
