@@ -80,6 +80,12 @@ impl Bench {
         self.project(name, worktrees, "HEAD", |main| self.import(main, &first_commit(files)))
     }
 
+    /// Like [`Bench::generated`], for a scenario that changes the repository.
+    pub fn generated_anew(&self, name: &str, files: usize, worktrees: usize) -> Result<Project> {
+        remove(&self.dir.join(name))?;
+        self.generated(name, files, worktrees)
+    }
+
     /// 100,000 commits, with `develop` and five release branches, and every worktree forked half way back.
     pub fn long_history(&self) -> Result<Project> {
         let mut stream = first_commit(100);

@@ -9,10 +9,10 @@ use crate::work::Work;
 
 pub fn run(bench: &Bench) -> Result<()> {
     let project = bench.disposable()?;
-    let work = Work::begin(bench, &project)?;
+    Work::begin(bench, &project)?;
     bench.settle(&project.worktrees)?;
     if which::which("wt").is_ok() {
-        long(bench, &project, &work)?;
+        long(bench, &project)?;
     }
     #[cfg(unix)]
     crate::first_table::run(bench, &project, "First table on a terminal")?;
@@ -29,16 +29,12 @@ pub fn large(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
-fn long(bench: &Bench, project: &Project, work: &Work) -> Result<()> {
+fn long(bench: &Bench, project: &Project) -> Result<()> {
     let main = &project.main;
     let (ours, theirs) = (|| bench.run(main, &[VIBE, "list", "-l"]), || bench.run(main, &["wt", "list"]));
     warm(bench, project)?;
     let [vibe, wt] = race(bench.runs, [timed(ours), timed(theirs)])?;
     report("`list -l`, warm", vibe, "`wt list`", wt, Some(0.35));
-
-    let commit = || work.commit(main, 0).and_then(|()| bench.settle(std::slice::from_ref(main)));
-    let [vibe, wt] = race(bench.runs, [timed(ours).after(commit), timed(theirs)])?;
-    report("`list -l`, after the base got a commit", vibe, "`wt list`", wt, Some(0.7));
     Ok(())
 }
 

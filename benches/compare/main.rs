@@ -7,6 +7,7 @@ mod first_table;
 mod fixture;
 mod glance;
 mod home;
+mod restack;
 mod scenarios;
 mod timing;
 mod work;
@@ -50,6 +51,10 @@ enum Group {
     Clean,
     /// sync, conflicts and merge
     Home,
+    /// sync with work to do, and the long listing after a commit
+    Restack,
+    /// sync, undo and trash with 20 and with 200 worktrees
+    Growth,
     Small,
     Score,
     /// 200 worktrees, and 90,000 files; needs about 25 GB
@@ -82,6 +87,8 @@ fn main() -> Result<()> {
                 Group::Copy => scenarios::copy(&bench),
                 Group::Clean => scenarios::clean(&bench),
                 Group::Home => home::run(&bench),
+                Group::Restack => restack::run(&bench),
+                Group::Growth => restack::growth(&bench),
                 Group::Small => scenarios::small(&bench),
                 Group::Score => scenarios::score(&bench),
                 Group::Scale => scenarios::scale(&bench),
