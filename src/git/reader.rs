@@ -25,6 +25,7 @@ pub struct RefEntry {
     symbolic_target: Option<String>,
 }
 
+#[derive(Clone)]
 pub struct CommitInfo {
     /// With the committer's own offset.
     pub committed: DateTime<FixedOffset>,

@@ -18,6 +18,7 @@ use crate::git::Repo;
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::view::listing::filter::Selection;
+use crate::view::listing::tree::Tree;
 use crate::view::listing::{self, Detail};
 use crate::worktree::ports::Ports;
 
@@ -30,6 +31,8 @@ struct List {
     dirty: Option<bool>,
     /// Only those based on this branch.
     base: Option<String>,
+    /// In the order of the stacks, with the branches that have no worktree and with what each `needs`.
+    tree: Option<bool>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -92,8 +95,12 @@ fn list(call: &Call, input: List) -> Result<Value> {
         base: input.base,
         ..Selection::default()
     };
-    let rows =
-        listing::complete(&context(call, input.repo.as_deref())?.offline(), &selection, Detail::default(), None)?;
+    let context = context(call, input.repo.as_deref())?.offline();
+    if input.tree == Some(true) {
+        let tree = Tree::read(&context, &selection, Detail::default())?;
+        return Ok(serde_json::to_value(listing::json::tree(&tree, |_| Default::default()))?);
+    }
+    let rows = listing::complete(&context, &selection, Detail::default(), None)?;
     Ok(serde_json::to_value(listing::json::rows(&rows, |_| Default::default()))?)
 }
 

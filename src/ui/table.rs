@@ -21,6 +21,11 @@ impl Cell {
         Cell { text: text::one_line(text.as_ref()), for_people: None, tone }
     }
 
+    /// Keeps the spaces at its start. The caller has made the text harmless.
+    pub fn verbatim(text: String, tone: Tone) -> Cell {
+        Cell { text, for_people: None, tone }
+    }
+
     pub fn plain(text: impl AsRef<str>) -> Cell {
         Cell::new(text, Tone::Plain)
     }
@@ -76,6 +81,16 @@ impl Table {
         let cells = std::iter::once(Cell::new(heading, Tone::Strong)).chain(cells).collect();
         self.columns.push(Column { fit, cells });
         self
+    }
+
+    /// Adds the columns of another table. `rows` says which of its rows each row here takes, and `absent` gives the cell
+    /// under a heading for a row that takes none.
+    pub fn add_columns_of(&mut self, other: Table, rows: &[Option<usize>], absent: impl Fn(&str) -> Cell) {
+        for Column { fit, cells } in other.columns {
+            let Some((heading, cells)) = cells.split_first() else { continue };
+            let cell = |row: &Option<usize>| row.and_then(|row| cells.get(row).cloned());
+            self.column(&heading.text, fit, rows.iter().map(|row| cell(row).unwrap_or_else(|| absent(&heading.text))));
+        }
     }
 
     /// Says which columns a narrow terminal keeps longest. Without this, it drops them from the right.

@@ -176,7 +176,11 @@ impl Repo {
     }
 
     pub fn describe_heads(&self, worktrees: &[Worktree]) -> Result<HashMap<Oid, CommitInfo>> {
-        self.reader.describe(&worktrees.iter().filter_map(|tree| tree.head.as_ref()).collect::<Vec<_>>())
+        self.describe_commits(&worktrees.iter().filter_map(|tree| tree.head.as_ref()).collect::<Vec<_>>())
+    }
+
+    pub fn describe_commits(&self, commits: &[&Oid]) -> Result<HashMap<Oid, CommitInfo>> {
+        self.reader.describe(commits)
     }
 
     fn head_from_file(&self, admin_dir: &Path) -> Result<Head> {

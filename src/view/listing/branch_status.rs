@@ -6,6 +6,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
+use super::needs::{self, Need};
 use crate::config::MergeStrategy;
 use crate::git::worktrees::links;
 use crate::git::{BranchCommits, Merger, Oid, Worktree};
@@ -15,13 +16,16 @@ use crate::store::cache::{Cache, Entry, key_of, slot_of};
 use crate::sys::trace;
 
 /// Raise it when the meaning of a cached answer changes.
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
+
+/// Begins the slot of a branch without a worktree.
+const BRANCH_SLOT: &str = "refs/heads/";
 
 /// A branch with more commits is tried as one change, since replaying each would make a listing slow.
 const MOST_COMMITS_REPLAYED: usize = 20;
 
 /// A field is `None` where there is no base, upstream or remote to compare with, or where git cannot tell.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct BranchStatus {
     pub ahead: Option<usize>,
     pub behind: Option<usize>,
@@ -32,6 +36,35 @@ pub struct BranchStatus {
     /// `merge` would ask what to do with some commits. Scripts know four states, so the state is then `Conflicts`.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub undecided: bool,
+    pub needs: Vec<Need>,
+}
+
+/// What has a status.
+#[derive(Clone, Copy)]
+pub enum Place<'a> {
+    Worktree(&'a Worktree),
+    /// A branch without a worktree.
+    Branch(&'a Head),
+}
+
+impl<'a> Place<'a> {
+    fn worktree(self) -> Option<&'a Worktree> {
+        if let Place::Worktree(worktree) = self { Some(worktree) } else { None }
+    }
+
+    fn head(self, stack: &Stack) -> Result<Option<Head>> {
+        match self {
+            Place::Worktree(worktree) => stack.head_of(worktree),
+            Place::Branch(head) => Ok(Some(head.clone())),
+        }
+    }
+
+    fn slot(self) -> String {
+        match self {
+            Place::Worktree(worktree) => slot_of(worktree),
+            Place::Branch(head) => format!("{BRANCH_SLOT}{}", head.name()),
+        }
+    }
 }
 
 /// What `vibe merge` would find.
@@ -69,36 +102,42 @@ impl<'a> Statuses<'a> {
         Ok(Statuses { stack, strategy, cache: Cache::open(stack.repo(), "statuses"), shared_key })
     }
 
-    pub fn cached(&self, worktree: &Worktree) -> Option<BranchStatus> {
-        self.cache.get(&slot_of(worktree), &self.key(worktree).ok()?).copied()
+    pub fn cached(&self, place: Place) -> Option<BranchStatus> {
+        self.cache.get(&place.slot(), &self.key(place).ok()?).cloned()
     }
 
-    pub fn compute(&self, worktree: &Worktree) -> Computed {
+    pub fn compute(&self, place: Place) -> Computed {
         let mut status = BranchStatus::default();
         let mut attempt = || {
-            let key = self.key(worktree)?;
-            let is_lasting = self.fill_in(worktree, &mut status)?;
-            anyhow::Ok(is_lasting.then(|| (slot_of(worktree), Entry { key, value: status })))
+            let (key, mut is_lasting) = (self.key(place)?, true);
+            if let Some(head) = place.head(self.stack)? {
+                is_lasting = self.fill_in(&head, place.worktree(), &mut status)?;
+                status.needs = needs::of(self.stack, &head, place.worktree(), &status)?;
+            }
+            anyhow::Ok(is_lasting.then(|| (place.slot(), Entry { key, value: status.clone() })))
         };
         let entry = attempt().unwrap_or_else(|error| {
-            trace::line(|| format!("cannot compare {} with its base: {error:#}", worktree.name));
+            trace::line(|| format!("cannot compare {} with its base: {error:#}", place.slot()));
             None
         });
         Computed { status, entry }
     }
 
-    /// Also drops the answers for worktrees that are not among `all`.
+    /// Also drops the answers for worktrees that are not among `all`, and for branches that are gone.
     pub fn save(&self, computed: Vec<Computed>, all: &[Worktree]) {
         let slots: HashSet<_> = all.iter().map(slot_of).collect();
-        let _ = self.cache.save(computed.into_iter().filter_map(|it| it.entry).collect(), |slot| slots.contains(slot));
+        let is_in_use = |slot: &str| {
+            slots.contains(slot) || (slot.starts_with(BRANCH_SLOT) && matches!(self.stack.ref_tip(slot), Ok(Some(_))))
+        };
+        let _ = self.cache.save(computed.into_iter().filter_map(|it| it.entry).collect(), is_in_use);
     }
 
-    fn key(&self, worktree: &Worktree) -> Result<String> {
-        let (stack, repo) = (self.stack, self.stack.repo());
-        let mut names: Vec<_> =
-            worktree.branch.iter().cloned().chain(stack.default_branch().map(str::to_owned)).collect();
-        if let Some(head) = stack.head_of(worktree)? {
-            names.extend(stack.ancestors(&head)?.into_iter().map(|parent| parent.name));
+    fn key(&self, place: Place) -> Result<String> {
+        let (stack, repo, head) = (self.stack, self.stack.repo(), place.head(self.stack)?);
+        let mut names: Vec<_> = stack.default_branch().map(str::to_owned).into_iter().collect();
+        if let Some(head) = &head {
+            names.extend(head.branch.clone());
+            names.extend(stack.ancestors(head)?.into_iter().map(|parent| parent.name));
         }
         let mut branches = Vec::new();
         for name in names {
@@ -112,41 +151,42 @@ impl<'a> Statuses<'a> {
                 name,
             ));
         }
+        let Some(worktree) = place.worktree() else { return key_of((&self.shared_key, branches)) };
         let attributes =
             std::fs::read(worktree.path.join(".gitattributes")).map(|bytes| xxh3_128(&bytes).to_string()).ok();
         // git merges a submodule's commits only where it has them.
         let submodules: Vec<_> =
             links::submodule_git_dirs(&worktree.admin_dir).iter().map(|dir| dir.display().to_string()).collect();
-        key_of((&self.shared_key, &worktree.head, worktree.problem.is_some(), branches, attributes, submodules))
+        let state = (&worktree.head, &worktree.branch, worktree.problem.is_some(), worktree.operation);
+        key_of((&self.shared_key, state, branches, attributes, submodules))
     }
 
     /// Fills in one fact after another, so that an error leaves the facts that are known. Returns false if the answer
     /// also depends on branches that the key does not cover.
-    fn fill_in(&self, worktree: &Worktree, status: &mut BranchStatus) -> Result<bool> {
+    fn fill_in(&self, head: &Head, worktree: Option<&Worktree>, status: &mut BranchStatus) -> Result<bool> {
         let (stack, repo) = (self.stack, self.stack.repo());
-        let Some(head) = stack.head_of(worktree)? else { return Ok(true) };
         status.unpushed = repo.count_unpushed(&head.tip)?;
-        let (Some(base), Some(Commits { own, adopted })) = (stack.base(&head)?, stack.commits(&head)?) else {
+        let (Some(base), Some(Commits { own, adopted })) = (stack.base(head)?, stack.commits(head)?) else {
             status.behind =
-                self.upstream_of(&head)?.map(|upstream| repo.count_beyond(&upstream, &head.tip)).transpose()?;
+                self.upstream_of(head)?.map(|upstream| repo.count_beyond(&upstream, &head.tip)).transpose()?;
             return Ok(true);
         };
         status.ahead = Some(own.commits.len() + own.merges);
         status.behind =
             stack.sync_target(&base, &own)?.map(|onto| repo.count_beyond(&onto.tip, &head.tip)).transpose()?;
 
-        let merger = stack.trial_merger(Some(worktree))?;
+        let merger = stack.trial_merger(worktree)?;
         // Without shared history, there is nothing to compare or merge.
         let (Some(start), Some(onto)) = (merger.start_of(&own)?, stack.newest_tip(&base)?) else { return Ok(true) };
         let (added, removed) = if own.is_empty() { (0, 0) } else { merger.count_lines(&start, &head.tip)? };
         (status.lines_added, status.lines_removed) = (Some(added), Some(removed));
 
-        status.merge_state = Some(match stack.merge_status(&head)? {
+        status.merge_state = Some(match stack.merge_status(head)? {
             MergeStatus::Merged => MergeState::Landed,
             MergeStatus::Unknown => {
                 anyhow::bail!("this partial clone lacks the files that would tell whether it is merged")
             }
-            MergeStatus::NoCommits | MergeStatus::Unmerged => match self.try_merge(&merger, &head, &own, &onto.tip)? {
+            MergeStatus::NoCommits | MergeStatus::Unmerged => match self.try_merge(&merger, head, &own, &onto.tip)? {
                 Outcome::Undecided(_) => {
                     status.undecided = true;
                     MergeState::Conflicts

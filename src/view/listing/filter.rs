@@ -30,6 +30,12 @@ pub enum SortKey {
 }
 
 impl Selection {
+    /// Whether it leaves any worktree out.
+    pub fn filters(&self) -> bool {
+        let has_limits = self.recent.is_some() || self.stale.is_some() || self.base.is_some() || self.limit.is_some();
+        has_limits || self.dirty || self.clean || self.merged
+    }
+
     /// A branch without commits is neither recent nor stale.
     pub(super) fn admits_age(&self, committed: Option<DateTime<FixedOffset>>, now: DateTime<Utc>) -> bool {
         let age = committed.map(|time| age_at(time, now));

@@ -9,15 +9,17 @@ use serde_json::{Map, Value};
 use super::activity::Activity;
 use super::branch_status::BranchStatus;
 use super::row::Row;
+use super::tree::{Branch, Node, Tree};
 use crate::git::{GitOperation, Oid, Problem};
 use crate::stack::Parent;
 use crate::worktree::ports::Ports;
 
 /// Scripts depend on these fields: add to them, and never change one.
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct JsonRow<'a> {
     name: &'a str,
-    path: Cow<'a, str>,
+    /// `None` only in a tree, for a branch without a worktree.
+    path: Option<Cow<'a, str>>,
     branch: Option<&'a str>,
     base: Option<&'a str>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
@@ -49,7 +51,7 @@ pub struct JsonRow<'a> {
 #[derive(Serialize)]
 struct JsonLong<'a> {
     #[serde(flatten)]
-    branch_status: BranchStatus,
+    branch_status: &'a BranchStatus,
     subject: Option<&'a str>,
     processes: &'a [Activity],
 }
@@ -66,11 +68,40 @@ pub fn rows(rows: &[Row], more: impl Fn(usize) -> Map<String, Value>) -> Vec<Jso
     rows.iter().enumerate().map(|(index, row)| json_row(row, more(index))).collect()
 }
 
+/// Like [`rows`], from the top of the tree to its bottom.
+pub fn tree(tree: &Tree, more: impl Fn(usize) -> Map<String, Value>) -> Vec<JsonRow<'_>> {
+    let mut all = Vec::new();
+    for line in &tree.lines {
+        let mut row = match &line.node {
+            Node::Worktree(position) => json_row(&tree.rows[*position], more(*position)),
+            Node::Branch(branch) => json_branch(branch),
+        };
+        row.more.insert("depth".to_owned(), line.depth.into());
+        all.push(row);
+    }
+    all
+}
+
+fn json_branch(Branch { name, head, base, commit, status }: &Branch) -> JsonRow<'_> {
+    let subject = commit.as_ref().map(|commit| commit.subject.as_str());
+    JsonRow {
+        name,
+        branch: Some(name),
+        base: base.as_ref().map(|base| base.name.as_str()),
+        base_inferred: base.as_ref().is_some_and(Parent::is_inferred),
+        head: Some(&head.tip),
+        last_commit_at: commit.as_ref().map(|commit| commit.committed.to_rfc3339_opts(SecondsFormat::Secs, false)),
+        scratch: name.starts_with("scratch/"),
+        long: Some(JsonLong { branch_status: status, subject, processes: &[] }),
+        ..JsonRow::default()
+    }
+}
+
 fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
     let tree = &row.worktree;
     JsonRow {
         name: &tree.name,
-        path: tree.path.to_string_lossy(),
+        path: Some(tree.path.to_string_lossy()),
         branch: tree.branch.as_deref(),
         base: row.base.as_ref().map(|base| base.name.as_str()),
         base_inferred: row.base.as_ref().is_some_and(Parent::is_inferred),
@@ -86,7 +117,7 @@ fn json_row(row: &Row, more: Map<String, Value>) -> JsonRow<'_> {
         operation: tree.operation,
         problem: tree.problem.as_ref().map(Problem::to_string),
         ports: row.ports.as_ref(),
-        long: row.branch_status.map(|branch_status| JsonLong {
+        long: row.branch_status.as_ref().map(|branch_status| JsonLong {
             branch_status,
             subject: row.subject.as_deref(),
             processes: &row.running,

@@ -5,14 +5,17 @@ mod branch_status;
 pub mod filter;
 pub mod json;
 pub mod merged;
+mod needs;
 pub mod preview;
 mod row;
 pub mod search;
 mod select;
 pub mod table;
+pub mod tree;
 
 use anyhow::Result;
 
+use crate::config::Config;
 use crate::context::Context;
 use crate::git::Worktree;
 pub use crate::git::status::changes::Depth;
@@ -21,7 +24,7 @@ use crate::sys::parallel;
 use crate::ui::Live;
 use crate::view::summary::{self, Freshness, Subject};
 use crate::worktree::ports::Ports;
-use branch_status::Statuses;
+use branch_status::{Place, Statuses};
 use filter::Selection;
 pub use row::Row;
 use row::Watcher;
@@ -40,7 +43,17 @@ pub struct Detail {
 
 /// The rows with everything that the main worktree's config adds to them. `live` is shown the drafts on the way.
 pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: Option<&Live>) -> Result<Vec<Row>> {
-    let config = context.main_config_or_none();
+    complete_with(context, &Stack::read(&context.repo)?, &context.main_config_or_none(), selection, detail, live)
+}
+
+fn complete_with(
+    context: &Context,
+    stack: &Stack,
+    config: &Config,
+    selection: &Selection,
+    detail: Detail,
+    live: Option<&Live>,
+) -> Result<Vec<Row>> {
     let provider = if detail.no_summary { None } else { config.summary() };
     let columns = Columns { long: detail.long, summary: provider.is_some() };
     let watch = &|rows: &[Row]| {
@@ -51,16 +64,16 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: 
         }
     };
 
-    let (stack, worktrees) = (Stack::read(&context.repo)?, context.repo.worktrees()?);
+    let worktrees = context.repo.worktrees()?;
     let depth = if provider.is_some() || detail.score { Depth::Content } else { Depth::Count };
     let roots: Vec<_> = worktrees.iter().map(|tree| tree.path.clone()).collect();
     let scan = detail.long.then(|| std::thread::spawn(move || activity::by_worktree(&roots)));
-    let mut rows = select::watched_rows(context, &stack, &worktrees, selection, Some(depth), watch)?;
+    let mut rows = select::watched_rows(context, stack, &worktrees, selection, Some(depth), watch)?;
     if let Some(mut running) = scan.and_then(|scan| scan.join().ok()) {
         rows.iter_mut().for_each(|row| row.running = running.remove(&row.worktree.path).unwrap_or_default());
     }
     if !config.ports.is_empty() {
-        let found = Ports::look_up(&context.repo, &config, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>());
+        let found = Ports::look_up(&context.repo, config, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>());
         let found = found.inspect_err(|error| context.ui.warn_of(error)).unwrap_or_default();
         rows.iter_mut().zip(found).for_each(|(row, ports)| row.ports = Some(ports));
     }
@@ -74,7 +87,7 @@ pub fn complete(context: &Context, selection: &Selection, detail: Detail, live: 
         rows.iter_mut().zip(cached).for_each(|(row, summary)| row.summary = summary);
     }
     if detail.long {
-        let statuses = Statuses::new(&stack, config.merge_strategy.unwrap_or_default())?;
+        let statuses = Statuses::new(stack, config.merge_strategy.unwrap_or_default())?;
         add_branch_statuses(context, &statuses, &mut rows, &worktrees, freshness, watch)?;
     }
     if let Some(provider) = &provider {
@@ -98,7 +111,7 @@ fn add_branch_statuses(
     let mut unknown = Vec::new();
     for (position, row) in rows.iter_mut().enumerate() {
         if freshness == Freshness::Cached {
-            row.branch_status = statuses.cached(&row.worktree);
+            row.branch_status = statuses.cached(Place::Worktree(&row.worktree));
         }
         if row.branch_status.is_none() {
             unknown.push((position, row.worktree.clone()));
@@ -106,11 +119,11 @@ fn add_branch_statuses(
     }
     watch(rows);
     let mut computed = Vec::new();
-    let compute = |(_, worktree): &(usize, Worktree)| statuses.compute(worktree);
+    let compute = |(_, worktree): &(usize, Worktree)| statuses.compute(Place::Worktree(worktree));
     context.ui.spin("Comparing with the bases", || {
         parallel::stream(&unknown, compute, |answers| {
             for (index, answer) in answers {
-                rows[unknown[index].0].branch_status = Some(answer.status);
+                rows[unknown[index].0].branch_status = Some(answer.status.clone());
                 computed.push(answer);
             }
             watch(rows);
@@ -118,7 +131,8 @@ fn add_branch_statuses(
     });
     statuses.save(computed, all);
     if repo.is_partial_clone()? {
-        let is_open = |row: &&Row| row.branch_status.is_some_and(|it| it.ahead.is_some() && it.merge_state.is_none());
+        let is_open =
+            |row: &&Row| row.branch_status.as_ref().is_some_and(|it| it.ahead.is_some() && it.merge_state.is_none());
         merged::warn_of_unknown(context, rows.iter().filter(is_open));
     }
     Ok(())

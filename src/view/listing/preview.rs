@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::branch_status::{BranchStatus, MergeState, Statuses};
+use super::branch_status::{BranchStatus, MergeState, Place, Statuses};
 use super::row::Row;
 use super::table::merge_tone;
 use crate::config::MergeStrategy;
@@ -42,11 +42,11 @@ pub fn of_rows(
 fn with_history(repo: &Repo, tree: &Worktree, base: Option<&Parent>, strategy: MergeStrategy) -> Result<Preview> {
     // A stack that outlived the preview would leave its scratch objects behind when the picker ends.
     let stack = &Stack::read(repo)?;
-    let statuses = Statuses::new(stack, strategy)?;
-    let branch_status = statuses.cached(tree).unwrap_or_else(|| statuses.compute(tree).status);
+    let (statuses, place) = (Statuses::new(stack, strategy)?, Place::Worktree(tree));
+    let branch_status = statuses.cached(place).unwrap_or_else(|| statuses.compute(place).status);
     let is_stuck = tree.problem.is_some() || tree.operation.is_some();
     Ok(Preview {
-        headline: state(tree, base, branch_status),
+        headline: state(tree, base, &branch_status),
         tone: if is_stuck { Tone::Bad } else { branch_status.merge_state.map_or(Tone::Plain, merge_tone) },
         sections: commits_and_files(stack, tree)?,
     })
@@ -84,7 +84,7 @@ fn uncommitted(tree: &Worktree) -> Result<Section> {
     Ok(Section { title: "Not committed".to_owned(), lines, omitted: 0 })
 }
 
-fn state(tree: &Worktree, base: Option<&Parent>, branch_status: BranchStatus) -> String {
+fn state(tree: &Worktree, base: Option<&Parent>, branch_status: &BranchStatus) -> String {
     let mut facts = Vec::new();
     facts.extend(tree.problem.as_ref().map(ToString::to_string));
     facts.extend(tree.operation.map(|operation| format!("{operation} under way")));

@@ -67,10 +67,7 @@ fn with_columns(rows: &[Row], current: Option<&Path>, columns: Columns, add_more
     // In the plain listing, a summary says more than the middle of a long name.
     let mut table = first_columns(rows, current, if columns.summary && !columns.long { Fit::Name } else { Fit::Key });
     table.rank(&USEFULNESS);
-    table.column("STATUS", Fit::Remark, rows.iter().map(status_cell));
-    if rows.iter().any(|row| row.ports.is_some()) {
-        table.column("PORTS", Fit::Prose, rows.iter().map(ports_cell));
-    }
+    add_status_columns(&mut table, rows);
     add_more(&mut table);
     if columns.long {
         add_long_columns(&mut table, rows);
@@ -79,6 +76,13 @@ fn with_columns(rows: &[Row], current: Option<&Path>, columns: Columns, add_more
         table.column("SUMMARY", Fit::Prose, rows.iter().map(summary_cell));
     }
     table
+}
+
+pub(super) fn add_status_columns(table: &mut Table, rows: &[Row]) {
+    table.column("STATUS", Fit::Remark, rows.iter().map(status_cell));
+    if rows.iter().any(|row| row.ports.is_some()) {
+        table.column("PORTS", Fit::Prose, rows.iter().map(ports_cell));
+    }
 }
 
 fn first_columns(rows: &[Row], current: Option<&Path>, names: Fit) -> Table {
@@ -95,8 +99,9 @@ fn first_columns(rows: &[Row], current: Option<&Path>, names: Fit) -> Table {
 }
 
 fn add_long_columns(table: &mut Table, rows: &[Row]) {
-    let cells =
-        |cell: fn(BranchStatus) -> Cell| rows.iter().map(move |row| row.branch_status.map_or_else(Cell::awaited, cell));
+    let cells = |cell: fn(&BranchStatus) -> Cell| {
+        rows.iter().map(move |row| row.branch_status.as_ref().map_or_else(Cell::awaited, cell))
+    };
     table.column("MERGE", Fit::Whole, cells(merge_cell));
     table.column("LINES", Fit::Whole, cells(lines_cell));
     table.column("AHEAD", Fit::Whole, cells(|branch_status| count_cell(branch_status.ahead)));
@@ -121,7 +126,7 @@ fn base_cell(row: &Row) -> Cell {
     }
 }
 
-fn merge_cell(branch_status: BranchStatus) -> Cell {
+fn merge_cell(branch_status: &BranchStatus) -> Cell {
     if branch_status.undecided {
         return Cell::new("undecided", Tone::Bad);
     }
@@ -137,7 +142,7 @@ pub(super) fn merge_tone(state: MergeState) -> Tone {
     }
 }
 
-fn lines_cell(branch_status: BranchStatus) -> Cell {
+fn lines_cell(branch_status: &BranchStatus) -> Cell {
     match branch_status.lines_added.zip(branch_status.lines_removed) {
         None | Some((0, 0)) => Cell::none(),
         Some((added, removed)) => Cell::plain(format!("+{added} -{removed}")),
@@ -148,7 +153,7 @@ fn running_cell(row: &Row) -> Cell {
     if row.running.is_empty() { Cell::none() } else { Cell::new(activity::in_brief(&row.running), Tone::Accent) }
 }
 
-fn count_cell(count: Option<usize>) -> Cell {
+pub(super) fn count_cell(count: Option<usize>) -> Cell {
     match count {
         None => Cell::none(),
         Some(0) => Cell::new("0", Tone::Faint),
@@ -178,7 +183,7 @@ fn ports_cell(row: &Row) -> Cell {
     if ports.is_empty() { Cell::none() } else { Cell::plain(ports.join(" ")) }
 }
 
-fn summary_cell(row: &Row) -> Cell {
+pub(super) fn summary_cell(row: &Row) -> Cell {
     match &row.summary {
         // The mark comes first, where a narrow terminal cannot cut it off.
         Some(summary) if summary.stale => Cell::new(format!("(stale) {}", summary.text), Tone::Notice),

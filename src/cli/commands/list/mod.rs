@@ -6,6 +6,7 @@ use super::selection::SelectionFlags;
 use crate::context::Context;
 use crate::ops::expiry;
 use crate::ui::Ui;
+use crate::view::listing::tree::Tree;
 use crate::view::listing::{self, Detail};
 use extras::{Extras, Wanted};
 
@@ -13,6 +14,7 @@ use extras::{Extras, Wanted};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe list --json | jq -r '.[].path'
+  vibe list --tree
   # Touched this week, and not committed
   vibe list --recent 1w --dirty
   # Candidates for cleaning
@@ -24,6 +26,9 @@ pub struct Args {
     /// Add whether it merges, its lines and commits, its path, what runs there and its last subject
     #[arg(short, long)]
     long: bool,
+    /// Draw the stacks, and what each branch needs next
+    #[arg(long)]
+    tree: bool,
     /// Add each worktree's `vibe score --changed`
     #[arg(long)]
     score: bool,
@@ -46,24 +51,34 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
 
 fn list(ui: &Ui, args: Args) -> Result<()> {
     let context = Context::discover(ui)?.offline();
-    let live = if args.json { None } else { ui.live() };
+    let live = if args.json || args.tree { None } else { ui.live() };
     let detail = Detail { long: args.long, score: args.score, refresh: args.refresh, no_summary: args.no_summary };
-    let rows = listing::complete(&context, &args.selection.into_selection(), detail, live.as_ref())?;
-    let extras = Extras::gather(&context, &rows, Wanted { detail, pull_requests: args.pr })?;
+    let selection = args.selection.into_selection();
+    let (tree, flat) = if args.tree {
+        (Some(Tree::read(&context, &selection, detail)?), Vec::new())
+    } else {
+        (None, listing::complete(&context, &selection, detail, live.as_ref())?)
+    };
+    let rows = tree.as_ref().map_or(&flat, |tree| &tree.rows);
+    let extras = Extras::gather(&context, rows, Wanted { detail, pull_requests: args.pr })?;
     expiry::start_if_due(&context);
     drop(live);
     rows.iter().filter_map(|row| row.unusable_record.as_ref()).for_each(|fault| ui.warn_of(fault));
     if args.json {
-        return ui.json(&listing::json::rows(&rows, |row| extras.fields(row)));
+        let more = |row| extras.fields(row);
+        return ui
+            .json(&tree.as_ref().map_or_else(|| listing::json::rows(rows, more), |it| listing::json::tree(it, more)));
     }
-    if rows.is_empty() {
+    if tree.as_ref().map_or(rows.is_empty(), |tree| tree.lines.is_empty()) {
         ui.info("No worktrees match.");
         return Ok(());
     }
-    ui.report(|surface| {
-        listing::table::whole(&rows, context.repo.current(), |table| extras.add_columns(table)).render(surface)
+    let (current, add_extras) = (context.repo.current(), |table: &mut _| extras.add_columns(table));
+    ui.report(|surface| match &tree {
+        Some(tree) => tree.render(surface, current, args.long, add_extras),
+        None => listing::table::whole(rows, current, add_extras).render(surface),
     })?;
-    for row in &rows {
+    for row in rows {
         if let Some(problem) = &row.worktree.problem {
             ui.info(format_args!("{}: {problem} ({})", row.worktree.name, ui.path(&row.worktree.path)));
         }
