@@ -4,7 +4,7 @@
 //!
 //! 1. the result has the very same file, or
 //! 2. merging the change into the result once more, with no merge driver, leaves the file as it is, or
-//! 3. the result adds and removes the same lines as the change does. This covers drivers such as `union`.
+//! 3. the result has gained the lines that the change adds, and lost those that it removes. This covers drivers such as `union`.
 
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
@@ -114,16 +114,22 @@ fn paths_not_carried_over(
 fn changes_the_same_lines(prover: &Merger, wanted: &Changed, made: &Changed) -> Result<bool> {
     let mode = |blob: &Option<Blob>| blob.as_ref().map(|blob| blob.mode.clone());
     let keeps_mode_change = mode(&wanted.old) == mode(&wanted.new) || mode(&wanted.new) == mode(&made.new);
-    let sides = [(&wanted.new, 1), (&wanted.old, -1), (&made.new, -1), (&made.old, 1)];
-    if !keeps_mode_change || !sides.iter().all(|(blob, _)| blob.as_ref().is_none_or(Blob::is_file)) {
+    let sides = [&wanted.old, &wanted.new, &made.old, &made.new];
+    if !keeps_mode_change || !sides.iter().all(|blob| blob.as_ref().is_none_or(Blob::is_file)) {
         return Ok(false);
     }
-    let mut balance: HashMap<Vec<u8>, isize> = HashMap::new();
-    for (blob, sign) in sides {
+    let mut counts: HashMap<Vec<u8>, [isize; 4]> = HashMap::new();
+    for (side, blob) in sides.into_iter().enumerate() {
         let Some(blob) = blob else { continue };
         for line in prover.read_blob(&blob.object)?.lines() {
-            *balance.entry(line.to_vec()).or_default() += sign;
+            counts.entry(line.to_vec()).or_default()[side] += 1;
         }
     }
-    Ok(balance.values().all(|count| *count == 0))
+    // The base may have removed the same line already.
+    let is_carried_over = |[from, to, before, after]: [isize; 4]| match to - from {
+        0 => true,
+        added @ 1.. => after >= before + added,
+        removed => after <= (before + removed).max(0),
+    };
+    Ok(counts.into_values().all(is_carried_over))
 }
