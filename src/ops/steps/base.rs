@@ -33,6 +33,11 @@ impl BaseChange {
         Ok(if is_to_do { State::ToDo } else { State::Done })
     }
 
+    /// Each key is written by a run of git of its own.
+    pub(super) fn has_begun(&self, repo: &Repo) -> bool {
+        repo.base_record(&self.name).is_ok_and(|now| now.awaits(&self.new, &self.old))
+    }
+
     pub(super) fn run(&self, locked: &Locked) -> Result<()> {
         if locked.branch_tip(&self.name)?.is_none() {
             return Ok(());
