@@ -77,7 +77,7 @@ impl GitPlan {
                 operation.run_some(vec![Step::RunGit(run.clone())])?;
                 in_worktree(operation, &self.merger, worktree)?
             }
-            None => Porcelain::in_temp_checkout(&self.merger, &operation.kept_dir()?, &run.from)?,
+            None => Porcelain::in_temp_checkout(&self.merger, &operation.kept_dir()?, &run.name, &run.from)?,
         };
         if self.hooks.is_none() {
             git.turn_hooks_off();

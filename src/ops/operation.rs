@@ -267,8 +267,12 @@ fn is_outdated(locked: &Locked, record: &Record) -> bool {
         return false;
     }
     let Some(undo) = record.steps.last().and_then(Step::inverse) else { return false };
-    let can_still_undo = matches!(undo.check(locked, &[]), Ok(State::ToDo));
-    !can_still_undo
+    match undo.check(locked, &[]) {
+        Ok(State::ToDo) => false,
+        // git may have been about to start.
+        Ok(State::Done) => !matches!(undo, Step::TakeBackGit(_)),
+        Err(_) => true,
+    }
 }
 
 /// For a record whose last step started git. If git got to its end, the record learns the result. Otherwise git's

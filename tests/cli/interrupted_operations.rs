@@ -204,3 +204,17 @@ fn merge() {
 fn squash() {
     kill_throughout(&with_stack(), &["repo"], &["merge", "a", "--squash"], 23);
 }
+
+#[test]
+fn sync_by_git() {
+    let s = with_stack();
+    s.git_hook("post-rewrite", "true");
+    kill_throughout(&s, &["repo"], &["sync", "--all"], 7);
+}
+
+#[test]
+fn squash_by_git() {
+    let s = with_stack();
+    s.git_hook("pre-commit", "true");
+    kill_throughout(&s, &["repo"], &["merge", "a", "--squash"], 11);
+}

@@ -39,7 +39,7 @@ enum Action {
 const START_WORK: Action = Action::Edit("vibe start $new; cd ../repo-$new; insert $block $w; commit -m $w");
 
 /// A script runs in the worktree of one branch. `$w` is a new line, `$other` another branch, `$new` a free name, and `$block` a number.
-const ACTIONS: [(u32, Action); 38] = [
+const ACTIONS: [(u32, Action); 43] = [
     (6, Action::Edit("echo $w >$w; commit -m work")),
     (5, Action::Edit("insert $block $w; commit -m $w")),
     (1, Action::Edit("echo $w >>file.txt; commit -m wip")),
@@ -80,6 +80,17 @@ const ACTIONS: [(u32, Action); 38] = [
     (5, Action::Vibe("sync $branch")),
     (4, Action::Vibe("sync --all")),
     (1, Action::Vibe("sync --all --merge")),
+    (2, Action::Vibe("sync $branch --stack")),
+    (3, Action::Vibe("sync $branch --onto $other")),
+    (1, Action::Vibe("merge $branch --stack")),
+    // With a hook, git itself rebases and merges.
+    (
+        1,
+        Action::Move(
+            "cd ../repo/.git/hooks; for hook in post-commit post-merge; do ln -sf $(type -P true) $hook; done",
+        ),
+    ),
+    (1, Action::Move("rm -f ../repo/.git/hooks/post-*")),
     (3, Action::Vibe("sync $branch --keep-commits")),
     (2, Action::Vibe("sync $branch --drop-commits")),
     (2, Action::Vibe("merge $branch")),
@@ -244,7 +255,8 @@ impl World {
             assert_eq!(planned, results(&outcome), "the dry run differs from {outcome:?}");
         }
         if command.starts_with("sync") {
-            for (branch, lines) in before {
+            // A new base takes the old base's lines off the branch and its descendants.
+            for (branch, lines) in before.into_iter().filter(|_| !command.contains("--onto")) {
                 assert_eq!(&(&lines & &self.wanted) - &self.lines[&branch], Lines::new(), "{branch} in {outcome:?}");
             }
         }
@@ -303,6 +315,10 @@ fn undecided(row: &Value) -> BTreeSet<String> {
 }
 
 fn results(outcome: &Outcome) -> Vec<String> {
+    // A command that is refused as a whole prints nothing.
+    if outcome.stdout.is_empty() {
+        return Vec::new();
+    }
     outcome.json().as_array().unwrap().iter().map(|row| format!("{} {}", row["name"], row["result"])).collect()
 }
 

@@ -58,11 +58,16 @@ fn syncing_a_stack() {
         command vibe start clash; cd ../repo-clash; commit file.txt ours; cd ../repo
         command vibe start dirty; echo edited >../repo-dirty/.gitignore; commit file.txt theirs
         vibe conflicts
+        vibe list --tree --sort name
         vibe sync ui
         vibe sync --all --dry-run
         vibe sync --all
         vibe undo --yes
-        vibe sync clash --resolve";
+        vibe sync api --onto ui
+        vibe sync ui --onto main
+        vibe sync clash --resolve
+        echo both >../repo-clash/file.txt
+        vibe sync --continue";
     insta::assert_snapshot!(transcript(&Sandbox::new(), script));
 }
 

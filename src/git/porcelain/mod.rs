@@ -8,7 +8,7 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::io::{Read, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, anyhow};
 use serde::{Deserialize, Serialize};
@@ -80,8 +80,8 @@ pub struct Porcelain<'a> {
     dir: PathBuf,
     git_dir: PathBuf,
     runs_hooks: bool,
-    /// With the directory of the hooks that apply in it.
-    temp: Option<(TempCheckout, PathBuf)>,
+    /// With the settings that make git behave there as it would on the branch.
+    temp: Option<(TempCheckout, Vec<OsString>)>,
     environment: Vec<(OsString, Option<OsString>)>,
     /// git keeps this file open, and so keeps its lock if vibe is killed.
     lock: Option<File>,
@@ -96,11 +96,17 @@ impl<'a> Porcelain<'a> {
         Porcelain::new(merger, worktree.path.clone(), worktree.admin_dir.clone())
     }
 
-    /// Works on a detached HEAD at `commit`, in a directory below `parent`, with the hooks of the merger's worktree.
-    pub fn in_temp_checkout(merger: &'a Merger, parent: &Path, commit: &Oid) -> Result<Porcelain<'a>> {
-        let checkout = TempCheckout::new(merger, parent, commit)?;
+    /// Works on a detached HEAD at `commit`, in a directory below `parent`. The hooks of the merger's worktree apply, and
+    /// the options of `branch`.
+    pub fn in_temp_checkout(merger: &'a Merger, parent: &Path, branch: &str, commit: &Oid) -> Result<Porcelain<'a>> {
+        let (repo, checkout) = (merger.repo(), TempCheckout::new(merger, parent, commit)?);
+        let mut settings = vec![OsString::from("core.hooksPath=")];
+        settings[0].push(repo.hooks_dir(merger.dir())?);
+        if let Some(options) = repo.config()?.get(&format!("branch.{branch}.mergeoptions")) {
+            settings.push(format!("branch.HEAD.mergeOptions={options}").into());
+        }
         let porcelain = Porcelain::new(merger, checkout.dir(), checkout.git_dir())?;
-        Ok(Porcelain { temp: Some((checkout, merger.repo().hooks_dir(merger.dir())?)), ..porcelain })
+        Ok(Porcelain { temp: Some((checkout, settings)), ..porcelain })
     }
 
     fn new(merger: &'a Merger, dir: PathBuf, git_dir: PathBuf) -> Result<Porcelain<'a>> {
@@ -148,7 +154,7 @@ impl<'a> Porcelain<'a> {
                 self.execute(todo.rebase(self.git(), &list, other, &revision))?
             }
             Task::Merge { message, files_of } => {
-                let message = file_with(message)?;
+                let message = file_with(message.trim_ascii_end())?;
                 let git = merge(self.git()).args(["--no-ff", "--no-squash", "--no-edit", "--file"]).arg(&message);
                 let Some(files_of) = files_of else {
                     let progress = self.execute(git.args(["--commit", &revision]))?;
@@ -225,10 +231,8 @@ impl<'a> Porcelain<'a> {
                 None => git.command.env_remove(key),
             };
         }
-        if let Some((_, hooks_dir)) = &self.temp {
-            let mut setting = OsString::from("core.hooksPath=");
-            setting.push(hooks_dir);
-            git = git.setting(setting).env("GIT_LFS_SKIP_SMUDGE", "1");
+        if let Some((_, settings)) = &self.temp {
+            git = settings.iter().fold(git, Git::setting).env("GIT_LFS_SKIP_SMUDGE", "1");
         }
         // Left unstaged, rerere's resolutions can be told from a failure of another kind.
         if self.merger.repo().common_dir().join("rr-cache").is_dir() {
@@ -245,7 +249,8 @@ impl<'a> Porcelain<'a> {
         trace::line(|| super::run::describe(&command));
         // A file, since a server that a hook leaves running would keep a pipe open.
         let mut log = tempfile::tempfile().context("cannot create a temporary file")?;
-        command.stdout(log.try_clone()?).stderr(log.try_clone()?);
+        // git sends all that a hook prints to stderr.
+        command.stdout(Stdio::null()).stderr(log.try_clone()?);
         if let Some(lock) = &self.lock {
             command.stdin(lock.try_clone()?);
         }

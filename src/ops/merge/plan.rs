@@ -221,7 +221,8 @@ fn rehearse(restack: &Restack, integration: &mut Integration, target: &Target) -
         return Ok(None);
     }
 
-    let mut git = Porcelain::in_temp_checkout(merger, &stack.repo().data_dir(), if rebases { &own.tip } else { onto })?;
+    let (branch, start) = if rebases { (restack.branch, &own.tip) } else { (target.name.as_str(), onto) };
+    let mut git = Porcelain::in_temp_checkout(merger, &stack.repo().data_dir(), branch, start)?;
     git.turn_hooks_off();
     if rebases {
         let (todo, _) = Restack { worktree: None, ..*restack }.todo(integration, commits)?;
