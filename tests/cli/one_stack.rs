@@ -145,3 +145,34 @@ fn an_expired_record_of_a_newer_release_is_reported_and_left_alone() {
     s.vibe(&["trash", "--expire"]).ok().says("a newer vibe wrote it");
     assert!(record.exists());
 }
+
+#[test]
+fn a_sync_that_an_earlier_release_recorded_is_undone() {
+    let s = Sandbox::new();
+    let tree = s.branch("a", &["a"]);
+    s.commit(&s.repo, "m", "x");
+    let (before, old, start, main) = (s.whole_state(&s.repo), s.tip("a"), s.tip("a~"), s.tip("main"));
+    s.sh(&tree, &format!("git rebase -q main; git config branch.a.vibestart {main}"));
+
+    // As the second release wrote it.
+    let record = |start: &str| json!({"base": "refs/heads/main", "starts": {"current": [start], "replaced": []}});
+    let reflog = format!("rebase (finish): refs/heads/a onto {main}");
+    let steps = json!([
+        {"advance": {"name": "a", "from": old, "to": s.tip("a"), "reflog": reflog, "rewrites": true}},
+        {"change_base": {"name": "a", "old": record(&start), "new": record(&main)}},
+    ]);
+    let lines = [
+        json!({"began": {"version": 1, "command": {"kind": "sync", "subject": "--all"}}}),
+        json!({"steps": {"root": s.repo, "steps": steps}}),
+        json!({"done": 1}),
+        json!({"done": 2}),
+    ];
+    let (dir, now) = (s.repo.join(".git/vibe/operations"), chrono::Utc::now().timestamp_micros());
+    write(dir.join(format!("{now}-a9a89d3a.jsonl")), lines.map(|line| format!("{line}\n")).concat());
+    s.sh(&dir, &format!("mkdir a9a89d3a.kept; printf '%s\\n' {old} ^{start} | git pack-objects -q --revs --stdout >a9a89d3a.kept/{old}.pack"));
+
+    s.sh(&tree, "git update-ref -d ORIG_HEAD");
+    s.collect_garbage();
+    s.vibe(&["undo", "--yes"]).ok().says("sync --all");
+    assert_eq!(s.whole_state(&s.repo), before);
+}
