@@ -159,6 +159,26 @@ fn an_agent_brings_work_home_and_cannot_skip_the_gate() {
 }
 
 #[test]
+fn a_stack_is_listed_reordered_resolved_and_merged() {
+    let s = Sandbox::new();
+    let parent = s.branch("a", &["a"]);
+    s.branch_from(&parent, "b", &["b"]);
+    s.commit(&s.repo, "a", "main\n");
+    let mut client = Client::connect(&s, &["mcp"]);
+    let tree = client.call("worktree.list", json!({"tree": true}));
+    assert_eq!((&tree[1]["needs"], &tree[2]["depth"]), (&json!(["resolve"]), &json!(2)));
+    client.refused("worktree.sync", json!({"name": "a", "onto": "b"}), "builds on");
+    client.refused("worktree.sync", json!({"all": true, "continue": true}), "cannot be used together");
+    for way_out in ["abort", "continue"] {
+        client.refused("worktree.sync", json!({"name": "b", "stack": true, "resolve": true}), "has stopped");
+        write(parent.join("a"), "both\n");
+        assert_eq!(client.call("worktree.sync", json!({way_out: true}))[0]["name"], "a");
+    }
+    let merged = client.call("worktree.merge", json!({"name": "b", "stack": true}));
+    assert_eq!((&merged["ancestors"][0]["result"], s.subjects("main~2..main")), (&json!("merged"), "a b".into()));
+}
+
+#[test]
 fn plain_names_are_listed_on_request_and_both_spellings_are_always_taken() {
     let s = Sandbox::new();
     for (args, listed) in [(&["mcp"][..], "worktree.list"), (&["mcp", "--plain-names"], "worktree_list")] {

@@ -211,13 +211,18 @@ fn merge_stack_lands_from_the_bottom_and_stops_at_the_first_failure() {
 }
 
 #[test]
-fn merge_stack_needs_a_worktree_for_each_ancestor() {
-    let (s, _) = stack();
+fn merge_stack_tests_an_ancestor_without_a_worktree_in_a_new_one() {
+    let (s, [a, ..]) = stack();
+    s.configure("[hooks]\npost_start = 'touch set-up.log'\npre_merge = 'test -e set-up.log -o -e b'");
     s.vibe(&["merge", "b", "--stack", "--squash", "-m", "text"]).exits(2);
     s.vibe(&["clean", "a"]).ok();
-    let said = s.vibe(&["merge", "b", "--stack"]).fails("no worktree").stderr;
-    said.split('`').skip(1).step_by(2).for_each(|command| drop(s.sh(&s.repo, command)));
-    assert_eq!((s.subjects("first..main").as_str(), &s.row("c")["base"]), ("m a b", &json!("main")));
+    let before = s.whole_state(&s.repo);
+    s.vibe(&["merge", "b", "--stack", "-n"]).ok().says("Would create").says("Would merge b into main");
+    assert_eq!(s.whole_state(&s.repo), before);
+    assert_eq!(s.vibe(&["merge", "b", "--stack"]).ok().moved_to(), s.repo);
+    assert_eq!((s.subjects("first..main").as_str(), &s.row("c")["base"], a.exists()), ("m a b", &json!("main"), false));
+    s.vibe(&["undo", "--yes"]).ok();
+    assert_eq!(s.whole_state(&s.repo), before);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::merge_report::{Item, summary, tell_of_commits};
 use super::processes::OnRunning;
 use super::remove::{self, Outcome, Removal};
-use super::{branches, fork, remove_report};
+use super::{branches, fork, remove_report, start};
 use crate::config::{Config, Hook, MergeStrategy};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
@@ -20,11 +20,13 @@ use crate::ops::merge::target::{self, Target};
 use crate::ops::merge::{self, Finished, Merge};
 use crate::ops::record::{Command, Kind};
 use crate::ops::restack::Mode;
+use crate::ops::steps::check_is_idle;
 use crate::ops::sync::order;
 use crate::shell::quote;
 use crate::stack::integrate::Choice;
 use crate::stack::{Parent, Stack};
 use crate::worktree::hooks::{self, HookEnv};
+use crate::worktree::location;
 use crate::worktree::ports::Ports;
 
 #[derive(Default)]
@@ -52,27 +54,30 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     }
     let mut operation =
         if request.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Merge, subject })?) };
-    let mut worktrees = still_to_merge(repo, request, operation.as_ref())?;
+    let mut candidates: Vec<_> =
+        still_to_merge(repo, request, operation.as_ref())?.into_iter().map(Place::Existing).collect();
     let mut stack = Stack::read_strictly(&if request.dry_run { repo.with_scratch_objects()? } else { repo.clone() })?;
     if request.stack {
-        worktrees = with_ancestors(&stack, worktrees, request)?;
+        candidates = with_ancestors(context, &stack, candidates, request)?;
     }
 
     let (mut items, mut removals, mut failed) = (Vec::new(), Vec::new(), None::<String>);
-    for (worktree, _) in order::parents_first(&stack, worktrees, |tree| tree.branch.as_deref())? {
-        let mut item = Item::new(&worktree);
+    for (mut place, _) in order::parents_first(&stack, candidates, |place| place.worktree().branch.as_deref())? {
+        let (mut item, name) = (Item::new(place.worktree()), place.worktree().name.clone());
         if let Some(failed) = failed.as_ref().filter(|_| request.stack) {
-            ui.info(format_args!("{} is waiting for {failed}.", worktree.name));
+            ui.info(format_args!("{name} is waiting for {failed}."));
             item.note_waiting(failed);
             items.push(item);
             continue;
         }
-        let name = worktree.name.clone();
         let merge_one = || {
-            if operation.is_some() && !items.is_empty() {
+            if let Some(operation) = &mut operation {
+                if let Place::Planned(_) = place {
+                    place = Place::Existing(start::run_within(operation, &name, request.no_hooks)?);
+                }
                 stack = Stack::read_strictly(repo)?;
             }
-            let flow = MergeFlow::new(context, request, &stack, worktree, &mut item)?;
+            let flow = MergeFlow::new(context, request, &stack, place, &mut item)?;
             match &mut operation {
                 Some(operation) => removals.extend(flow.run(operation, &mut item)?),
                 None => flow.describe(&mut stack, &mut item)?,
@@ -107,32 +112,50 @@ fn still_to_merge(repo: &Repo, request: &Request, operation: Option<&Operation>)
     if all_are_gone { Ok(Vec::new()) } else { branches::named_or_current(repo, &names) }
 }
 
-/// Adds the worktrees of the unmerged ancestors, as far as a long-lived branch or the target that the user named.
-fn with_ancestors(stack: &Stack, mut worktrees: Vec<Worktree>, request: &Request) -> Result<Vec<Worktree>> {
-    let mut visited = 0;
-    while let Some(worktree) = worktrees.get(visited) {
-        visited += 1;
-        let is_above_target =
-            |base: &Parent| !stack.is_long_lived(&base.name) && request.into.as_ref() != Some(&base.name);
-        let Some(base) = stack.base_of(worktree)?.filter(is_above_target) else { continue };
-        let Some(found) = stack.repo().worktree_on(&base.name)? else {
-            let message =
-                format!("'{}' builds on '{}', which has no worktree to be tested in", worktree.name, base.name);
-            let top = quote(&worktrees[0].name);
-            let hint = format!("Run `vibe start {}`, and then `vibe merge {top} --stack`.", quote(&base.name));
-            return Err(failure(message, hint));
-        };
-        if !worktrees.iter().any(|known| known.path == found.path) {
-            worktrees.push(found);
-        }
+/// Where a branch is tested.
+enum Place {
+    Existing(Worktree),
+    /// For an ancestor without a worktree, which gets one when its turn comes.
+    Planned(Worktree),
+}
+
+impl Place {
+    fn worktree(&self) -> &Worktree {
+        let (Place::Existing(worktree) | Place::Planned(worktree)) = self;
+        worktree
     }
-    if request.message.is_some() && worktrees.len() > 1 {
+}
+
+/// Adds the unmerged ancestors, as far as a long-lived branch or the target that the user named.
+fn with_ancestors(context: &Context, stack: &Stack, mut places: Vec<Place>, request: &Request) -> Result<Vec<Place>> {
+    let into = request.into.as_deref().map(|into| context.repo.without_remote(into)).transpose()?;
+    let mut visited = 0;
+    while let Some(place) = places.get(visited) {
+        visited += 1;
+        let is_above_target = |base: &Parent| !stack.is_long_lived(&base.name) && into != Some(&base.name);
+        let Some(base) = stack.base_of(place.worktree())?.filter(is_above_target) else { continue };
+        if places.iter().any(|known| known.worktree().branch.as_ref() == Some(&base.name)) {
+            continue;
+        }
+        let Some(tip) = stack.branch_tip(&base.name)? else {
+            let message = format!("'{}' builds on '{}', which only a remote has", place.worktree().name, base.name);
+            return Err(failure(message, format!("To merge that too, run `vibe start {}` first.", quote(&base.name))));
+        };
+        places.push(match context.repo.worktree_on(&base.name)? {
+            Some(worktree) => Place::Existing(worktree),
+            None => {
+                let path = location::for_branch(context, &context.main_config()?, &base.name)?;
+                Place::Planned(Worktree::planned(&base.name, &tip, path))
+            }
+        });
+    }
+    if request.message.is_some() && places.len() > 1 {
         return Err(error::usage(
             "one message cannot describe several branches",
             "Leave out -m, or merge them one by one.",
         ));
     }
-    Ok(worktrees)
+    Ok(places)
 }
 
 /// One merge whose configs have been read and trusted. Nothing has changed yet.
@@ -154,11 +177,14 @@ impl<'a> MergeFlow<'a> {
         context: &'a Context<'a>,
         request: &'a Request,
         stack: &Stack,
-        worktree: Worktree,
+        place: Place,
         item: &mut Item,
     ) -> Result<Self> {
         let repo = &context.repo;
-        crate::ops::steps::check_is_idle(&worktree)?;
+        let worktree = match place {
+            Place::Existing(worktree) => check_is_idle(&worktree).map(|()| worktree)?,
+            Place::Planned(worktree) => worktree,
+        };
         if let Some(head) = stack.head_of(&worktree)? {
             stack.unusable_record(&head)?.iter().for_each(|fault| context.ui.warn_of(fault));
         }
@@ -293,8 +319,13 @@ impl<'a> MergeFlow<'a> {
 
     fn describe(self, stack: &mut Stack, item: &mut Item) -> Result<()> {
         let ui = self.context.ui;
-        let plan = Plan::new(stack, &self.worktree, self.options, Round::First)?;
         let mut lines = Vec::new();
+        let plan = if self.worktree.problem.is_some() {
+            lines.push(format!("Would create {} for {}", self.worktree.path.display(), self.worktree.name));
+            Plan::for_commits(stack, &self.worktree, self.options)?
+        } else {
+            Plan::new(stack, &self.worktree, self.options, Round::First)?
+        };
         if !plan.is_already_merged() {
             lines.extend(self.hooks.before.iter().map(|command| format!("Would run pre_merge: {command}")));
         }

@@ -16,6 +16,7 @@ use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::ops::setup::Hooks;
 use crate::ops::start::{self, Creation, Plan, Start, source};
+use crate::shell::quote;
 use crate::text;
 use crate::ui::OnEnter;
 use crate::worktree::{environment, location};
@@ -78,9 +79,9 @@ impl Request {
 /// Returns the worktree's path; `None` if the user cancelled, or on a dry run.
 pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
     let dry_run = request.flags.dry_run;
-    let operation = if dry_run { None } else { Some(Operation::begin(context, request.for_the_record())?) };
+    let mut operation = if dry_run { None } else { Some(Operation::begin(context, request.for_the_record())?) };
     let wanted = request.for_the_plan();
-    let mut flow = StartFlow { context, request, start: Start::new(context, &wanted)?, operation };
+    let mut flow = StartFlow { context, request, start: Start::new(context, &wanted)?, operation: operation.as_mut() };
 
     let arrived = match flow.start.plan()? {
         Plan::Create(creation) => flow.create(*creation)?,
@@ -88,14 +89,33 @@ pub fn run(context: &Context, request: &Request) -> Result<Option<PathBuf>> {
         Plan::Enter(_) => None,
     };
     // The record ends here, however long the user's command takes.
-    flow.operation = None;
+    let start = flow.start;
+    drop(operation);
 
     if let Some(path) = &arrived {
-        flow.arrive(path)?;
+        arrive(context, request, &start, path)?;
     } else if dry_run {
         request.launch.describe(context);
     }
     Ok(arrived)
+}
+
+/// Gives an existing branch a worktree, as a part of another command. The user's shell ends up where it was.
+pub fn run_within(operation: &mut Operation, branch: &str, no_hooks: bool) -> Result<Worktree> {
+    let context @ Context { ui, repo, .. } = operation.context;
+    let mut request =
+        Request { branch: branch.to_owned(), on_existing: OnExisting::ThisBranchOnly, ..Request::default() };
+    request.flags.setup.no_hooks = no_hooks;
+    let wanted = start::Request { fetch: Some(false), ..request.for_the_plan() };
+    let mut flow =
+        StartFlow { context, request: &request, start: Start::new(context, &wanted)?, operation: Some(operation) };
+    if let Plan::Create(creation) = flow.start.plan()? {
+        let created = flow.create(*creation);
+        ui.move_to(&if repo.users_dir().is_dir() { repo.users_dir().to_owned() } else { repo.main_worktree()? })?;
+        created?;
+    }
+    let hint = format!("Run `vibe start {}`, then run the command again.", quote(branch));
+    repo.worktree_on(branch)?.ok_or_else(|| failure(format!("'{branch}' has no worktree"), hint))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -105,15 +125,15 @@ enum Choice {
     Cancel,
 }
 
-struct StartFlow<'a> {
+struct StartFlow<'a, 'm, 'o> {
     context: &'a Context<'a>,
     request: &'a Request,
     start: Start<'a>,
     /// `None` on a dry run.
-    operation: Option<Operation<'a>>,
+    operation: Option<&'m mut Operation<'o>>,
 }
 
-impl StartFlow<'_> {
+impl StartFlow<'_, '_, '_> {
     fn create(&mut self, creation: Creation) -> Result<Option<PathBuf>> {
         let ui = self.context.ui;
         let branch = &self.start.target.branch;
@@ -223,13 +243,12 @@ impl StartFlow<'_> {
         self.start.enter(operation, worktree, hooks)?;
         Ok(Some(worktree.path.clone()))
     }
+}
 
-    fn arrive(&self, path: &Path) -> Result<()> {
-        let Context { ui, repo, .. } = self.context;
-        environment::warning_about_active_venv(repo, path).iter().for_each(|warning| ui.warn(warning));
-        if self.request.launch.is_empty() {
-            return Ok(());
-        }
-        self.request.launch.run(self.context, path, &self.start.origin_of(path)?, &self.start.ports_of_ready(path)?)
+fn arrive(context: &Context, request: &Request, start: &Start, path: &Path) -> Result<()> {
+    environment::warning_about_active_venv(&context.repo, path).iter().for_each(|warning| context.ui.warn(warning));
+    if request.launch.is_empty() {
+        return Ok(());
     }
+    request.launch.run(context, path, &start.origin_of(path)?, &start.ports_of_ready(path)?)
 }

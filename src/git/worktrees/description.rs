@@ -36,6 +36,22 @@ pub struct Worktree {
 }
 
 impl Worktree {
+    /// The worktree that a branch would have at `path`. It counts as missing.
+    pub fn planned(branch: &str, head: &Oid, path: PathBuf) -> Worktree {
+        Worktree {
+            name: branch.to_owned(),
+            admin_dir: path.join(".git"),
+            path,
+            is_main: false,
+            branch: Some(branch.to_owned()),
+            head: Some(head.clone()),
+            detached: false,
+            operation: None,
+            lock: None,
+            problem: Some(Problem::Missing),
+        }
+    }
+
     /// For a command that works on a branch's commits.
     pub fn branch_and_head(&self) -> Result<(&String, &Oid)> {
         let name = &self.name;

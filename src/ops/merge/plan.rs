@@ -114,7 +114,8 @@ impl Plan {
         }
     }
 
-    fn for_commits(stack: &Stack, worktree: &Worktree, options: Options) -> Result<Plan> {
+    /// Like [`Plan::new`], without a look at what is uncommitted.
+    pub fn for_commits(stack: &Stack, worktree: &Worktree, options: Options) -> Result<Plan> {
         let (repo, Options { into, strategy, choice, mode }) = (stack.repo(), options);
         let (branch, tip) = worktree.branch_and_head()?;
         let target = Target::of(stack, &target::choose(stack, worktree, into)?)?;

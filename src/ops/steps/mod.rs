@@ -92,6 +92,7 @@ impl Step {
         for step in earlier {
             match step {
                 Step::Trash(worktree) => ahead.vacated.push(&worktree.path),
+                Step::Untrash(worktree) => ahead.restored.push(&worktree.path),
                 Step::CreateBranch(branch) => {
                     ahead.created.push(branch);
                     ahead.tips.insert(&branch.name, &branch.tip);
@@ -115,6 +116,8 @@ impl Step {
             Step::ChangeBase(change) => change.check(repo),
             Step::AddWorktree(addition) => addition.check(repo),
             Step::MoveWorktree(moving) => moving.check(repo),
+            // A merge has created this worktree, and removed it again.
+            Step::Trash(worktree) if ahead.restored.contains(&worktree.path.as_path()) => Ok(State::ToDo),
             Step::Trash(worktree) => worktree.check_trashing(repo),
             Step::Untrash(worktree) => worktree.check_untrashing(repo, &ahead.vacated, &ahead.created),
             Step::Purge(_) => Ok(State::ToDo),
@@ -246,6 +249,7 @@ impl Step {
 #[derive(Default)]
 struct Ahead<'a> {
     vacated: Vec<&'a Path>,
+    restored: Vec<&'a Path>,
     created: Vec<&'a Branch>,
     tips: HashMap<&'a str, &'a Oid>,
 }
