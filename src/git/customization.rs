@@ -9,7 +9,7 @@ use anyhow::Result;
 
 use super::config::GitConfig;
 use super::porcelain::GitCommand;
-use super::{Oid, Repo};
+use super::{Oid, Repo, Worktree};
 use crate::sys::paths;
 
 /// Settings that only change what git shows, that vibe's own options override, or that a merge in memory obeys too.
@@ -84,15 +84,24 @@ impl GitCommand {
 }
 
 impl Repo {
-    /// For running `command` on `branch`, in the worktree `dir`.
-    pub fn customization(&self, dir: &Path, branch: &str, command: GitCommand) -> Result<Customization> {
+    /// For running `command` on `branch`. A branch without a worktree gets the main worktree's hooks.
+    pub fn customization(
+        &self,
+        worktree: Option<&Worktree>,
+        branch: &str,
+        command: GitCommand,
+    ) -> Result<Customization> {
+        let dir = &worktree.map_or_else(|| self.main_worktree(), |worktree| Ok(worktree.path.clone()))?;
         let config = self.config_in(dir)?;
         let hooks_dir = self.hooks_dir(dir)?;
         let is_installed = |hook: &&str| {
             let is_in_config = |(key, event): (&str, &str)| key.starts_with("hook.") && event == *hook;
             hooks_dir.join(hook).is_file() || config.entries().any(is_in_config)
         };
-        let hooks: Vec<_> = command.hooks().iter().copied().filter(is_installed).collect();
+        // A fast-forward without a worktree writes no files for a hook to see.
+        let has_no_hooks = worktree.is_none() && command == GitCommand::FastForward;
+        let hooks: Vec<_> =
+            command.hooks().iter().copied().filter(|hook| !has_no_hooks && is_installed(hook)).collect();
 
         let has_options = command != GitCommand::Rebase && config.is_on(&format!("branch.{branch}.mergeoptions"));
         let merges_differently = command != GitCommand::FastForward
@@ -100,6 +109,7 @@ impl Repo {
                 || config.get("diff.algorithm").is_some_and(|name| name != "histogram")
                 || (config.get("diff.renames").is_some() && !config.is_on("diff.renames")));
         let has_settings = config.entries().any(|(key, _)| command.obeys(key) && config.is_on(key))
+            || (worktree.is_none() && config.entries().any(|(key, _)| key.starts_with("includeif.onbranch:")))
             || (command == GitCommand::Rebase && std::env::var_os("GIT_NOTES_REWRITE_REF").is_some());
         let has_recorded_resolutions =
             self.common_dir.join("rr-cache").read_dir().is_ok_and(|mut all| all.next().is_some())
@@ -109,6 +119,18 @@ impl Repo {
             may_resolve_conflicts: has_options || merges_differently || has_recorded_resolutions,
             hooks,
         })
+    }
+
+    /// The settings for commits and merges that apply in the branch's worktree, as they would be for a detached HEAD.
+    pub(super) fn settings_of_branch(&self, branch: &str) -> Result<Vec<String>> {
+        let dir = self.worktree_on(branch)?.map_or_else(|| self.main_worktree(), |worktree| Ok(worktree.path))?;
+        let (config, options) = (self.config_in(&dir)?, format!("branch.{branch}.mergeoptions"));
+        let sections = ["author.", "commit.", "committer.", "gpg.", "i18n.", "merge.", "user."];
+        let setting = |(key, value): (&str, &str)| match key {
+            _ if key == options => Some(format!("branch.HEAD.mergeOptions={value}")),
+            _ => sections.iter().any(|section| key.starts_with(section)).then(|| format!("{key}={value}")),
+        };
+        Ok(config.entries().filter_map(setting).collect())
     }
 
     /// Whether `git rebase` makes merge commits again, in place of leaving them out.

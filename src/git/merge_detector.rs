@@ -49,7 +49,8 @@ impl MergeDetector {
             return Ok(Some(fork == *tip));
         }
         let search = || match self.find_commit_with(&fork, tip, target)? {
-            Some(commit) => Ok(!self.was_reverted(&fork, tip, &commit, target)?),
+            Some(commit) => Ok(!self.was_reverted(&fork, tip, &commit, target)?
+                && !self.went_on_to_an_older_state(&fork, tip, &commit, target)?),
             None => Ok(false),
         };
         match search() {
@@ -72,6 +73,23 @@ impl MergeDetector {
             }
             _ => Ok(false),
         }
+    }
+
+    /// Whether `target` has, after its ancestor `commit`, taken changes of the branch that the branch has taken back since.
+    /// `commit` then only happens to look like the branch's tip.
+    fn went_on_to_an_older_state(&self, fork: &Oid, tip: &Oid, commit: &Oid, target: &Oid) -> Result<bool> {
+        let repo = self.merger.repo();
+        let contains = |holder: &Oid, older: &Oid| {
+            anyhow::Ok(self.merger.merge(holder, older)? == Merged::Clean(repo.tree_of(holder)?))
+        };
+        let commits =
+            if commit == target { Vec::new() } else { repo.commits_beyond(tip, std::slice::from_ref(fork))?.commits };
+        for older in commits.iter().rev().skip(1).take(COMMITS_TRIED) {
+            if !contains(commit, older)? && contains(target, older)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// A commit of `target` that contains all that `tip` has changed since `fork`.

@@ -1,9 +1,12 @@
 //! A ref's reflog.
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 
 use super::run::Git;
-use crate::git::{Oid, Repo};
+use crate::git::{Locked, Oid, Repo};
+use crate::sys::files;
 
 /// With what keeps the user's settings from changing its output.
 pub const WALK: [&str; 4] = ["log", "--walk-reflogs", "--no-show-signature", "--encoding=UTF-8"];
@@ -39,6 +42,31 @@ impl Repo {
     /// The reflog of a ref with this full name, newest first. It is empty if the ref or its reflog is absent.
     pub fn reflog(&self, reference: &str) -> Result<Vec<ReflogEntry>> {
         self.reader.reflog(reference)
+    }
+
+    /// A local branch's reflog as git stores it. It is empty in a reftable repository, whose reflogs are no files.
+    pub fn reflog_lines(&self, branch: &str) -> Vec<String> {
+        let bytes = std::fs::read(self.reflog_file(branch)).unwrap_or_default();
+        String::from_utf8_lossy(&bytes).lines().map(str::to_owned).collect()
+    }
+
+    fn reflog_file(&self, branch: &str) -> PathBuf {
+        self.common_dir.join("logs/refs/heads").join(branch)
+    }
+}
+
+impl Locked<'_> {
+    /// For a branch that has just been created again. Lines whose commits git has collected are left out.
+    pub fn restore_reflog(&self, branch: &str, lines: &[String]) -> Result<()> {
+        let is_usable = |line: &&String| line.split(' ').take(2).filter_map(Oid::parse).all(|it| self.has_commit(&it));
+        let file = self.reflog_file(branch);
+        if !file.exists() || lines.is_empty() {
+            return Ok(());
+        }
+        let usable: String = lines.iter().filter(is_usable).map(|line| format!("{line}\n")).collect();
+        // Without the line that led to the tip, the line of the creation has to stay.
+        let creation = if lines.last().filter(is_usable).is_some() { Vec::new() } else { std::fs::read(&file)? };
+        Ok(files::replace(&file, &[usable.into_bytes(), creation].concat())?)
     }
 }
 

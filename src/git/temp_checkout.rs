@@ -38,6 +38,27 @@ impl TempCheckout {
         Ok(checkout)
     }
 
+    /// Puts HEAD on a branch that is at the same commit, and that no worktree has checked out.
+    pub fn attach_to(&self, branch: &str) -> Result<()> {
+        Git::at(&self.dir()).without_hooks().args(["symbolic-ref", "HEAD", &format!("refs/heads/{branch}")]).run()
+    }
+
+    /// Where git is to look for hooks here, given where it looks in `worktree`. Hooks that are tracked must be this
+    /// checkout's versions. husky keeps ignored stubs that run the tracked scripts beside them, so those are copied.
+    pub fn hooks_dir(&self, worktree: &Path, hooks_dir: PathBuf) -> Result<PathBuf> {
+        let is_among_files = |relative: &&Path| relative.iter().all(|part| part != ".." && part != ".git");
+        let Some(relative) = hooks_dir.strip_prefix(worktree).ok().filter(is_among_files) else { return Ok(hooks_dir) };
+        let copy = self.dir().join(relative);
+        if paths::occupied(&copy) {
+            return Ok(copy);
+        }
+        for hook in hooks_dir.read_dir().into_iter().flatten().flatten().filter(|hook| hook.path().is_file()) {
+            let copied = fs::create_dir_all(&copy).and_then(|()| fs::copy(hook.path(), copy.join(hook.file_name())));
+            copied.with_context(|| format!("cannot copy {}", hook.path().display()))?;
+        }
+        Ok(copy)
+    }
+
     pub fn dir(&self) -> PathBuf {
         self.0.path().join("files")
     }

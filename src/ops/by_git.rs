@@ -1,8 +1,9 @@
 //! Has git itself move a branch, checks the result, and records it for `undo`.
 
 use std::collections::HashSet;
+use std::path::PathBuf;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 
 use super::Operation;
 use super::children::Children;
@@ -13,6 +14,7 @@ use crate::error::{WithHint, failure};
 use crate::git::porcelain::{self, GitCommand, Leftovers, Porcelain, Progress, Task};
 use crate::git::worktrees::changes;
 use crate::git::{Merger, Oid, Repo, Worktree, status};
+use crate::shell::quote;
 use crate::stack::Stack;
 use crate::stack::integrate::Integration;
 use crate::text;
@@ -23,8 +25,7 @@ pub struct GitPlan {
     pub task: Task,
     /// What people call [`GitRun::other`].
     pub other_name: String,
-    /// Without one, git works in a temporary checkout, and the branch moves afterwards.
-    pub worktree: Option<Worktree>,
+    pub place: Place,
     pub merger: Merger,
     /// The installed hooks that git runs. `None` for a fork's code, whose hooks must not run.
     pub hooks: Option<Vec<&'static str>>,
@@ -34,6 +35,15 @@ pub struct GitPlan {
     pub check: Check,
     /// Their records get the commit that git makes.
     pub children: Option<Children>,
+}
+
+/// Where git works.
+pub enum Place {
+    Worktree(Worktree),
+    /// A temporary checkout of a branch that has no worktree.
+    Temporary,
+    /// A temporary checkout beside the branch's worktree. The branch moves afterwards.
+    Detached,
 }
 
 /// What git's result must be like.
@@ -48,17 +58,25 @@ pub enum Check {
 impl GitPlan {
     /// `before` and `after` are the plan's steps around git's command.
     pub(super) fn run(&self, operation: &mut Operation, before: &[Step], after: &[Step]) -> Result<Ending> {
-        let start = operation.done().len();
-        let ending = self.attempt(operation, before, after);
+        let (start, mut swept_in) = (operation.done().len(), None);
+        let ending = self.attempt(operation, before, after, &mut swept_in);
         if matches!(ending, Err(_) | Ok(Ending::Conflict(_))) {
             operation.roll_back_if_unchanged(start);
+        }
+        if let (Some((commit, files)), Some(worktree)) = (swept_in, self.worktree()) {
+            changes::restore_files(&worktree.path, &commit, &files)
+                .hint(format!("Your uncommitted files are in the commit {commit}."))?;
         }
         ending
     }
 
+    fn worktree(&self) -> Option<&Worktree> {
+        if let Place::Worktree(worktree) = &self.place { Some(worktree) } else { None }
+    }
+
     /// git overwrites an ignored file without a word, so vibe looks for such files first.
     pub fn check_overwrites_nothing(&self, repo: &Repo) -> Result<()> {
-        let Some(worktree) = &self.worktree else { return Ok(()) };
+        let Some(worktree) = self.worktree() else { return Ok(()) };
         for commit in &self.visits {
             let in_the_way = changes::untracked_in_the_way(&worktree.path, &repo.changes(&self.run.from, commit)?);
             if !in_the_way.is_empty() {
@@ -68,17 +86,27 @@ impl GitPlan {
         Ok(())
     }
 
-    fn attempt(&self, operation: &mut Operation, before: &[Step], after: &[Step]) -> Result<Ending> {
+    /// `swept_in` gets a commit that has to be taken back, with the user's uncommitted files that a hook has added to it.
+    fn attempt(
+        &self,
+        operation: &mut Operation,
+        before: &[Step],
+        after: &[Step],
+        swept_in: &mut Option<(Oid, Vec<PathBuf>)>,
+    ) -> Result<Ending> {
         let (context, run) = (operation.context, &self.run);
         operation.run_some(before.to_vec())?;
-        let mut git = match &self.worktree {
-            Some(worktree) => {
-                self.check_is_ready(&context.repo, worktree)?;
-                operation.run_some(vec![Step::RunGit(run.clone())])?;
-                in_worktree(operation, &self.merger, worktree)?
-            }
-            None => Porcelain::in_temp_checkout(&self.merger, &operation.kept_dir()?, &run.name, &run.from)?,
+        self.check_is_ready(&context.repo)?;
+        let uncommitted = self.uncommitted_files()?;
+        let mut git = match &self.place {
+            Place::Worktree(worktree) => Porcelain::in_worktree(&self.merger, worktree)?,
+            Place::Temporary => Porcelain::on_branch(&self.merger, &operation.kept_dir()?, &run.name, &run.from)?,
+            Place::Detached => Porcelain::detached(&self.merger, &operation.kept_dir()?, &run.name, &run.from)?,
         };
+        if !matches!(self.place, Place::Detached) {
+            operation.run_some(vec![Step::RunGit(run.clone())])?;
+        }
+        make_part_of(operation, &mut git);
         if self.hooks.is_none() {
             git.turn_hooks_off();
         }
@@ -88,26 +116,31 @@ impl GitPlan {
             Ok(Progress::Conflict(files)) => return self.abort(context).map(|()| Ending::Conflict(files)),
             Err(error) => {
                 self.abort(context).unwrap_or_else(|error| context.ui.warn_of(&error));
-                return Err(self.with_hooks_named(error)).hint("Fix that, then run the command again.");
+                return Err(self.with_hooks_named(error)).hint(self.hint_after_failure());
             }
         }
 
-        let mut moves = Vec::new();
-        if let Some(worktree) = &self.worktree {
-            moves = run.moves_after_success(&context.repo)?;
-            record_moves(operation, worktree, &moves)?;
+        let mut moves =
+            if let Place::Detached = self.place { Vec::new() } else { run.moves_after_success(&context.repo)? };
+        record_moves(operation, self.worktree(), &moves)?;
+        let result = moves.pop().map_or_else(|| git.head(), |update| Ok(update.to))?;
+        let mut added: Vec<_> = context.repo.changes(&run.from, &result)?.into_iter().map(|it| it.path).collect();
+        added.retain(|path| uncommitted.contains(path));
+        if !added.is_empty() {
+            let files = text::excerpt_of_paths(&added);
+            let message = format!("a git hook has put uncommitted files of '{}' into the commit:\n{files}", run.name);
+            *swept_in = Some((result, added));
+            return Err(failure(message, "Commit or stash those files, then run the command again."));
         }
-        let result = match (&self.worktree, moves.pop()) {
-            (Some(_), own_move) => own_move.map_or_else(|| run.from.clone(), |update| update.to),
-            (None, _) => git.head()?,
-        };
         self.check_result(&result, &git)?;
+        self.warn_of_lost_commits(context, &result);
         let mut steps = Vec::new();
         if let Some(children) = &self.children {
             steps.extend(children.record(&Stack::read(&context.repo)?, Some(&result))?);
         }
-        if self.worktree.is_none() {
-            steps.push(Step::UpdateBranch(self.update_to(&result)));
+        if let Place::Detached = self.place {
+            let reflog = format!("commit (merge): {}", self.other_name);
+            steps.push(Step::UpdateBranch(UpdateBranch::forward(&run.name, &run.from, &result, reflog)));
         }
         operation.run_some([steps, after.to_vec()].concat())?;
         let moved_too = moves.into_iter().map(|update| update.name).collect();
@@ -115,12 +148,38 @@ impl GitPlan {
     }
 
     /// Time has passed since the plan was made.
-    fn check_is_ready(&self, repo: &Repo, planned: &Worktree) -> Result<()> {
-        let now = repo.reread(planned)?.filter(|now| now.branch == planned.branch);
-        let now = now.ok_or_else(|| anyhow!("'{}' was removed or switched just now", planned.name))?;
-        check_is_idle(&now)?;
-        check_unmoved(&self.run.name, now.branch_and_head()?.1, &self.run.from)?;
+    fn check_is_ready(&self, repo: &Repo) -> Result<()> {
+        let name = &self.run.name;
+        repo.refresh();
+        let now = repo.worktree_on(name)?;
+        let is_as_planned = match &self.place {
+            Place::Worktree(planned) => now.as_ref().is_some_and(|now| now.path == planned.path),
+            Place::Temporary => now.is_none(),
+            Place::Detached => true,
+        };
+        ensure!(is_as_planned, "the worktree of '{name}' was created, removed or switched just now");
+        now.iter().try_for_each(check_is_idle)?;
+        let tip = repo.branch_tip(name)?.ok_or_else(|| anyhow!("the branch '{name}' is gone"))?;
+        check_unmoved(name, &tip, &self.run.from)?;
         self.check_overwrites_nothing(repo)
+    }
+
+    /// The files that a hook's `git add --all` would put into a commit.
+    fn uncommitted_files(&self) -> Result<HashSet<PathBuf>> {
+        let can_add = self.hooks.iter().flatten().any(|hook| ["pre-commit", "pre-merge-commit"].contains(hook));
+        let Some(worktree) = self.worktree().filter(|_| can_add) else { return Ok(HashSet::new()) };
+        Ok(status::by_path(&worktree.path)?.changes.into_iter().map(|change| change.path).collect())
+    }
+
+    /// git's rebase goes on from its own last commit, even if somebody has committed in the worktree meanwhile.
+    fn warn_of_lost_commits(&self, context: &Context, result: &Oid) {
+        let Some(worktree) = self.worktree().filter(|_| self.run.command == GitCommand::Rebase) else { return };
+        for commit in porcelain::commits_made_during_rebase(worktree) {
+            if !context.repo.is_ancestor(&commit, result) {
+                let message = format!("a commit that was made during the rebase is not on '{}'", self.run.name);
+                context.ui.warn_of(&failure(message, format!("`git cherry-pick {}` brings it back.", commit.short())));
+            }
+        }
     }
 
     fn check_result(&self, result: &Oid, git: &Porcelain) -> Result<()> {
@@ -149,18 +208,8 @@ impl GitPlan {
         Ok(())
     }
 
-    /// For a result that was made in a temporary checkout.
-    fn update_to(&self, result: &Oid) -> UpdateBranch {
-        let GitRun { name, from, other, command, .. } = &self.run;
-        match command {
-            GitCommand::Rebase => UpdateBranch::rebase(name, from, result, other),
-            GitCommand::FastForward => UpdateBranch::fast_forward(name, from, result, &self.other_name),
-            _ => UpdateBranch::forward(name, from, result, format!("commit (merge): {}", self.other_name)),
-        }
-    }
-
     fn abort(&self, context: &Context) -> Result<()> {
-        let (repo, Some(worktree)) = (&context.repo, &self.worktree) else { return Ok(()) };
+        let (repo, Some(worktree)) = (&context.repo, self.worktree()) else { return Ok(()) };
         abort(context, &self.run, |leftovers| leftovers == Leftovers::Edits)?;
         // A checkout that failed half way has written files without a trace in the index.
         let differing: HashSet<_> = status::by_path(&worktree.path)?.changes.into_iter().map(|it| it.path).collect();
@@ -172,31 +221,46 @@ impl GitPlan {
         Ok(())
     }
 
+    fn hint_after_failure(&self) -> String {
+        let mut hint = "Nothing has changed. Fix that on the branch, then run the command again.".to_owned();
+        if let Place::Temporary = self.place {
+            hint += &format!(
+                "\ngit ran in a temporary checkout without your ignored files. `vibe start {}` gives it a worktree.",
+                quote(&self.run.name)
+            );
+        }
+        hint
+    }
+
     /// git does not always say that it was a hook that failed.
     fn with_hooks_named(&self, error: anyhow::Error) -> anyhow::Error {
         let can_refuse = |hook: &&&str| !hook.starts_with("post-");
         let hooks: Vec<_> = self.hooks.iter().flatten().filter(can_refuse).copied().collect();
-        if hooks.is_empty() { error } else { anyhow!("{error:#}\nThese git hooks are installed: {}", hooks.join(", ")) }
+        if hooks.is_empty() { error } else { anyhow!("{error:#}\ngit runs these hooks here: {}", hooks.join(", ")) }
     }
 }
 
-/// git in a worktree, as a part of the operation.
-pub(super) fn in_worktree<'m>(operation: &Operation, merger: &'m Merger, worktree: &Worktree) -> Result<Porcelain<'m>> {
-    let mut git = Porcelain::in_worktree(merger, worktree)?;
+/// Gives git the environment that suits its checkout, and the operation's lock.
+pub(super) fn make_part_of(operation: &Operation, git: &mut Porcelain) {
     let mut model = std::process::Command::new("git");
-    environment::confine(&mut model, &operation.context.repo, &worktree.path);
+    environment::confine(&mut model, &operation.context.repo, git.dir());
     git.copy_environment(&model);
     git.hold(operation.share_lock());
-    Ok(git)
 }
 
 /// Records the moves that git has made, and takes the submodules along. The worktree's own move comes last.
-pub(super) fn record_moves(operation: &mut Operation, worktree: &Worktree, moves: &[UpdateBranch]) -> Result<()> {
+pub(super) fn record_moves(
+    operation: &mut Operation,
+    worktree: Option<&Worktree>,
+    moves: &[UpdateBranch],
+) -> Result<()> {
     let Some(own) = moves.last() else { return Ok(()) };
     let locked = operation.context.repo.lock()?;
     operation.record_as_done(moves.iter().cloned().map(Step::UpdateBranch).collect())?;
-    let stale = locked.follow_submodules(worktree, &locked.changes(&own.from, &own.to)?)?;
-    warn_of_submodules(operation.context.ui, worktree, stale);
+    if let Some(worktree) = worktree {
+        let stale = locked.follow_submodules(worktree, &locked.changes(&own.from, &own.to)?)?;
+        warn_of_submodules(operation.context.ui, worktree, stale);
+    }
     Ok(())
 }
 
@@ -204,11 +268,15 @@ pub(super) fn record_moves(operation: &mut Operation, worktree: &Worktree, moves
 pub(super) fn abort(context: &Context, run: &GitRun, worth_saving: impl Fn(Leftovers) -> bool) -> Result<()> {
     let Context { ui, repo, .. } = context;
     let Some((worktree, leftovers)) = run.unfinished_in(repo)? else { return Ok(()) };
+    run.check_abort_overwrites_nothing(repo, &worktree)?;
     if worth_saving(leftovers) {
         let merger = repo.merger(&worktree.path)?;
-        let commit = merger.temp_commit(&merger.snapshot()?, std::slice::from_ref(&run.from))?;
+        let commit = merger.temp_commit(&merger.snapshot()?, worktree.head.as_slice())?;
         let name = &worktree.name;
-        ui.info(format_args!("The files of '{name}' before the abort are saved in the commit {}.", commit.short()));
+        ui.info(format_args!(
+            "What had been edited or committed in '{name}' is saved in the commit {}.",
+            commit.short()
+        ));
     }
     porcelain::abort(repo, &worktree, run.command, &run.trees)
 }

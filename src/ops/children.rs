@@ -1,20 +1,22 @@
 //! Keeps the records of a branch's children true when the branch is rewritten, merged or deleted.
 
 use anyhow::Result;
+use serde::{Deserialize, Serialize};
 
 use super::steps::{BaseChange, Step};
 use crate::git::{ForkPoints, Oid, Replacement};
 use crate::stack::{Commits, Head, MergeStatus, Stack};
 
 /// What is known of a branch's children before the branch changes. Afterwards, its old commits could pass for theirs.
-#[derive(Clone)]
+/// A sync that has stopped stores it.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Children {
     /// The full name of their parent.
     parent: String,
     all: Vec<Child>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Child {
     name: String,
     fork_points: ForkPoints,
@@ -44,6 +46,17 @@ impl Children {
         Ok(Children { parent: format!("refs/heads/{parent}"), all })
     }
 
+    /// Without the children whose records have changed since [`Children::record`].
+    pub fn without_changed(mut self, stack: &Stack) -> Children {
+        let is_unchanged = |child: &Child| {
+            stack
+                .record(&child.name)
+                .is_ok_and(|now| now.base.as_ref() == Some(&self.parent) && now.fork_points == child.fork_points)
+        };
+        self.all.retain(is_unchanged);
+        self
+    }
+
     /// Records their parent and their fork points. `new_tip` is the commit that takes the place of the parent's tip.
     pub fn record(&self, stack: &Stack, new_tip: Option<&Oid>) -> Result<Vec<Step>> {
         self.hand_over(stack, &self.parent, new_tip)
@@ -58,6 +71,11 @@ impl Children {
             let change = BaseChange::of(stack, &child.name, |record| {
                 record.base = Some(base.to_owned());
                 record.fork_points = child.fork_points.clone();
+                // What the child inherited was never on its new base, and must not pass for commits that were made there.
+                if base != self.parent && child.accounted_for.is_empty() && record.replacement.is_none() {
+                    let by = child.fork_points.current.first().cloned();
+                    record.replacement = by.map(|by| Replacement { by, fork_points: Vec::new() });
+                }
                 if let Some(tip) = new_tip.filter(is_replaced_by) {
                     record.replacement =
                         Some(Replacement { by: tip.clone(), fork_points: child.accounted_for.clone() });

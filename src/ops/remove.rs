@@ -93,6 +93,7 @@ pub fn fate_of(repo: &Repo, branch: Option<&str>, known: Option<&Oid>, entry_id:
     }
     let mut branch = Branch::new(name, &tip, repo.branch_settings(name)?);
     branch.reflog = repo.reflog_summary(name, &tip)?.unwrap_or(branch.reflog);
+    branch.whole_reflog = repo.reflog_lines(name);
     branch.kept_in = entry_id.map(str::to_owned);
     Ok(BranchFate::Deleted(branch))
 }

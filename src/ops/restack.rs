@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::by_git::{Check, GitPlan};
+use super::by_git::{Check, GitPlan, Place};
 use super::children::Children;
 use super::plan::{Change, Plan};
 use super::steps::{BaseChange, GitRun, Step, UpdateBranch, overwrites};
@@ -45,7 +45,7 @@ impl Restack<'_> {
     /// `action` begins the line in the reflog, in place of git's own words.
     pub fn fast_forward(&self, action: Option<&'static str>) -> Result<Change> {
         let (merger, onto) = (self.stack.merger(self.worktree)?, self.onto);
-        let customization = self.customization(&merger, GitCommand::FastForward)?;
+        let customization = self.customization(GitCommand::FastForward)?;
         if customization.needs_git() && self.mode != Mode::Forecast {
             let git = self.git_plan(Task::FastForward { action }, &merger, customization, vec![onto.tip.clone()])?;
             return self.by_git(git);
@@ -121,8 +121,8 @@ impl Restack<'_> {
     /// Like [`crate::git::Repo::customization`]. A merge in memory reads one version of `.gitattributes`, and git reads
     /// whichever is checked out at the time.
     pub fn customization_for(&self, integration: &Integration, command: GitCommand) -> Result<Customization> {
-        let (repo, Integration { own, merger, .. }) = (self.stack.repo(), integration);
-        let mut customization = self.customization(merger, command)?;
+        let (repo, own) = (self.stack.repo(), &integration.own);
+        let mut customization = self.customization(command)?;
         if repo.differ_in_attributes(&own.tip, &self.onto.tip)? || repo.change_attributes(&own.commits)? {
             (customization.has_settings, customization.may_resolve_conflicts) = (true, true);
         }
@@ -151,7 +151,7 @@ impl Restack<'_> {
             },
             task,
             other_name: onto.name.clone(),
-            worktree: self.worktree.cloned(),
+            place: self.worktree.cloned().map_or(Place::Temporary, Place::Worktree),
             merger: merger.clone(),
             hooks: (!is_a_forks).then_some(set_up.hooks),
             stops_in_conflict: self.mode == Mode::Resolve && self.worktree.is_some(),
@@ -161,7 +161,7 @@ impl Restack<'_> {
     }
 
     /// What git is to replay, and the other branches that it may move along.
-    pub fn todo(&self, integration: &Integration, commits: &[Commit]) -> Result<(Todo, Vec<(String, Oid)>)> {
+    fn todo(&self, integration: &Integration, commits: &[Commit]) -> Result<(Todo, Vec<(String, Oid)>)> {
         let (stack, own, onto) = (self.stack, &integration.own, &self.onto.tip);
         let after = match own.fork_points.as_slice() {
             [fork_point] if !stack.has_fork_points(own, onto) => Some(fork_point.clone()),
@@ -177,13 +177,9 @@ impl Restack<'_> {
         let mut leave_out: Vec<_> = range.iter().filter(|id| !is_replayed(id)).map(Oid::to_string).collect();
         let mut others = Vec::new();
         for (name, tip) in stack.repo().branches_at(&[range.clone(), vec![own.tip.clone()]].concat())? {
-            if name == self.branch && self.worktree.is_some() {
-                continue;
-            }
-            // From a temporary checkout, only vibe moves a branch.
-            if stack.is_long_lived(&name) || self.worktree.is_none() {
+            if stack.is_long_lived(&name) {
                 leave_out.push(format!("refs/heads/{name}"));
-            } else {
+            } else if name != self.branch {
                 others.push((name, tip));
             }
         }
@@ -214,14 +210,8 @@ impl Restack<'_> {
         }
     }
 
-    pub fn customization(&self, merger: &Merger, command: GitCommand) -> Result<Customization> {
-        let dir = self.worktree.map_or(merger.dir(), |worktree| &worktree.path);
-        let mut customization = self.stack.repo().customization(dir, self.branch, command)?;
-        // A fast-forward without a worktree writes no files for a hook to see.
-        if self.worktree.is_none() && command == GitCommand::FastForward {
-            customization.hooks.clear();
-        }
-        Ok(customization)
+    pub fn customization(&self, command: GitCommand) -> Result<Customization> {
+        self.stack.repo().customization(self.worktree, self.branch, command)
     }
 
     fn in_memory(&self, update: UpdateBranch) -> Result<Change> {

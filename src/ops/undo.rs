@@ -30,6 +30,27 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(repo: &Repo, record: &Record) -> Plan {
+        Plan::with(repo, record, |step, earlier| {
+            check_is_not_paused(repo, record, step).and_then(|()| step.check(repo, earlier))
+        })
+    }
+
+    /// For `sync --abort`, which first discards the rebases and merges that have stopped.
+    pub fn for_abort(repo: &Repo, record: &Record) -> Plan {
+        Plan::with(repo, record, |step, earlier| match step {
+            Step::TakeBackGit(run) if run.unfinished_in(repo)?.is_some() => Ok(State::ToDo),
+            // The branch took in its upstream before git began, and goes back once git is aborted.
+            Step::UpdateBranch(update)
+                if earlier.iter().any(|it| matches!(it, Step::TakeBackGit(run) if run.name == update.name)) =>
+            {
+                Ok(State::ToDo)
+            }
+            _ => step.check(repo, earlier),
+        })
+    }
+
+    /// `check` gets a step and the steps before it.
+    fn with(repo: &Repo, record: &Record, check: impl Fn(&Step, &[Step]) -> Result<State>) -> Plan {
         let cut_short = record.next_step().filter(|step| record.back_to.is_none() && step.has_begun(repo));
         let mut in_effect = record.steps[..record.done].to_vec();
         in_effect.extend(cut_short.map(|step| step.begun_part(repo)));
@@ -44,7 +65,7 @@ impl Plan {
             return plan;
         }
         for step in in_effect.iter().rev().filter_map(Step::inverse) {
-            let checked = check_is_not_paused(repo, record, &step).and_then(|()| step.check(repo, &plan.steps));
+            let checked = check(&step, &plan.steps);
             match checked.and_then(|state| check_for_newer_work(repo, record, &step).map(|()| state)) {
                 Ok(State::Done) => continue,
                 Ok(State::ToDo) => {}

@@ -41,10 +41,11 @@ impl Stack {
         Err(failure(message, "Run `git fetch --unshallow`."))
     }
 
-    /// Whether all of the branch's commits are other people's, and on a remote.
+    /// Whether all of the branch's commits are other people's, and the branch is on a remote or was. Its authors may have
+    /// rewritten or deleted it there since.
     pub fn holds_only_others_pushed_commits(&self, head: &Head) -> Result<bool> {
         let (Some(branch), Some(Commits { own, .. })) = (&head.branch, self.commits(head)?) else { return Ok(false) };
-        let is_pushed = self.pushed_copy(branch)?.is_some_and(|copy| self.repo.is_ancestor(&head.tip, &copy.tip));
+        let is_pushed = self.pushed_copy(branch)?.is_some() || self.repo.pushed_to(branch)?.is_some();
         if own.is_empty() || !is_pushed {
             return Ok(false);
         }
@@ -78,6 +79,11 @@ impl Stack {
         }
         if self.default_branch() != Some(&base.name) {
             own = self.without_default_branch_commits(own, inherited, &recorded)?;
+        }
+        if !self.is_long_lived(&base.name)
+            && let Some(copy) = self.newest_copy_of_inherited(&own, &recorded)?
+        {
+            own = self.repo.commits_beyond(&head.tip, &[copy])?;
         }
 
         // The merge that was to replace old fork points may have been aborted.
@@ -128,6 +134,25 @@ impl Stack {
         Ok(found)
     }
 
+    /// `git rebase main` in a child copies the parent's commits too. Those copies are still inherited.
+    fn newest_copy_of_inherited(&self, own: &BranchCommits, recorded: &ForkPoints) -> Result<Option<Oid>> {
+        let [fork_point] = recorded.current.as_slice() else { return Ok(None) };
+        if own.merges > 0 || own.fork_points.contains(fork_point) || !self.repo.has_commit(fork_point) {
+            return Ok(None);
+        }
+        let mut originals = self.repo.read_commits(&self.repo.commits_beyond(fork_point, &own.fork_points)?.commits)?;
+        let paths = |commit: &Commit| self.repo.paths_changed_by(std::slice::from_ref(&commit.id)).ok();
+        let mut newest = None;
+        for commit in self.repo.read_commits(&own.commits[..own.commits.len().min(originals.len())])? {
+            let is_original =
+                |it: &Commit| it.author == commit.author && it.message == commit.message && paths(it) == paths(&commit);
+            let Some(position) = originals.iter().position(is_original) else { break };
+            originals.remove(position);
+            newest = Some(commit.id);
+        }
+        Ok(newest)
+    }
+
     /// The branch may have merged the default branch, or been rebased on it, ahead of its base.
     fn without_default_branch_commits(
         &self,
@@ -163,8 +188,9 @@ impl Stack {
         let tips = self.branch_tips(&parent.name)?;
         let is_still_on_parent = || tips.iter().any(|tip| self.repo.is_ancestor(fork_point, tip));
         let could_be_handed_over = if self.is_long_lived(&parent.name) {
-            // Otherwise the commits may be those of a parent that was deleted.
-            parent.source == Source::Recorded || self.record(branch)?.base.is_none()
+            // Otherwise the commits may be those of a parent that was deleted or merged.
+            let record = self.record(branch)?;
+            record.replacement.is_none() && (parent.source == Source::Recorded || record.base.is_none())
         } else {
             own.is_empty() && tips.iter().all(|tip| self.repo.is_ancestor(tip, fork_point))
         };

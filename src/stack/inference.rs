@@ -106,7 +106,7 @@ impl Stack {
         let mut owners = Vec::new();
         for other in self.active_branches()?.iter().filter(|other| *other != branch && !self.is_long_lived(other)) {
             let Some(other_tip) = self.branch_tip(other)? else { continue };
-            let fork_points = self.record(other)?.fork_points.current;
+            let fork_points = self.recorded_fork_points(other)?;
             let owned = if has_record && !fork_points.is_empty() {
                 // It may have gone on since this branch left it.
                 self.repo.commits_beyond(&other_tip, &fork_points)?.commits

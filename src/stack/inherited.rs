@@ -116,7 +116,10 @@ impl Stack {
                         continue;
                     }
                     let (old_paths, new_paths) = (paths(&old)?, paths(new)?);
-                    let is_version = if needs_same_subject {
+                    // A branch without commits may have been started in order to keep what the amendment left out.
+                    let is_version = if needs_same_subject && head.tip == *fork_point {
+                        old_paths.is_subset(&new_paths)
+                    } else if needs_same_subject {
                         old_paths.is_empty() || !old_paths.is_disjoint(&new_paths)
                     } else {
                         !old_paths.is_empty() && old_paths.is_subset(&new_paths)

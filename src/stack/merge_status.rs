@@ -27,7 +27,7 @@ impl Stack {
             }
             let mut status = MergeStatus::Unmerged;
             for target in &targets {
-                match self.is_merged_in(&head.tip, target)? {
+                match self.is_head_merged_in(head, target)? {
                     Some(true) => return Ok(MergeStatus::Merged),
                     Some(false) => {}
                     None => status = MergeStatus::Unknown,
@@ -44,11 +44,21 @@ impl Stack {
     /// The tip of a merge target that contains all of the branch, if there is one. The branch can then be deleted.
     pub fn merged_into(&self, head: &Head) -> Result<Option<Oid>> {
         for target in self.merge_targets(head)? {
-            if self.is_merged_in(&head.tip, &target)? == Some(true) {
+            if self.is_head_merged_in(head, &target)? == Some(true) {
                 return Ok(Some(target));
             }
         }
         Ok(None)
+    }
+
+    /// A reviewer may have added commits to the branch's upstream before that was merged.
+    fn is_head_merged_in(&self, head: &Head, target: &Oid) -> Result<Option<bool>> {
+        let answer = self.is_merged_in(&head.tip, target)?;
+        let branch = head.branch.as_ref().filter(|branch| answer == Some(false) && !self.is_long_lived(branch));
+        match branch.map(|branch| self.upstream_ahead_of(branch, &head.tip)).transpose()?.flatten() {
+            Some(upstream) => self.is_merged_in(&upstream.tip, target),
+            None => Ok(answer),
+        }
     }
 
     /// `None` if the answer depends on files that a partial clone lacks.
@@ -106,7 +116,7 @@ impl Stack {
                 return Ok(true);
             }
             if !reflog.iter().any(|entry| entry.commit == *tip) {
-                recorded = self.record(branch)?.fork_points.current;
+                recorded = self.recorded_fork_points(branch)?;
             }
         }
         if recorded.contains(tip) {

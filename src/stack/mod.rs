@@ -174,6 +174,13 @@ impl Stack {
         self.records.get_or(branch, || self.repo.base_record(branch))
     }
 
+    /// The recorded fork points that `git gc` has not collected. A record does not keep a commit alive.
+    fn recorded_fork_points(&self, branch: &str) -> Result<Vec<Oid>> {
+        let mut commits = self.record(branch)?.fork_points.current;
+        commits.retain(|commit| self.repo.has_commit(commit));
+        Ok(commits)
+    }
+
     /// For a planner: from now on, answers as if the branch were at `tip`.
     pub fn assume_tip(&mut self, branch: &str, tip: &Oid) {
         self.tips.insert(local(branch), Some(tip.clone()));

@@ -45,6 +45,7 @@ fn outcome(stack: &Stack, branch: &str, strategy: Strategy, choice: Option<Choic
         Outcome::Rebased { picks, .. } => format!("rebased {}", subjects(picks.iter().map(|pick| &pick.commit))),
         Outcome::Merged { .. } => "merged".to_owned(),
         Outcome::Conflict { files, .. } => format!("conflict in {}", files[0].display()),
+        Outcome::NeedsRebase => "needs a rebase".to_owned(),
         Outcome::NeedsMerge => "needs a merge".to_owned(),
         Outcome::Undecided(undecided) => {
             format!("{:?} {}", undecided.doubts[0].reason, subjects(undecided.doubts.iter().map(|doubt| &doubt.commit)))
@@ -59,6 +60,7 @@ fn a_recorded_branch_has_the_same_base_and_commits_with_or_without_reflogs() {
         ("git config branch.form.vibebase api", "api Recorded: f1"),
         ("on api; git commit -q --amend -m amended", "api Recorded: f1"),
         ("on api; git rebase -q main", "api Recorded: f1"),
+        ("on form; git rebase -q main", "api Recorded: f1"),
         ("on api; git reset -q --hard HEAD~", "api Recorded: f1"),
         (SQUASH, "main Recorded: f1"),
         ("git merge -q --no-edit api", "main Recorded: f1"),
@@ -112,6 +114,7 @@ fn a_branch_is_merged_only_while_its_base_has_the_work() {
         (SQUASH, MergeStatus::Merged),
         ("git cherry-pick api~ api; commit a1 edited", MergeStatus::Merged),
         ("git cherry-pick api~", MergeStatus::Unmerged),
+        ("git cherry-pick api~ api; on api; git revert --no-edit HEAD", MergeStatus::Unmerged),
         (&format!("{SQUASH}; git revert --no-edit HEAD"), MergeStatus::Unmerged),
         (&format!("git reset -q --hard api; {EXPIRE}"), MergeStatus::Merged),
         ("git branch -f api main~", MergeStatus::NoCommits),
@@ -164,4 +167,23 @@ fn any_other_commit_is_for_the_user_to_keep_or_drop() {
             assert_eq!(outcome(&stack, branch, Strategy::Merge(strategy), None), expected, "{script}");
         }
     }
+}
+
+#[test]
+fn a_merge_does_not_keep_a_picked_commit_that_the_branch_takes_back() {
+    let (_test, stack) = stack_after("git cherry-pick api; on api; git revert --no-edit HEAD");
+    for strategy in [
+        Strategy::Merge(MergeStrategy::Squash),
+        Strategy::Merge(MergeStrategy::NoFf),
+        Strategy::Sync(SyncStrategy::Merge),
+    ] {
+        assert_eq!(outcome(&stack, "api", strategy, None), "needs a rebase");
+    }
+}
+
+#[test]
+fn a_new_child_is_asked_about_a_file_that_was_split_off_its_parent() {
+    let split = "on api; touch ui; git add ui; git commit -q --amend --no-edit; start ui
+                 on api; git rm -q ui; git commit -q --amend --no-edit";
+    assert_eq!(outcome(&stack_after(split).1, "ui", REBASE, None), "NotOnBase a2");
 }

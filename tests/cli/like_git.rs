@@ -154,14 +154,24 @@ fn git_also_works_for_a_branch_without_a_worktree_and_for_a_target_with_staged_c
         s.commit(&s.repo, "m", "x");
         s.sign_commits();
         s.sh(&s.repo, "git config rebase.updateRefs true; git branch backup parent; touch staged; git add staged");
-        s.git_hook("pre-commit", "git diff --cached --name-only >~/staged");
+        s.git_hook("pre-rebase", "git branch --show-current >>~/rebased");
         let before = s.whole_state(&s.repo);
 
         s.vibe(&["sync", "child", "--stack"]).ok();
         assert!(s.is_signed("parent") && s.is_signed("child") && s.subjects("child") == "file.txt m p c");
+        s.git_hook("pre-commit", "true");
+        s.vibe(&["merge", "child", "--squash", "--into", "main"]).fails("has staged changes");
+        s.sh(
+            &s.repo,
+            "rm .git/hooks/pre-commit; git config --unset commit.gpgSign
+            git config includeIf.onbranch:main.path signing; git config -f .git/signing commit.gpgSign true",
+        );
         s.vibe(&["merge", "child", "--squash", "--into", "main"]).ok();
         assert!(s.is_signed("main") && s.git(&["status", "-s"]) == "A  staged");
-        assert_eq!((read(s.home.join("staged")).as_str(), s.git(&["worktree", "list"]).lines().count()), ("c\n", 1));
+        assert_eq!(
+            (read(s.home.join("rebased")).as_str(), s.git(&["worktree", "list"]).lines().count()),
+            ("parent\nchild\n", 1)
+        );
         (0..2).for_each(|_| drop(s.vibe(&["undo", "--yes"]).ok()));
         assert_eq!(s.whole_state(&s.repo), before);
     }
@@ -244,4 +254,41 @@ fn an_untracked_file_stops_a_rebase_only_if_it_is_in_the_way() {
     s.sh(&tree, "rm m");
     s.vibe(&["sync", "a"]).ok().says("Rebased");
     assert_eq!(read(tree.join("notes")), "mine\n");
+}
+
+#[test]
+fn a_temporary_checkout_runs_its_own_version_of_a_tracked_hook() {
+    let s = Sandbox::new();
+    // As husky has it.
+    s.script(&s.repo.join("hooks/_/pre-commit"), "exec sh ${0%/_/*}/pre-commit");
+    s.sh(&s.repo, "echo '*' >hooks/_/.gitignore; git config core.hooksPath hooks/_");
+    s.commit(&s.repo, "hooks/pre-commit", "true");
+    s.branch("a", &["a"]);
+    s.sh(&s.repo, "echo false >hooks/pre-commit; git commit -qnam strict; git switch -qc other HEAD~");
+    s.vibe(&["merge", "a", "--squash"]).fails("pre-commit").says("temporary checkout");
+}
+
+#[test]
+fn a_hook_cannot_put_the_targets_uncommitted_work_into_a_squash() {
+    let s = Sandbox::new();
+    s.branch("a", &["a"]);
+    s.sh(&s.repo, "echo edited >file.txt; echo secret >notes; rm .gitignore");
+    s.git_hook("pre-commit", "git add --all");
+    let before = s.whole_state(&s.repo);
+    s.vibe(&["merge", "a", "--squash"]).fails("notes");
+    assert_eq!(s.whole_state(&s.repo), before);
+}
+
+#[test]
+fn a_commit_that_is_made_in_an_interrupted_rebase_is_not_discarded() {
+    let s = Sandbox::new();
+    let tree = s.branch("a", &["a1", "a2"]);
+    s.commit(&s.repo, "m", "x");
+    s.git_hook("post-commit", "mkdir ~/once 2>/dev/null && kill -9 0");
+    assert_eq!(s.vibe(&["sync", "a"]).code, None);
+    s.commit(&tree, "precious", "x");
+    s.vibe(&["undo", "--yes"]).fails("newer work");
+    s.vibe(&["sync", "a"]).ok().says("skipped");
+    s.git_in(&tree, &["rebase", "--continue"]);
+    assert_eq!(s.subjects("main..a"), "a1 precious a2");
 }

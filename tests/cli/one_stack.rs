@@ -68,7 +68,10 @@ fn sync_all_leaves_a_branch_of_other_peoples_pushed_commits_until_it_is_named() 
     s.vibe(&["start", "theirs", "--fetch"]).ok();
     s.commit(&s.repo, "m", "x");
     s.vibe(&["sync", "--all"]).ok().says("only other people's pushed commits");
-    assert_eq!(s.tip("theirs"), s.tip("origin/theirs"));
+    let tip = s.tip("origin/theirs");
+    s.sh(&colleague, "git commit -q --amend -m amended; git push -qf");
+    s.vibe(&["sync", "--all"]).ok();
+    assert_eq!(s.tip("theirs"), tip);
     s.vibe(&["sync", "theirs"]).ok().says("Rebased theirs");
 }
 
@@ -175,4 +178,45 @@ fn a_sync_that_an_earlier_release_recorded_is_undone() {
     s.collect_garbage();
     s.vibe(&["undo", "--yes"]).ok().says("sync --all");
     assert_eq!(s.whole_state(&s.repo), before);
+}
+
+#[test]
+fn a_commit_in_doubt_stays_in_doubt_after_the_parent_is_merged() {
+    let s = Sandbox::new();
+    let parent = s.branch("parent", &["p", "discarded"]);
+    s.branch_from(&parent, "child", &["c"]);
+    s.git_in(&parent, &["reset", "-q", "--hard", "HEAD~"]);
+    s.vibe(&["merge", "child", "--stack"]).fails(" discarded");
+    s.vibe(&["merge", "child", "--drop-commits"]).ok();
+    assert_eq!(s.subjects("main"), "file.txt p c");
+}
+
+#[test]
+fn a_branch_that_was_squashed_with_a_reviewers_commit_is_merged_for_every_command() {
+    let s = Sandbox::new();
+    let colleague = s.with_colleague();
+    s.sh(&s.branch("a", &["a"]), "git push -qu origin a");
+    s.sh(
+        &colleague,
+        "git fetch -q; git switch -q a; echo suggestion >a; git commit -qam suggestion; git push -q
+         git switch -q main; git merge -q --squash a; git commit -qm squashed; git push -q; cd ../repo; git pull -q",
+    );
+    assert_eq!(s.list(&["-l", "--merged"])[0]["needs"], json!(["prune"]));
+    s.vibe(&["conflicts", "--check"]).ok();
+    s.vibe(&["prune", "-n"]).ok().prints("landed");
+    s.vibe(&["sync", "a"]).ok();
+    assert_eq!(s.vibe(&["merge", "a", "--json"]).ok().json()[0]["result"], "landed");
+}
+
+#[test]
+fn a_recorded_fork_point_that_git_has_collected_is_no_obstacle() {
+    let s = Sandbox::new();
+    let child = s.branch_from(&s.branch("a", &["a1"]), "b", &["b1"]);
+    s.commit(&s.repo, "m1", "x");
+    s.vibe(&["sync", "--all", "--merge"]).ok();
+    s.commit(&s.repo, "m2", "x");
+    s.vibe(&["sync", "a"]).ok();
+    s.sh(&child, "git reset -q --hard HEAD~; git reflog expire --expire=now --all; git gc -q --prune=now");
+    s.vibe(&["sync", "b"]).ok();
+    assert_eq!(s.subjects("main..b"), "a1 b1");
 }

@@ -267,3 +267,66 @@ fn conflicts_shows_the_conflict_of_a_stack_once() {
     let rows: Vec<_> = table.lines().skip(1).map(|row| row.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
     assert_eq!(rows, ["a main (base) a", "b rival b"]);
 }
+
+#[test]
+fn descendants_follow_a_branch_whose_conflict_with_its_new_base_was_resolved() {
+    let (s, [_, b, _]) = stack_with_conflict();
+    s.vibe(&["sync", "b", "--onto", "main", "--resolve"]).exits(1);
+    let again = s.vibe(&["sync", "c", "--stack", "--json", "-n"]).ok().says("vibe sync --continue");
+    assert_eq!(results(&again), "b skipped, c waiting");
+    s.sh(&b, "echo both >b; echo edited >m");
+    s.vibe(&["sync", "--continue"]).fails("not staged:\n  m");
+    s.git_in(&b, &["add", "m"]);
+    s.vibe(&["sync", "--continue"]).ok();
+    assert_eq!(s.subjects("main..c"), "b c");
+}
+
+#[test]
+fn continue_names_a_commit_that_became_empty_and_abort_changes_nothing_after_a_new_commit() {
+    let (s, [a, b, _]) = stack_with_conflict();
+    s.vibe(&["sync", "b", "--stack", "--resolve"]).exits(1);
+    s.commit(&a, "later", "x");
+    let before = s.whole_state(&s.repo);
+    s.vibe(&["sync", "--abort"]).fails("'a' has moved");
+    assert_eq!(s.whole_state(&s.repo), before);
+    s.git_in(&b, &["checkout", "--ours", "--", "b"]);
+    s.vibe(&["sync", "--continue"]).ok().says("became empty");
+}
+
+#[test]
+fn each_branch_of_a_stack_needs_a_push_of_its_own_and_the_hints_push_from_anywhere() {
+    let (s, _) = stack();
+    s.with_colleague();
+    let needs = || s.list(&["--tree"]).iter().map(|row| row["needs"].to_string()).collect::<String>();
+    let said = s.vibe(&["sync", "c", "--stack"]).ok().stderr;
+    s.sh(&s.repo, "git push -qf origin c");
+    assert_eq!(needs(), r#"[]["push"]["push"][]"#);
+
+    // Undoing a merge brings back the reflog, by which git knows that the branch has had the remote's commits.
+    s.vibe(&["merge", "a"]).ok();
+    s.vibe(&["undo", "--yes"]).ok();
+    said.split('`').filter(|text| text.starts_with("git push")).for_each(|push| drop(s.sh(&s.repo, push)));
+    assert_eq!(needs(), "[][][][]");
+}
+
+#[test]
+fn neither_way_out_of_a_conflict_overwrites_an_ignored_file_or_changes_a_message() {
+    let (s, [_, b, _]) = stack_with_conflict();
+    s.sh(&b, "git commit -q --amend -m '#7 b' -m '# Why'; echo template >.env; git add -f .env; git commit -qm env");
+    s.vibe(&["sync", "b", "--onto", "main", "--resolve"]).exits(1);
+    s.sh(&b, "echo both >b; echo precious >.env");
+    ["--abort", "--continue"].iter().for_each(|way| drop(s.vibe(&["sync", way]).fails(".env")));
+    assert_eq!(s.sh(&b, "cat .env; rm .env"), "precious");
+    s.vibe(&["sync", "--continue"]);
+    assert_eq!(s.git(&["log", "-1", "--format=%B", "b~"]), "#7 b\n\n# Why");
+}
+
+#[test]
+fn a_branch_whose_rebase_was_aborted_with_git_keeps_its_old_base() {
+    let (s, [_, b, _]) = stack_with_conflict();
+    let before = s.whole_state(&s.repo);
+    s.vibe(&["sync", "b", "--onto", "main", "--resolve"]).exits(1);
+    s.git_in(&b, &["rebase", "--abort"]);
+    s.vibe(&["sync", "--continue"]).ok().says("was aborted");
+    assert_eq!(s.whole_state(&s.repo), before);
+}

@@ -72,10 +72,8 @@ pub(super) fn tell_of_commits(ui: &Ui, plan: &Plan, dry_run: bool) {
     }
     if plan.rebases() && own.merges > 0 && !merger.repo().rebases_merges().unwrap_or_default() {
         let merges = text::count(own.merges, "merge commit");
-        ui.info(format_args!(
-            "The rebase flattens {}, and leaves out {merges}. --no-ff keeps its history.",
-            plan.branch
-        ));
+        let advice = if plan.strategy == MergeStrategy::Rebase { " --no-ff keeps its history." } else { "" };
+        ui.info(format_args!("The rebase flattens {}, and leaves out {merges}.{advice}", plan.branch));
     }
     if !left_on_base.is_empty() {
         let (target, amount) = (&plan.target.name, text::count(left_on_base.len(), "commit"));

@@ -88,8 +88,11 @@ pub fn resume<'a>(context: &'a Context<'a>, dry_run: bool) -> Result<Vec<Item>> 
     let (record, paused) = claim_paused(repo, "continue")?;
     let mut operation = if dry_run { None } else { Some(Operation::reopen(context, record)?) };
     let mut jobs = Vec::new();
-    for branch in paused.waiting.iter().filter(|branch| repo.branch_tip(branch).is_ok_and(|tip| tip.is_some())) {
-        jobs.push(Job::for_named_branch(repo, branch)?);
+    for branch in &paused.waiting {
+        match repo.branch_tip(branch)? {
+            Some(_) => jobs.push(Job::for_named_branch(repo, branch)?),
+            None => context.ui.warn(format_args!("'{branch}' has been renamed or deleted, so it is not synced")),
+        }
     }
     let jobs = order::sorted(&Stack::read_strictly(repo)?, jobs)?;
     let options = Options { strategy: paused.strategy, fetch: false, resolve: true, choice: None, new_base: None };
@@ -116,7 +119,13 @@ pub fn resume<'a>(context: &'a Context<'a>, dry_run: bool) -> Result<Vec<Item>> 
 pub fn abort(context: &Context, dry_run: bool) -> Result<Vec<Item>> {
     let Context { ui, repo, .. } = context;
     let (mut record, paused) = claim_paused(repo, "abort")?;
-    let plan = undo::Plan::new(repo, &record);
+    let plan = undo::Plan::for_abort(repo, &record);
+    if let Some(obstacle) = plan.obstacles.first() {
+        let verb = paused.strategy;
+        let hint =
+            format!("Nothing was changed. To give up only the conflict, run `git {verb} --abort` in its worktree.");
+        return Err(failure(format!("cannot put every branch back: {obstacle:#}"), hint));
+    }
     let items = Item::all_aborted(repo, &plan.steps, dry_run)?;
     if dry_run {
         ui.print_dry_run(format_args!("Would abort `{}`:\n{}", plan.summary, crate::text::excerpt(&plan.lines())));
@@ -124,10 +133,9 @@ pub fn abort(context: &Context, dry_run: bool) -> Result<Vec<Item>> {
     }
     paused.stopped.iter().try_for_each(|stopped| stopped.abort(context))?;
     record.set_paused(None)?;
-    let id = record.stored.id.clone();
     if let Some(obstacle) = undo::run(context, record)?.first() {
-        let message = format!("the conflict is aborted, but the branches that were synced stay so: {obstacle:#}");
-        return Err(failure(message, format!("Once that is out of the way, `vibe undo {id}` puts them back.")));
+        let message = format!("the conflict is aborted, but the other branches stay synced: {obstacle:#}");
+        return Err(failure(message, "`vibe list --tree` shows where each branch is."));
     }
     ui.info(format_args!("Aborted `{}`. Every branch is where it was before.", plan.summary));
     Ok(items)
@@ -155,7 +163,8 @@ fn run_jobs(
 
 fn claim_paused(repo: &Repo, verb: &str) -> Result<(Record, Paused)> {
     let Some(found) = sync::find_paused(repo)? else {
-        let hint = "`vibe sync --resolve` stops in a conflict. Finish a rebase that you began with git by using git.";
+        let hint =
+            "`vibe sync --resolve` stops in a conflict. After an interruption, run that sync again, or `vibe undo`.";
         return Err(failure(format!("there is no stopped sync to {verb}"), hint));
     };
     let record = found.stored.claim(&repo.lock()?)?;

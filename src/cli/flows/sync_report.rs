@@ -13,7 +13,7 @@ use crate::error::{self, failure};
 use crate::git::{Oid, Repo};
 use crate::ops::steps::Step;
 use crate::ops::sync::order::{Job, Scope};
-use crate::ops::sync::{Blocked, Divergence, Options, Outcome, Paused, Report, Stopped};
+use crate::ops::sync::{Blocked, Divergence, Options, Outcome, Paused, Report, Stopped, find_paused};
 use crate::shell::quote;
 use crate::text;
 
@@ -45,6 +45,7 @@ pub struct Teller<'a> {
     pub stopped: Vec<Stopped>,
     unfinished: Vec<String>,
     up_to_date: Vec<String>,
+    has_skipped_a_busy_worktree: bool,
 }
 
 impl<'a> Teller<'a> {
@@ -59,6 +60,7 @@ impl<'a> Teller<'a> {
             stopped: Vec::new(),
             unfinished: Vec::new(),
             up_to_date: Vec::new(),
+            has_skipped_a_busy_worktree: false,
         }
     }
 
@@ -66,12 +68,12 @@ impl<'a> Teller<'a> {
         self.tell_outcome(job, &report);
         self.tell_consequences(&report);
         self.blocked.note(&report);
+        let is_busy = job.worktree.as_ref().is_some_and(|worktree| worktree.operation.is_some());
+        self.has_skipped_a_busy_worktree |= is_busy && matches!(report.outcome, Outcome::Skipped(_));
         match (&report.outcome, &report.base) {
             (Outcome::UpToDate, _) if job.worktree.is_none() && job.scope != Scope::Named => return,
             (Outcome::UpToDate, _) => self.up_to_date.push(report.name.clone()),
-            (Outcome::Stopped { onto, run: Some(run), .. }, Some(base)) => {
-                self.stopped.push(Stopped { run: run.clone(), base: base.clone(), onto: onto.clone() });
-            }
+            (Outcome::Stopped { stop: Some(stop), .. }, _) => self.stopped.push((**stop).clone()),
             (Outcome::Aborted, _) => {}
             (outcome, Some(_)) if outcome.is_unfinished() => self.unfinished.extend(report.branch.clone()),
             _ => {}
@@ -91,6 +93,9 @@ impl<'a> Teller<'a> {
         let Context { ui, repo, .. } = self.context;
         if !self.up_to_date.is_empty() {
             ui.info(format_args!("Up to date: {}.", text::some_of(&self.up_to_date)));
+        }
+        if self.has_skipped_a_busy_worktree && self.stopped.is_empty() && find_paused(repo)?.is_some() {
+            ui.info("An earlier sync has stopped in a conflict. Run `vibe sync --continue` or `vibe sync --abort`.");
         }
         let mut places = Vec::new();
         for stopped in &self.stopped {
@@ -180,8 +185,10 @@ impl<'a> Teller<'a> {
         }
         let place = job.worktree.as_ref().map(|worktree| ui.path(&worktree.path)).unwrap_or_default();
         let hint = format!(
-            "Resolve the files in {place} and `git add` them. Then `vibe sync --continue` runs `git {} --continue` and \
-             finishes the sync. `vibe sync --abort` puts everything back.",
+            "Resolve the files in {place}.\n\
+             A file without conflict markers also needs `git add` or `git rm`.\n\
+             Then `vibe sync --continue` runs `git {} --continue` and does the rest.\n\
+             `vibe sync --abort` puts everything back.",
             self.options.strategy
         );
         ui.fail(&failure(format!("'{name}' has stopped in a conflict with {onto}:\n{files}"), hint));
@@ -196,6 +203,12 @@ impl<'a> Teller<'a> {
                 (text::count(report.left_on_base.len(), "commit"), branches::excerpt(&report.left_on_base));
             ui.info(format_args!("  It goes without {amount} that it had inherited from its old base:\n{commits}"));
         }
+        if !report.emptied.is_empty() {
+            ui.info(format_args!(
+                "  These commits were skipped, or became empty:\n{}",
+                branches::excerpt(&report.emptied)
+            ));
+        }
         if let Some(Divergence { from, never_pulled }) = &report.divergence {
             let commits = text::count(*never_pulled, "commit");
             let message = format!(
@@ -203,12 +216,20 @@ impl<'a> Teller<'a> {
             );
             ui.warn_of(&failure(message, "`git pull --rebase` in its worktree takes that in."));
         } else if let Some(remote) = &report.force_push {
-            ui.info(format_args!(
-                "  It needs a force-push to {remote}: `git push --force-with-lease --force-if-includes`."
-            ));
+            let branch = report.branch.as_deref().unwrap_or(name);
+            let refspec = if remote.name == branch { branch.to_owned() } else { format!("{branch}:{}", remote.name) };
+            let command = format!(
+                "git push --force-with-lease --force-if-includes {} {}",
+                quote(&remote.remote),
+                quote(&refspec)
+            );
+            ui.info(format_args!("  It needs a force-push to {remote}: `{command}`."));
         }
         if let Some(base) = &report.lags_behind {
-            ui.info(format_args!("The parent {name} is behind {base}. Add --stack to sync it too."));
+            ui.info(format_args!(
+                "The parent {name} is behind {base}. `vibe sync {} --stack` syncs it too.",
+                quote(name)
+            ));
         }
         if !report.left_behind.is_empty() {
             let (children, command) =

@@ -1,16 +1,16 @@
 //! Puts a worktree back after git's command has failed, stopped or been killed.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
 use anyhow::Result;
 
 use super::GitCommand;
-use super::conflicts::unmerged_in;
-use crate::git::run::{Git, records, terminated};
-use crate::git::worktrees::changes::are_staged_as;
+use super::conflicts::{unmerged_in, unstaged_in};
+use crate::git::run::{Git, terminated};
+use crate::git::worktrees::changes::{self, are_staged_as};
 use crate::git::worktrees::operation::operation_in;
-use crate::git::{Changed, GitOperation, Oid, Repo, Worktree, diff};
+use crate::git::{Changed, GitOperation, Oid, Repo, Worktree, diff, status};
 use crate::sys::paths;
 
 /// What an unfinished command has left in a worktree.
@@ -21,7 +21,7 @@ pub enum Leftovers {
     OnlyGits,
     /// git has stopped at conflicts, and no other file has been edited.
     Conflicts,
-    /// An abort would discard edits.
+    /// An abort would discard edits or commits.
     Edits,
 }
 
@@ -43,10 +43,12 @@ pub fn leftovers(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &
         return Ok(Leftovers::Nothing);
     }
 
+    if command == GitCommand::Rebase && !commits_made_during_rebase(worktree).is_empty() {
+        return Ok(Leftovers::Edits);
+    }
     let unmerged = unmerged_in(dir)?;
-    let unstaged = Git::at(dir).args(["diff", "--name-only", "--no-renames", "--ignore-submodules", "-z"]).bytes()?;
     let would_be_reset = |path: &PathBuf| command == GitCommand::Rebase || staged.iter().any(|it| it.path == *path);
-    if records(&unstaged).map(paths::from_bytes).any(|path| would_be_reset(&path) && !unmerged.contains(&path)) {
+    if unstaged_in(dir)?.iter().any(|path| would_be_reset(path) && !unmerged.contains(path)) {
         return Ok(Leftovers::Edits);
     }
     Ok(match (unmerged.is_empty(), is_as_expected) {
@@ -75,6 +77,32 @@ pub fn abort(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &[Oid
     }
     repo.refresh();
     Ok(())
+}
+
+/// What the user has committed in the worktree since its latest rebase began, newest first.
+pub fn commits_made_during_rebase(worktree: &Worktree) -> Vec<Oid> {
+    let entries = Git::at(&worktree.path).reflog("HEAD").unwrap_or_default();
+    let start = entries.iter().position(|entry| entry.action.contains("(start)")).unwrap_or(0);
+    entries
+        .into_iter()
+        .take(start)
+        .filter(|entry| entry.action.starts_with("commit") && !entry.action.contains("(amend):"))
+        .map(|entry| entry.commit)
+        .collect()
+}
+
+/// For a worktree in which git has stopped: the untracked and ignored files that checking out these commits would overwrite.
+pub fn untracked_in_the_way(repo: &Repo, worktree: &Worktree, commits: &[Oid]) -> Result<Vec<PathBuf>> {
+    let (mut found, Some(head)) = (BTreeSet::new(), &worktree.head) else { return Ok(Vec::new()) };
+    for commit in commits {
+        found.extend(changes::untracked_in_the_way(&worktree.path, &repo.changes(head, commit)?));
+    }
+    if !found.is_empty() {
+        for file in status::files::tracked(&worktree.path)? {
+            found.remove(&file);
+        }
+    }
+    Ok(found.into_iter().collect())
 }
 
 fn is_under_way(worktree: &Worktree, command: GitCommand) -> Result<bool> {

@@ -17,6 +17,11 @@ pub(super) fn unmerged_in(dir: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
+pub(super) fn unstaged_in(dir: &Path) -> Result<Vec<PathBuf>> {
+    let names = Git::at(dir).args(["diff", "--name-only", "--no-renames", "--ignore-submodules", "-z"]).bytes()?;
+    Ok(records(&names).map(paths::from_bytes).collect())
+}
+
 impl Porcelain<'_> {
     pub(super) fn unmerged_files(&self) -> Result<Vec<PathBuf>> {
         unmerged_in(&self.dir)

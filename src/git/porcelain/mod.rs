@@ -8,7 +8,7 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::io::{Read, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use anyhow::{Context, Result, anyhow};
 use serde::{Deserialize, Serialize};
@@ -17,10 +17,13 @@ use super::merger::object_from;
 use super::run::Git;
 use super::temp_checkout::TempCheckout;
 use super::worktrees::operation::operation_in;
-use super::{GitOperation, Merger, Oid, Worktree};
+use super::{GitOperation, Merger, Oid, Worktree, status};
+use crate::error::failure;
 use crate::sys::{files, process, trace};
-pub use abort::{Leftovers, abort, leftovers};
+use crate::text;
+pub use abort::{Leftovers, abort, commits_made_during_rebase, leftovers, untracked_in_the_way};
 pub use conflicts::unresolved_in;
+use conflicts::unstaged_in;
 pub use todo::Todo;
 
 /// It is stored in the records of operations.
@@ -96,17 +99,23 @@ impl<'a> Porcelain<'a> {
         Porcelain::new(merger, worktree.path.clone(), worktree.admin_dir.clone())
     }
 
-    /// Works on a detached HEAD at `commit`, in a directory below `parent`. The hooks of the merger's worktree apply, and
-    /// the options of `branch`.
-    pub fn in_temp_checkout(merger: &'a Merger, parent: &Path, branch: &str, commit: &Oid) -> Result<Porcelain<'a>> {
+    /// For a branch without a worktree, which is at `commit`. The checkout is in a directory below `parent`.
+    pub fn on_branch(merger: &'a Merger, parent: &Path, branch: &str, commit: &Oid) -> Result<Porcelain<'a>> {
         let (repo, checkout) = (merger.repo(), TempCheckout::new(merger, parent, commit)?);
-        let mut settings = vec![OsString::from("core.hooksPath=")];
-        settings[0].push(repo.hooks_dir(merger.dir())?);
-        if let Some(options) = repo.config()?.get(&format!("branch.{branch}.mergeoptions")) {
-            settings.push(format!("branch.HEAD.mergeOptions={options}").into());
-        }
+        checkout.attach_to(branch)?;
+        let (main, mut setting) = (repo.main_worktree()?, OsString::from("core.hooksPath="));
+        setting.push(checkout.hooks_dir(&main, repo.hooks_dir(&main)?)?);
         let porcelain = Porcelain::new(merger, checkout.dir(), checkout.git_dir())?;
-        Ok(Porcelain { temp: Some((checkout, settings)), ..porcelain })
+        Ok(Porcelain { temp: Some((checkout, vec![setting])), ..porcelain })
+    }
+
+    /// Like [`Porcelain::on_branch`], for a commit that the caller wants without the branch moving. It runs no hooks, since
+    /// they would not see the branch, and it has the settings that apply to the branch in its worktree.
+    pub fn detached(merger: &'a Merger, parent: &Path, branch: &str, commit: &Oid) -> Result<Porcelain<'a>> {
+        let checkout = TempCheckout::new(merger, parent, commit)?;
+        let settings = merger.repo().settings_of_branch(branch)?.into_iter().map(OsString::from).collect();
+        let porcelain = Porcelain::new(merger, checkout.dir(), checkout.git_dir())?;
+        Ok(Porcelain { temp: Some((checkout, settings)), runs_hooks: false, ..porcelain })
     }
 
     fn new(merger: &'a Merger, dir: PathBuf, git_dir: PathBuf) -> Result<Porcelain<'a>> {
@@ -121,6 +130,10 @@ impl<'a> Porcelain<'a> {
             output: Vec::new(),
             resolved_by_rerere: Vec::new(),
         })
+    }
+
+    pub fn dir(&self) -> &Path {
+        &self.dir
     }
 
     pub fn turn_hooks_off(&mut self) {
@@ -158,7 +171,7 @@ impl<'a> Porcelain<'a> {
                 let git = merge(self.git()).args(["--no-ff", "--no-squash", "--no-edit", "--file"]).arg(&message);
                 let Some(files_of) = files_of else {
                     let progress = self.execute(git.args(["--commit", &revision]))?;
-                    return self.go_past_recorded_resolutions(progress, task);
+                    return self.go_past_recorded_resolutions(progress, None);
                 };
                 let progress = self.execute(git.args(["--no-commit", files_of.as_str()]))?;
                 files::replace(&self.git_dir.join("MERGE_HEAD"), format!("{other}\n").as_bytes())?;
@@ -171,7 +184,8 @@ impl<'a> Porcelain<'a> {
                 }
             }
         };
-        self.go_past_recorded_resolutions(progress, task)
+        let message = if let Task::Squash { message } = task { Some(message.as_slice()) } else { None };
+        self.go_past_recorded_resolutions(progress, message)
     }
 
     /// Goes on with the rebase or merge that has stopped, if the user has resolved its conflicts.
@@ -180,11 +194,16 @@ impl<'a> Porcelain<'a> {
         if !unresolved.is_empty() {
             return Ok(Progress::Conflict(unresolved));
         }
-        let mut progress = self.go_on(None)?;
-        while self.has_only_recorded_resolutions(&progress)? {
-            progress = self.go_on(None)?;
+        let unstaged = unstaged_in(&self.dir)?;
+        if !unstaged.is_empty() && operation_in(&self.git_dir)? == Some(GitOperation::Rebase) {
+            let message = format!("these files have edits that are not staged:\n{}", text::excerpt_of_paths(&unstaged));
+            return Err(failure(
+                message,
+                "`git add` them to make them part of the commit, then run `vibe sync --continue`.",
+            ));
         }
-        Ok(progress)
+        let progress = self.go_on(None)?;
+        self.go_past_recorded_resolutions(progress, None)
     }
 
     /// The tree that `git merge` makes of HEAD and `other`, unless a conflict remains. It commits nothing.
@@ -197,8 +216,7 @@ impl<'a> Porcelain<'a> {
         object_from(self.git().arg("write-tree")).map(Some)
     }
 
-    fn go_past_recorded_resolutions(&mut self, mut progress: Progress, task: &Task) -> Result<Progress> {
-        let message = if let Task::Squash { message } = task { Some(message.as_slice()) } else { None };
+    fn go_past_recorded_resolutions(&mut self, mut progress: Progress, message: Option<&[u8]>) -> Result<Progress> {
         while self.has_only_recorded_resolutions(&progress)? {
             progress = self.go_on(message)?;
         }
@@ -208,6 +226,12 @@ impl<'a> Porcelain<'a> {
     /// Commits what is staged. Without a message, git uses the one that it has prepared.
     fn go_on(&mut self, message: Option<&[u8]>) -> Result<Progress> {
         if operation_in(&self.git_dir)? == Some(GitOperation::Rebase) {
+            // `git rebase --continue` would pass the message through an editor, and so drop its lines that begin with `#`.
+            let is_at_a_pick = self.git_dir.join("MERGE_MSG").exists() && !self.git_dir.join("MERGE_HEAD").exists();
+            if is_at_a_pick && status::has_staged_changes(&self.dir)? {
+                let commit = ["commit", "--quiet", "--no-verify", "--cleanup=verbatim", "--reuse-message=REBASE_HEAD"];
+                self.execute(self.git().env("GIT_REFLOG_ACTION", "rebase (continue)").args(commit))?;
+            }
             return self.execute(self.git().args(["rebase", "--continue"]));
         }
         let git = self.git().args(["commit", "--quiet"]);
@@ -224,7 +248,7 @@ impl<'a> Porcelain<'a> {
     }
 
     fn git(&self) -> Git {
-        let mut git = self.merger.with_settings(Git::at(&self.dir));
+        let mut git = Git::at(&self.dir);
         for (key, value) in &self.environment {
             match value {
                 Some(value) => git.command.env(key, value),
@@ -238,7 +262,7 @@ impl<'a> Porcelain<'a> {
         if self.merger.repo().common_dir().join("rr-cache").is_dir() {
             git = git.setting("rerere.autoUpdate=false");
         }
-        git = git.env("GIT_EDITOR", ":");
+        git = self.merger.with_settings(git).env("GIT_EDITOR", ":");
         if self.runs_hooks { git } else { git.without_hooks() }
     }
 
@@ -247,29 +271,37 @@ impl<'a> Porcelain<'a> {
         let verb = git.verb().to_owned();
         let mut command = git.into_command();
         trace::line(|| super::run::describe(&command));
-        // A file, since a server that a hook leaves running would keep a pipe open.
-        let mut log = tempfile::tempfile().context("cannot create a temporary file")?;
-        // git sends all that a hook prints to stderr.
-        command.stdout(Stdio::null()).stderr(log.try_clone()?);
+        // Files, since a server that a hook leaves running would keep a pipe open.
+        let log = || tempfile::tempfile().context("cannot create a temporary file");
+        let (stdout, stderr) = (log()?, log()?);
+        command.stdout(stdout.try_clone()?).stderr(stderr.try_clone()?);
         if let Some(lock) = &self.lock {
             command.stdin(lock.try_clone()?);
         }
         let status = process::run(&mut command)?;
         self.merger.repo().refresh();
-        let mut printed = Vec::new();
-        log.rewind().and_then(|()| log.read_to_end(&mut printed))?;
-        let printed = process::diagnostics(&printed);
+        // git sends all that a hook prints to stderr.
+        let printed = text_in(stderr)?;
         if status.success() {
             self.output.extend(Some(printed).filter(|text| !text.is_empty()));
             return Ok(Progress::Finished);
         }
         let unmerged = self.unmerged_files()?;
         if unmerged.is_empty() {
-            let message = format!("git {verb} {}\n{printed}", process::describe_exit(status));
-            return Err(anyhow!("{}", message.trim_end()));
+            let message = format!("git {verb} {}\n{printed}\n{}", process::describe_exit(status), text_in(stdout)?);
+            return Err(anyhow!("{}", message.replace("\n\n", "\n").trim_end()));
         }
         Ok(Progress::Conflict(unmerged))
     }
+}
+
+/// Without git's advice to commit, since vibe commits or aborts by itself.
+fn text_in(mut log: File) -> Result<String> {
+    let mut bytes = Vec::new();
+    log.rewind().and_then(|()| log.read_to_end(&mut bytes))?;
+    let is_advice =
+        |line: &&str| ["Not committing merge;", "Automatic merge went well;"].iter().any(|it| line.starts_with(it));
+    Ok(process::diagnostics(&bytes).lines().filter(|line| !is_advice(line)).collect::<Vec<_>>().join("\n"))
 }
 
 fn file_with(bytes: &[u8]) -> Result<tempfile::TempPath> {

@@ -119,3 +119,10 @@ pub fn take_back(dir: &Path, changes: &[Changed]) -> Result<()> {
     // It fails for what a sparse checkout leaves out, and writes the rest.
     git().args(["checkout-index", "--quiet", "-z", "--stdin"]).input(list).attempt().map(drop)
 }
+
+/// Makes these files on the disk what they are in `commit`, and leaves the index alone.
+pub fn restore_files(dir: &Path, commit: &Oid, files: &[PathBuf]) -> Result<()> {
+    let options = ["--worktree", "--no-recurse-submodules", "--pathspec-file-nul", "--pathspec-from-file=-"];
+    let git = Git::at(dir).without_hooks().literal_paths().args(["restore", "--source", commit.as_str()]).args(options);
+    git.input(terminated(files.iter().map(|file| paths::to_bytes(file)))).run()
+}

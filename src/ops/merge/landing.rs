@@ -11,7 +11,7 @@ use crate::error::failure;
 use crate::git::customization::Customization;
 use crate::git::porcelain::{GitCommand, Task};
 use crate::git::{Oid, Repo, status};
-use crate::ops::by_git::{Check, GitPlan};
+use crate::ops::by_git::{Check, GitPlan, Place};
 use crate::ops::plan::{Change, Extras};
 use crate::ops::restack::{Mode, Restack};
 use crate::ops::steps::{BaseChange, Branch, Step, UpdateBranch};
@@ -100,15 +100,10 @@ impl Landing<'_> {
         }
     }
 
-    /// git works in the target's worktree, as the user would. Staged changes there would go into its commit, though.
+    /// git works in the target's worktree, as the user would.
     fn git_plan(&self, stack: &Stack, from: &Oid, customization: Customization) -> Result<GitPlan> {
         let (plan, repo) = (self.plan, stack.repo());
-        let mut worktree = repo.worktree_on(&plan.target.name)?;
-        if let (Some(tree), Some(_)) = (&worktree, &self.message)
-            && status::has_staged_changes(&tree.path)?
-        {
-            worktree = None;
-        }
+        let worktree = repo.worktree_on(&plan.target.name)?;
         let mut other = Onto { tip: self.candidate.branch_tip.clone(), name: plan.branch.clone() };
         let task = match (plan.strategy, self.message.clone()) {
             (MergeStrategy::NoFf, Some(message)) => {
@@ -129,11 +124,18 @@ impl Landing<'_> {
             Check::HasChanges(Box::new(plan.integration.clone()), plan.target.onto.tip.clone())
         };
 
+        plan.check_hooks_can_run(stack, worktree.as_ref())?;
         let is_fast_forward = task.command() == GitCommand::FastForward;
         let worktree = worktree.as_ref();
         let restack = Restack { stack, branch: &plan.target.name, from, worktree, onto: &other, mode: Mode::Run };
         let mut git = restack.git_plan(task, &plan.integration.merger, customization, vec![plan.tree.clone()])?;
         git.check = if is_fast_forward { Check::Nothing } else { check };
+        // git would commit the staged changes too. The plan has made sure that no hook needs to see this commit.
+        if let (Some(worktree), Some([]), false) = (worktree, git.hooks.as_deref(), is_fast_forward)
+            && status::has_staged_changes(&worktree.path)?
+        {
+            git.place = Place::Detached;
+        }
         // Before a commit, the hooks among the files would be the fork's.
         git.hooks.take_if(|_| !is_fast_forward && repo.has_a_forks_hooks(&plan.worktree.path).unwrap_or(true));
         Ok(git)

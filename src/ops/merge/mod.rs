@@ -116,7 +116,11 @@ impl Merge<'_> {
 
 /// For a dry run: makes the stack answer as if the plan had been carried out.
 pub fn assume_done(stack: &mut Stack, plan: &Plan) -> Result<()> {
-    let commit = plan.integration.merger.temp_commit(&plan.tree, std::slice::from_ref(&plan.target.onto.tip))?;
+    let commit = if plan.rebases() || plan.makes_a_commit() || plan.is_already_merged() {
+        plan.integration.merger.temp_commit(&plan.tree, std::slice::from_ref(&plan.target.onto.tip))?
+    } else {
+        plan.integration.own.tip.clone()
+    };
     new_records(stack, plan, &commit)?.iter().for_each(|step| step.assume_done(stack));
     stack.assume_tip(&plan.target.name, &commit);
     Ok(())

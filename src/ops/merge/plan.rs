@@ -9,10 +9,10 @@ use super::target::{self, Target};
 use crate::config::MergeStrategy;
 use crate::error::failure;
 use crate::git::customization::Customization;
-use crate::git::porcelain::{GitCommand, Porcelain, Progress, Task};
+use crate::git::porcelain::{GitCommand, Porcelain, Progress, Task, Todo};
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::changes;
-use crate::git::{BranchCommits, Commit, Oid, Worktree};
+use crate::git::{BranchCommits, Commit, Oid, Worktree, status};
 use crate::ops::children::Children;
 use crate::ops::restack::{Mode, Restack};
 use crate::ops::steps::{check_is_idle, overwrites};
@@ -32,6 +32,8 @@ pub struct Plan {
     /// The commits whose changes the target gets.
     pub commits: Vec<Commit>,
     pub children: Children,
+    /// The branch conflicts in memory, and git has got through that conflict in a trial.
+    was_rehearsed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -107,11 +109,13 @@ impl Plan {
     pub(super) fn customization_of_target(&self, stack: &Stack) -> Result<Customization> {
         let worktree = stack.repo().worktree_on(&self.target.name)?;
         let restack = Restack { branch: &self.target.name, worktree: worktree.as_ref(), ..self.restack(stack) };
-        match self.strategy {
-            MergeStrategy::Rebase => restack.customization(&self.integration.merger, GitCommand::FastForward),
-            MergeStrategy::Squash => restack.customization_for(&self.integration, GitCommand::Squash),
-            MergeStrategy::NoFf => restack.customization_for(&self.integration, GitCommand::Merge),
-        }
+        let mut customization = match self.strategy {
+            MergeStrategy::Rebase => return restack.customization(GitCommand::FastForward),
+            MergeStrategy::Squash => restack.customization_for(&self.integration, GitCommand::Squash)?,
+            MergeStrategy::NoFf => restack.customization_for(&self.integration, GitCommand::Merge)?,
+        };
+        customization.has_settings |= self.was_rehearsed;
+        Ok(customization)
     }
 
     /// Like [`Plan::new`], without a look at what is uncommitted.
@@ -140,10 +144,9 @@ impl Plan {
             integration.outcome = Outcome::Behind;
         }
         let restack = Restack { stack, branch, from: tip, worktree: Some(worktree), onto: &target.onto, mode };
-        let (tree, commits) = match rehearse(&restack, &mut integration, &target)? {
-            Some(result) => result,
-            None => result_of(stack, head, &target, &integration)?,
-        };
+        let rehearsed = rehearse(&restack, &mut integration, &target)?;
+        let was_rehearsed = rehearsed.is_some();
+        let (tree, commits) = rehearsed.map_or_else(|| result_of(stack, head, &target, &integration), Ok)?;
         let children = Children::of(stack, branch)?;
         let plan = Plan {
             worktree: worktree.clone(),
@@ -154,6 +157,7 @@ impl Plan {
             tree,
             commits,
             children,
+            was_rehearsed,
         };
 
         plan.check_has_commits(stack, head)?;
@@ -163,6 +167,7 @@ impl Plan {
             return Err(failure(format!("'{branch}' is long-lived, and so is never rewritten"), "Add --no-ff."));
         }
         plan.check_overwrites_nothing(target_worktree.as_ref())?;
+        plan.check_hooks_can_run(stack, target_worktree.as_ref())?;
         Ok(plan)
     }
 
@@ -191,6 +196,16 @@ impl Plan {
         Ok(())
     }
 
+    /// git's hooks must run in the target's worktree, where git would commit the staged changes too.
+    pub(super) fn check_hooks_can_run(&self, stack: &Stack, target_worktree: Option<&Worktree>) -> Result<()> {
+        let Some(worktree) = target_worktree.filter(|_| self.makes_a_commit()) else { return Ok(()) };
+        if self.customization_of_target(stack)?.hooks.is_empty() || !status::has_staged_changes(&worktree.path)? {
+            return Ok(());
+        }
+        let message = format!("git's hooks have to check the commit in '{}', which has staged changes", worktree.name);
+        Err(failure(message, "Commit or unstage those changes, then run the command again."))
+    }
+
     fn check_overwrites_nothing(&self, target_worktree: Option<&Worktree>) -> Result<()> {
         let Integration { own, merger, outcome, .. } = &self.integration;
         if self.rebases() || matches!(outcome, Outcome::Merged { .. }) {
@@ -215,7 +230,9 @@ fn rehearse(restack: &Restack, integration: &mut Integration, target: &Target) -
     let customization = if rebases {
         restack.customization_for(integration, GitCommand::Rebase)?
     } else {
-        Restack { branch: &target.name, ..*restack }.customization_for(integration, GitCommand::Merge)?
+        let worktree = stack.repo().worktree_on(&target.name)?;
+        Restack { branch: &target.name, worktree: worktree.as_ref(), ..*restack }
+            .customization_for(integration, GitCommand::Merge)?
     };
     let is_plain = rebases || (kept.is_empty() && stack.has_fork_points(own, onto));
     if !customization.may_resolve_conflicts || !is_plain {
@@ -223,10 +240,10 @@ fn rehearse(restack: &Restack, integration: &mut Integration, target: &Target) -
     }
 
     let (branch, start) = if rebases { (restack.branch, &own.tip) } else { (target.name.as_str(), onto) };
-    let mut git = Porcelain::in_temp_checkout(merger, &stack.repo().data_dir(), branch, start)?;
-    git.turn_hooks_off();
+    let mut git = Porcelain::detached(merger, &stack.repo().data_dir(), branch, start)?;
     if rebases {
-        let (todo, _) = Restack { worktree: None, ..*restack }.todo(integration, commits)?;
+        // Unlike a range, this moves no other branch along.
+        let todo = Todo::Exactly(commits.clone());
         let Progress::Finished = git.run(&Task::Rebase(todo), onto, &target.onto.name)? else { return Ok(None) };
         return Ok(Some((stack.repo().tree_of(&git.head()?)?, commits.clone())));
     }
@@ -253,6 +270,14 @@ fn result_of(stack: &Stack, head: &Head, target: &Target, integration: &Integrat
         Outcome::Conflict { files, .. } => {
             Err(Conflict { files: files.clone(), git_command: git_command(stack, head, own, target)? }.into())
         }
+        Outcome::NeedsRebase => Err(failure(
+            format!(
+                "{} has a commit that '{}' takes back, and a merge would keep its change",
+                target.name,
+                head.name()
+            ),
+            format!("Run `vibe sync {} --rebase`, then merge again.", quote(head.name())),
+        )),
         Outcome::NeedsMerge => Err(failure(
             format!("'{}' has merge commits with changes of their own, which a rebase would lose", head.name()),
             "Add --no-ff or --squash.",

@@ -22,12 +22,23 @@ pub struct Branch {
     pub reflog: String,
     /// The trash entry that has its commits, should git have collected them.
     pub kept_in: Option<String>,
+    /// The lines of its reflog when it was deleted. They replace `reflog`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub whole_reflog: Vec<String>,
 }
 
 impl Branch {
     pub fn new(name: &str, tip: &Oid, settings: BranchSettings) -> Branch {
         let (name, tip) = (name.to_owned(), tip.clone());
-        Branch { name, tip, settings, track: None, reflog: "vibe: created".to_owned(), kept_in: None }
+        Branch {
+            name,
+            tip,
+            settings,
+            track: None,
+            reflog: "vibe: created".to_owned(),
+            kept_in: None,
+            whole_reflog: Vec::new(),
+        }
     }
 
     pub(super) fn check_creation(&self, repo: &Repo) -> Result<State> {
@@ -57,7 +68,10 @@ impl Branch {
                 }
                 locked.create_tracking_branch(&self.name, upstream)
             }
-            None => locked.create_branch(&self.name, &self.tip, &self.reflog),
+            None => {
+                locked.create_branch(&self.name, &self.tip, &self.reflog)?;
+                locked.restore_reflog(&self.name, &self.whole_reflog)
+            }
         }
     }
 

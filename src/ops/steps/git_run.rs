@@ -1,4 +1,4 @@
-//! A rebase or merge that git itself makes in a worktree.
+//! A rebase or merge that git itself makes.
 //!
 //! The step is recorded before git starts, and git runs outside the lock, since its hooks may take long or run vibe. Once
 //! git has finished, further steps record where it has moved the branches. Until then, the inverse of this step finds
@@ -7,9 +7,9 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::UpdateBranch;
 use super::branch::check_unmoved;
 use super::env::{State, StepEnv};
+use super::{UpdateBranch, overwrites};
 use crate::error::failure;
 use crate::git::porcelain::{self, GitCommand, Leftovers};
 use crate::git::reflog::ReflogEntry;
@@ -81,6 +81,12 @@ impl GitRun {
         Ok((leftovers != Leftovers::Nothing).then_some((worktree, leftovers)))
     }
 
+    /// `git rebase --abort` overwrites an ignored file without a word.
+    pub fn check_abort_overwrites_nothing(&self, repo: &Repo, worktree: &Worktree) -> Result<()> {
+        let in_the_way = porcelain::untracked_in_the_way(repo, worktree, std::slice::from_ref(&self.from))?;
+        if in_the_way.is_empty() { Ok(()) } else { Err(overwrites(worktree, &in_the_way)) }
+    }
+
     /// `ahead` is where earlier steps will have put the branch.
     pub(super) fn check_taking_back(&self, repo: &Repo, ahead: Option<&Oid>) -> Result<State> {
         if ahead == Some(&self.from) {
@@ -88,11 +94,13 @@ impl GitRun {
         }
         if let Some((worktree, leftovers)) = self.unfinished_in(repo)? {
             if leftovers == Leftovers::OnlyGits {
-                return Ok(State::ToDo);
+                return self.check_abort_overwrites_nothing(repo, &worktree).map(|()| State::ToDo);
             }
             let verb = self.command.verb();
-            let message = format!("a git {verb} is under way in '{}', with uncommitted changes", worktree.name);
-            return Err(failure(message, format!("Finish or abort it in {}.", worktree.path.display())));
+            let message = format!("a git {verb} is under way in '{}', which has newer work", worktree.name);
+            let way =
+                if self.command == GitCommand::Squash { "Commit or discard the changes" } else { "Finish or abort it" };
+            return Err(failure(message, format!("{way} in {}.", worktree.path.display())));
         }
         let moves = self.moves(repo)?;
         for update in &moves {

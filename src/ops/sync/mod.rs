@@ -45,17 +45,15 @@ pub struct Blocked(HashMap<String, Block>);
 enum Block {
     /// The branch will be rewritten once its trouble is over, so its children wait.
     Failed,
-    /// The branch has uncommitted changes. Its children can still follow its present commits.
+    /// The branch has uncommitted changes or unfinished work. Its children can still follow its present commits.
     Skipped,
 }
 
 impl Blocked {
     pub fn note(&mut self, report: &Report) {
         let block = match report.outcome {
-            _ if report.base.is_none() => return,
-            Outcome::Skipped(_) if report.is_held_up => Block::Skipped,
-            Outcome::Waiting { .. } if report.is_held_up => Block::Skipped,
-            _ if report.outcome.is_unfinished() => Block::Failed,
+            Outcome::Skipped(_) | Outcome::Waiting { .. } if report.is_held_up => Block::Skipped,
+            _ if report.outcome.is_unfinished() && report.base.is_some() => Block::Failed,
             _ => return,
         };
         self.0.extend(report.branch.clone().map(|branch| (branch, block)));
@@ -104,7 +102,7 @@ pub fn run(
             match plan.run(operation) {
                 Ok(Ending::Done(extras)) => report.extras = extras,
                 Ok(Ending::Conflict(files)) => report.end_in_conflict(files, None),
-                Ok(Ending::Stopped(files)) => report.end_in_conflict(files, plan.git().map(|git| git.run.clone())),
+                Ok(Ending::Stopped(files)) => report.end_in_conflict(files, plan.git()),
                 Err(error) => report.fail(error),
             }
         }

@@ -7,10 +7,12 @@ use super::order::Job;
 use super::{Outcome, Report};
 use crate::config::SyncStrategy;
 use crate::context::Context;
-use crate::git::porcelain::{GitCommand, Leftovers, Progress, unresolved_in};
+use crate::git::porcelain::{GitCommand, Leftovers, Porcelain, Progress, unresolved_in, untracked_in_the_way};
 use crate::git::{ForkPoints, Oid, Repo};
+use crate::ops::by_git::GitPlan;
+use crate::ops::children::Children;
 use crate::ops::record::{self, Kind, Record};
-use crate::ops::steps::{BaseChange, GitRun, Step};
+use crate::ops::steps::{BaseChange, GitRun, Step, overwrites};
 use crate::ops::{Operation, by_git};
 use crate::stack::{Onto, Stack};
 
@@ -29,6 +31,9 @@ pub struct Stopped {
     pub base: String,
     /// What people call the commit that the branch goes onto.
     pub onto: String,
+    /// The commits that a rebase replays.
+    picks: Vec<Oid>,
+    children: Option<Children>,
 }
 
 /// The sync that `--continue` and `--abort` mean: the one that has stopped in the current worktree, else the latest that
@@ -49,6 +54,12 @@ pub fn find_paused(repo: &Repo) -> Result<Option<Record>> {
 }
 
 impl Stopped {
+    pub(super) fn of(git: &GitPlan, base: String) -> Stopped {
+        let picks = git.visits.iter().filter(|commit| **commit != git.run.other && !git.run.trees.contains(commit));
+        let (run, onto, children) = (git.run.clone(), git.other_name.clone(), git.children.clone());
+        Stopped { run, base, onto, picks: picks.cloned().collect(), children }
+    }
+
     /// Has git go on, unless the user has done that already. `jobs` are those that come after it.
     pub fn finish(&self, operation: &mut Operation, jobs: &[Job]) -> Result<(Job, Report)> {
         let repo = &operation.context.repo;
@@ -67,7 +78,7 @@ impl Stopped {
         let unfinished = self.run.unfinished_in(repo)?;
         let files = unfinished.as_ref().map(|(worktree, _)| unresolved_in(&worktree.path));
         report.outcome = match files.transpose()? {
-            Some(files) if !files.is_empty() => Outcome::Stopped { onto: self.onto.clone(), files, run: None },
+            Some(files) if !files.is_empty() => Outcome::Stopped { onto: self.onto.clone(), files, stop: None },
             None if self.run.moves(repo)?.is_empty() => Outcome::Aborted,
             _ => self.finished(repo, &self.run.from)?,
         };
@@ -91,26 +102,43 @@ impl Stopped {
         let (repo, run) = (&operation.context.repo, &self.run);
         let moves = match run.unfinished_in(repo)? {
             Some((worktree, _)) => {
+                let in_the_way = untracked_in_the_way(repo, &worktree, &self.picks)?;
+                if !in_the_way.is_empty() {
+                    return Err(overwrites(&worktree, &in_the_way));
+                }
                 let merger = repo.merger(&worktree.path)?;
-                let mut git = by_git::in_worktree(operation, &merger, &worktree)?;
+                let mut git = Porcelain::in_worktree(&merger, &worktree)?;
+                by_git::make_part_of(operation, &mut git);
                 if let Progress::Conflict(files) = git.resume()? {
-                    return Ok(Outcome::Stopped { onto: self.onto.clone(), files, run: Some(run.clone()) });
+                    return Ok(Outcome::Stopped { onto: self.onto.clone(), files, stop: Some(Box::new(self.clone())) });
                 }
                 (report.extras.resolved_by_rerere, report.extras.output) = (git.resolved_by_rerere, git.output);
                 run.moves_after_success(repo)?
             }
             None => run.moves(repo)?,
         };
-        let (Some((own, others)), Some(worktree)) = (moves.split_last(), repo.worktree_on(&run.name)?) else {
+        let Some((own, others)) = moves.split_last() else {
+            // The branch has not moved to its new base after all.
+            let is_its_record = |step: &&Step| matches!(step, Step::ChangeBase(change) if change.name == run.name);
+            operation
+                .run_some(operation.done().iter().rfind(is_its_record).and_then(Step::inverse).into_iter().collect())?;
             return Ok(Outcome::Aborted);
         };
-        by_git::record_moves(operation, &worktree, &moves)?;
+        by_git::record_moves(operation, repo.worktree_on(&run.name)?.as_ref(), &moves)?;
         report.extras.moved_too = others.iter().map(|update| update.name.clone()).collect();
         if run.command == GitCommand::Rebase {
-            let change = BaseChange::of(&Stack::read(repo)?, &run.name, |record| {
+            let stack = Stack::read(repo)?;
+            let children = self.children.clone().map(|all| all.without_changed(&stack).record(&stack, Some(&own.to)));
+            let change = BaseChange::of(&stack, &run.name, |record| {
                 (record.fork_points, record.replacement) = (ForkPoints::at(&run.other), None);
             })?;
-            operation.run_some(change.into_iter().map(Step::ChangeBase).collect())?;
+            let mut steps = children.transpose()?.unwrap_or_default();
+            steps.extend(change.map(Step::ChangeBase));
+            operation.run_some(steps)?;
+
+            let new = repo.read_commits(&repo.commits_beyond(&own.to, std::slice::from_ref(&run.other))?.commits)?;
+            report.emptied = repo.read_commits(&self.picks).unwrap_or_default();
+            report.emptied.retain(|old| !new.iter().any(|it| it.author == old.author && it.subject() == old.subject()));
         }
         self.finished(repo, &own.to)
     }

@@ -38,7 +38,11 @@ pub(super) fn for_job(stack: &Stack, job: &Job, options: &Options, mode: Mode, b
         report.from = job.branch.as_ref().map(|branch| stack.branch_tip(branch)).transpose()?.flatten();
         let worktree = match job.worktree.as_ref().map(|listed| reread_idle(stack, listed)).transpose() {
             Ok(worktree) => worktree,
-            Err(obstacle) => return Ok(nothing(Outcome::Skipped(obstacle))),
+            Err(obstacle) => {
+                report.is_held_up =
+                    job.worktree.as_ref().is_some_and(|it| it.operation.is_some() && !stack.is_on_long_lived(it));
+                return Ok(nothing(Outcome::Skipped(obstacle)));
+            }
         };
         let (Some(branch), Some(tip)) = (&job.branch, &report.from) else { return Ok(nothing(Outcome::UpToDate)) };
         Planner { stack, job, options, mode, head: Head::new(branch, tip), worktree, report: &mut report }.plan(blocked)
@@ -82,6 +86,8 @@ impl Planner<'_> {
         let has_another_base = self.new_base().is_some() || !parents.is_empty();
         if is_up_to_date && has_another_base && !self.is_merged_without_worktree()? {
             plan.after = self.record(&base, None)?;
+        } else if is_up_to_date && let Some(fork_points) = self.fork_points_after_finished_rebase()? {
+            plan.after = self.record(&base, Some(fork_points))?;
         }
         let records_base =
             |step: &Step| matches!(step, Step::ChangeBase(it) if it.name == head.name() && it.new.base != it.old.base);
@@ -149,7 +155,7 @@ impl Planner<'_> {
             return self.pull();
         }
         if is_merged && !own.is_empty() && !stack.repo().is_ancestor(&own.tip, &onto.tip) {
-            return Ok(nothing(Outcome::AlreadyMerged));
+            return if pulled.is_some() { self.pull() } else { Ok(nothing(Outcome::AlreadyMerged)) };
         }
         if self.job.scope == Scope::All
             && !own.is_empty()
@@ -202,6 +208,11 @@ impl Planner<'_> {
                     if self.new_base().is_some() { "Squash its commits with git first." } else { "Add --merge." };
                 return Err(failure(message, hint));
             }
+            integrate::Outcome::NeedsRebase => {
+                let message =
+                    format!("{name} has a commit that '{branch}' takes back, and a merge would keep its change");
+                return Err(failure(message, format!("Run `vibe sync {} --rebase`.", quote(branch))));
+            }
             integrate::Outcome::Behind => {
                 return Ok((Outcome::FastForwarded { onto: name }, self.fast_forward(&restack, base, is_merged)?));
             }
@@ -216,7 +227,7 @@ impl Planner<'_> {
         let Some(plan) = plan else {
             let (files, would_stop) = (conflicts.unwrap_or_default(), self.options.resolve && self.worktree.is_some());
             let outcome = if would_stop {
-                Outcome::Stopped { onto: name, files, run: None }
+                Outcome::Stopped { onto: name, files, stop: None }
             } else {
                 Outcome::Conflict { onto: name, files }
             };
@@ -241,6 +252,15 @@ impl Planner<'_> {
     fn restack<'r>(&'r self, from: &'r Oid, onto: &'r Onto) -> Restack<'r> {
         let (stack, branch, worktree) = (self.stack, self.head.name(), self.worktree.as_ref());
         Restack { stack, branch, from, worktree, onto, mode: self.mode }
+    }
+
+    /// While git rebases, the record has the old fork points too. It still does if vibe did not see the rebase end.
+    fn fork_points_after_finished_rebase(&self) -> Result<Option<ForkPoints>> {
+        let ForkPoints { current, replaced } = self.stack.record(self.head.name())?.fork_points;
+        let is_in_history = |commit: &Oid| self.stack.repo().is_ancestor(commit, &self.head.tip);
+        let is_finished =
+            !replaced.is_empty() && current.iter().all(is_in_history) && !replaced.iter().any(is_in_history);
+        Ok(is_finished.then(|| ForkPoints { current, replaced: Vec::new() }))
     }
 
     /// Records the base, and new fork points if there are any.

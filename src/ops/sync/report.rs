@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::Stopped;
 use super::order::{Job, Scope};
 use super::plan::base_ahead_of;
 use crate::git::{Commit, Oid, RemoteBranch};
+use crate::ops::by_git::GitPlan;
 use crate::ops::plan::Extras;
-use crate::ops::steps::GitRun;
 use crate::stack::integrate::{Integration, Undecided};
 use crate::stack::{Head, Onto, Stack};
 
@@ -27,7 +28,7 @@ pub struct Report {
     pub outcome: Outcome,
     /// The commit that the branch goes onto.
     pub onto: Option<Onto>,
-    /// Uncommitted changes keep the branch or one of its ancestors from being up to date.
+    /// Unfinished work keeps the branch or one of its ancestors from being up to date.
     pub is_held_up: bool,
     pub extras: Extras,
     /// The children that were not asked for, and that are behind the branch.
@@ -41,6 +42,8 @@ pub struct Report {
     pub kept: Vec<Commit>,
     /// Commits that the user said to drop.
     pub dropped: Vec<Commit>,
+    /// Commits that the user skipped or emptied while resolving a conflict.
+    pub emptied: Vec<Commit>,
     /// Inherited commits that stay on the old base.
     pub left_on_base: Vec<Commit>,
     pub unusable_record: Option<anyhow::Error>,
@@ -69,11 +72,11 @@ pub enum Outcome {
         onto: String,
         files: Vec<PathBuf>,
     },
-    /// git has stopped in a conflict. A dry run has no `run`.
+    /// git has stopped in a conflict. A dry run has no `stop`.
     Stopped {
         onto: String,
         files: Vec<PathBuf>,
-        run: Option<GitRun>,
+        stop: Option<Box<Stopped>>,
     },
     /// The parent could not be brought up to date.
     Waiting {
@@ -113,11 +116,13 @@ impl Report {
         self.end_without_moving(Outcome::Failed(error));
     }
 
-    /// With a `run`, git has stopped in the conflict.
-    pub(super) fn end_in_conflict(&mut self, files: Vec<PathBuf>, run: Option<GitRun>) {
+    /// With `stopped`, git has stopped in the conflict while it ran that plan.
+    pub(super) fn end_in_conflict(&mut self, files: Vec<PathBuf>, stopped: Option<&GitPlan>) {
         let onto = self.onto.as_ref().map(|onto| onto.name.clone()).unwrap_or_default();
-        let outcome =
-            if run.is_some() { Outcome::Stopped { onto, files, run } } else { Outcome::Conflict { onto, files } };
+        let outcome = match stopped.zip(self.base.clone()) {
+            Some((git, base)) => Outcome::Stopped { onto, files, stop: Some(Box::new(Stopped::of(git, base))) },
+            None => Outcome::Conflict { onto, files },
+        };
         self.end_without_moving(outcome);
     }
 

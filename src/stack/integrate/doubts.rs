@@ -134,7 +134,7 @@ impl Integrator<'_> {
     pub(super) fn reverted_ancestors(&self, own: &BranchCommits) -> Result<Vec<Doubt>> {
         let (stack, Request { head, onto, .. }) = (self.stack, *self.request);
         let (Some(branch), [fork_point]) = (&head.branch, own.fork_points.as_slice()) else { return Ok(Vec::new()) };
-        let mut started_at = stack.record(branch)?.fork_points.current;
+        let mut started_at = stack.recorded_fork_points(branch)?;
         if started_at.is_empty() {
             started_at.extend(stack.creation_of(branch)?.map(|creation| creation.commit));
         }

@@ -78,6 +78,9 @@ pub enum Outcome {
     },
     /// A rebase drops merge commits, and the branch has one with changes of its own.
     NeedsMerge,
+    /// `onto` has a commit of the branch that a later commit takes back. The two cancel out in a merge, which would so
+    /// keep the change.
+    NeedsRebase,
     Undecided(Undecided),
 }
 
@@ -242,6 +245,17 @@ impl Integrator<'_> {
         }
     }
 
+    /// Only a branch that shares a patch with `onto` can differ. A long-lived branch cannot be rebased instead.
+    fn differs_from_rebase(&self, own: &BranchCommits, kept: &[Commit], merged: &Oid) -> Result<bool> {
+        let is_candidate =
+            own.commits.len() > 1 && own.merges == 0 && !self.stack.is_long_lived(self.request.head.name());
+        if !is_candidate || self.stack.repo.match_patches(&own.tip, self.request.onto)?.matched.is_empty() {
+            return Ok(false);
+        }
+        let Attempt { outcome, doubts } = self.rebase(own, own, kept)?;
+        Ok(doubts.is_empty() && matches!(outcome, Outcome::Rebased { tree, .. } if tree != *merged))
+    }
+
     /// Merges all of the branch's changes at once, on top of the commits to keep.
     fn merge(&self, own: &BranchCommits, kept: &[Commit]) -> Result<Attempt> {
         let Request { onto, strategy, .. } = *self.request;
@@ -265,6 +279,9 @@ impl Integrator<'_> {
             Strategy::Merge(_) => self.merger.apply_branch(&files, own, &own.tip)?,
         };
         match merged {
+            Merged::Clean(tree) if self.differs_from_rebase(own, kept, &tree)? => {
+                Ok(Attempt { outcome: Outcome::NeedsRebase, doubts: Vec::new() })
+            }
             Merged::Clean(tree) => Ok(Attempt {
                 doubts: self.commits_lost_in_merge(own, &files, &tree)?,
                 outcome: Outcome::Merged { tree },

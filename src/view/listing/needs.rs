@@ -31,15 +31,23 @@ pub fn of(stack: &Stack, head: &Head, worktree: Option<&Worktree>, status: &Bran
     }
 
     let mut needs = Vec::new();
+    let copy = stack.pushed_copy(branch)?.filter(|copy| !stack.repo().is_ancestor(&head.tip, &copy.tip));
+    let has_diverged = match &copy {
+        Some(copy) => stack.count_never_pulled(branch, std::slice::from_ref(&head.tip), copy)? > 0,
+        None => false,
+    };
     let lags_behind_upstream = stack.after_pull(branch)?.is_some_and(|upstream| upstream.tip != head.tip);
-    if is_feature && status.merge_state == Some(MergeState::Conflicts) {
+    if has_diverged || (is_feature && status.merge_state == Some(MergeState::Conflicts)) {
         needs.push(Need::Resolve);
     } else if lags_behind_upstream || (is_feature && status.behind > Some(0)) {
         needs.push(Need::Sync);
     }
-    // A branch without commits has only its base's unpushed ones, and a pull request under review is the author's.
-    let has_own_commits = !is_feature || status.ahead > Some(0);
-    if status.unpushed > Some(0) && has_own_commits && !stack.repo().is_under_review(branch)? {
+
+    // A child that has been pushed brings the branch's commits to the remote, but not the branch.
+    let has_commits = if is_feature { status.ahead > Some(0) } else { status.unpushed > Some(0) };
+    let was_never_pushed = status.unpushed.is_some() && has_commits && stack.pushed_copy(branch)?.is_none();
+    // A pull request under review is its author's to push.
+    if (copy.is_some() || was_never_pushed) && !has_diverged && !stack.repo().is_under_review(branch)? {
         needs.push(Need::Push);
     }
     Ok(needs)

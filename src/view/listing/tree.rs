@@ -202,7 +202,8 @@ fn without_worktrees(stack: &Stack, statuses: &Statuses, rows: &[Row], detail: D
     let branch = |((name, head), status): ((String, Head), BranchStatus)| {
         Ok(Branch { name, base: stack.base(&head)?, commit: commits.get(&head.tip).cloned(), head, status })
     };
-    wanted.into_iter().zip(found).map(branch).collect()
+    // `prune` keeps a merged branch unless it is told otherwise, and such a branch is no part of any stack.
+    wanted.into_iter().zip(found).filter(|(_, status)| status.needs != [Need::Prune]).map(branch).collect()
 }
 
 /// Puts each node below the nearest of its unmerged ancestors that is among the nodes. A long-lived branch is a root.
