@@ -17,6 +17,10 @@ pub fn cores() -> usize {
     rayon::current_num_threads()
 }
 
+pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
+    rayon::join(first, second)
+}
+
 pub fn for_each<T: Sync>(items: &[T], work: impl Fn(&T) + Sync) {
     items.par_iter().for_each(&work);
 }

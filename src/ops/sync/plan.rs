@@ -1,12 +1,14 @@
 //! What one branch needs in order to be up to date.
 
+use std::ops::ControlFlow;
+
 use anyhow::{Result, anyhow};
 
 use super::order::{Job, Scope};
 use super::{Block, Blocked, Options, Outcome, Report};
 use crate::config::SyncStrategy;
 use crate::error::failure;
-use crate::git::{ForkPoints, Oid, Worktree, status};
+use crate::git::{BranchCommits, ForkPoints, Oid, Worktree, status};
 use crate::ops::children::Children;
 use crate::ops::plan::Plan;
 use crate::ops::restack::{Mode, Restack, Rewrite};
@@ -14,6 +16,7 @@ use crate::ops::steps::{BaseChange, Step, UpdateBranch, check_is_idle};
 use crate::shell::quote;
 use crate::stack::integrate::{self, Choice, Integration, Request, Strategy, integrate};
 use crate::stack::{Commits, Head, MergeStatus, Onto, Parent, Stack};
+use crate::sys::parallel;
 
 pub struct Planned {
     /// What will have happened once the plan has run.
@@ -142,7 +145,12 @@ impl Planner<'_> {
         if (has_the_base || stack.is_rebased_on(&own, &onto.tip)) && !drops_adopted {
             return self.pull();
         }
-        if let Some(Err(obstacle)) = self.worktree.as_ref().map(check_clean) {
+        // In a stack, each plan waits for the one below it, and `git status` would take half of that time.
+        let (clean, integrated) = parallel::join(
+            || self.worktree.as_ref().map_or(Ok(()), check_clean),
+            || self.integrate_unless_left_alone(head, &own, &onto, pulled.is_some()),
+        );
+        if let Err(obstacle) = clean {
             // Its descendants would otherwise move, and the branch would keep its old base.
             if self.new_base().is_some() {
                 return Err(obstacle);
@@ -150,26 +158,10 @@ impl Planner<'_> {
             self.report.is_held_up = true;
             return Ok(nothing(Outcome::Skipped(obstacle)));
         }
-        let is_merged = self.new_base().is_none() && stack.merge_status(head)? == MergeStatus::Merged;
-        if is_merged && self.worktree.is_none() && self.job.scope == Scope::All {
-            return self.pull();
-        }
-        if is_merged && !own.is_empty() && !stack.repo().is_ancestor(&own.tip, &onto.tip) {
-            return if pulled.is_some() { self.pull() } else { Ok(nothing(Outcome::AlreadyMerged)) };
-        }
-        if self.job.scope == Scope::All
-            && !own.is_empty()
-            && let Some(reason) = why_it_is_not_the_users(stack, head)?
-        {
-            let hint = format!("`vibe sync {}` brings it up to date all the same.", quote(branch));
-            let skipped = nothing(Outcome::Skipped(failure(format!("'{branch}' {reason}"), hint)));
-            return if pulled.is_some() { self.pull() } else { Ok(skipped) };
-        }
-
-        let strategy =
-            if self.new_base().is_some() { Strategy::Reparent } else { Strategy::Sync(self.options.strategy) };
-        let request = Request { head, onto: &onto.tip, strategy, choice: self.choice() };
-        let integration = integrate(stack, &stack.merger(self.worktree.as_ref())?, &request)?;
+        let (integration, is_merged) = match integrated? {
+            ControlFlow::Continue(integrated) => integrated,
+            ControlFlow::Break(planned) => return Ok(planned),
+        };
         let (outcome, mut plan) = self.carry_out(&integration, base, &onto, is_merged)?;
         // As a move of its own, so that the reflog shows that the branch has had the upstream's commits.
         if let Some(upstream) =
@@ -182,6 +174,37 @@ impl Planner<'_> {
             self.report.note_integration(integration, onto);
         }
         Ok((outcome, plan))
+    }
+
+    /// Continues with the integration, and with whether the branch has been merged.
+    fn integrate_unless_left_alone(
+        &self,
+        head: &Head,
+        own: &BranchCommits,
+        onto: &Onto,
+        can_pull: bool,
+    ) -> Result<ControlFlow<(Outcome, Plan), (Integration, bool)>> {
+        let (stack, branch) = (self.stack, head.name());
+        let pull_or = |outcome| if can_pull { self.pull() } else { Ok(nothing(outcome)) }.map(ControlFlow::Break);
+        let is_merged = self.new_base().is_none() && stack.merge_status(head)? == MergeStatus::Merged;
+        if is_merged && self.worktree.is_none() && self.job.scope == Scope::All {
+            return self.pull().map(ControlFlow::Break);
+        }
+        if is_merged && !own.is_empty() && !stack.repo().is_ancestor(&own.tip, &onto.tip) {
+            return pull_or(Outcome::AlreadyMerged);
+        }
+        if self.job.scope == Scope::All
+            && !own.is_empty()
+            && let Some(reason) = why_it_is_not_the_users(stack, head)?
+        {
+            let hint = format!("`vibe sync {}` brings it up to date all the same.", quote(branch));
+            return pull_or(Outcome::Skipped(failure(format!("'{branch}' {reason}"), hint)));
+        }
+
+        let strategy =
+            if self.new_base().is_some() { Strategy::Reparent } else { Strategy::Sync(self.options.strategy) };
+        let request = Request { head, onto: &onto.tip, strategy, choice: self.choice() };
+        Ok(ControlFlow::Continue((integrate(stack, &stack.merger(self.worktree.as_ref())?, &request)?, is_merged)))
     }
 
     fn carry_out(
