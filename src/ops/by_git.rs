@@ -271,7 +271,7 @@ pub(super) fn abort(context: &Context, run: &GitRun, worth_saving: impl Fn(Lefto
     run.check_abort_overwrites_nothing(repo, &worktree)?;
     if worth_saving(leftovers) {
         let merger = repo.merger(&worktree.path)?;
-        let commit = merger.temp_commit(&merger.snapshot()?, worktree.head.as_slice())?;
+        let commit = merger.temp_commit(&merger.working_tree()?, worktree.head.as_slice())?;
         let name = &worktree.name;
         ui.info(format_args!(
             "What had been edited or committed in '{name}' is saved in the commit {}.",

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::naming;
 use crate::context::Context;
 use crate::error::failure;
-use crate::git::status::snapshot::{Diff, FileStatus};
+use crate::git::status::working_tree::{Diff, FileStatus};
 use crate::git::{Merger, Oid, Worktree};
 use crate::stack::{Commits, Head, Stack};
 

@@ -2,16 +2,16 @@
 
 #[cfg_attr(not(unix), path = "no_cache.rs")]
 pub mod cache;
-pub mod carry;
 pub mod changes;
 pub mod files;
 pub(super) mod index;
 mod index_file;
 mod porcelain;
 mod recreatable;
-pub mod snapshot;
+pub mod staging;
 pub(super) mod submodule_commits;
 pub mod unsaved;
+pub mod working_tree;
 
 use std::ffi::OsStr;
 use std::fs;

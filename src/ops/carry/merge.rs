@@ -10,7 +10,7 @@ use bstr::ByteSlice;
 
 use super::side::Side;
 use crate::git::Blob;
-use crate::git::status::carry::{self, Flag, Staged};
+use crate::git::status::staging::{self, Flag, Staged};
 use crate::ops::steps::{PathChange, Version};
 use crate::store::blobs::{BlobStore, Content};
 
@@ -28,8 +28,8 @@ impl Route {
         let differs = |path: &PathBuf| ours.committed.get(path) != theirs.committed.get(path);
         let (mut our_renames, mut their_renames) = (BTreeMap::new(), BTreeMap::new());
         if changed.iter().any(differs) {
-            their_renames = carry::renames(ours.dir, Some(&theirs.head))?;
-            our_renames = carry::renames(ours.dir, None)?;
+            their_renames = staging::renames(ours.dir, Some(&theirs.head))?;
+            our_renames = staging::renames(ours.dir, None)?;
             our_renames.retain(|old, new| differs(old) && theirs.committed.contains_key(old) && !differs(new));
         }
         let mut routes: Vec<Route> = Vec::new();
@@ -137,10 +137,10 @@ fn merge_blobs(side: &Side, blobs: [Option<Blob>; 3]) -> Result<Merged<Option<Bl
         if !blob.is_file() {
             return Ok(Merged::Conflict);
         }
-        carry::write_blob_to(side.dir, &blob.object, file)?;
+        staging::write_blob_to(side.dir, &blob.object, file)?;
     }
-    Ok(match carry::merge_text(side.dir, files.each_ref().map(PathBuf::as_path))? {
-        Some(bytes) => Merged::Clean(Some(Blob { mode, object: carry::store_blob(side.dir, bytes)? })),
+    Ok(match staging::merge_text(side.dir, files.each_ref().map(PathBuf::as_path))? {
+        Some(bytes) => Merged::Clean(Some(Blob { mode, object: staging::store_blob(side.dir, bytes)? })),
         None => Merged::Conflict,
     })
 }
@@ -155,7 +155,7 @@ fn merge_files(side: &Side, contents: [Option<Content>; 3]) -> Result<Merged<Opt
         (files[index], modes[index]) = (side.kept.file_of(content), *mode);
     }
     let mode = changed_side(&modes).unwrap_or(modes[1]);
-    let mut merged = carry::merge_text(side.dir, files.each_ref().map(PathBuf::as_path))?;
+    let mut merged = staging::merge_text(side.dir, files.each_ref().map(PathBuf::as_path))?;
     if merged.is_none() {
         // Under `core.autocrlf`, a checkout has other line ends than the editor wrote, and git sees no change in that.
         let has_crlf = fs::read(&files[1])?.contains_str("\r\n");
@@ -164,7 +164,7 @@ fn merge_files(side: &Side, contents: [Option<Content>; 3]) -> Result<Merged<Opt
             let like_ours = if has_crlf { plain.replace("\n", "\r\n") } else { plain };
             files[index] = side.kept.0.join(side.kept.keep_bytes(&like_ours)?);
         }
-        merged = carry::merge_text(side.dir, files.each_ref().map(PathBuf::as_path))?;
+        merged = staging::merge_text(side.dir, files.each_ref().map(PathBuf::as_path))?;
     }
     Ok(match merged {
         Some(bytes) => Merged::Clean(Some(Content::File { digest: side.kept.keep_bytes(&bytes)?, mode })),

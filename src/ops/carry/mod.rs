@@ -12,7 +12,7 @@ use anyhow::{Result, anyhow, bail};
 use super::Operation;
 use super::steps::{Carry, ForkMark, PACK, PathChange, Rewrite, Step, Version};
 use crate::error::{self, failure};
-use crate::git::status::carry::{self, Flag, Staged};
+use crate::git::status::staging::{self, Flag, Staged};
 use crate::git::status::{self, Change};
 use crate::git::{Repo, Worktree, exclude, forks, git_dir_of};
 use crate::store::blobs::BlobStore;
@@ -146,7 +146,7 @@ fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Optio
     let restaged = arriving.iter().chain(&leaving).filter(|change| change.before.staged != change.after.staged);
     let staged = restaged.flat_map(|change| [&change.before.staged, &change.after.staged]).flatten();
     let blobs = staged.filter(|staged| staged.flag != Flag::IntentToAdd).map(|staged| &staged.blob);
-    carry::pack_blobs(origin, blobs, &kept_dir.join(PACK))?;
+    staging::pack_blobs(origin, blobs, &kept_dir.join(PACK))?;
     let rewrite = |side: &Side, changes| Rewrite { worktree: side.dir.to_owned(), head: side.head.clone(), changes };
     let is_marked = git_dir_of(target).is_some_and(|admin_dir| forks::is_marked(&admin_dir));
     let brings_the_mark = !is_marked && repo.fork_worktree_at(origin)?.is_some();

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
-use crate::git::status::carry::{self, Staged};
+use crate::git::status::staging::{self, Staged};
 use crate::git::{Blob, Oid, Repo};
 use crate::ops::steps::Version;
 use crate::store::blobs::{BlobStore, Content};
@@ -30,7 +30,7 @@ impl<'a> Side<'a> {
             bail!("a git {operation} is under way in {}", dir.display());
         }
         let head = worktree.head.with_context(|| format!("{} has no commits yet", dir.display()))?;
-        let (committed, staged) = (carry::committed(dir)?, carry::staged(dir)?);
+        let (committed, staged) = (staging::committed(dir)?, staging::staged(dir)?);
         Ok(Side { dir, kept, head, committed, staged, files: BTreeMap::new(), pristine: BTreeMap::new() })
     }
 
@@ -46,7 +46,7 @@ impl<'a> Side<'a> {
         paths.retain(|path| self.committed.contains_key(path));
         if !paths.is_empty() {
             let scratch = tempfile::tempdir_in(self.kept.0)?;
-            carry::check_out_committed(self.dir, &paths, scratch.path())?;
+            staging::check_out_committed(self.dir, &paths, scratch.path())?;
             self.pristine = self.keep_all(scratch.path(), &paths)?;
         }
         Ok(())

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::env::{State, StepEnv, not_there};
 use crate::error::failure;
-use crate::git::status::carry::{self, Flag, Staged};
+use crate::git::status::staging::{self, Flag, Staged};
 use crate::git::{Oid, Repo, forks, git_dir_of};
 use crate::store::blobs::{self, BlobStore, Content};
 use crate::sys::{files, parallel, paths};
@@ -117,7 +117,7 @@ impl Rewrite {
     }
 
     fn survey(&self) -> Result<Survey> {
-        let index = carry::staged(&self.worktree)?;
+        let index = staging::staged(&self.worktree)?;
         let files = parallel::map(&self.changes, |change| blobs::look(&self.worktree, &change.path));
         let mut survey = Survey::default();
         for (PathChange { path, before, after }, file) in self.changes.iter().zip(files) {

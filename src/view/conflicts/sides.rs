@@ -38,7 +38,7 @@ impl Inspected {
         if !self.is_dirty() {
             return Ok(self.tip.clone());
         }
-        self.merger.temp_commit(&self.merger.snapshot()?, std::slice::from_ref(&self.tip))
+        self.merger.temp_commit(&self.merger.working_tree()?, std::slice::from_ref(&self.tip))
     }
 }
 

@@ -18,7 +18,7 @@ use crate::sys::paths;
 
 impl Merger {
     /// The tree that `git add --all` would make of its worktree.
-    pub fn snapshot(&self) -> Result<Oid> {
+    pub fn working_tree(&self) -> Result<Oid> {
         let index = self.index_with(&[])?;
         object_from(index.used_by(self.git()).arg("write-tree"))
     }
