@@ -72,12 +72,13 @@ pub fn hint_of(error: &anyhow::Error) -> Option<&str> {
             "Free some space (`vibe trash --empty` or `vibe clean --purge` may help), then run the command again.",
         );
     }
-    match error.downcast_ref::<io::Error>()?.kind() {
-        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
-            Some("Check the permissions of that path and its file system, then run the command again.")
-        }
-        _ => None,
-    }
+    is_not_permitted(error)
+        .then_some("Check the permissions of that path and its file system, then run the command again.")
+}
+
+pub fn is_not_permitted(error: &anyhow::Error) -> bool {
+    let kind = error.downcast_ref::<io::Error>().map(io::Error::kind);
+    matches!(kind, Some(io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem))
 }
 
 pub fn is_full_disk(error: &anyhow::Error) -> bool {

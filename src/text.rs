@@ -98,6 +98,14 @@ pub fn age(elapsed: Duration) -> String {
     }
 }
 
+/// `just now`, or such as `2m ago`.
+pub fn ago(elapsed: Duration) -> String {
+    match age(elapsed).as_str() {
+        "now" => "just now".to_owned(),
+        age => format!("{age} ago"),
+    }
+}
+
 /// `1 file`, `2 files`.
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

@@ -56,6 +56,7 @@ pub enum Command {
     Scratch(scratch::Args),
     Rename(rename::Args),
     Setup(setup::Args),
+    Snapshot(snapshot::Args),
     Exec(exec::Args),
     Ports(ports::Args),
     Prune(prune::Args),
@@ -79,6 +80,8 @@ pub enum Command {
     Generate(generate::Args),
     #[command(name = "__measure", hide = true)]
     Measure(measure::Args),
+    #[command(name = "__snapshot", hide = true)]
+    SnapshotHook(snapshot::save::HookArgs),
 }
 
 impl Cli {
@@ -182,6 +185,8 @@ impl Command {
             Command::Scratch(args) => scratch::run(ui, args),
             Command::Rename(args) => rename::run(ui, args),
             Command::Setup(args) => setup::run(ui, args),
+            Command::Snapshot(args) => snapshot::run(ui, args),
+            Command::SnapshotHook(_) => snapshot::save::run_hook(ui),
             Command::Exec(args) => exec::run(ui, args),
             Command::Ports(args) => ports::run(ui, args),
             Command::Prune(args) => prune::run(ui, args),

@@ -46,6 +46,7 @@ pub struct Config {
     pub placement: Option<Placement>,
     pub delete_branch: Option<bool>,
     pub sync_strategy: Option<SyncStrategy>,
+    pub sync_carry: Option<bool>,
     pub merge_strategy: Option<MergeStrategy>,
     summary: ProviderConfig,
     reviewer: ProviderConfig,
@@ -147,6 +148,7 @@ impl Config {
         overlay(&mut self.placement, Placement::new(file.worktree.path_script, file.worktree.path));
         overlay(&mut self.delete_branch, file.clean.delete_branch);
         overlay(&mut self.sync_strategy, file.sync.strategy);
+        overlay(&mut self.sync_carry, file.sync.carry);
         overlay(&mut self.merge_strategy, file.merge.strategy);
         self.ports.extend(file.ports.into_iter().map(|(name, purpose)| (name.0, purpose)));
         self.summary.apply(file.summary.command, file.summary.timeout_seconds);

@@ -154,6 +154,8 @@ pub struct Clean {
 pub struct Sync {
     /// How a branch takes in its base; `rebase` if absent.
     pub strategy: Option<SyncStrategy>,
+    /// Sync a worktree that has uncommitted changes, and take them along; git's `rebase.autoStash` if absent.
+    pub carry: Option<bool>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

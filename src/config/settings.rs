@@ -29,6 +29,8 @@ pub struct Settings {
     worktree: Option<WorktreeSettings>,
     #[serde(skip_serializing_if = "Option::is_none")]
     clean: Option<CleanSettings>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    snapshot: Option<SnapshotSettings>,
     pub permissions: Permissions,
     #[serde(flatten)]
     unknown: Unknown,
@@ -63,6 +65,15 @@ struct CleanSettings {
     fast_remove: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     keep_days: Option<u32>,
+    #[serde(flatten)]
+    unknown: Unknown,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(expecting = "an object")]
+struct SnapshotSettings {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max_file_mb: Option<u64>,
     #[serde(flatten)]
     unknown: Unknown,
 }
@@ -150,6 +161,11 @@ impl Settings {
         self.clean.as_ref().and_then(|clean| clean.keep_days).unwrap_or(7)
     }
 
+    /// In bytes.
+    pub fn largest_snapshot_file(&self) -> u64 {
+        self.snapshot.as_ref().and_then(|snapshot| snapshot.max_file_mb).unwrap_or(50).saturating_mul(1 << 20)
+    }
+
     pub fn uses_trash(&self) -> bool {
         self.clean.as_ref().and_then(|clean| clean.fast_remove).unwrap_or(true)
     }
@@ -177,7 +193,7 @@ impl Settings {
     }
 
     fn unknown_key_warnings(&self, path: &Path, source: &str) -> Vec<String> {
-        const KNOWN: [&str; 18] = [
+        const KNOWN: [&str; 20] = [
             "version",
             "skipHashCheck",
             "start",
@@ -189,6 +205,8 @@ impl Settings {
             "clean",
             "clean.fast_remove",
             "clean.keep_days",
+            "snapshot",
+            "snapshot.max_file_mb",
             "permissions",
             "permissions.allow",
             "permissions.deny",
@@ -202,6 +220,7 @@ impl Settings {
             .chain(self.start.as_ref().map(|table| ("start.", &table.unknown)))
             .chain(self.worktree.as_ref().map(|table| ("worktree.", &table.unknown)))
             .chain(self.clean.as_ref().map(|table| ("clean.", &table.unknown)))
+            .chain(self.snapshot.as_ref().map(|table| ("snapshot.", &table.unknown)))
             .chain(self.permissions.allow.iter().map(|entry| ("permissions.allow.", &entry.unknown)));
         let keys = tables.flat_map(|(table, unknown)| unknown.keys().map(move |key| (table, key)));
         let warn = |(table, key): (&str, &String)| {

@@ -84,6 +84,12 @@ impl GitCommand {
 }
 
 impl Repo {
+    /// Whether the user has told git to stash uncommitted changes around a rebase, or else around a merge.
+    pub fn stashes_by_itself(&self, merges: bool) -> Result<bool> {
+        let config = self.config()?;
+        Ok(config.is_on("rebase.autostash") || (merges && config.is_on("merge.autostash")))
+    }
+
     /// For running `command` on `branch`. A branch without a worktree gets the main worktree's hooks.
     pub fn customization(
         &self,

@@ -5,6 +5,7 @@
 
 pub mod ancestry;
 pub mod base_record;
+pub mod blobs;
 pub mod branch_commits;
 pub mod branches;
 pub mod commit;
@@ -27,6 +28,7 @@ pub mod merger;
 pub mod names;
 pub mod nearby;
 pub mod oid;
+mod packs;
 pub mod patch;
 pub mod porcelain;
 pub mod reader;

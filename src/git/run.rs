@@ -230,8 +230,19 @@ impl Git {
             let cause = std::io::Error::new(std::io::ErrorKind::StorageFull, "No space left on device");
             return anyhow!(cause).context(message);
         }
-        anyhow!(message)
+        // git names a lock file in quotes, in every language.
+        let lock = message.split(['\'', '"']).find(|word| word.ends_with(".lock") && self.dir.join(word).exists());
+        match lock {
+            Some(lock) => locked_by(message.lines().next().unwrap_or_default(), &self.dir.join(lock)),
+            None => anyhow!(message),
+        }
     }
+}
+
+/// The error for one of git's lock files, which a git that was killed leaves behind.
+pub fn locked_by(message: &str, lock: &Path) -> anyhow::Error {
+    let lock = crate::shell::quote(&lock.to_string_lossy());
+    failure(message, format!("If no git is running there, run `rm {lock}`. Then run the command again."))
 }
 
 /// A command line for the trace.

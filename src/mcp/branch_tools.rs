@@ -33,6 +33,8 @@ struct Sync {
     onto: Option<String>,
     /// The config's if absent.
     strategy: Option<SyncStrategy>,
+    /// Sync a worktree that has uncommitted changes, and take them along. The config's if absent.
+    carry: Option<bool>,
     /// False uses what has been fetched.
     fetch: Option<bool>,
     /// Stop in a conflict. Resolve the files, then call again with `continue` or `abort`.
@@ -62,6 +64,8 @@ struct Merge {
     strategy: Option<MergeStrategy>,
     /// For the commit of `squash` or `no-ff`.
     message: Option<String>,
+    /// First commit all the uncommitted work, with this message.
+    commit: Option<String>,
     /// Keep the worktree and its branch.
     keep: Option<bool>,
     /// What to do with the `undecided_commits` of an earlier result. Ask the user before you drop any.
@@ -148,6 +152,7 @@ fn sync(call: &Call, input: Sync) -> Result<Value> {
             None => sync::Extent::Named,
         },
         strategy: input.strategy,
+        carry: input.carry,
         no_fetch: input.fetch == Some(false),
         resolve: input.resolve == Some(true),
         choice: input.undecided_commits,
@@ -163,6 +168,7 @@ fn merge(call: &Call, input: Merge) -> Result<Value> {
         stack: input.stack == Some(true),
         strategy: input.strategy,
         message: input.message,
+        commit: input.commit,
         keep: input.keep == Some(true),
         choice: input.undecided_commits,
         dry_run: input.dry_run == Some(true),

@@ -12,13 +12,14 @@ use super::steps::{GitRun, Step, UpdateBranch, check_is_idle, check_unmoved, ove
 use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::git::porcelain::{self, GitCommand, Leftovers, Porcelain, Progress, Task};
-use crate::git::worktrees::changes;
+use crate::git::worktrees::{changes, half_written};
 use crate::git::{Merger, Oid, Repo, Worktree, status};
 use crate::shell::quote;
 use crate::stack::Stack;
 use crate::stack::integrate::Integration;
 use crate::text;
 use crate::worktree::environment;
+use crate::worktree::snapshot::Snapshots;
 
 pub struct GitPlan {
     pub run: GitRun,
@@ -106,11 +107,17 @@ impl GitPlan {
         if !matches!(self.place, Place::Detached) {
             operation.run_some(vec![Step::RunGit(run.clone())])?;
         }
+        // The snapshot has taken a moment.
+        self.check_overwrites_nothing(&context.repo)?;
         make_part_of(operation, &mut git);
         if self.hooks.is_none() {
             git.turn_hooks_off();
         }
-        match git.run(&self.task, &run.other, &self.other_name) {
+        let progress = git.run(&self.task, &run.other, &self.other_name);
+        if let (Ok(_), Some(worktree)) = (&progress, self.worktree()) {
+            half_written::unmark(worktree);
+        }
+        match progress {
             Ok(Progress::Finished) => {}
             Ok(Progress::Conflict(files)) if self.stops_in_conflict => return Ok(Ending::Stopped(files)),
             Ok(Progress::Conflict(files)) => return self.abort(context).map(|()| Ending::Conflict(files)),
@@ -209,16 +216,10 @@ impl GitPlan {
     }
 
     fn abort(&self, context: &Context) -> Result<()> {
-        let (repo, Some(worktree)) = (&context.repo, self.worktree()) else { return Ok(()) };
-        abort(context, &self.run, |leftovers| leftovers == Leftovers::Edits)?;
-        // A checkout that failed half way has written files without a trace in the index.
-        let differing: HashSet<_> = status::by_path(&worktree.path)?.changes.into_iter().map(|it| it.path).collect();
-        for commit in self.visits.iter().filter(|_| !differing.is_empty()) {
-            let mut changes = repo.changes(&self.run.from, commit)?;
-            changes.retain(|change| differing.contains(&change.path));
-            changes::take_back(&worktree.path, &changes)?;
+        if self.worktree().is_none() {
+            return Ok(());
         }
-        Ok(())
+        abort(context, &self.run, |leftovers| leftovers == Leftovers::Edits)
     }
 
     fn hint_after_failure(&self) -> String {
@@ -264,19 +265,25 @@ pub(super) fn record_moves(
     Ok(())
 }
 
-/// Aborts git's command, if that is unfinished. If the leftovers are `worth_saving`, they first go into a commit.
+/// Aborts git's command, if that is unfinished. If the leftovers are `worth_saving`, they first go into a snapshot.
 pub(super) fn abort(context: &Context, run: &GitRun, worth_saving: impl Fn(Leftovers) -> bool) -> Result<()> {
     let Context { ui, repo, .. } = context;
     let Some((worktree, leftovers)) = run.unfinished_in(repo)? else { return Ok(()) };
     run.check_abort_overwrites_nothing(repo, &worktree)?;
     if worth_saving(leftovers) {
-        let merger = repo.merger(&worktree.path)?;
-        let commit = merger.temp_commit(&merger.working_tree()?, worktree.head.as_slice())?;
-        let name = &worktree.name;
-        ui.info(format_args!(
-            "What had been edited or committed in '{name}' is saved in the commit {}.",
-            commit.short()
-        ));
+        let snapshots = Snapshots::of(context).without_size_limit();
+        let reason = format!("before git {} --abort", run.command.verb());
+        if let Some(id) = snapshots.save_before_overwriting(&worktree, &reason, &[])?.snapshot {
+            ui.info(format_args!("What had been edited in '{}' is saved in the snapshot {id}.", worktree.name));
+        }
+        for commit in
+            porcelain::commits_made_during_rebase(&worktree).iter().filter(|_| run.command == GitCommand::Rebase)
+        {
+            ui.info(format_args!(
+                "`git cherry-pick {}` brings back a commit that was made during the rebase.",
+                commit.short()
+            ));
+        }
     }
     porcelain::abort(repo, &worktree, run.command, &run.trees)
 }

@@ -1,12 +1,14 @@
-//! The trash and the records of operations expire together. That runs in the background, so that no command waits for it.
+//! The trash, the snapshots and the records of operations expire together. That runs in the background, so that no command waits for it.
 
 use anyhow::Result;
+use chrono::{DateTime, TimeDelta, Utc};
 
 use super::record::{self, FromNewerRelease, Stored};
 use crate::context::Context;
 use crate::sys::atomic::Lock;
 use crate::sys::process;
 use crate::worktree::backup;
+use crate::worktree::snapshot::Snapshots;
 use crate::worktree::trash;
 
 const LOCK: &str = "expiry.lock";
@@ -16,7 +18,8 @@ pub fn start_if_due(context: &Context) {
     let repo = &context.repo;
     // With unreadable settings, how long to keep things is unknown, so everything is kept.
     let keep_days = || context.settings().ok().map(|settings| settings.keep_days());
-    if (trash::expiry::is_due(repo, keep_days) || (record::are_due_for_a_sweep(repo) && keep_days().is_some()))
+    let is_daily_sweep_due = record::are_due_for_a_sweep(repo) || Snapshots::in_repo(repo).is_due_for_expiry();
+    if (trash::expiry::is_due(repo, keep_days) || (is_daily_sweep_due && keep_days().is_some()))
         && matches!(Lock::try_acquire(&repo.data_dir().join(LOCK)), Ok(Some(_)))
         && let Ok(vibe) = std::env::current_exe()
     {
@@ -30,7 +33,18 @@ pub fn run(context: &Context) -> Result<()> {
     let keep_days = context.settings()?.keep_days();
     trash::expiry::run(repo, keep_days).iter().for_each(|error| ui.fail(error));
     backup::expire(repo, keep_days).unwrap_or_else(|error| ui.fail(&error));
-    delete_records(context, |stored| stored.is_expired(keep_days))
+    delete_records(context, |stored| stored.is_expired(keep_days))?;
+    let cutoff = Utc::now().checked_sub_signed(TimeDelta::days(keep_days.into()));
+    delete_snapshots(context, cutoff.unwrap_or(DateTime::<Utc>::MIN_UTC))
+}
+
+/// Deletes the snapshots from before `cutoff`, and the bytes that no other snapshot and no record needs.
+pub fn delete_snapshots(context: &Context, cutoff: DateTime<Utc>) -> Result<()> {
+    let locked = context.repo.lock()?;
+    // A running operation may have put bytes in the store that it has yet to record.
+    let is_any_running = record::open(&locked).iter().any(|stored| matches!(stored.claim(&locked), Ok(None)));
+    let records = record::stored(&locked).iter().flat_map(Stored::files_with_digests).collect();
+    Snapshots::in_repo(&locked).expire(&locked, cutoff, Some(records).filter(|_| !is_any_running))
 }
 
 /// Spares the records that are in use, and those that a newer vibe wrote. A damaged record is deleted.

@@ -48,8 +48,8 @@ impl Fingerprint {
 /// A file counts by its bytes; one in a directory, by its size and time. Running the code changes neither.
 pub fn digest_of_copy(dir: &Path, path: &Path) -> u64 {
     let content = match blobs::look(dir, path) {
-        Ok(content) => serde_json::to_vec(&content).unwrap_or_default(),
-        Err(_) => digest_of_tree(&dir.join(path), 0).to_le_bytes().into(),
+        Ok(content) if !paths::is_real_dir(&dir.join(path)) => serde_json::to_vec(&content).unwrap_or_default(),
+        _ => digest_of_tree(&dir.join(path), 0).to_le_bytes().into(),
     };
     xxh3_64_with_seed(&content, xxh3_64_with_seed(paths::to_bytes(path), 0))
 }

@@ -19,10 +19,14 @@ pub mod remove;
 pub mod rename;
 pub mod restack;
 pub mod restore;
+pub mod restore_snapshot;
+mod rewriting;
+pub mod set_aside;
 pub mod setup;
 pub mod start;
 pub mod steps;
 pub mod sync;
 pub mod undo;
+pub mod usage;
 
 pub use operation::Operation;

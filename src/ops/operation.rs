@@ -1,5 +1,6 @@
 //! Runs recorded steps, and takes up what an interrupted process left.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
@@ -7,13 +8,15 @@ use chrono::{DateTime, Utc};
 
 use super::fingerprint::Fingerprint;
 use super::record::{self, Command, Record};
-use super::steps::{State, Step, StepEnv};
+use super::set_aside;
+use super::steps::{GitRun, State, Step, StepEnv, WorkCommit};
 use super::sync::Paused;
 use crate::context::Context;
 use crate::error;
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::objects::Objects;
 use crate::git::{Locked, Worktree};
+use crate::worktree::snapshot::Snapshots;
 use crate::worktree::trash;
 
 /// One command's changes. Dropping it ends its record.
@@ -95,6 +98,7 @@ impl<'a> Operation<'a> {
         };
         let record = self.record.insert(record);
         abandon(locked, record)?;
+        record.keep_planned_commits(locked, &steps)?;
         record.add_steps(locked, steps)?;
         run_to_the_end(self.context, locked, record, gathered)
     }
@@ -112,16 +116,13 @@ impl<'a> Operation<'a> {
 
     /// Like [`Operation::roll_back_to`], after time has passed. If the user has built on the steps since, they all stay.
     pub fn roll_back_if_unchanged(&mut self, count: usize) {
-        let inverses: Vec<_> = self.done().iter().skip(count).rev().filter_map(Step::inverse).collect();
-        if inverses.is_empty() {
+        if self.done().len() <= count {
             return;
         }
         let Context { ui, repo, .. } = self.context;
         let mut take_back = || {
             let locked = repo.lock()?;
-            for (index, step) in inverses.iter().enumerate() {
-                step.check(&locked, &inverses[..index])?;
-            }
+            check_can_be_reversed(&locked, &self.done()[count..])?;
             self.roll_back_to(&locked, count);
             anyhow::Ok(())
         };
@@ -197,9 +198,24 @@ impl Drop for Operation<'_> {
     }
 }
 
+fn env_for<'a>(context: &'a Context, locked: &'a Locked, record: &Record) -> StepEnv<'a> {
+    let reason = match (&record.command, record.back_to) {
+        (Some(command), None) => format!("before vibe {} {}", command.kind, command.subject),
+        (Some(command), Some(_)) => format!("before taking back {} {}", command.kind, command.subject),
+        (None, _) => String::new(),
+    };
+    let (snapshots, kept_dir) = (Snapshots::of(context), record.stored.kept_dir());
+    StepEnv { ui: context.ui, locked, kept_dir, gathered: None, snapshots, reason: reason.trim_end().to_owned() }
+}
+
+fn check_can_be_reversed(locked: &Locked, steps: &[Step]) -> Result<()> {
+    let inverses: Vec<_> = steps.iter().rev().filter_map(Step::inverse).collect();
+    inverses.iter().enumerate().try_for_each(|(index, step)| step.check(locked, &inverses[..index]).map(drop))
+}
+
 /// The one loop.
 fn run_to_the_end(context: &Context, locked: &Locked, record: &mut Record, gathered: Option<Objects>) -> Result<()> {
-    let mut env = StepEnv { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered };
+    let mut env = StepEnv { gathered, ..env_for(context, locked, record) };
     while let Some(step) = record.next_step() {
         step.check(locked, &[])?;
         step.run(&mut env)?;
@@ -244,7 +260,7 @@ fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
             return if is_first { abandon(locked, record) } else { Ok(()) };
         }
         if step.must_finish() && step.check(locked, &[]).is_ok() {
-            step.run(&mut StepEnv { ui: context.ui, locked, kept_dir: record.stored.kept_dir(), gathered: None })?;
+            step.run(&mut env_for(context, locked, record))?;
             record.advance()?;
         }
         Ok(())
@@ -252,8 +268,12 @@ fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
     let mut found = Vec::new();
     for stored in record::open(locked) {
         if let Ok(Some(mut record)) = stored.claim(locked) {
+            record.restore_commits(locked);
             if let Err(error) = mend(&mut record) {
                 context.ui.warn_of(&error.context("cannot finish an interrupted operation"));
+            }
+            if let Err(error) = bring_back_work(context, locked, &mut record) {
+                context.ui.warn_of(&error);
             }
             found.push(record);
         }
@@ -261,18 +281,53 @@ fn interrupted(context: &Context, locked: &Locked) -> Vec<Record> {
     found
 }
 
-/// It has nothing left to do, and its last step has since been reversed by other means.
+/// Uncommitted changes must not stay out of sight until somebody runs the same command again. So the move that they were
+/// set aside for is taken back, whoever comes next.
+fn bring_back_work(context: &Context, locked: &Locked, record: &mut Record) -> Result<()> {
+    let is_setting_aside = matches!(record.next_step(), Some(Step::SetAside(_)));
+    if set_aside::unreturned(&record.steps[..record.done]).is_none() && !is_setting_aside {
+        return Ok(());
+    }
+    if let Some(goal) = record.back_to {
+        return reverse(context, locked, record, goal);
+    }
+    abandon(locked, record)?;
+    let Some((position, files)) = set_aside::unreturned(&record.steps) else { return Ok(()) };
+    let left = set_aside::left_in_snapshot(files);
+    if check_can_be_reversed(locked, &record.steps[position..]).is_err() {
+        return Err(left);
+    }
+    reverse(context, locked, record, position)
+}
+
+/// It has nothing left to do, and the user has since reversed its last step or committed to a branch that it moved. One
+/// record with the old steps and new ones could then never be undone.
 fn is_outdated(locked: &Locked, record: &Record) -> bool {
     if record.next_step().is_some() {
         return false;
+    }
+    if has_branch_moved_since(locked, &record.steps) {
+        return true;
     }
     let Some(undo) = record.steps.last().and_then(Step::inverse) else { return false };
     match undo.check(locked, &[]) {
         Ok(State::ToDo) => false,
         // git may have been about to start.
-        Ok(State::Done) => !matches!(undo, Step::TakeBackGit(_)),
+        Ok(State::Done) => !matches!(undo, Step::TakeBackGit(_) | Step::TakeBackCommit(_)),
         Err(_) => true,
     }
+}
+
+fn has_branch_moved_since(locked: &Locked, steps: &[Step]) -> bool {
+    let mut left_at = HashMap::new();
+    for step in steps {
+        left_at.extend(step.updates().iter().map(|update| (&update.name, &update.to)));
+        // Where git has left the branch is not in the record yet.
+        if let Step::RunGit(GitRun { name, .. }) | Step::Commit(WorkCommit { name, .. }) = step {
+            left_at.remove(name);
+        }
+    }
+    left_at.into_iter().any(|(name, tip)| locked.branch_tip(name).ok().flatten().is_some_and(|now| now != *tip))
 }
 
 /// For a record whose last step started git. If git got to its end, the record learns the result. Otherwise git's
@@ -302,7 +357,7 @@ fn resume(context: &Context, locked: &Locked, record: &mut Record) -> Result<boo
     }
     abandon(locked, record)?;
     // Half of the changes may have moved, and a new plan would not know.
-    if matches!(step, Step::Carry(_)) {
+    if matches!(step, Step::Carry(_) | Step::RewriteFiles(_)) {
         return Err(error);
     }
     context.ui.warn(format_args!("{error:#}"));

@@ -4,13 +4,15 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::Operation;
 use super::by_git::GitPlan;
-use super::steps::{Step, UpdateBranch};
+use super::steps::{Rewrite, Step, UpdateBranch};
+use super::{Operation, set_aside};
 use crate::stack::Stack;
 
 #[derive(Default)]
 pub struct Plan {
+    /// The uncommitted changes that leave before everything else, and come back at the end.
+    pub set_aside: Option<Rewrite>,
     /// What must be in effect before the branch moves, such as the records of its children.
     pub before: Vec<Step>,
     pub change: Option<Change>,
@@ -46,19 +48,43 @@ impl Plan {
         if let Some(Change::ByGit(git)) = &self.change { Some(git) } else { None }
     }
 
+    /// Whether only a run can tell how it ends, so that nothing can be planned on top of it.
+    pub fn runs_alone(&self) -> bool {
+        self.git().is_some() || self.set_aside.is_some()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.before.is_empty() && self.change.is_none() && self.after.is_empty()
     }
 
-    /// Makes the stack answer as if the plan had run. Only a run can tell what git itself would make.
+    /// Makes the stack answer as if the plan had run.
     pub fn assume_done(&self, stack: &mut Stack) {
-        if self.git().is_none() {
+        if !self.runs_alone() {
             steps_of(&[self]).iter().for_each(|step| step.assume_done(stack));
         }
     }
 
     /// After an error, nothing has changed.
     pub fn run(&self, operation: &mut Operation) -> Result<Ending> {
+        let Some(files) = &self.set_aside else { return self.move_branch(operation) };
+        let start = operation.done().len();
+        let ending = operation.run_some(vec![Step::SetAside(files.clone())]).and_then(|()| {
+            let ending = self.move_branch(operation)?;
+            if let Ending::Done(_) = ending {
+                set_aside::reapply(operation, files)?;
+            }
+            Ok(ending)
+        });
+        if !matches!(ending, Ok(Ending::Done(_))) {
+            operation.roll_back_if_unchanged(start);
+            if set_aside::unreturned(&operation.done()[start..]).is_some() {
+                operation.context.ui.fail(&set_aside::left_in_snapshot(files));
+            }
+        }
+        ending
+    }
+
+    fn move_branch(&self, operation: &mut Operation) -> Result<Ending> {
         match self.git() {
             Some(git) => git.run(operation, &self.before, &self.after),
             None => run_together(operation, &[self]).map(|()| Ending::Done(Extras::default())),
@@ -66,7 +92,7 @@ impl Plan {
     }
 }
 
-/// Runs all of these plans or none, and writes their worktrees at the same time. None of them may need git's commands.
+/// Runs all of these plans or none, and writes their worktrees at the same time. None of them may be one that runs alone.
 pub fn run_together(operation: &mut Operation, plans: &[&Plan]) -> Result<()> {
     operation.run_some(steps_of(plans))
 }

@@ -68,6 +68,7 @@ impl Restack<'_> {
                 // Keeping the commits of a parent that was reset may change nothing but the record.
                 let update = (new != *self.from).then(|| UpdateBranch::rebase(self.branch, self.from, &new, onto));
                 return Ok(Some(Plan {
+                    set_aside: None,
                     before: children.record(self.stack, Some(&new))?,
                     change: update.map(|update| self.in_memory(update)).transpose()?,
                     after: self.change_record(&self.stack.record(self.branch)?, &rebased),
@@ -115,7 +116,7 @@ impl Restack<'_> {
         let record = self.new_record(rewrite, integration.fork_points_after_merge(self.stack, onto)?)?;
         let mut before = rewrite.children.record(self.stack, None)?;
         before.extend(self.change_record(&self.stack.record(self.branch)?, &record));
-        Ok(Plan { before, change: Some(self.in_memory(update)?), after: Vec::new() })
+        Ok(Plan { set_aside: None, before, change: Some(self.in_memory(update)?), after: Vec::new() })
     }
 
     /// Like [`crate::git::Repo::customization`]. A merge in memory reads one version of `.gitattributes`, and git reads
@@ -199,7 +200,7 @@ impl Restack<'_> {
         let mut before = rewrite.children.record(self.stack, None)?;
         before.extend(self.change_record(&self.stack.record(self.branch)?, &meanwhile));
         let after = finished.map(|record| self.change_record(&meanwhile, &record)).unwrap_or_default();
-        Ok(Plan { before, change: Some(self.by_git(git)?), after })
+        Ok(Plan { set_aside: None, before, change: Some(self.by_git(git)?), after })
     }
 
     fn tries_conflict(&self, customization: &Customization) -> bool {

@@ -9,12 +9,12 @@ use super::fingerprint::{digest_of_copy, was_written_since};
 use super::operation;
 use super::record::{Kind, Record};
 use super::start::registration::unusable;
-use super::steps::{Carry, FileBackup, State, Step, check_is_idle};
+use super::steps::{Carry, FileBackup, State, Step, UpdateBranch, check_is_idle};
 use crate::context::Context;
 use crate::error::failure;
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::checkout;
-use crate::git::{Repo, status};
+use crate::git::{Repo, short_name, status};
 use crate::shell::quote;
 use crate::store::blobs;
 use crate::sys::paths;
@@ -35,8 +35,21 @@ impl Plan {
         })
     }
 
+    /// Like [`Plan::new`], for the operation that is about to be undone. It first gives git back the commits that `git gc` has
+    /// collected, since the files that are in the way cannot be told without them.
+    pub fn with_every_check(repo: &Repo, record: &Record) -> Plan {
+        let lost = record.restore_commits(repo);
+        let mut plan = Plan::new(repo, record);
+        if let Some(commit) = lost {
+            let message = format!("git has collected the commit {}, and vibe has no whole copy of it", commit.short());
+            plan.obstacles.push(failure(message, "`vibe undo --list` shows what else can be undone."));
+        }
+        plan
+    }
+
     /// For `sync --abort`, which first discards the rebases and merges that have stopped.
     pub fn for_abort(repo: &Repo, record: &Record) -> Plan {
+        record.restore_commits(repo);
         Plan::with(repo, record, |step, earlier| match step {
             Step::TakeBackGit(run) if run.unfinished_in(repo)?.is_some() => Ok(State::ToDo),
             // The branch took in its upstream before git began, and goes back once git is aborted.
@@ -73,7 +86,32 @@ impl Plan {
             }
             plan.steps.push(step);
         }
+        if plan.obstacles.is_empty() {
+            plan.obstacles.extend(check_strands_nothing(repo, record, &plan.steps).err());
+        }
         plan
+    }
+
+    /// The remote-tracking branches that have commits which the steps take off a branch, each with that branch.
+    pub fn still_on_remotes(&self, repo: &Repo, record: &Record) -> Vec<(String, String)> {
+        let mut found = Vec::new();
+        for back in self.steps.iter().flat_map(Step::updates) {
+            // What was only pulled is no news on the remote.
+            let is_forward = |it: &&UpdateBranch| it.name == back.name && it.to == back.from;
+            let forward = record.steps.iter().flat_map(Step::updates).find(is_forward);
+            if forward.is_some_and(|update| update.reflog.ends_with("Fast-forward")) {
+                continue;
+            }
+            for reference in repo.remote_refs_of(&back.name).unwrap_or_default() {
+                let has_commit =
+                    repo.ref_tip(&reference).is_ok_and(|tip| tip.is_some_and(|tip| repo.is_ancestor(&back.from, &tip)));
+                let pair = (short_name(&reference).to_owned(), back.name.clone());
+                if has_commit && !found.contains(&pair) {
+                    found.push(pair);
+                }
+            }
+        }
+        found
     }
 
     /// For people. A branch that moves twice is told once, and a mere record only if there is nothing else.
@@ -105,13 +143,58 @@ impl Plan {
 pub fn run(context: &Context, mut record: Record) -> Result<Vec<anyhow::Error>> {
     let repo = &context.repo;
     let locked = repo.lock()?;
-    let plan = Plan::new(repo, &record);
+    let plan = Plan::with_every_check(repo, &record);
     if plan.obstacles.is_empty() {
         record.reopen()?;
         operation::reverse(context, &locked, &mut record, 0)?;
         record.close()?;
     }
     Ok(plan.obstacles)
+}
+
+/// A merge that only fast-forwards its target has no step that would put the merged branch back. If that branch has been
+/// deleted or reset since, the target is the last branch with its commits.
+fn check_strands_nothing(repo: &Repo, record: &Record, steps: &[Step]) -> Result<()> {
+    if record.command.as_ref().is_none_or(|command| command.kind != Kind::Merge) {
+        return Ok(());
+    }
+    let ahead = |branch: &str| {
+        steps.iter().rev().find_map(|step| match step {
+            Step::CreateBranch(created) if created.name == branch => Some(&created.tip),
+            _ => step.updates().iter().find(|update| update.name == branch).map(|update| &update.to),
+        })
+    };
+    let moves: Vec<_> = record.steps.iter().flat_map(Step::updates).collect();
+    for back in steps.iter().flat_map(Step::updates) {
+        let commit = &back.from;
+        let arrivals: Vec<_> = moves.iter().filter(|update| update.to == *commit).collect();
+        let is_gits_fast_forward =
+            |step: &Step| matches!(step, Step::RunGit(run) if run.other == *commit && run.name == back.name);
+        // A commit that the merge made itself has moved the merged branch too, or has been made by git.
+        let existed = match arrivals.as_slice() {
+            [only] => only.reflog.starts_with("merge ") || record.steps.iter().any(is_gits_fast_forward),
+            _ => false,
+        };
+        if !existed || !repo.has_commit(commit) {
+            continue;
+        }
+        let mut holders = repo.branches_containing(commit, None)?;
+        holders.retain(|reference| reference.strip_prefix("refs/heads/").and_then(ahead).is_none());
+        let names = steps.iter().flat_map(|step| match step {
+            Step::CreateBranch(created) => vec![created.name.as_str()],
+            _ => step.updates().iter().map(|update| update.name.as_str()).collect(),
+        });
+        let comes_back = names.filter_map(ahead).any(|tip| repo.is_ancestor(commit, tip));
+        if holders.is_empty() && !comes_back {
+            let message = format!("the merged commits up to {} would be left on no branch", commit.short());
+            let hint = format!(
+                "Give them a branch with `git branch <name> {}`, or undo the later operation first.",
+                commit.short()
+            );
+            return Err(failure(message, hint));
+        }
+    }
+    Ok(())
 }
 
 /// The user may have resolved some of the conflicts, and only an explicit abort discards that.
@@ -221,7 +304,7 @@ fn is_a_copy(item: &Unsaved, path: &Path, [origin, dir]: [&Path; 2], ended: Date
         return false;
     };
     // File times lag the clock a little.
-    original == copy
+    original.as_git_sees_it() == copy.as_git_sees_it()
         || (item.untracked_path().is_some() && !was_written_since(item, dir, ended - TimeDelta::milliseconds(50)))
 }
 

@@ -61,6 +61,19 @@ impl Shell {
         }
     }
 
+    /// The hook that saves a snapshot before each command.
+    pub fn snapshot_hook(self) -> Result<&'static str> {
+        match self {
+            Shell::Bash => Ok(include_str!("snapshots.bash")),
+            Shell::Zsh => Ok(include_str!("snapshots.zsh")),
+            Shell::Fish => Ok(include_str!("snapshots.fish")),
+            Shell::Nushell | Shell::Powershell => Err(usage(
+                format!("there is no snapshot hook for {}", self.names()[0]),
+                "It exists for bash, zsh and fish.",
+            )),
+        }
+    }
+
     pub fn wrapper(self) -> &'static str {
         match self {
             Shell::Bash | Shell::Zsh => include_str!("wrapper.sh"),

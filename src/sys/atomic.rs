@@ -64,6 +64,13 @@ impl Lock {
         Ok(Lock(file))
     }
 
+    /// Any number of processes can hold this at once, and [`Lock::acquire`] waits for all of them.
+    pub fn acquire_shared(path: &Path) -> Result<Lock> {
+        let file = open_or_create(path)?;
+        file.lock_shared().with_context(|| format!("cannot lock {}", path.display()))?;
+        Ok(Lock(file))
+    }
+
     /// `None` while another process holds it.
     pub fn try_acquire(path: &Path) -> Result<Option<Lock>> {
         let file = open_or_create(path)?;

@@ -217,6 +217,14 @@ pub fn remove_empty_parents(path: &Path, root: &Path, spared: &Path) {
     }
 }
 
+/// Removes `path` if it is a directory that holds nothing but other such directories.
+pub fn remove_empty_directories(path: &Path) {
+    if paths::is_real_dir(path) {
+        fs::read_dir(path).into_iter().flatten().flatten().for_each(|entry| remove_empty_directories(&entry.path()));
+        let _ = fs::remove_dir(path);
+    }
+}
+
 /// Creates the directories above `path` in the worktree `root`, with the permissions that they have in `model`: a
 /// private directory must not become a public one. A link on the way is an error, since it can lead anywhere.
 pub fn create_parents_like(root: &Path, path: &Path, model: &Path) -> io::Result<()> {
@@ -284,13 +292,48 @@ pub fn time_of_last_rename(path: &Path) -> Option<std::time::SystemTime> {
     None
 }
 
+/// A number that differs once the file has changed. `None` if it changed so recently that a further change could carry
+/// the same time, or if the system keeps no time of change.
+pub fn stat_digest(metadata: &Metadata) -> Option<u64> {
+    #[cfg(unix)]
+    {
+        let changed = std::time::Duration::new(metadata.ctime().try_into().ok()?, metadata.ctime_nsec() as u32);
+        let margin = std::time::Duration::from_millis(if metadata.ctime_nsec() == 0 { 2050 } else { 50 });
+        let facts = (changed, metadata.modified().ok(), metadata.len(), metadata.ino(), metadata.mode());
+        let is_settled = std::time::UNIX_EPOCH + changed + margin < std::time::SystemTime::now();
+        is_settled.then(|| xxhash_rust::xxh3::xxh3_64(format!("{facts:?}").as_bytes()))
+    }
+    #[cfg(not(unix))]
+    {
+        let _ = metadata;
+        None
+    }
+}
+
 /// The bytes in a tree's files. Links are not followed.
 pub fn size_of_tree(path: &Path) -> u64 {
+    sum_over_tree(path, |metadata| if metadata.is_dir() { 0 } else { metadata.len() })
+}
+
+/// The space that a tree takes on the disk, as `du` counts it. For many small files, that is far more than their bytes.
+#[cfg(unix)]
+pub fn disk_usage_of_tree(path: &Path) -> u64 {
+    let hard_links = std::sync::Mutex::new(std::collections::HashSet::new());
+    sum_over_tree(path, |metadata| {
+        let is_new = metadata.is_dir() || metadata.nlink() == 1 || parallel::lock(&hard_links).insert(metadata.ino());
+        if is_new { metadata.blocks() * 512 } else { 0 }
+    })
+}
+
+#[cfg(not(unix))]
+pub use size_of_tree as disk_usage_of_tree;
+
+fn sum_over_tree(path: &Path, size_of: impl Fn(&Metadata) -> u64 + Sync) -> u64 {
     let total = AtomicU64::new(0);
     let Ok(()) = parallel::walk::<_, Infallible>(path.to_owned(), |path| {
         let Ok(metadata) = path.symlink_metadata() else { return Ok(Vec::new()) };
+        total.fetch_add(size_of(&metadata), Ordering::Relaxed);
         if !metadata.is_dir() {
-            total.fetch_add(metadata.len(), Ordering::Relaxed);
             return Ok(Vec::new());
         }
         Ok(fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path()).collect())

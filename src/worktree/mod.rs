@@ -10,4 +10,5 @@ pub mod ports;
 pub mod processes;
 pub mod relocate;
 pub mod removable;
+pub mod snapshot;
 pub mod trash;

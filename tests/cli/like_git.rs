@@ -209,8 +209,10 @@ fn a_result_of_gits_that_lacks_a_change_or_was_not_tested_is_taken_back() {
     s.git_hook("pre-commit", "echo formatted >a; git add a");
     s.vibe(&["merge", "a", "--squash"]).fails("after they were tested");
     s.git_hook("pre-commit", "echo formatted >a; false");
-    s.vibe(&["merge", "a", "--squash"]).fails("pre-commit").says("saved in the commit");
+    s.vibe(&["merge", "a", "--squash"]).fails("pre-commit").says("saved in the snapshot");
     assert_eq!(s.whole_state(&s.repo), before);
+    s.vibe(&["snapshot", "restore", "--yes", "--", "a"]).ok();
+    assert_eq!(read(s.repo.join("a")), "formatted\n");
 }
 
 #[test]

@@ -150,9 +150,10 @@ fn continue_stops_again_at_the_next_conflict_and_abort_puts_everything_back() {
 
     let aborted = s.vibe(&["sync", "--abort", "--json"]).ok();
     assert_eq!((results(&aborted).as_str(), s.whole_state(&s.repo)), ("a aborted, b aborted, c aborted", before));
-    let saved = aborted.stderr.split("in the commit ").nth(1).unwrap();
-    assert_eq!(s.git(&["show", &format!("{}:c", &saved[..7])]), "half resolved");
     s.vibe(&["sync", "--abort"]).fails("no stopped sync");
+    let saved = aborted.stderr.split("in the snapshot ").nth(1).unwrap();
+    s.vibe(&["snapshot", "restore", &saved[..8], "--yes", "--", "c"]).ok();
+    assert_eq!(read(c.join("c")), "half resolved\n");
 }
 
 #[test]

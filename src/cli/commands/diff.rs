@@ -1,4 +1,5 @@
 use std::ffi::OsString;
+use std::process::Command;
 
 use anyhow::Result;
 
@@ -39,7 +40,11 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         return ui.json(&comparison.json(&args.paths, if args.stat { Detail::Stat } else { Detail::Patch })?);
     }
     let diff = comparison.diff(&args.paths)?;
-    let mut git = diff.for_people(if args.stat { &["--stat"] } else { &[] });
+    show(ui, diff.for_people(if args.stat { &["--stat"] } else { &[] }))
+}
+
+/// Runs a `git diff` whose output is for the user.
+pub fn show(ui: &Ui, mut git: Command) -> Result<()> {
     let is_diverted = shell::stdout_may_be_evaluated();
     if is_diverted {
         git.stdout(std::io::stderr());

@@ -19,6 +19,7 @@ use crate::ui::Ui;
   vibe merge
   vibe merge feat/a feat/b
   vibe merge --stack
+  vibe merge --commit 'Fix the typo'
   vibe merge --squash -m 'Add the login form'
   vibe merge fix/crash --into release/2 --keep")]
 pub struct Args {
@@ -43,6 +44,9 @@ pub struct Args {
     /// The message of the squash or the merge commit
     #[arg(short, long, allow_hyphen_values = true)]
     message: Option<String>,
+    /// First commit all the uncommitted work, with this message
+    #[arg(long, value_name = "MESSAGE", allow_hyphen_values = true)]
+    commit: Option<String>,
     #[command(flatten)]
     choice: ChoiceFlags,
     /// Keep the worktree and its branch
@@ -83,6 +87,7 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
             stack,
             strategy,
             message,
+            commit: args.commit,
             choice: args.choice.choice(),
             keep,
             on_running,

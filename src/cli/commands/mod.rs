@@ -29,6 +29,7 @@ pub mod scratch;
 mod selection;
 pub mod setup;
 pub mod shell_setup;
+pub mod snapshot;
 pub mod start;
 pub mod sync;
 pub mod trash;

@@ -21,14 +21,20 @@ pub struct Args {
     /// Add completion on TAB
     #[arg(long)]
     with_completion: bool,
+    /// Save a snapshot before each command that you type in a worktree
+    #[arg(long)]
+    snapshots: bool,
 }
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let shell = Shell::given_or_detected(args.shell, "bash, zsh, fish, nushell or powershell")?;
     let mut script = shell.wrapper().to_owned();
-    if args.with_completion {
-        match shell.completion() {
-            Ok(completion) => script += completion,
+    for extra in [args.with_completion.then(|| shell.completion()), args.snapshots.then(|| shell.snapshot_hook())]
+        .into_iter()
+        .flatten()
+    {
+        match extra {
+            Ok(extra) => script += extra,
             Err(error) => ui.warn_of(&error),
         }
     }

@@ -9,13 +9,15 @@ use crate::ui::Ui;
 
 /// Bring worktrees up to date with their bases
 ///
-/// It fetches, then rebases each branch's own commits, parents first. A worktree that is dirty, or
-/// that would conflict, stays as it was. Nothing is pushed.
+/// It fetches, then rebases each branch's own commits, parents first. A worktree that would conflict
+/// stays as it was, and so does a dirty one without --carry. Nothing is pushed.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   # The worktree you are in
   vibe sync
   vibe sync --all
+  # Take uncommitted changes along
+  vibe sync --carry
   # This branch, its ancestors and its descendants
   vibe sync --stack
   # Take a branch out of its stack
@@ -42,6 +44,12 @@ pub struct Args {
     /// Rebase, whatever the config says
     #[arg(long, conflicts_with = "merge")]
     rebase: bool,
+    /// Sync a worktree that has uncommitted changes, and take them along
+    #[arg(long, visible_alias = "autostash")]
+    carry: bool,
+    /// Skip a worktree that has uncommitted changes, whatever the config says
+    #[arg(long, alias = "no-autostash", conflicts_with = "carry")]
+    no_carry: bool,
     /// Stop in a conflict, and go to its worktree
     #[arg(long)]
     resolve: bool,
@@ -64,8 +72,19 @@ pub struct Args {
     json: bool,
 }
 
-const OF_A_NEW_SYNC: [&str; 9] =
-    ["worktrees", "all", "stack", "onto", "merge", "rebase", "resolve", "keep_commits", "drop_commits"];
+const OF_A_NEW_SYNC: [&str; 11] = [
+    "worktrees",
+    "all",
+    "stack",
+    "onto",
+    "merge",
+    "rebase",
+    "carry",
+    "no_carry",
+    "resolve",
+    "keep_commits",
+    "drop_commits",
+];
 
 pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let Args { worktrees: names, resolve, no_fetch, dry_run, .. } = args;
@@ -89,7 +108,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         flow::abort(&context, dry_run)?
     } else {
         let choice = args.choice.choice();
-        flow::run(&context, &Request { names, extent, strategy, no_fetch, resolve, choice, dry_run })?
+        let carry = (args.carry || args.no_carry).then_some(args.carry);
+        flow::run(&context, &Request { names, extent, strategy, carry, no_fetch, resolve, choice, dry_run })?
     };
     if args.json { ui.json(&items) } else { Ok(()) }
 }

@@ -10,6 +10,7 @@ use crate::context::Context;
 use crate::error::failure;
 use crate::git::Oid;
 use crate::ops::expiry;
+use crate::ops::usage::Usage;
 use crate::sys::{files, parallel};
 use crate::text;
 use crate::ui::Tone;
@@ -17,6 +18,7 @@ use crate::ui::table::{Cell, Fit, Table};
 use crate::ui::{OnEnter, Ui};
 use crate::view::listing::filter::age_at;
 use crate::worktree::backup;
+use crate::worktree::snapshot::Snapshots;
 use crate::worktree::trash::{self, Entry, delete, upgrade};
 
 /// List the removed worktrees that can be restored, or delete them
@@ -30,7 +32,7 @@ pub struct Args {
     /// Print JSON instead of a table
     #[arg(long, conflicts_with = "empty")]
     json: bool,
-    /// Delete everything in the trash for good, after asking
+    /// Delete everything in the trash and every snapshot for good, after asking
     #[arg(long)]
     empty: bool,
     /// With --empty: do not ask
@@ -79,13 +81,16 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     };
     let rows: Vec<_> = ui.spin("Looking through the trash", || parallel::map_owned(held, look));
     if args.empty {
-        if rows.is_empty() && backup::is_empty(repo) && !args.yes {
+        // Without a terminal, an empty trash has never been an error.
+        let asks_about_snapshots = ui.is_interactive() && !Snapshots::in_repo(repo).logs().is_empty();
+        if rows.is_empty() && backup::is_empty(repo) && !asks_about_snapshots && !args.yes {
             delete_all(&context, &rows, &empty, &found.deleting);
         } else if args.yes || confirm_emptying(&context, &rows)? {
             delete_all(&context, &rows, &empty, &found.deleting);
             backup::delete_all_before(repo, began.into())?;
             expiry::delete_records(&context, |stored| !stored.is_open() && stored.time < began)?;
-            ui.info("Earlier operations can no longer be undone.");
+            expiry::delete_snapshots(&context, began)?;
+            ui.info("Earlier operations can no longer be undone, and the snapshots are deleted.");
         }
         return Ok(());
     }
@@ -103,6 +108,12 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         ui.info("The trash is empty.");
     } else {
         ui.info("There is nothing to restore, but not everything has been deleted yet.");
+    }
+    if !args.json
+        && let usage = Usage::measure(repo)
+        && usage.is_worth_telling()
+    {
+        ui.info(format_args!("vibe takes {}.", usage.describe(rows.iter().map(|row| row.size).sum())));
     }
     if !args.json && !backup::is_empty(repo) {
         ui.info(format_args!("What `vibe setup` set aside is in {}", backup::directory(repo).display()));
@@ -142,7 +153,10 @@ fn report_failures(ui: &Ui, rows: &[Row], deleting: &[PathBuf]) {
 
 fn confirm_emptying(context: &Context, rows: &[Row]) -> Result<bool> {
     let Context { ui, repo, .. } = context;
-    let all = amount(rows) + if backup::is_empty(repo) { "" } else { " and what `vibe setup` set aside" };
+    let mut all = amount(rows) + if backup::is_empty(repo) { "" } else { " and what `vibe setup` set aside" };
+    if !Snapshots::in_repo(repo).logs().is_empty() {
+        all += " and every snapshot";
+    }
     let mut unsaved: Vec<_> = backup::work(repo).iter().map(|path| format!("set aside: {}", path.display())).collect();
     for row in rows {
         unsaved.extend(row.unsaved.iter().map(|item| format!("{}: {item}", row.entry.record.name)));

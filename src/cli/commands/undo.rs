@@ -4,7 +4,7 @@ use anyhow::Result;
 use chrono::{Local, SecondsFormat, Utc};
 use serde::Serialize;
 
-use super::candidates;
+use super::{candidates, snapshot};
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
 use crate::git::Repo;
@@ -18,8 +18,8 @@ use crate::view::listing::filter::age_at;
 
 /// Take back the latest merge, sync, clean or other operation
 ///
-/// Any start, sync, merge, clean, prune, rename, restore or setup is reversed as a whole, or, if
-/// something involved has changed since, not at all. Run again, it takes back the one before.
+/// Any start, sync, merge, clean, prune, rename, restore, setup or snapshot restore is reversed as a
+/// whole, or, if something involved has changed since, not at all. Run again, it takes back the one before.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe undo
@@ -66,12 +66,22 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         return list(&context, &newest_first, args.json);
     }
 
-    let record = choose(repo, &newest_first, args.id.as_deref())?;
-    let plan = Plan::new(repo, &record);
+    let record = choose(repo, &newest_first, args.id.as_deref());
+    // Work that an operation has moved has not vanished.
+    let moves_work =
+        |step: &Step| matches!(step, Step::Carry(_) | Step::RewriteFiles(_) | Step::SetAside(_) | Step::Commit(_));
+    if args.id.is_none() && !record.as_ref().is_ok_and(|record| record.steps.iter().any(moves_work)) {
+        snapshot::vanished_work(repo).iter().for_each(|notice| ui.warn(notice));
+    }
+    let record = record?;
+    let plan = Plan::with_every_check(repo, &record);
     let state = if record.stored.is_open() { "interrupted, " } else { "" };
     let title = format!("`{}` ({state}{})", plan.summary, when(&record.stored));
     if !plan.obstacles.is_empty() {
         return Err(refusal(&title, &plan.obstacles));
+    }
+    for (remote, branch) in plan.still_on_remotes(repo, &record) {
+        ui.warn(format_args!("{remote} still has the commits that this takes off {branch}. A push cannot be undone, and the next pull brings them back."));
     }
     let lines: Vec<_> = plan.lines().iter().map(|line| format!("\n  {}", line.replace('\n', "\\n"))).collect();
     let intent = format!("Undoing {title} will:{}", lines.concat());
@@ -124,10 +134,7 @@ fn choose(repo: &Repo, newest_first: &[Stored], id: Option<&str>) -> Result<Reco
 }
 
 fn when(stored: &Stored) -> String {
-    match text::age(age_at(stored.time.fixed_offset(), Utc::now())).as_str() {
-        "now" => "just now".to_owned(),
-        age => format!("{age} ago"),
-    }
+    text::ago(age_at(stored.time.fixed_offset(), Utc::now()))
 }
 
 fn refusal(title: &str, obstacles: &[anyhow::Error]) -> anyhow::Error {

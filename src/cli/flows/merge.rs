@@ -17,14 +17,15 @@ use crate::ops::Operation;
 use crate::ops::merge::hooks::{MergeHooks, check_all_is_checked_out};
 use crate::ops::merge::plan::{Options, Plan, Round};
 use crate::ops::merge::target::{self, Target};
-use crate::ops::merge::{self, Finished, Merge};
+use crate::ops::merge::{self, Finished, Merge, commit};
 use crate::ops::record::{Command, Kind};
 use crate::ops::restack::Mode;
-use crate::ops::steps::check_is_idle;
+use crate::ops::steps::{Step, check_is_idle};
 use crate::ops::sync::order;
 use crate::shell::quote;
 use crate::stack::integrate::Choice;
 use crate::stack::{Parent, Stack};
+use crate::text;
 use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::location;
 use crate::worktree::ports::Ports;
@@ -39,6 +40,8 @@ pub struct Request {
     /// `None` leaves it to the config.
     pub strategy: Option<MergeStrategy>,
     pub message: Option<String>,
+    /// The message with which the uncommitted work of the named worktrees is committed first.
+    pub commit: Option<String>,
     pub choice: Option<Choice>,
     pub keep: bool,
     pub on_running: OnRunning,
@@ -48,6 +51,12 @@ pub struct Request {
 
 pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>> {
     let Context { ui, repo, .. } = context;
+    if request.commit.as_ref().is_some_and(|message| message.trim().is_empty()) {
+        return Err(error::usage(
+            "the message for --commit is empty",
+            "Describe the work, as in --commit 'Add the form'.",
+        ));
+    }
     let mut subject = if request.names.is_empty() { repo.current_worktree()?.name } else { request.names.join(" ") };
     if request.stack {
         subject += " --stack";
@@ -56,6 +65,7 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
         if request.dry_run { None } else { Some(Operation::begin(context, Command { kind: Kind::Merge, subject })?) };
     let mut candidates: Vec<_> =
         still_to_merge(repo, request, operation.as_ref())?.into_iter().map(Place::Existing).collect();
+    let named: Vec<_> = candidates.iter().map(|place| place.worktree().path.clone()).collect();
     let mut stack = Stack::read_strictly(&if request.dry_run { repo.with_scratch_objects()? } else { repo.clone() })?;
     if request.stack {
         candidates = with_ancestors(context, &stack, candidates, request)?;
@@ -77,10 +87,11 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
                 }
                 stack = Stack::read_strictly(repo)?;
             }
+            let message = request.commit.as_deref().filter(|_| named.contains(&place.worktree().path));
             let flow = MergeFlow::new(context, request, &stack, place, &mut item)?;
             match &mut operation {
-                Some(operation) => removals.extend(flow.run(operation, &mut item)?),
-                None => flow.describe(&mut stack, &mut item)?,
+                Some(operation) => removals.extend(flow.run(operation, message, &mut item)?),
+                None => flow.describe(&mut stack, message, &mut item)?,
             }
             anyhow::Ok(())
         };
@@ -222,12 +233,30 @@ impl<'a> MergeFlow<'a> {
         Ok(MergeFlow { context, request, worktree, options, config, hooks, read_at: target.onto.tip, removal })
     }
 
-    fn run(mut self, operation: &mut Operation, item: &mut Item) -> Result<Option<Outcome>> {
+    /// With `commit_message`, the uncommitted work is committed first.
+    fn run(
+        mut self,
+        operation: &mut Operation,
+        commit_message: Option<&str>,
+        item: &mut Item,
+    ) -> Result<Option<Outcome>> {
         let Context { ui, repo, .. } = self.context;
         let ports = Ports::noted(&self.worktree.admin_dir);
         let merge = Merge { context: self.context, options: self.options, message: self.request.message.as_deref() };
-        let Finished { plan, commit, extras } =
-            merge.run(operation, &self.worktree, |plan| self.run_pre_merge(plan, &ports))?;
+        // An interrupted run may have made the commit already.
+        let is_own_commit =
+            |step: &Step| matches!(step, Step::Commit(it) if Some(&it.name) == self.worktree.branch.as_ref());
+        let start = operation.done().iter().position(is_own_commit).unwrap_or(operation.done().len());
+        let committed = commit_message.map_or(Ok(()), |message| self.commit(operation, message));
+        let merged =
+            committed.and_then(|()| merge.run(operation, &self.worktree, |plan| self.run_pre_merge(plan, &ports)));
+        if merged.is_err() && operation.done().iter().any(is_own_commit) {
+            operation.roll_back_if_unchanged(start);
+            if !operation.done().iter().any(is_own_commit) {
+                ui.info(format_args!("The work in {} is uncommitted again.", self.worktree.name));
+            }
+        }
+        let Finished { plan, commit, extras } = merged?;
         let tip = if plan.is_already_merged() { &plan.integration.own.tip } else { &commit };
         item.note_merge(&plan, Some(commit.clone()));
         ui.info(format_args!("{}.", summary(&plan, false)));
@@ -244,6 +273,15 @@ impl<'a> MergeFlow<'a> {
         item.branch_deleted = repo.branch_tip(&plan.branch)?.is_none();
         self.run_post_merge(&plan, &place)?;
         Ok(outcome)
+    }
+
+    fn commit(&self, operation: &mut Operation, message: &str) -> Result<()> {
+        let files = commit::count_uncommitted(&self.worktree)?;
+        if files > 0 {
+            commit::run(operation, &self.worktree, message)?.iter().for_each(|output| self.context.ui.info(output));
+            self.context.ui.info(format_args!("Committed {} on {}.", text::count(files, "file"), self.worktree.name));
+        }
+        Ok(())
     }
 
     /// Returns whether there were any hooks. A target that has moved may have others.
@@ -317,12 +355,18 @@ impl<'a> MergeFlow<'a> {
         hooks::plan_commands(&mut progress, hook, commands).run(&progress, &hook_env)
     }
 
-    fn describe(self, stack: &mut Stack, item: &mut Item) -> Result<()> {
+    fn describe(self, stack: &mut Stack, commit_message: Option<&str>, item: &mut Item) -> Result<()> {
         let ui = self.context.ui;
         let mut lines = Vec::new();
         let plan = if self.worktree.problem.is_some() {
             lines.push(format!("Would create {} for {}", self.worktree.path.display(), self.worktree.name));
             Plan::for_commits(stack, &self.worktree, self.options)?
+        } else if let Some(message) = commit_message
+            && let files @ 1.. = commit::count_uncommitted(&self.worktree)?
+        {
+            lines.push(format!("Would commit {} on {}", text::count(files, "file"), self.worktree.name));
+            let head = Some(commit::assume_done(stack, &self.worktree, message)?);
+            Plan::for_commits(stack, &Worktree { head, ..self.worktree.clone() }, self.options)?
         } else {
             Plan::new(stack, &self.worktree, self.options, Round::First)?
         };

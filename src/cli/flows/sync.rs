@@ -22,6 +22,8 @@ pub struct Request {
     pub extent: Extent,
     /// `None` leaves it to the config.
     pub strategy: Option<SyncStrategy>,
+    /// `None` leaves it to the config, and then to git's `rebase.autoStash`.
+    pub carry: Option<bool>,
     pub no_fetch: bool,
     pub resolve: bool,
     pub choice: Option<Choice>,
@@ -56,6 +58,7 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
         strategy,
         fetch: !request.no_fetch,
         resolve: request.resolve,
+        carry: carries(context, request, strategy)?,
         choice: request.choice,
         new_base: None,
     };
@@ -95,7 +98,14 @@ pub fn resume<'a>(context: &'a Context<'a>, dry_run: bool) -> Result<Vec<Item>> 
         }
     }
     let jobs = order::sorted(&Stack::read_strictly(repo)?, jobs)?;
-    let options = Options { strategy: paused.strategy, fetch: false, resolve: true, choice: None, new_base: None };
+    let options = Options {
+        strategy: paused.strategy,
+        fetch: false,
+        resolve: true,
+        carry: paused.carry,
+        choice: None,
+        new_base: None,
+    };
     let mut teller = Teller::new(context, &Extent::Stack, &options, dry_run);
     for stopped in &paused.stopped {
         let (job, report) = match &mut operation {
@@ -181,6 +191,15 @@ fn strategy_for(context: &Context, request: &Request) -> Result<SyncStrategy> {
     }
     let config = context.config_of(&context.repo.source_worktree()?);
     Ok(config.other_hint("Or ignore the config: add --rebase or --merge.")?.sync_strategy.unwrap_or_default())
+}
+
+fn carries(context: &Context, request: &Request, strategy: SyncStrategy) -> Result<bool> {
+    if let Some(carry) = request.carry {
+        return Ok(carry);
+    }
+    // With a flag for the strategy, a config that is not trusted is ignored.
+    let config = context.config_of(&context.repo.source_worktree()?).unwrap_or_default();
+    config.sync_carry.map_or_else(|| context.repo.stashes_by_itself(strategy == SyncStrategy::Merge), Ok)
 }
 
 fn subject_of(request: &Request, requested: &[Job]) -> String {

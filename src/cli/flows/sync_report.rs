@@ -85,7 +85,12 @@ impl<'a> Teller<'a> {
     pub fn paused(&self) -> Option<Paused> {
         let mut waiting = self.unfinished.clone();
         waiting.retain(|branch| !self.stopped.iter().any(|stopped| stopped.run.name == *branch));
-        let paused = Paused { stopped: self.stopped.clone(), waiting, strategy: self.options.strategy };
+        let paused = Paused {
+            stopped: self.stopped.clone(),
+            waiting,
+            strategy: self.options.strategy,
+            carry: self.options.carry,
+        };
         (!self.stopped.is_empty()).then_some(paused)
     }
 
@@ -127,7 +132,8 @@ impl<'a> Teller<'a> {
             Extent::All | Extent::Named => String::new(),
         };
         let strategy = if self.options.strategy == SyncStrategy::Merge { " --merge" } else { "" };
-        format!("vibe sync {}{extent}{strategy}", quote(&job.name))
+        let carry = if self.options.carry { " --carry" } else { "" };
+        format!("vibe sync {}{extent}{strategy}{carry}", quote(&job.name))
     }
 
     fn tell_outcome(&self, job: &Job, report: &Report) {
@@ -151,7 +157,13 @@ impl<'a> Teller<'a> {
                 self.say("Rebased", "rebase", format!("{name} on {onto} ({details})"));
             }
             Outcome::Merged { onto } => self.say("Merged", "merge", format!("{onto} into {name}")),
-            Outcome::Skipped(obstacle) => ui.warn(format_args!("{obstacle:#}, so it is skipped")),
+            Outcome::Skipped(obstacle) => {
+                let message = format!("{obstacle:#}, so it is skipped");
+                match error::hint_of(obstacle) {
+                    Some(hint) => ui.warn_of(&failure(message, hint)),
+                    None => ui.warn(message),
+                }
+            }
             Outcome::Waiting { parent } => ui.info(format_args!("{name} is waiting for its parent {parent}.")),
             Outcome::Aborted => ui.info(format_args!("The {} of {name} was aborted.", self.options.strategy)),
             Outcome::Conflict { onto, files } => {
@@ -160,10 +172,21 @@ impl<'a> Teller<'a> {
                 let choice = branches::choice_flag(self.options.choice.filter(|_| job.scope == Scope::Named));
                 let resolve = format!("`{again}{choice} --resolve`");
                 let hint = match job.worktree {
+                    Some(_) if report.is_dirty => {
+                        format!(
+                            "Commit or stash its uncommitted changes. {resolve} then stops in the conflict, for you to resolve it."
+                        )
+                    }
                     Some(_) => format!("{resolve} stops in the conflict, for you to resolve it."),
                     None => format!("Give it a worktree with `vibe start {}`, then run {resolve}.", quote(name)),
                 };
                 ui.fail(&failure(message, hint));
+            }
+            Outcome::WorkConflict(conflict) => {
+                let hint = format!(
+                    "Commit those changes. `{again} --resolve` then stops in the conflict, for you to resolve it."
+                );
+                ui.fail(&failure(format!("'{name}' stays as it was, because {conflict}"), hint));
             }
             Outcome::Stopped { onto, files, .. } => self.tell_of_stop(job, onto, files),
             Outcome::Undecided(undecided) => {
@@ -196,6 +219,13 @@ impl<'a> Teller<'a> {
 
     fn tell_consequences(&self, report: &Report) {
         let (ui, name) = (self.context.ui, &report.name);
+        if report.is_dirty && report.onto.is_some() {
+            ui.info(if self.dry_run {
+                "  Its uncommitted changes would come along."
+            } else {
+                "  Its uncommitted changes came along."
+            });
+        }
         branches::tell_of_extras(ui, &report.extras);
         branches::tell_of_decided(ui, name, &report.kept, &report.dropped, self.dry_run);
         if !report.left_on_base.is_empty() {
@@ -254,6 +284,7 @@ impl Item {
             }
             Outcome::Aborted => ("aborted", Vec::new(), None),
             Outcome::Conflict { files, .. } => ("conflict", shown(files), None),
+            Outcome::WorkConflict(conflict) => ("conflict", shown(&conflict.0), Some(conflict.to_string())),
             Outcome::Stopped { files, .. } => ("stopped", shown(files), None),
             Outcome::Undecided(undecided) => ("failed", Vec::new(), Some(undecided.to_string())),
             Outcome::Failed(error) => ("failed", Vec::new(), Some(format!("{error:#}"))),

@@ -9,6 +9,7 @@ use super::GitCommand;
 use super::conflicts::{unmerged_in, unstaged_in};
 use crate::git::run::{Git, terminated};
 use crate::git::worktrees::changes::{self, are_staged_as};
+use crate::git::worktrees::half_written;
 use crate::git::worktrees::operation::operation_in;
 use crate::git::{Changed, GitOperation, Oid, Repo, Worktree, diff, status};
 use crate::sys::paths;
@@ -29,8 +30,10 @@ pub enum Leftovers {
 pub fn leftovers(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &[Oid]) -> Result<Leftovers> {
     let dir = &worktree.path;
     let is_under_way = is_under_way(worktree, command)?;
+    let half_written = repo.half_written(worktree)?;
+    let before_any_sign = if half_written.is_empty() { Leftovers::Nothing } else { Leftovers::OnlyGits };
     if command == GitCommand::Rebase && !is_under_way {
-        return Ok(Leftovers::Nothing);
+        return Ok(before_any_sign);
     }
     let staged = staged_by(repo, worktree, command, trees)?;
     let mut is_as_expected = staged.is_empty();
@@ -40,7 +43,7 @@ pub fn leftovers(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &
     }
     // A merge stages its result before it leaves any other sign.
     if !is_under_way && (staged.is_empty() || !is_as_expected) {
-        return Ok(Leftovers::Nothing);
+        return Ok(before_any_sign);
     }
 
     if command == GitCommand::Rebase && !commits_made_during_rebase(worktree).is_empty() {
@@ -48,7 +51,10 @@ pub fn leftovers(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &
     }
     let unmerged = unmerged_in(dir)?;
     let would_be_reset = |path: &PathBuf| command == GitCommand::Rebase || staged.iter().any(|it| it.path == *path);
-    if unstaged_in(dir)?.iter().any(|path| would_be_reset(path) && !unmerged.contains(path)) {
+    if unstaged_in(dir)?
+        .iter()
+        .any(|path| would_be_reset(path) && !unmerged.contains(path) && !half_written.contains(path))
+    {
         return Ok(Leftovers::Edits);
     }
     Ok(match (unmerged.is_empty(), is_as_expected) {
@@ -61,6 +67,8 @@ pub fn leftovers(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &
 /// Discards what the command has written. After a merge, the user's changes to other files stay.
 pub fn abort(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &[Oid]) -> Result<()> {
     let git = || Git::at(&worktree.path).without_hooks().literal_paths();
+    half_written::wait_for_the_index(worktree);
+    repo.put_back_half_written(worktree)?;
     if command == GitCommand::Rebase {
         if is_under_way(worktree, command)? {
             git().args(["rebase", "--abort"]).run()?;
@@ -75,6 +83,7 @@ pub fn abort(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &[Oid
         git().args(["merge", "--quit"]).run()?;
         let _ = std::fs::remove_file(worktree.admin_dir.join("SQUASH_MSG"));
     }
+    half_written::unmark(worktree);
     repo.refresh();
     Ok(())
 }
@@ -101,6 +110,7 @@ pub fn untracked_in_the_way(repo: &Repo, worktree: &Worktree, commits: &[Oid]) -
         for file in status::files::tracked(&worktree.path)? {
             found.remove(&file);
         }
+        found = &found - &repo.half_written(worktree)?;
     }
     Ok(found.into_iter().collect())
 }

@@ -206,6 +206,12 @@ impl<'a> Porcelain<'a> {
         self.go_past_recorded_resolutions(progress, None)
     }
 
+    /// Commits every change, untracked files included.
+    pub fn commit_all(&mut self, message: &str) -> Result<()> {
+        self.execute(self.git().args(["add", "--all"]))?;
+        self.go_on(Some(message.as_bytes())).map(drop)
+    }
+
     /// The tree that `git merge` makes of HEAD and `other`, unless a conflict remains. It commits nothing.
     pub fn rehearse_merge(&mut self, other: &Oid) -> Result<Option<Oid>> {
         let options = ["merge", "--quiet", "--no-ff", "--no-commit", "--no-verify-signatures", other.as_str()];

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use bstr::ByteSlice;
 
 use crate::git::Oid;
@@ -36,10 +36,14 @@ pub fn ignored_below(dir: &Path, path: &Path) -> Result<Vec<PathBuf>> {
 
 /// Those that git ignores in the checkout `dir`. None that is tracked is.
 pub fn ignored_among(dir: &Path, candidates: &[impl AsRef<Path>]) -> Result<Vec<PathBuf>> {
+    ask_if_ignored(Git::at(dir).arg("check-ignore"), candidates)
+}
+
+fn ask_if_ignored(git: Git, candidates: &[impl AsRef<Path>]) -> Result<Vec<PathBuf>> {
     // The prefix keeps a leading `:` from being read as magic.
     let spelled: Vec<_> = candidates.iter().map(|path| Path::new(".").join(path)).collect();
     let input = terminated(spelled.iter().map(|path| paths::to_bytes(path)));
-    let answer = Git::at(dir).args(["check-ignore", "-z", "--stdin"]).input(input).attempt()?;
+    let answer = git.args(["-z", "--stdin"]).input(input).attempt()?;
     Ok(records(&answer.stdout).map(|path| paths::from_bytes(path.strip_prefix(b"./").unwrap_or(path))).collect())
 }
 
@@ -88,4 +92,11 @@ pub fn differences(dir: &Path, commit: &Oid, largest: u64, network: Network) -> 
     }
     differences.extend(old.into_iter().map(|(_, difference)| difference));
     Ok(differences)
+}
+
+/// Those of `candidates` that git would ignore in the checkout `dir`, if its `.gitignore` files were those below `rules`.
+pub fn ignored_under_rules(dir: &Path, rules: &Path, candidates: &[&Path]) -> Result<Vec<PathBuf>> {
+    let git_dir = crate::git::git_dir_of(dir).context("the worktree has lost its .git")?;
+    let git = Git::at(rules).env("GIT_DIR", git_dir).env("GIT_WORK_TREE", rules);
+    ask_if_ignored(git.args(["check-ignore", "--no-index"]), candidates)
 }

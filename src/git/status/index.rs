@@ -57,6 +57,11 @@ impl<'a> Entry<'a> {
     pub fn object(self) -> &'a [u8] {
         self.info.split_str(" ").nth(1).unwrap_or_default()
     }
+
+    /// 0, or for a side of a conflict 1 to 3.
+    pub fn stage(self) -> u8 {
+        self.info.split_str(" ").nth(2).and_then(|rest| rest.first()?.checked_sub(b'0')).unwrap_or(0)
+    }
 }
 
 /// An index of our own, for git commands that would otherwise change the user's.

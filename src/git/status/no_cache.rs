@@ -11,6 +11,10 @@ impl Repo {
     pub fn status_cache(&self, _all: &[Worktree]) -> Result<StatusCache> {
         Ok(StatusCache)
     }
+
+    pub fn cached_status(&self, worktree: &Worktree) -> Result<Vec<super::Change>> {
+        Ok(super::by_path(&worktree.path)?.changes)
+    }
 }
 
 impl StatusCache {

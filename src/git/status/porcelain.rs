@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use bstr::ByteSlice;
 
-use crate::git::Oid;
+use super::staging::{InIndex, Tracking};
 use crate::git::run::records;
+use crate::git::{Blob, Oid};
 use crate::sys::paths;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -34,6 +35,40 @@ impl Change {
     pub fn is_conflicted(&self) -> bool {
         self.record.starts_with(b"u")
     }
+
+    /// git pairs a deleted file with one that was added by intent. The record then says too little of either path.
+    pub(super) fn is_unstaged_rename(&self) -> bool {
+        self.code.ends_with(['R', 'C'])
+    }
+
+    pub(super) fn mode_on_disk(&self) -> String {
+        self.field(5)
+    }
+
+    /// What HEAD and the index have for its path, and after a rename for the old path too.
+    pub(super) fn tracking(&self) -> Vec<(PathBuf, Tracking)> {
+        let blob = |mode, object| Some(Blob { mode: self.field(mode), object: Oid::parse(&self.field(object))? });
+        let plain = |committed, staged| Tracking { committed, index: InIndex::plain(staged) };
+        let path = self.path.clone();
+        match self.record.first() {
+            Some(b'1') => vec![(path, plain(blob(3, 6), blob(4, 7)))],
+            Some(b'2') if self.code.starts_with('C') => vec![(path, plain(None, blob(4, 7)))],
+            Some(b'2') => {
+                let old_path = paths::from_bytes(records(&self.record).nth(1).unwrap_or_default());
+                vec![(old_path, plain(blob(3, 6), None)), (path, plain(None, blob(4, 7)))]
+            }
+            Some(b'u') => {
+                let side = |stage: u8| Some((stage, blob(2 + usize::from(stage), 6 + usize::from(stage))?));
+                let index = InIndex { staged: None, conflict: (1..=3).filter_map(side).collect() };
+                vec![(path, Tracking { committed: blob(4, 8), index })]
+            }
+            _ => vec![(path, Tracking::default())],
+        }
+    }
+
+    fn field(&self, position: usize) -> String {
+        self.record.split_str(" ").nth(position).unwrap_or_default().to_str_lossy().into_owned()
+    }
 }
 
 impl fmt::Display for Change {
@@ -54,6 +89,12 @@ pub struct Status {
 }
 
 impl Status {
+    /// Its changes, in the form that [`parse`] reads.
+    #[cfg(unix)]
+    pub(super) fn records(&self) -> Vec<u8> {
+        crate::git::run::terminated(self.changes.iter().map(|change| change.record.as_slice()))
+    }
+
     pub fn ignored_paths(&self) -> Vec<PathBuf> {
         self.ignored.iter().map(|path| paths::from_bytes(path.strip_suffix(b"/").unwrap_or(path))).collect()
     }

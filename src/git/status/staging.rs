@@ -1,8 +1,6 @@
-//! The git half of moving uncommitted changes: index entries, blobs and a plain text merge.
-//! Nothing here runs a merge driver, reads a stash setting, or passes the user's files through a filter.
+//! Reads and sets what is staged, path by path. Nothing here passes the user's files through a filter.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 
@@ -10,13 +8,15 @@ use anyhow::{Context, Result};
 use bstr::ByteSlice;
 use serde::{Deserialize, Serialize};
 
-use super::index::{Index, ScratchIndex};
-use crate::git::run::{Git, records, terminated};
-use crate::git::worktrees::checkout;
-use crate::git::{Blob, Locked, Oid};
+use super::index::Index;
+use super::index_file::IndexFile;
+use super::{Change, unsaved};
+use crate::git::run::{Git, locked_by, terminated};
+use crate::git::worktrees::half_written;
+use crate::git::{Blob, Locked, Oid, Repo, Worktree, exclude};
 use crate::sys::paths;
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Flag {
     #[default]
@@ -26,27 +26,62 @@ pub enum Flag {
     SkipWorktree,
 }
 
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Staged {
     pub blob: Blob,
     pub flag: Flag,
 }
 
-pub fn committed(dir: &Path) -> Result<BTreeMap<PathBuf, Blob>> {
-    let listing = Git::at(dir).args(["ls-tree", "-r", "-z", "--full-tree", "HEAD"]).bytes()?;
-    // `<mode> <type> <object>\t<path>`
-    let parse = |record: &[u8]| {
-        let (info, path) = record.split_once_str("\t")?;
-        let [mode, _, object] = info.to_str().ok()?.split(' ').collect::<Vec<_>>()[..] else { return None };
-        Some((paths::from_bytes(path), Blob { mode: mode.to_owned(), object: Oid::parse(object)? }))
-    };
-    Ok(records(&listing).filter_map(parse).collect())
+/// What the index has for one path. It is stored in snapshots and in the records of operations.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct InIndex {
+    pub staged: Option<Staged>,
+    /// The sides of an unresolved conflict, each with its stage number.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conflict: Vec<(u8, Blob)>,
 }
 
-/// [`Flag::IntentToAdd`] is not told apart here; `git status` shows it.
-pub fn staged(dir: &Path) -> Result<BTreeMap<PathBuf, Staged>> {
-    let mut staged = BTreeMap::new();
-    for entry in Index::read_with(Git::at(dir))?.entries() {
+impl InIndex {
+    pub fn plain(blob: Option<Blob>) -> InIndex {
+        InIndex { staged: blob.map(|blob| Staged { blob, flag: Flag::None }), conflict: Vec::new() }
+    }
+
+    pub fn flag(&self) -> Flag {
+        self.staged.as_ref().map(|staged| staged.flag).unwrap_or_default()
+    }
+
+    /// A file that was added with `git add --intent-to-add` has no staged content.
+    pub fn content(&self) -> Option<&Blob> {
+        self.staged.as_ref().filter(|staged| staged.flag != Flag::IntentToAdd).map(|staged| &staged.blob)
+    }
+
+    pub fn blobs(&self) -> impl Iterator<Item = &Blob> {
+        self.content().into_iter().chain(self.conflict.iter().map(|(_, blob)| blob))
+    }
+
+    /// Whether an entry that [`read`] returned is this one. Flags are set by further runs of git, so they may lag.
+    pub fn matches(&self, now: Option<&InIndex>) -> bool {
+        let Some(now) = now else { return self.blobs().next().is_none() };
+        let blob = |entry: &InIndex| entry.staged.as_ref().map(|staged| staged.blob.clone());
+        blob(now) == blob(self) && now.conflict == self.conflict
+    }
+}
+
+/// How git knows a path that has uncommitted changes. An untracked file has the default.
+#[derive(Default)]
+pub struct Tracking {
+    pub committed: Option<Blob>,
+    pub index: InIndex,
+}
+
+/// The whole index. [`Flag::IntentToAdd`] is not told apart here, but [`Repo::uncommitted`] shows it.
+pub fn read(dir: &Path) -> Result<BTreeMap<PathBuf, InIndex>> {
+    by_path(&Index::read_with(Git::at(dir))?)
+}
+
+fn by_path(index: &Index) -> Result<BTreeMap<PathBuf, InIndex>> {
+    let mut entries: BTreeMap<PathBuf, InIndex> = BTreeMap::new();
+    for entry in index.entries() {
         let mut flag = Flag::None;
         if entry.skips_worktree() {
             flag = Flag::SkipWorktree;
@@ -55,69 +90,84 @@ pub fn staged(dir: &Path) -> Result<BTreeMap<PathBuf, Staged>> {
         }
         let object = Oid::parse(&entry.object().to_str_lossy()).context("the index names no object")?;
         let blob = Blob { mode: entry.mode().to_str_lossy().into_owned(), object };
-        staged.insert(paths::from_bytes(entry.path), Staged { blob, flag });
+        let found = entries.entry(paths::from_bytes(entry.path)).or_default();
+        match entry.stage() {
+            0 => found.staged = Some(Staged { blob, flag }),
+            stage => found.conflict.push((stage, blob)),
+        }
     }
-    Ok(staged)
+    Ok(entries)
 }
 
-/// From old path to new: between HEAD and `commit`, or without one, HEAD and the index.
-pub fn renames(dir: &Path, commit: Option<&Oid>) -> Result<BTreeMap<PathBuf, PathBuf>> {
-    let git = match commit {
-        Some(commit) => Git::at(dir).args(["diff-tree", "-r", "HEAD", commit.as_str()]),
-        None => Git::at(dir).args(["diff-index", "--cached", "HEAD"]),
-    };
-    let output = git.args(["--find-renames", "--diff-filter=R", "--name-status", "-z", "--"]).bytes()?;
-    let fields: Vec<_> = records(&output).map(paths::from_bytes).collect();
-    Ok(fields.as_chunks().0.iter().map(|[_, old, new]| (old.clone(), new.clone())).collect())
+impl Repo {
+    /// The paths of `changes`, which `git status` has listed, and the edits that a flag hides from `git status`.
+    pub fn uncommitted(&self, worktree: &Worktree, mut changes: Vec<Change>) -> Result<BTreeMap<PathBuf, Tracking>> {
+        let dir = &worktree.path;
+        if changes.iter().any(Change::is_unstaged_rename) {
+            changes = super::by_path(dir)?.changes;
+        }
+        let mut found = BTreeMap::new();
+        for change in &changes {
+            for (path, mut tracking) in change.tracking() {
+                if change.is_intent_to_add() {
+                    let blob = Blob { mode: change.mode_on_disk(), object: self.name_of_blob(b"")? };
+                    tracking.index.staged = Some(Staged { blob, flag: Flag::IntentToAdd });
+                }
+                // A path that was removed from the index is listed a second time, as untracked.
+                found.entry(path).or_insert(tracking);
+            }
+        }
+        for path in exclude::hidden_work(dir)? {
+            found.entry(path).or_default();
+        }
+        if IndexFile::read(worktree).is_some_and(|index| index.is_plain) {
+            return Ok(found);
+        }
+
+        let index = Index::read_with(Git::at(dir))?;
+        let hidden = unsaved::hidden_edits(dir, &|| Git::at(dir), &index)?;
+        for (path, index) in by_path(&index)?.into_iter().filter(|(_, index)| index.flag() != Flag::None) {
+            if let Some(tracking) = found.get_mut(&path) {
+                tracking.index = index;
+            } else if hidden.contains(&path) {
+                found.insert(path, Tracking { committed: index.content().cloned(), index });
+            }
+        }
+        Ok(found)
+    }
 }
 
-/// Writes these files of the worktree's HEAD below `into`, as a checkout would make them.
-pub fn check_out_committed(dir: &Path, files: &[PathBuf], into: &Path) -> Result<()> {
-    let scratch = ScratchIndex::empty()?;
-    // The attributes of HEAD, not those that may be among the changes. git heeds this from 2.41 on.
-    let git = || scratch.used_by(Git::at(dir).env("GIT_ATTR_SOURCE", "HEAD"));
-    git().setting("core.sparseCheckout=false").args(["read-tree", "HEAD"]).run()?;
-    checkout::into_directory(git(), Some(files), into)
-}
-
-/// The three are the files of the base and of the two sides. `None` if they conflict, or are not text.
-pub fn merge_text(dir: &Path, [base, ours, theirs]: [&Path; 3]) -> Result<Option<Vec<u8>>> {
-    let output = Git::at(dir).args(["merge-file", "--stdout", "--quiet", "--"]).args([ours, base, theirs]).attempt()?;
-    Ok(output.status.success().then_some(output.stdout))
-}
-
-pub fn write_blob_to(dir: &Path, object: &Oid, file: &Path) -> Result<()> {
-    Git::at(dir).args(["cat-file", "blob", object.as_str()]).writing_to(File::create(file)?).run()
-}
-
-pub fn store_blob(dir: &Path, bytes: Vec<u8>) -> Result<Oid> {
-    let object = Git::at(dir).args(["hash-object", "-w", "--no-filters", "--stdin"]).input(bytes).text()?;
-    Oid::parse(&object).context("git stored no blob")
-}
-
-/// For [`crate::git::Repo::unpack`], should `git gc` take them once no index has them.
-pub fn pack_blobs<'a>(dir: &Path, blobs: impl Iterator<Item = &'a Blob>, pack: &Path) -> Result<()> {
-    let names: String = blobs.map(|blob| format!("{}\n", blob.object)).collect();
-    let git = Git::at(dir).args(["pack-objects", "--quiet", "--stdout", "--window=0"]);
-    git.input(names).writing_to(File::create(pack)?).run()?;
-    Ok(File::options().write(true).open(pack)?.sync_all()?)
+/// The input of `git update-index -z --index-info` that gives these paths these entries. `any` is any object's name.
+pub(crate) fn index_info<'a>(any: &Oid, entries: impl Iterator<Item = (&'a Path, &'a InIndex)> + Clone) -> Vec<u8> {
+    let line = |info: String, path: &Path| [info.as_bytes(), b"\t", paths::to_bytes(path), b"\0"].concat();
+    // Removals come first, since a file may be taking a directory's place.
+    let mut info: Vec<u8> = entries.clone().flat_map(|(path, _)| line(format!("0 {any}"), path)).collect();
+    for (path, entry) in entries {
+        let sides = entry.conflict.iter().map(|(stage, blob)| (*stage, blob));
+        for (stage, blob) in entry.content().map(|blob| (0, blob)).into_iter().chain(sides) {
+            info.extend(line(format!("{} {} {stage}", blob.mode, blob.object), path));
+        }
+    }
+    info
 }
 
 impl Locked<'_> {
-    /// Replaces these entries of a worktree's index; `None` removes one. The files must be in place.
-    pub fn set_staged(&self, dir: &Path, head: &Oid, entries: &[(&Path, Option<&Staged>)]) -> Result<()> {
-        let mut info = Vec::new();
-        // Removals first, since a file may be taking a directory's place.
-        for (path, _) in entries {
-            info.extend([format!("0 {head}\t").as_bytes(), paths::to_bytes(path), b"\0"].concat());
+    pub fn check_index_is_free(&self, worktree: &Worktree) -> Result<()> {
+        half_written::wait_for_the_index(worktree);
+        let lock = worktree.admin_dir.join("index.lock");
+        if lock.exists() {
+            Err(locked_by(&format!("git has locked the index of '{}'", worktree.name), &lock))
+        } else {
+            Ok(())
         }
-        for (path, staged) in entries {
-            if let Some(Staged { blob, .. }) = staged.filter(|staged| staged.flag != Flag::IntentToAdd) {
-                info.extend(
-                    [format!("{} {}\t", blob.mode, blob.object).as_bytes(), paths::to_bytes(path), b"\0"].concat(),
-                );
-            }
+    }
+
+    /// Replaces these entries of a worktree's index. The files must be in place.
+    pub fn set_staged(&self, dir: &Path, entries: &[(&Path, &InIndex)]) -> Result<()> {
+        if entries.is_empty() {
+            return Ok(());
         }
+        let info = index_info(&self.name_of_blob(b"")?, entries.iter().copied());
         self.change_index(dir, &["update-index", "-z", "--index-info"], &info)?;
         let flags: [(Flag, &[&str]); 3] = [
             (
@@ -128,19 +178,21 @@ impl Locked<'_> {
             (Flag::SkipWorktree, &["update-index", "--skip-worktree", "-z", "--stdin"]),
         ];
         for (flag, command) in flags {
-            let flagged = entries.iter().filter(|(_, staged)| staged.is_some_and(|staged| staged.flag == flag));
+            // git cannot record the intent to add a file that is not there.
+            let can_be_set = |path: &Path| flag != Flag::IntentToAdd || paths::occupied(&dir.join(path));
+            let flagged = entries.iter().filter(|(path, entry)| entry.flag() == flag && can_be_set(path));
             let list = terminated(flagged.map(|(path, _)| paths::to_bytes(path)));
             if !list.is_empty() {
                 self.change_index(dir, command, &list)?;
             }
         }
-        // It only spares later commands from reading the files.
-        let _ = self.change_index(dir, &["update-index", "-q", "--refresh"], b"");
+        // This only spares later commands from reading the files.
+        let _ = self.change_index(dir, &["update-index", "-q", "--unmerged", "--refresh"], b"");
         Ok(())
     }
 
     /// git finishes even if we are killed, so it leaves no `index.lock`, and gets its input from a file.
-    fn change_index(&self, dir: &Path, args: &[&str], input: &[u8]) -> Result<()> {
+    pub(crate) fn change_index(&self, dir: &Path, args: &[&str], input: &[u8]) -> Result<()> {
         let mut file = tempfile::tempfile()?;
         file.write_all(input)?;
         file.rewind()?;

@@ -186,7 +186,8 @@ pub(crate) fn in_files(
                 return Ok(Vec::new());
             }
             let index = Index::read_with(git())?;
-            anyhow::Ok([hidden_edits(dir, git, &index)?, in_submodule_checkouts(dir, &index)?].concat())
+            let hidden = hidden_edits(dir, git, &index)?.into_iter().map(Unsaved::HiddenEdit);
+            anyhow::Ok(hidden.chain(in_submodule_checkouts(dir, &index)?).collect())
         },
         // The option overrides any `submodule.<name>.ignore`; their contents are checked one by one instead.
         // In English, so that the warning below can be recognised.
@@ -202,7 +203,7 @@ pub(crate) fn in_files(
 }
 
 /// Puts the flagged entries, without their flags, into a scratch index and lets git compare that.
-fn hidden_edits(dir: &Path, git: &dyn Fn() -> Git, index: &Index) -> Result<Vec<Unsaved>> {
+pub(super) fn hidden_edits(dir: &Path, git: &dyn Fn() -> Git, index: &Index) -> Result<Vec<PathBuf>> {
     let mut flagged = Vec::new();
     for entry in index.entries().filter(|entry| !entry.is_submodule()) {
         // A sparse checkout leaves files out on purpose.
@@ -223,7 +224,7 @@ fn hidden_edits(dir: &Path, git: &dyn Fn() -> Git, index: &Index) -> Result<Vec<
     git().args(["update-index", "-z", "--index-info"]).input(flagged).run()?;
     git().args(["update-index", "-q", "--refresh"]).optional()?;
     let edited = git().args(["diff-files", "--name-only", "-z"]).bytes()?;
-    Ok(records(&edited).map(|path| Unsaved::HiddenEdit(paths::from_bytes(path))).collect())
+    Ok(records(&edited).map(paths::from_bytes).collect())
 }
 
 fn inside(submodule: &Path, found: Vec<Unsaved>) -> impl Iterator<Item = Unsaved> {

@@ -1,6 +1,6 @@
 //! What moving a worktree from one commit to another changes, and what of the user's is in the way.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -73,7 +73,7 @@ pub fn untracked_in_the_way(dir: &Path, changes: &[Changed]) -> Vec<PathBuf> {
     found
 }
 
-fn files_below(root: &Path, directory: &Path, found: &mut Vec<PathBuf>) {
+pub fn files_below(root: &Path, directory: &Path, found: &mut Vec<PathBuf>) {
     for entry in fs::read_dir(root.join(directory)).into_iter().flatten().flatten() {
         let path = directory.join(entry.file_name());
         if paths::is_real_dir(&entry.path()) && entry.file_name() != ".git" {
@@ -90,34 +90,6 @@ pub fn are_staged_as(dir: &Path, commit: &Oid, changes: &[Changed]) -> Result<bo
     let output = Git::at(dir).args(options).bytes()?;
     let differing: HashSet<_> = records(&output).collect();
     Ok(!changes.is_empty() && !changes.iter().any(|change| differing.contains(paths::to_bytes(&change.path))))
-}
-
-/// After a checkout that failed half way, with the index still as it was. A file goes only if it is the new version.
-pub fn take_back(dir: &Path, changes: &[Changed]) -> Result<()> {
-    let git = || Git::at(dir).without_hooks().literal_paths();
-    let ignores_case = paths::ignores_case(dir);
-    let folded = |path: &Path| path.to_string_lossy().to_lowercase();
-    let before: HashMap<_, _> = changes.iter().filter_map(|it| Some((folded(&it.path), it.old.as_ref()?))).collect();
-    for Changed { path, old, new, .. } in changes {
-        let (file, Some(new)) = (dir.join(path), new) else { continue };
-        if ignores_case && before.get(&folded(path)) == Some(&new) {
-            // It is the old file, under another spelling.
-            continue;
-        }
-        let hashed = match fs::read_link(&file) {
-            Ok(target) => git().args(["hash-object", "--stdin"]).input(paths::to_bytes(&target)),
-            Err(_) if file.is_file() => git().args(["hash-object", "--"]).arg(path),
-            Err(_) => continue,
-        };
-        if hashed.text().is_ok_and(|hash| hash == new.object.as_str()) && old.as_ref() != Some(new) {
-            fs::remove_file(&file)?;
-            crate::sys::files::remove_empty_parents(&file, dir, dir);
-        }
-    }
-    let missing = changes.iter().filter(|change| change.old.is_some() && !paths::occupied(&dir.join(&change.path)));
-    let list = terminated(missing.map(|change| paths::to_bytes(&change.path)));
-    // It fails for what a sparse checkout leaves out, and writes the rest.
-    git().args(["checkout-index", "--quiet", "-z", "--stdin"]).input(list).attempt().map(drop)
 }
 
 /// Makes these files on the disk what they are in `commit`, and leaves the index alone.

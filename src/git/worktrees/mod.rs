@@ -6,6 +6,7 @@ pub mod changes;
 pub mod checkout;
 mod description;
 pub mod follow;
+pub mod half_written;
 mod inherit;
 pub mod links;
 mod moved;

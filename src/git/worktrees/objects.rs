@@ -5,10 +5,10 @@
 //! commit where it stops, in case that history is rewritten; so a pin shows nothing that those branches did not.
 
 use std::collections::{BTreeSet, HashSet};
-use std::fs::{self, File};
+use std::fs;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use bstr::ByteSlice;
 use tempfile::NamedTempFile;
 
@@ -16,7 +16,7 @@ use super::Worktree;
 use crate::git::diff;
 use crate::git::run::{Git, records};
 use crate::git::status::index::{Index, ScratchIndex};
-use crate::git::{Locked, Oid, Repo, oid};
+use crate::git::{Locked, Oid, Repo, oid, packs};
 
 const PINS: &str = "refs/vibe/trash";
 
@@ -68,11 +68,9 @@ impl Repo {
         if wanted.is_empty() {
             return Ok(Objects { pack: None, pins });
         }
-        let pack = NamedTempFile::new_in(dir).with_context(|| format!("cannot write in {}", dir.display()))?;
         // A partial clone lacks some of what its remote has, and never collects the rest.
         let missing = if self.is_partial_clone()? { "--exclude-promisor-objects" } else { "--missing=allow-any" };
-        let options = ["pack-objects", "--quiet", "--revs", "--stdout", missing, "--window=0"];
-        git().args(options).input(wanted + &oid::excluded(&pins)).writing_to(pack.reopen()?).run()?;
+        let pack = packs::write(dir, git(), &["--revs", missing], (wanted + &oid::excluded(&pins)).into())?;
         pack.as_file().sync_all()?;
         Ok(Objects { pack: Some(pack), pins })
     }
@@ -114,23 +112,11 @@ impl Repo {
         Ok((own.len(), pins.into_iter().filter_map(Oid::parse).collect()))
     }
 
-    /// Puts back those of a pack's objects that the repository no longer has.
-    pub fn unpack(&self, pack: &Path) -> Result<()> {
-        unpack_with(self.git(), pack)
-    }
-
     /// What the first release's pin for this entry holds: one commit, with all the others as its parents.
     pub(super) fn commits_under_old_pin(&self, id: &str) -> Vec<String> {
         let parents = self.git().args(["rev-parse", &format!("{PINS}/{id}^@"), "--"]).text().unwrap_or_default();
         parents.lines().filter_map(Oid::parse).map(|commit| commit.0).collect()
     }
-}
-
-pub(crate) fn unpack_with(git: Git, pack: &Path) -> Result<()> {
-    if !pack.exists() {
-        return Ok(());
-    }
-    git.env("GIT_NO_LAZY_FETCH", "1").args(["unpack-objects", "-q"]).reading(File::open(pack)?).run()
 }
 
 /// Among them are names of other objects, and of none.

@@ -4,7 +4,7 @@
 //! branch that may have moved. So git gets a copy, with HEAD where it was at the removal.
 
 use std::fs;
-use std::io::{BufRead, BufReader, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -12,9 +12,10 @@ use anyhow::{Context, Result};
 use filetime::FileTime;
 
 use super::objects::{self, Objects, Staged};
+use crate::git::blobs::read_each;
 use crate::git::run::{Git, records};
 use crate::git::status::unsaved::{self, Unsaved};
-use crate::git::{Oid, Repo, Worktree, oid};
+use crate::git::{Oid, Repo, Worktree, packs};
 use crate::sys::paths;
 
 #[derive(Clone, Copy)]
@@ -76,7 +77,7 @@ impl Removed {
             _ if has_reftable => fs::write(git_dir.join("HEAD"), "ref: refs/heads/.invalid\n")?,
             _ => fs::write(git_dir.join("HEAD"), format!("ref: {NO_BRANCH}\n"))?,
         }
-        objects::unpack_with(removed.git(), parts.pack)?;
+        packs::unpack_with(removed.git(), parts.pack)?;
         if has_reftable {
             fs::create_dir_all(git_dir.join("reftable"))?;
             match parts.head {
@@ -164,18 +165,10 @@ impl Removed {
 
     /// Gives `each` the position and the very bytes of these blobs, in order.
     pub fn read_blobs(&self, blobs: &[&Oid], mut each: impl FnMut(usize, &mut dyn Read) -> Result<()>) -> Result<()> {
-        let names = oid::lines(blobs);
-        let mut git = self.git().args(["cat-file", "--batch=%(objectsize)"]).input(names).spawn()?;
-        let mut output = BufReader::new(git.stdout.take().context("cannot read git's output")?);
-        for (position, blob) in blobs.iter().enumerate() {
-            let mut header = String::new();
-            output.read_line(&mut header)?;
-            let size = header.trim().parse().with_context(|| format!("git no longer has the blob {blob}"))?;
-            each(position, &mut output.by_ref().take(size))?;
-            output.read_exact(&mut [0])?;
-        }
-        git.wait()?;
-        Ok(())
+        read_each(self.git(), blobs, |position, size, bytes| {
+            size.with_context(|| format!("git no longer has the blob {}", blobs[position]))?;
+            each(position, bytes)
+        })
     }
 }
 

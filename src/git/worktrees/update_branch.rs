@@ -3,13 +3,11 @@
 use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::process::Child;
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::changes;
 use super::submodules::Unfilled;
-use super::{Worktree, follow};
+use super::{Worktree, follow, half_written};
 use crate::git::run::Git;
 use crate::git::{Blob, Changed, Locked, Oid, Repo};
 
@@ -24,53 +22,35 @@ impl Repo {
     pub fn has_commit(&self, commit: &Oid) -> bool {
         self.reader.commits_among(&[commit.to_string()].into()).is_ok_and(|found| !found.is_empty())
     }
-
-    /// Packs what only `old` reaches, for [`Repo::unpack`], should `git gc` take it.
-    pub fn pack_old_commits(&self, old: &Oid, new: &Oid, pack: &Path) -> Result<()> {
-        let cannot_write = || format!("cannot write {}", pack.display());
-        // Two branches at one commit may be packed at the same time.
-        let file = tempfile::NamedTempFile::new_in(pack.parent().unwrap_or(pack)).with_context(cannot_write)?;
-        let options = ["pack-objects", "--quiet", "--revs", "--stdout", "--missing=allow-any", "--window=0"];
-        self.git().offline().args(options).input(format!("{old}\n^{new}\n")).writing_to(file.reopen()?).run()?;
-        file.persist(pack).map(drop).with_context(cannot_write)
-    }
 }
 
 impl Locked<'_> {
-    /// The ref is locked first and moved last, so that no commit can come in between. Returns the submodules that
-    /// could not follow.
-    pub fn update_branch(&self, worktree: &Worktree, moving: &Move, changes: &[Changed]) -> Result<Vec<Unfilled>> {
+    /// Locks the branch, so that no commit can come in while the worktree's files are written.
+    pub fn prepare_move(&self, worktree: &Worktree, moving: &Move) -> Result<RefUpdate> {
         let update = RefUpdate::prepare(self, &worktree.path, moving)?;
         let is_there = self.reread(worktree)?.is_some_and(|now| now.branch == worktree.branch && !now.detached);
         ensure!(is_there, "{} was switched to another branch just now", worktree.path.display());
-        let stale = self.write_files(worktree, moving, changes)?;
-        let moved = update.commit();
-        self.refresh();
-        moved.map(|()| stale)
+        Ok(update)
     }
 
-    /// The half of [`Locked::update_branch`] that leaves the ref alone.
-    pub fn write_files(&self, worktree: &Worktree, moving: &Move, changes: &[Changed]) -> Result<Vec<Unfilled>> {
-        if changes.is_empty() {
-            return Ok(Vec::new());
-        }
+    /// Takes the files and the index from one commit to the other. The mark stays, unless a failure was put right.
+    pub fn write_files(&self, worktree: &Worktree, moving: &Move) -> Result<()> {
         let dir = &worktree.path;
         // Out of the terminal's reach, a filter that asked for a password would wait for ever.
         let git = || Git::at(dir).without_hooks().env("GIT_TERMINAL_PROMPT", "0").env("SSH_ASKPASS_REQUIRE", "force");
         let two_way_merge =
             ["read-tree", "-m", "-u", "--no-recurse-submodules", moving.from.as_str(), moving.to.as_str()];
-        wait_for_the_index(worktree);
+        half_written::mark(worktree, moving.from, std::slice::from_ref(moving.to))?;
         let mut written = self.change(git().args(two_way_merge));
         // git refuses a file that was only touched, until the index knows. It never translates that message.
         if written.as_ref().is_err_and(|error| format!("{error:#}").contains("not uptodate")) {
             self.change(git().args(["update-index", "-q", "--ignore-submodules", "--refresh"]))?;
             written = self.change(git().args(two_way_merge));
         }
-        if let Err(error) = written {
-            changes::take_back(dir, changes).context("cannot put back the files that were written")?;
-            return Err(error);
+        if written.is_err() && self.put_back_half_written(worktree).is_ok() {
+            half_written::unmark(worktree);
         }
-        self.follow_submodules(worktree, changes)
+        written
     }
 
     /// After the worktree's own files have changed. Returns the submodules that could not follow.
@@ -85,15 +65,8 @@ impl Locked<'_> {
     }
 }
 
-/// An editor's `git status` takes its lock for a moment.
-fn wait_for_the_index(worktree: &Worktree) {
-    for _ in (0..40).take_while(|_| worktree.admin_dir.join("index.lock").exists()) {
-        std::thread::sleep(Duration::from_millis(25));
-    }
-}
-
 /// git holds the ref's lock until it is told to go on, and gives up when its input ends, as it does if we are killed.
-struct RefUpdate {
+pub struct RefUpdate {
     git: Git,
     child: Option<Child>,
 }
@@ -120,9 +93,11 @@ impl RefUpdate {
         update.wait().and(Err(anyhow::anyhow!("git did not lock the branch '{branch}'")))
     }
 
-    fn commit(mut self) -> Result<()> {
+    pub fn commit(mut self, repo: &Repo) -> Result<()> {
         self.tell("commit\n");
-        self.wait()
+        let moved = self.wait();
+        repo.refresh();
+        moved
     }
 
     /// If git has ended, its exit code tells why.

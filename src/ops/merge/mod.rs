@@ -5,6 +5,7 @@
 //! 3. The target moves, but only if neither side has changed meanwhile. Otherwise the worktree goes back.
 
 mod candidate;
+pub mod commit;
 pub mod hooks;
 mod landing;
 mod message;

@@ -81,7 +81,7 @@ impl Plan {
             let lines: Vec<_> = unsaved.iter().map(ToString::to_string).collect();
             let message =
                 format!("'{}' has uncommitted changes or unfinished work:\n{}", worktree.name, text::excerpt(&lines));
-            return Err(failure(message, "Commit the work, or put it aside with `git stash -u`."));
+            return Err(failure(message, "Commit the work, or add --commit <message> to have vibe commit it."));
         }
         plan
     }

@@ -9,18 +9,21 @@ use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-pub use stored::{Stored, are_due_for_a_sweep, finish_sweep, open, stored};
+pub use stored::{Stored, are_due_for_a_sweep, directory, finish_sweep, open, stored};
 
 use super::fingerprint::Fingerprint;
 use super::steps::Step;
 use super::sync::Paused;
-use crate::git::{Locked, Repo};
+use crate::error::failure;
+use crate::git::{Locked, Oid, Repo};
 use crate::sys::{files, paths};
 
 const VERSION: u32 = 1;
+/// In the record's directory: the commits that the latest steps are to put on branches. Only the record names them until then.
+const PLANNED: &str = "planned.pack";
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -33,6 +36,7 @@ pub enum Kind {
     Setup,
     Sync,
     Merge,
+    Snapshot,
 }
 
 display_as_serialized!(Kind);
@@ -94,15 +98,18 @@ impl Stored {
         let mut record = Record::empty(self.clone(), file);
         // A line without its end was cut short, and what it announced never began.
         for text in bytes.split_inclusive(|&byte| byte == b'\n').filter(|text| text.ends_with(b"\n")) {
-            let damaged = || format!("cannot read {}", self.path.display());
+            let damaged = || {
+                let hint = format!("It cannot be undone or finished. `{}` removes it.", self.command_to_remove());
+                failure(format!("cannot read {}, which is damaged", self.path.display()), hint)
+            };
             // A newer first line may have more than this release can read.
             if record.length == 0 && version_in(text) > Some(VERSION.into()) {
-                return Err(FromNewerRelease).with_context(damaged);
+                return Err(FromNewerRelease).with_context(|| format!("cannot read {}", self.path.display()));
             }
-            let mut line = serde_json::from_slice(text).with_context(damaged)?;
+            let mut line = serde_json::from_slice(text).map_err(|_| damaged())?;
             match &mut line {
                 Line::Steps { root, steps } => steps.iter_mut().for_each(|step| step.follow_move(repo, root)),
-                Line::Done(count) | Line::BackTo(count) if *count > record.steps.len() => bail!(damaged()),
+                Line::Done(count) | Line::BackTo(count) if *count > record.steps.len() => return Err(damaged()),
                 _ => {}
             }
             record.apply(line);
@@ -194,6 +201,25 @@ impl Record {
             self.file.sync_all()?;
         }
         Ok(())
+    }
+
+    pub fn keep_planned_commits(&self, repo: &Repo, steps: &[Step]) -> Result<()> {
+        let commits: Vec<_> = steps.iter().flat_map(Step::updates).map(|update| &update.to).collect();
+        if commits.is_empty() {
+            return Ok(());
+        }
+        repo.pack_new_commits(&commits, &self.stored.create_kept_dir()?.join(PLANNED))
+    }
+
+    /// Gives git back the commits of the steps, if `git gc` has collected any. Returns one that is lost.
+    pub fn restore_commits(&self, repo: &Repo) -> Option<&Oid> {
+        let updates = || self.steps.iter().flat_map(Step::updates);
+        if updates().any(|update| !repo.has_commit(&update.from) || !repo.has_commit(&update.to)) {
+            // What a damaged pack lacks is found below.
+            self.stored.kept_files("pack").iter().for_each(|pack| drop(repo.unpack(pack)));
+        }
+        let in_effect = self.steps[..self.done].iter().flat_map(Step::updates);
+        in_effect.map(|update| &update.from).find(|commit| !repo.has_commit(commit))
     }
 
     pub fn add_done_steps(&mut self, repo: &Repo, steps: Vec<Step>) -> Result<()> {
@@ -289,6 +315,8 @@ impl Record {
         if !self.steps.iter().any(Step::keeps_bytes) {
             let _ = files::remove_tree(&self.stored.kept_dir());
         }
+        let _ = fs::remove_file(self.stored.kept_dir().join(PLANNED));
+        let _ = fs::remove_dir(self.stored.kept_dir());
         self.rename(closed)
     }
 

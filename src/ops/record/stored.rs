@@ -27,7 +27,7 @@ pub struct Stored {
     pub time: DateTime<Utc>,
 }
 
-fn directory(repo: &Repo) -> PathBuf {
+pub fn directory(repo: &Repo) -> PathBuf {
     repo.private_dir("operations")
 }
 
@@ -106,6 +106,21 @@ impl Stored {
     /// For the bytes that its steps need.
     pub fn kept_dir(&self) -> PathBuf {
         self.directory().join(format!("{}.{KEPT}", self.id))
+    }
+
+    pub fn kept_files(&self, extension: &str) -> Vec<PathBuf> {
+        let files = fs::read_dir(self.kept_dir()).into_iter().flatten().flatten().map(|file| file.path());
+        files.filter(|file| file.extension().is_some_and(|it| it == extension)).collect()
+    }
+
+    /// The files that can name bytes in the snapshot store.
+    pub fn files_with_digests(&self) -> Vec<PathBuf> {
+        [vec![self.path.clone()], self.kept_files("json")].concat()
+    }
+
+    /// For a damaged record. The next sweep deletes what it has kept.
+    pub fn command_to_remove(&self) -> String {
+        format!("rm {}", crate::shell::quote(&self.path.to_string_lossy()))
     }
 
     pub fn create_kept_dir(&self) -> Result<PathBuf> {

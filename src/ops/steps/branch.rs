@@ -57,7 +57,7 @@ impl Branch {
             return Ok(());
         }
         if let Some(entry) = self.kept_in.as_ref().and_then(|id| trash::get(locked, id)) {
-            locked.unpack(&entry.pack())?;
+            entry.unpack(locked)?;
         }
         // First, so that no kill can leave the branch without its base or its mark as a fork's.
         locked.set_branch_settings(&self.name, &self.settings)?;
@@ -179,6 +179,7 @@ impl Renaming {
             locked.rename_branch(&self.from, &self.to)?;
         }
         locked.follow_renamed_base(&self.from, &self.to)?;
+        locked.worktree_on(&self.to)?.iter().for_each(|worktree| env.snapshots.note_name(worktree));
         if let Some(worktree) = locked.worktree_on(&self.to)?
             && let Err(error) = Ports::noted(&worktree.admin_dir).carry_to(&worktree)
         {

@@ -73,7 +73,14 @@ impl FileBackup {
         Ok(if self.to_take_back(repo).next().is_some() { State::ToDo } else { State::Done })
     }
 
-    pub(super) fn make(&self, repo: &Repo) -> Result<()> {
+    pub(super) fn make(&self, env: &StepEnv) -> Result<()> {
+        let repo = env.locked;
+        // The old versions are moved aside by a rename, since a copy can be a whole `node_modules`.
+        if let Some(worktree) = repo.worktree_alone_at(&self.worktree)?
+            && self.places.iter().any(|place| place.old.is_some())
+        {
+            env.snapshots.save_before_overwriting(&worktree, &env.reason, &[])?;
+        }
         for (path, kept) in self.pairs(repo) {
             let place = self.worktree.join(path);
             if let Some(kept) = kept.filter(|kept| !paths::occupied(kept) && paths::occupied(&place)) {

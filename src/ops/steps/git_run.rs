@@ -8,11 +8,12 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::branch::check_unmoved;
-use super::env::{State, StepEnv};
+use super::env::{Ahead, State, StepEnv};
 use super::{UpdateBranch, overwrites};
 use crate::error::failure;
 use crate::git::porcelain::{self, GitCommand, Leftovers};
 use crate::git::reflog::ReflogEntry;
+use crate::git::worktrees::half_written;
 use crate::git::{Oid, Repo, Worktree};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -29,11 +30,21 @@ pub struct GitRun {
 }
 
 impl GitRun {
-    pub(super) fn keep_old_commits(&self, env: &StepEnv) -> Result<()> {
-        if self.command != GitCommand::Rebase {
-            return Ok(());
+    /// Saves what git is about to replace.
+    pub(super) fn prepare(&self, env: &StepEnv) -> Result<()> {
+        let mut targets = self.trees.clone();
+        if self.command == GitCommand::Rebase {
+            env.keep_commits(&self.from, &self.other)?;
+            targets.extend([self.other.clone(), self.from.clone()]);
+        } else if targets.is_empty() {
+            targets.push(self.other.clone());
         }
-        env.keep_commits(&self.from, &self.other)
+        let Some(worktree) = env.locked.worktree_on(&self.name)? else { return Ok(()) };
+        // After an interruption, git may have collected a tree.
+        let changes = targets.iter().flat_map(|target| env.locked.changes(&self.from, target).unwrap_or_default());
+        env.save_before_checkout(&worktree, &self.from, &changes.collect::<Vec<_>>())?;
+        half_written::wait_for_the_index(&worktree);
+        half_written::mark(&worktree, &self.from, &targets)
     }
 
     /// The moves that git has made, going by the reflogs. Empty if git has not finished, or was aborted.
@@ -104,7 +115,7 @@ impl GitRun {
         }
         let moves = self.moves(repo)?;
         for update in &moves {
-            update.clone().reversed().check(repo, None)?;
+            update.clone().reversed().check(repo, &Ahead::default())?;
         }
         // Without its reflog, a branch that has the other commit may still be git's result.
         if let Some(tip) = repo.branch_tip(&self.name)?.filter(|_| moves.is_empty())
@@ -117,14 +128,19 @@ impl GitRun {
 
     pub(super) fn take_back(&self, env: &StepEnv) -> Result<()> {
         if let Some((worktree, _)) = self.unfinished_in(env.locked)? {
-            return porcelain::abort(env.locked, &worktree, self.command, &self.trees);
+            porcelain::abort(env.locked, &worktree, self.command, &self.trees)?;
         }
-        self.moves(env.locked)?.into_iter().try_for_each(|update| update.reversed().run(env))
+        self.moves(env.locked)?.into_iter().try_for_each(|update| update.reversed().run(env))?;
+        let is_back = |worktree: &Worktree| worktree.problem.is_none() && worktree.head.as_ref() == Some(&self.from);
+        let Some(worktree) = env.locked.worktree_on(&self.name)?.filter(is_back) else { return Ok(()) };
+        half_written::wait_for_the_index(&worktree);
+        half_written::unmark(&worktree);
+        env.put_back_hidden(&worktree, &self.from)
     }
 }
 
 /// The entry that took the branch away from `from` the last time.
-fn next_entry(repo: &Repo, branch: &str, from: &Oid) -> Result<Option<ReflogEntry>> {
+pub(super) fn next_entry(repo: &Repo, branch: &str, from: &Oid) -> Result<Option<ReflogEntry>> {
     let newest_first = repo.reflog(&format!("refs/heads/{branch}"))?;
     let position = newest_first.iter().position(|entry| entry.commit == *from);
     Ok(position.and_then(|position| newest_first.get(position.checked_sub(1)?)).cloned())

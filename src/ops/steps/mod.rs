@@ -5,15 +5,16 @@
 
 mod base;
 mod branch;
+mod commit;
 mod copying;
 mod env;
 mod git_run;
+mod overwrite;
 mod placement;
 mod rewrite;
 mod trashing;
 mod update_branch;
 
-use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 
@@ -22,16 +23,18 @@ use serde::{Deserialize, Serialize};
 
 pub use base::BaseChange;
 pub use branch::{Branch, BranchMove, Renaming, check_unmoved};
+pub use commit::WorkCommit;
 pub use copying::{Destination, FileBackup};
+use env::Ahead;
 pub use env::{State, StepEnv};
 pub use git_run::GitRun;
 pub use placement::{Addition, Move};
-pub use rewrite::{Carry, ForkMark, PACK, PathChange, Rewrite, Version};
+pub use rewrite::{Carry, ForkMark, PathChange, Rewrite};
 pub use trashing::{Purge, Trashed};
 pub use update_branch::{UpdateBranch, check_is_idle, overwrites, warn_of_submodules};
 
 use crate::git::worktrees::admin;
-use crate::git::{Locked, Oid, Repo};
+use crate::git::{Locked, Repo};
 use crate::stack::Stack;
 use crate::sys::{interrupt, parallel};
 use crate::text;
@@ -57,6 +60,14 @@ pub enum Step {
     Untrash(Trashed),
     Purge(Purge),
     Carry(Carry),
+    /// Restores a snapshot.
+    RewriteFiles(Rewrite),
+    /// Takes uncommitted changes out of the way of a branch that is to move.
+    SetAside(Rewrite),
+    /// Brings them back, on the commit that the branch has then.
+    Reapply(Rewrite),
+    Commit(WorkCommit),
+    TakeBackCommit(WorkCommit),
     #[serde(rename = "make_room")]
     BackUpFiles(FileBackup),
     TakeBackCopies(FileBackup),
@@ -81,36 +92,29 @@ impl Step {
             Step::Trash(worktree) => Step::Untrash(worktree),
             Step::Untrash(worktree) => Step::Trash(worktree),
             Step::Carry(carry) => Step::Carry(carry.reversed()),
+            Step::RewriteFiles(files) => Step::RewriteFiles(files.reversed()),
+            Step::SetAside(files) => Step::Reapply(files.reversed()),
+            Step::Reapply(files) => Step::SetAside(files.reversed()),
+            Step::Commit(commit) => Step::TakeBackCommit(commit),
             Step::BackUpFiles(backup) => Step::TakeBackCopies(backup),
-            Step::Purge(_) | Step::TakeBackCopies(_) | Step::TakeBackGit(_) => return None,
+            Step::Purge(_) | Step::TakeBackCopies(_) | Step::TakeBackGit(_) | Step::TakeBackCommit(_) => return None,
         })
     }
 
     /// The error is what stands in its way, once the `earlier` steps, which have not run yet, are done.
     pub fn check(&self, repo: &Repo, earlier: &[Step]) -> Result<State> {
-        let mut ahead = Ahead::default();
-        for step in earlier {
-            match step {
-                Step::Trash(worktree) => ahead.vacated.push(&worktree.path),
-                Step::Untrash(worktree) => ahead.restored.push(&worktree.path),
-                Step::CreateBranch(branch) => {
-                    ahead.created.push(branch);
-                    ahead.tips.insert(&branch.name, &branch.tip);
-                }
-                Step::TakeBackGit(run) => drop(ahead.tips.insert(&run.name, &run.from)),
-                _ => ahead.tips.extend(step.updates().iter().map(|update| (update.name.as_str(), &update.to))),
-            }
-        }
+        let ahead = Ahead::after(earlier);
         match self {
             Step::CreateBranch(branch) => branch.check_creation(repo),
             Step::DeleteBranch(branch) => branch.check_deletion(repo, &ahead.vacated, ahead.tip_of(&branch.name)),
             Step::MoveBranch(moving) => moving.check(repo, &ahead.vacated),
-            Step::UpdateBranch(update) => update.check(repo, ahead.tip_of(&update.name)),
+            Step::UpdateBranch(update) => update.check(repo, &ahead),
             Step::UpdateBranches(all) => {
-                let states = parallel::try_map(all, |update| update.check(repo, ahead.tip_of(&update.name)))?;
+                let states = parallel::try_map(all, |update| update.check(repo, &ahead))?;
                 Ok(if states.contains(&State::ToDo) { State::ToDo } else { State::Done })
             }
-            Step::RunGit(_) => Ok(State::ToDo),
+            Step::RunGit(_) | Step::Commit(_) => Ok(State::ToDo),
+            Step::TakeBackCommit(commit) => commit.check_taking_back(repo, &ahead),
             Step::TakeBackGit(run) => run.check_taking_back(repo, ahead.tip_of(&run.name)),
             Step::RenameBranch(renaming) => renaming.check(repo),
             Step::ChangeBase(change) => change.check(repo),
@@ -122,6 +126,8 @@ impl Step {
             Step::Untrash(worktree) => worktree.check_untrashing(repo, &ahead.vacated, &ahead.created),
             Step::Purge(_) => Ok(State::ToDo),
             Step::Carry(carry) => carry.check(repo),
+            Step::RewriteFiles(files) => files.check_at_any_time(repo),
+            Step::SetAside(files) | Step::Reapply(files) => files.check(repo, &ahead),
             Step::BackUpFiles(backup) => backup.check(repo),
             Step::TakeBackCopies(backup) => backup.check_taking_back(repo),
         }
@@ -134,7 +140,7 @@ impl Step {
             Step::MoveBranch(moving) => moving.run(env.locked),
             Step::UpdateBranch(update) => interrupt::postponed(|| update.run(env)),
             Step::UpdateBranches(all) => interrupt::postponed(|| update_branch::run_all(all, env)),
-            Step::RunGit(run) => run.keep_old_commits(env),
+            Step::RunGit(run) => run.prepare(env),
             Step::TakeBackGit(run) => interrupt::postponed(|| run.take_back(env)),
             Step::RenameBranch(renaming) => renaming.run(env),
             Step::ChangeBase(change) => change.run(env.locked),
@@ -144,7 +150,12 @@ impl Step {
             Step::Untrash(worktree) => worktree.untrash(env),
             Step::Purge(purge) => purge.run(env.locked),
             Step::Carry(carry) => carry.run(env),
-            Step::BackUpFiles(backup) => backup.make(env.locked),
+            Step::RewriteFiles(files) | Step::SetAside(files) => files.save_and_run(env, &files.worktree),
+            // The files are as a checkout made them, so there is nothing to save.
+            Step::Reapply(files) => files.run(env, &files.worktree),
+            Step::Commit(_) => Ok(()),
+            Step::TakeBackCommit(commit) => interrupt::postponed(|| commit.take_back(env)),
+            Step::BackUpFiles(backup) => backup.make(env),
             Step::TakeBackCopies(backup) => backup.take_back(env),
         }
     }
@@ -183,7 +194,8 @@ impl Step {
             Step::Trash(worktree) => worktree.has_entered(repo),
             Step::Untrash(worktree) => worktree.has_begun_leaving(repo),
             Step::Purge(purge) => purge.has_begun(repo),
-            Step::Carry(carry) => carry.has_begun(),
+            Step::Carry(carry) => carry.arriving.has_begun() || carry.leaving.has_begun(),
+            Step::RewriteFiles(files) | Step::SetAside(files) | Step::Reapply(files) => files.has_begun(),
             Step::BackUpFiles(backup) => backup.has_begun(repo),
             _ => self.check(repo, &[]).is_ok_and(|state| state == State::Done),
         }
@@ -208,22 +220,23 @@ impl Step {
         }
     }
 
-    /// Whether git has a wrong idea of a worktree while this is half done.
+    /// Whether git or the user has a wrong idea of a worktree while this is half done.
     pub fn must_finish(&self) -> bool {
         !self.updates().is_empty()
-            || matches!(self, Step::AddWorktree(_) | Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_))
+            || matches!(
+                self,
+                Step::AddWorktree(_) | Step::MoveWorktree(_) | Step::Trash(_) | Step::Untrash(_) | Step::Reapply(_)
+            )
     }
 
     /// Whether the user's work would depend on the record after a power cut. A trash entry has its own.
     pub fn relies_on_the_record(&self) -> bool {
-        matches!(self, Step::Carry(_) | Step::BackUpFiles(_))
+        matches!(self, Step::Carry(_) | Step::RewriteFiles(_) | Step::SetAside(_) | Step::BackUpFiles(_))
     }
 
     /// Whether its inverse may need what it has put in the record's directory.
     pub fn keeps_bytes(&self) -> bool {
-        self.relies_on_the_record()
-            || matches!(self, Step::RunGit(_))
-            || self.updates().iter().any(|update| update.rewrites)
+        self.relies_on_the_record() || matches!(self, Step::RunGit(_)) || !self.updates().is_empty()
     }
 
     /// Mends its paths, which were noted when the repository was at `old_root`.
@@ -234,29 +247,15 @@ impl Step {
             Step::Trash(worktree) | Step::Untrash(worktree) => vec![&mut worktree.path],
             Step::Carry(carry) => vec![&mut carry.arriving.worktree, &mut carry.leaving.worktree],
             Step::BackUpFiles(backup) | Step::TakeBackCopies(backup) => vec![&mut backup.worktree, &mut backup.origin],
+            Step::RewriteFiles(files) | Step::SetAside(files) | Step::Reapply(files) => vec![&mut files.worktree],
             Step::Purge(purge) => vec![&mut purge.path],
             Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::MoveBranch(_) | Step::RenameBranch(_) => Vec::new(),
             Step::UpdateBranch(_) | Step::UpdateBranches(_) | Step::ChangeBase(_) => Vec::new(),
-            Step::RunGit(_) | Step::TakeBackGit(_) => Vec::new(),
+            Step::RunGit(_) | Step::TakeBackGit(_) | Step::Commit(_) | Step::TakeBackCommit(_) => Vec::new(),
         };
         for path in paths {
             *path = repo.follow_move(path, old_root);
         }
-    }
-}
-
-/// What earlier steps will have changed.
-#[derive(Default)]
-struct Ahead<'a> {
-    vacated: Vec<&'a Path>,
-    restored: Vec<&'a Path>,
-    created: Vec<&'a Branch>,
-    tips: HashMap<&'a str, &'a Oid>,
-}
-
-impl<'a> Ahead<'a> {
-    fn tip_of(&self, branch: &str) -> Option<&'a Oid> {
-        self.tips.get(branch).copied()
     }
 }
 
@@ -286,6 +285,13 @@ impl fmt::Display for Step {
             Step::Purge(purge) => write!(f, "delete '{}' for good", purge.name),
             Step::BackUpFiles(backup) => write!(f, "set aside what is replaced in {}", backup.worktree.display()),
             Step::TakeBackCopies(backup) => f.write_str(&backup.describe_taking_back()),
+            Step::RewriteFiles(files) => write!(f, "put back {}", files.describe()),
+            Step::SetAside(files) => write!(f, "set aside the changes to {}", files.describe()),
+            Step::Reapply(files) => write!(f, "bring back the changes to {}", files.describe()),
+            Step::Commit(commit) => write!(f, "commit the uncommitted work of {}", commit.name),
+            Step::TakeBackCommit(commit) => {
+                write!(f, "make the work that was committed on {} uncommitted again", commit.name)
+            }
             Step::Carry(Carry { arriving, leaving, .. }) => {
                 let files = text::count(leaving.changes.len(), "changed file");
                 write!(f, "carry {files} from {} to {}", leaving.worktree.display(), arriving.worktree.display())

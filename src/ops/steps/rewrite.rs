@@ -1,4 +1,4 @@
-//! Carries changes between two worktrees: in each, some files and index entries go from one known state to another.
+//! Takes some files and index entries of a worktree from one known state to another. The bytes are in the snapshot store.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -6,16 +6,17 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::env::{State, StepEnv, not_there};
+use super::env::{Ahead, State, StepEnv, not_there};
 use crate::error::failure;
-use crate::git::status::staging::{self, Flag, Staged};
-use crate::git::{Oid, Repo, forks, git_dir_of};
-use crate::store::blobs::{self, BlobStore, Content};
+use crate::git::status::staging;
+use crate::git::{Oid, Repo, Worktree, forks, git_dir_of};
+use crate::store::blobs::{self, BlobStore, Content, is_same};
 use crate::sys::{files, parallel, paths};
 use crate::text;
+use crate::worktree::snapshot::Version;
 
-/// In the kept directory: the staged blobs.
-pub const PACK: &str = "staged.pack";
+/// An earlier release kept a carry's bytes in the record's own directory, and the staged blobs in this pack there.
+const OLD_PACK: &str = "staged.pack";
 
 /// One step, so that whenever it is run, in either direction, the changes are seen to be in one worktree
 /// before they leave the other.
@@ -45,12 +46,10 @@ impl Carry {
         Carry { arriving: self.leaving.reversed(), leaving: self.arriving.reversed(), fork_mark }
     }
 
-    pub(super) fn has_begun(&self) -> bool {
-        [&self.arriving, &self.leaving].iter().any(|half| half.survey().is_ok_and(|survey| survey.any_after))
-    }
-
     pub(super) fn check(&self, repo: &Repo) -> Result<State> {
-        let states = [self.arriving.check(repo)?, self.leaving.check(repo)?];
+        let hint = "Each carried change is in one of the two worktrees, or in both; move the rest by hand.";
+        let check = |half: &Rewrite| half.check_files(&half.idle_worktree(repo, hint)?, hint);
+        let states = [check(&self.arriving)?, check(&self.leaving)?];
         Ok(if states.contains(&State::ToDo) { State::ToDo } else { State::Done })
     }
 
@@ -59,8 +58,8 @@ impl Carry {
         if self.fork_mark == ForkMark::Arrives {
             forks::mark(&admin_dir(&self.arriving)?)?;
         }
-        self.arriving.run(env, &self.leaving.worktree)?;
-        self.leaving.run(env, &self.arriving.worktree)?;
+        self.arriving.save_and_run(env, &self.leaving.worktree)?;
+        self.leaving.save_and_run(env, &self.arriving.worktree)?;
         if self.fork_mark == ForkMark::Leaves {
             forks::unmark(&admin_dir(&self.leaving)?);
         }
@@ -72,7 +71,8 @@ impl Carry {
 pub struct Rewrite {
     #[serde(with = "paths::lossless")]
     pub worktree: PathBuf,
-    pub head: Oid,
+    /// `None` before the first commit.
+    pub head: Option<Oid>,
     pub changes: Vec<PathChange>,
 }
 
@@ -82,12 +82,6 @@ pub struct PathChange {
     pub path: PathBuf,
     pub before: Version,
     pub after: Version,
-}
-
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Version {
-    pub file: Option<Content>,
-    pub staged: Option<Staged>,
 }
 
 /// How far the paths have come. One whose two versions are the same counts nowhere.
@@ -110,63 +104,115 @@ impl Survey {
     }
 }
 
+const AFTER_NEWER_WORK: &str = "`vibe snapshot list` shows the versions that can still be restored.";
+
 impl Rewrite {
-    fn reversed(mut self) -> Rewrite {
+    pub(super) fn reversed(mut self) -> Rewrite {
         self.changes.iter_mut().for_each(|change| std::mem::swap(&mut change.before, &mut change.after));
         self
     }
 
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.changes.iter().map(|change| change.path.as_path())
+    }
+
+    pub(super) fn describe(&self) -> String {
+        let names: Vec<_> = self.paths().map(|path| path.display().to_string()).collect();
+        format!("{} in {}", text::some_of(&names), self.worktree.display())
+    }
+
+    pub(super) fn has_begun(&self) -> bool {
+        self.survey().is_ok_and(|survey| survey.any_after)
+    }
+
     fn survey(&self) -> Result<Survey> {
-        let index = staging::staged(&self.worktree)?;
+        let index = staging::read(&self.worktree)?;
         let files = parallel::map(&self.changes, |change| blobs::look(&self.worktree, &change.path));
         let mut survey = Survey::default();
         for (PathChange { path, before, after }, file) in self.changes.iter().zip(files) {
-            let is_file = |version: &Version| file.as_ref().is_ok_and(|file| *file == version.file);
-            survey.add(path, is_file(before), is_file(after));
-            // Flags are set by further runs of git, so they may lag.
-            let is_staged = |version: &Version| match (index.get(path), &version.staged) {
-                (None, Some(wanted)) => wanted.flag == Flag::IntentToAdd,
-                (now, wanted) => now.map(|now| &now.blob) == wanted.as_ref().map(|wanted| &wanted.blob),
+            // The whole mode counts only where it is all that differs.
+            let is_about_mode = is_same(&before.file, &after.file)
+                && [&before.file, &after.file].iter().any(|it| file.as_ref().ok() == Some(it));
+            let is_file = |version: &Version| {
+                file.as_ref()
+                    .is_ok_and(|file| if is_about_mode { *file == version.file } else { is_same(file, &version.file) })
             };
-            survey.add(path, is_staged(before), is_staged(after));
+            survey.add(path, is_file(before), is_file(after));
+            survey.add(path, before.index.matches(index.get(path)), after.index.matches(index.get(path)));
         }
         Ok(survey)
     }
 
-    fn check(&self, repo: &Repo) -> Result<State> {
-        let (shown, hint) = (
-            self.worktree.display(),
-            "Each carried change is in one of the two worktrees, or in both; move the rest by hand.",
-        );
-        let Some(worktree) = repo.worktree_alone_at(&self.worktree)?.filter(|tree| tree.problem.is_none()) else {
-            return Err(not_there(&self.worktree, hint));
-        };
-        if worktree.head.as_ref() != Some(&self.head) || worktree.operation.is_some() {
-            return Err(failure(
-                format!("'{}' has been committed to, or is at another commit now", worktree.name),
-                hint,
-            ));
+    pub(super) fn check(&self, repo: &Repo, ahead: &Ahead) -> Result<State> {
+        // The step that moves the branch there looks at the files itself.
+        let branch = self.live_worktree(repo, AFTER_NEWER_WORK)?.branch;
+        if branch.and_then(|branch| ahead.tip_of(&branch)).is_some_and(|tip| Some(tip) == self.head.as_ref()) {
+            return Ok(State::ToDo);
+        }
+        self.check_files(&self.idle_worktree(repo, AFTER_NEWER_WORK)?, AFTER_NEWER_WORK)
+    }
+
+    /// Like [`Rewrite::check`], and a rebase or merge may be under way.
+    pub(super) fn check_at_any_time(&self, repo: &Repo) -> Result<State> {
+        self.check_files(&self.live_worktree(repo, AFTER_NEWER_WORK)?, AFTER_NEWER_WORK)
+    }
+
+    fn live_worktree(&self, repo: &Repo, hint: &str) -> Result<Worktree> {
+        let worktree = repo.worktree_alone_at(&self.worktree)?.filter(|tree| tree.problem.is_none());
+        worktree.ok_or_else(|| not_there(&self.worktree, hint))
+    }
+
+    fn idle_worktree(&self, repo: &Repo, hint: &str) -> Result<Worktree> {
+        let worktree = self.live_worktree(repo, hint)?;
+        match worktree.operation {
+            Some(operation) => Err(failure(format!("a git {operation} is under way in '{}'", worktree.name), hint)),
+            None => Ok(worktree),
+        }
+    }
+
+    fn check_files(&self, worktree: &Worktree, hint: &str) -> Result<State> {
+        if worktree.head != self.head {
+            let message = format!("'{}' has been committed to, or is at another commit now", worktree.name);
+            return Err(failure(message, hint));
         }
         let survey = self.survey()?;
         if !survey.changed.is_empty() {
-            return Err(failure(format!("these have changed in {shown}:\n{}", text::excerpt(&survey.changed)), hint));
+            let (shown, files) = (self.worktree.display(), text::excerpt(&survey.changed));
+            return Err(failure(format!("these have changed in {shown}:\n{files}"), hint));
         }
         Ok(if survey.any_before { State::ToDo } else { State::Done })
     }
 
+    /// Like [`Rewrite::run`], after a snapshot.
+    pub(super) fn save_and_run(&self, env: &StepEnv, model: &Path) -> Result<()> {
+        // A snapshot of files that are half way would only be in the way of the whole one.
+        if !self.has_begun() {
+            let doomed: Vec<_> = self.changes.iter().map(|it| (it.path.as_path(), it.before.index.content())).collect();
+            let worktree = self.live_worktree(env.locked, AFTER_NEWER_WORK)?;
+            env.snapshots.save_before_overwriting(&worktree, &env.reason, &doomed)?;
+        }
+        self.run(env, model)
+    }
+
     /// New directories get the permissions that they have in the worktree `model`.
-    fn run(&self, env: &StepEnv, model: &Path) -> Result<()> {
+    pub(super) fn run(&self, env: &StepEnv, model: &Path) -> Result<()> {
+        let contents: Vec<_> = self.changes.iter().flat_map(|it| [&it.before.file, &it.after.file]).flatten().collect();
+        parallel::try_map(&contents, |content| store_with(env, content).secure(content))?;
+        let restaged = self.changes.iter().filter(|change| change.before.index != change.after.index);
+        let entries: Vec<_> = restaged.map(|change| (change.path.as_path(), &change.after.index)).collect();
+        if !entries.is_empty() {
+            env.locked.unpack(&env.kept_dir.join(OLD_PACK))?;
+            env.restore_objects(entries.iter().flat_map(|(_, entry)| entry.blobs()))?;
+            // A locked index must stop the step before any file has changed.
+            env.locked.check_index_is_free(&self.live_worktree(env.locked, AFTER_NEWER_WORK)?)?;
+        }
+
         let (removals, writes): (Vec<_>, Vec<_>) = self.changes.iter().partition(|change| change.after.file.is_none());
         for change in removals.into_iter().chain(writes) {
             let file = self.worktree.join(&change.path);
             self.rewrite_file(env, change, &file, model).with_context(|| format!("cannot write {}", file.display()))?;
         }
-        let restaged = self.changes.iter().filter(|change| change.before.staged != change.after.staged);
-        let entries: Vec<_> = restaged.map(|change| (change.path.as_path(), change.after.staged.as_ref())).collect();
-        if !entries.is_empty() {
-            env.locked.unpack(&env.kept_dir.join(PACK))?;
-            env.locked.set_staged(&self.worktree, &self.head, &entries)?;
-        }
+        env.locked.set_staged(&self.worktree, &entries)?;
         // What comes next may take away the only other copy.
         let survey = self.survey()?;
         let arrived = !survey.any_before && survey.changed.is_empty();
@@ -177,18 +223,24 @@ impl Rewrite {
     fn rewrite_file(&self, env: &StepEnv, change: &PathChange, file: &Path, model: &Path) -> Result<()> {
         let _ = fs::remove_file(files::draft_beside(file));
         let now = blobs::look(&self.worktree, &change.path)?;
-        ensure!(now == change.before.file || now == change.after.file, "it was edited just now");
+        ensure!(is_same(&now, &change.before.file) || is_same(&now, &change.after.file), "it was edited just now");
         match &change.after.file {
-            Some(_) if now == change.after.file => {}
+            _ if now == change.after.file => {}
             Some(content) => {
+                files::remove_empty_directories(file);
                 files::create_parents_like(&self.worktree, &change.path, model)?;
-                BlobStore(&env.kept_dir).put(content, file)?;
+                store_with(env, content).put(content, file)?;
             }
             None => {
-                files::remove_tree(file)?;
+                fs::remove_file(file)?;
                 files::remove_empty_parents(file, &self.worktree, env.locked.users_dir());
             }
         }
         Ok(())
     }
+}
+
+fn store_with(env: &StepEnv, content: &Content) -> BlobStore {
+    let of_earlier_release = BlobStore(env.kept_dir.clone());
+    if of_earlier_release.file_of(content).exists() { of_earlier_release } else { env.snapshots.blobs() }
 }

@@ -129,6 +129,7 @@ impl Trashed {
                 format!("cannot find the files of '{}' in the trash beside {}", self.name, entry.path.display());
             return Err(failure(message, "Mount the disk that they are on, then run the command again."));
         }
+        entry.check_has_commits(repo)?;
         // An interrupted move leaves the entry's own registration in place.
         let own = entry.registration(repo);
         let mut others = repo.worktrees()?;
@@ -170,6 +171,12 @@ impl Trashed {
         let Some(entry) = trash::get(locked, &self.entry) else { return Ok(()) };
         if !entry.is_empty() {
             parent_dirs::prepare(env.ui, locked, &self.path);
+            if locked.is_pack_damaged(&entry.pack()) {
+                env.ui.warn(format_args!(
+                    "{} is damaged, so what was only staged or only in the reflog may be lost",
+                    entry.pack().display()
+                ));
+            }
             entry.move_out(locked, &self.path, self.lost_files)?;
         }
         if let Some(mut worktree) = locked.worktree_at(&self.path)? {

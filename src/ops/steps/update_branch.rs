@@ -4,11 +4,11 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::branch::check_unmoved;
-use super::env::{State, StepEnv};
+use super::env::{Ahead, State, StepEnv};
 use crate::error::failure;
 use crate::git::worktrees::submodules::Unfilled;
 use crate::git::worktrees::update_branch::Move;
-use crate::git::worktrees::{changes, checkout};
+use crate::git::worktrees::{changes, checkout, half_written};
 use crate::git::{Oid, Repo, Worktree};
 use crate::sys::parallel;
 use crate::text;
@@ -48,29 +48,33 @@ impl UpdateBranch {
         UpdateBranch::forward(&self.name, &self.to, &self.from, "vibe: taken back".to_owned())
     }
 
-    /// `ahead` is where earlier steps will have put the branch.
-    pub(super) fn check(&self, repo: &Repo, ahead: Option<&Oid>) -> Result<State> {
-        let now = repo.branch_tip(&self.name)?;
-        let Some(tip) = ahead.or(now.as_ref()) else {
+    pub(super) fn check(&self, repo: &Repo, ahead: &Ahead) -> Result<State> {
+        let (now, assumed) = (repo.branch_tip(&self.name)?, ahead.tip_of(&self.name));
+        let Some(tip) = assumed.or(now.as_ref()) else {
             return Err(failure(format!("the branch '{}' is gone", self.name), "`git branch` shows what there is."));
         };
         if *tip == self.to {
-            // The move that this one reverses may have been cut short between the files and the ref.
-            let is_left = ahead.is_none() && self.has_files_of(repo, &self.from);
+            // The move that this one reverses may have been cut short before it got to the ref.
+            let is_left = assumed.is_none() && (self.has_files_of(repo, &self.from) || self.is_half_written(repo));
             return Ok(if is_left { State::ToDo } else { State::Done });
         }
         check_unmoved(&self.name, tip, &self.from)?;
         if let (Some(worktree), Some(now)) = (repo.worktree_on(&self.name)?, &now) {
             check_is_idle(&worktree)?;
             if repo.has_commit(&self.to) {
-                self.check_files(repo, &worktree, now)?;
+                self.check_files(repo, &worktree, now, ahead)?;
             }
         }
         Ok(State::ToDo)
     }
 
-    fn check_files(&self, repo: &Repo, worktree: &Worktree, now: &Oid) -> Result<()> {
-        let in_the_way = changes::in_the_way(&worktree.path, &repo.changes(now, &self.to)?)?;
+    fn check_files(&self, repo: &Repo, worktree: &Worktree, now: &Oid, ahead: &Ahead) -> Result<()> {
+        let mut in_the_way = changes::in_the_way(&worktree.path, &repo.changes(now, &self.to)?)?;
+        if !in_the_way.is_empty() {
+            let half_written = repo.half_written(worktree)?;
+            in_the_way
+                .retain(|path| !half_written.contains(path) && !ahead.set_aside.contains(&worktree.path.join(path)));
+        }
         if in_the_way.is_empty() || self.has_files_of(repo, &self.to) {
             return Ok(());
         }
@@ -79,9 +83,15 @@ impl UpdateBranch {
 
     pub(super) fn has_begun(&self, repo: &Repo) -> bool {
         match repo.branch_tip(&self.name) {
-            Ok(Some(tip)) => tip == self.to || (tip == self.from && self.has_files_of(repo, &self.to)),
+            Ok(Some(tip)) if tip == self.from => self.has_files_of(repo, &self.to) || self.is_half_written(repo),
+            Ok(Some(tip)) => tip == self.to,
             _ => false,
         }
+    }
+
+    fn is_half_written(&self, repo: &Repo) -> bool {
+        let Ok(Some(worktree)) = repo.worktree_on(&self.name) else { return false };
+        repo.half_written(&worktree).is_ok_and(|files| !files.is_empty())
     }
 
     /// Whether the worktree's index has all that this step changes as `commit` has it.
@@ -97,24 +107,46 @@ impl UpdateBranch {
         let (locked, UpdateBranch { name, from, to, reflog, .. }) = (env.locked, self);
         if !locked.has_commit(to) {
             locked.unpack(&env.pack_of(to))?;
-            self.check(locked, None)?;
+            self.check(locked, &Ahead::default())?;
         }
         let has_arrived = locked.branch_tip(name)?.as_ref() == Some(to);
-        if has_arrived && !self.has_files_of(locked, from) {
-            return Ok(());
-        }
-        if self.rewrites {
+        if self.rewrites && !has_arrived {
             env.keep_commits(from, to)?;
         }
-        let Some(worktree) = locked.worktree_on(name)? else { return locked.move_branch(name, from, to, reflog) };
-        let moving = Move { branch: name, from, to, reflog };
-        let changes = locked.changes(from, to)?;
-        let stale = if has_arrived {
-            locked.write_files(&worktree, &moving, &changes)?
-        } else {
-            locked.update_branch(&worktree, &moving, &changes)?
+        let Some(worktree) = locked.worktree_on(name)? else {
+            return if has_arrived { Ok(()) } else { locked.move_branch(name, from, to, reflog) };
         };
-        warn_of_submodules(env.ui, &worktree, stale);
+        half_written::wait_for_the_index(&worktree);
+        locked.put_back_half_written(&worktree)?;
+        let moving = Move { branch: name, from, to, reflog };
+        if !has_arrived {
+            let update = locked.prepare_move(&worktree, &moving)?;
+            self.write_files(env, &worktree, &moving)?;
+            update.commit(locked)?;
+        } else if self.has_files_of(locked, from) {
+            self.write_files(env, &worktree, &moving)?;
+        }
+        half_written::unmark(&worktree);
+        env.put_back_hidden(&worktree, to)
+    }
+
+    fn write_files(&self, env: &StepEnv, worktree: &Worktree, moving: &Move) -> Result<()> {
+        let (locked, changes) = (env.locked, env.locked.changes(&self.from, &self.to)?);
+        if changes.is_empty() {
+            return Ok(());
+        }
+        // An interrupted run may have written the files already, and they are then no work of the user's to save.
+        let has_arrived = worktree.head.as_ref() == Some(&self.to);
+        if !has_arrived && !(half_written::is_marked(worktree) && self.has_files_of(locked, &self.to)) {
+            env.save_before_checkout(worktree, &self.from, &changes)?;
+        }
+        // This is the last look before git writes, since git overwrites an ignored file without a word.
+        let in_the_way = changes::untracked_in_the_way(&worktree.path, &changes);
+        if !in_the_way.is_empty() && !self.has_files_of(locked, &self.to) {
+            return Err(overwrites(worktree, &in_the_way));
+        }
+        locked.write_files(worktree, moving).inspect_err(|_| drop(env.put_back_hidden(worktree, &self.from)))?;
+        warn_of_submodules(env.ui, worktree, locked.follow_submodules(worktree, &changes)?);
         Ok(())
     }
 }

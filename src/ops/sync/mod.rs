@@ -31,6 +31,8 @@ pub struct Options {
     pub fetch: bool,
     /// Leave a conflict to the user, in the middle of git's rebase or merge.
     pub resolve: bool,
+    /// Take uncommitted changes along, instead of skipping their worktree.
+    pub carry: bool,
     /// For the branches that the user named.
     pub choice: Option<Choice>,
     /// For the branch that the user named.
@@ -88,7 +90,7 @@ pub fn run(
         if options.fetch {
             round.iter().try_for_each(|planned| fetch_for_submodules(operation, planned))?;
         }
-        let in_memory: Vec<_> = round.iter().map(|it| &it.plan).filter(|plan| plan.git().is_none()).collect();
+        let in_memory: Vec<_> = round.iter().map(|it| &it.plan).filter(|plan| !plan.runs_alone()).collect();
         match (run_together(operation, &in_memory), round.as_mut_slice()) {
             (Ok(()), _) => {}
             (Err(error), [only]) => only.report.fail(error),
@@ -98,7 +100,7 @@ pub fn run(
                 continue;
             }
         }
-        for Planned { plan, report } in round.iter_mut().filter(|planned| planned.plan.git().is_some()) {
+        for Planned { plan, report } in round.iter_mut().filter(|planned| planned.plan.runs_alone()) {
             match plan.run(operation) {
                 Ok(Ending::Done(extras)) => report.extras = extras,
                 Ok(Ending::Conflict(files)) => report.end_in_conflict(files, None),
@@ -120,7 +122,7 @@ pub fn run(
     Ok(())
 }
 
-/// Plans the first of the jobs, up to and including those that are at the same depth as one that needs git.
+/// Plans the first of the jobs, up to and including those that are at the same depth as one that runs alone.
 fn plan_round(
     stack: &mut Stack,
     mut jobs: &[Job],
@@ -131,7 +133,7 @@ fn plan_round(
     let mut round: Vec<Planned> = Vec::new();
     // If this fails, so does the plan of each job that it matters to.
     let _ = stack.find_parents_of(jobs.iter().filter_map(|job| job.worktree.as_ref()));
-    while !jobs.is_empty() && round.iter().all(|planned| planned.plan.git().is_none()) {
+    while !jobs.is_empty() && round.iter().all(|planned| !planned.plan.runs_alone()) {
         let (siblings, rest) = jobs.split_at(order::count_independent(jobs));
         for planned in parallel::map(siblings, |job| plan::for_job(stack, job, options, mode, blocked)) {
             planned.plan.assume_done(stack);

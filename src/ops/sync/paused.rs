@@ -15,6 +15,7 @@ use crate::ops::record::{self, Kind, Record};
 use crate::ops::steps::{BaseChange, GitRun, Step, overwrites};
 use crate::ops::{Operation, by_git};
 use crate::stack::{Onto, Stack};
+use crate::worktree::snapshot::Snapshots;
 
 /// It is stored in the record of the sync.
 #[derive(Clone, Serialize, Deserialize)]
@@ -23,6 +24,8 @@ pub struct Paused {
     /// The other branches that the sync has yet to bring up to date.
     pub waiting: Vec<String>,
     pub strategy: SyncStrategy,
+    #[serde(default)]
+    pub carry: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -106,6 +109,11 @@ impl Stopped {
                 if !in_the_way.is_empty() {
                     return Err(overwrites(&worktree, &in_the_way));
                 }
+                Snapshots::of(operation.context).save_before_overwriting(
+                    &worktree,
+                    "before vibe sync --continue",
+                    &[],
+                )?;
                 let merger = repo.merger(&worktree.path)?;
                 let mut git = Porcelain::in_worktree(&merger, &worktree)?;
                 by_git::make_part_of(operation, &mut git);

@@ -12,6 +12,7 @@ use crate::git::{BranchCommits, ForkPoints, Oid, Worktree, status};
 use crate::ops::children::Children;
 use crate::ops::plan::Plan;
 use crate::ops::restack::{Mode, Restack, Rewrite};
+use crate::ops::set_aside;
 use crate::ops::steps::{BaseChange, Step, UpdateBranch, check_is_idle};
 use crate::shell::quote;
 use crate::stack::integrate::{self, Choice, Integration, Request, Strategy, integrate};
@@ -34,6 +35,12 @@ struct Planner<'a> {
     report: &'a mut Report,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Files {
+    Clean,
+    Dirty,
+}
+
 /// A failure is part of the report, and comes with an empty plan.
 pub(super) fn for_job(stack: &Stack, job: &Job, options: &Options, mode: Mode, blocked: &Blocked) -> Planned {
     let mut report = Report::new(job);
@@ -48,7 +55,8 @@ pub(super) fn for_job(stack: &Stack, job: &Job, options: &Options, mode: Mode, b
             }
         };
         let (Some(branch), Some(tip)) = (&job.branch, &report.from) else { return Ok(nothing(Outcome::UpToDate)) };
-        Planner { stack, job, options, mode, head: Head::new(branch, tip), worktree, report: &mut report }.plan(blocked)
+        let (head, report) = (Head::new(branch, tip), &mut report);
+        Planner { stack, job, options, mode, head, worktree, report }.plan(blocked)
     };
     match attempt() {
         Ok((outcome, plan)) => Planned { report: Report { outcome, ..report }, plan },
@@ -124,12 +132,15 @@ impl Planner<'_> {
     fn pull(&self) -> Result<(Outcome, Plan)> {
         let Some(upstream) = self.upstream_to_pull()? else { return Ok(nothing(Outcome::UpToDate)) };
         let worktree = self.stack.repo().worktree_on(self.head.name())?;
-        if let Some(Err(obstacle)) = worktree.as_ref().map(check_clean) {
-            return Ok(nothing(Outcome::Skipped(obstacle)));
-        }
+        let files = match self.check_clean(worktree.as_ref()) {
+            Ok(files) => files,
+            Err(obstacle) => return Ok(nothing(Outcome::Skipped(obstacle))),
+        };
         let change =
             Restack { worktree: worktree.as_ref(), ..self.restack(&self.head.tip, &upstream) }.fast_forward(None)?;
-        Ok((Outcome::FastForwarded { onto: upstream.name }, Plan { change: Some(change), ..Plan::default() }))
+        let mut plan = Plan { change: Some(change), ..Plan::default() };
+        self.carry(files, worktree.as_ref(), &mut plan)?;
+        Ok((Outcome::FastForwarded { onto: upstream.name }, plan))
     }
 
     /// For a feature branch that has a base.
@@ -147,16 +158,22 @@ impl Planner<'_> {
         }
         // In a stack, each plan waits for the one below it, and `git status` would take half of that time.
         let (clean, integrated) = parallel::join(
-            || self.worktree.as_ref().map_or(Ok(()), check_clean),
+            || self.check_clean(self.worktree.as_ref()),
             || self.integrate_unless_left_alone(head, &own, &onto, pulled.is_some()),
         );
-        if let Err(obstacle) = clean {
+        let files = match clean {
+            Ok(files) => files,
             // Its descendants would otherwise move, and the branch would keep its old base.
-            if self.new_base().is_some() {
-                return Err(obstacle);
+            Err(obstacle) if self.new_base().is_some() => return Err(obstacle),
+            Err(obstacle) => {
+                self.report.is_held_up = true;
+                return Ok(nothing(Outcome::Skipped(obstacle)));
             }
-            self.report.is_held_up = true;
-            return Ok(nothing(Outcome::Skipped(obstacle)));
+        };
+        self.report.is_dirty = files == Files::Dirty;
+        // The changes could not come back while the user resolves a conflict.
+        if self.report.is_dirty && self.mode == Mode::Resolve {
+            self.mode = Mode::Run;
         }
         let (integration, is_merged) = match integrated? {
             ControlFlow::Continue(integrated) => integrated,
@@ -170,6 +187,7 @@ impl Planner<'_> {
             let pull = UpdateBranch::fast_forward(branch, &self.head.tip, &upstream.tip, &upstream.name);
             plan.before.insert(0, Step::UpdateBranch(pull));
         }
+        self.carry(files, self.worktree.as_ref(), &mut plan)?;
         if !plan.is_empty() {
             self.report.note_integration(integration, onto);
         }
@@ -248,7 +266,10 @@ impl Planner<'_> {
         let rewrite = Rewrite { integration, children: &Children::of(stack, branch)?, base: Some(&base.reference) };
         let plan = if commits.is_some() { restack.rebase(&rewrite)? } else { restack.merge(&rewrite)? };
         let Some(plan) = plan else {
-            let (files, would_stop) = (conflicts.unwrap_or_default(), self.options.resolve && self.worktree.is_some());
+            let (files, would_stop) = (
+                conflicts.unwrap_or_default(),
+                self.options.resolve && self.worktree.is_some() && !self.report.is_dirty,
+            );
             let outcome = if would_stop {
                 Outcome::Stopped { onto: name, files, stop: None }
             } else {
@@ -266,6 +287,7 @@ impl Planner<'_> {
         // the reflog has expired. Those would be wrong once a feature base is rewritten, though.
         let keeps_fork_points = is_merged && self.stack.is_long_lived(&base.name);
         Ok(Plan {
+            set_aside: None,
             before: Children::of(self.stack, self.head.name())?.record(self.stack, None)?,
             change: Some(restack.fast_forward(is_merged.then_some("vibe sync (finish)"))?),
             after: self.record(base, (!keeps_fork_points).then(|| ForkPoints::at(&restack.onto.tip)))?,
@@ -295,6 +317,27 @@ impl Planner<'_> {
             }
         });
         Ok(change?.into_iter().map(Step::ChangeBase).collect())
+    }
+
+    /// An untracked file is no part of the branch, and no step overwrites one.
+    fn check_clean(&self, worktree: Option<&Worktree>) -> Result<Files> {
+        let Some(worktree) = worktree else { return Ok(Files::Clean) };
+        check_is_idle(worktree)?;
+        if status::of_tracked(&worktree.path)?.changes.is_empty() {
+            Ok(Files::Clean)
+        } else if self.options.carry {
+            Ok(Files::Dirty)
+        } else {
+            Err(failure(format!("'{}' has uncommitted changes", worktree.name), "Add --carry to take them along."))
+        }
+    }
+
+    fn carry(&self, files: Files, worktree: Option<&Worktree>, plan: &mut Plan) -> Result<()> {
+        if let (Files::Dirty, Some(worktree)) = (files, worktree) {
+            plan.set_aside =
+                set_aside::plan(self.stack.repo(), worktree, plan)?.filter(|_| self.mode != Mode::Forecast);
+        }
+        Ok(())
     }
 
     fn upstream_to_pull(&self) -> Result<Option<Onto>> {
@@ -335,13 +378,4 @@ fn reread_idle(stack: &Stack, listed: &Worktree) -> Result<Worktree> {
     check_is_idle(&worktree)?;
     worktree.branch_and_head()?;
     Ok(worktree)
-}
-
-/// An untracked file is no part of the branch, and no step overwrites one.
-fn check_clean(worktree: &Worktree) -> Result<()> {
-    check_is_idle(worktree)?;
-    if status::of_tracked(&worktree.path)?.changes.is_empty() {
-        return Ok(());
-    }
-    Err(failure(format!("'{}' has uncommitted changes", worktree.name), "Commit or stash them."))
 }

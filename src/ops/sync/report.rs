@@ -10,6 +10,7 @@ use super::plan::base_ahead_of;
 use crate::git::{Commit, Oid, RemoteBranch};
 use crate::ops::by_git::GitPlan;
 use crate::ops::plan::Extras;
+use crate::ops::set_aside::WorkConflict;
 use crate::stack::integrate::{Integration, Undecided};
 use crate::stack::{Head, Onto, Stack};
 
@@ -30,6 +31,8 @@ pub struct Report {
     pub onto: Option<Onto>,
     /// Unfinished work keeps the branch or one of its ancestors from being up to date.
     pub is_held_up: bool,
+    /// The worktree has uncommitted changes, which the sync takes along.
+    pub is_dirty: bool,
     pub extras: Extras,
     /// The children that were not asked for, and that are behind the branch.
     pub left_behind: Vec<String>,
@@ -72,6 +75,7 @@ pub enum Outcome {
         onto: String,
         files: Vec<PathBuf>,
     },
+    WorkConflict(WorkConflict),
     /// git has stopped in a conflict. A dry run has no `stop`.
     Stopped {
         onto: String,
@@ -97,8 +101,11 @@ pub struct Divergence {
 impl Outcome {
     /// Whether the branch still needs the sync that was asked for.
     pub fn is_unfinished(&self) -> bool {
-        use Outcome::{Aborted, Conflict, Failed, Stopped, Undecided, Waiting};
-        matches!(self, Conflict { .. } | Stopped { .. } | Waiting { .. } | Aborted | Undecided(_) | Failed(_))
+        use Outcome::{Aborted, Conflict, Failed, Stopped, Undecided, Waiting, WorkConflict};
+        matches!(
+            self,
+            Conflict { .. } | WorkConflict(_) | Stopped { .. } | Waiting { .. } | Aborted | Undecided(_) | Failed(_)
+        )
     }
 }
 
@@ -113,7 +120,7 @@ impl Report {
     }
 
     pub(super) fn fail(&mut self, error: anyhow::Error) {
-        self.end_without_moving(Outcome::Failed(error));
+        self.end_without_moving(error.downcast().map_or_else(Outcome::Failed, Outcome::WorkConflict));
     }
 
     /// With `stopped`, git has stopped in the conflict while it ran that plan.
@@ -127,8 +134,8 @@ impl Report {
     }
 
     fn end_without_moving(&mut self, outcome: Outcome) {
-        let Report { name, branch, base, from, unusable_record, .. } = std::mem::take(self);
-        *self = Report { name, branch, base, from, unusable_record, outcome, ..Report::default() };
+        let Report { name, branch, base, from, is_dirty, unusable_record, .. } = std::mem::take(self);
+        *self = Report { name, branch, base, from, is_dirty, unusable_record, outcome, ..Report::default() };
     }
 
     /// Adds what is known once the branch has moved. None of it is worth failing for.

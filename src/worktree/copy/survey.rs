@@ -36,7 +36,7 @@ impl Surveyor<'_> {
         } else if paths::is_real_dir(&to) && paths::is_real_dir(&from) {
             self.compare_directories(path);
         } else if !paths::is_real_dir(&to) && (named_exactly || !self.tracked.contains(path)) {
-            let look = |root: &Path| blobs::look(root, path).ok();
+            let look = |root: &Path| blobs::look(root, path).ok().flatten().map(|content| content.as_git_sees_it());
             if look(self.origin) != look(self.worktree) {
                 self.found.different.insert(path.to_owned());
             }

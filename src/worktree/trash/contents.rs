@@ -70,8 +70,12 @@ impl Entry {
         }
         // A commit that only the pack still has cannot be judged, and so counts.
         let head = Head { branch: self.record.branch.clone(), tip: tip.clone() };
-        let is_merged = Stack::read(repo)?.merged_into(&head).is_ok_and(|target| target.is_some());
-        Ok(if is_merged { 0 } else { commits })
+        let stack = Stack::read(repo)?;
+        // Its branch may have been rebased since, and then has the same changes in other commits.
+        let own_branch = self.record.branch.as_ref().map(|branch| repo.branch_tip(branch)).transpose()?.flatten();
+        let is_kept = stack.merged_into(&head).is_ok_and(|target| target.is_some())
+            || stack.is_merged_in_any(tip, own_branch.as_slice()).unwrap_or(false);
+        Ok(if is_kept { 0 } else { commits })
     }
 
     /// Without this note, squashed work might be kept for longer than it need be.

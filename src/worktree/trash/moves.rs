@@ -13,11 +13,13 @@ use chrono::Local;
 
 use super::compact;
 use super::entry::{self, Entry, Layout, Record};
+use crate::error::failure;
 use crate::git::status::unsaved::Unsaved;
 use crate::git::worktrees::links::Place;
 use crate::git::worktrees::objects::Objects;
 use crate::git::worktrees::{admin, checkout};
 use crate::git::{Locked, Problem, Repo, Worktree};
+use crate::shell::quote;
 use crate::sys::atomic::{self, Durability};
 use crate::sys::{files, paths, start_dir};
 
@@ -147,6 +149,38 @@ impl Entry {
         Ok(())
     }
 
+    /// Gives git back the objects that it has collected. A damaged pack matters only if git lacks the worktree's commits.
+    pub fn unpack(&self, repo: &Repo) -> Result<()> {
+        match repo.unpack(&self.pack()) {
+            Err(_) if repo.is_pack_damaged(&self.pack()) => self.check_has_commits(repo),
+            unpacked => unpacked,
+        }
+    }
+
+    pub fn check_has_commits(&self, repo: &Repo) -> Result<()> {
+        let lost = self.record.head.iter().chain(&self.record.branch_tip).find(|commit| !repo.has_commit(commit));
+        let Some(commit) = lost.filter(|_| !self.pack().exists() || repo.is_pack_damaged(&self.pack())) else {
+            return Ok(());
+        };
+        let message = format!(
+            "git has collected the commit {} of '{}', and {} is damaged or gone",
+            commit.short(),
+            self.record.name,
+            self.pack().display()
+        );
+        let hint = match self.command_to_copy_files() {
+            Some(command) => format!("Its files are whole. `{command}` copies them out of the trash."),
+            None => "`vibe start` makes a new worktree.".to_owned(),
+        };
+        Err(failure(message, hint))
+    }
+
+    pub fn command_to_copy_files(&self) -> Option<String> {
+        let quoted = |path: &Path| quote(&path.to_string_lossy());
+        let copy = self.path.with_file_name(format!("{}-files", paths::file_name(&self.path)));
+        Some(format!("cp -R {} {} && rm -f {}", quoted(&self.tree()?), quoted(&copy), quoted(&copy.join(".git"))))
+    }
+
     /// The directory was only out of sight when its registration was removed, and is at `path`.
     pub fn has_returned_to(&self, repo: &Repo, path: &Path) -> bool {
         !self.record.had_directory && repo.links_to_admin_name(path, &self.record.admin_name)
@@ -155,7 +189,7 @@ impl Entry {
     /// Registers the worktree at `path` again, and leaves the entry empty.
     pub fn move_out(&self, locked: &Locked, path: &Path, lost_files: LostFiles) -> Result<()> {
         let _no_slimming = compact::hold_off(self)?;
-        locked.unpack(&self.pack())?;
+        self.unpack(locked)?;
         let keeps_its_directory =
             self.tree().is_none() && (self.has_returned_to(locked, path) || lost_files == LostFiles::LeaveMissing);
         let (admin_now, admin_dir) = match self.registration(locked) {

@@ -1,3 +1,4 @@
+mod damage;
 mod finding;
 mod installation;
 mod repository;

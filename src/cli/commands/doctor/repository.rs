@@ -3,6 +3,7 @@
 use anyhow::Result;
 use indicatif::HumanBytes;
 
+use super::damage;
 use super::finding::{Check, Finding, Status, or_else, run_in, vibe};
 use crate::config::file::ConfigFile;
 use crate::config::trust::{self, Trust};
@@ -10,6 +11,7 @@ use crate::context::Context;
 use crate::git::{GitOperation, Repo};
 use crate::ops::record::{self, Kind};
 use crate::ops::undo;
+use crate::ops::usage::Usage;
 use crate::stack::Stack;
 use crate::text;
 use crate::worktree::trash::{self, delete};
@@ -62,17 +64,19 @@ fn configs(context: &Context) -> Result<Vec<Finding>> {
 }
 
 fn operations(repo: &Repo) -> Result<Vec<Finding>> {
-    let mut findings = Vec::new();
+    let mut findings = damage::locks(repo)?;
+    findings.extend(damage::records(repo));
     for stored in record::open(repo) {
         let record = match repo.lock().and_then(|locked| stored.claim(&locked)) {
             Ok(Some(record)) => record,
             Ok(None) => continue,
+            Err(error) if !error.is::<std::io::Error>() => continue,
             Err(error) => {
                 findings.push(Finding::of_error(Check::Operations, &error));
                 continue;
             }
         };
-        let plan = undo::Plan::new(repo, &record);
+        let plan = undo::Plan::with_every_check(repo, &record);
         // An unfinished set-up is the worktree's finding.
         let was_setting_up = record.command.as_ref().is_some_and(|command| command.kind == Kind::Start);
         let is_half_way = record.next_step().is_some();
@@ -112,11 +116,19 @@ fn trash(repo: &Repo) -> Vec<Finding> {
 
     let held: Vec<_> = entries.readable.iter().filter(|entry| !entry.is_empty()).collect();
     let size: u64 = held.iter().map(|entry| entry.last_measured().unwrap_or_else(|| entry.measure())).sum();
-    let amount = format!("{} ({})", text::count(held.len(), "worktree"), HumanBytes(size));
-    findings.push(if size >= LARGE_TRASH {
-        Finding::problem(Check::Trash, format!("it has grown to {amount}")).fixed_by(vibe("trash --empty"))
+    findings.extend(held.iter().filter_map(|entry| damage::trash_pack(repo, entry)));
+    findings.extend(damage::snapshots(repo));
+    let usage = Usage::measure(repo);
+    let amount = if held.is_empty() {
+        "empty".to_owned()
     } else {
-        Finding::ok(Check::Trash, if held.is_empty() { "empty".to_owned() } else { amount })
+        format!("{} ({})", text::count(held.len(), "worktree"), HumanBytes(size))
+    };
+    let whole = format!("{amount}. vibe takes {}", usage.describe(size));
+    findings.push(if size + usage.total() >= LARGE_TRASH {
+        Finding::problem(Check::Trash, format!("it has grown large: {whole}")).fixed_by(vibe("trash --empty"))
+    } else {
+        Finding::ok(Check::Trash, if usage.is_worth_telling() { whole } else { amount })
     });
     findings
 }

@@ -16,6 +16,7 @@ use crate::ops::steps::Branch;
 use crate::text;
 use crate::ui::Ui;
 use crate::worktree::location;
+use crate::worktree::snapshot::Snapshots;
 
 pub struct Fetched {
     remote: String,
@@ -82,6 +83,11 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
         }
         if tip != fetched.head {
             let head = fetched.head.short();
+            if let Some(worktree) = repo.worktree_on(&branch)?.filter(|worktree| worktree.problem.is_none()) {
+                let changes = repo.changes(&tip, &fetched.head)?;
+                let doomed: Vec<_> = changes.iter().map(|it| (it.path.as_path(), it.old.as_ref())).collect();
+                Snapshots::of(context).save_before_overwriting(&worktree, "before vibe review", &doomed)?;
+            }
             match repo.fast_forward(&branch, &fetched.head)? {
                 None => ui.info(format_args!("Fast-forwarded {branch} to {head}.")),
                 Some(reason) => {

@@ -21,9 +21,17 @@ use crate::sys::paths;
 struct CacheEntry<'a> {
     key: u128,
     submodules: Vec<Submodule>,
-    changes: Changes,
+    answer: Answer,
     #[serde(borrow)]
     evidence: StatData<'a>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Answer {
+    pub changes: Changes,
+    /// The changes as git printed them.
+    #[serde(with = "serde_bytes")]
+    pub records: Vec<u8>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -52,18 +60,18 @@ pub struct Slot<'a> {
 
 impl Slot<'_> {
     /// The stored answer, if it is still true.
-    pub fn get(&self, depth: Depth) -> Option<Changes> {
+    pub fn get(&self, depth: Depth) -> Option<Answer> {
         let bytes = fs::read(self.file).ok()?;
         let entry = decode(&bytes)?;
-        if entry.key != self.key || (depth == Depth::Content && entry.changes.digest.is_none()) {
+        if entry.key != self.key || (depth == Depth::Content && entry.answer.changes.digest.is_none()) {
             return None;
         }
-        let changes = entry.changes;
+        let answer = entry.answer.clone();
         let submodules = self.with_same_keys(&entry.submodules)?;
         match entry.evidence {
             StatData::Surveyed(all) => {
                 let mut checkouts = std::iter::once(self.worktree).chain(&submodules).zip(&all);
-                checkouts.all(|(checkout, batches)| watch::unchanged(&checkout.path, batches)).then_some(changes)
+                checkouts.all(|(checkout, batches)| watch::unchanged(&checkout.path, batches)).then_some(answer)
             }
             StatData::Pending { view, submodules_began } => {
                 let mut all = vec![scan::record(self.worktree, &view, &submodules)?];
@@ -72,27 +80,27 @@ impl Slot<'_> {
                 }
                 self.with_same_keys(&entry.submodules)?;
                 save(self.file, &CacheEntry { evidence: StatData::Surveyed(all), ..entry });
-                Some(changes)
+                Some(answer)
             }
         }
     }
 
     /// Asks git, and stores its answer if the keys are the same afterwards.
-    pub fn compute(&self, depth: Depth) -> Result<Changes> {
+    pub fn compute(&self, depth: Depth) -> Result<Answer> {
         let (began, submodules) = (ScanTime::now(self.worktree), self.submodules_now());
         let status = status_with_ignored(self.worktree)?;
-        let changes = Changes::of(&self.worktree.path, &status, depth);
+        let answer = Answer { changes: Changes::of(&self.worktree.path, &status, depth), records: status.records() };
         if let (Some(began), Some((submodules, submodules_began))) = (began, submodules)
             && let Some(view) = GitsView::new(self.worktree, status, began)
             && self.inputs.key(self.worktree) == Some(self.key)
             && self.with_same_keys(&submodules).is_some()
         {
             let evidence = StatData::Pending { view, submodules_began };
-            save(self.file, &CacheEntry { key: self.key, submodules, changes, evidence });
+            save(self.file, &CacheEntry { key: self.key, submodules, answer: answer.clone(), evidence });
         } else {
             let _ = fs::remove_file(self.file);
         }
-        Ok(changes)
+        Ok(answer)
     }
 
     fn submodules_now(&self) -> Option<(Vec<Submodule>, Vec<ScanTime>)> {

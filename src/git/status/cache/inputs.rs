@@ -11,7 +11,7 @@ use crate::git::run::Git;
 use crate::sys::paths;
 
 /// Raise it when the meaning of a stored proof changes.
-const FORMAT: u32 = 3;
+const FORMAT: u32 = 4;
 
 pub struct Inputs {
     pub common_dir: PathBuf,

@@ -22,12 +22,12 @@ use std::time::{Duration, SystemTime};
 use anyhow::Result;
 
 use crate::git::status::changes::{Changes, Depth};
+use crate::git::status::{self, Change, porcelain};
 use crate::git::{Repo, Worktree};
 use crate::sys::paths;
 use checkout::Checkout;
 use inputs::Inputs;
 
-/// Can be shared between threads, which [`Repo`] cannot.
 pub struct StatusCache {
     /// `None` where nothing is cached.
     dir: Option<PathBuf>,
@@ -38,29 +38,46 @@ pub struct StatusCache {
 impl Repo {
     /// Also drops what was cached for worktrees that are not among `all`.
     pub fn status_cache(&self, all: &[Worktree]) -> Result<StatusCache> {
+        let cache = self.open_status_cache()?;
+        cache.dir.iter().for_each(|dir| tidy(dir, all));
+        Ok(cache)
+    }
+
+    /// What `git status` lists in one worktree.
+    pub fn cached_status(&self, worktree: &Worktree) -> Result<Vec<Change>> {
+        Ok(match self.open_status_cache()?.answer(worktree, Depth::Count)? {
+            Some(answer) => porcelain::parse(&answer.records).changes,
+            None => status::by_path(&worktree.path)?.changes,
+        })
+    }
+
+    fn open_status_cache(&self) -> Result<StatusCache> {
         let dir = paths::cache_dir().map(|dir| dir.join("status").join(paths::file_key(&self.common_dir)));
-        if let Some(dir) = &dir {
-            tidy(dir, all);
-        }
         Ok(StatusCache { dir, inputs: Inputs::new(&self.common_dir, &*self.config()?), written: Mutex::default() })
     }
 }
 
 impl StatusCache {
     pub fn changes(&self, worktree: &Worktree, depth: Depth) -> Result<Changes> {
-        if let Some(dir) = &self.dir
-            && let worktree = &Checkout::of_worktree(worktree, &self.inputs.common_dir)
-            && let Some(key) = self.inputs.key(worktree)
-        {
-            let file = &dir.join(paths::file_key(&worktree.path));
-            let slot = entry::Slot { file, inputs: &self.inputs, worktree, key };
-            if let Some(changes) = slot.get(depth) {
-                return Ok(changes);
-            }
-            self.written.lock().unwrap_or_else(PoisonError::into_inner).push(file.clone());
-            return slot.compute(depth);
+        match self.answer(worktree, depth)? {
+            Some(answer) => Ok(answer.changes),
+            None => Changes::by_git(&worktree.path, depth),
         }
-        Changes::by_git(&worktree.path, depth)
+    }
+
+    /// `None` if this worktree's status cannot be cached.
+    fn answer(&self, worktree: &Worktree, depth: Depth) -> Result<Option<entry::Answer>> {
+        let worktree = &Checkout::of_worktree(worktree, &self.inputs.common_dir);
+        let Some((dir, key)) = self.dir.as_ref().and_then(|dir| Some((dir, self.inputs.key(worktree)?))) else {
+            return Ok(None);
+        };
+        let file = &dir.join(paths::file_key(&worktree.path));
+        let slot = entry::Slot { file, inputs: &self.inputs, worktree, key };
+        if let Some(answer) = slot.get(depth) {
+            return Ok(Some(answer));
+        }
+        self.written.lock().unwrap_or_else(PoisonError::into_inner).push(file.clone());
+        slot.compute(depth).map(Some)
     }
 }
 

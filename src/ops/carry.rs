@@ -1,25 +1,24 @@
 //! `start --carry`. Every version is worked out and kept first; the new worktree is written and checked;
 //! and only then do the changes leave the old one.
 
-mod merge;
-mod side;
-
 use std::collections::BTreeSet;
+use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Context as _, Result, anyhow, bail};
+use bstr::ByteSlice;
 
 use super::Operation;
-use super::steps::{Carry, ForkMark, PACK, PathChange, Rewrite, Step, Version};
+use super::rewriting::{self, Rewriter};
+use super::steps::{Carry, ForkMark, PathChange, Step};
 use crate::error::{self, failure};
-use crate::git::status::staging::{self, Flag, Staged};
+use crate::git::status::staging::{Flag, InIndex};
 use crate::git::status::{self, Change};
 use crate::git::{Repo, Worktree, exclude, forks, git_dir_of};
-use crate::store::blobs::BlobStore;
+use crate::store::blobs::{Content, is_same};
 use crate::sys::paths;
 use crate::text;
-use merge::Route;
-use side::Side;
+use crate::worktree::snapshot::{Rebased, Snapshots, State};
 
 /// What stands in the way wherever the changes are to go, so that no worktree need be made to find out.
 pub fn check_origin(repo: &Repo, origin: &Path) -> Result<()> {
@@ -58,7 +57,7 @@ pub fn run(operation: &mut Operation, origin: &Path, target: &Worktree) -> Resul
 /// The files that arrive untracked, less those that the user took out of the index.
 fn newly_untracked(carry: &Carry) -> Vec<PathBuf> {
     let is_untracked = |change: &&PathChange| {
-        change.after.file.is_some() && change.after.staged.is_none() && change.before.staged.is_none()
+        change.after.file.is_some() && change.after.index.staged.is_none() && change.before.index.staged.is_none()
     };
     carry.arriving.changes.iter().filter(is_untracked).map(|change| change.path.clone()).collect()
 }
@@ -117,41 +116,78 @@ fn plan(operation: &mut Operation, origin: &Path, target: &Path) -> Result<Optio
     if changes.iter().any(is_tracked) && status::by_path(target)?.changes.iter().any(is_tracked) {
         bail!("{} has uncommitted changes of its own", target.display());
     }
-    let kept_dir = operation.kept_dir()?;
-    let kept = BlobStore(&kept_dir);
-    let mut ours = Side::read(repo, origin, kept)?;
-    let mut theirs = Side::read(repo, target, kept)?;
-    for change in changes.iter().filter(|change| change.is_intent_to_add()) {
-        ours.staged.entry(change.path.clone()).and_modify(|staged| staged.flag = Flag::IntentToAdd);
-    }
-
     // The same path can be both deleted from the index and untracked.
     let changed: BTreeSet<_> = changes.into_iter().map(|change| change.path).collect();
     refuse_case_twins(origin, &changed)?;
-    let routes = Route::find_all(&changed, &ours, &theirs)?;
-    ours.keep_files(changed.iter())?;
-    theirs.keep_files(
-        routes.iter().flat_map(|route| [&route.theirs, &route.destination]).collect::<BTreeSet<_>>().into_iter(),
-    )?;
+    let snapshots = Snapshots::of(operation.context).without_size_limit();
+    let [from, to] = [idle_worktree(repo, origin)?, idle_worktree(repo, target)?];
+    let (ours, theirs) = (Rewriter::new(repo, &snapshots, &from)?, Rewriter::new(repo, &snapshots, &to)?);
+    // An edit that a flag hides from git belongs to its own worktree.
+    let work = ours.present.only(|entry| changed.contains(&entry.path));
 
-    let arriving = routes.iter().map(|route| route.change_to_target(&ours, &theirs)).collect::<Result<Vec<_>>>()?;
-    let mut leaving = Vec::new();
-    for path in changed {
-        let before = ours.version(&path);
-        let flag = before.staged.as_ref().map(|staged| staged.flag).filter(|flag| *flag != Flag::IntentToAdd);
-        let staged = ours.committed.get(&path).cloned().map(|blob| Staged { blob, flag: flag.unwrap_or_default() });
-        leaving.push(PathChange { after: Version { file: ours.pristine(&path), staged }, before, path });
+    let mut rebased = snapshots.rebase(&as_it_travels(&work)?, target, to.head.as_ref())?;
+    if let Some(path) = rebased.conflicts.first() {
+        bail!("they conflict with that branch in {}", path.display());
     }
-
-    let restaged = arriving.iter().chain(&leaving).filter(|change| change.before.staged != change.after.staged);
-    let staged = restaged.flat_map(|change| [&change.before.staged, &change.after.staged]).flatten();
-    let blobs = staged.filter(|staged| staged.flag != Flag::IntentToAdd).map(|staged| &staged.blob);
-    staging::pack_blobs(origin, blobs, &kept_dir.join(PACK))?;
-    let rewrite = |side: &Side, changes| Rewrite { worktree: side.dir.to_owned(), head: side.head.clone(), changes };
+    let arriving = theirs.plan(std::mem::take(&mut rebased.versions))?;
+    if let Some(path) = rewriting::obstacles(&arriving).first() {
+        bail!("{} is in the way in {}", path.display(), target.display());
+    }
+    check_replaceable(&theirs, &rebased, &arriving.changes)?;
+    let leaving = ours.plan(ours.as_committed(&Vec::from_iter(work.saved()))?)?;
     let is_marked = git_dir_of(target).is_some_and(|admin_dir| forks::is_marked(&admin_dir));
     let brings_the_mark = !is_marked && repo.fork_worktree_at(origin)?.is_some();
     let fork_mark = if brings_the_mark { ForkMark::Arrives } else { ForkMark::Unchanged };
-    Ok(Some(Carry { arriving: rewrite(&theirs, arriving), leaving: rewrite(&ours, leaving), fork_mark }))
+    Ok(Some(Carry { arriving, leaving, fork_mark }))
+}
+
+fn idle_worktree(repo: &Repo, dir: &Path) -> Result<Worktree> {
+    let worktree = repo.worktree_alone_at(dir)?.with_context(|| format!("git does not know {}", dir.display()))?;
+    if let Some(operation) = worktree.operation {
+        bail!("a git {operation} is under way in {}", dir.display());
+    }
+    anyhow::ensure!(worktree.head.is_some(), "{} has no commits yet", dir.display());
+    Ok(worktree)
+}
+
+/// The flags of the index stay behind, and a file that was added by intent travels as an untracked file.
+fn as_it_travels(work: &State) -> Result<State> {
+    let mut entries = Vec::new();
+    for entry in &work.entries {
+        if let Some(skipped) = entry.skipped {
+            bail!("{} cannot be saved ({})", entry.path.display(), skipped.describe());
+        } else if entry.version.index.flag() == Flag::SkipWorktree {
+            bail!("{} is marked skip-worktree", entry.path.display());
+        }
+        let mut entry = entry.as_ref().clone();
+        entry.version.index = InIndex::plain(entry.version.index.content().cloned());
+        entries.push(entry);
+    }
+    Ok(State::new(work.head.clone(), entries))
+}
+
+/// The target's files must hold nothing of their own: not as ignored files, nor hidden by a flag or a filter.
+fn check_replaceable(target: &Rewriter, rebased: &Rebased, changes: &[PathChange]) -> Result<()> {
+    let (dir, store) = (&target.worktree.path, target.snapshots.blobs());
+    let tracked: Vec<_> =
+        changes.iter().filter_map(|it| Some((it.path.as_path(), rebased.committed.get(&it.path)?))).collect();
+    if let Some((path, _)) = tracked.iter().find(|(_, blob)| blob.is_submodule()) {
+        bail!("{} is a submodule in {}", path.display(), dir.display());
+    }
+    let pristine = target.snapshots.checked_out(dir, target.worktree.head.as_ref(), &tracked)?;
+    let text = |content: &Content| fs::read(store.file_of(content)).map(|bytes| bytes.replace("\r\n", "\n"));
+    for PathChange { path, before, after } in changes {
+        let is_replaceable = match (&before.file, pristine.get(path)) {
+            (None, _) => true,
+            (Some(_), _) if is_same(&before.file, &after.file) => true,
+            (Some(_), None) => bail!("{} already exists there", path.display()),
+            (Some(now), Some(pristine)) => now.digest() == pristine.digest() || text(now)? == text(pristine)?,
+        };
+        if !is_replaceable || before.index.content() != rebased.committed.get(path) {
+            bail!("{} has changes of its own in {}", path.display(), dir.display());
+        }
+    }
+    Ok(())
 }
 
 /// Where the file system ignores case, the two halves of such a rename are one file.

@@ -1,0 +1,164 @@
+//! Which snapshot the user means, and which worktree it goes into.
+
+use std::path::{Component, PathBuf};
+
+use anyhow::Result;
+use chrono::Utc;
+
+use super::save::check_is_usable;
+use crate::cli::commands::candidates::Candidates;
+use crate::context::Context;
+use crate::error::{self, failure};
+use crate::git::{Repo, Worktree};
+use crate::ops::restore_snapshot::Selection;
+use crate::shell::quote;
+use crate::sys::paths;
+use crate::text;
+use crate::ui::Ui;
+use crate::view::listing::filter::age_at;
+use crate::worktree::snapshot::{Log, Snapshot, Snapshots};
+
+/// What `diff` and `restore` both take.
+#[derive(clap::Args)]
+pub struct Wanted {
+    /// An id from `vibe snapshot list`; if none is given, the newest snapshot with work that is now missing
+    #[arg(add = crate::cli::commands::candidates::from_repo(ids))]
+    pub id: Option<String>,
+    /// Only these files, directories or patterns
+    #[arg(last = true, value_name = "PATH", value_hint = clap::ValueHint::AnyPath)]
+    pub paths: Vec<PathBuf>,
+}
+
+pub struct Chosen {
+    pub worktree: Worktree,
+    pub snapshot: Snapshot,
+    pub selection: Selection,
+}
+
+impl Wanted {
+    /// A snapshot goes into the worktree that it was taken in, wherever the user is.
+    pub fn choose(&self, context: &Context, snapshots: &Snapshots) -> Result<Chosen> {
+        let Context { ui, repo, .. } = context;
+        let selection = self.selection(repo)?;
+        let (worktree, snapshot) = match &self.id {
+            Some(id) => with_id(repo, snapshots, id)?,
+            None => {
+                let worktree = repo.current_worktree()?;
+                let all = read(ui, snapshots.log_of(&worktree).as_ref())?;
+                let Some(oldest) = all.first() else {
+                    let hint =
+                        "`vibe snapshot` saves one, and `vibe shell-setup --snapshots` saves one before each command.";
+                    return Err(failure(format!("'{}' has no snapshots", worktree.name), hint));
+                };
+                let found = snapshots
+                    .compare_with(&worktree, oldest)?
+                    .newest_with_missing_work(&all, |path| selection.has(path));
+                let message = format!("no snapshot holds work that is missing from '{}'", worktree.name);
+                (
+                    worktree,
+                    found
+                        .cloned()
+                        .ok_or_else(|| failure(message, "Name one by its id; `vibe snapshot list` shows them."))?,
+                )
+            }
+        };
+        check_is_usable(&worktree)?;
+        Ok(Chosen { worktree, snapshot, selection })
+    }
+
+    /// As with git, a path is relative to the current directory.
+    fn selection(&self, repo: &Repo) -> Result<Selection> {
+        let root = repo.current().unwrap_or(repo.cwd());
+        let inside = |path: &PathBuf| {
+            let mut full = PathBuf::new();
+            for part in repo.cwd().join(path).components() {
+                if part == Component::ParentDir {
+                    full.pop();
+                } else {
+                    full.push(part);
+                }
+            }
+            // The file itself may be a link, which must not be followed.
+            let resolved = || Some(paths::resolve(full.parent()?).join(full.file_name()?));
+            let relative = [Some(full.clone()), resolved()]
+                .into_iter()
+                .flatten()
+                .find_map(|it| Some(it.strip_prefix(root).ok()?.to_owned()));
+            relative.ok_or_else(|| {
+                error::usage(format!("{} is outside this worktree", path.display()), "Name a path inside it.")
+            })
+        };
+        Ok(Selection::new(self.paths.iter().map(inside).collect::<Result<_>>()?))
+    }
+}
+
+fn with_id(repo: &Repo, snapshots: &Snapshots, id: &str) -> Result<(Worktree, Snapshot)> {
+    let mut worktrees = repo.worktrees()?;
+    worktrees.sort_by_key(|worktree| repo.current() != Some(&worktree.path));
+    let live = worktrees.into_iter().filter_map(|worktree| Some((snapshots.log_of(&worktree)?, Some(worktree))));
+    for (log, worktree) in live.chain(snapshots.logs().into_iter().map(|log| (log, None))) {
+        let Some(snapshot) = log.read()?.snapshots.into_iter().find(|snapshot| snapshot.id == id) else { continue };
+        let name = log.worktree_name();
+        let message = format!("the snapshot {id} is of the worktree '{name}', which has been removed");
+        let hint = format!("`vibe start {}` makes the worktree again, with its snapshots.", quote(&name));
+        return Ok((worktree.ok_or_else(|| failure(message, hint))?, snapshot));
+    }
+    Err(failure(format!("there is no snapshot '{id}'"), "`vibe snapshot list` shows their ids. Paths go after `--`."))
+}
+
+/// Oldest first.
+pub fn read(ui: &Ui, log: Option<&Log>) -> Result<Vec<Snapshot>> {
+    let Some(log) = log else { return Ok(Vec::new()) };
+    let history = log.read()?;
+    if history.unreadable > 0 {
+        let cause = if history.has_newer_format { "a newer vibe wrote" } else { "there is damage in" };
+        ui.warn(format_args!(
+            "{} cannot be read, because {cause} {}",
+            text::count(history.unreadable, "snapshot"),
+            ui.path(&log.file())
+        ));
+    }
+    Ok(history.snapshots)
+}
+
+/// Such as `3f9a01c2 (before git reset --hard, 2m ago)`.
+pub fn title(snapshot: &Snapshot) -> String {
+    let age = text::ago(age_at(snapshot.time.fixed_offset(), Utc::now()));
+    format!("{} ({}, {age})", snapshot.id, text::cut_end(&text::one_line(&snapshot.reason), 60))
+}
+
+/// A notice for a user who runs `vibe undo` after a git command has wiped work in the current worktree.
+pub fn vanished_work(repo: &Repo) -> Option<String> {
+    // The commands that are typed in a fright, such as `git status`, add one snapshot at most.
+    const LATEST: usize = 3;
+    let (snapshots, worktree) = (Snapshots::in_repo(repo), repo.current_worktree().ok()?);
+    let all = snapshots.log_of(&worktree)?.read().ok()?.snapshots;
+    let snapshot = newest_with_vanished_work(&snapshots, &worktree, &all[all.len().saturating_sub(LATEST)..])?;
+    let (title, id) = (title(snapshot), &snapshot.id);
+    Some(format!(
+        "uncommitted work has vanished from {} since the snapshot {title}.\n`vibe snapshot restore {id}` brings it back.",
+        worktree.name
+    ))
+}
+
+/// A reset and then a clean leave two snapshots, and the newer one has only the untracked files.
+pub fn predecessor_with_more(snapshots: &Snapshots, worktree: &Worktree, restored: &Snapshot) -> Option<Snapshot> {
+    let all = snapshots.log_of(worktree)?.read().ok()?.snapshots;
+    let before = all.iter().position(|snapshot| snapshot.id == restored.id)?.checked_sub(1)?;
+    newest_with_vanished_work(snapshots, worktree, &all[before..=before]).cloned()
+}
+
+fn newest_with_vanished_work<'s>(
+    snapshots: &Snapshots,
+    worktree: &Worktree,
+    oldest_first: &'s [Snapshot],
+) -> Option<&'s Snapshot> {
+    let comparison = snapshots.compare_with(worktree, oldest_first.first()?).ok()?;
+    oldest_first.iter().rev().find(|it| it.state.saved().any(|entry| comparison.has_vanished(entry)))
+}
+
+fn ids(repo: &Repo) -> Result<Candidates> {
+    let history = Snapshots::in_repo(repo).log_of(&repo.current_worktree()?).map(|log| log.read()).transpose()?;
+    let newest_first = history.unwrap_or_default().snapshots.into_iter().rev();
+    Ok(newest_first.take(20).map(|snapshot| (snapshot.id, text::one_line(&snapshot.reason))).collect())
+}

@@ -1,0 +1,57 @@
+mod choose;
+mod diff;
+mod list;
+mod restore;
+pub mod save;
+
+use anyhow::Result;
+use clap::Subcommand;
+
+use crate::context::Context;
+use crate::ui::Ui;
+pub use choose::vanished_work;
+
+/// Save uncommitted work, and get it back after a reset or a clean
+///
+/// A snapshot holds what is staged, and the bytes of the changed and untracked files. Saving changes
+/// nothing that git shows. Without a subcommand, this saves one.
+#[derive(clap::Args)]
+#[group(skip)]
+#[command(
+    args_conflicts_with_subcommands = true,
+    after_help = "Examples:
+  vibe snapshot -m 'Before the refactoring'
+  vibe snapshot list
+  # After `git reset --hard` has wiped your work
+  vibe snapshot restore
+  # One file from one snapshot
+  vibe snapshot restore 3f9a01c2 -- src/main.rs"
+)]
+pub struct Args {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    save: save::Args,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Save a worktree's uncommitted work, if it has changed since the last snapshot
+    Save(save::Args),
+    /// Show a worktree's snapshots, newest first
+    List(list::Args),
+    /// Show what restoring a snapshot would change
+    Diff(diff::Args),
+    /// Put the files and the index back as a snapshot has them
+    Restore(restore::Args),
+}
+
+pub fn run(ui: &Ui, args: Args) -> Result<()> {
+    let context = Context::discover(ui)?;
+    match args.command.unwrap_or(Command::Save(args.save)) {
+        Command::Save(args) => save::run(&context, args),
+        Command::List(args) => list::run(&context, args),
+        Command::Diff(args) => diff::run(&context, args),
+        Command::Restore(args) => restore::run(&context, args),
+    }
+}

@@ -1,0 +1,148 @@
+//! `sync --carry`: takes a worktree's uncommitted changes along when its branch moves.
+//!
+//! Most changed files are not touched at all. Those that the move would overwrite are set aside first, and their changes
+//! are merged into the new versions afterwards. git's own rebase needs a clean worktree, so it has all of them set aside.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::Operation;
+use super::plan::{Change, Plan};
+use super::rewriting::{self, Rewriter};
+use super::steps::{Rewrite, Step, overwrites};
+use crate::error::failure;
+use crate::git::{Oid, Repo, Worktree};
+use crate::text;
+use crate::worktree::snapshot::{Entry, Skipped, Snapshots, State};
+
+/// The files whose uncommitted changes conflict with the new commit, as the cause of an error.
+#[derive(Debug)]
+pub struct WorkConflict(pub Vec<PathBuf>);
+
+impl std::fmt::Display for WorkConflict {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            f,
+            "the uncommitted changes to these files conflict with the new commits:\n{}",
+            text::excerpt_of_paths(&self.0)
+        )
+    }
+}
+
+impl std::error::Error for WorkConflict {}
+
+/// The step that clears the way for `plan` in a worktree with uncommitted changes. `None` if nothing is in the way.
+pub fn plan(repo: &Repo, worktree: &Worktree, plan: &Plan) -> Result<Option<Rewrite>> {
+    let (_, head) = worktree.branch_and_head()?;
+    let mut visits: Vec<&Oid> = plan.before.iter().flat_map(Step::updates).map(|update| &update.to).collect();
+    let result = match &plan.change {
+        Some(Change::InMemory(update)) => Some(&update.to),
+        Some(Change::ByGit(git)) => git.run.trees.last(),
+        None => return Ok(None),
+    };
+    visits.extend(result);
+    let snapshots = Snapshots::in_repo(repo);
+    let rewriter = Rewriter::new(repo, &snapshots, worktree)?;
+    let work = rewriter.present.only(|entry| !entry.is_untracked());
+    check_can_be_carried(&work)?;
+
+    let mut changed = HashSet::new();
+    for commit in visits {
+        changed.extend(repo.changes(head, commit)?.into_iter().map(|change| change.path));
+    }
+    let directories: HashSet<_> = changed.iter().flat_map(|path| path.ancestors().skip(1)).collect();
+    let is_overwritten =
+        |path: &Path| directories.contains(path) || path.ancestors().any(|part| changed.contains(part));
+    if let Some(submodule) = work.entries.iter().find(|it| it.skipped.is_some() && is_overwritten(&it.path)) {
+        return Err(WorkConflict(vec![submodule.path.clone()]).into());
+    }
+    if plan.git().is_none() && !work.saved().any(|entry| is_overwritten(&entry.path)) {
+        return Ok(None);
+    }
+
+    // git may get through a conflict by the user's settings, and only then is its result known.
+    let rebased = result.map(|result| snapshots.rebase(&work, &worktree.path, Some(result))).transpose()?;
+    if let Some(rebased) = rebased.as_ref().filter(|rebased| !rebased.conflicts.is_empty()) {
+        return Err(WorkConflict(rebased.conflicts.clone()).into());
+    }
+    let stays = |entry: &Entry| {
+        let is_same_afterwards =
+            rebased.as_ref().is_some_and(|it| it.versions.get(&entry.path) == Some(&entry.version));
+        plan.git().is_none() && is_same_afterwards && !is_overwritten(&entry.path)
+    };
+    let rewrite = rewriter.plan(rewriter.as_committed(&Vec::from_iter(work.saved().filter(|it| !stays(it))))?)?;
+    let in_the_way = rewriting::obstacles(&rewrite);
+    if !in_the_way.is_empty() {
+        return Err(overwrites(worktree, &in_the_way));
+    }
+    Ok(Some(rewrite).filter(|rewrite| !rewrite.changes.is_empty()))
+}
+
+fn check_can_be_carried(work: &State) -> Result<()> {
+    for entry in &work.entries {
+        let path = entry.path.display();
+        if entry.skipped == Some(Skipped::Unreadable) {
+            return Err(failure(format!("cannot read {path}"), "Check its permissions, then run the command again."));
+        } else if !entry.version.index.conflict.is_empty() {
+            return Err(failure(
+                format!("{path} has a conflict that is not resolved"),
+                "Resolve it and `git add` it first.",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Merges the changes that `set_aside` took away into the files that the worktree has now.
+pub fn reapply(operation: &mut Operation, set_aside: &Rewrite) -> Result<()> {
+    let repo = &operation.context.repo;
+    let worktree = repo.worktree_alone_at(&set_aside.worktree)?;
+    let worktree = worktree.ok_or_else(|| anyhow::anyhow!("{} was removed just now", set_aside.worktree.display()))?;
+    let entries = set_aside.changes.iter().map(|change| Entry {
+        path: change.path.clone(),
+        committed: change.after.index.content().cloned(),
+        version: change.before.clone(),
+        skipped: None,
+    });
+    let snapshots = Snapshots::in_repo(repo);
+    let rebased =
+        snapshots.rebase(&State::new(set_aside.head.clone(), entries), &worktree.path, worktree.head.as_ref())?;
+    if !rebased.conflicts.is_empty() {
+        return Err(WorkConflict(rebased.conflicts).into());
+    }
+    let rewriter = Rewriter::new(repo, &snapshots, &worktree)?;
+    let rewrite = rewriter.plan(rebased.versions)?;
+    let is_someones = |change: &&super::steps::PathChange| {
+        let is_ignored = change.before.file.is_some() && change.before.index.staged.is_none();
+        is_ignored || rewriter.present.get(&change.path).is_some()
+    };
+    let mut in_the_way: Vec<_> = rewrite.changes.iter().filter(is_someones).map(|it| it.path.clone()).collect();
+    in_the_way.extend(rewriting::obstacles(&rewrite));
+    if !in_the_way.is_empty() {
+        return Err(overwrites(&worktree, &in_the_way));
+    }
+    operation.run_some(vec![Step::Reapply(rewrite)])
+}
+
+/// The position of the first step that has set changes aside which no later step has brought back.
+pub fn unreturned(steps: &[Step]) -> Option<(usize, &Rewrite)> {
+    let comes_back = |position: usize, dir: &Path| {
+        steps[position..].iter().any(|later| matches!(later, Step::Reapply(files) if files.worktree == dir))
+    };
+    steps.iter().enumerate().find_map(|(position, step)| match step {
+        Step::SetAside(files) if !comes_back(position, &files.worktree) => Some((position, files)),
+        _ => None,
+    })
+}
+
+/// For changes that could be neither brought back nor merged.
+pub fn left_in_snapshot(files: &Rewrite) -> anyhow::Error {
+    let (dir, names) = (files.worktree.to_string_lossy(), Vec::from_iter(files.paths().map(Path::to_owned)));
+    let message = format!(
+        "the uncommitted changes to these files in {dir} are still set aside:\n{}",
+        text::excerpt_of_paths(&names)
+    );
+    failure(message, "`vibe snapshot restore -- <path>`, run in that worktree, brings the changes to a file back.")
+}

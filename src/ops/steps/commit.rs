@@ -1,0 +1,90 @@
+//! A commit that git makes of all the uncommitted work in a worktree.
+//!
+//! Like a [`super::GitRun`], the step is recorded before git starts. Its inverse puts back the branch and the index. It leaves
+//! the files alone, so the fixes that a hook has made to them stay.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::branch::check_unmoved;
+use super::check_is_idle;
+use super::env::{Ahead, State, StepEnv};
+use super::git_run::next_entry;
+use crate::error::failure;
+use crate::git::status::staging::{self, InIndex};
+use crate::git::{Oid, Repo};
+use crate::sys::paths;
+use crate::worktree::snapshot;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct WorkCommit {
+    pub name: String,
+    pub from: Oid,
+    /// What the index had for each uncommitted path.
+    index: Vec<IndexEntry>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct IndexEntry {
+    #[serde(with = "paths::lossless")]
+    path: PathBuf,
+    #[serde(flatten)]
+    entry: InIndex,
+}
+
+impl WorkCommit {
+    pub fn new(name: &str, from: &Oid, uncommitted: &snapshot::State) -> WorkCommit {
+        let entries = uncommitted.entries.iter();
+        let index = entries.map(|it| IndexEntry { path: it.path.clone(), entry: it.version.index.clone() }).collect();
+        WorkCommit { name: name.to_owned(), from: from.clone(), index }
+    }
+
+    pub(super) fn check_taking_back(&self, repo: &Repo, ahead: &Ahead) -> Result<State> {
+        let (name, now) = (&self.name, repo.branch_tip(&self.name)?);
+        let Some(tip) = ahead.tip_of(name).or(now.as_ref()) else {
+            return Err(failure(format!("the branch '{name}' is gone"), "`git branch` shows what there is."));
+        };
+        if *tip != self.from && !self.is_result(repo, tip)? {
+            check_unmoved(name, tip, &self.from)?;
+        }
+        let Some(worktree) = repo.worktree_on(name)? else {
+            if ahead.restored.is_empty() && *tip != self.from {
+                let message = format!("'{name}' has no worktree that could hold the work of its commit");
+                return Err(failure(message, format!("Run `vibe start {}` first.", crate::shell::quote(name))));
+            }
+            return Ok(if *tip == self.from { State::Done } else { State::ToDo });
+        };
+        if ahead.tip_of(name).is_some() {
+            return Ok(State::ToDo);
+        }
+        check_is_idle(&worktree)?;
+        let index = staging::read(&worktree.path)?;
+        let is_back = *tip == self.from && self.index.iter().all(|it| it.entry.matches(index.get(&it.path)));
+        Ok(if is_back { State::Done } else { State::ToDo })
+    }
+
+    /// The reflog tells the commit from one that the user has amended since.
+    fn is_result(&self, repo: &Repo, commit: &Oid) -> Result<bool> {
+        let parents = repo.read_commits(std::slice::from_ref(commit))?.pop().map(|commit| commit.parents);
+        let logged = next_entry(repo, &self.name, &self.from)?;
+        Ok(parents == Some(vec![self.from.clone()]) && logged.is_none_or(|entry| entry.commit == *commit))
+    }
+
+    pub(super) fn take_back(&self, env: &StepEnv) -> Result<()> {
+        let locked = env.locked;
+        let Some(worktree) = locked.worktree_on(&self.name)? else { return Ok(()) };
+        let (_, tip) = worktree.branch_and_head()?;
+        env.snapshots.save_before_overwriting(&worktree, &env.reason, &[])?;
+        // A hook may have added files of its own.
+        let committed = locked.changes(&self.from, tip)?.into_iter().map(|it| (it.path, InIndex::plain(it.old)));
+        let entries: BTreeMap<_, _> =
+            committed.chain(self.index.iter().map(|it| (it.path.clone(), it.entry.clone()))).collect();
+        env.restore_objects(entries.values().flat_map(InIndex::blobs))?;
+        locked
+            .set_staged(&worktree.path, &Vec::from_iter(entries.iter().map(|(path, entry)| (path.as_path(), entry))))?;
+        if *tip == self.from { Ok(()) } else { locked.move_branch(&self.name, tip, &self.from, "vibe: taken back") }
+    }
+}

@@ -1,0 +1,90 @@
+//! Old snapshots are thinned and then deleted, and so are the bytes that nothing refers to any more.
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use chrono::{DateTime, TimeDelta, Utc};
+
+use super::{Kind, Log, Snapshot, Snapshots};
+use crate::git::Locked;
+use crate::sys::atomic::{self, Lock};
+use crate::sys::{files, paths};
+
+/// Its time is that of the last expiry.
+const SWEPT: &str = "swept";
+
+impl Snapshots {
+    /// Once a day.
+    pub fn is_due_for_expiry(&self) -> bool {
+        let swept = self.dir.join(SWEPT).metadata().or_else(|_| self.dir.join("lock").metadata());
+        swept
+            .and_then(|it| it.modified())
+            .is_ok_and(|time| time.elapsed().is_ok_and(|age| age.as_secs() > 24 * 60 * 60))
+    }
+
+    /// Deletes the snapshots that no worktree has been like since `cutoff`, and thins those that are over a day old.
+    /// `records` are the files of operations that name bytes in the store, or `None` while an operation is running.
+    pub fn expire(&self, _: &Locked, cutoff: DateTime<Utc>, records: Option<Vec<PathBuf>>) -> Result<()> {
+        if !self.dir.exists() {
+            return Ok(());
+        }
+        let _no_saves = Lock::acquire(&self.dir.join("lock"))?;
+        // Those that go as a whole come first, since rewriting a log needs space.
+        let mut logs = self.logs();
+        logs.sort_by_key(Log::last_used);
+        for log in logs {
+            let history = log.read()?;
+            let kept = survivors(&history.snapshots, log.last_used(), cutoff, Utc::now());
+            let has_changes = kept.is_empty() || kept.len() < history.snapshots.len() || history.unreadable > 0;
+            if has_changes && !history.has_newer_format {
+                log.replace(&kept)?;
+            }
+        }
+        if let Some(records) = records {
+            self.delete_unused_bytes(records)?;
+        }
+        let _ = atomic::overwrite(&self.dir.join(SWEPT), b"\n");
+        Ok(())
+    }
+
+    /// Anything that looks like a digest counts as a use, so a file that this release cannot parse keeps its bytes.
+    fn delete_unused_bytes(&self, records: Vec<PathBuf>) -> Result<()> {
+        let mut used = HashSet::new();
+        for file in self.logs().iter().map(|log| log.file()).chain(records) {
+            let text = fs::read(&file).with_context(|| format!("cannot read {}", file.display()))?;
+            let words = text.split(|byte| !byte.is_ascii_hexdigit()).filter(|word| matches!(word.len(), 40 | 64));
+            used.extend(words.map(|word| String::from_utf8_lossy(word).into_owned()));
+        }
+        for file in fs::read_dir(self.blobs().0).into_iter().flatten().flatten().map(|entry| entry.path()) {
+            if !used.contains(paths::file_name(&file).trim_end_matches(".blob")) {
+                files::remove_tree(&file).with_context(|| format!("cannot delete {}", file.display()))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A snapshot's age counts from the next snapshot, or for the newest from `last_used`, because the worktree may have stayed
+/// that way until then.
+fn survivors(
+    oldest_first: &[Snapshot],
+    last_used: DateTime<Utc>,
+    cutoff: DateTime<Utc>,
+    now: DateTime<Utc>,
+) -> Vec<&Snapshot> {
+    let survives = |(position, snapshot): &(usize, &Snapshot)| {
+        let Some(next) = oldest_first.get(position + 1) else { return last_used > cutoff };
+        let is_last_of_its_hour = snapshot.time.timestamp() / 3600 != next.time.timestamp() / 3600;
+        // This is the snapshot that the user needs after a `git reset --hard`.
+        let has_lost_a_file = || {
+            let has_file =
+                |snapshot: &Snapshot, path| snapshot.state.get(path).is_some_and(|it| it.version.file.is_some());
+            snapshot.state.saved().any(|entry| entry.version.file.is_some() && !has_file(next, &entry.path))
+        };
+        let is_recent = now - next.time < TimeDelta::days(1);
+        next.time > cutoff && (is_recent || snapshot.kind != Kind::Command || is_last_of_its_hour || has_lost_a_file())
+    };
+    oldest_first.iter().enumerate().filter(survives).map(|(_, snapshot)| snapshot).collect()
+}

@@ -1,0 +1,246 @@
+//! The snapshots of one worktree, in a file to which each save appends a line.
+//!
+//! A line has only what differs from the line before, so a thousand saves of the same dirty files take little space.
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+
+use super::{Entry, Kind, Snapshot, Snapshots, State};
+use crate::git::{Oid, Worktree};
+use crate::sys::atomic::{self, Durability, Lock};
+use crate::sys::paths;
+
+const VERSION: u32 = 1;
+/// In a linked worktree's git directory, which follows the worktree through a rename, a move and the trash. It names the log.
+const MARK: &str = "vibe-snapshots";
+const MAIN_WORKTREE: &str = "main";
+/// A damaged line spoils the lines that build on it, so every so often a line stands alone.
+const LONGEST_CHAIN: usize = 100;
+
+/// A stored format: every later release must read it.
+#[derive(Serialize, Deserialize)]
+struct Line {
+    version: u32,
+    id: String,
+    time: DateTime<Utc>,
+    kind: Kind,
+    reason: String,
+    head: Option<Oid>,
+    /// The id of the snapshot from which this one differs by `entries` and `without`.
+    after: Option<String>,
+    entries: Vec<Arc<Entry>>,
+    without: Vec<StoredPath>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredPath(#[serde(with = "paths::lossless")] PathBuf);
+
+/// A cache of the newest snapshot, so that a save need not read the log.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Latest {
+    log_length: u64,
+    /// How many lines have built on one another up to here.
+    chain: usize,
+    pub snapshot: Option<Snapshot>,
+    /// For each entry of the snapshot, the stat data of its file, where that proves the file unchanged.
+    pub stats: Vec<Option<u64>>,
+}
+
+#[derive(Clone)]
+pub struct Log {
+    dir: PathBuf,
+}
+
+#[derive(Default)]
+pub struct History {
+    /// Oldest first.
+    pub snapshots: Vec<Snapshot>,
+    /// How many lines are damaged, or were written by a newer vibe.
+    pub unreadable: usize,
+    pub has_newer_format: bool,
+}
+
+impl Snapshots {
+    pub fn logs(&self) -> Vec<Log> {
+        let dirs = fs::read_dir(self.dir.join("worktrees")).into_iter().flatten().flatten();
+        dirs.map(|dir| Log { dir: dir.path() }).collect()
+    }
+
+    /// A worktree that has no log yet takes over the log of a removed worktree of the same name.
+    pub fn log_of(&self, worktree: &Worktree) -> Option<Log> {
+        let key = if worktree.is_main { Some(MAIN_WORKTREE.to_owned()) } else { key_in(&worktree.admin_dir) };
+        key.map(|key| self.log_with_key(&key)).or_else(|| self.log_of_removed(&worktree.name))
+    }
+
+    pub fn log_of_removed(&self, name: &str) -> Option<Log> {
+        let mut logs = self.logs();
+        logs.retain(|log| log.worktree_name() == name && !log.dir.ends_with(MAIN_WORKTREE));
+        if !logs.is_empty() {
+            let in_use: HashSet<_> = self.repo.admin_dirs().filter_map(|dir| key_in(&dir)).collect();
+            logs.retain(|log| !in_use.contains(&paths::file_name(&log.dir)));
+        }
+        logs.into_iter().max_by_key(Log::last_used)
+    }
+
+    /// After a rename, so that the snapshots can be found under the new name if the worktree is then deleted.
+    pub fn note_name(&self, worktree: &Worktree) {
+        if let Some(key) = key_in(&worktree.admin_dir).filter(|key| self.log_with_key(key).dir.exists()) {
+            let _ = self.log_with_key(&key).set_worktree_name(&worktree.name);
+        }
+    }
+
+    /// Gives the worktree a log if it has none, and keeps other saves out of it.
+    pub(super) fn lock_log(&self, worktree: &Worktree) -> Result<(Log, Lock)> {
+        if !worktree.is_main && key_in(&worktree.admin_dir).is_none() {
+            let _one_at_a_time = Lock::acquire(&self.dir.join("marks.lock"))?;
+            let unique = || paths::file_key(&worktree.path.join(Utc::now().to_rfc3339()));
+            let key = self.log_of(worktree).map_or_else(unique, |log| paths::file_name(&log.dir));
+            atomic::write(&worktree.admin_dir.join(MARK), key.as_bytes(), Durability::Rebuildable)?;
+        }
+        let log = self.log_of(worktree).context("the worktree was removed just now")?;
+        let lock = Lock::acquire(&log.dir.join("lock"))?;
+        if log.worktree_name() != worktree.name {
+            log.set_worktree_name(&worktree.name)?;
+        }
+        Ok((log, lock))
+    }
+
+    fn log_with_key(&self, key: &str) -> Log {
+        Log { dir: self.dir.join("worktrees").join(key) }
+    }
+}
+
+fn key_in(admin_dir: &Path) -> Option<String> {
+    let key = fs::read_to_string(admin_dir.join(MARK)).ok()?;
+    (!key.is_empty() && key.chars().all(|c| c.is_ascii_hexdigit())).then_some(key)
+}
+
+impl Log {
+    pub fn file(&self) -> PathBuf {
+        self.dir.join("log.jsonl")
+    }
+
+    /// As it was at the latest save.
+    pub fn worktree_name(&self) -> String {
+        fs::read_to_string(self.dir.join("name")).unwrap_or_default()
+    }
+
+    fn set_worktree_name(&self, name: &str) -> Result<()> {
+        atomic::overwrite(&self.dir.join("name"), name.as_bytes())
+    }
+
+    /// When a save last found the worktree to be as its newest snapshot has it.
+    pub(super) fn last_used(&self) -> DateTime<Utc> {
+        self.file().metadata().and_then(|metadata| metadata.modified()).map(Into::into).unwrap_or_default()
+    }
+
+    pub(super) fn touch(&self) {
+        let _ = filetime::set_file_mtime(self.file(), filetime::FileTime::now());
+    }
+
+    pub fn read(&self) -> Result<History> {
+        let bytes = match fs::read(self.file()) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
+            bytes => bytes.with_context(|| format!("cannot read {}", self.file().display()))?,
+        };
+        let mut history = History::default();
+        // A line without its end was cut short by a kill or a full disk, or is being written.
+        for text in bytes.split_inclusive(|&byte| byte == b'\n').filter(|text| text.ends_with(b"\n")) {
+            let line = serde_json::from_slice::<Line>(text).ok().filter(|line| line.version <= VERSION);
+            if let Some(snapshot) = line.and_then(|line| line.applied_to(history.snapshots.last())) {
+                history.snapshots.push(snapshot);
+                continue;
+            }
+            let version = serde_json::from_slice::<serde_json::Value>(text).ok().and_then(|it| it["version"].as_u64());
+            history.has_newer_format |= version > Some(VERSION.into());
+            history.unreadable += 1;
+        }
+        Ok(history)
+    }
+
+    pub(super) fn latest(&self) -> Result<Latest> {
+        let cached: Latest = atomic::read_or_default(&self.dir.join("latest.json"));
+        if cached.log_length == self.file().metadata().map_or(0, |metadata| metadata.len()) {
+            return Ok(cached);
+        }
+        let bytes = fs::read(self.file()).unwrap_or_default();
+        let whole_lines = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end as u64 + 1);
+        let snapshot = self.read()?.snapshots.pop();
+        Ok(Latest { log_length: whole_lines, chain: LONGEST_CHAIN, snapshot, stats: Vec::new() })
+    }
+
+    /// Without this cache the next save is only slower.
+    pub(super) fn set_latest(&self, latest: &Latest) {
+        let file = self.dir.join("latest.json");
+        // Replacing a file makes ext4 write the new one out at once.
+        let _ = fs::remove_file(&file);
+        let _ = serde_json::to_vec(latest).map(|bytes| atomic::write(&file, &bytes, Durability::Rebuildable));
+    }
+
+    pub(super) fn append(&self, latest: &mut Latest, snapshot: Snapshot, durability: Durability) -> Result<()> {
+        let before = latest.snapshot.as_ref().filter(|_| latest.chain < LONGEST_CHAIN);
+        let text = Line::of(&snapshot, before).to_bytes()?;
+        let write = || {
+            let mut file = File::options().append(true).create(true).open(self.file())?;
+            if file.metadata()?.len() > latest.log_length {
+                file.set_len(latest.log_length)?;
+            }
+            file.write_all(&text)?;
+            if durability == Durability::Synced { file.sync_all() } else { Ok(()) }
+        };
+        write().with_context(|| format!("cannot write {}", self.file().display()))?;
+        latest.chain = if before.is_some() { latest.chain + 1 } else { 1 };
+        latest.log_length += text.len() as u64;
+        latest.snapshot = Some(snapshot);
+        Ok(())
+    }
+
+    /// No save may run meanwhile.
+    pub(super) fn replace(&self, snapshots: &[&Snapshot]) -> Result<()> {
+        if snapshots.is_empty() {
+            return fs::remove_dir_all(&self.dir).with_context(|| format!("cannot delete {}", self.dir.display()));
+        }
+        let (mut text, last_used) = (Vec::new(), std::time::SystemTime::from(self.last_used()));
+        for (position, snapshot) in snapshots.iter().enumerate() {
+            let before = (position % LONGEST_CHAIN != 0).then(|| snapshots[position - 1]);
+            text.extend(Line::of(snapshot, before).to_bytes()?);
+        }
+        let _ = fs::remove_file(self.dir.join("latest.json"));
+        atomic::write(&self.file(), &text, Durability::Synced)?;
+        Ok(filetime::set_file_mtime(self.file(), last_used.into())?)
+    }
+}
+
+impl Line {
+    fn of(snapshot: &Snapshot, before: Option<&Snapshot>) -> Line {
+        let Snapshot { id, time, kind, reason, state } = snapshot.clone();
+        let entries = state.only(|entry| before.and_then(|it| it.state.get(&entry.path)) != Some(entry)).entries;
+        let gone = before.iter().flat_map(|it| &it.state.entries).filter(|entry| state.get(&entry.path).is_none());
+        let without = gone.map(|entry| StoredPath(entry.path.clone())).collect();
+        let after = before.map(|before| before.id.clone());
+        Line { version: VERSION, id, time, kind, reason, head: state.head, after, entries, without }
+    }
+
+    fn to_bytes(&self) -> Result<Vec<u8>> {
+        Ok([serde_json::to_vec(self)?.as_slice(), b"\n"].concat())
+    }
+
+    fn applied_to(self, before: Option<&Snapshot>) -> Option<Snapshot> {
+        let Line { id, time, kind, reason, head, after, entries, without, .. } = self;
+        let mut state = State { head, entries: Vec::new() };
+        if let Some(after) = after {
+            let without: HashSet<_> = without.into_iter().map(|StoredPath(path)| path).collect();
+            let before = before.filter(|before| before.id == after)?;
+            state.entries = before.state.only(|entry| !without.contains(&entry.path)).entries;
+        }
+        entries.into_iter().for_each(|entry| state.insert(entry));
+        Some(Snapshot { id, time, kind, reason, state })
+    }
+}

@@ -1,0 +1,140 @@
+//! Tells which snapshots hold work that their worktree no longer has, and how much work a snapshot holds.
+
+use std::collections::{HashMap, HashSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use bstr::ByteSlice;
+
+use super::{Entry, Snapshot, Snapshots, State};
+use crate::git::blobs::count_changed_lines;
+use crate::git::{Blob, Oid, Worktree};
+
+/// A worktree as it is now, to compare snapshots with.
+pub struct Comparison<'a> {
+    store: &'a Snapshots,
+    dir: &'a Path,
+    pub present: State,
+    committed: std::collections::BTreeMap<PathBuf, Blob>,
+    /// The blobs that have been committed since the oldest snapshot.
+    recently_committed: HashSet<Oid>,
+}
+
+impl Snapshots {
+    pub fn compare_with<'a>(&'a self, worktree: &'a Worktree, oldest: &Snapshot) -> Result<Comparison<'a>> {
+        let (mut committed, mut recently_committed) = Default::default();
+        if let Some(head) = &worktree.head {
+            committed = self.repo.files_of(head)?;
+            // git keeps whole seconds.
+            recently_committed =
+                HashSet::from_iter(self.repo.blobs_committed_since(head, oldest.time.timestamp() - 1)?);
+        }
+        Ok(Comparison {
+            store: self,
+            dir: &worktree.path,
+            present: self.present(worktree)?,
+            committed,
+            recently_committed,
+        })
+    }
+
+    /// For each snapshot, how many lines it adds to HEAD and how many it removes. A binary file has no lines.
+    pub fn count_lines(&self, snapshots: &[Snapshot]) -> Result<Vec<(usize, usize)>> {
+        let entries = || snapshots.iter().flat_map(|snapshot| snapshot.state.saved());
+        let bases: HashSet<_> = entries().filter_map(|entry| Some(&entry.committed.as_ref()?.object)).collect();
+        let not_kept: Vec<_> = bases.into_iter().filter(|base| !self.blobs().file_of_object(base).exists()).collect();
+        let mut from_git = HashMap::new();
+        self.repo.read_blobs(&not_kept, |name, _, source| {
+            source.read_to_end(from_git.entry(name.clone()).or_default())?;
+            Ok(())
+        })?;
+
+        let count = |entry: &Entry| {
+            let old = entry
+                .committed
+                .as_ref()
+                .map(|blob| from_git.get(&blob.object).cloned().or_else(|| self.bytes_of(blob)));
+            count_changed_lines(&old.unwrap_or(Some(Vec::new()))?, &self.file_in(entry).unwrap_or_default())
+        };
+        // Snapshots in a row share their entries, so the address of an entry is enough to know it again.
+        let mut counted: HashMap<*const Entry, (usize, usize)> = HashMap::new();
+        let mut total = |snapshot: &Snapshot| {
+            let counts =
+                snapshot.state.saved().map(|it| *counted.entry(it).or_insert_with(|| count(it).unwrap_or_default()));
+            counts.fold((0, 0), |sum, (added, removed)| (sum.0 + added, sum.1 + removed))
+        };
+        Ok(snapshots.iter().map(&mut total).collect())
+    }
+
+    fn file_in(&self, entry: &Entry) -> Option<Vec<u8>> {
+        fs::read(self.blobs().file_of(entry.version.file.as_ref()?)).ok()
+    }
+
+    fn bytes_of(&self, blob: &Blob) -> Option<Vec<u8>> {
+        fs::read(self.blobs().file_of_object(&blob.object)).ok()
+    }
+}
+
+impl Comparison<'_> {
+    /// The newest of the snapshots whose work in the wanted paths is missing.
+    pub fn newest_with_missing_work<'s>(
+        &self,
+        oldest_first: &'s [Snapshot],
+        is_wanted: impl Fn(&Path) -> bool,
+    ) -> Option<&'s Snapshot> {
+        let newest_with = |is_missing: &dyn Fn(&Entry) -> bool| {
+            let mut judged: HashSet<*const Entry> = HashSet::new();
+            let mut holds_missing_work = |snapshot: &&Snapshot| {
+                snapshot.state.saved().any(|entry| judged.insert(entry) && is_wanted(&entry.path) && is_missing(entry))
+            };
+            oldest_first.iter().rev().find(&mut holds_missing_work)
+        };
+        // A deletion that has been reversed was more likely the accident than the work, so it comes second.
+        newest_with(&|entry| self.lacks_content_of(entry)).or_else(|| newest_with(&|entry| self.has_reverted(entry)))
+    }
+
+    /// Whether the path has lost its content, and has no uncommitted changes in place of that.
+    pub fn has_vanished(&self, entry: &Entry) -> bool {
+        self.present.get(&entry.path).is_none_or(|now| now.version.file.is_none()) && self.lacks_content_of(entry)
+    }
+
+    fn has_reverted(&self, entry: &Entry) -> bool {
+        let is_unchanged = self.committed.get(&entry.path) == entry.committed.as_ref();
+        is_unchanged && entry.committed.is_some() && self.present.get(&entry.path).is_none()
+    }
+
+    fn lacks_content_of(&self, entry: &Entry) -> bool {
+        let now = self.present.get(&entry.path);
+        if now.is_some_and(|now| now.version == entry.version) {
+            return false;
+        }
+        let staged = entry.version.index.content().filter(|blob| Some(*blob) != entry.committed.as_ref());
+        let staged = staged.filter(|blob| Some(*blob) != now.and_then(|now| now.version.index.content()));
+        let versions = [self.store.file_in(entry), staged.and_then(|blob| self.store.bytes_of(blob))];
+        versions.into_iter().flatten().any(|bytes| !self.has(entry, &bytes))
+    }
+
+    /// Whether these bytes of the entry's file were committed, or the file still has all the lines that they added.
+    fn has(&self, entry: &Entry, saved: &[u8]) -> bool {
+        let is_committed = |bytes: &[u8]| {
+            let name = self.store.repo.name_of_blob(bytes).ok();
+            let in_head = self.committed.get(&entry.path).map(|blob| &blob.object);
+            name.is_some_and(|name| self.recently_committed.contains(&name) || in_head == Some(&name))
+        };
+        if is_committed(saved) || is_committed(&saved.replace("\r\n", "\n")) {
+            return true;
+        }
+        let file = self.dir.join(&entry.path);
+        let link = fs::read_link(&file).map(|target| crate::sys::paths::to_bytes(&target).to_vec());
+        let Some(now) = link.ok().or_else(|| fs::read(&file).ok().filter(|_| file.is_file())) else { return false };
+        if now == saved || saved.contains(&0) {
+            return now == saved;
+        }
+        let base = entry.committed.as_ref().and_then(|blob| self.store.bytes_of(blob)).unwrap_or_default();
+        let [base_lines, lines_now] = [&base, &now].map(|text| text.lines().collect::<HashSet<_>>());
+        let has_added_lines = saved.lines().all(|line| base_lines.contains(line) || lines_now.contains(line));
+        // An edit that only deletes or moves lines is gone if the file is as it was before.
+        has_added_lines && !now.lines().eq(base.lines())
+    }
+}
