@@ -8,33 +8,60 @@ use crate::support::*;
 const WORK: &str =
     "echo staged >file.txt; git add file.txt; echo later >>file.txt; mkdir d; echo u >d/new; git rm -q gone";
 
-/// Kills the command at every `stride`th point, and checks both ways out. It runs in the first of `dirs` that exists.
+/// Every `stride`th point, from an offset that the seed chooses. A long run takes every point.
+fn sample(stride: usize) -> impl Iterator<Item = usize> {
+    let stride = if number_from("VIBE_TEST_EVERY_KILL", 0) == 1 { 1 } else { stride };
+    (1 + number_from("VIBE_TEST_KILL_SEED", 0) as usize % stride..).step_by(stride)
+}
+
+/// Kills the command before and after runs of git. It runs in the first of `dirs` that exists.
 fn kill_throughout(s: &Sandbox, dirs: &[&str], args: &[&str], stride: usize) {
+    let ended_before = kill_at_each(s, dirs, args, sample(stride), Moment::AtGit);
+    assert!(ended_before > 6);
+}
+
+/// Checks both ways out after each kill. Returns the first point that the command did not reach.
+fn kill_at_each(
+    s: &Sandbox,
+    dirs: &[&str],
+    args: &[&str],
+    points: impl Iterator<Item = usize>,
+    moment: fn(usize) -> Moment,
+) -> usize {
     let dir = || dirs.iter().map(|dir| s.root.join(dir)).find(|dir| dir.exists()).unwrap();
     // So that nothing else can be undone.
-    s.vibe(&["trash", "--empty", "--yes"]).ok();
+    s.sh(&s.repo, "rm -rf .git/vibe/operations");
     let before = s.whole_state(&s.repo);
     s.vibe_in(&dir(), args).ok();
     let after = s.whole_state(&s.repo);
     s.vibe(&["undo", "--yes"]).ok();
 
-    for point in (1..).step_by(stride) {
-        if s.kill(&dir(), args, Moment::AtGit(point)).code.is_some() {
-            assert!(point > 6);
-            break;
+    for (round, point) in points.enumerate() {
+        if s.kill(&dir(), args, moment(point)).code.is_some() {
+            s.git(&["fsck", "--no-dangling"]);
+            return point;
         }
-        s.vibe(&["undo", "--yes"]);
-        assert_eq!(s.whole_state(&s.repo), before, "undo after a kill at {point}");
+        let collect_garbage = |in_this_half: usize| {
+            if round % 2 == in_this_half {
+                s.wait_for_the_lock();
+                s.git(&["prune", "--expire=now"]);
+            }
+        };
+        collect_garbage(0);
+        let undone = s.vibe(&["undo", "--yes"]);
+        assert_eq!(s.whole_state(&s.repo), before, "undo after a kill at {point}: {undone:?}");
 
-        s.kill(&dir(), args, Moment::AtGit(point));
-        s.vibe_in(&dir(), args).ok();
-        assert_eq!(s.whole_state(&s.repo), after, "a second run after a kill at {point}");
-        if s.kill(&s.repo, &["undo", "--yes"], Moment::AtGit(point)).code.is_none() {
+        s.kill(&dir(), args, moment(point));
+        collect_garbage(1);
+        let again = s.vibe_in(&dir(), args);
+        assert!(again.code == Some(0), "a second run after a kill at {point}: {again:?}");
+        assert_eq!(s.whole_state(&s.repo), after, "a second run after a kill at {point}: {again:?}");
+        if s.kill(&s.repo, &["undo", "--yes"], moment(point)).code.is_none() {
             s.vibe(&["undo", "--yes"]).ok();
         }
         assert_eq!(s.whole_state(&s.repo), before, "a second undo after a kill at {point}");
     }
-    s.git(&["fsck", "--no-dangling"]);
+    unreachable!("the points have no end")
 }
 
 fn with_worktree() -> (Sandbox, PathBuf) {
@@ -217,4 +244,63 @@ fn squash_by_git() {
     let s = with_stack();
     s.git_hook("pre-commit", "true");
     kill_throughout(&s, &["repo"], &["merge", "a", "--squash"], 11);
+}
+
+/// The branch `a` has staged and unstaged changes in a file that `main` has changed too.
+fn with_dirty_stack() -> Sandbox {
+    let s = with_stack();
+    s.commit(&s.repo, "lines", "1\n2\n3\n4\n5\n");
+    s.vibe(&["sync", "--all"]).ok();
+    s.commit(&s.repo, "lines", "main\n2\n3\n4\n5\n");
+    s.sh(
+        &s.root.join("repo-a"),
+        "echo staged >>lines; git add lines; echo unstaged >>lines; echo edit >>a; echo u >new",
+    );
+    s
+}
+
+#[test]
+fn sync_with_carry() {
+    kill_throughout(&with_dirty_stack(), &["repo"], &["sync", "a", "--carry"], 13);
+}
+
+#[test]
+fn sync_with_carry_by_git() {
+    let s = with_dirty_stack();
+    s.git_hook("post-rewrite", "true");
+    kill_throughout(&s, &["repo"], &["sync", "a", "--carry"], 17);
+}
+
+#[test]
+fn merge_with_commit() {
+    kill_throughout(&with_dirty_stack(), &["repo"], &["merge", "a", "--commit", "Work"], 23);
+}
+
+#[test]
+fn restoring_a_snapshot() {
+    let (s, tree) = with_worktree();
+    s.sh(&tree, WORK);
+    let id = crate::snapshot::save(&s, &tree);
+    s.sh(&tree, "git reset -q --hard; git clean -fdq; echo since >created");
+    kill_throughout(&s, &["repo"], &["snapshot", "restore", &id, "--yes"], 3);
+}
+
+#[test]
+fn inside_a_checkout() {
+    let commands: [&[&str]; 3] = [
+        &["sync", "--all", "--carry"],
+        &["merge", "child", "--into", "main"],
+        &["merge", "child", "--into", "main", "--squash"],
+    ];
+    for (args, by_git) in commands.into_iter().flat_map(|args| [(args, false), (args, true)]) {
+        let s = with_dirty_stack();
+        s.filter_every_file();
+        s.sh(&s.repo, "echo new >m; echo new >z; echo three >file.txt; git add -A; git commit -qm more");
+        s.sh(&s.root.join("repo-child"), "echo new >b; echo new >y; git add -A; git commit -qm more");
+        if by_git {
+            ["post-rewrite", "pre-commit", "post-merge"].iter().for_each(|hook| s.git_hook(hook, "true"));
+        }
+        println!("{args:?}, by git: {by_git}");
+        assert!(kill_at_each(&s, &["repo"], args, sample(3), Moment::InCheckout) > 3);
+    }
 }

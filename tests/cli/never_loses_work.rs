@@ -2,7 +2,8 @@
 //!
 //! The model is the set of words that the user has written, each unique. After every step, each is in a
 //! worktree, a branch or the trash, and `git fsck` passes. A command that is refused changes nothing, one
-//! that is killed can be run again, and `undo` gives back the state before.
+//! that is killed can be run again, and `undo` gives back the state before. A word may be in a snapshot alone only after
+//! a destructive git command or a restore.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -70,19 +71,47 @@ const HOMEWARD_EDITS: [&str; 9] = [
     "git mv spare spare-$n; git commit -qam moved",
 ];
 
-const HOMEWARD_COMMANDS: [&str; 13] = [
+const HOMEWARD_COMMANDS: [&str; 16] = [
     "start $n",
     "start $n",
     "sync",
     "sync --merge",
     "sync --all",
     "sync --all --merge",
+    "sync --carry",
+    "sync --all --merge --carry",
+    "merge --commit work",
     "merge",
     "merge $n",
     "merge $n --squash",
     "merge --no-ff --keep",
     "merge --into $n",
     "prune --yes --delete-branch",
+    "undo --yes",
+];
+
+/// What an agent does to uncommitted work, after its hook has saved a snapshot.
+const WIPES: [&str; 7] = [
+    "git reset -q --hard",
+    "git checkout -q .",
+    "git clean -fdq",
+    "git reset -q --hard; git clean -fdq",
+    "git stash -uq && git stash drop -q",
+    "git rm -rfq .",
+    "git ls-files -co --exclude-standard -z | xargs -0 rm -f",
+];
+
+const SNAPSHOT_COMMANDS: [&str; 11] = [
+    "snapshot",
+    "snapshot --all",
+    "snapshot restore --yes",
+    "snapshot restore --yes",
+    "snapshot restore --yes -- lines",
+    "sync --all --carry",
+    "merge --commit work --keep",
+    "start $n --carry",
+    "rename $n",
+    "clean $n --force",
     "undo --yes",
 ];
 
@@ -97,6 +126,8 @@ enum Sequel {
 enum Action {
     Edit(&'static str),
     Vibe(&'static str, Option<Moment>, Sequel),
+    /// With whether the snapshot is restored at once.
+    Wipe(&'static str, bool),
     CollectGarbage,
     Expire,
     MoveRepository,
@@ -118,11 +149,18 @@ fn action(edits: &'static [&str], commands: &'static [&str], git_runs: usize) ->
     ]
 }
 
+fn action_among_wipes() -> impl Strategy<Value = Action> {
+    let wipe = (select(&WIPES[..]), any::<bool>()).prop_map(|(script, restores)| Action::Wipe(script, restores));
+    prop_oneof![1 => wipe, 1 => select(&EDITS[..7]).prop_map(Action::Edit), 3 => action(&EDITS, &SNAPSHOT_COMMANDS, 40)]
+}
+
 struct World {
     s: Sandbox,
     written: BTreeSet<String>,
     /// Those in ignored files, which a purge and expiry may take.
     ignored: BTreeSet<String>,
+    /// Those that a wipe or a restore has taken out of a worktree.
+    in_snapshots: BTreeSet<String>,
 }
 
 impl World {
@@ -131,7 +169,7 @@ impl World {
         s.sh(&s.repo, "seq 20 >lines; echo x >spare; git add -A; git commit -qm files");
         s.start("feat/a");
         s.start("b");
-        World { s, written: BTreeSet::new(), ignored: BTreeSet::new() }
+        World { s, written: BTreeSet::new(), ignored: BTreeSet::new(), in_snapshots: BTreeSet::new() }
     }
 
     /// The directories of the worktrees, whatever git knows of them.
@@ -163,9 +201,37 @@ impl World {
         self.s.sh(&self.s.repo, script).lines().map(str::to_owned).collect()
     }
 
+    /// Only bytes that a listed snapshot names count.
+    fn words_in_snapshots(&self) -> BTreeSet<String> {
+        let script = r#"cd .git/vibe/snapshots 2>/dev/null || exit 0
+            for name in $(cat worktrees/*/log.jsonl | grep -Eo '[0-9a-f]{40,64}' | sort -u); do
+              cat blobs/$name blobs/$name.blob || true
+            done 2>/dev/null | grep -ao '^WORD[0-9]*$' || true"#;
+        self.s.sh(&self.s.repo, script).lines().map(str::to_owned).collect()
+    }
+
+    fn wipe(&self, dir: &Path, script: &str, restores: bool) {
+        let s = &self.s;
+        let saved = s.vibe_in(dir, &["snapshot", "--json"]);
+        if saved.code != Some(0) {
+            saved.says("not finished");
+            return;
+        }
+        // A restore would first finish what a kill has left.
+        let restores = restores && !self.records().iter().any(|record| record.contains("/open/"));
+        let before = s.whole_state(&s.repo);
+        s.program(dir, "bash", &["-c", script]).run();
+        // A wipe that takes `.gitignore` makes the ignored files untracked, and no snapshot has those.
+        s.program(dir, "bash", &["-c", "test -e .gitignore || git checkout -q HEAD .gitignore"]).run();
+        if restores {
+            s.vibe_in(dir, &["snapshot", "restore", saved.json()[0]["id"].as_str().unwrap(), "--yes"]).ok();
+            assert_eq!(s.whole_state(&s.repo), before);
+        }
+    }
+
     fn take(&mut self, number: usize, action: &Action, dir: &Path, name: &str) {
         let s = &self.s;
-        let mut may_drop_ignored = false;
+        let (mut may_drop_ignored, mut may_move_to_snapshots) = (false, false);
         match action {
             Action::Edit(script) => {
                 let word = format!("WORD{number}");
@@ -178,7 +244,13 @@ impl World {
             }
             Action::Vibe(command, moment, sequel) => {
                 may_drop_ignored = command.contains("--purge");
+                may_move_to_snapshots = command.starts_with("snapshot restore")
+                    || (*command == "undo --yes" && !self.in_snapshots.is_empty());
                 self.run_vibe(dir, &command.replace("$n", name), *moment, *sequel);
+            }
+            Action::Wipe(script, restores) => {
+                may_move_to_snapshots = true;
+                self.wipe(dir, script, *restores);
             }
             Action::CollectGarbage => s.collect_garbage(),
             Action::Expire => {
@@ -195,8 +267,15 @@ impl World {
         }
         let found = self.words_found();
         self.written.retain(|word| found.contains(word) || !(may_drop_ignored && self.ignored.contains(word)));
+        if may_move_to_snapshots {
+            self.in_snapshots.extend(self.written.extract_if(.., |word| !found.contains(word)));
+        }
         let lost: Vec<_> = self.written.difference(&found).collect();
         assert!(lost.is_empty(), "lost {lost:?}");
+        if !self.in_snapshots.is_empty() {
+            let lost = &self.in_snapshots - &self.words_in_snapshots();
+            assert!(lost.is_empty(), "no snapshot has {lost:?}");
+        }
         self.s.git(&["fsck", "--no-dangling"]);
     }
 
@@ -272,6 +351,11 @@ proptest! {
 
     #[test]
     fn while_work_is_brought_home(format in any::<Index>(), steps in prop::collection::vec((action(&HOMEWARD_EDITS, &HOMEWARD_COMMANDS, 120), any::<Index>(), select(&["feat/a", "b", "c"][..])), STEPS)) {
+        play(format, &steps);
+    }
+
+    #[test]
+    fn when_git_wipes_the_work(format in any::<Index>(), steps in prop::collection::vec((action_among_wipes(), any::<Index>(), select(&["feat/a", "b", "c"][..])), STEPS)) {
         play(format, &steps);
     }
 }

@@ -11,6 +11,8 @@ use super::{Outcome, Sandbox, write};
 pub enum Moment {
     /// Counts from 1, just before and just after each run of git.
     AtGit(usize),
+    /// Counts from 1, in the middle of each file that git writes after [`Sandbox::filter_every_file`]. git is killed too.
+    InCheckout(usize),
     /// Reaches the steps between the runs of git, and git's own.
     After(Duration),
 }
@@ -33,6 +35,12 @@ impl Sandbox {
                 let path = format!("{}:{}", self.root.join("shim").display(), std::env::var("PATH").unwrap());
                 self.call(dir, args).env("PATH", path).env("KILL_AT", point.to_string()).run()
             }
+            Moment::InCheckout(point) => {
+                write(self.home.join("ticks"), "");
+                let script = "echo $$ >~/vibe-pid; exec vibe \"$@\"";
+                let call = self.program(dir, "sh", &[&["-c", script, "sh"], args].concat());
+                call.env("KILL_IN_FILE", point.to_string()).run()
+            }
             Moment::After(delay) => {
                 let child = self.call(dir, args).spawn();
                 std::thread::sleep(delay);
@@ -40,6 +48,18 @@ impl Sandbox {
                 Outcome::of(child)
             }
         }
+    }
+
+    /// git runs the filter without a shell in between, so the filter's parent is git.
+    pub fn filter_every_file(&self) {
+        let (filter, script) = (
+            self.root.join("smudge"),
+            "[ -z \"$KILL_IN_FILE\" ] && exec cat
+            echo >>~/ticks; [ $(wc -l <~/ticks) -lt $KILL_IN_FILE ] || kill -9 $(cat ~/vibe-pid) $PPID; exec cat",
+        );
+        self.script(&filter, script);
+        self.git(&["config", "filter.kill.smudge", filter.to_str().unwrap()]);
+        write(self.repo.join(".git/info/attributes"), "* filter=kill\n");
     }
 
     /// A git that a killed vibe had started finishes its change, and holds the lock until then.
