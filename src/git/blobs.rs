@@ -139,13 +139,20 @@ impl Repo {
         Ok(output.status.success().then_some(output.stdout))
     }
 
-    /// The blobs that the commits after `since` in the history of `tip` have added. `since` is a Unix time.
+    /// The blobs that the commits after `since` have added to `tip` or to any branch. `since` is a Unix time.
     pub fn blobs_committed_since(&self, tip: &Oid, since: i64) -> Result<Vec<Oid>> {
-        let commits = self.git().args(["rev-list", &format!("--max-age={since}"), tip.as_str(), "--"]).bytes()?;
+        let wanted = ["rev-list", &format!("--max-age={since}"), "--branches", tip.as_str(), "--"];
+        let commits = self.git().args(wanted).bytes()?;
         let options = ["diff-tree", "--stdin", "--root", "-r", "-c", "--no-commit-id", "--no-renames", "--raw"];
         let listing = self.git().args(options).input(commits).text()?;
         let new_blob = |line: &str| Oid::parse(line.split('\t').next()?.rsplit(' ').nth(1)?);
         Ok(listing.lines().filter_map(new_blob).collect())
+    }
+
+    /// `since` is a Unix time.
+    pub fn has_stashed_since(&self, since: i64) -> bool {
+        let newest = self.ref_tip("refs/stash").ok().flatten();
+        self.read_commits(newest.as_slice()).is_ok_and(|stash| stash.iter().any(|commit| commit.committed >= since))
     }
 }
 

@@ -26,6 +26,11 @@ impl Selection {
         Selection(paths.into_iter().map(|path| (path.clone(), pattern(&path))).collect())
     }
 
+    /// Unlike a selection without paths, it gets a file that conflicts as the file was saved.
+    pub fn of_the_top_directory() -> Selection {
+        Selection::new(vec![PathBuf::new()])
+    }
+
     pub fn is_everything(&self) -> bool {
         self.0.is_empty()
     }
@@ -67,6 +72,12 @@ pub fn plan(
     if let Some((path, _)) = selection.0.iter().find(|named| !known().any(|path| Selection::matches(named, path))) {
         let message = format!("the snapshot {} has no file {}", snapshot.id, path.display());
         return Err(failure(message, format!("`vibe snapshot diff {} --stat` shows its files.", snapshot.id)));
+    }
+    if let Some((path, why)) =
+        saved.entries.iter().find_map(|it| Some((&it.path, it.skipped?)).filter(|_| selection.names_exactly(&it.path)))
+    {
+        let message = format!("the snapshot {} does not have {} ({})", snapshot.id, path.display(), why.describe());
+        return Err(failure(message, "`vibe snapshot list` shows the other snapshots."));
     }
     let unmerged = rebased.conflicts;
     if selection.is_everything() && !unmerged.is_empty() {
@@ -116,7 +127,7 @@ fn conflict(snapshot: &Snapshot, files: &[PathBuf]) -> anyhow::Error {
     let one = quote(&files.first().map(|file| file.to_string_lossy()).unwrap_or_default());
     let hint = format!(
         "Nothing has changed. `vibe snapshot restore {id} -- {one}`, run at the top of the worktree, puts back that file as it was saved.\n\
-         With `.` as the path, the other files are restored too."
+         `vibe snapshot restore {id} -- .` does that for every file that conflicts, and restores the others."
     );
     failure(message, hint)
 }

@@ -92,6 +92,14 @@ impl Plan {
         plan
     }
 
+    /// Such work has not vanished, although it is not where a snapshot has it.
+    pub fn moves_uncommitted_work(&self) -> bool {
+        let moves_work = |step: &Step| {
+            matches!(step, Step::Carry(_) | Step::RewriteFiles(_) | Step::Reapply(_) | Step::TakeBackCommit(_))
+        };
+        self.obstacles.is_empty() && self.steps.iter().any(moves_work)
+    }
+
     /// The remote-tracking branches that have commits which the steps take off a branch, each with that branch.
     pub fn still_on_remotes(&self, repo: &Repo, record: &Record) -> Vec<(String, String)> {
         let mut found = Vec::new();

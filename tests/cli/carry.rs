@@ -160,3 +160,39 @@ fn a_file_that_would_be_ignored_there_stays() {
     s.vibe(&["start", "a", "--carry"]).fails("git ignores :notes").says("untouched");
     assert_eq!(s.whole_state(&s.repo), before);
 }
+
+#[test]
+fn a_carry_that_an_earlier_release_recorded_is_undone() {
+    use serde_json::json;
+    use sha2::Digest;
+
+    let s = Sandbox::new();
+    let (tree, head) = (s.start("a"), s.tip("main"));
+    s.sh(&tree, "echo staged >file.txt; git add file.txt; echo later >>file.txt");
+
+    // As the second release wrote it, with the bytes and the staged blobs beside the record.
+    let dir = s.repo.join(".git/vibe/operations");
+    let version = |text: &str, blob: &str| {
+        let digest = hex::encode(sha2::Sha256::digest(text));
+        write(dir.join("bea5b166.kept").join(&digest), text);
+        let blob = json!({"mode": "100644", "object": s.git_in(&tree, &["rev-parse", blob])});
+        json!({"file": {"file": {"digest": digest, "mode": 420}}, "staged": {"blob": blob, "flag": "none"}})
+    };
+    let (clean, dirty) = (version("one\n", "HEAD:file.txt"), version("staged\nlater\n", ":file.txt"));
+    let half = |worktree, before, after| json!({"worktree": worktree, "head": head, "changes": [{"path": "file.txt", "before": before, "after": after}]});
+    let carry = json!({"arriving": half(&tree, &clean, &dirty), "leaving": half(&s.repo, &dirty, &clean), "fork_mark": "unchanged"});
+    let lines = [
+        json!({"began": {"version": 1, "command": {"kind": "start", "subject": "a --carry"}}}),
+        json!({"steps": {"root": s.repo, "steps": [{"carry": carry}]}}),
+        json!({"done": 1}),
+    ];
+    let now = chrono::Utc::now().timestamp_micros();
+    write(dir.join(format!("{now}-bea5b166.jsonl")), lines.map(|line| format!("{line}\n")).concat());
+    s.sh(&tree, "git rev-parse :file.txt | git pack-objects -q --stdout >../repo/.git/vibe/operations/bea5b166.kept/staged.pack");
+
+    s.vibe(&["undo", "bea5b166", "--yes"]).ok();
+    assert_eq!(
+        (s.sh(&s.repo, "git show :file.txt; cat file.txt").as_str(), s.dirty_count(&tree)),
+        ("staged\nstaged\nlater", 0)
+    );
+}

@@ -234,3 +234,22 @@ fn the_shell_saves_before_each_command_and_keeps_its_exit_code() {
         assert_eq!(read(s.repo.join("file.txt")), "precious\n", "{shell}");
     }
 }
+
+#[test]
+fn a_new_worktree_keeps_the_snapshots_of_its_namesake_through_a_rename() {
+    let s = Sandbox::new();
+    s.sh(&s.start("a"), "echo work >new; vibe snapshot; vibe snapshot -m noted; rm -rf ../repo-a");
+    let renamed = s.vibe_in(&s.start("a"), &["rename", "b"]).ok().moved_to();
+    assert_eq!(reasons(&s, &renamed), ["noted"]);
+}
+
+#[test]
+fn the_hook_names_a_large_file_once_and_a_restore_does_not_pretend_to_have_it() {
+    let s = Sandbox::new();
+    write(s.settings_file(), r#"{"version": 3, "snapshot": {"max_file_mb": 1}}"#);
+    s.sh(&s.repo, "head -c 2000000 /dev/zero >large");
+    s.vibe(&["__snapshot"]).ok().says("max_file_mb:\n  large");
+    write(s.repo.join("small"), "x");
+    assert_eq!(s.vibe(&["__snapshot"]).ok().stderr, "");
+    s.vibe(&["snapshot", "restore", &save(&s, &s.repo), "--yes", "--", "large"]).fails("does not have large");
+}

@@ -68,6 +68,7 @@ fn after_head_has_moved_the_changes_are_merged_and_a_conflict_changes_nothing() 
     let before = s.whole_state(&s.repo);
     let hint = s.vibe(&["snapshot", "restore", &id, "--yes"]).fails("conflict:\n  lines").command_in_hint();
     assert_eq!(s.whole_state(&s.repo), before);
+    s.vibe(&["snapshot", "diff", &id]).ok().says("conflict").prints("+unstaged");
     s.sh(&s.repo, &format!("echo y | VIBE_FORCE_INTERACTIVE=1 {hint}"));
     assert_eq!((read(s.repo.join("lines")), s.repo.join("untracked").exists()), (saved, false));
 }
@@ -161,5 +162,34 @@ fn a_damaged_copy_or_a_locked_index_stops_the_restore_before_any_change() {
     s.vibe(&RESTORE).fails("index.lock");
     s.sh(&s.repo, "rm .git/index.lock; echo rot >$(grep -lx later .git/vibe/snapshots/blobs/*)");
     s.vibe(&RESTORE).fails("missing or damaged");
+    s.vibe(&["doctor"]).prints("has lost a file");
     assert_eq!((s.whole_state(&s.repo), list(&s, &s.repo).len()), (before, 1));
+}
+
+#[test]
+fn work_that_was_committed_or_stashed_has_not_vanished() {
+    for script in [
+        "echo v1 >>lines; vibe snapshot; git checkout -q lines; echo v2 >>lines; vibe snapshot; git commit -qam done",
+        "echo v1 >>lines; vibe snapshot; git checkout -q lines; echo v2 >>lines; git commit -qam done",
+        "git switch -qc other; echo v1 >>lines; vibe snapshot; git commit -qam done; git switch -q main",
+        "echo v1 >>lines; vibe snapshot; git stash -q",
+    ] {
+        let s = with_files(&[]);
+        s.sh(&s.repo, script);
+        s.vibe(&["undo"]).fails("nothing to undo").never_says("vanished");
+        if script.matches("vibe snapshot").count() == 2 {
+            s.vibe(&RESTORE).fails("no snapshot holds work that is missing");
+        }
+    }
+}
+
+#[test]
+fn the_notice_of_vanished_work_spares_newer_work_and_comes_after_a_restore_too() {
+    let s = with_files(&[]);
+    s.sh(&s.repo, "echo lost >>lines; vibe snapshot; git checkout -q .; vibe snapshot restore -y; git checkout -q .");
+    s.sh(&s.repo, "echo newer >>file.txt; mkdir d");
+    let notice = s.vibe_in(&s.repo.join("d"), &["undo", "-n"]).says("has vanished").stderr;
+    let command = notice.split('`').nth(1).unwrap().replace(" -- ", " --yes -- ");
+    s.sh(&s.repo.join("d"), &command);
+    assert_eq!(s.sh(&s.repo, "tail -qn1 lines file.txt"), "lost\nnewer");
 }

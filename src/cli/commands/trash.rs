@@ -85,6 +85,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
         let asks_about_snapshots = ui.is_interactive() && !Snapshots::in_repo(repo).logs().is_empty();
         if rows.is_empty() && backup::is_empty(repo) && !asks_about_snapshots && !args.yes {
             delete_all(&context, &rows, &empty, &found.deleting);
+            if !Snapshots::in_repo(repo).logs().is_empty() {
+                ui.warn("the snapshots stay, since there is no terminal to ask. Add --yes to delete them");
+            }
         } else if args.yes || confirm_emptying(&context, &rows)? {
             delete_all(&context, &rows, &empty, &found.deleting);
             backup::delete_all_before(repo, began.into())?;
@@ -155,7 +158,7 @@ fn confirm_emptying(context: &Context, rows: &[Row]) -> Result<bool> {
     let Context { ui, repo, .. } = context;
     let mut all = amount(rows) + if backup::is_empty(repo) { "" } else { " and what `vibe setup` set aside" };
     if !Snapshots::in_repo(repo).logs().is_empty() {
-        all += " and every snapshot";
+        all += &format!(" and every snapshot ({})", HumanBytes(Usage::measure(repo).snapshots));
     }
     let mut unsaved: Vec<_> = backup::work(repo).iter().map(|path| format!("set aside: {}", path.display())).collect();
     for row in rows {

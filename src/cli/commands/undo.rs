@@ -67,14 +67,11 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     }
 
     let record = choose(repo, &newest_first, args.id.as_deref());
-    // Work that an operation has moved has not vanished.
-    let moves_work =
-        |step: &Step| matches!(step, Step::Carry(_) | Step::RewriteFiles(_) | Step::SetAside(_) | Step::Commit(_));
-    if args.id.is_none() && !record.as_ref().is_ok_and(|record| record.steps.iter().any(moves_work)) {
+    let planned = record.map(|record| (Plan::with_every_check(repo, &record), record));
+    if args.id.is_none() && !planned.as_ref().is_ok_and(|(plan, _)| plan.moves_uncommitted_work()) {
         snapshot::vanished_work(repo).iter().for_each(|notice| ui.warn(notice));
     }
-    let record = record?;
-    let plan = Plan::with_every_check(repo, &record);
+    let (plan, record) = planned?;
     let state = if record.stored.is_open() { "interrupted, " } else { "" };
     let title = format!("`{}` ({state}{})", plan.summary, when(&record.stored));
     if !plan.obstacles.is_empty() {

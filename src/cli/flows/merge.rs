@@ -297,7 +297,8 @@ impl<'a> MergeFlow<'a> {
             return Ok(false);
         }
         check_all_is_checked_out(plan)?;
-        let sync = format!("vibe sync {}", quote(&self.worktree.name));
+        let carry = if self.request.commit.is_some() { " --carry" } else { "" };
+        let sync = format!("vibe sync {}{carry}", quote(&self.worktree.name));
         let state = if self.request.stack { "This branch has not landed" } else { "Nothing has landed" };
         let hint = if self.context.repo.is_ancestor(&plan.target.onto.tip, &plan.integration.own.tip) {
             format!("{state}. Fix that, commit, and merge again.")

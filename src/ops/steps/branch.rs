@@ -179,7 +179,9 @@ impl Renaming {
             locked.rename_branch(&self.from, &self.to)?;
         }
         locked.follow_renamed_base(&self.from, &self.to)?;
-        locked.worktree_on(&self.to)?.iter().for_each(|worktree| env.snapshots.note_name(worktree));
+        if let Some(worktree) = locked.worktree_on(&self.to)?.filter(|worktree| !worktree.is_main) {
+            env.snapshots.follow_rename(&worktree, &self.from);
+        }
         if let Some(worktree) = locked.worktree_on(&self.to)?
             && let Err(error) = Ports::noted(&worktree.admin_dir).carry_to(&worktree)
         {

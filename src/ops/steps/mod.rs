@@ -285,7 +285,7 @@ impl fmt::Display for Step {
             Step::Purge(purge) => write!(f, "delete '{}' for good", purge.name),
             Step::BackUpFiles(backup) => write!(f, "set aside what is replaced in {}", backup.worktree.display()),
             Step::TakeBackCopies(backup) => f.write_str(&backup.describe_taking_back()),
-            Step::RewriteFiles(files) => write!(f, "put back {}", files.describe()),
+            Step::RewriteFiles(files) => write!(f, "restore the earlier state of {}", files.describe()),
             Step::SetAside(files) => write!(f, "set aside the changes to {}", files.describe()),
             Step::Reapply(files) => write!(f, "bring back the changes to {}", files.describe()),
             Step::Commit(commit) => write!(f, "commit the uncommitted work of {}", commit.name),

@@ -26,6 +26,8 @@ pub struct Saved {
     pub snapshot: Snapshot,
     /// False if nothing had changed since this snapshot.
     pub is_new: bool,
+    /// The files that it skips for their size, and that the snapshot before did not skip.
+    pub newly_too_large: Vec<PathBuf>,
 }
 
 /// A state, with the stat data that proves its files unchanged later.
@@ -202,17 +204,20 @@ pub(super) fn record(
     durability: Durability,
 ) -> Result<Saved> {
     let stats: Vec<_> = state.entries.iter().map(|entry| stats.get(&entry.path).copied()).collect();
+    let was_skipped = |path: &Path| latest.snapshot.as_ref().is_some_and(|before| before.state.skips(path).is_some());
+    let too_large = state.entries.iter().filter(|entry| entry.skipped == Some(Skipped::TooLarge));
+    let newly_too_large = too_large.map(|entry| entry.path.clone()).filter(|path| !was_skipped(path)).collect();
     let saved = match latest.snapshot.clone().filter(|snapshot| snapshot.state == state) {
         Some(snapshot) => {
             log.touch();
-            Saved { snapshot, is_new: false }
+            Saved { snapshot, is_new: false, newly_too_large }
         }
         None => {
             let time = Utc::now();
             let id = paths::file_key(&log.file().join(time.to_rfc3339()))[..8].to_owned();
             let snapshot = Snapshot { id, time, kind, reason: reason.to_owned(), state };
             log.append(&mut latest, snapshot.clone(), durability)?;
-            Saved { snapshot, is_new: true }
+            Saved { snapshot, is_new: true, newly_too_large }
         }
     };
     if saved.is_new || stats != latest.stats {

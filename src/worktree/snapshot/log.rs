@@ -89,11 +89,13 @@ impl Snapshots {
         logs.into_iter().max_by_key(Log::last_used)
     }
 
-    /// After a rename, so that the snapshots can be found under the new name if the worktree is then deleted.
-    pub fn note_name(&self, worktree: &Worktree) {
-        if let Some(key) = key_in(&worktree.admin_dir).filter(|key| self.log_with_key(key).dir.exists()) {
-            let _ = self.log_with_key(&key).set_worktree_name(&worktree.name);
-        }
+    /// So that the snapshots can be found under the worktree's new name, even if the worktree is then deleted.
+    pub fn follow_rename(&self, renamed: &Worktree, old_name: &str) {
+        let own = key_in(&renamed.admin_dir).map(|key| self.log_with_key(&key));
+        let Some(log) = own.or_else(|| self.log_of_removed(old_name)).filter(|log| log.dir.exists()) else { return };
+        let key = paths::file_name(&log.dir);
+        let _ = atomic::write(&renamed.admin_dir.join(MARK), key.as_bytes(), Durability::Rebuildable)
+            .and_then(|()| log.set_worktree_name(&renamed.name));
     }
 
     /// Gives the worktree a log if it has none, and keeps other saves out of it.

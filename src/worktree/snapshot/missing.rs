@@ -85,18 +85,34 @@ impl Comparison<'_> {
     ) -> Option<&'s Snapshot> {
         let newest_with = |is_missing: &dyn Fn(&Entry) -> bool| {
             let mut judged: HashSet<*const Entry> = HashSet::new();
-            let mut holds_missing_work = |snapshot: &&Snapshot| {
-                snapshot.state.saved().any(|entry| judged.insert(entry) && is_wanted(&entry.path) && is_missing(entry))
-            };
-            oldest_first.iter().rev().find(&mut holds_missing_work)
+            // An earlier version of a file that was then committed is only a draft.
+            let mut committed: HashSet<&Path> = HashSet::new();
+            oldest_first.iter().rev().find(|snapshot| {
+                let new = snapshot.state.saved().filter(|entry| judged.insert(*entry) && is_wanted(&entry.path));
+                new.fold(false, |found, entry| {
+                    if self.store.file_in(entry).is_some_and(|bytes| self.is_newly_committed(entry, &bytes)) {
+                        committed.insert(&entry.path);
+                    }
+                    found || (!committed.contains(entry.path.as_path()) && is_missing(entry))
+                })
+            })
         };
         // A deletion that has been reversed was more likely the accident than the work, so it comes second.
         newest_with(&|entry| self.lacks_content_of(entry)).or_else(|| newest_with(&|entry| self.has_reverted(entry)))
     }
 
-    /// Whether the path has lost its content, and has no uncommitted changes in place of that.
+    /// Whether the path has lost its content, and has neither uncommitted changes nor a commit in place of that.
     pub fn has_vanished(&self, entry: &Entry) -> bool {
-        self.present.get(&entry.path).is_none_or(|now| now.version.file.is_none()) && self.lacks_content_of(entry)
+        self.present.get(&entry.path).is_none_or(|now| now.version.file.is_none())
+            && self.committed.get(&entry.path) == entry.committed.as_ref()
+            && self.lacks_content_of(entry)
+    }
+
+    fn is_newly_committed(&self, entry: &Entry, bytes: &[u8]) -> bool {
+        let name = self.store.repo.name_of_blob(bytes).ok();
+        name.is_some_and(|name| {
+            self.recently_committed.contains(&name) && entry.committed.as_ref().is_none_or(|blob| blob.object != name)
+        })
     }
 
     fn has_reverted(&self, entry: &Entry) -> bool {

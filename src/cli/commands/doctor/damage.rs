@@ -9,9 +9,10 @@ use super::finding::{Check, Finding, vibe};
 use crate::git::{Repo, Worktree};
 use crate::ops::record::{self, FromNewerRelease};
 use crate::shell::quote;
+use crate::store::blobs::Content;
 use crate::worktree::ports::Ports;
 use crate::worktree::processes;
-use crate::worktree::snapshot::Snapshots;
+use crate::worktree::snapshot::{Snapshot, Snapshots};
 use crate::worktree::trash::Entry;
 
 fn removal_of(file: &Path) -> String {
@@ -91,8 +92,8 @@ pub fn trash_pack(repo: &Repo, entry: &Entry) -> Option<Finding> {
 }
 
 pub fn snapshots(repo: &Repo) -> Vec<Finding> {
-    let mut findings = Vec::new();
-    for log in Snapshots::in_repo(repo).logs() {
+    let (store, mut findings) = (Snapshots::in_repo(repo), Vec::new());
+    for log in store.logs() {
         match log.read() {
             Ok(history) if history.unreadable > 0 && !history.has_newer_format => {
                 let amount = crate::text::count(history.unreadable, "snapshot");
@@ -102,7 +103,18 @@ pub fn snapshots(repo: &Repo) -> Vec<Finding> {
                 );
                 findings.push(Finding::problem(Check::Trash, message).fixed_by(vibe("trash --expire")));
             }
-            Ok(_) => {}
+            Ok(history) => {
+                let is_lost = |content: &Content| !store.blobs().file_of(content).exists();
+                let lacks_a_file =
+                    |it: &&Snapshot| it.state.saved().filter_map(|it| it.version.file.as_ref()).any(is_lost);
+                if let Some(snapshot) = history.snapshots.iter().rfind(lacks_a_file) {
+                    let (id, name) = (&snapshot.id, log.worktree_name());
+                    let message = format!(
+                        "the snapshot {id} of '{name}' has lost a file. Its other files can be restored by path"
+                    );
+                    findings.push(Finding::note(Check::Trash, message));
+                }
+            }
             Err(error) => findings.push(Finding::of_error(Check::Trash, &error)),
         }
     }

@@ -16,6 +16,7 @@ use crate::sys::paths;
 use crate::text;
 use crate::ui::Ui;
 use crate::view::listing::filter::age_at;
+use crate::worktree::snapshot::missing::Comparison;
 use crate::worktree::snapshot::{Log, Snapshot, Snapshots};
 
 /// What `diff` and `restore` both take.
@@ -133,28 +134,42 @@ pub fn vanished_work(repo: &Repo) -> Option<String> {
     const LATEST: usize = 3;
     let (snapshots, worktree) = (Snapshots::in_repo(repo), repo.current_worktree().ok()?);
     let all = snapshots.log_of(&worktree)?.read().ok()?.snapshots;
-    let snapshot = newest_with_vanished_work(&snapshots, &worktree, &all[all.len().saturating_sub(LATEST)..])?;
-    let (title, id) = (title(snapshot), &snapshot.id);
+    let latest = &all[all.len().saturating_sub(LATEST)..];
+    let comparison = snapshots.compare_with(&worktree, latest.first()?).ok()?;
+    let snapshot = latest.iter().rev().find(|it| it.state.saved().any(|entry| comparison.has_vanished(entry)))?;
+    if repo.has_stashed_since(snapshot.time.timestamp()) {
+        return None;
+    }
     Some(format!(
-        "uncommitted work has vanished from {} since the snapshot {title}.\n`vibe snapshot restore {id}` brings it back.",
-        worktree.name
+        "uncommitted work has vanished from {}.\nIt is in the snapshot {}.\n`{}` brings it back.",
+        worktree.name,
+        title(snapshot),
+        command_to_restore(repo, &worktree, &comparison, snapshot)
     ))
 }
 
 /// A reset and then a clean leave two snapshots, and the newer one has only the untracked files.
-pub fn predecessor_with_more(snapshots: &Snapshots, worktree: &Worktree, restored: &Snapshot) -> Option<Snapshot> {
+pub fn more_in_predecessor(repo: &Repo, worktree: &Worktree, restored: &Snapshot) -> Option<String> {
+    let snapshots = Snapshots::in_repo(repo);
     let all = snapshots.log_of(worktree)?.read().ok()?.snapshots;
-    let before = all.iter().position(|snapshot| snapshot.id == restored.id)?.checked_sub(1)?;
-    newest_with_vanished_work(snapshots, worktree, &all[before..=before]).cloned()
+    let before = &all[all.iter().position(|snapshot| snapshot.id == restored.id)?.checked_sub(1)?];
+    let comparison = snapshots.compare_with(worktree, before).ok()?;
+    before.state.saved().any(|entry| comparison.has_vanished(entry)).then(|| {
+        let command = command_to_restore(repo, worktree, &comparison, before);
+        format!("more work is missing, and is in the snapshot {}.\n`{command}` brings it back.", title(before))
+    })
 }
 
-fn newest_with_vanished_work<'s>(
-    snapshots: &Snapshots,
-    worktree: &Worktree,
-    oldest_first: &'s [Snapshot],
-) -> Option<&'s Snapshot> {
-    let comparison = snapshots.compare_with(worktree, oldest_first.first()?).ok()?;
-    oldest_first.iter().rev().find(|it| it.state.saved().any(|entry| comparison.has_vanished(entry)))
+/// Names the files that have vanished if the worktree has newer work, which restoring everything would remove.
+fn command_to_restore(repo: &Repo, worktree: &Worktree, comparison: &Comparison, snapshot: &Snapshot) -> String {
+    let mut command = format!("vibe snapshot restore {}", snapshot.id);
+    if comparison.present.saved().any(|entry| snapshot.state.get(&entry.path) != Some(entry)) {
+        let top = if repo.cwd() == worktree.path { PathBuf::new() } else { worktree.path.clone() };
+        let vanished = snapshot.state.saved().filter(|entry| comparison.has_vanished(entry));
+        command += " --";
+        command.extend(vanished.map(|entry| format!(" {}", quote(&top.join(&entry.path).to_string_lossy()))));
+    }
+    command
 }
 
 fn ids(repo: &Repo) -> Result<Candidates> {

@@ -4,7 +4,7 @@ use super::choose::{self, Chosen, Wanted};
 use super::restore::tell_of_exceptions;
 use crate::cli::commands::diff::show;
 use crate::context::Context;
-use crate::ops::restore_snapshot;
+use crate::ops::restore_snapshot::{self, Selection};
 use crate::ops::steps::PathChange;
 use crate::store::blobs::is_same;
 use crate::text;
@@ -23,7 +23,16 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let Context { ui, repo, .. } = context;
     let snapshots = Snapshots::of(context);
     let Chosen { worktree, snapshot, selection } = args.wanted.choose(context, &snapshots)?;
-    let plan = restore_snapshot::plan(repo, &snapshots, &worktree, &snapshot, &selection)?;
+    let plan_for = |selection: &Selection| restore_snapshot::plan(repo, &snapshots, &worktree, &snapshot, selection);
+    let plan = match plan_for(&selection) {
+        // A conflict stops the restore, and the user needs to see the snapshot all the more.
+        Err(error) if selection.is_everything() => {
+            let by_path = plan_for(&Selection::of_the_top_directory())?;
+            ui.warn_of(&error);
+            by_path
+        }
+        plan => plan?,
+    };
     let (changes, title) = (&plan.rewrite.changes, choose::title(&snapshot));
     let effect = if changes.is_empty() { "would change nothing." } else { "would make these changes:" };
     ui.info(format_args!("Restoring the snapshot {title} in {} {effect}", worktree.name));

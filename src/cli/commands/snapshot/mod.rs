@@ -41,6 +41,7 @@ enum Command {
     /// Show a worktree's snapshots, newest first
     List(list::Args),
     /// Show what restoring a snapshot would change
+    #[command(alias = "show")]
     Diff(diff::Args),
     /// Put the files and the index back as a snapshot has them
     Restore(restore::Args),

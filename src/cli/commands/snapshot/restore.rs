@@ -57,20 +57,14 @@ pub fn run(context: &Context, Args { wanted, yes }: Args) -> Result<()> {
         return Ok(());
     }
 
+    let has_conflicts = plan.rewrite.changes.iter().any(|change| !change.after.index.conflict.is_empty());
     operation.run_some(vec![Step::RewriteFiles(plan.rewrite)]).hint("Fix that, then run the command again.")?;
-    ui.info(format_args!(
-        "Restored the snapshot {}. What it replaced is saved, and `vibe undo` brings that back.",
-        snapshot.id
-    ));
-    let is_vibes_choice = wanted.id.is_none() && selection.is_everything();
-    if let Some(older) =
-        is_vibes_choice.then(|| choose::predecessor_with_more(&snapshots, &worktree, &snapshot)).flatten()
-    {
-        ui.warn(format_args!(
-            "the snapshot {} has more work that is missing.\n`vibe snapshot restore {}` brings that back.",
-            choose::title(&older),
-            older.id
-        ));
+    ui.info(format_args!("Restored the snapshot {}. Undo with `vibe undo`.", snapshot.id));
+    if has_conflicts && worktree.operation.is_none() {
+        ui.warn("the conflicts are back, but the merge or rebase that made them is not");
+    }
+    if wanted.id.is_none() && selection.is_everything() {
+        choose::more_in_predecessor(repo, &worktree, &snapshot).iter().for_each(|notice| ui.warn(notice));
     }
     Ok(())
 }

@@ -13,6 +13,8 @@ use crate::text;
 use crate::ui::{Ui, Verbosity};
 use crate::worktree::snapshot::{Kind, Saved, Snapshots};
 
+const NO_MESSAGE: &str = "vibe snapshot";
+
 #[derive(clap::Args)]
 pub struct Args {
     /// A name or path; the current worktree if none is given
@@ -52,8 +54,9 @@ pub fn run(context: &Context, args: Args) -> Result<()> {
     let snapshots = Snapshots::of(context);
     let save = |worktree: &Worktree| {
         check_is_usable(worktree)?;
-        let saved = snapshots.save(worktree, Kind::Manual, args.message.as_deref().unwrap_or("vibe snapshot"))?;
-        if let Some(message) = args.message.as_ref().filter(|_| saved.snapshot.kind != Kind::Manual) {
+        let saved = snapshots.save(worktree, Kind::Manual, args.message.as_deref().unwrap_or(NO_MESSAGE))?;
+        let has_message = saved.snapshot.kind == Kind::Manual && saved.snapshot.reason != NO_MESSAGE;
+        if let Some(message) = args.message.as_ref().filter(|_| !has_message) {
             snapshots.relabel(worktree, &saved.snapshot.id, message)?;
         }
         anyhow::Ok(saved)
@@ -82,7 +85,7 @@ pub(super) fn check_is_usable(worktree: &Worktree) -> Result<()> {
     }
 }
 
-fn tell(ui: &Ui, worktree: &Worktree, Saved { snapshot, is_new }: Saved) -> Item {
+fn tell(ui: &Ui, worktree: &Worktree, Saved { snapshot, is_new, .. }: Saved) -> Item {
     let (name, id, files) = (&worktree.name, &snapshot.id, snapshot.state.saved().count());
     if is_new {
         ui.info(format_args!("Saved the snapshot {id} of {name} ({}).", text::count(files, "changed file")));
@@ -98,7 +101,7 @@ fn tell(ui: &Ui, worktree: &Worktree, Saved { snapshot, is_new }: Saved) -> Item
     Item { worktree: name.clone(), id: id.clone(), created: is_new, files, skipped }
 }
 
-/// This runs before every command that the user types, so it says nothing unless a save fails, and never fails itself.
+/// This runs before every command that the user types, so it speaks only of a failure or a large file, and never fails itself.
 pub fn run_hook(ui: &Ui) -> Result<()> {
     const LONGEST_REASON: usize = 200;
     let silent = Ui::new(Verbosity::Silent);
@@ -115,8 +118,17 @@ pub fn run_hook(ui: &Ui) -> Result<()> {
     };
     let snapshots = Snapshots::of(&context);
     match snapshots.save(&worktree, Kind::Command, &reason) {
-        Ok(_) if snapshots.is_due_for_expiry() => expiry::start_if_due(&context),
-        Ok(_) => {}
+        Ok(saved) => {
+            if !saved.newly_too_large.is_empty() {
+                let files = text::excerpt_of_paths(&saved.newly_too_large);
+                ui.warn(format_args!(
+                    "vibe's snapshots leave out these, which are larger than snapshot.max_file_mb:\n{files}"
+                ));
+            }
+            if snapshots.is_due_for_expiry() {
+                expiry::start_if_due(&context);
+            }
+        }
         // The repository is somebody else's, or on a disk that cannot be written.
         Err(error) if crate::error::is_not_permitted(&error) => {}
         Err(error) => ui.warn(format_args!("vibe cannot save a snapshot: {error:#}")),
