@@ -11,6 +11,7 @@ mod carry;
 mod children;
 pub mod expiry;
 pub mod fingerprint;
+mod interrupted;
 pub mod merge;
 pub mod operation;
 pub mod plan;

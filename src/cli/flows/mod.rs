@@ -7,6 +7,7 @@ pub mod diff;
 pub mod fork;
 pub mod launch;
 pub mod merge;
+mod merge_one;
 mod merge_report;
 pub mod naming;
 pub mod processes;
