@@ -2,7 +2,7 @@
 
 use clap_complete::engine::{ArgValueCandidates, CompletionCandidate};
 
-use crate::forge::github::completion::{self, Item};
+use crate::forge::completion::{self, Item};
 use crate::git::Repo;
 
 /// Values with their descriptions.

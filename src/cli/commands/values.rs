@@ -3,7 +3,7 @@
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use crate::forge::github::issue;
+use crate::forge::issue;
 use crate::shell::Shell;
 use crate::shell::dialect::Dialect;
 use crate::view::listing::filter::SortKey;

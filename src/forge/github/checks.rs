@@ -14,7 +14,7 @@ pub enum Checks {
 
 impl Checks {
     /// Asks again without them if that fails. Returns the answer, and whether they are in it.
-    pub(super) fn ask<T>(self, ui: &Ui, ask: impl Fn(Checks) -> Result<T>) -> Result<(T, Checks)> {
+    pub fn ask<T>(self, ui: &Ui, ask: impl Fn(Checks) -> Result<T>) -> Result<(T, Checks)> {
         let attempt = |checks| ui.spin("Asking GitHub", || ask(checks)).map(|answer| (answer, checks));
         match attempt(self) {
             Err(error) if self == Checks::Wanted => {
@@ -30,7 +30,7 @@ impl Checks {
 /// A check run has a `name`, and a `conclusion` once it is over. A commit status has a `context` and a `state`.
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-pub(super) struct Check {
+pub struct Check {
     name: Option<String>,
     pub workflow_name: Option<String>,
     context: Option<String>,
@@ -53,7 +53,7 @@ pub enum Ci {
 display_as_serialized!(Ci);
 
 /// Only the newest run of each check counts, as in `gh pr checks`. `None` if there are none.
-pub(super) fn outcome(checks: &[Check]) -> Option<Ci> {
+pub fn outcome(checks: &[Check]) -> Option<Ci> {
     checks.iter().filter(|check| !checks.iter().any(|other| other.replaces(check))).map(Check::outcome).max()
 }
 

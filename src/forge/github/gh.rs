@@ -41,7 +41,7 @@ impl Gh {
         Gh { timeout: timeout.min(self.timeout), ..self }
     }
 
-    pub(super) fn in_repository(&self, repository: &str) -> Gh {
+    pub fn in_repository(&self, repository: &str) -> Gh {
         Gh { repository: Some(repository.to_owned()), ..self.clone() }
     }
 
@@ -59,7 +59,7 @@ impl Gh {
     }
 
     /// An answer with data is one even if gh fails, as it does when one of several things asked for does not exist.
-    pub(super) fn graphql(&self, host: &str, request: &str) -> Result<Value> {
+    pub fn graphql(&self, host: &str, request: &str) -> Result<Value> {
         let args = ["api", "graphql", "--hostname", host, "--input", "-"];
         let answer = self.attempt(&args, request)?;
         let parsed = serde_json::from_slice::<Value>(&answer.stdout).unwrap_or_default();

@@ -4,8 +4,8 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::Gh;
-use super::pull_request::PullRequest;
 use crate::error::failure;
+use crate::forge::pull_request::PullRequest;
 use crate::git::Oid;
 
 pub struct Review<'a> {

@@ -5,9 +5,9 @@ use serde_json::{Map, Value, json};
 
 use crate::config::Config;
 use crate::context::Context;
-use crate::forge::github::branches;
+use crate::forge::branches;
 use crate::forge::github::checks::{Checks, Ci};
-use crate::forge::github::pull_request::PullRequest;
+use crate::forge::pull_request::PullRequest;
 use crate::review::{Verdict, report};
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use crate::cli::commands::candidates;
 use crate::cli::flows::launch::Launch;
-use crate::forge::github::Reference;
+use crate::forge::Reference;
 
 /// Check out a pull request, or have your reviewer judge one
 #[derive(clap::Args)]

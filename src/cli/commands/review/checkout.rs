@@ -9,7 +9,7 @@ use crate::cli::flows::start::{self, OnExisting, OnFork, Request};
 use crate::cli::flows::start_flags::{SetupFlags, StartFlags};
 use crate::context::Context;
 use crate::error::failure;
-use crate::forge::github::pull_request::{PullRequest, State};
+use crate::forge::pull_request::{PullRequest, State};
 use crate::git::{self, Oid, StartPoint};
 use crate::ops::start::{Kind, neutral_origin};
 use crate::ops::steps::Branch;

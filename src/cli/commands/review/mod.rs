@@ -9,9 +9,9 @@ pub use args::Args;
 
 use crate::context::Context;
 use crate::error::usage;
-use crate::forge::github::Reference;
+use crate::forge::Reference;
 use crate::forge::github::checks::Checks;
-use crate::forge::github::pull_request::PullRequest;
+use crate::forge::pull_request::PullRequest;
 use crate::ui::Ui;
 
 pub fn run(ui: &Ui, mut args: Args) -> Result<()> {

@@ -8,7 +8,7 @@ use crate::config;
 use crate::context::Context;
 use crate::error::failure;
 use crate::forge::github::Gh;
-use crate::forge::github::issue::Issue;
+use crate::forge::issue::Issue;
 use crate::ui::Ui;
 
 const MOST_ISSUES: usize = 5;

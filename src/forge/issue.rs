@@ -5,7 +5,7 @@ use serde::Deserialize;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-use super::Gh;
+use super::github::Gh;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde::Deserialize;
 
-use super::Gh;
+use super::github::Gh;
 use crate::error::failure;
 use crate::git::{self, Repo};
 

@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 
 use anyhow::Result;
 
-use super::Gh;
-use super::checks::Checks;
-use super::older::{self, Key};
+use super::github::Gh;
+use super::github::checks::Checks;
+use super::github::query::{self, Key};
 use super::pull_request::{self, PullRequest, State};
 use crate::context::Context;
 use crate::git::{self, Worktree};
@@ -32,7 +32,7 @@ pub fn pull_requests(context: &Context, worktrees: &[&Worktree], checks: Checks)
     let keys: Vec<_> = branches.iter().flatten().filter(lacks_an_open_one).flat_map(Branch::keys).collect();
     if all.len() >= LISTED && !keys.is_empty() {
         let repository = all.iter().find_map(PullRequest::repository).unwrap_or_default();
-        match checks.ask(ui, |checks| older::find(&gh, &repository, &keys, checks)) {
+        match checks.ask(ui, |checks| query::find(&gh, &repository, &keys, checks)) {
             Ok((older, _)) => all.extend(older),
             Err(error) => ui.warn(format_args!("only the newest {LISTED} pull requests were read: {error:#}")),
         }

@@ -3,9 +3,10 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::checks::{self, Check, Checks, Ci};
+use super::Reference;
+use super::github::Gh;
+use super::github::checks::{self, Check, Checks, Ci};
 use super::issue::Issue;
-use super::{Gh, Reference};
 use crate::error::failure;
 use crate::git::{Oid, Repo};
 use crate::ui::Ui;

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::Gh;
+use super::github::Gh;
 use crate::git::Repo;
 use crate::store::cache::Cache;
 

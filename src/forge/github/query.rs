@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::Gh;
 use super::checks::{Check, Checks};
-use super::pull_request::PullRequest;
+use crate::forge::pull_request::PullRequest;
 
 /// GitHub refuses a query that could bring over 500,000 nodes, and each branch may have 20 times 100 checks.
 const KEYS_PER_CALL: usize = 100;
@@ -17,13 +17,13 @@ const CHECKS: &str = "commits(last:1){nodes{commit{statusCheckRollup{contexts(fi
     ...on CheckRun{name conclusion startedAt checkSuite{workflowRun{workflow{name}}}} \
     ...on StatusContext{context state createdAt}}}}}}}";
 
-pub(super) enum Key {
+pub enum Key {
     Head(String),
     Number(u64),
 }
 
 /// `repository` is `host/owner/repo`.
-pub(super) fn find(gh: &Gh, repository: &str, keys: &[Key], checks: Checks) -> Result<Vec<PullRequest>> {
+pub fn find(gh: &Gh, repository: &str, keys: &[Key], checks: Checks) -> Result<Vec<PullRequest>> {
     let [host, owner, name] = repository.split('/').collect::<Vec<_>>()[..] else {
         anyhow::bail!("cannot tell which repository they are in");
     };
