@@ -219,6 +219,7 @@ impl GitPlan {
         if self.worktree().is_none() {
             return Ok(());
         }
+        self.run.tidy_if_finished(&context.repo)?;
         abort(context, &self.run, |leftovers| leftovers == Leftovers::Edits)
     }
 

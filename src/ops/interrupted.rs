@@ -19,6 +19,9 @@ use crate::git::Locked;
 /// repository may have changed since they were planned.
 pub(super) fn claim_all(context: &Context, locked: &Locked) -> Vec<Record> {
     let mend = |record: &mut Record| -> Result<()> {
+        if let Some(Step::RunGit(run)) = record.steps.last() {
+            run.tidy_if_finished(locked)?;
+        }
         let Some(step) = record.next_step() else { return Ok(()) };
         if !step.has_begun(locked) {
             let is_first = record.back_to.is_none() && record.done == record.batch_start;
@@ -58,11 +61,14 @@ fn bring_back_work(context: &Context, locked: &Locked, record: &mut Record) -> R
     }
     abandon(locked, record)?;
     let Some((position, files)) = set_aside::unreturned(&record.steps) else { return Ok(()) };
-    let left = set_aside::left_in_snapshot(files);
-    if check_can_be_reversed(locked, &record.steps[position..]).is_err() {
-        return Err(left);
+    if check_can_be_reversed(locked, &record.steps[position..]).is_ok() {
+        return reverse(context, locked, record, position);
     }
-    reverse(context, locked, record, position)
+    set_aside::reapply_what_fits(locked, &files.clone(), |step| {
+        step.check(locked, &[])?;
+        record.add_steps(locked, vec![step])?;
+        run_to_the_end(context, locked, record, None)
+    })
 }
 
 /// It has nothing left to do, and the user has since reversed its last step or committed to a branch that it moved. One

@@ -7,7 +7,9 @@ use anyhow::Result;
 use super::by_git::GitPlan;
 use super::steps::{Rewrite, Step, UpdateBranch};
 use super::{Operation, set_aside};
+use crate::context::Context;
 use crate::stack::Stack;
+use crate::sys::interrupt;
 
 #[derive(Default)]
 pub struct Plan {
@@ -66,7 +68,14 @@ impl Plan {
 
     /// After an error, nothing has changed.
     pub fn run(&self, operation: &mut Operation) -> Result<Ending> {
-        let Some(files) = &self.set_aside else { return self.move_branch(operation) };
+        match &self.set_aside {
+            // Ctrl-C stops git and its hooks, and then the changes have to come back.
+            Some(files) => interrupt::postponed(|| self.move_with_work(operation, files)),
+            None => self.move_branch(operation),
+        }
+    }
+
+    fn move_with_work(&self, operation: &mut Operation, files: &Rewrite) -> Result<Ending> {
         let start = operation.done().len();
         let ending = operation.run_some(vec![Step::SetAside(files.clone())]).and_then(|()| {
             let ending = self.move_branch(operation)?;
@@ -78,7 +87,9 @@ impl Plan {
         if !matches!(ending, Ok(Ending::Done(_))) {
             operation.roll_back_if_unchanged(start);
             if set_aside::unreturned(&operation.done()[start..]).is_some() {
-                operation.context.ui.fail(&set_aside::left_in_snapshot(files));
+                let Context { ui, repo, .. } = operation.context;
+                set_aside::reapply_what_fits(repo, files, |step| operation.run_some(vec![step]))
+                    .unwrap_or_else(|error| ui.fail(&error));
             }
         }
         ending

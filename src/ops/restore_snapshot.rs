@@ -10,7 +10,7 @@ use globset::{Glob, GlobMatcher};
 use super::rewriting::{self, Rewriter};
 use super::steps::{PathChange, Rewrite};
 use crate::error::failure;
-use crate::git::{Repo, Worktree, status};
+use crate::git::{GitOperation, Repo, Worktree, status};
 use crate::shell::quote;
 use crate::text;
 use crate::worktree::snapshot::{Entry, Skipped, Snapshot, Snapshots, State, Version};
@@ -65,7 +65,17 @@ pub fn plan(
 ) -> Result<Plan> {
     let rewriter = Rewriter::new(repo, snapshots, worktree)?;
     let (dir, present) = (&worktree.path, &rewriter.present);
-    let saved = snapshot.state.only(|entry| selection.has(&entry.path));
+    let renamed = if selection.is_everything() {
+        check_belongs_to_the_operation(worktree, snapshot)?;
+        BTreeMap::new()
+    } else {
+        let old_head = snapshot.state.head.as_ref().filter(|head| repo.has_commit(head));
+        let heads = old_head.zip(worktree.head.as_ref()).filter(|(old, new)| old != new);
+        heads.map(|(old, new)| repo.renames(old, new)).transpose()?.unwrap_or_default()
+    };
+    let saved = snapshot
+        .state
+        .only(|entry| selection.has(&entry.path) || renamed.get(&entry.path).is_some_and(|new| selection.has(new)));
     let rebased = snapshots.rebase(&saved, dir, worktree.head.as_ref())?;
     let known =
         || saved.entries.iter().chain(&present.entries).map(|entry| &entry.path).chain(rebased.committed.keys());
@@ -116,6 +126,20 @@ pub fn plan(
         return Err(failure(message, "Move them away, then run the command again."));
     }
     Ok(Plan { rewrite, left_alone: left_alone.into_iter().collect(), unmerged })
+}
+
+/// During a rebase or a merge, the uncommitted changes are that operation's. git would go on without them.
+fn check_belongs_to_the_operation(worktree: &Worktree, snapshot: &Snapshot) -> Result<()> {
+    let Some(operation) = worktree.operation.filter(|it| *it != GitOperation::Bisect) else { return Ok(()) };
+    if snapshot.state.operation == Some(operation) && snapshot.state.head == worktree.head {
+        return Ok(());
+    }
+    let (name, id) = (&worktree.name, &snapshot.id);
+    let message = format!("a git {operation} is under way in '{name}', and the snapshot {id} would wipe its changes");
+    Err(failure(
+        message,
+        format!("Finish the {operation} or run `git {operation} --abort` first, or restore files by path."),
+    ))
 }
 
 fn conflict(snapshot: &Snapshot, files: &[PathBuf]) -> anyhow::Error {

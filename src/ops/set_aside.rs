@@ -6,16 +6,17 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 
 use super::Operation;
 use super::plan::{Change, Plan};
 use super::rewriting::{self, Rewriter};
-use super::steps::{Rewrite, Step, overwrites};
+use super::steps::{PathChange, Rewrite, Step, overwrites};
 use crate::error::failure;
-use crate::git::{Oid, Repo, Worktree};
+use crate::git::{Oid, Repo, Worktree, status};
+use crate::shell::quote;
 use crate::text;
-use crate::worktree::snapshot::{Entry, Skipped, Snapshots, State};
+use crate::worktree::snapshot::{Entry, Rebased, Skipped, Snapshots, State};
 
 /// The files whose uncommitted changes conflict with the new commit, as the cause of an error.
 #[derive(Debug)]
@@ -95,35 +96,74 @@ fn check_can_be_carried(work: &State) -> Result<()> {
     Ok(())
 }
 
-/// Merges the changes that `set_aside` took away into the files that the worktree has now.
-pub fn reapply(operation: &mut Operation, set_aside: &Rewrite) -> Result<()> {
-    let repo = &operation.context.repo;
-    let worktree = repo.worktree_alone_at(&set_aside.worktree)?;
-    let worktree = worktree.ok_or_else(|| anyhow::anyhow!("{} was removed just now", set_aside.worktree.display()))?;
-    let entries = set_aside.changes.iter().map(|change| Entry {
-        path: change.path.clone(),
-        committed: change.after.index.content().cloned(),
-        version: change.before.clone(),
-        skipped: None,
-    });
-    let snapshots = Snapshots::in_repo(repo);
-    let rebased =
-        snapshots.rebase(&State::new(set_aside.head.clone(), entries), &worktree.path, worktree.head.as_ref())?;
-    if !rebased.conflicts.is_empty() {
-        return Err(WorkConflict(rebased.conflicts).into());
+/// The step that brings back the changes which fit the worktree as it is now.
+struct Return {
+    rewrite: Rewrite,
+    worktree: Worktree,
+    /// The files whose changes conflict with the commit.
+    conflicts: Vec<PathBuf>,
+    /// The files that somebody has written since the changes were set aside.
+    in_the_way: Vec<PathBuf>,
+}
+
+impl Return {
+    fn plan(repo: &Repo, set_aside: &Rewrite) -> Result<Return> {
+        let worktree = repo.worktree_alone_at(&set_aside.worktree)?;
+        let worktree = worktree.ok_or_else(|| anyhow!("{} was removed just now", set_aside.worktree.display()))?;
+        let entries = set_aside.changes.iter().map(|change| Entry {
+            path: change.path.clone(),
+            committed: change.after.index.content().cloned(),
+            version: change.before.clone(),
+            skipped: None,
+        });
+        let snapshots = Snapshots::in_repo(repo);
+        let state = State::new(set_aside.head.clone(), entries);
+        let Rebased { mut versions, conflicts, .. } =
+            snapshots.rebase(&state, &worktree.path, worktree.head.as_ref())?;
+        versions.retain(|path, _| !conflicts.contains(path));
+        let mut rewrite = Rewriter::new(repo, &snapshots, &worktree)?.plan(versions)?;
+        // Only after the files have been read, so that no edit falls between this look and the step's own check.
+        let edited: HashSet<_> = status::by_path(&worktree.path)?.changes.into_iter().map(|it| it.path).collect();
+        let is_someones = |change: &&PathChange| {
+            let is_ignored = change.before.file.is_some() && change.before.index.staged.is_none();
+            is_ignored || edited.contains(&change.path)
+        };
+        let mut in_the_way: Vec<_> = rewrite.changes.iter().filter(is_someones).map(|it| it.path.clone()).collect();
+        in_the_way.extend(rewriting::obstacles(&rewrite));
+        rewrite
+            .changes
+            .retain(|it| !in_the_way.iter().any(|path| path.starts_with(&it.path) || it.path.starts_with(path)));
+        Ok(Return { rewrite, worktree, conflicts, in_the_way })
     }
-    let rewriter = Rewriter::new(repo, &snapshots, &worktree)?;
-    let rewrite = rewriter.plan(rebased.versions)?;
-    let is_someones = |change: &&super::steps::PathChange| {
-        let is_ignored = change.before.file.is_some() && change.before.index.staged.is_none();
-        is_ignored || rewriter.present.get(&change.path).is_some()
-    };
-    let mut in_the_way: Vec<_> = rewrite.changes.iter().filter(is_someones).map(|it| it.path.clone()).collect();
-    in_the_way.extend(rewriting::obstacles(&rewrite));
+
+    /// The error for the changes that do not come back.
+    fn check_is_whole(&self) -> Result<()> {
+        let left = [self.conflicts.clone(), self.in_the_way.clone()].concat();
+        if left.is_empty() { Ok(()) } else { Err(left_in_snapshot(&self.worktree.path, &left)) }
+    }
+}
+
+/// Merges all the changes that `set_aside` took away into the files that the worktree has now, or none of them.
+pub fn reapply(operation: &mut Operation, set_aside: &Rewrite) -> Result<()> {
+    let Return { rewrite, worktree, conflicts, in_the_way } = Return::plan(&operation.context.repo, set_aside)?;
+    if !conflicts.is_empty() {
+        return Err(WorkConflict(conflicts).into());
+    }
     if !in_the_way.is_empty() {
-        return Err(overwrites(&worktree, &in_the_way));
+        let files = text::excerpt_of_paths(&in_the_way);
+        let message = format!("a hook or an editor has written these in '{}' during the sync:\n{files}", worktree.name);
+        return Err(failure(message, "`git status` there shows what it holds now."));
     }
     operation.run_some(vec![Step::Reapply(rewrite)])
+}
+
+/// For changes that can be neither merged as a whole nor put back where they were. `run` runs a step.
+pub fn reapply_what_fits(repo: &Repo, set_aside: &Rewrite, run: impl FnOnce(Step) -> Result<()>) -> Result<()> {
+    let partly = Return::plan(repo, set_aside).and_then(|plan| run(Step::Reapply(plan.rewrite.clone())).map(|()| plan));
+    match partly {
+        Ok(plan) => plan.check_is_whole(),
+        Err(_) => Err(left_in_snapshot(&set_aside.worktree, &Vec::from_iter(set_aside.paths().map(Path::to_owned)))),
+    }
 }
 
 /// The position of the first step that has set changes aside which no later step has brought back.
@@ -137,12 +177,9 @@ pub fn unreturned(steps: &[Step]) -> Option<(usize, &Rewrite)> {
     })
 }
 
-/// For changes that could be neither brought back nor merged.
-pub fn left_in_snapshot(files: &Rewrite) -> anyhow::Error {
-    let (dir, names) = (files.worktree.to_string_lossy(), Vec::from_iter(files.paths().map(Path::to_owned)));
-    let message = format!(
-        "the uncommitted changes to these files in {dir} are still set aside:\n{}",
-        text::excerpt_of_paths(&names)
-    );
-    failure(message, "`vibe snapshot restore -- <path>`, run in that worktree, brings the changes to a file back.")
+fn left_in_snapshot(dir: &Path, files: &[PathBuf]) -> anyhow::Error {
+    let (shown, names) = (dir.to_string_lossy(), text::excerpt_of_paths(files));
+    let message = format!("your uncommitted changes to these files in {shown} are only in a snapshot now:\n{names}");
+    let paths: String = files.iter().map(|file| format!(" {}", quote(&file.to_string_lossy()))).collect();
+    failure(message, format!("`vibe -C {} snapshot restore --{paths}` brings them back.", quote(&shown)))
 }

@@ -123,8 +123,8 @@ impl BlobStore {
     /// Returns their digest.
     pub fn keep_bytes(&self, bytes: &[u8]) -> io::Result<String> {
         let digest = digest_of(bytes)?;
-        // Nothing waits for the disk here, so a power cut can leave a file short.
-        if !self.0.join(&digest).metadata().is_ok_and(|kept| kept.len() == bytes.len() as u64) {
+        // Nothing waits for the disk here, so a power cut can leave a file damaged.
+        if !fs::read(self.0.join(&digest)).is_ok_and(|kept| kept == bytes) {
             let mut draft = tempfile::NamedTempFile::new_in(&self.0)?;
             draft.as_file_mut().write_all(bytes)?;
             draft.persist(self.0.join(&digest))?;
@@ -135,7 +135,7 @@ impl BlobStore {
     fn take(&self, draft: &Path) -> io::Result<String> {
         files::set_mode(draft, 0o600)?;
         let digest = digest_of(File::open(draft)?)?;
-        if !self.0.join(&digest).metadata().is_ok_and(|kept| draft.metadata().is_ok_and(|it| it.len() == kept.len())) {
+        if !File::open(self.0.join(&digest)).and_then(digest_of).is_ok_and(|kept| kept == digest) {
             fs::rename(draft, self.0.join(&digest))?;
         }
         Ok(digest)

@@ -138,3 +138,42 @@ fn after_any_failure_the_work_is_uncommitted_again() {
         assert_eq!(s.whole_state(&s.repo), before, "{set_up}");
     }
 }
+
+#[test]
+fn the_work_comes_back_after_ctrl_c_in_a_hook() {
+    for (hook, flag) in [("pre-rebase", "--rebase"), ("post-rewrite", "--rebase"), ("post-merge", "--merge")] {
+        let (s, _) = dirty_and_behind(&[]);
+        let before = s.whole_state(&s.repo);
+        s.git_hook(hook, "kill -INT 0; sleep 5");
+        assert_ne!(s.vibe(&["sync", "a", "--carry", flag]).code, Some(0));
+        assert_eq!(s.whole_state(&s.repo), before, "{hook}");
+    }
+}
+
+#[test]
+fn a_hook_that_edits_one_carried_file_does_not_strand_the_others() {
+    let (s, tree) = dirty_and_behind(&[]);
+    s.git_hook("post-rewrite", "echo generated >>lines");
+    let outcome = s.vibe(&["sync", "a", "--carry"]).fails("only in a snapshot now:\n  lines\n");
+    assert_eq!(s.sh(&tree, "cat added; tail -n1 lines"), "later\ngenerated");
+    s.sh(&s.repo, &outcome.command_in_hint().replace(" -- ", " --yes -- "));
+    assert_eq!(s.sh(&tree, "grep '[a-z]' lines"), "staged\nunstaged\nmain");
+}
+
+#[test]
+fn undo_changes_nothing_if_a_saved_copy_is_lost_or_newer_work_is_staged() {
+    for (command, meanwhile, message) in [
+        (
+            "sync a --carry",
+            "rm $(grep -lx unstaged ../repo/.git/vibe/snapshots/blobs/* | xargs grep -lx 29)",
+            "damaged",
+        ),
+        ("merge a --keep --commit Work", "echo newer >added; git add added; echo later >added", "have been staged"),
+    ] {
+        let (s, tree) = dirty_and_behind(&[]);
+        s.sh(&tree, &format!("vibe {command}; {meanwhile}"));
+        let before = s.whole_state(&s.repo);
+        s.vibe(&["undo", "--yes"]).fails(message);
+        assert_eq!(s.whole_state(&s.repo), before);
+    }
+}

@@ -165,18 +165,33 @@ fn old_snapshots_are_thinned_and_then_expire_with_their_bytes() {
     let s = Sandbox::new();
     let before = |command: &str| s.sh(&s.repo, &format!("VIBE_COMMAND='{command}' vibe __snapshot; {command}"));
     s.sh(&s.repo, "echo expired >a");
-    for command in ["echo 1 >a", "echo 2 >a", "echo 3 >a", "rm a", "echo 4 >a", "echo 5 >a", "echo 6 >a", "echo 7 >a"] {
+    let commands =
+        ["echo 1 >a", "echo 2 >>a", "echo 3 >>a", "echo 4 >a", "echo 5 >>a", "rm a", "echo 6 >a", "echo 7 >>a", "true"];
+    for command in commands {
         before(command);
     }
-    age(&s, &[300, 200, 50, 50, 50, 50, 2, 2]);
+    age(&s, &[300, 200, 50, 50, 50, 50, 50, 2, 2]);
     s.vibe(&["trash", "--expire"]).ok();
-    let kept = ["echo 7 >a", "echo 6 >a", "echo 5 >a", "rm a", "echo 2 >a"].map(|command| format!("before {command}"));
+    let kept = [8, 7, 6, 5, 3, 1].map(|position| format!("before {}", commands[position]));
     assert_eq!(reasons(&s, &s.repo), kept);
-    assert_eq!(s.sh(&s.repo, "cat .git/vibe/snapshots/blobs/* | sort | xargs"), "1 3 4 5 6");
+    let stored =
+        s.sh(&s.repo, "for blob in .git/vibe/snapshots/blobs/*; do tr -d '\n' <$blob; echo; done | sort | xargs");
+    assert_eq!(stored, "1 123 45 6 67");
 
-    let id = list(&s, &s.repo)[3]["id"].as_str().unwrap().to_owned();
+    let id = list(&s, &s.repo)[4]["id"].as_str().unwrap().to_owned();
     s.vibe(&["snapshot", "restore", &id, "--yes"]).ok();
-    assert_eq!(read(s.repo.join("a")), "3\n");
+    assert_eq!(read(s.repo.join("a")), "1\n2\n3\n");
+}
+
+#[test]
+fn a_save_builds_on_no_damaged_line_and_trusts_no_damaged_copy() {
+    let s = Sandbox::new();
+    s.sh(&s.repo, "echo aaaa >a; vibe snapshot; mv a ~/a; echo b >b; vibe snapshot; mv ~/a a");
+    s.sh(&s.repo.join(".git/vibe/snapshots"), "echo rot! >$(grep -lx aaaa blobs/*)");
+    let log = s.repo.join(".git/vibe/snapshots/worktrees/main/log.jsonl");
+    write(&log, read(&log).replace('{', "!"));
+    s.sh(&s.repo, "vibe snapshot; git clean -fq; vibe trash --expire; vibe snapshot restore --yes");
+    assert_eq!(s.sh(&s.repo, "cat a b"), "aaaa\nb");
 }
 
 #[test]

@@ -193,3 +193,27 @@ fn the_notice_of_vanished_work_spares_newer_work_and_comes_after_a_restore_too()
     s.sh(&s.repo.join("d"), &command);
     assert_eq!(s.sh(&s.repo, "tail -qn1 lines file.txt"), "lost\nnewer");
 }
+
+#[test]
+fn an_older_snapshot_does_not_wipe_a_rebase_or_a_merge_that_is_under_way() {
+    for command in ["rebase", "merge"] {
+        let s = Sandbox::new();
+        let tree = s.branch("a", &["file.txt"]);
+        s.commit(&s.repo, "file.txt", "main\n");
+        s.sh(&tree, &format!("echo notes >notes; vibe snapshot; rm notes; ! git {command} main"));
+        let before = s.state_of(&tree);
+        let hint = s.vibe_in(&tree, &RESTORE).fails("is under way").command_in_hint();
+        assert_eq!(s.state_of(&tree), before);
+        s.sh(&tree, &format!("{hint}; vibe snapshot restore --yes; test -e notes"));
+    }
+}
+
+#[test]
+fn a_file_that_head_has_renamed_is_restored_under_either_name() {
+    for name in ["lines", "moved"] {
+        let s = with_files(&[]);
+        s.sh(&s.repo, "echo work >>lines; vibe snapshot; git checkout -q .; git mv lines moved; git commit -qm move");
+        s.vibe(&["snapshot", "restore", list(&s, &s.repo)[0]["id"].as_str().unwrap(), "--yes", "--", name]).ok();
+        assert_eq!(s.sh(&s.repo, "git status -s; tail -n1 moved"), " M moved\nwork");
+    }
+}

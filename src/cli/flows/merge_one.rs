@@ -109,8 +109,13 @@ impl<'a> MergeFlow<'a> {
             committed.and_then(|()| merge.run(operation, &self.worktree, |plan| self.run_pre_merge(plan, &ports)));
         if merged.is_err() && operation.done().iter().any(is_own_commit) {
             operation.roll_back_if_unchanged(start);
-            if !operation.done().iter().any(is_own_commit) {
-                ui.info(format_args!("The work in {} is uncommitted again.", self.worktree.name));
+            let name = &self.worktree.name;
+            if operation.done().iter().any(is_own_commit) {
+                ui.warn(format_args!(
+                    "the work in {name} stays committed. `git reset HEAD~` there takes the commit back"
+                ));
+            } else {
+                ui.info(format_args!("The work in {name} is uncommitted again."));
             }
         }
         let Finished { plan, commit, extras } = merged?;

@@ -64,6 +64,23 @@ pub fn leftovers(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &
     })
 }
 
+/// Forgets the rebase of `from` on `other`, or the merge of `other`, if the worktree has that under way. No file changes.
+pub fn quit(repo: &Repo, worktree: &Worktree, from: &Oid, other: &Oid) -> Result<()> {
+    let names = |file: &str, commit: &Oid| {
+        std::fs::read_to_string(worktree.admin_dir.join(file)).is_ok_and(|text| text.trim() == commit.as_str())
+    };
+    let command = if names("rebase-merge/orig-head", from) && names("rebase-merge/onto", other) {
+        "rebase"
+    } else if names("MERGE_HEAD", other) {
+        "merge"
+    } else {
+        return Ok(());
+    };
+    Git::at(&worktree.path).without_hooks().args([command, "--quit"]).run()?;
+    repo.refresh();
+    Ok(())
+}
+
 /// Discards what the command has written. After a merge, the user's changes to other files stay.
 pub fn abort(repo: &Repo, worktree: &Worktree, command: GitCommand, trees: &[Oid]) -> Result<()> {
     let git = || Git::at(&worktree.path).without_hooks().literal_paths();

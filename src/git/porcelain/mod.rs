@@ -21,7 +21,7 @@ use super::{GitOperation, Merger, Oid, Worktree, status};
 use crate::error::failure;
 use crate::sys::{files, process, trace};
 use crate::text;
-pub use abort::{Leftovers, abort, commits_made_during_rebase, leftovers, untracked_in_the_way};
+pub use abort::{Leftovers, abort, commits_made_during_rebase, leftovers, quit, untracked_in_the_way};
 pub use conflicts::unresolved_in;
 use conflicts::unstaged_in;
 pub use todo::Todo;

@@ -15,8 +15,10 @@ use super::env::{Ahead, State, StepEnv};
 use super::git_run::next_entry;
 use crate::error::failure;
 use crate::git::status::staging::{self, InIndex};
-use crate::git::{Oid, Repo};
+use crate::git::worktrees::half_written;
+use crate::git::{Oid, Repo, Worktree, status};
 use crate::sys::paths;
+use crate::text;
 use crate::worktree::snapshot;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -57,6 +59,9 @@ impl WorkCommit {
             }
             return Ok(if *tip == self.from { State::Done } else { State::ToDo });
         };
+        if *tip != self.from && worktree.operation.is_none() && !half_written::is_marked(&worktree) {
+            self.check_nothing_newer_is_staged(&worktree)?;
+        }
         if ahead.tip_of(name).is_some() {
             return Ok(State::ToDo);
         }
@@ -64,6 +69,19 @@ impl WorkCommit {
         let index = staging::read(&worktree.path)?;
         let is_back = *tip == self.from && self.index.iter().all(|it| it.entry.matches(index.get(&it.path)));
         Ok(if is_back { State::Done } else { State::ToDo })
+    }
+
+    fn check_nothing_newer_is_staged(&self, worktree: &Worktree) -> Result<()> {
+        let (index, changes) = (staging::read(&worktree.path)?, status::by_path(&worktree.path)?.changes);
+        let is_staged = |path: &PathBuf| changes.iter().any(|it| it.path == *path && !it.code.starts_with([' ', '?']));
+        let newer = self.index.iter().filter(|it| is_staged(&it.path) && !it.entry.matches(index.get(&it.path)));
+        let newer: Vec<_> = newer.map(|it| it.path.clone()).collect();
+        if newer.is_empty() {
+            return Ok(());
+        }
+        let message =
+            format!("these have been staged in '{}' since:\n{}", worktree.name, text::excerpt_of_paths(&newer));
+        Err(failure(message, "Unstage them with `git restore --staged`, then run the command again."))
     }
 
     /// The reflog tells the commit from one that the user has amended since.

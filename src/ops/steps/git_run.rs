@@ -92,6 +92,14 @@ impl GitRun {
         Ok((leftovers != Leftovers::Nothing).then_some((worktree, leftovers)))
     }
 
+    /// git moves the branch before it runs its last hook. If git is stopped in that hook, it still seems to be under way.
+    pub fn tidy_if_finished(&self, repo: &Repo) -> Result<()> {
+        repo.refresh();
+        let Some(worktree) = repo.worktree_on(&self.name)? else { return Ok(()) };
+        let has_result = self.moves(repo)?.pop().is_some_and(|own| worktree.head == Some(own.to));
+        if has_result { porcelain::quit(repo, &worktree, &self.from, &self.other) } else { Ok(()) }
+    }
+
     /// `git rebase --abort` overwrites an ignored file without a word.
     pub fn check_abort_overwrites_nothing(&self, repo: &Repo, worktree: &Worktree) -> Result<()> {
         let in_the_way = porcelain::untracked_in_the_way(repo, worktree, std::slice::from_ref(&self.from))?;

@@ -39,6 +39,7 @@ use crate::stack::Stack;
 use crate::sys::{interrupt, parallel};
 use crate::text;
 use crate::worktree::parent_dirs;
+use crate::worktree::snapshot::Snapshots;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -158,6 +159,16 @@ impl Step {
             Step::BackUpFiles(backup) => backup.make(env),
             Step::TakeBackCopies(backup) => backup.take_back(env),
         }
+    }
+
+    /// Whether the saved copies of the files that it writes are whole. `kept_dir` is the record's own directory.
+    pub fn check_has_bytes(&self, repo: &Repo, kept_dir: &Path) -> Result<()> {
+        let rewrites = match self {
+            Step::Carry(carry) => vec![&carry.arriving, &carry.leaving],
+            Step::RewriteFiles(files) | Step::SetAside(files) | Step::Reapply(files) => vec![files],
+            _ => Vec::new(),
+        };
+        rewrites.into_iter().try_for_each(|files| files.check_has_bytes(kept_dir, &Snapshots::in_repo(repo)))
     }
 
     /// The branches that it moves together with their worktrees.

@@ -13,7 +13,7 @@ use crate::git::{Oid, Repo, Worktree, forks, git_dir_of};
 use crate::store::blobs::{self, BlobStore, Content, is_same};
 use crate::sys::{files, parallel, paths};
 use crate::text;
-use crate::worktree::snapshot::Version;
+use crate::worktree::snapshot::{Snapshots, Version};
 
 /// An earlier release kept a carry's bytes in the record's own directory, and the staged blobs in this pack there.
 const OLD_PACK: &str = "staged.pack";
@@ -116,6 +116,12 @@ impl Rewrite {
         self.changes.iter().map(|change| change.path.as_path())
     }
 
+    /// `kept_dir` is the record's own directory.
+    pub(super) fn check_has_bytes(&self, kept_dir: &Path, snapshots: &Snapshots) -> Result<()> {
+        let contents: Vec<_> = self.changes.iter().flat_map(|it| [&it.before.file, &it.after.file]).flatten().collect();
+        parallel::try_map(&contents, |content| store_with(kept_dir, snapshots, content).secure(content)).map(drop)
+    }
+
     pub(super) fn describe(&self) -> String {
         let names: Vec<_> = self.paths().map(|path| path.display().to_string()).collect();
         format!("{} in {}", text::some_of(&names), self.worktree.display())
@@ -196,8 +202,7 @@ impl Rewrite {
 
     /// New directories get the permissions that they have in the worktree `model`.
     pub(super) fn run(&self, env: &StepEnv, model: &Path) -> Result<()> {
-        let contents: Vec<_> = self.changes.iter().flat_map(|it| [&it.before.file, &it.after.file]).flatten().collect();
-        parallel::try_map(&contents, |content| store_with(env, content).secure(content))?;
+        self.check_has_bytes(&env.kept_dir, &env.snapshots)?;
         let restaged = self.changes.iter().filter(|change| change.before.index != change.after.index);
         let entries: Vec<_> = restaged.map(|change| (change.path.as_path(), &change.after.index)).collect();
         if !entries.is_empty() {
@@ -229,7 +234,7 @@ impl Rewrite {
             Some(content) => {
                 files::remove_empty_directories(file);
                 files::create_parents_like(&self.worktree, &change.path, model)?;
-                store_with(env, content).put(content, file)?;
+                store_with(&env.kept_dir, &env.snapshots, content).put(content, file)?;
             }
             None => {
                 fs::remove_file(file)?;
@@ -240,7 +245,7 @@ impl Rewrite {
     }
 }
 
-fn store_with(env: &StepEnv, content: &Content) -> BlobStore {
-    let of_earlier_release = BlobStore(env.kept_dir.clone());
-    if of_earlier_release.file_of(content).exists() { of_earlier_release } else { env.snapshots.blobs() }
+fn store_with(kept_dir: &Path, snapshots: &Snapshots, content: &Content) -> BlobStore {
+    let of_earlier_release = BlobStore(kept_dir.to_owned());
+    if of_earlier_release.file_of(content).exists() { of_earlier_release } else { snapshots.blobs() }
 }

@@ -32,6 +32,8 @@ impl Plan {
     pub fn with_every_check(repo: &Repo, record: &Record) -> Plan {
         let lost = record.restore_commits(repo);
         let mut plan = Plan::new(repo, record);
+        let kept_dir = record.stored.kept_dir();
+        plan.obstacles.extend(plan.steps.iter().find_map(|step| step.check_has_bytes(repo, &kept_dir).err()));
         if let Some(commit) = lost {
             let message = format!("git has collected the commit {}, and vibe has no whole copy of it", commit.short());
             plan.obstacles.push(failure(message, "`vibe undo --list` shows what else can be undone."));

@@ -123,7 +123,8 @@ impl Snapshots {
         let found = parallel::map_owned(uncommitted.into_iter().collect(), read);
         let found = found.into_iter().collect::<Result<Vec<_>>>()?;
         let stats = found.iter().filter_map(|(entry, stat)| Some((entry.path.clone(), (*stat)?))).collect();
-        let state = State::new(worktree.head.clone(), found.into_iter().map(|(entry, _)| entry).chain(crowded));
+        let entries = found.into_iter().map(|(entry, _)| entry).chain(crowded);
+        let state = State { operation: worktree.operation, ..State::new(worktree.head.clone(), entries) };
 
         let is_new = |entry: &&Entry| latest.snapshot.as_ref().and_then(|it| it.state.get(&entry.path)) != Some(entry);
         let new: Vec<_> = state.saved().filter(is_new).collect();

@@ -36,7 +36,7 @@ impl Snapshots {
         logs.sort_by_key(Log::last_used);
         for log in logs {
             let history = log.read()?;
-            let kept = survivors(&history.snapshots, log.last_used(), cutoff, Utc::now());
+            let kept = self.survivors(&history.snapshots, log.last_used(), cutoff);
             let has_changes = kept.is_empty() || kept.len() < history.snapshots.len() || history.unreadable > 0;
             if has_changes && !history.has_newer_format {
                 log.replace(&kept)?;
@@ -64,27 +64,24 @@ impl Snapshots {
         }
         Ok(())
     }
-}
 
-/// A snapshot's age counts from the next snapshot, or for the newest from `last_used`, because the worktree may have stayed
-/// that way until then.
-fn survivors(
-    oldest_first: &[Snapshot],
-    last_used: DateTime<Utc>,
-    cutoff: DateTime<Utc>,
-    now: DateTime<Utc>,
-) -> Vec<&Snapshot> {
-    let survives = |(position, snapshot): &(usize, &Snapshot)| {
-        let Some(next) = oldest_first.get(position + 1) else { return last_used > cutoff };
-        let is_last_of_its_hour = snapshot.time.timestamp() / 3600 != next.time.timestamp() / 3600;
-        // This is the snapshot that the user needs after a `git reset --hard`.
-        let has_lost_a_file = || {
-            let has_file =
-                |snapshot: &Snapshot, path| snapshot.state.get(path).is_some_and(|it| it.version.file.is_some());
-            snapshot.state.saved().any(|entry| entry.version.file.is_some() && !has_file(next, &entry.path))
+    /// A snapshot's age counts from the next snapshot, or for the newest from `last_used`, because the worktree may have
+    /// stayed that way until then.
+    fn survivors<'s>(
+        &self,
+        oldest_first: &'s [Snapshot],
+        last_used: DateTime<Utc>,
+        cutoff: DateTime<Utc>,
+    ) -> Vec<&'s Snapshot> {
+        let survives = |(position, snapshot): &(usize, &Snapshot)| {
+            let Some(next) = oldest_first.get(position + 1) else { return last_used > cutoff };
+            let is_last_of_its_hour = snapshot.time.timestamp() / 3600 != next.time.timestamp() / 3600;
+            let is_recent = Utc::now() - next.time < TimeDelta::days(1);
+            // This is the snapshot that the user needs after a `git reset --hard`.
+            let has_lost_work = || snapshot.state.saved().any(|entry| self.is_mostly_lost(entry, &next.state));
+            next.time > cutoff
+                && (is_recent || snapshot.kind != Kind::Command || is_last_of_its_hour || has_lost_work())
         };
-        let is_recent = now - next.time < TimeDelta::days(1);
-        next.time > cutoff && (is_recent || snapshot.kind != Kind::Command || is_last_of_its_hour || has_lost_a_file())
-    };
-    oldest_first.iter().enumerate().filter(survives).map(|(_, snapshot)| snapshot).collect()
+        oldest_first.iter().enumerate().filter(survives).map(|(_, snapshot)| snapshot).collect()
+    }
 }

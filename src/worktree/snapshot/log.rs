@@ -4,16 +4,17 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::io::{ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Entry, Kind, Snapshot, Snapshots, State};
-use crate::git::{Oid, Worktree};
+use crate::git::{GitOperation, Oid, Worktree};
 use crate::sys::atomic::{self, Durability, Lock};
 use crate::sys::paths;
 
@@ -33,6 +34,8 @@ struct Line {
     kind: Kind,
     reason: String,
     head: Option<Oid>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    operation: Option<GitOperation>,
     /// The id of the snapshot from which this one differs by `entries` and `without`.
     after: Option<String>,
     entries: Vec<Arc<Entry>>,
@@ -46,11 +49,17 @@ struct StoredPath(#[serde(with = "paths::lossless")] PathBuf);
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Latest {
     log_length: u64,
-    /// How many lines have built on one another up to here.
-    chain: usize,
+    /// The lines that build on one another, and end with the newest.
+    chain: Vec<Link>,
     pub snapshot: Option<Snapshot>,
     /// For each entry of the snapshot, the stat data of its file, where that proves the file unchanged.
     pub stats: Vec<Option<u64>>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Link {
+    length: usize,
+    checksum: u64,
 }
 
 #[derive(Clone)]
@@ -156,8 +165,8 @@ impl Log {
         // A line without its end was cut short by a kill or a full disk, or is being written.
         for text in bytes.split_inclusive(|&byte| byte == b'\n').filter(|text| text.ends_with(b"\n")) {
             let line = serde_json::from_slice::<Line>(text).ok().filter(|line| line.version <= VERSION);
-            if let Some(snapshot) = line.and_then(|line| line.applied_to(history.snapshots.last())) {
-                history.snapshots.push(snapshot);
+            if let Some(line) = line {
+                history.snapshots.push(line.applied_to(history.snapshots.last()));
                 continue;
             }
             let version = serde_json::from_slice::<serde_json::Value>(text).ok().and_then(|it| it["version"].as_u64());
@@ -169,13 +178,23 @@ impl Log {
 
     pub(super) fn latest(&self) -> Result<Latest> {
         let cached: Latest = atomic::read_or_default(&self.dir.join("latest.json"));
-        if cached.log_length == self.file().metadata().map_or(0, |metadata| metadata.len()) {
+        if self.ends_as_in(&cached).unwrap_or(false) {
             return Ok(cached);
         }
         let bytes = fs::read(self.file()).unwrap_or_default();
         let whole_lines = bytes.iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end as u64 + 1);
         let snapshot = self.read()?.snapshots.pop();
-        Ok(Latest { log_length: whole_lines, chain: LONGEST_CHAIN, snapshot, stats: Vec::new() })
+        Ok(Latest { log_length: whole_lines, chain: Vec::new(), snapshot, stats: Vec::new() })
+    }
+
+    /// A new line must not build on one that has been damaged.
+    fn ends_as_in(&self, cached: &Latest) -> std::io::Result<bool> {
+        let (mut file, mut end) = (File::open(self.file())?, Vec::new());
+        let length: usize = cached.chain.iter().map(|link| link.length).sum();
+        file.seek(SeekFrom::Start(cached.log_length.saturating_sub(length as u64)))?;
+        file.read_to_end(&mut end)?;
+        let checksums = end.split_inclusive(|&byte| byte == b'\n').map(xxh3_64);
+        Ok(checksums.eq(cached.chain.iter().map(|link| link.checksum)) && file.metadata()?.len() == cached.log_length)
     }
 
     /// Without this cache the next save is only slower.
@@ -187,7 +206,7 @@ impl Log {
     }
 
     pub(super) fn append(&self, latest: &mut Latest, snapshot: Snapshot, durability: Durability) -> Result<()> {
-        let before = latest.snapshot.as_ref().filter(|_| latest.chain < LONGEST_CHAIN);
+        let before = latest.snapshot.as_ref().filter(|_| (1..LONGEST_CHAIN).contains(&latest.chain.len()));
         let text = Line::of(&snapshot, before).to_bytes()?;
         let write = || {
             let mut file = File::options().append(true).create(true).open(self.file())?;
@@ -198,7 +217,10 @@ impl Log {
             if durability == Durability::Synced { file.sync_all() } else { Ok(()) }
         };
         write().with_context(|| format!("cannot write {}", self.file().display()))?;
-        latest.chain = if before.is_some() { latest.chain + 1 } else { 1 };
+        if before.is_none() {
+            latest.chain.clear();
+        }
+        latest.chain.push(Link { length: text.len(), checksum: xxh3_64(&text) });
         latest.log_length += text.len() as u64;
         latest.snapshot = Some(snapshot);
         Ok(())
@@ -227,22 +249,34 @@ impl Line {
         let gone = before.iter().flat_map(|it| &it.state.entries).filter(|entry| state.get(&entry.path).is_none());
         let without = gone.map(|entry| StoredPath(entry.path.clone())).collect();
         let after = before.map(|before| before.id.clone());
-        Line { version: VERSION, id, time, kind, reason, head: state.head, after, entries, without }
+        Line {
+            version: VERSION,
+            id,
+            time,
+            kind,
+            reason,
+            head: state.head,
+            operation: state.operation,
+            after,
+            entries,
+            without,
+        }
     }
 
     fn to_bytes(&self) -> Result<Vec<u8>> {
         Ok([serde_json::to_vec(self)?.as_slice(), b"\n"].concat())
     }
 
-    fn applied_to(self, before: Option<&Snapshot>) -> Option<Snapshot> {
-        let Line { id, time, kind, reason, head, after, entries, without, .. } = self;
-        let mut state = State { head, entries: Vec::new() };
-        if let Some(after) = after {
+    /// If the line that this one builds on is damaged, `before` is an older snapshot. The files that this line names can
+    /// still be restored then.
+    fn applied_to(self, before: Option<&Snapshot>) -> Snapshot {
+        let Line { id, time, kind, reason, head, operation, after, entries, without, .. } = self;
+        let mut state = State { head, operation, entries: Vec::new() };
+        if let Some(before) = before.filter(|_| after.is_some()) {
             let without: HashSet<_> = without.into_iter().map(|StoredPath(path)| path).collect();
-            let before = before.filter(|before| before.id == after)?;
             state.entries = before.state.only(|entry| !without.contains(&entry.path)).entries;
         }
         entries.into_iter().for_each(|entry| state.insert(entry));
-        Some(Snapshot { id, time, kind, reason, state })
+        Snapshot { id, time, kind, reason, state }
     }
 }

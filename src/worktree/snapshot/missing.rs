@@ -67,6 +67,20 @@ impl Snapshots {
         Ok(snapshots.iter().map(&mut total).collect())
     }
 
+    /// Whether `next` lacks the entry's file, or at least half of the lines that the entry added to the file.
+    pub(super) fn is_mostly_lost(&self, entry: &Entry, next: &State) -> bool {
+        let later = next.get(&entry.path);
+        if later.is_some_and(|later| later.version.file == entry.version.file) {
+            return false;
+        }
+        let Some(saved) = self.file_in(entry) else { return false };
+        let Some(later) = later.and_then(|later| self.file_in(later)) else { return true };
+        let base = entry.committed.as_ref().and_then(|blob| self.bytes_of(blob)).unwrap_or_default();
+        let [base_lines, later_lines] = [&base, &later].map(|text| text.lines().collect::<HashSet<_>>());
+        let added: Vec<_> = saved.lines().filter(|line| !base_lines.contains(line)).collect();
+        added.iter().filter(|line| !later_lines.contains(*line)).count() * 2 >= added.len()
+    }
+
     fn file_in(&self, entry: &Entry) -> Option<Vec<u8>> {
         fs::read(self.blobs().file_of(entry.version.file.as_ref()?)).ok()
     }

@@ -20,7 +20,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
 use crate::git::status::staging::InIndex;
-use crate::git::{Blob, Oid, Repo};
+use crate::git::{Blob, GitOperation, Oid, Repo};
 use crate::store::blobs::{BlobStore, Content};
 use crate::sys::atomic::Lock;
 use crate::sys::{files, paths};
@@ -62,6 +62,8 @@ pub enum Kind {
 pub struct State {
     /// `None` before the first commit.
     pub head: Option<Oid>,
+    /// The rebase, merge or the like that was under way.
+    pub operation: Option<GitOperation>,
     /// Sorted by path. Snapshots in a row share most of their entries.
     pub entries: Vec<Arc<Entry>>,
 }
@@ -134,7 +136,7 @@ impl State {
     pub fn new(head: Option<Oid>, entries: impl IntoIterator<Item = Entry>) -> State {
         let mut entries: Vec<_> = entries.into_iter().map(Arc::new).collect();
         entries.sort_by(|a, b| a.path.cmp(&b.path));
-        State { head, entries }
+        State { head, operation: None, entries }
     }
 
     pub fn get(&self, path: &Path) -> Option<&Entry> {
@@ -156,7 +158,11 @@ impl State {
 
     /// The same state with only some of its entries.
     pub fn only(&self, is_wanted: impl Fn(&Entry) -> bool) -> State {
-        State { head: self.head.clone(), entries: self.entries.iter().filter(|it| is_wanted(it)).cloned().collect() }
+        State {
+            head: self.head.clone(),
+            operation: self.operation,
+            entries: self.entries.iter().filter(|it| is_wanted(it)).cloned().collect(),
+        }
     }
 
     fn includes(&self, other: &State) -> bool {

@@ -57,11 +57,10 @@ pub fn run(context: &Context, Args { wanted, yes }: Args) -> Result<()> {
         return Ok(());
     }
 
-    let has_conflicts = plan.rewrite.changes.iter().any(|change| !change.after.index.conflict.is_empty());
     operation.run_some(vec![Step::RewriteFiles(plan.rewrite)]).hint("Fix that, then run the command again.")?;
     ui.info(format_args!("Restored the snapshot {}. Undo with `vibe undo`.", snapshot.id));
-    if has_conflicts && worktree.operation.is_none() {
-        ui.warn("the conflicts are back, but the merge or rebase that made them is not");
+    if let Some(operation) = snapshot.state.operation.filter(|_| worktree.operation.is_none()) {
+        ui.warn(format_args!("the snapshot was saved during a git {operation}, which is no longer under way"));
     }
     if wanted.id.is_none() && selection.is_everything() {
         choose::more_in_predecessor(repo, &worktree, &snapshot).iter().for_each(|notice| ui.warn(notice));
