@@ -161,6 +161,8 @@ struct World {
     ignored: BTreeSet<String>,
     /// Those that a wipe or a restore has taken out of a worktree.
     in_snapshots: BTreeSet<String>,
+    /// Undoing a restore takes words out of a worktree too.
+    has_restored: bool,
 }
 
 impl World {
@@ -169,7 +171,13 @@ impl World {
         s.sh(&s.repo, "seq 20 >lines; echo x >spare; git add -A; git commit -qm files");
         s.start("feat/a");
         s.start("b");
-        World { s, written: BTreeSet::new(), ignored: BTreeSet::new(), in_snapshots: BTreeSet::new() }
+        World {
+            s,
+            written: BTreeSet::new(),
+            ignored: BTreeSet::new(),
+            in_snapshots: BTreeSet::new(),
+            has_restored: false,
+        }
     }
 
     /// The directories of the worktrees, whatever git knows of them.
@@ -244,8 +252,8 @@ impl World {
             }
             Action::Vibe(command, moment, sequel) => {
                 may_drop_ignored = command.contains("--purge");
-                may_move_to_snapshots = command.starts_with("snapshot restore")
-                    || (*command == "undo --yes" && !self.in_snapshots.is_empty());
+                may_move_to_snapshots =
+                    command.starts_with("snapshot restore") || (*command == "undo --yes" && self.has_restored);
                 self.run_vibe(dir, &command.replace("$n", name), *moment, *sequel);
             }
             Action::Wipe(script, restores) => {
@@ -268,6 +276,7 @@ impl World {
         let found = self.words_found();
         self.written.retain(|word| found.contains(word) || !(may_drop_ignored && self.ignored.contains(word)));
         if may_move_to_snapshots {
+            self.has_restored = true;
             self.in_snapshots.extend(self.written.extract_if(.., |word| !found.contains(word)));
         }
         let lost: Vec<_> = self.written.difference(&found).collect();

@@ -10,6 +10,7 @@ use super::steps::{State, Step, UpdateBranch};
 use crate::context::Context;
 use crate::error::failure;
 use crate::git::{Repo, short_name};
+use crate::text;
 use newer_work::check_for_newer_work;
 
 pub struct Plan {
@@ -63,10 +64,14 @@ impl Plan {
         in_effect.extend(cut_short.map(|step| step.begun_part(repo)));
         let mut plan = Plan { summary: summarise(record), steps: Vec::new(), obstacles: Vec::new() };
         for step in &in_effect {
-            if let Step::Purge(purge) = step {
-                let message = format!("'{}' was deleted for good", purge.name);
-                plan.obstacles.push(failure(message, "`vibe undo --list` shows what else can be undone."));
-            }
+            let message = match step {
+                Step::Purge(purge) => format!("'{}' was deleted for good", purge.name),
+                Step::Pushed(copies) => {
+                    format!("a push cannot be taken back, and this one went to {}", text::some_of(copies))
+                }
+                _ => continue,
+            };
+            plan.obstacles.push(failure(message, "`vibe undo --list` shows what else can be undone."));
         }
         if !plan.obstacles.is_empty() {
             return plan;
@@ -80,7 +85,8 @@ impl Plan {
             }
             plan.steps.push(step);
         }
-        if plan.obstacles.is_empty() {
+        // An undo that was interrupted has passed this check, and its record no longer has all the steps.
+        if plan.obstacles.is_empty() && record.back_to.is_none() {
             plan.obstacles.extend(check_strands_nothing(repo, record, &plan.steps).err());
         }
         plan
