@@ -15,6 +15,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install 1.95 --profile minimal --component clippy,rustfmt && rustup default 1.95
+      - uses: mamba-org/setup-micromamba@v2
       - run: .ci/run
 
   macos:
@@ -22,5 +23,6 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install 1.95 --profile minimal && rustup default 1.95
-      - run: brew install bash fish git git-crypt git-lfs nushell tmux
+      - run: brew install bash fish gh git git-crypt git-lfs gitea glab nushell tea tmux
+      - run: npm install --no-package-lock --prefix tests/fakes
       - run: cargo test --locked

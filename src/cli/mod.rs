@@ -62,6 +62,7 @@ pub enum Command {
     Prune(prune::Args),
     Restore(restore::Args),
     Trash(trash::Args),
+    Push(push::Args),
     Review(review::Args),
     Issue(issue::Args),
     Init(init::Args),
@@ -147,6 +148,7 @@ fn lead_to_ours(mut error: clap::Error) -> clap::Error {
         Some("ls" | "status") => "list",
         Some("mv" | "move") => "rename",
         Some("rebase" | "pull" | "update") => "sync",
+        Some("submit" | "propose" | "pr") => "push --pr",
         _ => return without_hidden(error),
     };
     error.insert(ContextKind::SuggestedSubcommand, ContextValue::Strings(vec![ours.to_owned()]));
@@ -192,6 +194,7 @@ impl Command {
             Command::Prune(args) => prune::run(ui, args),
             Command::Restore(args) => restore::run(ui, args),
             Command::Trash(args) => trash::run(ui, args),
+            Command::Push(args) => push::run(ui, args),
             Command::Review(args) => review::run(ui, args),
             Command::Issue(args) => issue::run(ui, args),
             Command::Init(args) => init::run(ui, args),

@@ -23,7 +23,7 @@ use crate::ui::Ui;
 use file::ConfigFile;
 pub use hook::Hook;
 use schema::{FileConfig, ListEdit};
-pub use schema::{MergeStrategy, SyncStrategy};
+pub use schema::{ForgeKind, MergeStrategy, SyncStrategy};
 use settings::Settings;
 pub use values::Placement;
 use values::Seconds;
@@ -107,16 +107,32 @@ impl Config {
     /// gets the same answer. They need no trust, since they only keep vibe from changing a branch.
     pub fn long_lived_branches(repo: &Repo) -> Result<GlobSet> {
         let (dir, mut patterns) = (repo.main_worktree()?, Vec::new());
-        let files = file::NAMES.into_iter().filter_map(|name| ConfigFile::read(&dir, name).ok()?);
-        // A mistake in a file that has no such patterns must not stop the commands that need nothing else from it.
-        for file in files.filter(|file| file.mentions("long_lived")) {
-            edit(&mut patterns, file.parse_quietly()?.0.branches.long_lived());
+        for file in Config::main_files_with(repo, "long_lived")? {
+            edit(&mut patterns, file.branches.long_lived());
         }
         let globs = patterns.iter().map(|pattern| Glob::new(pattern)).collect::<Result<Vec<_>, _>>();
         globs.and_then(GlobSet::new).map_err(|error| {
             let hint = format!("Correct the pattern in {}, then run `vibe trust`.", dir.join(file::SHARED).display());
             failure(format!("branches.long_lived has a bad pattern: {error}"), hint)
         })
+    }
+
+    /// Like the long-lived branches, it needs no trust. It only chooses which of the user's own clients is run.
+    pub fn forge_kind(repo: &Repo) -> Result<Option<ForgeKind>> {
+        Ok(Config::main_files_with(repo, "forge")?.iter().rev().find_map(|file| file.forge.kind))
+    }
+
+    /// `merge.local`, which needs no trust either, since it only refuses.
+    pub fn allows_local_merges(repo: &Repo) -> bool {
+        let files = Config::main_files_with(repo, "local").unwrap_or_default();
+        files.iter().rev().find_map(|file| file.merge.local) != Some(false)
+    }
+
+    /// A mistake in a file that lacks the word must not stop the commands that need nothing else from it.
+    fn main_files_with(repo: &Repo, word: &str) -> Result<Vec<FileConfig>> {
+        let dir = repo.main_worktree()?;
+        let files = file::NAMES.into_iter().filter_map(|name| ConfigFile::read(&dir, name).ok()?);
+        files.filter(|file| file.mentions(word)).map(|file| Ok(file.parse_quietly()?.0)).collect()
     }
 
     pub fn hook(&self, hook: Hook) -> &[String] {

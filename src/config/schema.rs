@@ -22,6 +22,7 @@ pub struct FileConfig {
     pub clean: Clean,
     pub sync: Sync,
     pub merge: Merge,
+    pub forge: Forge,
     pub summary: Summary,
     pub review: Review,
     pub score: Score,
@@ -174,6 +175,36 @@ display_as_serialized!(SyncStrategy);
 pub struct Merge {
     /// How a branch lands; `rebase` if absent.
     pub strategy: Option<MergeStrategy>,
+    /// `false` refuses `vibe merge`, for a team that merges only on the forge.
+    pub local: Option<bool>,
+}
+
+/// The site that hosts the pull requests.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(expecting = "a table")]
+pub struct Forge {
+    /// Detected from the remote and the clients' logins if absent.
+    pub kind: Option<ForgeKind>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum ForgeKind {
+    Github,
+    Gitlab,
+    /// Forgejo too.
+    #[serde(alias = "forgejo")]
+    Gitea,
+}
+
+impl ForgeKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            ForgeKind::Github => "GitHub",
+            ForgeKind::Gitlab => "GitLab",
+            ForgeKind::Gitea => "Gitea",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

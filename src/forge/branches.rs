@@ -1,49 +1,56 @@
-//! Which pull request each worktree's branch belongs to.
+//! Which pull request each branch belongs to.
 
 use std::cmp::Reverse;
 
 use anyhow::Result;
 
-use super::github::Gh;
-use super::github::checks::Checks;
-use super::github::query::{self, Key};
-use super::pull_request::{self, PullRequest, State};
+use super::project::owner_in;
+use super::{Checks, Forge, Key, Newest, PullRequest, State};
 use crate::context::Context;
-use crate::git::{self, Worktree};
+use crate::git;
 use crate::stack::Stack;
 
-/// How many of the newest pull requests the first call brings. Each hundred is a request to GitHub.
-const LISTED: usize = 200;
-
-/// For each worktree an open one if there is one, else the newest.
-pub fn pull_requests(context: &Context, worktrees: &[&Worktree], checks: Checks) -> Result<Vec<Option<PullRequest>>> {
+/// For each branch an open one if there is one, else the newest.
+pub fn pull_requests(
+    context: &Context,
+    forge: &dyn Forge,
+    names: &[Option<&str>],
+    checks: Checks,
+) -> Result<Vec<Option<PullRequest>>> {
     let Context { ui, repo, .. } = context;
-    let (gh, limit) = (Gh::new(repo)?, LISTED.to_string());
-    let (mut all, checks): (Vec<PullRequest>, _) = checks.ask(ui, |checks| {
-        gh.json(&["pr", "list", "--state", "all", "--limit", &limit, "--json", &pull_request::fields(checks)])
-    })?;
+    let (Newest { pull_requests: mut all, is_all }, mut checks) =
+        super::ask(ui, forge, checks, |checks| forge.newest_pull_requests(checks))?;
 
     let remotes = repo.remote_urls()?;
     let (stack, mut branches) = (Stack::read(repo)?, Vec::new());
-    for tree in worktrees {
-        branches.push(tree.branch.as_deref().map(|name| Branch::read(&stack, name, &remotes)).transpose()?);
+    for name in names {
+        branches.push(name.map(|name| Branch::read(&stack, name, &remotes)).transpose()?);
     }
     let lacks_an_open_one = |branch: &&Branch| branch.best_among(&all).is_none_or(|pr| pr.state != State::Open);
     let keys: Vec<_> = branches.iter().flatten().filter(lacks_an_open_one).flat_map(Branch::keys).collect();
-    if all.len() >= LISTED && !keys.is_empty() {
-        let repository = all.iter().find_map(PullRequest::repository).unwrap_or_default();
-        match checks.ask(ui, |checks| query::find(&gh, &repository, &keys, checks)) {
-            Ok((older, _)) => all.extend(older),
-            Err(error) => ui.warn(format_args!("only the newest {LISTED} pull requests were read: {error:#}")),
+    if !is_all && !keys.is_empty() {
+        match super::ask(ui, forge, checks, |checks| forge.find_pull_requests(&keys, checks)) {
+            Ok(older) => {
+                all.extend(older.0);
+                checks = older.1;
+            }
+            Err(error) if all.is_empty() => return Err(error),
+            Err(error) => ui.warn(format_args!("only the newest 200 pull requests were read: {error:#}")),
         }
     }
-    Ok(branches.iter().map(|branch| branch.as_ref()?.best_among(&all).cloned()).collect())
+    let mut found: Vec<_> = branches.iter().map(|branch| branch.as_ref()?.best_among(&all).cloned()).collect();
+    if checks == Checks::Wanted {
+        super::read_remaining_checks(ui, forge, found.iter_mut().flatten().collect());
+    }
+    Ok(found)
 }
 
 struct Branch<'a> {
     name: &'a str,
     remotes: &'a [(String, String)],
     source: Option<Source>,
+    /// It still leads to the pull request once the forge has forgotten the name of a deleted branch.
+    recorded: Option<u64>,
     /// The address of the remote that it tracks, as `host/owner/repo`.
     tracked_remote: Option<&'a str>,
     /// The branch there, if that has another name and may be what it was checked out from.
@@ -77,12 +84,22 @@ impl<'a> Branch<'a> {
         {
             alias_of = Some(theirs.to_owned()).filter(|theirs| theirs != name);
         }
-        Ok(Branch { name, remotes, source, tracked_remote, alias_of, is_long_lived: stack.is_long_lived(name) })
+        let recorded = stack.repo().recorded_pull_request(name)?;
+        Ok(Branch {
+            name,
+            remotes,
+            source,
+            recorded,
+            tracked_remote,
+            alias_of,
+            is_long_lived: stack.is_long_lived(name),
+        })
     }
 
     fn keys(&self) -> impl Iterator<Item = Key> {
         let alias = if self.source.is_none() { self.alias_of.clone() } else { None };
-        std::iter::once(self.key()).chain(alias.map(Key::Head))
+        let recorded = self.recorded.map(Key::Number).filter(|key| *key != self.key());
+        std::iter::once(self.key()).chain(alias.map(Key::Head)).chain(recorded)
     }
 
     fn key(&self) -> Key {
@@ -98,17 +115,16 @@ impl<'a> Branch<'a> {
 
     fn best_among<'p>(&self, all: &'p [PullRequest]) -> Option<&'p PullRequest> {
         let rank = |pr: &&PullRequest| (pr.state != State::Open, Reverse(pr.number));
-        let is_under_alias =
-            |pr: &&PullRequest| Some(&pr.head_ref_name) == self.alias_of.as_ref() && self.tracks_head_of(pr);
+        let is_under_alias = |pr: &&PullRequest| Some(&pr.branch) == self.alias_of.as_ref() && self.tracks_head_of(pr);
         all.iter()
-            .filter(|pr| self.has(pr))
+            .filter(|pr| self.has(pr) || self.recorded == Some(pr.number))
             .min_by_key(rank)
             .or_else(|| all.iter().filter(is_under_alias).min_by_key(rank))
     }
 
     fn tracks_head_of(&self, pr: &PullRequest) -> bool {
         let repository = pr.repository().unwrap_or_default();
-        let owner = if pr.is_cross_repository { pr.head_owner() } else { owner_in(&repository) };
+        let owner = if pr.is_from_fork { pr.head_owner.as_deref() } else { owner_in(&repository) };
         self.tracked_remote
             .and_then(owner_in)
             .zip(owner)
@@ -122,18 +138,17 @@ impl<'a> Branch<'a> {
     }
 
     fn has(&self, pr: &PullRequest) -> bool {
-        let is_in_fork_of = |owner: &str| pr.head_owner().is_some_and(|theirs| theirs.eq_ignore_ascii_case(owner));
+        let is_in_fork_of =
+            |owner: &str| pr.head_owner.as_deref().is_some_and(|theirs| theirs.eq_ignore_ascii_case(owner));
         match &self.source {
             Some(Source::Number(number)) => pr.number == *number && !self.tracks_another_repository_than(pr),
-            Some(Source::Fork { owner, branch }) => pr.head_ref_name == *branch && is_in_fork_of(owner),
+            Some(Source::Fork { owner, branch }) => pr.branch == *branch && is_in_fork_of(owner),
             // Every fork has a `main`.
-            None if self.is_long_lived && pr.is_cross_repository => {
-                pr.head_ref_name == self.name && self.tracks_head_of(pr)
-            }
+            None if self.is_long_lived && pr.is_from_fork => pr.branch == self.name && self.tracks_head_of(pr),
             // A fork's branch is ours only if that fork is one of our remotes.
             None => {
                 let is_a_remotes = || self.remotes.iter().any(|(_, url)| owner_in(url).is_some_and(is_in_fork_of));
-                pr.local_branch() == self.name || (pr.head_ref_name == self.name && is_a_remotes())
+                pr.local_branch() == self.name || (pr.branch == self.name && is_a_remotes())
             }
         }
     }
@@ -141,7 +156,7 @@ impl<'a> Branch<'a> {
 
 impl Source {
     fn of(remote: &str, merge: &str) -> Option<Source> {
-        if let Some(number) = merge.strip_prefix("refs/pull/") {
+        if let Some(number) = merge.strip_prefix("refs/pull/").or(merge.strip_prefix("refs/merge-requests/")) {
             return number.strip_suffix("/head")?.parse().ok().map(Source::Number);
         }
         // An address, in place of a remote's name.
@@ -151,8 +166,4 @@ impl Source {
         let owner = owner_in(&git::normalize_url(remote))?.to_owned();
         Some(Source::Fork { owner, branch: merge.strip_prefix("refs/heads/")?.to_owned() })
     }
-}
-
-fn owner_in(address: &str) -> Option<&str> {
-    address.split('/').nth(1)
 }

@@ -1,25 +1,43 @@
 //! Issues, and the branches that are named after them.
 
-use anyhow::Result;
 use serde::Deserialize;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-use super::github::Gh;
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
+#[derive(Default)]
 pub struct Issue {
     pub number: u64,
     pub title: String,
     pub body: String,
-    pub state: String,
-    labels: Vec<Label>,
+    pub is_closed: bool,
+    pub labels: Vec<String>,
+}
+
+/// As GitHub and Gitea both describe an issue.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct IssueAnswer {
+    title: String,
+    body: Option<String>,
+    state: String,
+    labels: Option<Vec<Label>>,
 }
 
 #[derive(Deserialize)]
 struct Label {
     name: String,
+}
+
+impl IssueAnswer {
+    pub fn into_issue(self, number: u64) -> Issue {
+        Issue {
+            number,
+            title: self.title,
+            body: self.body.unwrap_or_default(),
+            is_closed: self.state.eq_ignore_ascii_case("closed"),
+            labels: self.labels.into_iter().flatten().map(|label| label.name).collect(),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -63,16 +81,9 @@ impl Kind {
 }
 
 impl Issue {
-    pub fn view(gh: &Gh, number: u64) -> Result<Issue> {
-        Ok(Issue {
-            number,
-            ..gh.json(&["issue", "view", &number.to_string(), "--json", "number,title,body,state,labels"])?
-        })
-    }
-
     /// `<type>/<number>-<slug>`, as gh-vibe names it.
     pub fn branch(&self, kind: Option<Kind>) -> String {
-        let labelled = self.labels.iter().find_map(|label| Kind::of_label(&label.name));
+        let labelled = self.labels.iter().find_map(|label| Kind::of_label(label));
         let kind = kind.or(labelled).unwrap_or(Kind::Chore).prefix();
         let plain: String = self.title.nfkd().filter(|&c| !is_combining_mark(c)).flat_map(char::to_lowercase).collect();
         let mut slug = plain

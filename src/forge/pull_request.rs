@@ -4,41 +4,36 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::Reference;
-use super::github::Gh;
-use super::github::checks::{self, Check, Checks, Ci};
 use super::issue::Issue;
 use crate::error::failure;
 use crate::git::{Oid, Repo};
-use crate::ui::Ui;
 
-/// As `gh pr list --json` takes them.
-pub(super) fn fields(checks: Checks) -> String {
-    let always = "number,url,state,headRefName,headRefOid,headRepositoryOwner,isCrossRepository,reviewDecision";
-    if checks == Checks::Wanted { format!("{always},statusCheckRollup") } else { always.to_owned() }
-}
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
+#[derive(Clone, Default)]
 pub struct PullRequest {
     pub number: u64,
     pub url: String,
     pub state: State,
     pub title: String,
     pub body: String,
-    pub base_ref_name: String,
-    pub head_ref_name: String,
-    head_ref_oid: String,
-    head_repository_owner: Option<Owner>,
-    pub is_cross_repository: bool,
-    pub additions: usize,
-    pub deletions: usize,
-    review_decision: Option<String>,
-    pub(super) status_check_rollup: Option<Vec<Check>>,
-}
-
-#[derive(Clone, Deserialize)]
-struct Owner {
-    login: Option<String>,
+    /// The branch that it is to be merged into.
+    pub base: String,
+    /// The branch that is to be merged, by its name on the forge.
+    pub branch: String,
+    pub head: Option<Oid>,
+    /// The ref under which the forge keeps its commits, even after its branch is deleted.
+    pub head_ref: String,
+    /// Of the repository that its branch is in.
+    pub head_owner: Option<String>,
+    pub is_from_fork: bool,
+    /// The commit that brought it into its base.
+    pub merge_commit: Option<Oid>,
+    /// 0 if the forge does not tell.
+    pub changed_lines: usize,
+    pub decision: Option<Decision>,
+    /// `None` if it has no checks.
+    pub ci: Option<Ci>,
+    /// `ci` and `decision` need another request. Until then, `ci` is never better than the truth.
+    pub has_unread_checks: bool,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,35 +47,31 @@ pub enum State {
 
 display_as_serialized!(State);
 
+/// From best to worst.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Ci {
+    Passing,
+    Pending,
+    Failing,
+}
+
+display_as_serialized!(Ci);
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Decision {
+    Approved,
+    ChangesRequested,
+    ReviewRequired,
+}
+
+display_as_serialized!(Decision);
+
 impl PullRequest {
-    pub fn view(ui: &Ui, gh: &Gh, number: u64, checks: Checks) -> Result<PullRequest> {
-        let viewed = checks.ask(ui, |checks| {
-            let fields = format!("{},title,body,baseRefName,additions,deletions", fields(checks));
-            gh.json(&["pr", "view", &number.to_string(), "--json", &fields])
-        });
-        Ok(PullRequest { number, ..viewed?.0 })
-    }
-
-    /// Of the repository that its branch is in.
-    pub(super) fn head_owner(&self) -> Option<&str> {
-        self.head_repository_owner.as_ref()?.login.as_deref()
-    }
-
     /// A fork's branch gets a name of its own, since it may well be called `main`.
     pub fn local_branch(&self) -> String {
-        if self.is_cross_repository {
-            format!("pr/{}/{}", self.number, self.head_ref_name)
-        } else {
-            self.head_ref_name.clone()
-        }
-    }
-
-    pub fn head(&self) -> Option<Oid> {
-        Oid::parse(&self.head_ref_oid)
-    }
-
-    pub fn head_ref(&self) -> String {
-        format!("refs/pull/{}/head", self.number)
+        if self.is_from_fork { format!("pr/{}/{}", self.number, self.branch) } else { self.branch.clone() }
     }
 
     /// `host/owner/repo` of the repository that it is to be merged into.
@@ -96,15 +87,6 @@ impl PullRequest {
         found
             .map(|(name, _)| name.clone())
             .ok_or_else(|| failure("this repository has no remote", "Add one with `git remote add origin <url>`."))
-    }
-
-    /// `None` if it has no checks.
-    pub fn ci(&self) -> Option<Ci> {
-        checks::outcome(self.status_check_rollup.as_deref()?)
-    }
-
-    pub fn review_decision(&self) -> Option<String> {
-        self.review_decision.as_ref().filter(|decision| !decision.is_empty()).map(|decision| decision.to_lowercase())
     }
 
     /// The issues that its text closes, else the one that its branch is named after.
@@ -124,7 +106,7 @@ impl PullRequest {
                 numbers.push(issue.number);
             }
         }
-        if numbers.is_empty() { Issue::number_in_branch(&self.head_ref_name).into_iter().collect() } else { numbers }
+        if numbers.is_empty() { Issue::number_in_branch(&self.branch).into_iter().collect() } else { numbers }
     }
 }
 

@@ -1,11 +1,10 @@
 //! A pull request or issue as the user names it: `12`, `#12`, or its URL.
 
 use anyhow::Result;
-use serde::Deserialize;
 
-use super::github::Gh;
+use super::Access;
 use crate::error::failure;
-use crate::git::{self, Repo};
+use crate::git::Repo;
 
 #[derive(Clone, Debug)]
 pub struct Reference {
@@ -16,43 +15,41 @@ pub struct Reference {
 
 impl Reference {
     pub fn pull_request(text: &str) -> Result<Reference, String> {
-        Reference::parse(text, "pull").ok_or_else(|| "expected a pull request's number or URL".to_owned())
+        Reference::parse(text, &["pull", "pulls", "merge_requests"])
+            .ok_or_else(|| "expected a pull request's number or URL".to_owned())
     }
 
     pub fn issue(text: &str) -> Result<Reference, String> {
-        Reference::parse(text, "issues").ok_or_else(|| "expected an issue's number or URL".to_owned())
+        Reference::parse(text, &["issues", "work_items"]).ok_or_else(|| "expected an issue's number or URL".to_owned())
     }
 
-    fn parse(text: &str, kind: &str) -> Option<Reference> {
+    fn parse(text: &str, sections: &[&str]) -> Option<Reference> {
         let number = |digits: &str| digits.parse().ok().filter(|&number| number > 0);
         let text = text.trim();
-        if let Some(number) = number(text.trim_start_matches('#')) {
+        if let Some(number) = number(text.trim_start_matches(['#', '!'])) {
             return Some(Reference { number, repository: None });
         }
         let address = text.split_once("://").map_or(text, |(_, rest)| rest).trim_start_matches("www.");
-        match address.split(['/', '?', '#']).collect::<Vec<_>>()[..] {
-            [host, owner, name, section, digits, ..] if section == kind => {
-                Some(Reference { number: number(digits)?, repository: Some(format!("{host}/{owner}/{name}")) })
-            }
-            _ => None,
-        }
+        let mut parts: Vec<_> = address.split(['?', '#']).next()?.split('/').filter(|part| *part != "-").collect();
+        // GitLab has groups within groups.
+        let is_section =
+            |&at: &usize| sections.contains(&parts[at]) && parts.get(at + 1).copied().and_then(number).is_some();
+        let section = (3..parts.len()).find(is_section)?;
+        parts[0] = parts[0].split(':').next()?;
+        Some(Reference { number: number(parts[section + 1])?, repository: Some(parts[..section].join("/")) })
     }
 
-    /// The `gh` to ask about it. A URL must be of this repository.
-    pub fn gh(&self, repo: &Repo) -> Result<Gh> {
-        #[derive(Deserialize)]
-        struct Viewed {
-            url: String,
-        }
-        let gh = Gh::new(repo)?;
-        let Some(wanted) = &self.repository else { return Ok(gh) };
+    /// How to reach the forge about it. A URL must be of this repository.
+    pub fn access(&self, repo: &Repo) -> Result<Access> {
+        let access = Access::new(repo)?;
+        let Some(wanted) = &self.repository else { return Ok(access) };
         if repo.remote_urls()?.iter().any(|(_, url)| url.eq_ignore_ascii_case(wanted)) {
-            return Ok(gh.in_repository(wanted));
+            return Ok(access.in_repository(wanted));
         }
-        // gh sees through SSH aliases and renamed repositories.
-        let own = git::normalize_url(&gh.json::<Viewed>(&["repo", "view", "--json", "url"])?.url);
+        // The forge sees through SSH aliases, and gh through renamed repositories too.
+        let own = super::open(repo, access.clone())?.address_on_the_web()?;
         if own.eq_ignore_ascii_case(wanted) {
-            return Ok(gh);
+            return Ok(access);
         }
         Err(failure(
             format!("that URL is of another repository, {wanted}; this one is {own}"),
@@ -71,6 +68,17 @@ mod tests {
     fn what_names_no_pull_request_is_refused() {
         for text in ["", "0", "-1", "main", "https://github.com/a/b/issues/1", "https://github.com/a/b/pull/new"] {
             assert!(Reference::pull_request(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn the_other_forges_have_their_own_addresses() {
+        for (url, repository) in [
+            ("https://gitlab.com/a/pull/c/-/merge_requests/7/diffs", "gitlab.com/a/pull/c"),
+            ("http://localhost:3000/a/b/pulls/7", "localhost/a/b"),
+        ] {
+            let reference = Reference::pull_request(url).unwrap();
+            assert_eq!((reference.number, reference.repository.as_deref()), (7, Some(repository)));
         }
     }
 

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::settings::{BASE_KEY, REPLACED_KEY, START_KEY};
+use super::settings::{BASE_KEY, REPLACED_KEY, START_KEY, TAKEN_IN_KEY};
 use crate::git::{Locked, Oid, Repo};
 
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -14,6 +14,9 @@ pub struct BaseRecord {
     pub fork_points: ForkPoints,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub replacement: Option<Replacement>,
+    /// The last version of its copy on the remote that the branch has taken in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub taken_in: Option<Oid>,
 }
 
 /// No commit that these reach belongs to the branch. In git's config, the replaced ones have a `^` before them.
@@ -25,7 +28,8 @@ pub struct ForkPoints {
 }
 
 /// vibe has rewritten or merged the branch's parent, and the commit `by` replaces what the branch inherited up to
-/// `fork_points`. In git's config, `by` comes first.
+/// `fork_points`. In git's config, `by` comes first. Without fork points, it only says that the parent has no claim to the
+/// commits up to `by`.
 #[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Replacement {
     pub by: Oid,
@@ -45,10 +49,11 @@ impl BaseRecord {
     }
 
     /// An absent key has an empty value.
-    fn settings(&self) -> [(&'static str, String); 3] {
+    fn settings(&self) -> [(&'static str, String); 4] {
         [
             (START_KEY, self.fork_points.text()),
             (REPLACED_KEY, self.replacement.as_ref().map(Replacement::text).unwrap_or_default()),
+            (TAKEN_IN_KEY, self.taken_in.as_ref().map(Oid::to_string).unwrap_or_default()),
             (BASE_KEY, self.base.clone().unwrap_or_default()),
         ]
     }
@@ -89,6 +94,7 @@ impl Repo {
             base: setting(BASE_KEY).filter(|base| !base.is_empty()).map(str::to_owned),
             fork_points: ForkPoints::parse(setting(START_KEY).unwrap_or_default()),
             replacement: setting(REPLACED_KEY).and_then(Replacement::parse),
+            taken_in: setting(TAKEN_IN_KEY).and_then(Oid::parse),
         })
     }
 

@@ -32,7 +32,8 @@ impl Repo {
         let configured =
             self.config()?.get("core.attributesfile").and_then(|file| paths::expand_tilde(Path::new(file)).ok());
         let users = configured.or_else(|| paths::users_git_file("attributes"));
-        for file in ["info/attributes", "shallow"].map(|name| self.common_dir.join(name)).into_iter().chain(users) {
+        let own = ["info/attributes", "shallow"].map(|name| self.common_dir.join(name));
+        for file in own.into_iter().chain(users).chain([self.merge_notes_file()]) {
             digest.update(&std::fs::read(file).unwrap_or_default());
         }
         Ok(digest)

@@ -1,5 +1,7 @@
 //! Fetching from a remote.
 
+use std::collections::HashSet;
+
 use anyhow::{Context, Result};
 use bstr::ByteSlice;
 
@@ -20,6 +22,26 @@ pub enum Login {
 impl Login {
     pub(crate) fn apply(self, git: Git) -> Git {
         if self == Login::Ask { git } else { git.env("GIT_TERMINAL_PROMPT", "0") }
+    }
+}
+
+const FETCH_OPTIONS: [&str; 2] = ["--no-write-fetch-head", "--no-recurse-submodules"];
+
+/// The remote-tracking branches that a fetch found on the remote, such as `origin/main`.
+#[derive(Default)]
+pub struct Offered(HashSet<String>);
+
+impl Offered {
+    /// With `--verbose`, git prints a line such as ` = [up to date] main -> origin/main` for each. The flag before the
+    /// words and the arrow are the same in every language, and `-` is the flag of a branch that git has pruned.
+    fn listed_in(output: &str) -> Offered {
+        let lines = output.lines().filter(|line| !line.starts_with(" - "));
+        Offered(lines.filter_map(|line| line.split_once(" -> ")?.1.split(' ').next()).map(str::to_owned).collect())
+    }
+
+    /// Whether the remote no longer has a branch that the clone follows.
+    pub fn lacks(&self, repo: &Repo, branch: &RemoteBranch) -> Result<bool> {
+        Ok(!self.0.is_empty() && !self.0.contains(&branch.to_string()) && repo.follows(branch)?)
     }
 }
 
@@ -50,29 +72,48 @@ impl Repo {
         Oid::parse(&self.git().args(["rev-parse", "--verify", destination]).text()?).context("git fetched no commit")
     }
 
-    /// Updates a remote's tracking branches. No local branch moves.
-    pub fn fetch_remote(&self, remote: &str, login: Login) -> Result<()> {
-        let destinations = self.fetch_destinations(remote)?;
-        // A refspec such as a mirror's would overwrite the branches here.
-        if destinations.is_empty()
-            || destinations.iter().any(|name| name == "refs/*" || name.starts_with("refs/heads/"))
-        {
-            return Ok(());
+    /// Updates a remote's tracking branches. No local branch moves, and nothing is pruned.
+    pub fn fetch_remote(&self, remote: &str, login: Login) -> Result<Offered> {
+        let all = self.fetch_refspecs(remote)?;
+        let safe: Vec<_> = all.iter().filter(|refspec| !writes_a_local_branch(refspec)).collect();
+        if !safe.iter().any(|refspec| refspec.contains(':')) {
+            return Ok(Offered::default());
         }
-        let fetched = login.apply(self.fetch()).args(["--", remote]).run();
+        let mut git = login.apply(self.git_in(&self.root).setting("fetch.output=full")).arg("fetch").arg("--verbose");
+        git = git.args(FETCH_OPTIONS);
+        git = if safe.len() == all.len() {
+            git.args(["--", remote])
+        } else {
+            git.args(["--refmap=", "--", remote]).args(safe)
+        };
+        let mut output = git.attempt()?;
         self.refresh();
-        fetched
+        let said = output.stderr.to_str_lossy().into_owned();
+        if output.status.success() {
+            return Ok(Offered::listed_in(&said));
+        }
+        let is_chatter = |line: &&str| line.starts_with(" = ") || line.starts_with("POST ");
+        output.stderr = said.lines().filter(|line| !is_chatter(line)).collect::<Vec<_>>().join("\n").into();
+        Err(git.failed(&output))
     }
 
     /// Like [`Repo::fetch_remote`]. A bare or single-branch clone gets too little that way, so this also fetches `needed`.
-    pub fn fetch_remote_with(&self, remote: &str, needed: &[&RemoteBranch], login: Login) -> Result<()> {
-        self.fetch_remote(remote, login)?;
+    pub fn fetch_remote_with(&self, remote: &str, needed: &[&RemoteBranch], login: Login) -> Result<Offered> {
+        let mut offered = self.fetch_remote(remote, login)?;
         for branch in needed {
-            if !self.follows(branch)? {
-                self.fetch_and_follow(branch, login)?;
+            if !self.follows(branch)? && self.fetch_and_follow(branch, login)? {
+                offered.0.insert(branch.to_string());
             }
         }
-        Ok(())
+        Ok(offered)
+    }
+
+    /// Asks the remote itself, since `<remote>/HEAD` here stays as the clone found it.
+    pub fn ask_for_default_branch(&self, remote: &str, login: Login) -> Result<Option<String>> {
+        let listing =
+            login.apply(self.git_in(&self.root)).args(["ls-remote", "--symref", "--", remote, "HEAD"]).text()?;
+        let name_in = |line: &str| Some(line.strip_prefix("ref: refs/heads/")?.strip_suffix("\tHEAD")?.to_owned());
+        Ok(listing.lines().find_map(name_in))
     }
 
     /// Fetches one branch, and follows it from now on. Returns whether the remote has it.
@@ -103,6 +144,16 @@ impl Repo {
 
     /// From the root, where a remote's relative path starts.
     fn fetch(&self) -> Git {
-        self.git_in(&self.root).args(["fetch", "--quiet", "--no-write-fetch-head", "--no-recurse-submodules"])
+        self.git_in(&self.root).args(["fetch", "--quiet"]).args(FETCH_OPTIONS)
     }
+}
+
+/// As a mirror's refspec does. git takes a destination such as `rel` for `refs/heads/rel`.
+fn writes_a_local_branch(refspec: &str) -> bool {
+    let Some((_, destination)) = refspec.split_once(':').filter(|(_, destination)| !destination.is_empty()) else {
+        return false;
+    };
+    let before_any_star = destination.split('*').next().unwrap_or_default();
+    let is_full_name = ["refs/", "remotes/", "tags/"].iter().any(|prefix| destination.starts_with(prefix));
+    !is_full_name || destination.starts_with("refs/heads/") || "refs/heads/".starts_with(before_any_star)
 }

@@ -11,6 +11,8 @@ use crate::sys::files;
 /// With what keeps the user's settings from changing its output.
 pub const WALK: [&str; 4] = ["log", "--walk-reflogs", "--no-show-signature", "--encoding=UTF-8"];
 
+pub const TAKEN_BACK: &str = "vibe: taken back";
+
 #[derive(Clone)]
 pub struct ReflogEntry {
     pub commit: Oid,
@@ -31,6 +33,11 @@ impl ReflogEntry {
     /// In the reflog of a remote-tracking branch, this clone pushed the commit.
     pub fn is_push(&self) -> bool {
         self.action == "update by push"
+    }
+
+    /// `vibe undo` or a rollback put the branch back at this commit.
+    pub fn is_taken_back(&self) -> bool {
+        self.action == TAKEN_BACK
     }
 
     pub fn is_reset(&self) -> bool {

@@ -1,9 +1,8 @@
-//! Remotes: their addresses, and following what was fetched.
+//! The addresses of remotes.
 
 use anyhow::Result;
 
-use crate::git::run::Git;
-use crate::git::{Oid, Repo, Worktree, status};
+use crate::git::Repo;
 
 /// A remote's URL as `host/owner/repo`, without scheme, credentials, port or `.git`.
 pub fn normalize_url(url: &str) -> String {
@@ -33,32 +32,13 @@ impl Repo {
         self.remote_urls().ok()?.into_iter().find(|(remote, _)| remote == "origin").map(|(_, url)| url)
     }
 
-    /// Moves a branch forward to `commit`, with its worktree if it has one. Returns why not, if that is not safe.
-    pub fn fast_forward(&self, branch: &str, commit: &Oid) -> Result<Option<String>> {
-        let Some(tip) = self.branch_tip(branch)?.filter(|tip| tip != commit) else { return Ok(None) };
-        if !self.is_ancestor(&tip, commit) {
-            return Ok(Some(
-                "it has commits that the pull request lacks, or the pull request was force-pushed".to_owned(),
-            ));
-        }
-        let Some(tree) = self.worktree_on(branch)? else {
-            return self.lock()?.move_branch(branch, &tip, commit, "vibe: fast-forward").map(|()| None);
-        };
-        if !is_idle_and_clean(&tree)? {
-            return Ok(Some("its worktree has uncommitted changes or unfinished work".to_owned()));
-        }
-        let merge = ["merge", "--quiet", "--ff-only", "--no-overwrite-ignore", "--no-autostash", commit.as_str()];
-        let refused = Git::at(&tree.path).without_hooks().args(merge).run().err();
-        self.refresh();
-        Ok(refused.map(|error| format!("{error:#}")))
+    pub fn has_remote(&self, name: &str) -> Result<bool> {
+        Ok(self.remote_setting(name, "url")?.is_some())
     }
-}
 
-/// Untracked files do not count: git refuses by itself to overwrite one.
-fn is_idle_and_clean(tree: &Worktree) -> Result<bool> {
-    Ok(tree.problem.is_none()
-        && tree.operation.is_none()
-        && status::of(&tree.path)?.changes.iter().all(status::Change::is_untracked))
+    pub fn remote_setting(&self, remote: &str, key: &str) -> Result<Option<String>> {
+        Ok(self.config()?.get(&format!("remote.{remote}.{key}")).map(str::to_owned))
+    }
 }
 
 #[cfg(test)]

@@ -13,6 +13,15 @@ pub(crate) const START_KEY: &str = "vibestart";
 /// Beside it: the commit that has replaced what the branch inherited from its parent.
 pub(crate) const REPLACED_KEY: &str = "vibereplaced";
 
+/// Beside it: the last version of the branch's copy on the remote that the branch has taken in, or that vibe pushed.
+pub(crate) const TAKEN_IN_KEY: &str = "vibetakenin";
+
+/// The number of the branch's pull request.
+const PULL_REQUEST_KEY: &str = "vibepr";
+
+/// The base that the pull request had when the branch was last pushed or checked out.
+const PULL_REQUEST_BASE_KEY: &str = "vibeprbase";
+
 /// Set on a branch that `vibe review` created for a pull request.
 const REVIEW_KEY: &str = "vibereview";
 
@@ -31,6 +40,14 @@ pub fn start_setting(commit: &Oid) -> (String, String) {
     (START_KEY.to_owned(), commit.to_string())
 }
 
+pub fn taken_in_setting(commit: &Oid) -> (String, String) {
+    (TAKEN_IN_KEY.to_owned(), commit.to_string())
+}
+
+pub fn pull_request_settings(number: u64, base: &str) -> BranchSettings {
+    vec![(PULL_REQUEST_KEY.to_owned(), number.to_string()), (PULL_REQUEST_BASE_KEY.to_owned(), base.to_owned())]
+}
+
 pub fn fork_setting() -> (String, String) {
     (FORK_KEY.to_owned(), "true".to_owned())
 }
@@ -44,6 +61,14 @@ impl Repo {
     pub fn is_under_review(&self, branch: &str) -> Result<bool> {
         let config = self.config()?;
         Ok([REVIEW_KEY, FORK_KEY].iter().any(|key| config.is_on(&format!("branch.{branch}.{key}"))))
+    }
+
+    pub fn recorded_pull_request(&self, branch: &str) -> Result<Option<u64>> {
+        Ok(self.config()?.get(&format!("branch.{branch}.{PULL_REQUEST_KEY}")).and_then(|number| number.parse().ok()))
+    }
+
+    pub fn recorded_pull_request_base(&self, branch: &str) -> Result<Option<String>> {
+        Ok(self.config()?.get(&format!("branch.{branch}.{PULL_REQUEST_BASE_KEY}")).map(str::to_owned))
     }
 
     pub fn branch_settings(&self, branch: &str) -> Result<BranchSettings> {
@@ -60,7 +85,18 @@ impl Locked<'_> {
     pub fn set_branch_settings(&self, name: &str, settings: &BranchSettings) -> Result<()> {
         let present = self.branch_settings(name)?;
         for stale in present.iter().filter(|setting| !settings.contains(setting)) {
-            if [BASE_KEY, START_KEY, REPLACED_KEY, REVIEW_KEY, FORK_KEY].contains(&stale.0.as_str()) {
+            if [
+                BASE_KEY,
+                START_KEY,
+                REPLACED_KEY,
+                TAKEN_IN_KEY,
+                PULL_REQUEST_KEY,
+                PULL_REQUEST_BASE_KEY,
+                REVIEW_KEY,
+                FORK_KEY,
+            ]
+            .contains(&stale.0.as_str())
+            {
                 self.unset(name, stale)?;
             }
         }
@@ -68,6 +104,12 @@ impl Locked<'_> {
             self.configure(&["--add", &format!("branch.{name}.{key}"), value])?;
         }
         Ok(())
+    }
+
+    /// Replaces the value, unless the branch has it already.
+    pub fn set_branch_setting(&self, name: &str, (key, value): &(String, String)) -> Result<()> {
+        let key = format!("branch.{name}.{key}");
+        if self.config()?.get(&key) == Some(value) { Ok(()) } else { self.configure(&["--replace-all", &key, value]) }
     }
 
     /// For a branch that did not come about.

@@ -61,10 +61,14 @@ impl Repo {
         Ok(self.fetch_destinations(remote)?.iter().any(|name| name == "refs/*"))
     }
 
-    pub(crate) fn fetch_destinations(&self, remote: &str) -> Result<Vec<String>> {
+    pub(super) fn fetch_refspecs(&self, remote: &str) -> Result<Vec<String>> {
         let (config, wanted) = (self.config()?, format!("remote.{remote}.fetch"));
-        let refspecs = config.entries().filter(|(key, _)| *key == wanted);
-        Ok(refspecs.filter_map(|(_, refspec)| Some(refspec.split_once(':')?.1.to_owned())).collect())
+        Ok(config.entries().filter(|(key, _)| *key == wanted).map(|(_, refspec)| refspec.to_owned()).collect())
+    }
+
+    fn fetch_destinations(&self, remote: &str) -> Result<Vec<String>> {
+        let refspecs = self.fetch_refspecs(remote)?;
+        Ok(refspecs.iter().filter_map(|refspec| Some(refspec.split_once(':')?.1.to_owned())).collect())
     }
 
     /// Like [`Repo::remotes_with_branch`], with what git last fetched in the worktree `dir` where that is newer. In a
@@ -117,6 +121,11 @@ impl Locked<'_> {
         // As a pattern, since with an exact name every fetch would fail once the remote has deleted the branch.
         let refspec = format!("+refs/heads/{}*:{tracking}*", branch.name);
         self.configure(&["--add", &format!("remote.{}.fetch", branch.remote), &refspec])
+    }
+
+    /// As `git fetch --prune` would, for one branch that the remote has deleted.
+    pub fn forget_remote_branch(&self, branch: &RemoteBranch, tip: &Oid) -> Result<()> {
+        self.change(self.git().args(["update-ref", "-d", &branch.tracking_ref(), tip.as_str()]))
     }
 
     /// The branches that a bare clone is born with have no upstream, so that `git pull` would take the remote's HEAD.

@@ -12,9 +12,10 @@ use super::tool::Effect::{Reads, Removes};
 use super::tool::{Call, Tool, tool};
 use super::worktree_tools::context;
 use crate::cli::flows::diff::{Comparison, Detail};
-use crate::cli::flows::{merge, sync};
+use crate::cli::flows::{merge, push, sync};
 use crate::config::{MergeStrategy, SyncStrategy};
 use crate::error::failure;
+use crate::ops::push::plan::Extent;
 use crate::stack::integrate::Choice;
 use crate::view::conflicts;
 
@@ -94,6 +95,39 @@ struct Diff {
     paths: Option<Vec<String>>,
 }
 
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct Push {
+    /// A directory in the repository; the server's own if absent.
+    repo: Option<PathBuf>,
+    /// The worktree's or the branch's name; the worktree at `repo` if absent.
+    name: Option<String>,
+    /// Also push the branch's ancestors and descendants.
+    stack: Option<bool>,
+    /// Open the missing pull requests, and correct the bases of the others.
+    pr: Option<bool>,
+    /// With `pr`, open them as drafts.
+    draft: Option<bool>,
+    /// Only say what would happen.
+    dry_run: Option<bool>,
+}
+
+pub fn push_tool() -> Tool {
+    let about = "Push a branch or its stack, and open pull requests. It overwrites no commit that was not taken in.";
+    tool("worktree.push", Removes, about, |call, input: Push| {
+        let [stack, pull_requests, draft, dry_run] =
+            [input.stack, input.pr, input.draft, input.dry_run].map(|flag| flag == Some(true));
+        let request = push::Request {
+            names: Vec::from_iter(input.name),
+            extent: Extent { stack, pull_requests },
+            draft,
+            dry_run,
+        };
+        Ok(json!({ "branches": push::run(&context(call, input.repo.as_deref())?, &request)? }))
+    })
+    .reaching_out()
+}
+
 pub fn all() -> Vec<Tool> {
     vec![
         tool(
@@ -156,6 +190,7 @@ fn sync(call: &Call, input: Sync) -> Result<Value> {
         no_fetch: input.fetch == Some(false),
         resolve: input.resolve == Some(true),
         choice: input.undecided_commits,
+        prune: None,
         dry_run,
     };
     Ok(json!(sync::run(&context, &request)?))

@@ -36,6 +36,12 @@ pub enum Spelling {
     Underscores,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pushing {
+    Allowed,
+    NotOffered,
+}
+
 struct Server {
     tools: Vec<Tool>,
     spelling: Spelling,
@@ -43,9 +49,10 @@ struct Server {
     running: Mutex<HashMap<RequestId, Arc<Recording>>>,
 }
 
-pub fn serve(db: Option<PathBuf>, spelling: Spelling) -> Result<()> {
+pub fn serve(db: Option<PathBuf>, spelling: Spelling, pushing: Pushing) -> Result<()> {
+    let push = Vec::from_iter((pushing == Pushing::Allowed).then(branch_tools::push_tool));
     let server = Server {
-        tools: [worktree_tools::all(), branch_tools::all(), port_tools::all()].into_iter().flatten().collect(),
+        tools: [worktree_tools::all(), branch_tools::all(), push, port_tools::all()].into_iter().flatten().collect(),
         spelling,
         db,
         running: Mutex::default(),

@@ -88,13 +88,15 @@ pub fn fate_of(repo: &Repo, branch: Option<&str>, known: Option<&Oid>, entry_id:
     if stack.is_long_lived(name) {
         return Ok(BranchFate::Kept("is long-lived"));
     }
-    if known != Some(&tip) && stack.merged_into(&Head::new(name, &tip))?.is_none() {
+    let merged_into = if known == Some(&tip) { None } else { stack.merged_into(&Head::new(name, &tip))? };
+    if known != Some(&tip) && merged_into.is_none() {
         return Ok(BranchFate::Kept("is not merged"));
     }
     let mut branch = Branch::new(name, &tip, repo.branch_settings(name)?);
     branch.reflog = repo.reflog_summary(name, &tip)?.unwrap_or(branch.reflog);
     branch.whole_reflog = repo.reflog_lines(name);
     branch.kept_in = entry_id.map(str::to_owned);
+    branch.merged_into = merged_into.filter(|target| entry_id.is_none() && !repo.is_ancestor(&tip, target));
     Ok(BranchFate::Deleted(branch))
 }
 

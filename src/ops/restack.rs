@@ -61,7 +61,13 @@ impl Restack<'_> {
     pub fn rebase(&self, rewrite: &Rewrite) -> Result<Option<Plan>> {
         let (Rewrite { integration, children, .. }, onto) = (rewrite, &self.onto.tip);
         let customization = self.customization_for(integration, GitCommand::Rebase)?;
-        let rebased = self.new_record(rewrite, ForkPoints::at(onto))?;
+        let mut rebased = self.new_record(rewrite, ForkPoints::at(onto))?;
+        // A kept commit that needs no replay keeps its id, and the parent's reflog would go on claiming it.
+        if let Some((oldest, newest)) = integration.kept.first().zip(integration.kept.last())
+            && oldest.parents == [onto.clone()]
+        {
+            rebased.replacement = Some(Replacement { by: newest.id.clone(), fork_points: Vec::new() });
+        }
         let (commits, trees): (Vec<_>, Vec<_>) = match &integration.outcome {
             Outcome::Rebased { picks, .. } if self.mode == Mode::Forecast || !customization.needs_git() => {
                 let new = commit_picks(&integration.merger, onto, picks)?;
@@ -171,7 +177,9 @@ impl Restack<'_> {
         let range =
             stack.repo().commits_beyond(&own.tip, std::slice::from_ref(after.as_ref().unwrap_or(onto)))?.commits;
         let is_replayed = |id: &Oid| commits.iter().any(|commit| commit.id == *id);
-        if !commits.iter().all(|commit| range.contains(&commit.id)) || !range.iter().all(|id| own.commits.contains(id))
+        if own.tip != *self.from
+            || !commits.iter().all(|commit| range.contains(&commit.id))
+            || !range.iter().all(|id| own.commits.contains(id))
         {
             return Ok((Todo::Exactly(commits.to_vec()), Vec::new()));
         }
@@ -215,9 +223,10 @@ impl Restack<'_> {
         self.stack.repo().customization(self.worktree, self.branch, command)
     }
 
-    fn in_memory(&self, update: UpdateBranch) -> Result<Change> {
+    pub fn in_memory(&self, update: UpdateBranch) -> Result<Change> {
         if let Some(worktree) = self.worktree {
-            let changes = self.stack.repo().changes(&update.from, &update.to)?;
+            // The branch may move to its copy on the remote first.
+            let changes = self.stack.repo().changes(worktree.head.as_ref().unwrap_or(&update.from), &update.to)?;
             let in_the_way = changes::untracked_in_the_way(&worktree.path, &changes);
             if !in_the_way.is_empty() {
                 return Err(overwrites(worktree, &in_the_way));
@@ -232,8 +241,8 @@ impl Restack<'_> {
     }
 
     fn new_record(&self, rewrite: &Rewrite, fork_points: ForkPoints) -> Result<BaseRecord> {
-        let base = rewrite.base.map(str::to_owned).or(self.stack.record(self.branch)?.base);
-        Ok(BaseRecord { base, fork_points, replacement: None })
+        let BaseRecord { base, taken_in, .. } = self.stack.record(self.branch)?;
+        Ok(BaseRecord { base: rewrite.base.map(str::to_owned).or(base), fork_points, replacement: None, taken_in })
     }
 
     fn change_record(&self, old: &BaseRecord, new: &BaseRecord) -> Vec<Step> {

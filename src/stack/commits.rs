@@ -65,8 +65,15 @@ impl Stack {
             Some(branch) => self.known_fork_points(branch, base)?,
             None => ForkPoints::default(),
         };
-        let mut inherited =
-            [self.branch_tips(&base.name)?, recorded.current.clone(), recorded.replaced.clone()].concat();
+        let mut inherited = [recorded.current.clone(), recorded.replaced.clone()].concat();
+        for tip in self.branch_tips(&base.name)? {
+            // An outdated version of the parent may have commits that the record calls the branch's own.
+            let is_outdated =
+                || anyhow::Ok(self.is_superseded(&base.name, &tip)? || self.is_still_stacked_on(head, base, &tip)?);
+            if recorded.current.is_empty() || self.is_long_lived(&base.name) || !is_outdated()? {
+                inherited.push(tip);
+            }
+        }
         for parent in merged_parents {
             inherited.extend(self.newest_tip(parent)?.map(|onto| onto.tip));
         }
@@ -95,6 +102,16 @@ impl Stack {
             own.replaced = recorded.replaced.into_iter().filter(|commit| own.fork_points.contains(commit)).collect();
         }
         Ok(own)
+    }
+
+    /// Whether the branch has changed places with its base, and `tip` is the base as it was before.
+    fn is_still_stacked_on(&self, head: &Head, base: &Parent, tip: &Oid) -> Result<bool> {
+        let (ours, theirs) = (self.recorded_fork_points(head.name())?, self.recorded_fork_points(&base.name)?);
+        let is_inherited = |commit: &Oid| ours.iter().any(|fork_point| self.repo.is_ancestor(commit, fork_point));
+        let [theirs] = theirs.as_slice() else { return Ok(false) };
+        Ok(!is_inherited(theirs)
+            && self.versions_had(head.name())?.contains(theirs)
+            && self.repo.is_ancestor(theirs, tip))
     }
 
     /// The recorded fork points. Without them, the commit that the branch was created at, if that was the base's.
@@ -130,6 +147,9 @@ impl Stack {
             let own_below =
                 |commit: &Oid| own.commits.iter().any(|it| made_here.contains(it) && self.repo.is_ancestor(it, commit));
             found.retain(|commit| !own_below(commit));
+            if let Some(kept) = self.record(branch)?.replacement.filter(|it| it.fork_points.is_empty()) {
+                found.retain(|commit| !self.repo.is_ancestor(commit, &kept.by));
+            }
         }
         Ok(found)
     }

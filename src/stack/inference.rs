@@ -221,7 +221,7 @@ impl Stack {
         self.reflog(&local(branch))
     }
 
-    fn reflog(&self, reference: &str) -> Result<Arc<[ReflogEntry]>> {
+    pub(super) fn reflog(&self, reference: &str) -> Result<Arc<[ReflogEntry]>> {
         self.reflogs.get_or(reference, || Ok(self.repo.reflog(reference)?.into()))
     }
 }

@@ -3,8 +3,8 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{Head, Parent, Stack};
-use crate::git::{Oid, Worktree};
+use super::{Head, PROJECT_REMOTE, Parent, Stack};
+use crate::git::{MergeNote, Oid, Worktree};
 use crate::store::cache::{Cache, Entry, key_of};
 use crate::sys::trace;
 
@@ -66,7 +66,20 @@ impl Stack {
         if tip == target {
             return Ok(Some(true));
         }
-        self.merges.get_or(&(tip.clone(), target.clone()), || self.detector()?.is_merged(tip, target))
+        self.merges.get_or(&(tip.clone(), target.clone()), || {
+            for note in self.merge_notes_about(tip) {
+                if self.repo.has_commit(&note.merged_as)
+                    && self.detector()?.is_merged(&note.merged_as, target)? == Some(true)
+                {
+                    return Ok(Some(true));
+                }
+            }
+            self.detector()?.is_merged(tip, target)
+        })
+    }
+
+    fn merge_notes_about(&self, tip: &Oid) -> Vec<&MergeNote> {
+        self.merge_notes.get_or_init(|| self.repo.merge_notes()).iter().filter(|note| note.work == *tip).collect()
     }
 
     pub fn is_merged_in_any(&self, tip: &Oid, targets: &[Oid]) -> Result<bool> {
@@ -86,7 +99,7 @@ impl Stack {
             return Ok(status == MergeStatus::Merged);
         }
         let history = (self.record(&parent.name)?, self.reflog_of(&parent.name)?.len(), self.repo.shallow_boundary());
-        let key = key_of((&head.tip, self.merge_targets(&head)?, history))?;
+        let key = key_of((&head.tip, self.merge_targets(&head)?, history, self.merge_notes_about(&head.tip)))?;
         let cache = Cache::<MergeStatus>::open(&self.repo, "merged");
         if let Some(status) = cache.get(&parent.name, &key) {
             self.statuses.insert(head, *status);
@@ -155,12 +168,23 @@ impl Stack {
                 if let Some(target) = self.ref_tip(&reference)?
                     && !targets.contains(&target)
                     && !self.was_pushed_to(head, &reference, name)?
+                    && !self.may_have_inherited(head, name, &target)?
                 {
                     targets.push(target);
                 }
             }
         }
         Ok(targets)
+    }
+
+    /// Whether `tip`, a version of the feature branch `name`, may have the work only because that branch was once stacked on
+    /// this one. A copy on the remote therefore counts only while the local branch merely lags behind it.
+    fn may_have_inherited(&self, head: &Head, name: &str, tip: &Oid) -> Result<bool> {
+        let Some(local) = self.branch_tip(name)?.filter(|_| !self.is_long_lived(name)) else { return Ok(false) };
+        if local != *tip {
+            return Ok(!self.repo.is_ancestor(&local, tip) || self.is_superseded(name, tip)?);
+        }
+        Ok(self.record(name)?.fork_points.current.contains(&head.tip))
     }
 
     /// A feature branch that this branch tracks on a remote is the same work under another name.
@@ -201,7 +225,7 @@ impl Stack {
     fn mainline(&self) -> Result<Option<String>> {
         let Some(default) = self.default_branch() else { return Ok(None) };
         let remotes = self.repo.remotes_with_branch(default)?;
-        let own = remotes.iter().find(|(remote, _)| remote == "upstream").or(remotes.first());
+        let own = remotes.iter().find(|(remote, _)| remote == PROJECT_REMOTE).or(remotes.first());
         Ok(own.and_then(|(_, point)| point.branch.clone()))
     }
 }

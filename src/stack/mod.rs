@@ -5,11 +5,14 @@
 //! for every commit that a branch would go without.
 
 mod commits;
+mod copies;
+mod incoming;
 mod inference;
 mod inherited;
 pub mod integrate;
 mod memo;
 mod merge_status;
+mod merged_elsewhere;
 mod parent;
 mod target;
 #[cfg(all(test, unix))]
@@ -27,12 +30,14 @@ use crate::git::ancestry::{Candidate, Nearest};
 use crate::git::default_branch::is_conventional;
 use crate::git::merge_detector::MergeDetector;
 use crate::git::reflog::ReflogEntry;
-use crate::git::{BaseRecord, Merger, Oid, Repo, Worktree};
+use crate::git::{BaseRecord, MergeNote, Merger, Oid, Repo, Worktree};
 pub use commits::Commits;
+pub use incoming::{Combination, Incoming};
 use memo::Memo;
 pub use merge_status::MergeStatus;
 pub use parent::{Parent, Source};
 pub use target::Onto;
+pub use upstream::{PROJECT_REMOTE, Upstream};
 
 /// A branch at one commit, or a detached HEAD.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -64,6 +69,7 @@ pub struct Stack {
     /// By a tip and a target.
     merges: Memo<(Oid, Oid), Option<bool>>,
 
+    merge_notes: OnceLock<Vec<MergeNote>>,
     long_lived_tips: OnceLock<Vec<Candidate>>,
     active_branches: OnceLock<Vec<String>>,
     user_email: OnceLock<Option<String>>,
@@ -96,6 +102,7 @@ impl Stack {
             commits: Memo::default(),
             statuses: Memo::default(),
             merges: Memo::default(),
+            merge_notes: OnceLock::new(),
             long_lived_tips: OnceLock::new(),
             active_branches: OnceLock::new(),
             user_email: OnceLock::new(),

@@ -156,7 +156,7 @@ impl Stack {
     pub fn unusable_record(&self, head: &Head) -> Result<Option<anyhow::Error>> {
         let Some(branch) = head.branch.as_ref().filter(|_| !self.is_default(head)) else { return Ok(None) };
         let Some(value) = self.record(branch)?.base else { return Ok(None) };
-        let fault = match self.repo.resolve_base(&value)? {
+        let fault = match self.resolve_recorded(branch, &value)? {
             None => "there is no such branch",
             Some(reference) if reference == local(branch) => "a branch cannot build on itself",
             Some(_) if self.is_in_a_cycle(branch)? => "the recorded bases form a cycle",
@@ -185,9 +185,23 @@ impl Stack {
 
     fn recorded_parent(&self, branch: &str) -> Result<Option<Parent>> {
         let Some(value) = self.record(branch)?.base else { return Ok(None) };
-        let Some(reference) = self.repo.resolve_base(&value)? else { return Ok(None) };
+        let Some(reference) = self.resolve_recorded(branch, &value)? else { return Ok(None) };
         let name = self.repo.without_remote(&reference)?.to_owned();
         Ok((name != branch).then_some(Parent { name, reference, source: Source::Recorded }))
+    }
+
+    /// A branch that was started on a remote's feature branch belongs to the local copy of that branch, once there is one.
+    fn resolve_recorded(&self, branch: &str, value: &str) -> Result<Option<String>> {
+        if value.starts_with("refs/remotes/")
+            && let name = self.repo.without_remote(value)?
+            && name != branch
+            && !self.is_long_lived(name)
+            && self.repo.upstream(name)?.as_deref() == Some(value)
+            && self.branch_tip(name)?.is_some()
+        {
+            return Ok(Some(local(name)));
+        }
+        self.repo.resolve_base(value)
     }
 
     fn is_in_a_cycle(&self, branch: &str) -> Result<bool> {

@@ -39,8 +39,10 @@ impl Stack {
         }
         // Whoever starts from `origin/main` wants none of the unpushed commits, unless they have taken them in since.
         let mut tips = Vec::new();
-        if base.reference.starts_with("refs/remotes/") {
-            tips.extend(self.onto_ref(&base.reference)?);
+        if base.reference.starts_with("refs/remotes/")
+            && let Some(theirs) = self.repo.as_remote_branch(&base.reference)?
+        {
+            tips.extend(self.onto_ref(&self.in_the_project(theirs)?.tracking_ref())?);
         }
         tips.extend(self.after_pull(&base.name)?);
         for reference in self.repo.remote_refs_of(&base.name)? {

@@ -37,7 +37,7 @@ fn describe(stack: &Stack, branch: &str) -> String {
 fn outcome(stack: &Stack, branch: &str, strategy: Strategy, choice: Option<Choice>) -> String {
     let head = head(stack, branch);
     let onto = stack.newest_tip(&stack.base(&head).unwrap().unwrap()).unwrap().unwrap().tip;
-    let request = Request { head: &head, onto: &onto, strategy, choice };
+    let request = Request { head: &head, onto: &onto, strategy, choice, on_top: &[] };
     match integrate(stack, &stack.trial_merger(None).unwrap(), &request).unwrap().outcome {
         Outcome::UpToDate => "up to date".to_owned(),
         Outcome::Behind => "behind".to_owned(),

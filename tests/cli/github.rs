@@ -278,3 +278,23 @@ fn a_forks_code_is_known_however_it_travels() {
         assert!(!s.home.join("forks-code-ran").exists(), "{route}");
     }
 }
+
+#[test]
+fn review_follows_a_force_push_unless_the_user_has_changed_something() {
+    for fork in [false, true] {
+        let hub = GitHub::new();
+        let s = &hub.s;
+        hub.open(1, "a", fork);
+        let tree = s.vibe(&["review", "1"]).ok().moved_to();
+        let (head, first) = (|| s.git_in(&tree, &["rev-parse", "HEAD"]), hub.get(1)["headRefOid"].clone());
+        let second = hub.push(1, "git reset -q --soft HEAD~; echo v2 >pr1.txt");
+        s.vibe(&["review", "1"]).ok().says("was force-pushed");
+        assert_eq!((head(), read(tree.join("pr1.txt"))), (second, "v2\n".to_owned()));
+        s.vibe(&["undo", "--yes"]).ok();
+        assert_eq!(head(), first);
+
+        s.commit(&tree, "mine", "x");
+        s.vibe(&["review", "1"]).ok().says("it has commits that the pull request lacks");
+        assert!(tree.join("mine").exists());
+    }
+}

@@ -281,3 +281,19 @@ fn without_a_handshake_it_ends_though_stdin_stays_open() {
     eventually("the server to end", || server.try_wait().unwrap().is_some());
     Outcome::of(server).fails("no MCP client");
 }
+
+#[test]
+fn pushing_is_offered_only_when_it_is_allowed() {
+    let s = Sandbox::new();
+    s.add_remote("origin");
+    s.branch("a", &["a"]);
+    let call = json!({"name": "worktree.push", "arguments": {"name": "a"}});
+    let mut client = Client::connect(&s, &["mcp"]);
+    assert!(!client.request("tools/list", json!({})).to_string().contains("worktree.push"));
+    assert!(client.request("tools/call", call.clone())["error"].is_object());
+    assert_eq!(s.git(&["ls-remote", "origin", "a"]), "");
+
+    let answer = Client::connect(&s, &["mcp", "--allow-push"]).request("tools/call", call);
+    assert_eq!(answer["result"]["structuredContent"]["branches"][0]["result"], "created");
+    assert_eq!(s.tip("origin/a"), s.tip("a"));
+}

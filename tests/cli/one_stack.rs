@@ -68,10 +68,10 @@ fn sync_all_leaves_a_branch_of_other_peoples_pushed_commits_until_it_is_named() 
     s.vibe(&["start", "theirs", "--fetch"]).ok();
     s.commit(&s.repo, "m", "x");
     s.vibe(&["sync", "--all"]).ok().says("only other people's pushed commits");
-    let tip = s.tip("origin/theirs");
-    s.sh(&colleague, "git commit -q --amend -m amended; git push -qf");
+    assert_eq!(s.tip("theirs"), s.tip("origin/theirs"));
+    let amended = s.sh(&colleague, "git commit -q --amend -m amended; git push -qf; git rev-parse HEAD");
     s.vibe(&["sync", "--all"]).ok();
-    assert_eq!(s.tip("theirs"), tip);
+    assert_eq!(s.tip("theirs"), amended);
     s.vibe(&["sync", "theirs"]).ok().says("Rebased theirs");
 }
 

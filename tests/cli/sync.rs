@@ -186,14 +186,16 @@ fn upstreams_are_followed_as_far_as_that_is_safe() {
     s.git_in(&set_back, &["reset", "-q", "--hard", "HEAD~"]);
     write(s.repo.join("file.txt"), "dirty");
     let (main, develop) = (s.tip("main"), s.tip("develop"));
+    s.git(&["fetch", "-q"]);
+    s.vibe_in(&diverged, &["merge"]).fails("origin/diverged has 1 commit");
 
     sync_all(&s)
         .ok()
         .says("'main' has uncommitted")
         .says("Rebased lagging on origin/main")
-        .says("diverged from origin/diverged");
-    s.vibe_in(&diverged, &["sync"]).ok().says("Up to date").says("would overwrite 1 commit");
-    s.vibe_in(&diverged, &["merge"]).fails("origin/diverged has 1 commit");
+        .says("It took in 1 commit from origin/diverged");
+    s.vibe_in(&diverged, &["sync"]).ok().says("Up to date").never_says("diverged from");
+    assert_eq!(s.subjects("origin/main..diverged"), "diverged f theirs ours");
     assert_eq!((s.tip("main"), s.tip("develop")), (main, develop));
     assert_eq!(s.subjects("origin/main..lagging"), "lagging f theirs");
     assert_eq!(s.subjects("origin/main..set-back"), "set-back");

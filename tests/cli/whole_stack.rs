@@ -303,10 +303,10 @@ fn each_branch_of_a_stack_needs_a_push_of_its_own_and_the_hints_push_from_anywhe
     s.sh(&s.repo, "git push -qf origin c");
     assert_eq!(needs(), r#"[]["push"]["push"][]"#);
 
-    // Undoing a merge brings back the reflog, by which git knows that the branch has had the remote's commits.
+    // Undoing a merge brings back the reflog, by which vibe knows that the branch has had the remote's commits.
     s.vibe(&["merge", "a"]).ok();
     s.vibe(&["undo", "--yes"]).ok();
-    said.split('`').filter(|text| text.starts_with("git push")).for_each(|push| drop(s.sh(&s.repo, push)));
+    said.split('`').filter(|text| text.starts_with("vibe push")).for_each(|push| drop(s.sh(&s.repo, push)));
     assert_eq!(needs(), "[][][][]");
 }
 

@@ -8,7 +8,7 @@ const GROUPS: [(&str, &str); 7] = [
     ("Comparing", "diff"),
     ("Worktrees", "home"),
     ("Tidying up", "prune"),
-    ("GitHub", "review"),
+    ("Pull requests", "push"),
     ("Config", "init"),
     ("Installing", "shell-setup"),
 ];
@@ -35,7 +35,7 @@ pub fn in_groups(mut tree: Command, length: Length) -> Command {
         } else {
             let names: Vec<_> = commands.iter().map(|command| command.get_name()).collect();
             let gap = if position == 1 { "\n" } else { "" };
-            let padding = " ".repeat(14_usize.saturating_sub(title.len()));
+            let padding = " ".repeat(14_usize.saturating_sub(title.len()).max(1));
             page += &format!("{gap}{heading}{title}:{heading:#}{padding}{name}{}{name:#}\n", names.join("  "));
         }
     }

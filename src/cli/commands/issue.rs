@@ -5,13 +5,13 @@ use crate::cli::flows::launch::Launch;
 use crate::cli::flows::start::{self, Request};
 use crate::cli::flows::start_flags::{Branching, Fetching, StartFlags};
 use crate::context::Context;
-use crate::forge::Reference;
-use crate::forge::issue::{Issue, Kind};
+use crate::forge::issue::Kind;
+use crate::forge::{self, Reference};
 use crate::ops;
 use crate::text;
 use crate::ui::Ui;
 
-/// Start a worktree on a branch named after a GitHub issue
+/// Start a worktree on a branch named after an issue
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vibe issue 42 --type perf
@@ -40,9 +40,10 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let reference = args.issue.map_or_else(|| launch.take_only_argument(Reference::issue), Ok)?;
     let context = Context::discover(ui)?;
     let repo = &context.repo;
-    let issue = ui.spin("Asking GitHub", || Issue::view(&reference.gh(repo)?, reference.number))?;
+    let forge = forge::open(repo, reference.access(repo)?)?;
+    let issue = ui.spin(&forge::asking(&*forge), || forge.issue(reference.number))?;
     ui.info(format_args!("#{} {}", issue.number, text::one_line(&issue.title)));
-    if issue.state.eq_ignore_ascii_case("closed") {
+    if issue.is_closed {
         ui.warn(format_args!("#{} is closed", issue.number));
     }
     let request = Request {

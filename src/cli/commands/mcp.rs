@@ -10,12 +10,16 @@ pub struct Args {
     /// List the tools with underscores for dots, which some clients refuse
     #[arg(long)]
     plain_names: bool,
+    /// Also offer the tool that pushes branches and opens pull requests
+    #[arg(long)]
+    allow_push: bool,
 }
 
 #[cfg(feature = "mcp")]
 pub fn run(args: Args, ports_db: Option<PathBuf>) -> Result<()> {
-    use crate::mcp::{self, Spelling};
-    mcp::serve(ports_db, if args.plain_names { Spelling::Underscores } else { Spelling::Dots })
+    use crate::mcp::{self, Pushing, Spelling};
+    let spelling = if args.plain_names { Spelling::Underscores } else { Spelling::Dots };
+    mcp::serve(ports_db, spelling, if args.allow_push { Pushing::Allowed } else { Pushing::NotOffered })
 }
 
 #[cfg(not(feature = "mcp"))]

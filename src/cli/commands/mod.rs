@@ -21,6 +21,7 @@ pub mod measure;
 pub mod merge;
 pub mod ports;
 pub mod prune;
+pub mod push;
 pub mod rename;
 pub mod restore;
 pub mod review;

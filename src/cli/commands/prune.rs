@@ -5,22 +5,18 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::cli::flows::processes::{self, OnRunning, Scope};
-use crate::cli::flows::remove::{Options, Outcome, Removal};
+use crate::cli::flows::prune::{confirm, is_spared, remove_all};
+use crate::cli::flows::remove::{Options, Removal};
 use crate::cli::flows::remove_report;
 use crate::context::Context;
-use crate::error::failure;
-use crate::forge::branches;
-use crate::forge::github::checks::Checks;
-use crate::forge::pull_request::State;
+use crate::forge::{self, Access, Checks, State, branches, merged};
 use crate::ops::record::{Command, Kind};
 use crate::ops::{Operation, expiry};
 use crate::stack::{MergeStatus, Stack};
-use crate::text;
+use crate::ui::Ui;
 use crate::ui::table::{Cell, Fit};
-use crate::ui::{OnEnter, Ui};
 use crate::view::listing::filter::{Selection, parse_duration};
 use crate::view::listing::{self, Row};
-use crate::worktree::removable;
 
 /// Move every worktree whose work has landed to the trash
 ///
@@ -37,7 +33,7 @@ pub struct Args {
     /// Take those last committed to longer ago than this, landed or not
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     stale: Option<Duration>,
-    /// Take those whose pull request is in this state instead (runs gh)
+    /// Take those whose pull request is in this state instead (asks the forge)
     #[arg(long, value_enum, conflicts_with = "stale")]
     state: Option<States>,
     /// Delete the branches too, where their work has landed
@@ -95,7 +91,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let subject: Vec<_> = flags.into_iter().filter(|(given, _)| *given).map(|(_, flag)| flag).collect();
     let command = Command { kind: Kind::Prune, subject: subject.join(" ") };
     let operation = if args.dry_run { None } else { Some(Operation::begin(&context, command)?) };
-    let (rows, reasons): (Vec<_>, Vec<_>) = spare(&context, select(&context, &args)?)?.into_iter().unzip();
+    let (rows, reasons): (Vec<_>, Vec<_>) =
+        select(&context, &args)?.into_iter().filter(|(row, _)| !is_spared(&context, &row.worktree)).unzip();
     if rows.is_empty() {
         ui.info("Nothing to prune.");
     } else if !args.json {
@@ -128,20 +125,9 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     let mut removed = vec![false; rows.len()];
     if let Some(mut operation) = operation
         && !removals.is_empty()
-        && (args.yes || confirm(ui, &removals, args.json)?)
+        && (args.yes || confirm(ui, &removals, &[], args.json)?)
     {
-        let mut outcomes = Vec::new();
-        for (removal, removed) in removals.into_iter().zip(&mut removed) {
-            match removal.run(&mut operation) {
-                Ok(Outcome::Cancelled) => {}
-                Ok(outcome) => {
-                    *removed = true;
-                    outcomes.push(outcome);
-                }
-                Err(error) => ui.fail(&error),
-            }
-        }
-        remove_report::report_trash(&context, &outcomes)?;
+        removed = remove_all(&mut operation, removals)?;
         expiry::start_if_due(&context);
     }
 
@@ -220,69 +206,27 @@ fn select_by_pull_request(
     states: States,
 ) -> Result<Vec<(Row, Reason)>> {
     let Context { ui, repo, .. } = context;
+    let names: Vec<_> = rows.iter().map(|row| row.worktree.branch.as_deref()).collect();
     let pull_requests =
-        branches::pull_requests(context, &rows.iter().map(|row| &row.worktree).collect::<Vec<_>>(), Checks::Unwanted)?;
+        branches::pull_requests(context, &*forge::open(repo, Access::new(repo)?)?, &names, Checks::Unwanted)?;
+    let heads = rows.iter().map(|row| stack.head_of(&row.worktree)).collect::<Result<Vec<_>>>()?;
+    merged::note_all(stack, &heads, &pull_requests)?;
     let mut selected = Vec::new();
-    for (row, pr) in rows.into_iter().zip(pull_requests) {
-        let (Some(pr), Some(head)) = (pr, &row.worktree.head) else { continue };
+    for ((row, pr), head) in rows.into_iter().zip(pull_requests).zip(heads) {
+        let (Some(pr), Some(head)) = (pr, head) else { continue };
         let reason = match pr.state {
             State::Merged if states != States::Closed => Reason::Merged,
             State::Closed if states != States::Merged => Reason::Closed,
             _ => continue,
         };
-        // Its last commit may have been added on GitHub, and not be here yet.
-        let has_all = pr.head().is_some_and(|last| repo.is_ancestor(head, &last))
-            || repo
-                .fetch_commit(&pr.remote(repo)?, &pr.head_ref())
-                .is_ok_and(|last| Some(&last) == pr.head().as_ref() && repo.is_ancestor(head, &last));
+        let part = merged::last_commit(repo, &pr).map(|last| stack.part_that_is_in(&head, &last)).transpose()?;
+        let has_all = part.flatten().as_ref() == Some(&head.tip);
         // A new branch that reuses an old one's name can sit on history that the old pull request had too.
-        if has_all
-            && (pr.head().as_ref() == Some(head) || stack.merge_status_of(&row.worktree)? != MergeStatus::NoCommits)
-        {
+        if has_all && (pr.head.as_ref() == Some(&head.tip) || stack.merge_status(&head)? != MergeStatus::NoCommits) {
             selected.push((row, reason));
         } else if !has_all {
             ui.info(format_args!("Sparing {}: it has commits that #{} lacks.", row.worktree.name, pr.number));
         }
     }
     Ok(selected)
-}
-
-/// Drops what must stay, and says why.
-fn spare(context: &Context, selected: Vec<(Row, Reason)>) -> Result<Vec<(Row, Reason)>> {
-    let Context { ui, repo, .. } = context;
-    let mut kept = Vec::new();
-    for (row, reason) in selected {
-        let tree = &row.worktree;
-        let obstacle = if [repo.current(), repo.users_worktree()].contains(&Some(&tree.path)) {
-            "you are in it".to_owned()
-        } else if let Some(problem) = &tree.problem {
-            problem.to_string()
-        } else if let Err(refusal) = removable::check(repo, tree) {
-            refusal.to_string()
-        } else if !repo.unsaved(tree).is_empty() {
-            "it has uncommitted changes or unfinished work".to_owned()
-        } else {
-            kept.push((row, reason));
-            continue;
-        };
-        ui.info(format_args!("Sparing {}: {obstacle}.", tree.name));
-    }
-    Ok(kept)
-}
-
-fn confirm(ui: &Ui, removals: &[Removal], name_them: bool) -> Result<bool> {
-    let mut amount = text::count(removals.len(), "worktree");
-    if name_them {
-        let names: Vec<_> = removals.iter().map(|removal| removal.worktree.name.as_str()).collect();
-        amount += &format!(" ({})", names.join(", "));
-    }
-    if !ui.is_interactive() {
-        return Err(failure(
-            format!("there is no terminal to confirm the removal of {amount}"),
-            "Add --yes to go ahead, or --dry-run to look.",
-        ));
-    }
-    let how = if removals.iter().any(Removal::is_for_good) { " for good" } else { "" };
-    let also = if removals.iter().any(Removal::deletes_branch) { ", and each branch that has landed" } else { "" };
-    Ok(ui.confirm(&format!("Remove {amount}{how}{also}?"), OnEnter::No))
 }

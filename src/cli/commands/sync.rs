@@ -2,6 +2,7 @@ use anyhow::Result;
 
 use super::candidates;
 use crate::cli::flows::branches::ChoiceFlags;
+use crate::cli::flows::prune::Consent;
 use crate::cli::flows::sync::{self as flow, Extent, Request};
 use crate::config::SyncStrategy;
 use crate::context::Context;
@@ -15,7 +16,8 @@ use crate::ui::Ui;
 #[command(after_help = "Examples:
   # The worktree you are in
   vibe sync
-  vibe sync --all
+  # Every worktree, and remove what has been merged
+  vibe sync --all --prune
   # Take uncommitted changes along
   vibe sync --carry
   # This branch, its ancestors and its descendants
@@ -50,6 +52,12 @@ pub struct Args {
     /// Skip a worktree that has uncommitted changes, whatever the config says
     #[arg(long, alias = "no-autostash", conflicts_with = "carry")]
     no_carry: bool,
+    /// Then remove the worktrees and branches that have been merged
+    #[arg(long)]
+    prune: bool,
+    /// With --prune: do not ask
+    #[arg(short, long, requires = "prune")]
+    yes: bool,
     /// Stop in a conflict, and go to its worktree
     #[arg(long)]
     resolve: bool,
@@ -72,7 +80,7 @@ pub struct Args {
     json: bool,
 }
 
-const OF_A_NEW_SYNC: [&str; 11] = [
+const OF_A_NEW_SYNC: [&str; 12] = [
     "worktrees",
     "all",
     "stack",
@@ -81,6 +89,7 @@ const OF_A_NEW_SYNC: [&str; 11] = [
     "rebase",
     "carry",
     "no_carry",
+    "prune",
     "resolve",
     "keep_commits",
     "drop_commits",
@@ -109,7 +118,8 @@ pub fn run(ui: &Ui, args: Args) -> Result<()> {
     } else {
         let choice = args.choice.choice();
         let carry = (args.carry || args.no_carry).then_some(args.carry);
-        flow::run(&context, &Request { names, extent, strategy, carry, no_fetch, resolve, choice, dry_run })?
+        let prune = args.prune.then_some(if args.yes { Consent::Given } else { Consent::Ask });
+        flow::run(&context, &Request { names, extent, strategy, carry, no_fetch, resolve, choice, prune, dry_run })?
     };
     if args.json { ui.json(&items) } else { Ok(()) }
 }

@@ -7,16 +7,18 @@ use super::merge_report::Item;
 use super::processes::OnRunning;
 use super::remove::Outcome;
 use super::{branches, remove_report, start};
-use crate::config::MergeStrategy;
+use crate::config::{Config, MergeStrategy};
 use crate::context::Context;
 use crate::error::{self, failure};
+use crate::forge::{self, Checks, State};
 use crate::git::{Repo, Worktree};
 use crate::ops::Operation;
 use crate::ops::record::{Command, Kind};
 use crate::ops::sync::order;
 use crate::shell::quote;
 use crate::stack::integrate::Choice;
-use crate::stack::{Parent, Stack};
+use crate::stack::{Head, MergeStatus, Parent, Stack};
+use crate::ui::OnEnter;
 use crate::worktree::location;
 
 #[derive(Default)]
@@ -46,6 +48,13 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
             "Describe the work, as in --commit 'Add the form'.",
         ));
     }
+    if !Config::allows_local_merges(repo) {
+        let message = "this project merges only on the forge, since its config has `[merge] local = false`";
+        return Err(failure(
+            message,
+            "`vibe push --pr` opens a pull request, and `vibe sync --all --prune` tidies up after its merge.",
+        ));
+    }
     let mut subject = if request.names.is_empty() { repo.current_worktree()?.name } else { request.names.join(" ") };
     if request.stack {
         subject += " --stack";
@@ -58,6 +67,10 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     let mut stack = Stack::read_strictly(&if request.dry_run { repo.with_scratch_objects()? } else { repo.clone() })?;
     if request.stack {
         candidates = with_ancestors(context, &stack, candidates, request)?;
+    }
+    let heads = candidates.iter().map(|place| stack.head_of(place.worktree())).collect::<Result<Vec<_>>>()?;
+    if !goes_past_pull_requests(context, &stack, &Vec::from_iter(heads.into_iter().flatten()), request.dry_run)? {
+        return Ok(Vec::new());
     }
 
     let (mut items, mut removals, mut failed) = (Vec::new(), Vec::new(), None::<String>);
@@ -99,6 +112,31 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
         remove_report::measure_trash(context);
     }
     Ok(items)
+}
+
+/// Asks at a terminal, and warns otherwise. Without an answer from the forge, a recorded pull request counts as open.
+fn goes_past_pull_requests(context: &Context, stack: &Stack, heads: &[Head], dry_run: bool) -> Result<bool> {
+    let Context { ui, repo, .. } = context;
+    for head in heads {
+        let Some(number) = repo.recorded_pull_request(head.name())? else { continue };
+        if stack.merge_status(head)? == MergeStatus::Merged {
+            continue;
+        }
+        let pr = forge::if_at_hand(repo).and_then(|forge| forge::view(ui, &*forge, number, Checks::Unwanted).ok());
+        if pr.is_some_and(|pr| pr.state != State::Open) {
+            continue;
+        }
+        let notice = format!(
+            "'{}' has the open pull request #{number}, and a merge here goes past its reviews and checks",
+            head.name()
+        );
+        if dry_run || !ui.is_interactive() {
+            ui.warn(notice);
+        } else if !ui.confirm(&format!("{notice}.\nMerge it here anyway?"), OnEnter::No) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// An interrupted run has been finished by now, and may have removed some of those that were asked for.

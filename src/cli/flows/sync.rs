@@ -3,13 +3,18 @@
 use anyhow::Result;
 
 use super::naming;
+use super::prune::{self, Consent};
+use super::sync_remote::tell_news;
 use super::sync_report::{Item, Teller};
 use crate::config::SyncStrategy;
 use crate::context::Context;
 use crate::error::{self, WithHint, failure};
-use crate::git::{BaseRecord, RemoteBranch, Repo};
+use crate::git::{BaseRecord, Repo};
 use crate::ops::record::{Command, Kind, Record};
+use crate::ops::steps::Step;
+use crate::ops::sync::new_bases::NewBase;
 use crate::ops::sync::order::{self, Job, Scope};
+use crate::ops::sync::remote::News;
 use crate::ops::sync::{self, Blocked, Options, Outcome, Paused};
 use crate::ops::{Operation, undo};
 use crate::stack::Stack;
@@ -27,6 +32,8 @@ pub struct Request {
     pub no_fetch: bool,
     pub resolve: bool,
     pub choice: Option<Choice>,
+    /// Afterwards, remove what has been merged.
+    pub prune: Option<Consent>,
     pub dry_run: bool,
 }
 
@@ -51,9 +58,8 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
     let requested = requested_jobs(repo, request)?;
     let strategy = strategy_for(context, request)?;
     let command = Command { kind: Kind::Sync, subject: subject_of(request, &requested) };
-    let operation = if request.dry_run { None } else { Some(Operation::begin(context, command)?) };
+    let mut operation = if request.dry_run { None } else { Some(Operation::begin(context, command)?) };
 
-    let mut stack = Stack::read_strictly(repo)?;
     let mut options = Options {
         strategy,
         fetch: !request.no_fetch,
@@ -62,27 +68,55 @@ pub fn run<'a>(context: &'a Context<'a>, request: &Request) -> Result<Vec<Item>>
         choice: request.choice,
         new_base: None,
     };
-    let jobs = match &request.extent {
-        Extent::Named => order::with_parents(&stack, requested, Scope::Parent)?,
-        Extent::All => order::with_parents(&stack, requested, Scope::All)?,
-        Extent::Stack => order::with_parents(&stack, order::with_descendants(&stack, requested)?, Scope::All)?,
-        Extent::Onto(wanted) => {
-            let branch = only_branch(&requested)?;
-            let base = order::new_base(&stack, &branch, wanted)?;
-            let jobs = order::with_descendants(&stack, requested)?;
-            // This stack only decides the order and the fetch, which must go by the new base.
-            stack.assume_record(&branch, &BaseRecord { base: Some(base.reference.clone()), ..stack.record(&branch)? });
-            options.new_base = Some(base);
-            order::with_parents(&stack, jobs, Scope::Parent)?
-        }
+    let mut stack = Stack::read_strictly(repo)?;
+    let mut jobs = all_jobs(&mut stack, request, requested, &mut options)?;
+    let branches = match (request.prune, &request.extent) {
+        (Some(_), Extent::All) => repo.local_branches()?,
+        _ => jobs.iter().filter_map(|job| job.branch.clone()).collect(),
     };
     let wanted = if request.no_fetch { Vec::new() } else { order::wanted_from_remotes(&stack, &jobs)? };
-    if !request.dry_run {
-        fetch(context, &stack, &wanted);
+    if let Some(operation) = &mut operation {
+        let mut news = sync::remote::fetch(context, &stack, &branches, &wanted)?;
+        // A branch that is only looked at for pruning may have been abandoned long ago.
+        news.retain(|it| !matches!(it, News::Deleted { branch, .. } if !jobs.iter().any(|job| job.branch.as_ref() == Some(branch))));
+        news.iter().for_each(|news| tell_news(ui, news));
+        if !wanted.is_empty() && follow_new_bases(operation, &branches)? {
+            jobs = all_jobs(&mut Stack::read_strictly(repo)?, request, requested_jobs(repo, request)?, &mut options)?;
+        }
     } else if let Some(first) = wanted.first() {
         ui.print_dry_run(format_args!("Would fetch from {}, which may change what follows.", first.remote));
     }
-    run_jobs(context, operation, &jobs, &options, Teller::new(context, &request.extent, &options, request.dry_run))
+    let mut teller = Teller::new(context, &request.extent, &options, request.dry_run);
+    teller.prunes = request.prune.is_some();
+    run_jobs(context, operation, &jobs, &options, teller, request.prune.map(|consent| (consent, branches.as_slice())))
+}
+
+/// The requested jobs and those that come with them, in order.
+fn all_jobs(stack: &mut Stack, request: &Request, requested: Vec<Job>, options: &mut Options) -> Result<Vec<Job>> {
+    match &request.extent {
+        Extent::Named => order::with_parents(stack, requested, Scope::Parent),
+        Extent::All => order::with_parents(stack, requested, Scope::All),
+        Extent::Stack => order::with_parents(stack, order::with_descendants(stack, requested)?, Scope::All),
+        Extent::Onto(wanted) => {
+            let branch = only_branch(&requested)?;
+            let base = order::new_base(stack, &branch, wanted)?;
+            let jobs = order::with_descendants(stack, requested)?;
+            // This stack only decides the order and the fetch, which must go by the new base.
+            stack.assume_record(&branch, &BaseRecord { base: Some(base.reference.clone()), ..stack.record(&branch)? });
+            options.new_base = Some(base);
+            order::with_parents(stack, jobs, Scope::Parent)
+        }
+    }
+}
+
+/// Returns whether any branch has a new base.
+fn follow_new_bases(operation: &mut Operation, branches: &[String]) -> Result<bool> {
+    let found = sync::new_bases::find(operation.context, branches)?;
+    operation.run_some(found.iter().map(|it| Step::ChangeBase(it.change.clone())).collect())?;
+    for NewBase { base, change } in &found {
+        operation.context.ui.info(format_args!("Made {base} the base of {}, as its pull request says.", change.name));
+    }
+    Ok(!found.is_empty())
 }
 
 /// `sync --continue`.
@@ -122,7 +156,7 @@ pub fn resume<'a>(context: &'a Context<'a>, dry_run: bool) -> Result<Vec<Item>> 
         jobs.iter().for_each(|job| context.ui.print_dry_run(format_args!("Would then sync {}.", job.name)));
         return Ok(teller.items);
     }
-    run_jobs(context, operation, &jobs, &options, teller)
+    run_jobs(context, operation, &jobs, &options, teller, None)
 }
 
 /// `sync --abort`.
@@ -151,24 +185,34 @@ pub fn abort(context: &Context, dry_run: bool) -> Result<Vec<Item>> {
     Ok(items)
 }
 
-/// Without an operation, this is a dry run.
+/// Without an operation, this is a dry run. `to_prune` has the branches that go if they have been merged.
 fn run_jobs(
     context: &Context,
     operation: Option<Operation>,
     jobs: &[Job],
     options: &Options,
     mut teller: Teller,
+    to_prune: Option<(Consent, &[String])>,
 ) -> Result<Vec<Item>> {
     let blocked: Blocked = std::mem::take(&mut teller.blocked);
     let Some(mut operation) = operation else {
         let stack = Stack::read_strictly(&context.repo.with_scratch_objects()?)?;
         sync::forecast(stack, jobs, options, blocked).into_iter().zip(jobs).for_each(|(it, job)| teller.tell(job, it));
+        if let Some((consent, branches)) = to_prune {
+            prune::after_sync(context, None, branches, consent, &mut teller.items)?;
+        }
         return teller.finish(false);
     };
     let result = sync::run(&mut operation, jobs, options, blocked, |job, report| teller.tell(job, report));
     operation.set_paused(teller.paused())?;
     result?;
-    teller.finish(operation.has_moved_a_branch())
+    let synced = operation.done().len();
+    // `sync --abort` could not put a removed worktree back as well.
+    if let Some((consent, branches)) = to_prune.filter(|_| teller.stopped.is_empty()) {
+        prune::after_sync(context, Some(&mut operation), branches, consent, &mut teller.items)
+            .unwrap_or_else(|error| context.ui.fail(&error));
+    }
+    teller.finish(operation.has_moved_a_branch() || operation.done().len() > synced)
 }
 
 fn claim_paused(repo: &Repo, verb: &str) -> Result<(Record, Paused)> {
@@ -204,12 +248,13 @@ fn carries(context: &Context, request: &Request, strategy: SyncStrategy) -> Resu
 
 fn subject_of(request: &Request, requested: &[Job]) -> String {
     let names = requested.iter().map(|job| job.name.as_str()).collect::<Vec<_>>().join(" ");
-    match &request.extent {
+    let subject = match &request.extent {
         Extent::Named => names,
         Extent::All => "--all".to_owned(),
         Extent::Stack => format!("{names} --stack"),
         Extent::Onto(base) => format!("{names} --onto {base}"),
-    }
+    };
+    subject + if request.prune.is_some() { " --prune" } else { "" }
 }
 
 fn only_branch(requested: &[Job]) -> Result<String> {
@@ -240,17 +285,4 @@ fn requested_jobs(repo: &Repo, request: &Request) -> Result<Vec<Job>> {
         }
     }
     Ok(jobs)
-}
-
-/// Fetches once from each remote. A failure is a warning.
-fn fetch(context: &Context, stack: &Stack, wanted: &[RemoteBranch]) {
-    let Context { ui, repo, .. } = context;
-    for branches in wanted.chunk_by(|a, b| a.remote == b.remote) {
-        let remote = &branches[0].remote;
-        let long_lived: Vec<_> = branches.iter().filter(|branch| stack.is_long_lived(&branch.name)).collect();
-        ui.info(format_args!("Fetching from {remote}"));
-        if let Err(error) = repo.fetch_remote_with(remote, &long_lived, context.login()) {
-            ui.warn(format_args!("cannot fetch from {remote}, so what was fetched before is used: {error:#}"));
-        }
-    }
 }

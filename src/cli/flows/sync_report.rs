@@ -7,13 +7,14 @@ use serde::Serialize;
 
 use super::branches;
 use super::sync::Extent;
+use super::sync_remote::tell_of_copy;
 use crate::config::SyncStrategy;
 use crate::context::Context;
 use crate::error::{self, failure};
 use crate::git::{Oid, Repo};
 use crate::ops::steps::Step;
 use crate::ops::sync::order::{Job, Scope};
-use crate::ops::sync::{Blocked, Divergence, Options, Outcome, Paused, Report, Stopped, find_paused};
+use crate::ops::sync::{Blocked, Options, Outcome, Paused, Report, Stopped, find_paused};
 use crate::shell::quote;
 use crate::text;
 
@@ -32,6 +33,10 @@ pub struct Item {
     undecided_commits: Vec<Oid>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     left_behind: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    taken_in: Option<Oid>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pruned: bool,
 }
 
 /// Tells the user of each report as it comes, and keeps what is needed at the end.
@@ -40,6 +45,8 @@ pub struct Teller<'a> {
     extent: Extent,
     options: Options,
     dry_run: bool,
+    /// What has been merged is removed afterwards.
+    pub prunes: bool,
     pub items: Vec<Item>,
     pub blocked: Blocked,
     pub stopped: Vec<Stopped>,
@@ -55,6 +62,7 @@ impl<'a> Teller<'a> {
             extent: extent.clone(),
             options: options.clone(),
             dry_run,
+            prunes: false,
             items: Vec::new(),
             blocked: Blocked::default(),
             stopped: Vec::new(),
@@ -72,6 +80,7 @@ impl<'a> Teller<'a> {
         self.has_skipped_a_busy_worktree |= is_busy && matches!(report.outcome, Outcome::Skipped(_));
         match (&report.outcome, &report.base) {
             (Outcome::UpToDate, _) if job.worktree.is_none() && job.scope != Scope::Named => return,
+            (Outcome::UpToDate, _) if report.divergence.is_some() => {}
             (Outcome::UpToDate, _) => self.up_to_date.push(report.name.clone()),
             (Outcome::Stopped { stop: Some(stop), .. }, _) => self.stopped.push((**stop).clone()),
             (Outcome::Aborted, _) => {}
@@ -94,8 +103,9 @@ impl<'a> Teller<'a> {
         (!self.stopped.is_empty()).then_some(paused)
     }
 
-    pub fn finish(self, has_moved_a_branch: bool) -> Result<Vec<Item>> {
+    pub fn finish(mut self, has_moved_a_branch: bool) -> Result<Vec<Item>> {
         let Context { ui, repo, .. } = self.context;
+        self.up_to_date.retain(|name| !self.items.iter().any(|item| item.pruned && item.name == *name));
         if !self.up_to_date.is_empty() {
             ui.info(format_args!("Up to date: {}.", text::some_of(&self.up_to_date)));
         }
@@ -145,11 +155,15 @@ impl<'a> Teller<'a> {
         }
         match &report.outcome {
             Outcome::UpToDate => {}
+            Outcome::AlreadyMerged if self.prunes => ui.info(format_args!("{name} has landed.")),
             Outcome::AlreadyMerged => {
                 let removal = if job.worktree.is_some() { "; `vibe prune` removes it" } else { "" };
                 ui.info(format_args!("{name} has landed, and stays as it is{removal}."));
             }
             Outcome::FastForwarded { onto } => self.say("Fast-forwarded", "fast-forward", format!("{name} to {onto}")),
+            Outcome::Adopted { onto } => {
+                self.say("Moved", "move", format!("{name} to {onto}, which was rewritten on the remote"))
+            }
             Outcome::Rebased { onto, commits, flattened } => {
                 let merges =
                     (*flattened > 0).then(|| format!(", leaving out {}", text::count(*flattened, "merge commit")));
@@ -239,22 +253,7 @@ impl<'a> Teller<'a> {
                 branches::excerpt(&report.emptied)
             ));
         }
-        if let Some(Divergence { from, never_pulled }) = &report.divergence {
-            let commits = text::count(*never_pulled, "commit");
-            let message = format!(
-                "'{name}' has diverged from {from}, and a force-push would overwrite {commits} there that it never had"
-            );
-            ui.warn_of(&failure(message, "`git pull --rebase` in its worktree takes that in."));
-        } else if let Some(remote) = &report.force_push {
-            let branch = report.branch.as_deref().unwrap_or(name);
-            let refspec = if remote.name == branch { branch.to_owned() } else { format!("{branch}:{}", remote.name) };
-            let command = format!(
-                "git push --force-with-lease --force-if-includes {} {}",
-                quote(&remote.remote),
-                quote(&refspec)
-            );
-            ui.info(format_args!("  It needs a force-push to {remote}: `{command}`."));
-        }
+        tell_of_copy(ui, report, self.dry_run);
         if let Some(base) = &report.lags_behind {
             ui.info(format_args!(
                 "The parent {name} is behind {base}. `vibe sync {} --stack` syncs it too.",
@@ -276,7 +275,7 @@ impl Item {
             Outcome::UpToDate => ("up_to_date", Vec::new(), None),
             Outcome::AlreadyMerged => ("landed", Vec::new(), None),
             Outcome::FastForwarded { .. } => ("fast_forwarded", Vec::new(), None),
-            Outcome::Rebased { .. } => ("rebased", Vec::new(), None),
+            Outcome::Rebased { .. } | Outcome::Adopted { .. } => ("rebased", Vec::new(), None),
             Outcome::Merged { .. } => ("merged", Vec::new(), None),
             Outcome::Skipped(obstacle) => ("skipped", Vec::new(), Some(format!("{obstacle:#}"))),
             Outcome::Waiting { parent } => {
@@ -291,9 +290,34 @@ impl Item {
         };
         let undecided_commits =
             if let Outcome::Undecided(undecided) = &report.outcome { undecided.commits() } else { Vec::new() };
-        let Report { name, branch, base, from, to, force_push, left_behind, .. } = report;
-        let force_push = force_push.is_some();
-        Item { name, branch, base, result, from, to, force_push, files, reason, undecided_commits, left_behind }
+        let Report { name, branch, base, from, to, force_push, left_behind, taken_in, .. } = report;
+        let (force_push, taken_in) = (force_push.is_some(), taken_in.map(|take_in| take_in.copy.tip));
+        Item {
+            name,
+            branch,
+            base,
+            result,
+            from,
+            to,
+            force_push,
+            files,
+            reason,
+            undecided_commits,
+            left_behind,
+            taken_in,
+            pruned: false,
+        }
+    }
+
+    /// A merged branch without a worktree has no item yet.
+    pub fn note_pruned(items: &mut Vec<Item>, name: &str, branch: Option<&str>) {
+        match items.iter_mut().find(|item| item.name == name) {
+            Some(item) => item.pruned = true,
+            None => {
+                let (name, branch) = (name.to_owned(), branch.map(str::to_owned));
+                items.push(Item { name, branch, result: "landed", pruned: true, ..Item::default() });
+            }
+        }
     }
 
     /// One for each branch that the steps of an abort put back.

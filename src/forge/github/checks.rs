@@ -1,31 +1,12 @@
-//! A pull request's checks, and what they come to.
+//! A pull request's checks, and what they come to. As in `gh pr checks`, only the newest run of each check counts, and a
+//! run for a `push` is another check than a run for a `pull_request`.
 
-use anyhow::Result;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use crate::ui::Ui;
+use crate::forge::Ci;
 
-/// They are the slowest part of an answer, and the part that a token is most often denied.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Checks {
-    Wanted,
-    Unwanted,
-}
-
-impl Checks {
-    /// Asks again without them if that fails. Returns the answer, and whether they are in it.
-    pub fn ask<T>(self, ui: &Ui, ask: impl Fn(Checks) -> Result<T>) -> Result<(T, Checks)> {
-        let attempt = |checks| ui.spin("Asking GitHub", || ask(checks)).map(|answer| (answer, checks));
-        match attempt(self) {
-            Err(error) if self == Checks::Wanted => {
-                let without = attempt(Checks::Unwanted)?;
-                ui.warn(format_args!("going on without the results of CI: {error:#}"));
-                Ok(without)
-            }
-            result => result,
-        }
-    }
-}
+/// How many checks GitHub gives in one answer.
+pub const PAGE: usize = 100;
 
 /// A check run has a `name`, and a `conclusion` once it is over. A commit status has a `context` and a `state`.
 #[derive(Clone, Default, Deserialize)]
@@ -33,6 +14,9 @@ impl Checks {
 pub struct Check {
     name: Option<String>,
     pub workflow_name: Option<String>,
+    /// `gh pr list` does not tell it.
+    pub event: Option<String>,
+    details_url: Option<String>,
     context: Option<String>,
     /// In UTC, so that the texts sort as the times do.
     #[serde(alias = "createdAt")]
@@ -41,26 +25,32 @@ pub struct Check {
     state: Option<String>,
 }
 
-/// From best to worst.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Ci {
-    Passing,
-    Pending,
-    Failing,
+/// `None` if there are no checks. Runs that may be for different events both count.
+pub fn outcome(checks: &[Check]) -> Option<Ci> {
+    worst_of(checks, |newer, older| newer.follows(older) && newer.has_event_of(older))
 }
 
-display_as_serialized!(Ci);
+pub fn depends_on_events(checks: &[Check]) -> bool {
+    checks.iter().all(|check| check.event.is_none()) && outcome(checks) != worst_of(checks, Check::follows)
+}
 
-/// Only the newest run of each check counts, as in `gh pr checks`. `None` if there are none.
-pub fn outcome(checks: &[Check]) -> Option<Ci> {
-    checks.iter().filter(|check| !checks.iter().any(|other| other.replaces(check))).map(Check::outcome).max()
+fn worst_of(checks: &[Check], replaces: impl Fn(&Check, &Check) -> bool) -> Option<Ci> {
+    checks.iter().filter(|check| !checks.iter().any(|other| replaces(other, check))).map(Check::outcome).max()
 }
 
 impl Check {
-    fn replaces(&self, other: &Check) -> bool {
+    fn follows(&self, other: &Check) -> bool {
         (&self.name, &self.workflow_name, &self.context) == (&other.name, &other.workflow_name, &other.context)
             && self.started_at > other.started_at
+    }
+
+    fn has_event_of(&self, other: &Check) -> bool {
+        self.event == other.event && (self.event.is_some() || self.workflow_run() == other.workflow_run())
+    }
+
+    /// A second attempt belongs to the same run as the first.
+    fn workflow_run(&self) -> Option<&str> {
+        self.details_url.as_ref()?.split_once("/actions/runs/")?.1.split('/').next()
     }
 
     fn outcome(&self) -> Ci {

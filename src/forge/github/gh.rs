@@ -1,54 +1,19 @@
-//! Runs `gh`, always with a timeout, and turns its failures into one clear message.
-
-use std::path::PathBuf;
-use std::time::Duration;
+//! Runs `gh`, and turns its failures into one clear message.
 
 use anyhow::Result;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use crate::config::ForgeKind;
 use crate::error::failure;
-use crate::git::Repo;
-use crate::sys::process::{self, Answer, Ending};
-use crate::sys::trace;
+use crate::forge::client::{self, verb};
+use crate::forge::{Access, Project};
+use crate::sys::process::{Answer, Ending};
 use crate::text;
 
-#[derive(Clone)]
-pub struct Gh {
-    dir: PathBuf,
-    /// `dir` is a bare repository, which the git that gh runs may have to be told of.
-    is_bare: bool,
-    timeout: Duration,
-    /// `HOST/OWNER/REPO`, where gh's own choice among the remotes is not wanted.
-    repository: Option<String>,
-    token: Option<String>,
-}
+pub struct Gh(pub Access);
 
 impl Gh {
-    pub fn new(repo: &Repo) -> Result<Gh> {
-        let seconds = std::env::var("VIBE_GH_TIMEOUT").ok().and_then(|seconds| seconds.trim().parse().ok());
-        let dir = repo.source_worktree()?;
-        Ok(Gh {
-            is_bare: dir == repo.common_dir(),
-            dir,
-            timeout: Duration::from_secs(seconds.unwrap_or(30)),
-            repository: None,
-            token: None,
-        })
-    }
-
-    pub fn within(self, timeout: Duration) -> Gh {
-        Gh { timeout: timeout.min(self.timeout), ..self }
-    }
-
-    pub fn in_repository(&self, repository: &str) -> Gh {
-        Gh { repository: Some(repository.to_owned()), ..self.clone() }
-    }
-
-    pub fn with_token(&self, token: Option<String>) -> Gh {
-        Gh { token, ..self.clone() }
-    }
-
     pub fn json<T: DeserializeOwned>(&self, args: &[&str]) -> Result<T> {
         serde_json::from_slice(&self.run(args, "")?).map_err(|error| {
             failure(
@@ -59,12 +24,38 @@ impl Gh {
     }
 
     /// An answer with data is one even if gh fails, as it does when one of several things asked for does not exist.
-    pub fn graphql(&self, host: &str, request: &str) -> Result<Value> {
+    pub fn graphql(&self, host: &str, request: &Value) -> Result<Value> {
         let args = ["api", "graphql", "--hostname", host, "--input", "-"];
-        let answer = self.attempt(&args, request)?;
+        let answer = self.attempt(&args, &request.to_string())?;
         let parsed = serde_json::from_slice::<Value>(&answer.stdout).unwrap_or_default();
         let is_refused = parsed["errors"].as_array().into_iter().flatten().any(|error| error["type"] != "NOT_FOUND");
         if parsed["data"].is_object() && !is_refused { Ok(parsed) } else { Err(self.explain(&args, &answer)) }
+    }
+
+    /// One request, where `gh pr create` and `gh pr edit` make three. `endpoint` is below the repository.
+    pub fn rest<T: DeserializeOwned>(
+        &self,
+        project: &Project,
+        method: &str,
+        endpoint: &str,
+        body: Option<&Value>,
+    ) -> Result<T> {
+        let endpoint = format!("repos/{}/{endpoint}", project.path);
+        let mut args = vec!["api", &endpoint, "--hostname", &project.host, "--method", method];
+        args.extend(body.map(|_| ["--input", "-"]).into_iter().flatten());
+        let mut answer = self.attempt(&args, &body.map(Value::to_string).unwrap_or_default())?;
+        if answer.success().is_ok() {
+            return client::parse(
+                ForgeKind::Github,
+                if answer.stdout.trim_ascii().is_empty() { b"null" } else { &answer.stdout },
+            );
+        }
+        // gh only says "Validation Failed", and the reasons are in the answer.
+        let parsed = serde_json::from_slice::<Value>(&answer.stdout).unwrap_or_default();
+        for reason in parsed["errors"].as_array().into_iter().flatten().filter_map(|error| error["message"].as_str()) {
+            answer.stderr += &format!(" {}", text::one_line(reason));
+        }
+        Err(self.explain(&args, &answer))
     }
 
     pub fn run(&self, args: &[&str], input: &str) -> Result<Vec<u8>> {
@@ -76,59 +67,41 @@ impl Gh {
     }
 
     fn attempt(&self, args: &[&str], input: &str) -> Result<Answer> {
-        if which::which("gh").is_err() {
-            return Err(failure(
-                "this needs the GitHub CLI, gh, which is not on your PATH",
-                "Install it (https://cli.github.com), then run `gh auth login`.",
-            ));
-        }
-        let mut command = process::program("gh");
-        // It may be the very token that gh logs in with.
-        process::with_withheld(&mut command).args(args).current_dir(&self.dir);
-        command.env("GH_PROMPT_DISABLED", "1").env("GH_NO_UPDATE_NOTIFIER", "1").env("NO_COLOR", "1");
-        command.env_remove("GH_FORCE_TTY").env_remove("CLICOLOR_FORCE");
-        if self.is_bare {
-            command.env("GIT_DIR", &self.dir);
-        }
-        if let Some(repository) = &self.repository {
-            command.env("GH_REPO", repository);
-        }
-        if let Some(token) = &self.token {
-            // A debug log would show it.
-            command.env("GH_TOKEN", token).env("GH_ENTERPRISE_TOKEN", token).env_remove("GH_DEBUG").env_remove("DEBUG");
-        }
-        trace::line(|| format!("gh {}", args.join(" ")));
-        process::ask(command, input.into(), self.timeout)
+        self.0.run(ForgeKind::Github, args, input, |command| {
+            command.env("GH_PROMPT_DISABLED", "1").env("GH_NO_UPDATE_NOTIFIER", "1").env_remove("GH_FORCE_TTY");
+            if let Some(repository) = &self.0.repository {
+                command.env("GH_REPO", repository);
+            }
+            if let Some(token) = &self.0.token {
+                command.env("GH_TOKEN", token).env("GH_ENTERPRISE_TOKEN", token);
+            }
+        })
     }
 
     fn explain(&self, args: &[&str], answer: &Answer) -> anyhow::Error {
-        let mut said = answer.success().err().map(|error| error.to_string()).unwrap_or_default();
-        if matches!(answer.ending, Ending::Exited(_)) && !answer.stderr.is_empty() {
-            said.clone_from(&answer.stderr);
-        }
-        if let Some(token) = &self.token {
-            said = said.replace(token, "***");
-        }
-        let said = text::one_line(&said);
+        let said = self.0.complaint(answer);
         let mentions = |signs: &[&str]| signs.iter().any(|sign| said.contains(sign));
         match answer.ending {
-            Ending::TimedOut(_) => failure(
-                format!("`gh {}` {said}", verb(args)),
-                "Check your network, or allow more seconds with VIBE_GH_TIMEOUT.",
+            _ if mentions(&["rate limit", "HTTP 429", "submitted too quickly"]) => failure(
+                format!("GitHub refuses further requests for now: {said}"),
+                "Wait a few minutes, then run the command again.",
             ),
             _ if mentions(&["known GitHub host"]) => failure(
                 format!("gh says: {said}"),
-                "On GitHub Enterprise, run `gh auth login --hostname <host>`; otherwise add a remote that is on GitHub.",
+                "On GitHub Enterprise, run `gh auth login --hostname <host>`; on another forge, log in with glab or tea, or set `[forge] kind`.",
             ),
             _ if mentions(&["no git remotes"]) => {
                 failure("this repository has no remote on GitHub", "Add one with `git remote add origin <url>`.")
             }
             Ending::Exited(status) if status.code() == Some(4) || mentions(&["gh auth login", "HTTP 401"]) => failure(
                 format!("gh is not logged in, or its token was refused. It says: {said}"),
-                "Run `gh auth login`.",
+                "Run `gh auth login`. For GitLab or Gitea, log in with glab or tea instead.",
             ),
             _ if mentions(&["error connecting", "dial tcp", "no such host", "i/o timeout"]) => {
                 failure(format!("gh cannot reach GitHub: {said}"), "Check your network, then run the command again.")
+            }
+            _ if args.contains(&"--method") => {
+                failure(format!("GitHub refuses: {said}"), "Fix that, then run the command again.")
             }
             _ => failure(
                 format!("`gh {}` failed: {said}", verb(args)),
@@ -136,8 +109,4 @@ impl Gh {
             ),
         }
     }
-}
-
-fn verb(args: &[&str]) -> String {
-    args[..args.len().min(2)].join(" ")
 }

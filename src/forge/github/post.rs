@@ -1,35 +1,12 @@
 //! Posts a review, and confirms that it arrived.
 
 use anyhow::{Context, Result};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use super::Gh;
+use super::gh::Gh;
 use crate::error::failure;
-use crate::forge::pull_request::PullRequest;
+use crate::forge::{Comment, Posted, PullRequest, Review, check_is_unmoved};
 use crate::git::Oid;
-
-pub struct Review<'a> {
-    pub approve: bool,
-    /// The commit that was reviewed.
-    pub head: &'a Oid,
-    pub body: String,
-    pub comments: Vec<Comment<'a>>,
-}
-
-/// On a line that is in the diff; GitHub refuses any other.
-pub struct Comment<'a> {
-    pub path: &'a str,
-    pub line: u64,
-    pub body: String,
-}
-
-#[derive(Clone, Copy, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Posted {
-    Review,
-    /// GitHub lets nobody approve, or request changes on, their own pull request.
-    Comment,
-}
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
@@ -50,14 +27,8 @@ pub fn post(gh: &Gh, pr: &PullRequest, review: &Review) -> Result<Posted> {
     let look = || gh.json::<Seen>(&["pr", "view", &number, "--json", "headRefOid,reviews"]);
     let count = |seen: &Seen| seen.reviews.iter().filter(|review| review.state == state).count();
 
-    // A review takes minutes, and an approval would cover whatever was pushed during them.
     let before = look()?;
-    if before.head_ref_oid.as_ref().is_some_and(|head| head != review.head.as_str()) {
-        return Err(failure(
-            format!("#{number} got new commits during the review, so nothing was posted"),
-            "Review it again.",
-        ));
-    }
+    check_is_unmoved(pr, before.head_ref_oid.as_deref(), review)?;
     let posted = match gh.run(&["pr", "review", &number, flag, "--body-file", "-"], &review.body) {
         Ok(_) => Posted::Review,
         Err(error) if error.to_string().contains("your own pull request") => {

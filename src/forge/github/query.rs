@@ -1,50 +1,71 @@
-//! Pull requests by their branches or numbers, however old. `gh pr list` takes one branch at a time, and a query of
-//! our own takes many.
+//! GraphQL queries of our own. `gh pr list` takes one branch at a time, and gives only the first page of the checks.
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::Gh;
-use super::checks::{Check, Checks};
-use crate::forge::pull_request::PullRequest;
+use super::answer::Answer;
+use super::checks::Check;
+use super::gh::Gh;
+use crate::forge::{Checks, Key, Project};
 
 /// GitHub refuses a query that could bring over 500,000 nodes, and each branch may have 20 times 100 checks.
 const KEYS_PER_CALL: usize = 100;
-const FIELDS: &str =
-    "number url state headRefName headRefOid headRepositoryOwner{login} isCrossRepository reviewDecision";
-const CHECKS: &str = "commits(last:1){nodes{commit{statusCheckRollup{contexts(first:100){nodes{\
-    ...on CheckRun{name conclusion startedAt checkSuite{workflowRun{workflow{name}}}} \
-    ...on StatusContext{context state createdAt}}}}}}}";
+const FIELDS: &str = "number url state body baseRefName headRefName headRefOid headRepositoryOwner{login} \
+    isCrossRepository reviewDecision mergeCommit{oid}";
+const CHECKS_PATH: &str = "/commits/nodes/0/commit/statusCheckRollup/contexts";
+/// No pull request has 10,000 checks, so an answer that goes on for longer goes round in a circle.
+const MOST_PAGES: usize = 100;
 
-pub enum Key {
-    Head(String),
-    Number(u64),
+fn checks_query(page: &str) -> String {
+    format!(
+        "commits(last:1){{nodes{{commit{{statusCheckRollup{{contexts({page}){{pageInfo{{hasNextPage endCursor}} nodes{{\
+         ...on CheckRun{{name conclusion startedAt checkSuite{{workflowRun{{event workflow{{name}}}}}}}} \
+         ...on StatusContext{{context state createdAt}}}}}}}}}}}}}}"
+    )
 }
 
-/// `repository` is `host/owner/repo`.
-pub fn find(gh: &Gh, repository: &str, keys: &[Key], checks: Checks) -> Result<Vec<PullRequest>> {
-    let [host, owner, name] = repository.split('/').collect::<Vec<_>>()[..] else {
-        anyhow::bail!("cannot tell which repository they are in");
-    };
+pub fn find(gh: &Gh, project: &Project, keys: &[Key], checks: Checks) -> Result<Vec<Answer>> {
     let mut found = Vec::new();
     for keys in keys.chunks(KEYS_PER_CALL) {
-        let request = request(owner, name, keys, checks).to_string();
-        let answer = gh.graphql(host, &request)?;
-        let answers =
-            answer.pointer("/data/repository").and_then(Value::as_object).context("GitHub's answer is empty")?;
+        let answer = gh.graphql(&project.host, &request(project, keys, checks))?;
+        let answers = answer.pointer("/data/repository").and_then(Value::as_object);
+        let answers = answers.with_context(|| format!("GitHub shows you no repository {}", project.path))?;
         for answer in answers.values().filter(|answer| !answer.is_null()) {
             for node in answer["nodes"].as_array().map_or(std::slice::from_ref(answer), Vec::as_slice) {
-                found.push(read(node)?);
+                let mut pull_request = Answer::deserialize(node)?;
+                pull_request.status_check_rollup = Some(checks_in(node)?);
+                found.push(pull_request);
             }
         }
     }
     Ok(found)
 }
 
+pub fn all_checks(gh: &Gh, project: &Project, number: u64) -> Result<Vec<Check>> {
+    let query = format!(
+        "query($owner:String!,$name:String!,$after:String){{repository(owner:$owner,name:$name){{pullRequest(number:{number}){{{}}}}}}}",
+        checks_query("first:100,after:$after")
+    );
+    let (mut checks, mut after) = (Vec::new(), Value::Null);
+    for _ in 0..MOST_PAGES {
+        let variables = json!({"owner": project.owner(), "name": project.name(), "after": after});
+        let answer = gh.graphql(&project.host, &json!({ "query": query, "variables": variables }))?;
+        let node = &answer["data"]["repository"]["pullRequest"];
+        let page = &node.pointer(CHECKS_PATH).context("GitHub's answer has no checks")?["pageInfo"];
+        checks.extend(checks_in(node)?);
+        if page["hasNextPage"] != true {
+            return Ok(checks);
+        }
+        after = page["endCursor"].clone();
+    }
+    anyhow::bail!("GitHub's list of checks has no end")
+}
+
 /// Names go in as variables, and so stay text.
-fn request(owner: &str, name: &str, keys: &[Key], checks: Checks) -> Value {
-    let mut variables = Map::from_iter([("owner".to_owned(), json!(owner)), ("name".to_owned(), json!(name))]);
+fn request(project: &Project, keys: &[Key], checks: Checks) -> Value {
+    let mut variables =
+        Map::from_iter([("owner".to_owned(), json!(project.owner())), ("name".to_owned(), json!(project.name()))]);
     let (mut declared, mut asked) = (String::new(), String::new());
     for (index, key) in keys.iter().enumerate() {
         asked += &match key {
@@ -57,7 +78,7 @@ fn request(owner: &str, name: &str, keys: &[Key], checks: Checks) -> Value {
             }
         };
     }
-    let checks = if checks == Checks::Wanted { CHECKS } else { "" };
+    let checks = if checks == Checks::Wanted { checks_query("first:100") } else { String::new() };
     let query = format!(
         "query($owner:String!,$name:String!{declared}){{repository(owner:$owner,name:$name){{{asked}}}}} \
          fragment pr on PullRequest{{{FIELDS} {checks}}}"
@@ -65,15 +86,13 @@ fn request(owner: &str, name: &str, keys: &[Key], checks: Checks) -> Value {
     json!({ "query": query, "variables": variables })
 }
 
-fn read(node: &Value) -> Result<PullRequest> {
-    let mut checks = Vec::new();
-    let runs = node.pointer("/commits/nodes/0/commit/statusCheckRollup/contexts/nodes").and_then(Value::as_array);
-    for run in runs.into_iter().flatten().filter(|run| !run.is_null()) {
-        let mut check = Check::deserialize(run)?;
-        check.workflow_name = run.pointer("/checkSuite/workflowRun/workflow/name").map(Value::to_string);
-        checks.push(check);
-    }
-    let mut pull_request = PullRequest::deserialize(node)?;
-    pull_request.status_check_rollup = Some(checks);
-    Ok(pull_request)
+fn checks_in(pull_request: &Value) -> Result<Vec<Check>> {
+    let runs = pull_request.pointer(CHECKS_PATH).and_then(|contexts| contexts["nodes"].as_array());
+    let read = |run: &Value| {
+        let (mut check, workflow_run) = (Check::deserialize(run)?, &run["checkSuite"]["workflowRun"]);
+        check.workflow_name = workflow_run["workflow"]["name"].as_str().map(str::to_owned);
+        check.event = workflow_run["event"].as_str().map(str::to_owned);
+        Ok(check)
+    };
+    runs.into_iter().flatten().filter(|run| !run.is_null()).map(read).collect()
 }

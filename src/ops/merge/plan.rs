@@ -18,7 +18,7 @@ use crate::ops::restack::{Mode, Restack};
 use crate::ops::steps::{check_is_idle, overwrites};
 use crate::shell::quote;
 use crate::stack::integrate::{Choice, Integration, Outcome, Request, Strategy, integrate};
-use crate::stack::{Head, MergeStatus, Stack};
+use crate::stack::{Head, Incoming, MergeStatus, Stack};
 use crate::text;
 
 pub struct Plan {
@@ -138,7 +138,7 @@ impl Plan {
             );
             return Err(failure(message, "In a shallow clone, run `git fetch --unshallow` first."));
         }
-        let request = Request { head, onto, strategy: Strategy::Merge(strategy), choice };
+        let request = Request { head, onto, strategy: Strategy::Merge(strategy), choice, on_top: &[] };
         let mut integration = integrate(stack, &stack.merger(Some(worktree))?, &request)?;
         if tip == onto {
             integration.outcome = Outcome::Behind;
@@ -161,7 +161,7 @@ impl Plan {
         };
 
         plan.check_has_commits(stack, head)?;
-        check_has_pulled(stack, branch, &[tip.clone(), plan.target.onto.tip.clone()])?;
+        check_has_pulled(stack, head, &plan.target.onto.tip)?;
         let rewrites = plan.rebases() || (strategy == MergeStrategy::Squash && !plan.is_already_merged());
         if rewrites && stack.is_long_lived(branch) {
             return Err(failure(format!("'{branch}' is long-lived, and so is never rewritten"), "Add --no-ff."));
@@ -302,16 +302,22 @@ fn git_command(stack: &Stack, head: &Head, own: &BranchCommits, target: &Target)
 }
 
 /// A namesake that this clone never pushed to may be somebody's unrelated work.
-fn check_has_pulled(stack: &Stack, branch: &str, known: &[Oid]) -> Result<()> {
+fn check_has_pulled(stack: &Stack, head: &Head, target: &Oid) -> Result<()> {
+    let branch = head.name();
     let Some(copy) = stack.pushed_copy(branch)? else { return Ok(()) };
-    let missing = stack.count_never_pulled(branch, known, &copy)?;
+    let mut missing = stack.never_taken_in(branch, &[head.tip.clone(), target.clone()], &copy)?.commits.len();
     if missing == 0 || (stack.repo().upstream(branch)?.is_none() && !stack.has_pushed_to(&copy.branch)?) {
         return Ok(());
     }
-    let theirs = quote(&copy.branch.to_string());
-    let commits = text::count(missing, "commit");
-    let hint = format!("`git rebase {theirs}` in its worktree takes that in; `git branch -dr {theirs}` leaves it out.");
-    Err(failure(format!("{} has {commits} that '{branch}' never had", copy.branch), hint))
+    let (theirs, mut command) = (quote(&copy.branch.to_string()), format!("vibe sync {}", quote(branch)));
+    match stack.incoming(head)? {
+        Incoming::Combined(combination) if combination.new_commits == 0 => return Ok(()),
+        Incoming::Combined(combination) => missing = combination.new_commits,
+        Incoming::Diverged { .. } => command = format!("git rebase {theirs}"),
+        Incoming::Nothing | Incoming::FastForward(_) => {}
+    }
+    let hint = format!("`{command}` in its worktree takes that in; `git branch -dr {theirs}` leaves it out.");
+    Err(failure(format!("{} has {} that '{branch}' never had", copy.branch, text::count(missing, "commit")), hint))
 }
 
 fn is_committed(item: &Unsaved) -> bool {

@@ -37,6 +37,7 @@ pub enum Kind {
     Sync,
     Merge,
     Snapshot,
+    Push,
 }
 
 display_as_serialized!(Kind);

@@ -7,6 +7,7 @@
 
 mod describe;
 mod notes;
+mod pull_request;
 pub mod registration;
 mod request;
 pub mod source;
@@ -24,6 +25,7 @@ use crate::context::Context;
 use crate::error::{WithHint, failure};
 use crate::git::worktrees::checkout;
 use crate::git::{self, Repo, Worktree};
+use crate::sys::trace;
 use crate::ui::progress::Progress;
 use crate::worktree::hooks::{self, HookEnv};
 use crate::worktree::ports::Ports;
@@ -167,6 +169,15 @@ impl<'a> Start<'a> {
             Ports::adopt(repo, &self.config, occupant)?;
             steps.push(Step::Trash(Trashed::of(repo, occupant)));
         }
+        let from_pull_request = match &creation.source {
+            Source::Remote { remote, from, .. } if self.request.fetch != Some(false) => {
+                pull_request::settings_for(self.context, name, remote, &from.commit).unwrap_or_else(|error| {
+                    trace::line(|| format!("cannot take the base from a pull request: {error:#}"));
+                    Vec::new()
+                })
+            }
+            _ => Vec::new(),
+        };
         let locked = repo.lock()?;
         // Another start of the same branch may have got here first.
         if let Some(worktree) = holder_of(repo, name)?.filter(|tree| tree.problem.is_none()) {
@@ -177,6 +188,7 @@ impl<'a> Start<'a> {
             if creation.from_fork && !branch.settings.contains(&git::fork_setting()) {
                 branch.settings.push(git::fork_setting());
             }
+            branch.settings.extend(from_pull_request);
             head = Some(branch.tip.clone());
             steps.push(Step::CreateBranch(branch));
         }

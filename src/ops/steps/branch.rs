@@ -22,6 +22,9 @@ pub struct Branch {
     pub reflog: String,
     /// The trash entry that has its commits, should git have collected them.
     pub kept_in: Option<String>,
+    /// For a merged branch without a trash entry. The record keeps the commits that this commit lacks.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub merged_into: Option<Oid>,
     /// The lines of its reflog when it was deleted. They replace `reflog`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub whole_reflog: Vec<String>,
@@ -37,6 +40,7 @@ impl Branch {
             track: None,
             reflog: "vibe: created".to_owned(),
             kept_in: None,
+            merged_into: None,
             whole_reflog: Vec::new(),
         }
     }
@@ -52,12 +56,16 @@ impl Branch {
         }
     }
 
-    pub(super) fn create(&self, locked: &Locked) -> Result<()> {
+    pub(super) fn create(&self, env: &StepEnv) -> Result<()> {
+        let locked = env.locked;
         if locked.branch_tip(&self.name)?.is_some() {
             return Ok(());
         }
         if let Some(entry) = self.kept_in.as_ref().and_then(|id| trash::get(locked, id)) {
             entry.unpack(locked)?;
+        }
+        if !locked.has_commit(&self.tip) {
+            locked.unpack(&env.pack_of(&self.tip))?;
         }
         // First, so that no kill can leave the branch without its base or its mark as a fork's.
         locked.set_branch_settings(&self.name, &self.settings)?;
@@ -82,8 +90,11 @@ impl Branch {
         check_not_checked_out(repo, &self.name, vacated).map(|()| State::ToDo)
     }
 
-    pub(super) fn delete(&self, locked: &Locked) -> Result<()> {
-        locked.delete_branch(&self.name, &self.tip)
+    pub(super) fn delete(&self, env: &StepEnv) -> Result<()> {
+        if let Some(merged_into) = self.merged_into.as_ref().filter(|_| env.locked.has_commit(&self.tip)) {
+            env.keep_commits(&self.tip, merged_into)?;
+        }
+        env.locked.delete_branch(&self.name, &self.tip)
     }
 }
 

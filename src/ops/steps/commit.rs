@@ -14,6 +14,7 @@ use super::check_is_idle;
 use super::env::{Ahead, State, StepEnv};
 use super::git_run::next_entry;
 use crate::error::failure;
+use crate::git::reflog::TAKEN_BACK;
 use crate::git::status::staging::{self, InIndex};
 use crate::git::worktrees::half_written;
 use crate::git::{Oid, Repo, Worktree, status};
@@ -103,6 +104,6 @@ impl WorkCommit {
         env.restore_objects(entries.values().flat_map(InIndex::blobs))?;
         locked
             .set_staged(&worktree.path, &Vec::from_iter(entries.iter().map(|(path, entry)| (path.as_path(), entry))))?;
-        if *tip == self.from { Ok(()) } else { locked.move_branch(&self.name, tip, &self.from, "vibe: taken back") }
+        if *tip == self.from { Ok(()) } else { locked.move_branch(&self.name, tip, &self.from, TAKEN_BACK) }
     }
 }

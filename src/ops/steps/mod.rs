@@ -72,6 +72,8 @@ pub enum Step {
     #[serde(rename = "make_room")]
     BackUpFiles(FileBackup),
     TakeBackCopies(FileBackup),
+    /// Only notes that these remote branches were pushed to.
+    Pushed(Vec<String>),
 }
 
 impl Step {
@@ -98,7 +100,11 @@ impl Step {
             Step::Reapply(files) => Step::SetAside(files.reversed()),
             Step::Commit(commit) => Step::TakeBackCommit(commit),
             Step::BackUpFiles(backup) => Step::TakeBackCopies(backup),
-            Step::Purge(_) | Step::TakeBackCopies(_) | Step::TakeBackGit(_) | Step::TakeBackCommit(_) => return None,
+            Step::Purge(_)
+            | Step::Pushed(_)
+            | Step::TakeBackCopies(_)
+            | Step::TakeBackGit(_)
+            | Step::TakeBackCommit(_) => return None,
         })
     }
 
@@ -125,7 +131,7 @@ impl Step {
             Step::Trash(worktree) if ahead.restored.contains(&worktree.path.as_path()) => Ok(State::ToDo),
             Step::Trash(worktree) => worktree.check_trashing(repo),
             Step::Untrash(worktree) => worktree.check_untrashing(repo, &ahead.vacated, &ahead.created),
-            Step::Purge(_) => Ok(State::ToDo),
+            Step::Purge(_) | Step::Pushed(_) => Ok(State::ToDo),
             Step::Carry(carry) => carry.check(repo),
             Step::RewriteFiles(files) => files.check_at_any_time(repo),
             Step::SetAside(files) | Step::Reapply(files) => files.check(repo, &ahead),
@@ -136,8 +142,8 @@ impl Step {
 
     pub fn run(&self, env: &mut StepEnv) -> Result<()> {
         match self {
-            Step::CreateBranch(branch) => branch.create(env.locked),
-            Step::DeleteBranch(branch) => branch.delete(env.locked),
+            Step::CreateBranch(branch) => branch.create(env),
+            Step::DeleteBranch(branch) => branch.delete(env),
             Step::MoveBranch(moving) => moving.run(env.locked),
             Step::UpdateBranch(update) => interrupt::postponed(|| update.run(env)),
             Step::UpdateBranches(all) => interrupt::postponed(|| update_branch::run_all(all, env)),
@@ -154,7 +160,7 @@ impl Step {
             Step::RewriteFiles(files) | Step::SetAside(files) => files.save_and_run(env, &files.worktree),
             // The files are as a checkout made them, so there is nothing to save.
             Step::Reapply(files) => files.run(env, &files.worktree),
-            Step::Commit(_) => Ok(()),
+            Step::Commit(_) | Step::Pushed(_) => Ok(()),
             Step::TakeBackCommit(commit) => interrupt::postponed(|| commit.take_back(env)),
             Step::BackUpFiles(backup) => backup.make(env),
             Step::TakeBackCopies(backup) => backup.take_back(env),
@@ -247,7 +253,9 @@ impl Step {
 
     /// Whether its inverse may need what it has put in the record's directory.
     pub fn keeps_bytes(&self) -> bool {
-        self.relies_on_the_record() || matches!(self, Step::RunGit(_)) || !self.updates().is_empty()
+        self.relies_on_the_record()
+            || matches!(self, Step::RunGit(_) | Step::DeleteBranch(_))
+            || !self.updates().is_empty()
     }
 
     /// Mends its paths, which were noted when the repository was at `old_root`.
@@ -261,7 +269,7 @@ impl Step {
             Step::RewriteFiles(files) | Step::SetAside(files) | Step::Reapply(files) => vec![&mut files.worktree],
             Step::Purge(purge) => vec![&mut purge.path],
             Step::CreateBranch(_) | Step::DeleteBranch(_) | Step::MoveBranch(_) | Step::RenameBranch(_) => Vec::new(),
-            Step::UpdateBranch(_) | Step::UpdateBranches(_) | Step::ChangeBase(_) => Vec::new(),
+            Step::UpdateBranch(_) | Step::UpdateBranches(_) | Step::ChangeBase(_) | Step::Pushed(_) => Vec::new(),
             Step::RunGit(_) | Step::TakeBackGit(_) | Step::Commit(_) | Step::TakeBackCommit(_) => Vec::new(),
         };
         for path in paths {
@@ -293,6 +301,7 @@ impl fmt::Display for Step {
             Step::MoveWorktree(moving) => write!(f, "move {} to {}", moving.from.display(), moving.to.display()),
             Step::Trash(worktree) => write!(f, "move {} to the trash", worktree.path.display()),
             Step::Untrash(worktree) => write!(f, "bring '{}' back to {}", worktree.name, worktree.path.display()),
+            Step::Pushed(copies) => write!(f, "note the push to {}", text::some_of(copies)),
             Step::Purge(purge) => write!(f, "delete '{}' for good", purge.name),
             Step::BackUpFiles(backup) => write!(f, "set aside what is replaced in {}", backup.worktree.display()),
             Step::TakeBackCopies(backup) => f.write_str(&backup.describe_taking_back()),

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::branch::check_unmoved;
 use super::env::{Ahead, State, StepEnv};
 use crate::error::failure;
+use crate::git::reflog::TAKEN_BACK;
 use crate::git::worktrees::submodules::Unfilled;
 use crate::git::worktrees::update_branch::Move;
 use crate::git::worktrees::{changes, checkout, half_written};
@@ -44,8 +45,13 @@ impl UpdateBranch {
         UpdateBranch::rewriting(name, from, to, format!("rebase (finish): refs/heads/{name} onto {onto}"))
     }
 
+    /// To a version of the branch that somebody has rewritten on the remote. `to_name` is what people call `to`.
+    pub fn adopting(name: &str, from: &Oid, to: &Oid, to_name: &str) -> UpdateBranch {
+        UpdateBranch::rewriting(name, from, to, format!("vibe: took in {to_name}"))
+    }
+
     pub(super) fn reversed(self) -> UpdateBranch {
-        UpdateBranch::forward(&self.name, &self.to, &self.from, "vibe: taken back".to_owned())
+        UpdateBranch::forward(&self.name, &self.to, &self.from, TAKEN_BACK.to_owned())
     }
 
     pub(super) fn check(&self, repo: &Repo, ahead: &Ahead) -> Result<State> {
@@ -137,7 +143,8 @@ impl UpdateBranch {
         }
         // An interrupted run may have written the files already, and they are then no work of the user's to save.
         let has_arrived = worktree.head.as_ref() == Some(&self.to);
-        if !has_arrived && !(half_written::is_marked(worktree) && self.has_files_of(locked, &self.to)) {
+        let has_new_files = || half_written::is_marked(worktree) && self.has_files_of(locked, &self.to);
+        if !has_arrived && !has_new_files() {
             env.save_before_checkout(worktree, &self.from, &changes)?;
         }
         // This is the last look before git writes, since git overwrites an ignored file without a word.

@@ -3,10 +3,13 @@
 //! A sync goes in rounds. A round plans as many branches as it can, each child on what its parent will have become, and
 //! then moves them all at once. What git itself makes is known only afterwards, so a branch that needs git ends a round.
 
+pub mod new_bases;
 pub mod order;
 mod paused;
 mod plan;
+pub mod remote;
 mod report;
+mod take_in;
 
 use std::collections::HashMap;
 
@@ -23,7 +26,7 @@ use crate::sys::parallel;
 use order::Job;
 pub use paused::{Paused, Stopped, find_paused};
 use plan::Planned;
-pub use report::{Divergence, Outcome, Report};
+pub use report::{Divergence, Obstacle, Outcome, Report};
 
 #[derive(Clone)]
 pub struct Options {

@@ -7,7 +7,7 @@ use anyhow::Result;
 use crate::error::failure;
 use crate::git::{RemoteBranch, Repo, Worktree};
 use crate::shell::quote;
-use crate::stack::{Head, Parent, Source, Stack};
+use crate::stack::{Head, PROJECT_REMOTE, Parent, Source, Stack};
 
 pub struct Job {
     /// The worktree's name, or else the branch's.
@@ -159,7 +159,11 @@ pub fn new_base(stack: &Stack, branch: &str, wanted: &str) -> Result<Parent> {
 pub fn wanted_from_remotes(stack: &Stack, jobs: &[Job]) -> Result<Vec<RemoteBranch>> {
     let (repo, mut wanted) = (stack.repo(), Vec::new());
     for branch in jobs.iter().filter_map(|job| job.branch.as_deref()) {
-        wanted.extend(stack.own_remote_branch(branch)?);
+        wanted.extend(stack.configured_remote_branch(branch)?);
+        wanted.extend(stack.pushed_copy(branch)?.map(|copy| copy.branch));
+        if stack.is_long_lived(branch) {
+            wanted.push(RemoteBranch { remote: PROJECT_REMOTE.to_owned(), name: branch.to_owned() });
+        }
         for reference in [stack.record(branch)?.base, repo.upstream(branch)?].into_iter().flatten() {
             wanted.extend(repo.as_remote_branch(&reference)?);
         }

@@ -37,6 +37,9 @@ pub struct Stopped {
     /// The commits that a rebase replays.
     picks: Vec<Oid>,
     children: Option<Children>,
+    /// The version of its copy on the remote that the branch has taken in once git finishes.
+    #[serde(default)]
+    taken_in: Option<Oid>,
 }
 
 /// The sync that `--continue` and `--abort` mean: the one that has stopped in the current worktree, else the latest that
@@ -57,10 +60,10 @@ pub fn find_paused(repo: &Repo) -> Result<Option<Record>> {
 }
 
 impl Stopped {
-    pub(super) fn of(git: &GitPlan, base: String) -> Stopped {
+    pub(super) fn of(git: &GitPlan, base: String, taken_in: Option<Oid>) -> Stopped {
         let picks = git.visits.iter().filter(|commit| **commit != git.run.other && !git.run.trees.contains(commit));
         let (run, onto, children) = (git.run.clone(), git.other_name.clone(), git.children.clone());
-        Stopped { run, base, onto, picks: picks.cloned().collect(), children }
+        Stopped { run, base, onto, picks: picks.cloned().collect(), children, taken_in }
     }
 
     /// Has git go on, unless the user has done that already. `jobs` are those that come after it.
@@ -139,6 +142,7 @@ impl Stopped {
             let children = self.children.clone().map(|all| all.without_changed(&stack).record(&stack, Some(&own.to)));
             let change = BaseChange::of(&stack, &run.name, |record| {
                 (record.fork_points, record.replacement) = (ForkPoints::at(&run.other), None);
+                record.taken_in = self.taken_in.clone().or(record.taken_in.take());
             })?;
             let mut steps = children.transpose()?.unwrap_or_default();
             steps.extend(change.map(Step::ChangeBase));

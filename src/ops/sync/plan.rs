@@ -5,18 +5,19 @@ use std::ops::ControlFlow;
 use anyhow::{Result, anyhow};
 
 use super::order::{Job, Scope};
+use super::take_in::{self, Found, TakeIn};
 use super::{Block, Blocked, Options, Outcome, Report};
 use crate::config::SyncStrategy;
 use crate::error::failure;
-use crate::git::{BranchCommits, ForkPoints, Oid, Worktree, status};
+use crate::git::{BranchCommits, Commit, ForkPoints, Oid, Worktree, status};
 use crate::ops::children::Children;
 use crate::ops::plan::Plan;
 use crate::ops::restack::{Mode, Restack, Rewrite};
 use crate::ops::set_aside;
-use crate::ops::steps::{BaseChange, Step, UpdateBranch, check_is_idle};
+use crate::ops::steps::{BaseChange, Step, check_is_idle};
 use crate::shell::quote;
 use crate::stack::integrate::{self, Choice, Integration, Request, Strategy, integrate};
-use crate::stack::{Commits, Head, MergeStatus, Onto, Parent, Stack};
+use crate::stack::{Commits, Head, Incoming, MergeStatus, Onto, Parent, Stack};
 use crate::sys::parallel;
 
 pub struct Planned {
@@ -32,6 +33,7 @@ struct Planner<'a> {
     mode: Mode,
     head: Head,
     worktree: Option<Worktree>,
+    take_in: Option<TakeIn>,
     report: &'a mut Report,
 }
 
@@ -56,7 +58,7 @@ pub(super) fn for_job(stack: &Stack, job: &Job, options: &Options, mode: Mode, b
         };
         let (Some(branch), Some(tip)) = (&job.branch, &report.from) else { return Ok(nothing(Outcome::UpToDate)) };
         let (head, report) = (Head::new(branch, tip), &mut report);
-        Planner { stack, job, options, mode, head, worktree, report }.plan(blocked)
+        Planner { stack, job, options, mode, head, worktree, take_in: None, report }.plan(blocked)
     };
     match attempt() {
         Ok((outcome, plan)) => Planned { report: Report { outcome, ..report }, plan },
@@ -73,6 +75,39 @@ fn nothing(outcome: Outcome) -> (Outcome, Plan) {
 
 impl Planner<'_> {
     fn plan(mut self, blocked: &Blocked) -> Result<(Outcome, Plan)> {
+        let (stack, branch) = (self.stack, &self.head.name().to_owned());
+        match take_in::find(stack, &self.head, self.options.strategy, self.choice())? {
+            Found::Nothing => {}
+            Found::TakeIn(take_in) => self.take_in = Some(take_in),
+            Found::Diverged(divergence) => self.report.divergence = Some(divergence),
+            Found::Undecided(undecided) => {
+                self.report.base = stack.base(&self.head)?.map(|base| base.name);
+                return Ok(nothing(Outcome::Undecided(undecided)));
+            }
+        }
+        let (outcome, mut plan) = self.plan_move(blocked)?;
+        let has_moved = plan.change.is_some() || matches!(outcome, Outcome::Rebased { .. });
+        let takes_in = |it: &TakeIn| has_moved || (it.start == self.head.tip && it.on_top.is_empty());
+        self.report.taken_in = self.take_in.clone().filter(takes_in);
+        if let Some(TakeIn { decided, .. }) = &self.report.taken_in {
+            let list =
+                if self.choice() == Some(Choice::Keep) { &mut self.report.kept } else { &mut self.report.dropped };
+            list.extend(decided.iter().cloned());
+        }
+        // After a rewrite, only the reflog would show which version of the copy the branch has had.
+        let has_the_copy = self.report.taken_in.is_some()
+            || (self.take_in.is_none() && self.report.divergence.is_none() && plan.change.is_some());
+        if has_the_copy
+            && !stack.is_long_lived(branch)
+            && let Some(copy) = stack.pushed_copy(branch)?
+            && (self.report.taken_in.is_some() || stack.repo().is_ancestor(&copy.tip, &self.head.tip))
+        {
+            take_in::record(stack, branch, &copy.tip, &mut plan)?;
+        }
+        Ok((outcome, plan))
+    }
+
+    fn plan_move(&mut self, blocked: &Blocked) -> Result<(Outcome, Plan)> {
         let (stack, head) = (self.stack, &self.head.clone());
         // Others build on a long-lived branch, so it is never rewritten.
         if self.job.scope == Scope::Parent || stack.is_long_lived(head.name()) {
@@ -88,6 +123,14 @@ impl Planner<'_> {
         self.report.unusable_record = stack.unusable_record(head)?.filter(|_| self.new_base().is_none());
         let block = blocked.0.get(&base.name).copied();
         if block == Some(Block::Failed) && stack.merge_status(head)? != MergeStatus::Merged {
+            return Ok(nothing(Outcome::Waiting { parent: base.name }));
+        }
+
+        // The copy's version may build on the parent's new version, which the parent has yet to take in.
+        if self.take_in.as_ref().is_some_and(|it| !it.is_fast_forward)
+            && let Some(parent) = stack.head(&base.name)?.filter(|_| !stack.is_long_lived(&base.name))
+            && matches!(stack.incoming(&parent)?, Incoming::Combined(_) | Incoming::Diverged { .. })
+        {
             return Ok(nothing(Outcome::Waiting { parent: base.name }));
         }
 
@@ -130,30 +173,46 @@ impl Planner<'_> {
 
     /// For a branch that follows its upstream alone.
     fn pull(&self) -> Result<(Outcome, Plan)> {
-        let Some(upstream) = self.upstream_to_pull()? else { return Ok(nothing(Outcome::UpToDate)) };
-        let worktree = self.stack.repo().worktree_on(self.head.name())?;
+        let Some((take_in, update)) = self.take_in.as_ref().and_then(|it| Some((it, it.move_of(&self.head)?))) else {
+            return Ok(nothing(Outcome::UpToDate));
+        };
+        let (stack, branch, onto) = (self.stack, self.head.name(), take_in.copy.name.clone());
+        let worktree = stack.repo().worktree_on(branch)?;
         let files = match self.check_clean(worktree.as_ref()) {
             Ok(files) => files,
             Err(obstacle) => return Ok(nothing(Outcome::Skipped(obstacle))),
         };
-        let change =
-            Restack { worktree: worktree.as_ref(), ..self.restack(&self.head.tip, &upstream) }.fast_forward(None)?;
-        let mut plan = Plan { change: Some(change), ..Plan::default() };
+        let restack = Restack { worktree: worktree.as_ref(), ..self.restack(&self.head.tip, &take_in.copy) };
+        let mut plan = Plan::default();
+        if take_in.is_fast_forward {
+            plan.change = Some(restack.fast_forward(None)?);
+        } else {
+            let adopted = Head::new(branch, &take_in.start);
+            plan.before = Children::of(stack, branch)?.record(stack, Some(&adopted.tip))?;
+            plan.change = Some(restack.in_memory(update)?);
+            if let Some((base, commits)) = stack.base(&adopted)?.zip(stack.commits(&adopted)?) {
+                plan.after = self.record(&base, Some(commits.own.as_record()))?;
+            }
+        }
         self.carry(files, worktree.as_ref(), &mut plan)?;
-        Ok((Outcome::FastForwarded { onto: upstream.name }, plan))
+        Ok((if take_in.is_fast_forward { Outcome::FastForwarded { onto } } else { Outcome::Adopted { onto } }, plan))
+    }
+
+    fn on_top(&self) -> &[Commit] {
+        self.take_in.as_ref().map_or(&[], |take_in| &take_in.on_top)
     }
 
     /// For a feature branch that has a base.
     fn update(&mut self, base: &Parent) -> Result<(Outcome, Plan)> {
         let (stack, branch) = (self.stack, &self.head.name().to_owned());
-        let pulled = self.upstream_to_pull()?;
-        let head = &Head::new(branch, pulled.as_ref().map_or(&self.head.tip, |upstream| &upstream.tip));
+        let pulled = self.take_in.as_ref().and_then(|take_in| take_in.move_of(&self.head));
+        let head = &Head::new(branch, self.take_in.as_ref().map_or(&self.head.tip, |take_in| &take_in.start));
         let (Commits { own, adopted }, onto) = commits_and_target(stack, head, base)?;
 
         let has_the_base =
             self.options.strategy == SyncStrategy::Merge && stack.repo().is_ancestor(&onto.tip, &own.tip);
         let drops_adopted = self.choice() == Some(Choice::Drop) && !adopted.is_empty();
-        if (has_the_base || stack.is_rebased_on(&own, &onto.tip)) && !drops_adopted {
+        if (has_the_base || stack.is_rebased_on(&own, &onto.tip)) && !drops_adopted && self.on_top().is_empty() {
             return self.pull();
         }
         // In a stack, each plan waits for the one below it, and `git status` would take half of that time.
@@ -180,12 +239,8 @@ impl Planner<'_> {
             ControlFlow::Break(planned) => return Ok(planned),
         };
         let (outcome, mut plan) = self.carry_out(&integration, base, &onto, is_merged)?;
-        // As a move of its own, so that the reflog shows that the branch has had the upstream's commits.
-        if let Some(upstream) =
-            pulled.filter(|_| plan.change.is_some() && !matches!(integration.outcome, integrate::Outcome::UpToDate))
-        {
-            let pull = UpdateBranch::fast_forward(branch, &self.head.tip, &upstream.tip, &upstream.name);
-            plan.before.insert(0, Step::UpdateBranch(pull));
+        if plan.change.is_some() && !matches!(integration.outcome, integrate::Outcome::UpToDate) {
+            plan.before.splice(0..0, pulled.map(Step::UpdateBranch));
         }
         self.carry(files, self.worktree.as_ref(), &mut plan)?;
         if !plan.is_empty() {
@@ -204,7 +259,8 @@ impl Planner<'_> {
     ) -> Result<ControlFlow<(Outcome, Plan), (Integration, bool)>> {
         let (stack, branch) = (self.stack, head.name());
         let pull_or = |outcome| if can_pull { self.pull() } else { Ok(nothing(outcome)) }.map(ControlFlow::Break);
-        let is_merged = self.new_base().is_none() && stack.merge_status(head)? == MergeStatus::Merged;
+        let is_merged =
+            self.new_base().is_none() && self.on_top().is_empty() && stack.merge_status(head)? == MergeStatus::Merged;
         if is_merged && self.worktree.is_none() && self.job.scope == Scope::All {
             return self.pull().map(ControlFlow::Break);
         }
@@ -213,7 +269,8 @@ impl Planner<'_> {
         }
         if self.job.scope == Scope::All
             && !own.is_empty()
-            && let Some(reason) = why_it_is_not_the_users(stack, head)?
+            && let Some(reason) =
+                why_it_is_not_the_users(stack, if self.on_top().is_empty() { head } else { &self.head })?
         {
             let hint = format!("`vibe sync {}` brings it up to date all the same.", quote(branch));
             return pull_or(Outcome::Skipped(failure(format!("'{branch}' {reason}"), hint)));
@@ -221,7 +278,7 @@ impl Planner<'_> {
 
         let strategy =
             if self.new_base().is_some() { Strategy::Reparent } else { Strategy::Sync(self.options.strategy) };
-        let request = Request { head, onto: &onto.tip, strategy, choice: self.choice() };
+        let request = Request { head, onto: &onto.tip, strategy, choice: self.choice(), on_top: self.on_top() };
         Ok(ControlFlow::Continue((integrate(stack, &stack.merger(self.worktree.as_ref())?, &request)?, is_merged)))
     }
 
@@ -233,7 +290,8 @@ impl Planner<'_> {
         is_merged: bool,
     ) -> Result<(Outcome, Plan)> {
         let (stack, branch, own) = (self.stack, self.head.name(), &integration.own);
-        let (restack, name) = (self.restack(&own.tip, onto), onto.name.clone());
+        let from = if self.on_top().is_empty() { &own.tip } else { &self.head.tip };
+        let (restack, name) = (self.restack(from, onto), onto.name.clone());
         let (commits, conflicts) = match &integration.outcome {
             integrate::Outcome::UpToDate => return self.pull(),
             integrate::Outcome::AlreadyMerged if self.new_base().is_some() => {
@@ -338,10 +396,6 @@ impl Planner<'_> {
                 set_aside::plan(self.stack.repo(), worktree, plan)?.filter(|_| self.mode != Mode::Forecast);
         }
         Ok(())
-    }
-
-    fn upstream_to_pull(&self) -> Result<Option<Onto>> {
-        Ok(self.stack.after_pull(self.head.name())?.filter(|upstream| upstream.tip != self.head.tip))
     }
 }
 

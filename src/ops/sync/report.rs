@@ -7,12 +7,13 @@ use anyhow::Result;
 use super::Stopped;
 use super::order::{Job, Scope};
 use super::plan::base_ahead_of;
+use super::take_in::TakeIn;
 use crate::git::{Commit, Oid, RemoteBranch};
 use crate::ops::by_git::GitPlan;
 use crate::ops::plan::Extras;
 use crate::ops::set_aside::WorkConflict;
 use crate::stack::integrate::{Integration, Undecided};
-use crate::stack::{Head, Onto, Stack};
+use crate::stack::{Combination, Head, Incoming, Onto, Stack};
 
 #[derive(Default)]
 pub struct Report {
@@ -38,6 +39,7 @@ pub struct Report {
     pub left_behind: Vec<String>,
     /// Where this sync has made one necessary.
     pub force_push: Option<RemoteBranch>,
+    pub taken_in: Option<TakeIn>,
     pub divergence: Option<Divergence>,
     /// For a parent that was not asked for, the base that it lags behind.
     pub lags_behind: Option<String>,
@@ -59,6 +61,10 @@ pub enum Outcome {
     UpToDate,
     AlreadyMerged,
     FastForwarded {
+        onto: String,
+    },
+    /// The branch is now the version that somebody has rewritten on the remote.
+    Adopted {
         onto: String,
     },
     Rebased {
@@ -95,7 +101,19 @@ pub enum Outcome {
 /// Its copy on a remote has commits that it has never had, and the other way round.
 pub struct Divergence {
     pub from: RemoteBranch,
-    pub never_pulled: usize,
+    pub new_commits: usize,
+    pub obstacle: Obstacle,
+}
+
+/// Why the sync does not combine a branch with its copy.
+#[derive(Clone, Copy)]
+pub enum Obstacle {
+    BothRewritten,
+    LongLived,
+    /// The user does not want commits to be rewritten.
+    MergeStrategy,
+    /// The branch is only a parent of those that were asked for, or is somebody else's.
+    NotAskedFor,
 }
 
 impl Outcome {
@@ -126,8 +144,11 @@ impl Report {
     /// With `stopped`, git has stopped in the conflict while it ran that plan.
     pub(super) fn end_in_conflict(&mut self, files: Vec<PathBuf>, stopped: Option<&GitPlan>) {
         let onto = self.onto.as_ref().map(|onto| onto.name.clone()).unwrap_or_default();
+        let taken_in = self.taken_in.as_ref().map(|take_in| take_in.copy.tip.clone());
         let outcome = match stopped.zip(self.base.clone()) {
-            Some((git, base)) => Outcome::Stopped { onto, files, stop: Some(Box::new(Stopped::of(git, base))) },
+            Some((git, base)) => {
+                Outcome::Stopped { onto, files, stop: Some(Box::new(Stopped::of(git, base, taken_in))) }
+            }
             None => Outcome::Conflict { onto, files },
         };
         self.end_without_moving(outcome);
@@ -141,7 +162,13 @@ impl Report {
     /// Adds what is known once the branch has moved. None of it is worth failing for.
     pub(super) fn completed(mut self, stack: &Stack, job: &Job, all: &[Job]) -> Report {
         let Some(Ok(Some(head))) = job.branch.as_ref().map(|branch| stack.head(branch)) else { return self };
-        self.divergence = Divergence::of(stack, &head).unwrap_or_default();
+        if matches!(self.outcome, Outcome::UpToDate)
+            && self.divergence.is_none()
+            && self.taken_in.is_none()
+            && let Ok(Incoming::Combined(Combination { copy, new_commits, .. })) = stack.incoming(&head)
+        {
+            self.divergence = Some(Divergence { from: copy.branch, new_commits, obstacle: Obstacle::NotAskedFor });
+        }
         if job.scope == Scope::Parent {
             self.lags_behind = base_ahead_of(stack, &head).unwrap_or_default();
         }
@@ -166,17 +193,6 @@ fn children_left_behind(stack: &Stack, parent: &Head, jobs: &[Job]) -> Result<Ve
         }
     }
     Ok(names)
-}
-
-impl Divergence {
-    /// The fetch has just renewed the lease of `git push --force-with-lease`, so nothing else would tell the user.
-    fn of(stack: &Stack, head: &Head) -> Result<Option<Divergence>> {
-        let (repo, branch, tip) = (stack.repo(), head.name(), &head.tip);
-        let Some(copy) = stack.pushed_copy(branch)? else { return Ok(None) };
-        let never_pulled = stack.count_never_pulled(branch, std::slice::from_ref(tip), &copy)?;
-        let has_diverged = never_pulled > 0 && !repo.is_ancestor(tip, &copy.tip);
-        Ok(has_diverged.then_some(Divergence { from: copy.branch, never_pulled }))
-    }
 }
 
 /// For a branch that is rebased on `onto`, with `new` as its tip.

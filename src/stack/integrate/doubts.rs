@@ -33,6 +33,8 @@ pub enum Reason {
     Reverted,
     /// The merge is clean, and yet the result lacks a change of the commit. A merge driver can do that.
     LostInMerge,
+    /// The user had pushed the commit, and somebody's force-push has taken it off the remote.
+    RemovedOnRemote,
 }
 
 /// The commits in doubt, as the cause of an error.
@@ -50,6 +52,7 @@ impl fmt::Display for Undecided {
             (Reason::NotOnBase, format!("its base no longer has these inherited commits{only_here}")),
             (Reason::Reverted, "these commits were merged, and have been reverted since".to_owned()),
             (Reason::LostInMerge, "a merge driver would discard changes of these commits".to_owned()),
+            (Reason::RemovedOnRemote, "a force-push has taken these commits off the remote".to_owned()),
         ];
         let mut sections = Vec::new();
         for (reason, heading) in headings {
@@ -74,6 +77,11 @@ impl fmt::Debug for Undecided {
 impl std::error::Error for Undecided {}
 
 impl Undecided {
+    pub fn removed_on_remote(commits: Vec<Commit>) -> Undecided {
+        let doubts = commits.into_iter().map(|commit| Doubt { commit, reason: Reason::RemovedOnRemote }).collect();
+        Undecided { doubts, is_last_copy: false }
+    }
+
     pub fn commits(&self) -> Vec<Oid> {
         self.doubts.iter().map(|doubt| doubt.commit.id.clone()).collect()
     }

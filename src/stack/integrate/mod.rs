@@ -35,6 +35,8 @@ pub struct Request<'a> {
     pub strategy: Strategy,
     /// What the user said to do with the commits in doubt.
     pub choice: Option<Choice>,
+    /// For a rebase: commits from another version of the branch, to replay after those of `head`.
+    pub on_top: &'a [Commit],
 }
 
 #[derive(Clone)]
@@ -120,8 +122,18 @@ pub fn integrate(stack: &Stack, merger: &Merger, request: &Request) -> Result<In
 
 impl Integrator<'_> {
     fn run(mut self, own: BranchCommits, adopted: Vec<Commit>) -> Result<Integration> {
-        let Request { head, onto, strategy, choice } = *self.request;
-        if self.is_up_to_date(&own) {
+        let Request { head, onto, strategy, choice, on_top } = *self.request;
+        if !on_top.is_empty() && self.stack.is_merged_in(&head.tip, onto)? == Some(true) {
+            let none = self.stack.repo.commits_beyond(onto, std::slice::from_ref(onto))?;
+            let Attempt { outcome, doubts } = self.rebase(&none, &none, &[])?;
+            let outcome = if doubts.is_empty() || choice.is_some() {
+                outcome
+            } else {
+                Outcome::Undecided(self.undecided(doubts)?)
+            };
+            return Ok(self.finish(outcome, none));
+        }
+        if on_top.is_empty() && self.is_up_to_date(&own) {
             return Ok(Integration { kept: adopted, ..self.finish(Outcome::UpToDate, own) });
         }
         let reverted = self.reverted_ancestors(&own)?;
@@ -224,8 +236,7 @@ impl Integrator<'_> {
             return Ok((attempt, rest));
         }
         let attempt = self.rebase(own, own, kept)?;
-        let has_replayed_all =
-            matches!(&attempt.outcome, Outcome::Rebased { picks, .. } if picks.len() == own.commits.len() + kept.len());
+        let has_replayed_all = matches!(&attempt.outcome, Outcome::Rebased { picks, .. } if picks.len() == own.commits.len() + kept.len() + self.request.on_top.len());
         if !has_replayed_all && let Some(rest) = self.stack.drop_merged_commits(own, self.request.onto)? {
             return Ok((self.rebase(own, &rest, kept)?, rest));
         }

@@ -33,7 +33,8 @@ impl Integrator<'_> {
     pub(super) fn rebase(&self, own: &BranchCommits, rest: &BranchCommits, kept: &[Commit]) -> Result<Attempt> {
         let (repo, onto) = (self.merger.repo(), self.request.onto);
         let (commits, mut doubts) = self.commits_to_replay(own, rest)?;
-        let commits = [kept.to_vec(), commits].concat();
+        let on_top = self.request.on_top;
+        let commits = [kept, &commits, on_top].concat();
 
         let onto_tree = repo.tree_of(onto)?;
         let mut trees = vec![onto_tree];
@@ -42,8 +43,9 @@ impl Integrator<'_> {
                 Merged::Clean(tree) => trees.push(tree),
                 Merged::Conflict(files) => {
                     // The branch's merge commits may have resolved this conflict already.
-                    let is_resolved =
-                        rest.merges > 0 && matches!(self.merger.apply_branch(onto, rest, &rest.tip)?, Merged::Clean(_));
+                    let is_resolved = trees.len() + on_top.len() <= commits.len()
+                        && rest.merges > 0
+                        && matches!(self.merger.apply_branch(onto, rest, &rest.tip)?, Merged::Clean(_));
                     let outcome =
                         if is_resolved { self.with_merge_commits(rest) } else { Outcome::Conflict { files, commits } };
                     return Ok(Attempt { outcome, doubts });
@@ -53,12 +55,14 @@ impl Integrator<'_> {
         let tree = trees[commits.len()].clone();
         if rest.merges > 0 {
             let with_kept = self.merger.temp_commit(&trees[kept.len()], std::slice::from_ref(onto))?;
-            if self.merger.apply_branch(&with_kept, rest, &rest.tip)? != Merged::Clean(tree.clone()) {
+            if self.merger.apply_branch(&with_kept, rest, &rest.tip)?
+                != Merged::Clean(trees[commits.len() - on_top.len()].clone())
+            {
                 return Ok(Attempt { outcome: self.with_merge_commits(rest), doubts });
             }
         }
 
-        let is_the_whole_branch = kept.is_empty() && commits.len() == rest.commits.len();
+        let is_the_whole_branch = kept.is_empty() && on_top.is_empty() && commits.len() == rest.commits.len();
         if !is_the_whole_branch || !paths_lost_in_merge(&self.prover, rest, onto, &tree)?.is_empty() {
             doubts.extend(self.commits_lost_in_rebase(&commits, &trees)?);
         }

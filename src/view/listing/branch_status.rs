@@ -16,7 +16,7 @@ use crate::store::cache::{Cache, Entry, key_of, slot_of};
 use crate::sys::trace;
 
 /// Raise it when the meaning of a cached answer changes.
-const FORMAT: u32 = 3;
+const FORMAT: u32 = 4;
 
 /// Begins the slot of a branch without a worktree.
 const BRANCH_SLOT: &str = "refs/heads/";
@@ -202,7 +202,7 @@ impl<'a> Statuses<'a> {
 
     fn try_merge(&self, merger: &Merger, head: &Head, own: &BranchCommits, onto: &Oid) -> Result<Outcome> {
         let with = |strategy| {
-            let request = Request { head, onto, strategy: Strategy::Merge(strategy), choice: None };
+            let request = Request { head, onto, strategy: Strategy::Merge(strategy), choice: None, on_top: &[] };
             integrate(self.stack, merger, &request).map(|integration| integration.outcome)
         };
         if own.commits.len() > MOST_COMMITS_REPLAYED || self.stack.is_long_lived(head.name()) {

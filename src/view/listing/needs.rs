@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::branch_status::{BranchStatus, MergeState};
 use crate::git::{GitOperation, Worktree};
-use crate::stack::{Head, MergeStatus, Stack};
+use crate::stack::{Head, Incoming, MergeStatus, Stack};
 
 /// In the order in which the user would see to them.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -32,11 +32,12 @@ pub fn of(stack: &Stack, head: &Head, worktree: Option<&Worktree>, status: &Bran
 
     let mut needs = Vec::new();
     let copy = stack.pushed_copy(branch)?.filter(|copy| !stack.repo().is_ancestor(&head.tip, &copy.tip));
-    let has_diverged = match &copy {
-        Some(copy) => stack.count_never_pulled(branch, std::slice::from_ref(&head.tip), copy)? > 0,
-        None => false,
+    let (has_diverged, lags_behind_upstream) = match stack.incoming(head)? {
+        Incoming::Nothing => (false, false),
+        Incoming::Combined(combination) if !combination.removed.is_empty() => (true, false),
+        Incoming::FastForward(_) | Incoming::Combined(_) => (false, true),
+        Incoming::Diverged { .. } => (true, false),
     };
-    let lags_behind_upstream = stack.after_pull(branch)?.is_some_and(|upstream| upstream.tip != head.tip);
     if has_diverged || (is_feature && status.merge_state == Some(MergeState::Conflicts)) {
         needs.push(Need::Resolve);
     } else if lags_behind_upstream || (is_feature && status.behind > Some(0)) {
@@ -47,7 +48,11 @@ pub fn of(stack: &Stack, head: &Head, worktree: Option<&Worktree>, status: &Bran
     let has_commits = if is_feature { status.ahead > Some(0) } else { status.unpushed > Some(0) };
     let was_never_pushed = status.unpushed.is_some() && has_commits && stack.pushed_copy(branch)?.is_none();
     // A pull request under review is its author's to push.
-    if (copy.is_some() || was_never_pushed) && !has_diverged && !stack.repo().is_under_review(branch)? {
+    if (copy.is_some() || was_never_pushed)
+        && !has_diverged
+        && !lags_behind_upstream
+        && !stack.repo().is_under_review(branch)?
+    {
         needs.push(Need::Push);
     }
     Ok(needs)

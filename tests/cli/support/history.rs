@@ -18,6 +18,14 @@ impl Sandbox {
         self.branch_from(&self.repo, branch, files)
     }
 
+    /// `a`, `b` and `c`, each on the one before and with a file of its name.
+    pub fn stack_of_three(&self) -> [PathBuf; 3] {
+        let a = self.branch("a", &["a"]);
+        let b = self.branch_from(&a, "b", &["b"]);
+        let c = self.branch_from(&b, "c", &["c"]);
+        [a, b, c]
+    }
+
     #[track_caller]
     pub fn tip(&self, revision: &str) -> String {
         self.git(&["rev-parse", "--verify", revision])

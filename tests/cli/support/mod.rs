@@ -1,6 +1,8 @@
 //! A scratch HOME with a repository in it, and ways to run programs there.
 
+pub mod fake_forge;
 mod files;
+pub mod gitea;
 pub mod github;
 mod history;
 pub mod job;
@@ -169,6 +171,14 @@ impl Sandbox {
         write(self.repo.join(".git/info/exclude"), ".vibe.toml\n");
         write(self.repo.join(".vibe.toml"), config);
         self.vibe(&["trust"]).ok();
+    }
+
+    pub fn configure_approving_reviewer(&self) {
+        let verdict = serde_json::json!({
+            "spec_compliance": "pass", "quality_rating": "approve", "next": "merge", "critical": [], "important": [], "minor": []
+        });
+        write(self.home.join("verdict"), verdict.to_string());
+        self.configure("review.command = 'cat ~/verdict'");
     }
 
     pub fn settings_file(&self) -> PathBuf {

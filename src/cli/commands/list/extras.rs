@@ -5,10 +5,9 @@ use serde_json::{Map, Value, json};
 
 use crate::config::Config;
 use crate::context::Context;
-use crate::forge::branches;
-use crate::forge::github::checks::{Checks, Ci};
-use crate::forge::pull_request::PullRequest;
+use crate::forge::{self, Access, Checks, Ci, PullRequest, branches, merged};
 use crate::review::{Verdict, report};
+use crate::stack::Stack;
 use crate::ui::Tone;
 use crate::ui::table::{Cell, Fit, Table};
 use crate::view::listing::{Detail, Row};
@@ -23,17 +22,29 @@ pub struct Extras {
 
 pub struct Wanted {
     pub detail: Detail,
-    pub pull_requests: bool,
+    /// One for each row.
+    pub pull_requests: Option<Vec<Option<PullRequest>>>,
+}
+
+/// Also notes the merges that only the forge knows of, so that `prune` agrees with the listing.
+pub fn pull_requests_of(context: &Context, rows: &[Row]) -> Result<Vec<Option<PullRequest>>> {
+    let repo = &context.repo;
+    if rows.is_empty() {
+        return Ok(Vec::new());
+    }
+    let names: Vec<_> = rows.iter().map(|row| row.worktree.branch.as_deref()).collect();
+    let found = branches::pull_requests(context, &*forge::open(repo, Access::new(repo)?)?, &names, Checks::Wanted)?;
+    let stack = Stack::read(repo)?;
+    let heads = rows.iter().map(|row| stack.head_of(&row.worktree)).collect::<Result<Vec<_>>>()?;
+    merged::note_all(&stack, &heads, &found).unwrap_or_else(|error| context.ui.warn_of(&error));
+    Ok(found)
 }
 
 impl Extras {
     pub fn gather(context: &Context, rows: &[Row], wanted: Wanted) -> Result<Extras> {
         let worktrees: Vec<_> = rows.iter().map(|row| &row.worktree).collect();
-        let mut extras = Extras::default();
-        if wanted.pull_requests && !rows.is_empty() {
-            extras.pull_requests = Some(branches::pull_requests(context, &worktrees, Checks::Wanted)?);
-        }
-        if wanted.pull_requests || wanted.detail.long {
+        let mut extras = Extras { pull_requests: wanted.pull_requests, ..Extras::default() };
+        if extras.pull_requests.is_some() || wanted.detail.long {
             let verdicts = worktrees.iter().map(|tree| Verdict::of_commit(&context.repo, tree.head.as_ref()?));
             extras.verdicts = Some(verdicts.collect());
         }
@@ -44,7 +55,7 @@ impl Extras {
     }
 
     pub fn fields(&self, row: usize) -> Map<String, Value> {
-        let pr_fields = |pr: &PullRequest| json!({ "number": pr.number, "url": pr.url, "state": pr.state, "ci": pr.ci(), "review_decision": pr.review_decision() });
+        let pr_fields = |pr: &PullRequest| json!({ "number": pr.number, "url": pr.url, "state": pr.state, "ci": pr.ci, "review_decision": pr.decision });
         let fields = [
             self.pull_requests.as_ref().map(|all| ("pr", json!(all[row].as_ref().map(pr_fields)))),
             self.verdicts.as_ref().map(|all| ("review", json!(all[row]))),
@@ -63,11 +74,11 @@ impl Extras {
                 all.iter().map(move |pr| pr.as_ref().and_then(cell).unwrap_or_else(Cell::none))
             };
             table.column("PR", Fit::Whole, cells(|pr| Some(Cell::plain(format!("#{} {}", pr.number, pr.state)))));
-            table.column("CI", Fit::Whole, cells(|pr| pr.ci().map(ci_cell)));
+            table.column("CI", Fit::Whole, cells(|pr| pr.ci.map(ci_cell)));
             table.column(
                 "DECISION",
                 Fit::Whole,
-                cells(|pr| pr.review_decision().map(|decision| Cell::plain(decision.replace('_', " ")))),
+                cells(|pr| pr.decision.map(|decision| Cell::plain(decision.to_string().replace('_', " ")))),
             );
         }
         if let Some(all) = self.verdicts.as_ref().filter(|all| all.iter().any(Option::is_some)) {
@@ -93,7 +104,7 @@ fn scores(context: &Context, rows: &[Row], refresh: bool) -> Result<Vec<Option<(
 
     let max_file_lines = crate::cli::commands::score::MAX_FILE_LINES as usize;
     let Context { ui, repo, .. } = context;
-    let stack = crate::stack::Stack::read(repo)?;
+    let stack = Stack::read(repo)?;
     let score = |row: &Row| {
         let changes = row.changes?.digest?;
         let score = Config::score_ignore(ui, Some(repo), &row.worktree.path).and_then(|globs| {

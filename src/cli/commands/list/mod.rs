@@ -1,5 +1,7 @@
 mod extras;
 
+use std::collections::HashMap;
+
 use anyhow::Result;
 
 use super::selection::SelectionFlags;
@@ -54,13 +56,27 @@ fn list(ui: &Ui, args: Args) -> Result<()> {
     let live = if args.json || args.tree { None } else { ui.live() };
     let detail = Detail { long: args.long, score: args.score, refresh: args.refresh, no_summary: args.no_summary };
     let selection = args.selection.into_selection();
-    let (tree, flat) = if args.tree {
-        (Some(Tree::read(&context, &selection, detail)?), Vec::new())
-    } else {
-        (None, listing::complete(&context, &selection, detail, live.as_ref())?)
+    let read = || {
+        anyhow::Ok(if args.tree {
+            (Some(Tree::read(&context, &selection, detail)?), Vec::new())
+        } else {
+            (None, listing::complete(&context, &selection, detail, live.as_ref())?)
+        })
     };
+    let (mut tree, mut flat) = read()?;
+    let mut pull_requests = None;
+    if args.pr {
+        let (rows, known) = (tree.as_ref().map_or(&flat, |tree| &tree.rows), context.repo.merge_notes());
+        let paths = rows.iter().map(|row| row.worktree.path.clone());
+        let by_path: HashMap<_, _> = paths.zip(extras::pull_requests_of(&context, rows)?).collect();
+        if context.repo.merge_notes() != known {
+            (tree, flat) = read()?;
+        }
+        let rows = tree.as_ref().map_or(&flat, |tree| &tree.rows);
+        pull_requests = Some(rows.iter().map(|row| by_path.get(&row.worktree.path).cloned().flatten()).collect());
+    }
     let rows = tree.as_ref().map_or(&flat, |tree| &tree.rows);
-    let extras = Extras::gather(&context, rows, Wanted { detail, pull_requests: args.pr })?;
+    let extras = Extras::gather(&context, rows, Wanted { detail, pull_requests })?;
     expiry::start_if_due(&context);
     drop(live);
     rows.iter().filter_map(|row| row.unusable_record.as_ref()).for_each(|fault| ui.warn_of(fault));

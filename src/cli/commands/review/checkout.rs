@@ -9,14 +9,15 @@ use crate::cli::flows::start::{self, OnExisting, OnFork, Request};
 use crate::cli::flows::start_flags::{SetupFlags, StartFlags};
 use crate::context::Context;
 use crate::error::failure;
-use crate::forge::pull_request::{PullRequest, State};
+use crate::forge::{PullRequest, State};
 use crate::git::{self, Oid, StartPoint};
+use crate::ops::follow_pull_request::{self, Followed};
 use crate::ops::start::{Kind, neutral_origin};
 use crate::ops::steps::Branch;
+use crate::stack::Head;
 use crate::text;
 use crate::ui::Ui;
 use crate::worktree::location;
-use crate::worktree::snapshot::Snapshots;
 
 pub struct Fetched {
     remote: String,
@@ -39,7 +40,7 @@ pub fn describe(context: &Context, pr: &PullRequest) -> Result<()> {
         Some(tree) => tree.path,
         None => location::for_branch(context, &context.config_of(&neutral_origin(repo)?)?, &branch)?,
     };
-    ui.print_dry_run(format_args!("Would fetch {} from {}", pr.head_ref(), pr.remote(repo)?));
+    ui.print_dry_run(format_args!("Would fetch {} from {}", pr.head_ref, pr.remote(repo)?));
     ui.print_dry_run(format_args!("Would check it out as {branch} at {}", path.display()));
     Ok(())
 }
@@ -54,17 +55,17 @@ pub fn fetch(context: &Context, pr: &PullRequest) -> Result<Fetched> {
     ui.info(format_args!("Fetching from {remote}"));
 
     // Our own branch can be pushed to. Once it is deleted or reused, only the pull request's ref has the commits.
-    let own = if pr.is_cross_repository { None } else { repo.fetch_branch(&remote, &pr.head_ref_name).ok() };
-    let (head, upstream) = match own.filter(|own| pr.state == State::Open || pr.head().as_ref() == Some(&own.commit)) {
-        Some(own) => (own.commit, format!("refs/heads/{}", pr.head_ref_name)),
-        None => (repo.fetch_commit(&remote, &pr.head_ref())?, pr.head_ref()),
+    let own = if pr.is_from_fork { None } else { repo.fetch_branch(&remote, &pr.branch).ok() };
+    let (head, upstream) = match own.filter(|own| pr.state == State::Open || pr.head.as_ref() == Some(&own.commit)) {
+        Some(own) => (own.commit, format!("refs/heads/{}", pr.branch)),
+        None => (repo.fetch_commit(&remote, &pr.head_ref)?, pr.head_ref.clone()),
     };
-    if pr.head().is_some_and(|expected| !repo.is_ancestor(&expected, &head)) {
+    if pr.head.as_ref().is_some_and(|expected| !repo.is_ancestor(expected, &head)) {
         let hint = "If it was pushed to just now, try again; otherwise check `git remote -v`.";
-        return Err(failure(format!("what {remote} has for #{} is not what GitHub reports", pr.number), hint));
+        return Err(failure(format!("what {remote} has for #{} is not what the forge reports", pr.number), hint));
     }
-    let base = repo.fetch_branch(&remote, &pr.base_ref_name).ok();
-    if pr.is_cross_repository {
+    let base = repo.fetch_branch(&remote, &pr.base).ok();
+    if pr.is_from_fork {
         repo.lock()?.note_fork_commits(&head, base.as_ref().map(|base| &base.commit))?;
     }
     Ok(Fetched { remote, head, base, upstream })
@@ -75,7 +76,7 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
     let Context { ui, repo, .. } = context;
     let branch = pr.local_branch();
     if let Some(tip) = repo.branch_tip(&branch)? {
-        if pr.is_cross_repository {
+        if pr.is_from_fork {
             repo.lock()?.mark_as_fork(&branch)?;
             if let Some(worktree) = repo.worktree_on(&branch)? {
                 git::forks::mark(&worktree.admin_dir)?;
@@ -83,24 +84,26 @@ pub fn start(context: &Context, pr: &PullRequest, fetched: &Fetched, args: &Args
         }
         if tip != fetched.head {
             let head = fetched.head.short();
-            if let Some(worktree) = repo.worktree_on(&branch)?.filter(|worktree| worktree.problem.is_none()) {
-                let changes = repo.changes(&tip, &fetched.head)?;
-                let doomed: Vec<_> = changes.iter().map(|it| (it.path.as_path(), it.old.as_ref())).collect();
-                Snapshots::of(context).save_before_overwriting(&worktree, "before vibe review", &doomed)?;
-            }
-            match repo.fast_forward(&branch, &fetched.head)? {
-                None => ui.info(format_args!("Fast-forwarded {branch} to {head}.")),
-                Some(reason) => {
-                    ui.warn(format_args!("did not fast-forward {branch} to the pull request's {head}: {reason}"))
+            match follow_pull_request::run(context, &Head::new(&branch, &tip), &fetched.head) {
+                Ok(Followed::FastForwarded) => ui.info(format_args!("Fast-forwarded {branch} to {head}.")),
+                Ok(Followed::Adopted) => {
+                    ui.info(format_args!("Moved {branch} to {head}, since the pull request was force-pushed."))
+                }
+                Err(error) => {
+                    ui.warn(format_args!("did not fast-forward {branch} to the pull request's {head}: {error:#}"))
                 }
             }
+        }
+        for setting in git::pull_request_settings(pr.number, &pr.base) {
+            repo.lock()?.set_branch_setting(&branch, &setting)?;
         }
     }
     let mut settings =
         vec![("remote".to_owned(), fetched.remote.clone()), ("merge".to_owned(), fetched.upstream.clone())];
     settings.extend(fetched.base.as_ref().and_then(|base| base.branch.as_deref()).map(git::base_setting));
-    settings.push(git::review_setting());
-    if pr.is_cross_repository {
+    settings.extend([git::review_setting(), git::taken_in_setting(&fetched.head)]);
+    settings.extend(git::pull_request_settings(pr.number, &pr.base));
+    if pr.is_from_fork {
         settings.push(git::fork_setting());
     }
     let Args { no_hooks, no_copy, no_submodules, .. } = *args;

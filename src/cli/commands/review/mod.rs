@@ -9,9 +9,7 @@ pub use args::Args;
 
 use crate::context::Context;
 use crate::error::usage;
-use crate::forge::Reference;
-use crate::forge::github::checks::Checks;
-use crate::forge::pull_request::PullRequest;
+use crate::forge::{self, Checks, Reference};
 use crate::ui::Ui;
 
 pub fn run(ui: &Ui, mut args: Args) -> Result<()> {
@@ -34,7 +32,8 @@ pub fn run(ui: &Ui, mut args: Args) -> Result<()> {
         ));
     };
     let context = Context::discover(ui)?;
-    let pr = PullRequest::view(ui, &reference.gh(&context.repo)?, reference.number, Checks::Unwanted)?;
+    let forge = forge::open(&context.repo, reference.access(&context.repo)?)?;
+    let pr = forge::view(ui, &*forge, reference.number, Checks::Unwanted)?;
     checkout::announce(ui, &pr);
     if args.dry_run {
         return checkout::describe(&context, &pr).map(|()| args.launch.describe(&context));

@@ -8,14 +8,10 @@ use serde::Serialize;
 use super::args::Args;
 use super::{checkout, spec};
 use crate::cli::flows::fork;
-use crate::config::{Config, Hook, Provider};
+use crate::config::{Config, ForgeKind, Hook, Provider};
 use crate::context::Context;
 use crate::error::{Exit, failure};
-use crate::forge::Reference;
-use crate::forge::github::Gh;
-use crate::forge::github::checks::{Checks, Ci};
-use crate::forge::github::post::{self, Comment, Posted};
-use crate::forge::pull_request::PullRequest;
+use crate::forge::{self, Access, Checks, Ci, Comment, Posted, PullRequest, Reference};
 use crate::git::{Oid, Patch};
 use crate::review::{self, Next, PullRequestFacts, Review, Verdict, diff, report};
 use crate::shell::handover::Handover;
@@ -41,7 +37,7 @@ struct Outcome {
 }
 
 struct Subject {
-    github: Option<(Gh, PullRequest)>,
+    pull_request: Option<(Access, PullRequest)>,
     branch: String,
     base: String,
     base_sha: Oid,
@@ -75,7 +71,9 @@ fn review_all(context: &Context, args: &Args) -> Result<()> {
         && token.is_none()
         && let Some(name) = &config.reviewer_token_env
     {
-        ui.warn(format_args!("the variable that reviewer_token_env names ({name}) is not set, so gh posts as you"));
+        ui.warn(format_args!(
+            "the variable that reviewer_token_env names ({name}) is not set, so the review is posted as you"
+        ));
     }
     let reviewing = Reviewing { context, args, config: &config, reviewer, spec, token };
 
@@ -114,11 +112,13 @@ impl Reviewing<'_> {
             None => self.current_branch()?,
         };
         let Some(subject) = subject else { return Ok(None) };
-        let pr = subject.github.as_ref().map(|(_, pr)| pr);
+        let pr = subject.pull_request.as_ref().map(|(_, pr)| pr);
 
-        let spec = match (&self.spec, &subject.github) {
+        let spec = match (&self.spec, &subject.pull_request) {
             (Some(given), _) => Some(given.clone()),
-            (None, Some((gh, pr))) => spec::from_issues(ui, gh, &pr.linked_issues()),
+            (None, Some((access, pr))) => {
+                spec::from_issues(ui, &*forge::open(repo, access.clone())?, &pr.linked_issues())
+            }
             (None, None) => spec::of_branch(self.context, &subject.branch)?,
         };
         let Review { verdict, answer_file } = review::ask(
@@ -168,12 +168,16 @@ impl Reviewing<'_> {
 
     fn pull_request(&self, reference: &Reference) -> Result<Option<Subject>> {
         let Context { ui, repo, .. } = self.context;
-        let gh = reference.gh(repo)?;
+        let access = reference.access(repo)?;
         let is_gated = !self.args.force && !self.config.review_before_ci.unwrap_or(false);
-        let pr =
-            PullRequest::view(ui, &gh, reference.number, if is_gated { Checks::Wanted } else { Checks::Unwanted })?;
+        let pr = forge::view(
+            ui,
+            &*forge::open(repo, access.clone())?,
+            reference.number,
+            if is_gated { Checks::Wanted } else { Checks::Unwanted },
+        )?;
         checkout::announce(ui, &pr);
-        if let Some(ci) = pr.ci().filter(|ci| is_gated && *ci != Ci::Passing) {
+        if let Some(ci) = pr.ci.filter(|ci| is_gated && *ci != Ci::Passing) {
             return Err(failure(
                 format!("CI of #{} is {ci}", pr.number),
                 "Wait until it is green, add --force, or set review_before_ci.",
@@ -185,17 +189,21 @@ impl Reviewing<'_> {
         }
 
         let fetched = checkout::fetch(self.context, &pr)?;
-        let gone = || {
-            failure(
-                format!("cannot fetch {}, the base of #{}", pr.base_ref_name, pr.number),
-                "Check that it still exists.",
-            )
-        };
+        let gone =
+            || failure(format!("cannot fetch {}, the base of #{}", pr.base, pr.number), "Check that it still exists.");
         let base_sha = fetched.base.as_ref().ok_or_else(gone)?.commit.clone();
-        let Some(patch) = self.patch(&base_sha, &fetched.head, pr.additions + pr.deletions)? else { return Ok(None) };
+        let Some(patch) = self.patch(&base_sha, &fetched.head, pr.changed_lines)? else { return Ok(None) };
         let Some(worktree) = checkout::start(self.context, &pr, &fetched, self.args)? else { return Ok(None) };
-        let (branch, base) = (pr.local_branch(), pr.base_ref_name.clone());
-        Ok(Some(Subject { github: Some((gh, pr)), branch, base, base_sha, head: fetched.head, worktree, patch }))
+        let (branch, base) = (pr.local_branch(), pr.base.clone());
+        Ok(Some(Subject {
+            pull_request: Some((access, pr)),
+            branch,
+            base,
+            base_sha,
+            head: fetched.head,
+            worktree,
+            patch,
+        }))
     }
 
     fn current_branch(&self) -> Result<Option<Subject>> {
@@ -222,7 +230,7 @@ impl Reviewing<'_> {
         let base_sha = stack.fork_point(&at)?.filter(|commit| !repo.is_ancestor(commit, &base_tip)).unwrap_or(base_tip);
         let patch = self.patch(&base_sha, &head, 0)?;
         Ok(patch.map(|patch| Subject {
-            github: None,
+            pull_request: None,
             branch: tree.name,
             base: base.name,
             base_sha,
@@ -266,7 +274,7 @@ impl Reviewing<'_> {
     }
 
     fn post(&self, subject: &Subject, verdict: &Verdict) -> Result<Option<Posted>> {
-        let Some((gh, pr)) = &subject.github else { return Ok(None) };
+        let Some((access, pr)) = &subject.pull_request else { return Ok(None) };
         if !self.args.post {
             return Ok(None);
         }
@@ -282,12 +290,14 @@ impl Reviewing<'_> {
             }
         }
         let body = report::as_markdown(verdict, &subject.head);
-        let review = post::Review { approve: verdict.next == Next::Merge, head: &subject.head, body, comments };
+        let review = forge::Review { approve: verdict.next == Next::Merge, head: &subject.head, body, comments };
         let ui = self.context.ui;
-        let posted = ui.spin("Posting the review", || post::post(&gh.with_token(self.token.clone()), pr, &review));
+        let forge = forge::open(&self.context.repo, access.clone().with_token(self.token.clone()))?;
+        let posted = ui.spin("Posting the review", || forge.post_review(pr, &review));
         let posted = posted.with_context(|| format!("cannot post to #{}", pr.number))?;
         ui.info(match posted {
             Posted::Review => format!("Review posted: {}", pr.url),
+            Posted::Comment if forge.kind() == ForgeKind::Gitlab => format!("Posted as a comment: {}", pr.url),
             Posted::Comment => format!("Posted as a comment, since this is your own pull request: {}", pr.url),
         });
         Ok(Some(posted))

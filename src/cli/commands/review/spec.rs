@@ -7,8 +7,8 @@ use anyhow::Result;
 use crate::config;
 use crate::context::Context;
 use crate::error::failure;
-use crate::forge::github::Gh;
 use crate::forge::issue::Issue;
+use crate::forge::{self, Access, Forge};
 use crate::ui::Ui;
 
 const MOST_ISSUES: usize = 5;
@@ -18,10 +18,10 @@ pub fn from_file(file: &Path) -> Result<String> {
     config::text::decode(file, &config::text::read(file, 1)?.ok_or_else(absent)?)
 }
 
-pub fn from_issues(ui: &Ui, gh: &Gh, numbers: &[u64]) -> Option<String> {
+pub fn from_issues(ui: &Ui, forge: &dyn Forge, numbers: &[u64]) -> Option<String> {
     let mut texts = Vec::new();
     for &number in numbers.iter().take(MOST_ISSUES) {
-        match Issue::view(gh, number) {
+        match forge.issue(number) {
             Ok(issue) => texts.push(format!("# {} (#{number})\n\n{}", issue.title, issue.body)),
             Err(error) => ui.warn(format_args!("the spec lacks issue #{number}: {error:#}")),
         }
@@ -29,8 +29,10 @@ pub fn from_issues(ui: &Ui, gh: &Gh, numbers: &[u64]) -> Option<String> {
     Some(texts.join("\n\n")).filter(|spec| !spec.is_empty())
 }
 
-/// GitHub is asked only about a branch that is named after an issue.
+/// The forge is asked only about a branch that is named after an issue.
 pub fn of_branch(context: &Context, branch: &str) -> Result<Option<String>> {
     let Some(number) = Issue::number_in_branch(branch) else { return Ok(None) };
-    Ok(from_issues(context.ui, &Gh::new(&context.repo)?, &[number]))
+    let forge = forge::open(&context.repo, Access::new(&context.repo)?);
+    let forge = forge.inspect_err(|error| context.ui.warn(format_args!("the spec lacks issue #{number}: {error:#}")));
+    Ok(forge.ok().and_then(|forge| from_issues(context.ui, &*forge, &[number])))
 }

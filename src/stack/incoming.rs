@@ -1,0 +1,224 @@
+//! What a branch's copy on the remote has that the branch has not taken in, and how the two can be combined.
+//!
+//! The branch and its copy are each compared with the last version of the copy that the branch took in. If only one side has
+//! rewritten those commits, its version stands, and the other side's new commits go on top.
+
+use anyhow::Result;
+
+use super::{Head, Stack, Upstream};
+use crate::git::{BranchCommits, Commit, Merged, Oid};
+
+pub enum Incoming {
+    Nothing,
+    /// The copy descends from the branch.
+    FastForward(Upstream),
+    Combined(Combination),
+    /// Only the user can combine the two.
+    Diverged {
+        copy: Upstream,
+        new_commits: usize,
+    },
+}
+
+#[derive(Clone)]
+pub struct Combination {
+    pub copy: Upstream,
+    /// The tip of the side whose version stands.
+    pub start: Oid,
+    /// The other side's new commits.
+    pub on_top: Vec<Commit>,
+    /// How many of the copy's commits are news, and not merely rebased.
+    pub new_commits: usize,
+    /// The commits that somebody has taken off the copy, and that the result would lack.
+    pub removed: Vec<Commit>,
+    /// A branch without a commit of the user's merely follows its authors.
+    pub is_the_users: bool,
+}
+
+/// How one side differs from the version that was taken in.
+struct Side {
+    own: BranchCommits,
+    /// Including the amended ones.
+    added: Vec<Commit>,
+    /// Likewise.
+    removed: Vec<Commit>,
+    is_reordered: bool,
+}
+
+impl Stack {
+    pub fn incoming(&self, head: &Head) -> Result<Incoming> {
+        let Some(branch) = &head.branch else { return Ok(Incoming::Nothing) };
+        if let Some(copy) = self.upstream_ahead_of(branch, &head.tip)? {
+            return Ok(Incoming::FastForward(copy));
+        }
+        let Some(copy) = self.pushed_copy(branch)?.filter(|copy| copy.tip != head.tip) else {
+            return Ok(Incoming::Nothing);
+        };
+        let news = self.never_taken_in(branch, std::slice::from_ref(&head.tip), &copy)?;
+        // A namesake that this clone never pushed to may be somebody's unrelated work.
+        let is_related = self.own_remote_branch(branch)?.is_some() || self.has_pushed_to(&copy.branch)?;
+        let is_set_back = news.is_empty() && is_related && self.is_set_back(head, &copy)?;
+        if (news.is_empty() && !is_set_back) || (!is_related && self.repo.is_ancestor(&head.tip, &copy.tip)) {
+            return Ok(Incoming::Nothing);
+        }
+        let combination =
+            if is_related && !self.is_long_lived(branch) { self.combine(head, &copy, &news)? } else { None };
+        let new_commits = news.commits.len() + news.merges;
+        Ok(combination.map_or(Incoming::Diverged { copy, new_commits }, Incoming::Combined))
+    }
+
+    /// Whether somebody has force-pushed an older version, which lacks commits that the branch still has.
+    pub fn is_set_back(&self, head: &Head, copy: &Upstream) -> Result<bool> {
+        let is_fetched = self.reflog(&copy.branch.tracking_ref())?.first().is_some_and(|latest| !latest.is_push());
+        if !is_fetched
+            || self.is_long_lived(head.name())
+            || self.record(head.name())?.taken_in.as_ref() == Some(&copy.tip)
+        {
+            return Ok(false);
+        }
+        let Some(last) = self.last_taken_in(head, copy)?.filter(|last| !self.repo.is_ancestor(last, &copy.tip)) else {
+            return Ok(false);
+        };
+        let (removed, ours) =
+            (self.newest_commits_beyond(&last, std::slice::from_ref(&copy.tip))?, self.own_commits(head)?);
+        Ok(removed.iter().any(|commit| self.version_among(commit, &ours).is_some()))
+    }
+
+    /// Whether the copy has news that does not merely add to what the branch took in.
+    pub fn has_rewritten_copy(&self, head: &Head) -> Result<bool> {
+        let Some(copy) = self.pushed_copy(head.name())?.filter(|copy| copy.tip != head.tip) else { return Ok(false) };
+        Ok(!self.never_taken_in(head.name(), std::slice::from_ref(&head.tip), &copy)?.is_empty()
+            && self.last_taken_in(head, &copy)?.is_some_and(|last| !self.repo.is_ancestor(&last, &copy.tip)))
+    }
+
+    /// Other people's commits on the copy that the branch once had, and now has in no version.
+    pub fn others_commits_left_out(&self, head: &Head, copy: &Upstream) -> Result<Vec<Commit>> {
+        if self.newest_commits_beyond(&copy.tip, std::slice::from_ref(&head.tip))?.iter().all(|it| self.is_by_user(it))
+        {
+            return Ok(Vec::new());
+        }
+        let mut theirs = self.own_commits(&Head::new(head.name(), &copy.tip))?;
+        let ours = self.newest_commits_beyond(&head.tip, std::slice::from_ref(&copy.tip))?;
+        theirs.retain(|commit| {
+            !self.is_by_user(commit)
+                && !self.repo.is_ancestor(&commit.id, &head.tip)
+                && self.version_among(commit, &ours).is_none()
+        });
+        Ok(theirs)
+    }
+
+    fn own_commits(&self, head: &Head) -> Result<Vec<Commit>> {
+        self.repo.read_commits(&self.commits(head)?.map(|commits| commits.own.commits).unwrap_or_default())
+    }
+
+    /// The newest version of the copy that the branch has had, other than the present one.
+    fn last_taken_in(&self, head: &Head, copy: &Upstream) -> Result<Option<Oid>> {
+        let had = self.versions_had(head.name())?;
+        let seen =
+            self.reflog(&copy.branch.tracking_ref())?.iter().map(|entry| entry.commit.clone()).collect::<Vec<_>>();
+        let mut versions = seen.into_iter().chain(self.record(head.name())?.taken_in).filter(|it| *it != copy.tip);
+        Ok(versions.find(|it| self.repo.has_commit(it) && (had.contains(it) || self.repo.is_ancestor(it, &head.tip))))
+    }
+
+    fn combine(&self, head: &Head, copy: &Upstream, news: &BranchCommits) -> Result<Option<Combination>> {
+        let own_at = |tip: &Oid| {
+            let own = self.commits(&Head::new(head.name(), tip))?.map(|commits| commits.own);
+            anyhow::Ok(own.filter(|own| !own.fork_points.is_empty()))
+        };
+        let (Some(ours), Some(theirs)) = (own_at(&head.tip)?, own_at(&copy.tip)?) else { return Ok(None) };
+        let last = self.last_taken_in(head, copy)?;
+        let mut known = last.as_ref().map(own_at).transpose()?.flatten().map(|own| own.commits).unwrap_or_default();
+        let also_had = theirs.commits.iter().filter(|it| !news.commits.contains(it) && !known.contains(it));
+        known.extend(also_had.cloned().collect::<Vec<_>>());
+        let known = self.repo.read_commits(&known)?;
+
+        let (our_commits, their_commits) =
+            (self.repo.read_commits(&ours.commits)?, self.repo.read_commits(&theirs.commits)?);
+        let here = self.side(ours, &our_commits, &known, &their_commits)?;
+        let there = self.side(theirs, &their_commits, &known, &our_commits)?;
+        let is_the_users = our_commits.iter().any(|commit| self.is_by_user(commit));
+        let have_amended_the_same = here.added.iter().any(|commit| self.version_among(commit, &there.added).is_some());
+        let (new_commits, copy) = (there.added.len(), copy.clone());
+        // A merge commit may have changes of its own, and only plain commits can go on top.
+        let has_new_merges = |side: &Side, other: &Oid| {
+            let shared = [side.own.fork_points.clone(), vec![other.clone()], Vec::from_iter(last.clone())].concat();
+            anyhow::Ok(side.own.merges > 0 && self.repo.commits_beyond(&side.own.tip, &shared)?.merges > 0)
+        };
+        if have_amended_the_same {
+            Ok(None)
+        } else if !self.has_rewritten(&here, &there) && !has_new_merges(&here, &copy.tip)? {
+            let removed = self.removed_by_force_push(&here, &there, last.as_ref())?;
+            Ok(Some(Combination {
+                start: copy.tip.clone(),
+                on_top: here.added,
+                new_commits,
+                removed,
+                is_the_users,
+                copy,
+            }))
+        } else if !self.has_rewritten(&there, &here) && !has_new_merges(&there, &head.tip)? {
+            Ok(Some(Combination {
+                start: head.tip.clone(),
+                on_top: there.added,
+                new_commits,
+                removed: Vec::new(),
+                is_the_users,
+                copy,
+            }))
+        } else {
+            Ok(None)
+        }
+    }
+
+    fn side(&self, own: BranchCommits, commits: &[Commit], known: &[Commit], other: &[Commit]) -> Result<Side> {
+        let position = |commit: &Commit| {
+            known.iter().position(|it| it.author == commit.author && it.subject() == commit.subject())
+        };
+        let unknown = self.without_copies(commits, known)?;
+        let kept = commits.iter().filter(|commit| !unknown.iter().any(|it| it.id == commit.id));
+        let mut positions: Vec<_> = kept.filter_map(position).collect();
+        // Commits that a script made may look alike, and then have the same position.
+        let mut seen = std::collections::HashSet::new();
+        positions.retain(|position| seen.insert(*position));
+        Ok(Side {
+            own,
+            added: self.without_copies(&unknown, other)?,
+            removed: self.without_copies(known, commits)?,
+            is_reordered: !positions.is_sorted(),
+        })
+    }
+
+    /// A commit that both sides have simply lost, as happens to a merged parent's, counts for neither.
+    fn has_rewritten(&self, side: &Side, other: &Side) -> bool {
+        let is_own_doing = |commit: &Commit| {
+            !other.removed.iter().any(|it| it.id == commit.id) || self.version_among(commit, &side.added).is_some()
+        };
+        side.is_reordered || side.removed.iter().any(is_own_doing)
+    }
+
+    /// Whoever force-pushed may not have had all the commits, or may have had older versions of them.
+    fn removed_by_force_push(&self, here: &Side, there: &Side, last: Option<&Oid>) -> Result<Vec<Commit>> {
+        let (tip, mut removed) = (&there.own.tip, Vec::new());
+        for commit in there.removed.iter().filter(|commit| !here.removed.iter().any(|it| it.id == commit.id)) {
+            // Of two commits that were made in the same second, only the subject tells which one was amended.
+            let has_a_twin = there.removed.iter().any(|it| it.id != commit.id && it.author == commit.author);
+            let has_newer_version = self.version_among(commit, &there.added).is_some_and(|it| {
+                it.committed >= commit.committed && (!has_a_twin || it.subject() == commit.subject())
+            });
+            let is_contained = || {
+                let unchanged = Merged::Clean(self.repo.tree_of(tip)?);
+                anyhow::Ok(self.detector()?.merger().apply_commit(tip, commit)? == unchanged)
+            };
+            if !has_newer_version && !is_contained()? {
+                removed.push(commit.clone());
+            }
+        }
+        // They may have been squashed.
+        if let Some(last) = last.filter(|_| !removed.is_empty())
+            && self.is_merged_in(last, tip)? == Some(true)
+        {
+            removed.clear();
+        }
+        Ok(removed)
+    }
+}
