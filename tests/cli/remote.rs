@@ -352,6 +352,8 @@ fn a_branch_that_tracks_its_parent_is_pushed_under_its_own_name() {
     clones.here("git fetch -q; git switch -qc y origin/theirs; add y; vibe push; add more; vibe push");
     assert_eq!((s.subjects("origin/main..origin/theirs").as_str(), s.tip("origin/y")), ("theirs", s.tip("y")));
     assert_eq!(s.row("y")["base"], "theirs");
+    clones.here("git switch -qc z origin/x; add z; vibe push");
+    assert_eq!((s.tip("origin/x"), s.tip("origin/z"), &s.row("z")["base"]), (s.tip("x"), s.tip("z"), &json!("x")));
 }
 
 #[test]

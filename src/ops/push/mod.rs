@@ -90,13 +90,12 @@ fn record_settings(locked: &Locked, stack: &Stack, push: &Push) -> Result<()> {
     if !stack.is_long_lived(branch) {
         locked.set_branch_setting(branch, &git::taken_in_setting(&push.head.tip))?;
     }
-    let tracked_base = stack.parent(&push.head)?.filter(|it| it.source == Source::Upstream);
-    let is_own = |own: RemoteBranch| tracked_base.is_none() || own == push.to;
+    let is_own = |own: RemoteBranch| own == push.to || own.remote != push.to.remote;
     if locked.upstream(branch)?.is_some() && stack.configured_remote_branch(branch)?.is_some_and(is_own) {
         return Ok(());
     }
     // The upstream may have been all that told the branch's base.
-    if let Some(parent) = tracked_base {
+    if let Some(parent) = stack.parent(&push.head)?.filter(|parent| parent.source == Source::Upstream) {
         locked.set_branch_setting(branch, &git::base_setting(&parent.reference))?;
     }
     locked.set_upstream(branch, &push.to)

@@ -123,11 +123,15 @@ pub fn unmerged_ancestors(stack: &Stack, head: &Head) -> Result<Vec<Head>> {
     Ok(found)
 }
 
-/// As git chooses the remote, but never the upstream's if that is only the branch's base.
+/// As git chooses the remote, but never the upstream's if that is the branch's base or another local branch's.
 pub fn destination(stack: &Stack, branch: &str) -> Result<RemoteBranch> {
     let parent = stack.head(branch)?.map(|head| stack.parent(&head)).transpose()?.flatten();
-    let tracks_its_base = parent.is_some_and(|it| it.source == Source::Upstream) && !stack.is_long_lived(branch);
-    let (repo, own) = (stack.repo(), stack.configured_remote_branch(branch)?.filter(|_| !tracks_its_base));
+    let (repo, mut own) = (stack.repo(), stack.configured_remote_branch(branch)?);
+    if let Some(theirs) = own.as_ref().filter(|theirs| theirs.name != branch && !stack.is_long_lived(branch))
+        && (parent.is_some_and(|it| it.source == Source::Upstream) || stack.branch_tip(&theirs.name)?.is_some())
+    {
+        own = None;
+    }
     let remotes: Vec<_> = repo.remote_urls()?.into_iter().map(|(remote, _)| remote).collect();
     let remote = match (repo.configured_push_remote(branch)?, &own, remotes.as_slice()) {
         (Some(remote), ..) => remote,
