@@ -1,4 +1,4 @@
-//! Times vibe beside plain git, and beside worktrunk's `wt` and clash-sh's `clash` when they are on PATH.
+//! Times vibe beside plain git, and beside worktrunk's `wt`, clash-sh's `clash` and `jj` when they are on PATH.
 //!
 //! `cargo bench -- --help` lists the options; docs/en/performance.md has the method.
 
@@ -7,8 +7,10 @@ mod first_table;
 mod fixture;
 mod glance;
 mod home;
+mod push;
 mod restack;
 mod scenarios;
+mod snapshot;
 mod timing;
 mod work;
 
@@ -55,6 +57,10 @@ enum Group {
     Restack,
     /// sync, undo and trash with 20 and with 200 worktrees
     Growth,
+    /// Pushing a stack with its pull requests
+    Push,
+    /// Saving a snapshot
+    Snapshot,
     Small,
     Score,
     /// 200 worktrees, and 90,000 files; needs about 25 GB
@@ -89,6 +95,8 @@ fn main() -> Result<()> {
                 Group::Home => home::run(&bench),
                 Group::Restack => restack::run(&bench),
                 Group::Growth => restack::growth(&bench),
+                Group::Push => push::run(&bench),
+                Group::Snapshot => snapshot::run(&bench),
                 Group::Small => scenarios::small(&bench),
                 Group::Score => scenarios::score(&bench),
                 Group::Scale => scenarios::scale(&bench),
